@@ -38,6 +38,26 @@ class Certificate(Record):
     """stationarity: at least the norm of the unit-step gradient mapping of x ↦ max S(x, ·)."""
 
 
+class Multipliers(Record):
+    """The prices of one constraint's rows."""
+
+    pointer: str
+    """The constraint, as a JSON pointer into the request."""
+    values: Point
+    """A player adds values·(left − right) to what it minimises, or values·(right − left) for ≥."""
+
+
+class Ray(Record):
+    """The proof that there is no saddle point: a direction along which one player gains without bound."""
+
+    x: Point | None = None
+    """The direction of x, if the problem is unbounded."""
+    y: Point | None = None
+    """The direction of y, if the problem is infeasible and y holds multipliers."""
+    multipliers: list[Multipliers] = Field(default_factory=list)
+    """The weights under which these constraints add up to a contradiction, or stop the other player's reply."""
+
+
 class Constant(Record):
     """A constant that the plan or the scheme used."""
 
@@ -103,6 +123,10 @@ class Result(Record):
     """S(x, y). null only if solving was stopped before the first evaluation."""
     certificate: Certificate | None
     """null only if solving was stopped before the first evaluation."""
+    multipliers: list[Multipliers] = Field(default_factory=list)
+    """For each constraint that has multipliers. They are the evidence that the certificate rests on."""
+    ray: Ray | None = None
+    """With no_saddle_point, the proof."""
     method: str
     """The scheme that found the point."""
     plan: Plan
