@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from app.schema_examples import EXAMPLES, REQUESTS
+from app.http.schema_examples import EXAMPLES, REQUESTS
 from solvers.result import Certificate
 from solvers.spec.arrays import CooMatrix
 from tests.service.problems import solved

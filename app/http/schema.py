@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from app.schema_examples import EXAMPLES, REQUESTS
+from app.http.schema_examples import EXAMPLES, REQUESTS
 from solvers import SolveRequest
 from worker.records import ErrorDocument
 

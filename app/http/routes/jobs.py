@@ -6,10 +6,10 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from app.body import received
-from app.errors import documented
-from app.job_view import JobView
-from app.service import Owner, Service, TheService
+from app.http.body import received
+from app.http.errors import documented
+from app.http.job_view import JobView
+from app.http.service import Owner, Service, TheService
 from worker.records import Job, JobPage, JobState, Trace
 from worker.store.connection import StoreUnavailable
 from worker.store.jobs import JobNotFound, Ticket

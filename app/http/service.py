@@ -9,12 +9,12 @@ from typing import IO, Annotated, TypeVar
 
 from fastapi import Depends, Request
 
-from app import intake
-from app.access import Access
-from app.body import spill
-from app.changes import Changes
-from app.job_view import JobView
-from app.offload import Lane, in_process
+from app.http import intake
+from app.http.access import Access
+from app.http.body import spill
+from app.http.changes import Changes
+from app.http.job_view import JobView
+from app.http.offload import Lane, in_process
 from worker.records import JobSummary, StoredMatrix
 from worker.settings import Settings
 from worker.store.connection import Connection, StoreUnavailable

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
-from app import solve_command
+from app.cli import solve_command
 
 if TYPE_CHECKING:
     from worker.settings import Settings
@@ -49,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if args.command == "solve":
         return solve_command.run(args)
     if args.command == "openapi":
-        from app.api import create_app
+        from app.http.api import create_app
 
         print(json.dumps(create_app().openapi(), indent=2))
         return 0
@@ -85,7 +85,7 @@ def _run(args: argparse.Namespace, settings: "Settings") -> None:
         url = settings.store_url
         listener = listen(settings.host, settings.port) if args.fd is None else inherited(args.fd)
         check_server(url)
-        from app.server import run_api
+        from app.http.server import run_api
 
         run_api(settings, listener)
     elif args.check:

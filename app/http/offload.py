@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.reduction import recv_handle, send_handle
 from typing import IO, ParamSpec, TypeVar
 
-from app.errors import Refusal, document_for
+from app.http.errors import Refusal, document_for
 from worker.logs import configure_logging
 from worker.processes import cap_memory
 from worker.settings import MIB, Settings
@@ -23,7 +23,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _FORKSERVER = multiprocessing.get_context("forkserver")
-_FORKSERVER.set_forkserver_preload(["app.intake"])
+_FORKSERVER.set_forkserver_preload(["app.http.intake"])
 
 
 class Lane:

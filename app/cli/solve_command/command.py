@@ -5,11 +5,11 @@ import os
 import sys
 from pathlib import Path
 
-from app.solve_command.local import solve_here
-from app.solve_command.outcome import ExitCode, NoResult
-from app.solve_command.request_file import load_request
-from app.solve_command.summary import print_summary
-from app.solve_command.terminal import say
+from app.cli.solve_command.local import solve_here
+from app.cli.solve_command.outcome import ExitCode, NoResult
+from app.cli.solve_command.request_file import load_request
+from app.cli.solve_command.summary import print_summary
+from app.cli.solve_command.terminal import say
 from solvers import ProblemError
 
 
@@ -19,7 +19,7 @@ def solve_file(file: str, *, url: str | None, as_json: bool) -> ExitCode:
         if url is None:
             result = solve_here(request)
         else:
-            from app.solve_command.remote import solve_on_service  # a local solve does not wait for httpx to load
+            from app.cli.solve_command.remote import solve_on_service  # a local solve does not wait for httpx to load
 
             result = solve_on_service(request, url)
     except ProblemError as error:

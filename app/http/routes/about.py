@@ -6,9 +6,9 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import PlainTextResponse
 
 import solvers
-from app.errors import Refusal, documented
-from app.metrics import MEDIA_TYPE, exposition
-from app.service import TheService, owner_of
+from app.http.errors import Refusal, documented
+from app.http.metrics import MEDIA_TYPE, exposition
+from app.http.service import TheService, owner_of
 from solvers import MethodInfo
 from worker.records import Record
 from worker.settings import Limits

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from app.solve_command.terminal import duration, printable
+from app.cli.solve_command.terminal import duration, printable
 from solvers.result import Certificate, Result
 
 SHOWN_ENTRIES = 5

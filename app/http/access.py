@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 
-from app.errors import Refusal
+from app.http.errors import Refusal
 from worker.settings import Settings
 
 EVERYONE = "public"

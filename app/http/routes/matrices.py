@@ -4,9 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Request, Response
 
-from app.body import received
-from app.errors import documented
-from app.service import Owner, TheService
+from app.http.body import received
+from app.http.errors import documented
+from app.http.service import Owner, TheService
 from worker.records import StoredMatrix
 
 router = APIRouter(prefix="/v1/matrices", tags=["matrices"], responses=documented(401, 403, 503))

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from app.cli.solve_command.request_file import MEMORY, RequestFile
+from app.cli.solve_command.terminal import live_progress, stop_on_interrupt
 from app.files import read_matrix
-from app.solve_command.request_file import MEMORY, RequestFile
-from app.solve_command.terminal import live_progress, stop_on_interrupt
 from solvers import ProblemError, estimate_memory, parse_request, solve
 from solvers.result import Result
 from solvers.spec import uploads

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from app.cli.solve_command.terminal import say
 from app.files import MatrixFileError
 from app.json_body import decode_json
-from app.solve_command.terminal import say
 from solvers import ProblemError
 
 MATRIX_FIELDS = ("matrix", "ub_matrix", "eq_matrix")

@@ -12,10 +12,10 @@ import uvicorn
 import uvloop
 
 import solvers
-from app.api import create_app
+from app.http.api import create_app
+from app.http.offload import prepare_processes
+from app.http.service import Service
 from app.listener import BACKLOG, is_loopback, url_of
-from app.offload import prepare_processes
-from app.service import Service
 from worker.settings import Settings
 
 log = logging.getLogger(__name__)

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import IO
 
 import solvers
-from app.body import scratch_space
-from app.errors import Refusal
 from app.files import MatrixFileError, MatrixTooLarge, read_matrix
+from app.http.body import scratch_space
+from app.http.errors import Refusal
 from app.json_body import decode_json
 from solvers import Fault, MatrixInfo, ProblemError, SolveRequest
 from solvers.spec.arrays import CooMatrix, CsrMatrix, DenseMatrix

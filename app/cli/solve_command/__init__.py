@@ -3,7 +3,7 @@
 import argparse
 import traceback
 
-from app.solve_command.outcome import ExitCode
+from app.cli.solve_command.outcome import ExitCode
 
 EXIT_CODES = """\
 exit codes: 0 solved, 1 not solved, 2 bad request, 3 the service or the solver failed, 130 interrupted.
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     try:
-        from app.solve_command.command import solve_file  # NumPy and SciPy are not loaded for the other commands
+        from app.cli.solve_command.command import solve_file  # NumPy and SciPy are not loaded for the other commands
 
         return solve_file(args.file, url=args.url, as_json=args.json)
     except KeyboardInterrupt:

@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 import httpx
 from pydantic import BaseModel, ValidationError
 
+from app.cli.solve_command.outcome import ExitCode, NoResult
+from app.cli.solve_command.request_file import RequestFile
+from app.cli.solve_command.terminal import live_progress, say, stop_on_interrupt
 from app.files import MatrixFileError
-from app.solve_command.outcome import ExitCode, NoResult
-from app.solve_command.request_file import RequestFile
-from app.solve_command.terminal import live_progress, say, stop_on_interrupt
 from solvers.errors import Fault, ProblemError
 from solvers.result import Progress, Result
 from worker.records import ErrorDocument, Job, StoredMatrix

@@ -1,0 +1,33 @@
+"""The FastAPI application."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from app import page
+from app.http import errors
+from app.http.metrics import Answers, CountAnswers
+from app.http.routes import about, jobs, matrices
+from app.http.schema import DESCRIPTION, TAGS, polished
+
+
+def create_app() -> FastAPI:
+    """The routes and their schema. To serve them, put a Service in `state.service`."""
+    app = FastAPI(
+        title="saddled",
+        version=version("saddled"),
+        description=DESCRIPTION,
+        openapi_tags=TAGS,
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    for module in (jobs, matrices, about):
+        app.include_router(module.router)
+    page.install(app)
+    errors.install(app)
+    app.state.answers = Answers()
+    app.add_middleware(CountAnswers, answers=app.state.answers)
+    schema = polished(app.openapi())
+    app.openapi = lambda: schema  # type: ignore[method-assign]
+    return app
