@@ -1,0 +1,104 @@
+"""Recognises the rows of a game tree in sequence form, and makes the two passes over it.
+
+Each row is an information set: its sequences sum to their parent sequence, or at a root to a constant. Rows may come
+in any order and at any scale.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from solvers.arrays import Vec, full, largest
+from solvers.problem.model import Side
+from solvers.terms.kinks import Kink
+
+DEEPEST = 200
+"""A pass takes a few array operations for each level, so a longer chain is left to the general repair."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """The information sets at one depth. Coordinates count within the tree's span."""
+
+    rows: Vec
+    """Their rows in the kink."""
+    factors: Vec
+    """Each row is its factor times (Σ sequences − parent − total)."""
+    parents: Vec
+    """The parent sequence of each; −1 at a root."""
+    totals: Vec
+    """What the sequences of a root sum to; 0 elsewhere."""
+    starts: Vec
+    """Where each set's sequences begin in `sequences`."""
+    counts: Vec
+    sequences: Vec
+
+
+@dataclass(frozen=True)
+class Treeplex:
+    kink: Kink
+    levels: tuple[Level, ...]
+    """From the roots down."""
+
+    def playable(self, z: Vec) -> Vec:
+        """The realisation plan of the behaviour that `z`, a player's whole vector within its box, stands for."""
+        z = z.copy()
+        plan = z[self.kink.span]
+        for level in self.levels:
+            weights = plan[level.sequences]
+            weights[np.repeat(np.add.reduceat(weights, level.starts) <= 0, level.counts)] = 1.0
+            reach = np.where(level.parents < 0, level.totals, plan[level.parents])
+            shares = weights / np.repeat(np.add.reduceat(weights, level.starts), level.counts)
+            plan[level.sequences] = shares * np.repeat(reach, level.counts)
+        return z
+
+    def best_multipliers(self, slope: Vec) -> Vec:
+        """The rows' multipliers that prove the least value of slope·z over the tree, by backward induction."""
+        costs, multipliers = np.append(slope[self.kink.span], 0.0), np.empty(self.kink.op.rows)
+        for level in reversed(self.levels):
+            values = np.minimum.reduceat(costs[level.sequences], level.starts)
+            np.add.at(costs, level.parents, values)
+            multipliers[level.rows] = -values / level.factors
+        return multipliers
+
+
+def treeplexes(side: Side) -> list[Treeplex]:
+    """The equations of this side that are game trees, on coordinates that nothing else constrains."""
+    constraints = [kink for kink in side.kinks if kink.is_constraint]
+    spans = [item.span for item in (*constraints, *side.simple.ties)]
+    found = []
+    for kink in constraints[:DEEPEST]:
+        alone = sum(span.start < kink.span.stop and kink.span.start < span.stop for span in spans) == 1
+        if alone and largest(kink.lower) == np.inf and (levels := _levels(side, kink)):
+            found.append(Treeplex(kink, levels))
+    return found
+
+
+def _levels(side: Side, kink: Kink) -> tuple[Level, ...]:
+    lower, upper = (end[kink.span] for end in side.simple.hull)
+    reached = lower == upper
+    if (lower < 0).any() or lower[~reached].any():
+        return ()
+    rows = sp.csr_array(kink.op.matrix)
+    counts, offsets = np.diff(rows.indptr), full(kink.offset, kink.op.rows)
+    if not counts.all() or rows.nnz > kink.op.rows + kink.op.cols:  # a child once, and one parent to a row
+        return ()
+    owner, columns = np.repeat(np.arange(counts.size), counts), rows.indices
+    most, waiting, levels = np.where(reached, upper, 0.0), np.ones(counts.size, dtype=bool), list[Level]()
+    while waiting.any() and len(levels) < DEEPEST:
+        known = np.add.reduceat(reached[columns].astype(np.int64), rows.indptr[:-1])
+        ready = waiting & (known == (offsets == 0))
+        own, above = ready[owner] & ~reached[columns], ready[owner] & reached[columns]
+        sizes = (counts - known)[ready]
+        if not sizes.size or not sizes.all() or np.unique(columns[own]).size < sizes.sum():
+            return ()
+        starts, parents = np.cumsum(sizes) - sizes, np.full(sizes.size, -1)
+        factors, inner = rows.data[own][starts], offsets[ready] == 0
+        parents[inner], totals = columns[above], -offsets[ready] / factors
+        if (rows.data[own] != np.repeat(factors, sizes)).any() or (rows.data[above] != -factors[inner]).any():
+            return ()
+        most[columns[own]] = np.repeat(np.where(inner, most[parents], totals), sizes)
+        reached[columns[own]], waiting[ready] = True, False
+        levels.append(Level(np.flatnonzero(ready), factors, parents, totals, starts, sizes, columns[own]))
+    return () if waiting.any() or (most < 0).any() or (most > upper).any() else tuple(levels)
