@@ -4,12 +4,13 @@ from solvers.entry import check, solve, unstarted_result, warm_up
 from solvers.errors import Fault, ProblemError
 from solvers.registry import methods
 from solvers.result import MethodInfo, Progress, Result
-from solvers.spec import MatrixInfo, Options, Problem, SolveRequest, estimate_memory, parse_request, uploads
+from solvers.spec import MatrixInfo, Model, Options, Problem, SolveRequest, estimate_memory, parse_request, uploads
 
 __all__ = [
     "Fault",
     "MatrixInfo",
     "MethodInfo",
+    "Model",
     "Options",
     "Problem",
     "ProblemError",

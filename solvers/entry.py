@@ -14,6 +14,7 @@ from solvers.certificates.descent_ray import DescentRay
 from solvers.certificates.rays import RayFinder
 from solvers.certificates.stationarity import StationarityJudge
 from solvers.driver import Driver, Judge
+from solvers.model import entry as models
 from solvers.oracles import Oracles
 from solvers.problem.build import build
 from solvers.problem.constants import Constants
@@ -24,6 +25,7 @@ from solvers.reformulate.lift import lift
 from solvers.result import Plan, Progress, Result, Status
 from solvers.schemes.base import Task
 from solvers.session import ENDINGS, Session
+from solvers.spec.model import Model
 from solvers.spec.parse import parse
 from solvers.spec.request import Options, Problem
 from solvers.spec.shapes import check_shapes
@@ -32,7 +34,7 @@ from solvers.tally import Tally
 
 
 def solve(
-    problem: Problem | Mapping[str, Any],
+    problem: Problem | Model | Mapping[str, Any],
     options: Options | Mapping[str, Any] | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
@@ -40,14 +42,17 @@ def solve(
     matrices: Mapping[str, Mat] | None = None,
     on_checkpoint: Callable[[Result], None] | None = None,
 ) -> Result:
-    """Solve a problem, given as a model or in the request format with NumPy and SciPy arrays allowed.
+    """Solve a problem, in the `problem` or the `model` form, as a record or as a dict that may hold NumPy arrays.
 
+    A dict is taken for a model if it has an objective. SciPy's sparse arrays may stand for matrices.
     `should_stop` is polled after every inner step. `matrices` holds the uploads that the problem names, by id.
     `on_checkpoint` gets the best result so far about once a second. Raises ProblemError for a bad request.
     """
-    problem = problem if isinstance(problem, Problem) else parse(Problem, problem, "/problem")
+    problem = as_statement(problem)
     options = options if isinstance(options, Options) else parse(Options, options or {}, "/options")
     began, matrices = time.perf_counter(), matrices or {}
+    if isinstance(problem, Model):
+        return models.solve(problem, options, matrices, on_progress, should_stop, on_checkpoint)
     check_shapes(problem, {key: MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()})
     with np.errstate(all="ignore"):
         task, constants, warnings = _prepare(problem, options, matrices)
@@ -62,8 +67,20 @@ def solve(
         return Session(driver, choice, constants, warnings, on_checkpoint).solve()
 
 
-def check(problem: Problem, options: Options, uploaded: Mapping[str, MatrixInfo] | None = None) -> None:
+def as_statement(problem: Problem | Model | Mapping[str, Any]) -> Problem | Model:
+    """The record of a problem in either form. Raises ProblemError."""
+    if isinstance(problem, Problem | Model):
+        return problem
+    if isinstance(problem, Mapping) and not Model.model_fields.keys().isdisjoint(problem.keys() - {"constants"}):
+        return parse(Model, problem, "/model")
+    return parse(Problem, problem, "/problem")
+
+
+def check(problem: Problem | Model, options: Options, uploaded: Mapping[str, MatrixInfo] | None = None) -> None:
     """Raise ProblemError for whatever can be judged wrong quickly. `solve` may still find more in a large problem."""
+    if isinstance(problem, Model):
+        models.check(problem, options, uploaded or {})
+        return
     check_shapes(problem, uploaded or {})
     if is_small(problem):
         with np.errstate(all="ignore"):
@@ -80,19 +97,23 @@ def _prepare(problem: Problem, options: Options, matrices: Mapping[str, Mat]) ->
     return Task(lifting, oracles, options, lifted.x.start, lifted.y.start, options.tolerance), constants, warnings
 
 
-def unstarted_result(problem: Problem, options: Options, status: Status) -> Result:
+def unstarted_result(problem: Problem | Model, options: Options, status: Status) -> Result:
     """The result of a solve that was stopped before it had evaluated anything: the start, with no certificate."""
-    with np.errstate(all="ignore"):
-        x, y = (
-            SideBuilder(name, variable, Reader(None)).domain().project(full(start, variable.dim))
-            for name, variable in (("x", problem.x), ("y", problem.y))
-            for start in [0.0 if variable.start is None else variable.start]
-        )
+    x = y = np.zeros(0)
+    variables = problem.starts() if isinstance(problem, Model) else {}
+    if isinstance(problem, Problem):
+        with np.errstate(all="ignore"):
+            x, y = (
+                SideBuilder(name, variable, Reader(None)).domain().project(full(start, variable.dim))
+                for name, variable in (("x", problem.x), ("y", problem.y))
+                for start in [0.0 if variable.start is None else variable.start]
+            )
     tally = Tally()
     return Result(
         status=status,
         x=x,
         y=y,
+        variables=variables,
         value=None,
         certificate=None,
         method=options.method,

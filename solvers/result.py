@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from solvers.spec.arrays import Point
+from solvers.spec.model import Shaped
 
 Status = Literal["solved", "time_limit", "oracle_limit", "stalled", "cancelled", "no_saddle_point"]
 
@@ -116,9 +117,11 @@ class Result(Record):
     status: Status
     """solved means that the certificate passed."""
     x: Point
-    """The minimising player's point."""
+    """The minimising player's point. Empty for a model."""
     y: Point
-    """The maximising player's point."""
+    """The maximising player's point. Empty for a model."""
+    variables: dict[str, Shaped] = Field(default_factory=dict)
+    """For a model: each variable by name, as a number, a list, or a list of rows."""
     value: float | None
     """S(x, y). null only if solving was stopped before the first evaluation."""
     certificate: Certificate | None

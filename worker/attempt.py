@@ -39,7 +39,7 @@ class Attempt:
         seconds = self.killed_at - self.solving_since if self.killed_at and self.solving_since else 0.0
         if self.checkpoint is None:
             request = leases.request(self.claim)
-            start = solvers.unstarted_result(request.problem, request.options, self.kill_for)
+            start = solvers.unstarted_result(request.statement, request.options, self.kill_for)
             return start.model_copy(update={"solve_seconds": seconds})
         update = {"status": self.kill_for, "message": _MESSAGES[self.kill_for], "solve_seconds": seconds}
         return self.checkpoint.model_copy(update=update)

@@ -74,7 +74,7 @@ class Runner:
 
     def _solve(self, claim: Claim, first_chunk: bytes | None) -> Result:
         request = _patiently(lambda: self._leases.request(claim, first_chunk))
-        ids = set(solvers.uploads(request.problem).values())
+        ids = set(solvers.uploads(request.statement).values())
         matrices = _patiently(lambda: {each: self._matrices.load(claim.owner, each) for each in ids})
         trace, sent_at = TraceBuffer(), time.monotonic()
 
@@ -94,7 +94,7 @@ class Runner:
         self._line.send(Solving(sent_at, options.time_limit))
         try:
             return solvers.solve(
-                request.problem,
+                request.statement,
                 options,
                 on_progress,
                 lambda: self._stopped_holder == claim.holder,

@@ -13,7 +13,7 @@ from app.http.errors import Refusal
 from app.json_body import decode_json
 from solvers import Fault, MatrixInfo, ProblemError, SolveRequest
 from solvers.spec.arrays import CooMatrix, CsrMatrix, DenseMatrix
-from solvers.spec.survey import describe, nodes
+from solvers.spec.survey import describe, dimensions, nodes, root
 from worker.records import ErrorDocument, JobSummary, StoredMatrix
 from worker.settings import MIB, Limits, Settings
 from worker.store.connection import Connection
@@ -29,13 +29,13 @@ def accept_job(connection: Connection, limits: Limits, ticket: Ticket, body: byt
     jobs, submission, owner = Jobs(connection, limits), Submission(request, ticket), ticket.owner
     if earlier := jobs.earlier(owner, submission):
         return earlier
-    places = solvers.uploads(request.problem)
+    places = solvers.uploads(request.statement)
     uploaded = _sizes(Matrices(connection, limits), owner, set(places.values()))
     _refuse(tuple(_beyond_limits(request, limits)))
     _check(request, uploaded)
-    if (needed := solvers.estimate_memory(request.problem, uploaded)) > limits.max_job_memory_bytes:
+    if (needed := solvers.estimate_memory(request.statement, uploaded)) > limits.max_job_memory_bytes:
         sizes = f"about {needed / MIB:,.0f} MiB of memory, and the limit is {limits.max_job_memory_bytes / MIB:,.0f}"
-        _refuse((Fault("/problem", f"solving would need {sizes} MiB (max_job_memory_bytes)"),))
+        _refuse((Fault(root(request.statement), f"solving would need {sizes} MiB (max_job_memory_bytes)"),))
     try:
         job = jobs.submit(owner, submission, uploaded.keys())
     except MatrixGone as gone:
@@ -79,10 +79,10 @@ def _sizes(matrices: Matrices, owner: str, ids: set[str]) -> dict[str, MatrixInf
 
 
 def _beyond_limits(request: SolveRequest, limits: Limits) -> Iterator[Fault]:
-    for name, variable in (("x", request.problem.x), ("y", request.problem.y)):
-        if variable.dim > limits.max_dimension:
-            yield Fault(f"/problem/{name}/dim", f"the limit is {limits.max_dimension:,} (max_dimension)")
-    for pointer, node in nodes(request.problem):
+    for pointer, dim in dimensions(request.statement).items():
+        if dim > limits.max_dimension:
+            yield Fault(pointer, f"the limit is {limits.max_dimension:,} (max_dimension)")
+    for pointer, node in nodes(request.statement):
         if isinstance(node, DenseMatrix | CooMatrix | CsrMatrix):
             shape = describe(node, {}).shape
             if max(shape) > limits.max_dimension:
@@ -103,7 +103,7 @@ def _refuse(faults: tuple[Fault, ...]) -> None:
 
 def _check(request: SolveRequest, uploaded: Mapping[str, MatrixInfo]) -> None:
     try:
-        solvers.check(request.problem, request.options, uploaded)
+        solvers.check(request.statement, request.options, uploaded)
     except ProblemError:
         raise
     except Exception:  # this check is only an early word; the worker has the last

@@ -1,5 +1,6 @@
 """The request format as pydantic models."""
 
+from solvers.spec.model import Model
 from solvers.spec.parse import parse_request
 from solvers.spec.request import MethodName, Options, Problem, SolveRequest
 from solvers.spec.survey import MatrixInfo, estimate_memory, uploads
@@ -7,6 +8,7 @@ from solvers.spec.survey import MatrixInfo, estimate_memory, uploads
 __all__ = [
     "MatrixInfo",
     "MethodName",
+    "Model",
     "Options",
     "Problem",
     "SolveRequest",

@@ -23,6 +23,7 @@ Size = Annotated[int, Field(strict=True, ge=1, le=2**31 - 1), BeforeValidator(_w
 Count = Annotated[int, Field(strict=True, ge=0, le=2**53), BeforeValidator(_whole)]
 Limit = Annotated[int, Field(strict=True, ge=1, le=2**53), BeforeValidator(_whole)]
 Order = Annotated[int, Field(strict=True, ge=1, le=2), BeforeValidator(_whole)]
+Priority = Annotated[int, Field(strict=True, ge=-1_000_000, le=1_000_000), BeforeValidator(_whole)]
 
 
 class Spec(BaseModel):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from difflib import get_close_matches
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -33,6 +33,8 @@ def _pointer(node: Any, location: Sequence[str | int]) -> str:
     """Follow pydantic's location through the document, leaving out the steps that name a member of a union."""
     steps, tagged = [], False
     for step in location:
+        if step == "[key]":  # the fault is in the name that the step before gave
+            break
         if isinstance(node, dict) and not tagged and step in _tags(node):
             tagged = True
         elif isinstance(node, dict):
@@ -60,10 +62,13 @@ def _models(annotation: Any) -> list[type[BaseModel]]:
 
 def _fields(model: type[BaseModel], location: Sequence[str | int]) -> list[str]:
     """The fields of the object at a location. Where several models could stand, the next step is the tag of one."""
-    models = [model]
+    models, keyed = [model], False
     for step in (step for step in location if isinstance(step, str)):
-        if len(models) == 1:
-            models = _models(models[0].model_fields[step].annotation)
+        if keyed:  # the caller's own name for a variable or a datum
+            keyed = False
+        elif len(models) == 1:
+            annotation = models[0].model_fields[step].annotation
+            models, keyed = _models(annotation), get_origin(annotation) is dict
         else:
             tags = [(kind, kind.model_fields.get("type") or kind.model_fields["format"]) for kind in models]
             models = [kind for kind, tag in tags if step in get_args(tag.annotation)]

@@ -1,12 +1,14 @@
 """A whole request: the problem, and how to solve it."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, ValidationError, model_validator
 
 from solvers.spec.arrays import Vector
-from solvers.spec.base import Count, Limit, NonNegative, Order, Positive, Size, Spec
+from solvers.spec.base import Count, Limit, NonNegative, Order, Positive, Priority, Size, Spec
+from solvers.spec.constants import Constants
 from solvers.spec.domains import Domain
+from solvers.spec.model import Model
 from solvers.spec.terms import Coupling, Term
 
 MethodName = Literal[
@@ -37,27 +39,6 @@ class Variable(Spec):
     """The set it must stay in. Default: free."""
     start: Vector | None = None
     """A warm start, projected onto the domain: a list, or one number for every entry."""
-
-
-class Constants(Spec):
-    """What the caller knows of the problem. These set steps and guide the plan; no certificate rests on them."""
-
-    mu_x: NonNegative | None = None
-    """The strong convexity of S in x."""
-    mu_y: NonNegative | None = None
-    """The strong concavity of S in y."""
-    L_f: NonNegative | None = None
-    """The Lipschitz constant of the gradient of f."""
-    L_h: NonNegative | None = None
-    """The Lipschitz constant of the gradient of h."""
-    L_G: NonNegative | None = None
-    """The Lipschitz constant of the gradient of G. It caps each block that is not given."""
-    L_xx: NonNegative | None = None
-    """The Lipschitz constant in x of G's gradient in x."""
-    L_xy: NonNegative | None = None
-    """The Lipschitz constant in y of G's gradient in x."""
-    L_yy: NonNegative | None = None
-    """The Lipschitz constant in y of G's gradient in y."""
 
 
 class Problem(Spec):
@@ -127,11 +108,35 @@ class Options(Spec):
 
 
 class SolveRequest(Spec):
-    """A problem to solve."""
+    """A problem to solve, given as exactly one of `problem` and `model`."""
 
-    problem: Problem
-    """What to solve."""
+    problem: Problem | None = None
+    """What to solve, as two vectors and terms from the catalogue."""
     options: Options = Field(default_factory=Options)
     """How to solve it."""
     name: Annotated[str, Field(strict=True, max_length=200)] | None = None
     """Your own label for the job."""
+    model: Model | None = None
+    """What to solve, as named variables and formulas."""
+    priority: Priority = 0
+    """Orders your own waiting jobs, the highest first. It gives no advantage over another key."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.problem is None) != (self.model is None):
+            return self
+        field, cause = (
+            ("problem", "the field 'problem' is required, or 'model' in its place")
+            if self.problem is None
+            else ("model", "a request has either 'problem' or 'model', not both")
+        )
+        raise ValidationError.from_exception_data(
+            "SolveRequest", [{"type": "value_error", "loc": (field,), "input": None, "ctx": {"error": cause}}]
+        )
+
+    @property
+    def statement(self) -> Problem | Model:
+        """Whichever of the two was given."""
+        stated = self.model if self.problem is None else self.problem
+        assert stated is not None
+        return stated

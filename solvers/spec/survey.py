@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from solvers.spec.arrays import AnyMatrix, CooMatrix, CsrMatrix, DenseMatrix, UploadedMatrix
 from solvers.spec.base import Spec
+from solvers.spec.model import Model
 from solvers.spec.request import Problem
 from solvers.spec.terms import SlicedTerm
 
@@ -18,19 +19,35 @@ class MatrixInfo:
     sparse: bool
 
 
-def nodes(item: object, pointer: str = "/problem") -> Iterator[tuple[str, Spec]]:
-    """Every model within `item`, with its JSON pointer."""
+def root(statement: object) -> str:
+    """The JSON pointer of a statement in its request."""
+    return "/model" if isinstance(statement, Model) else "/problem"
+
+
+def nodes(item: object, pointer: str | None = None) -> Iterator[tuple[str, Spec]]:
+    """Every record within `item`, with its JSON pointer."""
+    pointer = root(item) if pointer is None else pointer
     if isinstance(item, Spec):
         yield pointer, item
         for name, value in item.__dict__.items():
-            if isinstance(value, Spec | list):
+            if isinstance(value, Spec | list | dict):
                 yield from nodes(value, f"{pointer}/{name}")
     elif isinstance(item, list):
         for i, value in enumerate(item):
             yield from nodes(value, f"{pointer}/{i}")
+    elif isinstance(item, dict):
+        for name, value in item.items():
+            yield from nodes(value, f"{pointer}/{name}")
 
 
-def uploads(problem: Problem) -> dict[str, str]:
+def dimensions(problem: Problem | Model) -> dict[str, int]:
+    """Each player's number of coordinates, by the JSON pointer of the place that sets it."""
+    if isinstance(problem, Model):
+        return dict(zip(("/model/minimize", "/model/maximize", "/model/local"), problem.dims, strict=True))
+    return {"/problem/x/dim": problem.x.dim, "/problem/y/dim": problem.y.dim}
+
+
+def uploads(problem: Problem | Model) -> dict[str, str]:
     """The id of each uploaded matrix that the problem uses, by the JSON pointer of the place."""
     return {pointer: node.id for pointer, node in nodes(problem) if isinstance(node, UploadedMatrix)}
 
@@ -61,9 +78,10 @@ WORKSPACE = 256 * 2**20
 """Bytes that a scheme may use beyond its copies of the data and its vectors."""
 
 
-def estimate_memory(problem: Problem, uploaded: Mapping[str, MatrixInfo] | None = None) -> int:
+def estimate_memory(problem: Problem | Model, uploaded: Mapping[str, MatrixInfo] | None = None) -> int:
     """Bytes that solving may need beyond the interpreter and its libraries. Nothing is allocated to find out."""
-    data, coordinates, widest = 0, problem.x.dim + problem.y.dim, max(problem.x.dim, problem.y.dim)
+    dims = dimensions(problem).values()
+    data, coordinates, widest = 0, sum(dims), max(dims)
     for _, node in nodes(problem):
         if isinstance(node, DenseMatrix | CooMatrix | CsrMatrix | UploadedMatrix):
             info = describe(node, uploaded or {})

@@ -1,0 +1,1 @@
+"""The `model` form: from formulas to a certified answer."""
