@@ -8,15 +8,19 @@ from typing import Literal
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Vec
 from solvers.certificates.verdict import Verdict, Witnesses
 from solvers.result import Progress, Status
 from solvers.schemes.base import Scheme, Step, Steps, Task
 from solvers.stopping import Schedule, Watch
+from solvers.tally import charge
 
 Judge = Callable[[Vec, Vec, Witnesses], Verdict]
 RayFinder = Callable[[Vec, Vec], str | None]
 """Returns the evidence that there is no saddle point, if the run's steps have come to show it."""
+_TURN = cost.vector_ops(5)
+"""The driver's own part in each step."""
 
 
 @dataclass
@@ -72,7 +76,7 @@ class Driver:
                 task.x, task.y = start.x, start.y
             run.steps = run.scheme.run(task)
         tally.enter(run.loop)
-        origin, unchecked = tally.work - run.work, None
+        origin, unchecked = tally.spent - run.work, None
         calls, most_calls = tally.calls, 0
         while True:
             most_calls, calls = max(most_calls, tally.calls - calls), tally.calls
@@ -84,17 +88,17 @@ class Driver:
                     step = next(run.steps)
                 except (StopIteration, ArithmeticError, MemoryError, np.linalg.LinAlgError):
                     outcome = "stalled"
-            run.work, run.loop = tally.work - origin, tally.loop
+            run.work, run.loop = tally.spent - origin, tally.loop
             if outcome is not None:
                 passed = unchecked is not None and self._passes(self._check(unchecked, run.scheme.name))
                 if not passed and outcome == "stalled" and unchecked is not None and self._shows_ray(unchecked):
                     return "no_saddle_point"
                 return "solved" if passed else outcome
-            tally.work += 8e-6
+            charge(_TURN)
             if step is None:
                 continue
-            run.iterations += 1
-            self.iterations += 1
+            run.iterations += step.iterations
+            self.iterations += step.iterations
             unchecked = step
             if run.schedule.due(run.iterations, step.estimate, task.target, self._checks_earned()):
                 unchecked, before = None, tally.calls
@@ -103,7 +107,7 @@ class Driver:
                 calls += tally.calls - before
 
     def _checks_earned(self) -> float:
-        return (self.task.oracles.tally.work - self._checked_at) / self._check_work
+        return (self.task.oracles.tally.spent - self._checked_at) / self._check_work
 
     def _examine(self, run: Run, step: Step) -> Status | None:
         before = self.best.verdict.error if self.best else inf
@@ -122,7 +126,11 @@ class Driver:
         if self._bounded:
             return False
         step = step.in_double()
+        tally = self.task.oracles.tally
+        loop = tally.loop
+        tally.enter("certificate")
         self.evidence = self.find_ray(step.x, step.y) or ""
+        tally.enter(loop)
         return bool(self.evidence)
 
     def _limit(self, run: Run, step_calls: int) -> Status | None:
@@ -143,14 +151,14 @@ class Driver:
 
     def _check(self, step: Step, method: str) -> Verdict | None:
         """The verdict on a step, or None if any of its numbers is not finite."""
-        task, tally, lifting = self.task, self.task.oracles.tally, self.task.lifting
+        task, o, tally, lifting = self.task, self.task.oracles, self.task.oracles.tally, self.task.lifting
         given, step = step, step.in_double()
         if not isfinite(float(step.x.sum() + step.y.sum())):
             return None
         x, y = lifting.back(step.x, step.y)
         anchor_x = None if step.anchor_x is None else step.anchor_x[: x.size]
         anchor_y = None if step.anchor_y is None else step.anchor_y[: y.size]
-        loop, before, work = tally.loop, tally.calls, tally.work
+        loop, before, work = tally.loop, tally.calls, tally.spent
         tally.enter("certificate")
         try:
             verdict = self.judge(x, y, Witnesses(lifting.duals(step.x, step.y), anchor_x, anchor_y))
@@ -158,8 +166,8 @@ class Driver:
             return None
         finally:
             tally.enter(loop)
-        tally.work += 1.5e-4 + 1.2e-8 * (x.size + y.size)
-        self._check_work, self._checked_at = tally.work - work, tally.work
+        charge(cost.vector_ops(80) + cost.vector_ops(25, x.size + y.size) + o.x.prox_cost + o.y.prox_cost)
+        self._check_work, self._checked_at = tally.spent - work, tally.spent
         self._check_calls = max(self._check_calls, tally.calls - before)
         if not all(map(isfinite, (verdict.value, verdict.error, *verdict.measures.values()))):
             return None
@@ -180,6 +188,7 @@ class Driver:
                     iterations=self.iterations,
                     error=None if self.best is None else self.best.verdict.error,
                     oracle_calls=self.task.oracles.tally.totals(),
+                    work=self.task.oracles.tally.work(),
                 )
             )
         if self.on_pause is not None:

@@ -30,7 +30,7 @@ from solvers.spec.parse import parse
 from solvers.spec.request import Options, Problem
 from solvers.spec.shapes import check_shapes
 from solvers.spec.survey import MatrixInfo, is_small
-from solvers.tally import Tally
+from solvers.tally import Tally, running_tally
 
 
 def solve(
@@ -54,7 +54,7 @@ def solve(
     if isinstance(problem, Model):
         return models.solve(problem, options, matrices, on_progress, should_stop, on_checkpoint)
     check_shapes(problem, {key: MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()})
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), Tally().recording():
         task, constants, warnings = _prepare(problem, options, matrices)
         original = Oracles.of(task.lifting.original, constants, task.oracles.tally)
         scale = objective_scale(original.saddle)
@@ -93,7 +93,7 @@ def _prepare(problem: Problem, options: Options, matrices: Mapping[str, Mat]) ->
     constants = Constants(lifting.original)
     warnings = constants.accept(problem.constants.model_dump(exclude_none=True)) if problem.constants else []
     lifted = lifting.saddle
-    oracles = Oracles.of(lifted, constants.carried_to(lifted), Tally())
+    oracles = Oracles.of(lifted, constants.carried_to(lifted), running_tally())
     return Task(lifting, oracles, options, lifted.x.start, lifted.y.start, options.tolerance), constants, warnings
 
 
@@ -120,6 +120,8 @@ def unstarted_result(problem: Problem | Model, options: Options, status: Status)
         plan=Plan(method=options.method, reason="Solving was stopped before the plan was made."),
         oracle_calls=tally.totals(),
         oracle_calls_by_loop=tally.by_loop(),
+        work=tally.work(),
+        work_by_loop=tally.work_by_loop(),
         iterations=0,
         solve_seconds=0.0,
         message=f"{ENDINGS[status]} before the first evaluation. The point is the start, with no certificate.",

@@ -8,11 +8,24 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Spread, Vec
+from solvers.cost import Cost
+from solvers.linalg.operator import Operator
 from solvers.problem.constants import Constants
+from solvers.problem.diagonal import operator_of
 from solvers.problem.model import Saddle, Side
 from solvers.prox.simple import Simple
-from solvers.tally import Tally
+from solvers.tally import Tally, charge
+
+_GATHERING = cost.vector_ops(3)
+
+
+def operators(saddle: Saddle) -> list[Operator]:
+    """The matrices of all terms, links and kinks."""
+    smooth = [*map(operator_of, saddle.x.differentiable + saddle.y.differentiable), *map(operator_of, saddle.links)]
+    kinks = (*saddle.x.kinks, *saddle.y.kinks, *(weighted.kink for weighted in saddle.weighted_kinks))
+    return [op for op in (*smooth, *(kink.op for kink in kinks)) if op is not None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,16 +75,20 @@ class Player:
         return sum(term.samples for term in self.side.smooth)
 
     @cached_property
-    def gradient_seconds(self) -> float:
-        return sum(term.seconds for term in self.side.smooth)
+    def gradient_cost(self) -> Cost:
+        return sum((term.cost for term in self.side.smooth), cost.FREE)
 
-    def count_gradient(self) -> None:
-        self.tally.count("grad_" + self.letter, self.gradient_seconds)
+    @cached_property
+    def prox_cost(self) -> Cost:
+        return Cost(self.simple.seconds)
+
+    def count_gradient(self, calls: int = 1) -> None:
+        self.tally.count("grad_" + self.letter, calls)
         if self.samples:
-            self.tally.count(f"grad_{self.letter}_i", calls=self.samples)
+            self.tally.count(f"grad_{self.letter}_i", calls * self.samples)
 
-    def count_prox(self) -> None:
-        self.tally.count("prox_" + self.letter, self.simple.seconds)
+    def count_prox(self, calls: int = 1) -> None:
+        self.tally.count("prox_" + self.letter, calls)
 
     def gradient(self, z: Vec) -> Vec:
         """Of the smooth terms."""
@@ -83,16 +100,18 @@ class Player:
     def prox(self, point: Vec, slope: Vec | None, weight: Spread) -> Vec:
         """The minimiser of the simple part + slope·z + (weight/2)‖z − point‖² over the domain."""
         self.count_prox()
+        charge(self.prox_cost)
         return self.simple.prox(point, slope, weight)
 
     def project(self, point: Vec) -> Vec:
         """Onto the domain. No term is touched, so no oracle is counted."""
-        self.tally.work += self.simple.seconds
+        charge(self.prox_cost)
         return self.simple.project(point)
 
     def value(self, z: Vec) -> float:
         """Of the whole function, at a feasible point."""
-        self.tally.count("value_" + self.letter, 5e-6 + 2e-9 * self.dim)
+        self.tally.count("value_" + self.letter)
+        charge(cost.vector_ops(4, self.dim))
         return self.simple.value(z) + sum(term.value(z) for term in self.side.smooth)
 
     def regularised(self, weight: float, centre: Vec) -> "Player":
@@ -133,10 +152,6 @@ class Oracles:
         """Count the calls from now on under this loop."""
         self.tally.enter(loop)
 
-    def spend(self, seconds: float) -> None:
-        """Record the modelled time of a scheme's own arithmetic."""
-        self.tally.work += seconds
-
     @cached_property
     def L_xx(self) -> float:
         return self.constants[f"L_{self.x.name * 2}"]
@@ -160,26 +175,37 @@ class Oracles:
         return not self.y.side.coupled and (not self.is_swapped or self.saddle.bilinear)
 
     @cached_property
-    def _seconds(self) -> dict[str, float]:
-        shared = 2e-6 + sum(link.seconds for link in self.saddle.links) / 2
-        return {player.name: shared + sum(term.seconds for term in player.side.coupled) for player in (self.x, self.y)}
+    def _costs(self) -> dict[str, Cost]:
+        shared = _GATHERING + 0.5 * sum((link.cost for link in self.saddle.links), cost.FREE)
+        return {player.name: sum((term.cost for term in player.side.coupled), shared) for player in (self.x, self.y)}
 
     @property
-    def grad_x_seconds(self) -> float:
-        return self._seconds[self.x.name]
+    def grad_x_cost(self) -> Cost:
+        return self._costs[self.x.name]
 
     @property
-    def grad_y_seconds(self) -> float:
-        return self._seconds[self.y.name]
+    def grad_y_cost(self) -> Cost:
+        return self._costs[self.y.name]
 
-    def count_gradient(self, player: Player) -> None:
-        """Count one gradient of G in this player's variable."""
-        self.tally.count("grad_x_G" if player.name == "x" else "grad_y_G", self._seconds[player.name])
+    @cached_property
+    def gradients_cost(self) -> Cost:
+        """Of one gradient each of f, of h, and of G in both variables."""
+        return self.grad_x_cost + self.grad_y_cost + self.x.gradient_cost + self.y.gradient_cost
+
+    @cached_property
+    def data_cost(self) -> Cost:
+        """Of one product with each of the problem's matrices."""
+        return sum((op.cost for op in operators(self.saddle)), cost.FREE)
+
+    def count_gradient(self, player: Player, calls: int = 1) -> None:
+        """Count gradients of G in this player's variable."""
+        self.tally.count("grad_x_G" if player.name == "x" else "grad_y_G", calls)
         if self.saddle.components:
-            self.tally.count("grad_G_i", calls=self.saddle.components)
+            self.tally.count("grad_G_i", calls * self.saddle.components)
 
     def _gradient(self, player: Player, x: Vec, y: Vec) -> Vec:
         self.count_gradient(player)
+        charge(_GATHERING)
         side = player.side
         if self.is_swapped:
             x, y = y, x
@@ -199,7 +225,8 @@ class Oracles:
 
     def coupling(self, x: Vec, y: Vec) -> float:
         """G(x, y)."""
-        self.tally.count("value_G", 5e-6)
+        self.tally.count("value_G")
+        charge(_GATHERING)
         if self.is_swapped:
             x, y = y, x
         saddle = self.saddle

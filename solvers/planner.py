@@ -1,61 +1,92 @@
 """Chooses the scheme, from the problem's structure and the schemes' predicted costs."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 from solvers.errors import ProblemError
 from solvers.registry import SCHEMES
 from solvers.result import Alternative
 from solvers.schemes.base import Scheme, Task
 
-RESERVES = ("interior_point", "quasi_newton", "primal_dual", "three_loop", "vaidya", "mirror_prox")
-"""The schemes that `auto` may hand over to: one of each family."""
 LOW_DIMENSION = ("dichotomy", "vaidya", "ellipsoid")
+HALVED_DIMENSION, CUT_DIMENSION = 5, 100
+"""The most coordinates of the smaller variable for which the papers advise the dichotomy, and cutting planes."""
+FACTOR, MARGIN = 3.0, 0.1
+"""A rule is left only for a scheme that is predicted this many times, and this many seconds, faster."""
+ENDLESS = 1e9
+"""Stands for a prediction that overflows."""
+
+
+@dataclass
+class Survey:
+    """Which schemes apply, and at what price. Each is asked only when its answer is needed."""
+
+    task: Task
+    refusals: dict[str, str | None] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    def applies(self, name: str) -> bool:
+        if name not in self.refusals:
+            scheme, convex = SCHEMES[name], self.task.lifting.original.convex
+            takes = convex or scheme.nonconvex
+            self.refusals[name] = scheme.refusal(self.task) if takes else "needs S to be convex in x"
+        return self.refusals[name] is None
+
+    def ranked(self, names: Iterable[str]) -> list[str]:
+        """Those that apply, the fastest first."""
+        usable = [name for name in names if self.applies(name)]
+        self.seconds |= {name: _prediction(SCHEMES[name], self.task) for name in usable if name not in self.seconds}
+        return sorted(usable, key=self.seconds.__getitem__)
+
+    def require(self, method: str) -> None:
+        """Raise ProblemError unless the scheme applies, or for `auto` some scheme does."""
+        if method in SCHEMES and self.applies(method):
+            return
+        if not any(map(self.applies, SCHEMES)):
+            reasons = "; ".join(f"{name} {self.refusals[name]}" for name, scheme in SCHEMES.items() if scheme.nonconvex)
+            raise ProblemError.at("/problem", f"S is not convex in x, and {reasons}")
+        if method != "auto":
+            refusal, usable = self.refusals.get(method, "is not available"), ", ".join(filter(self.applies, SCHEMES))
+            raise ProblemError.at("/options/method", f"{method} {refusal}. These schemes apply: {usable}")
 
 
 @dataclass(frozen=True)
 class Choice:
     first: Scheme
     reason: str
-    seconds: dict[str, float]
-    """The predicted cost of each scheme that applies, the fastest first."""
-    refusals: dict[str, str]
+    survey: Survey
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        return self.survey.seconds
+
+    @property
+    def compared(self) -> bool:
+        """Whether every scheme was asked. A specialist that is sure to be quick starts without that."""
+        return len(self.survey.refusals) == len(SCHEMES)
 
     def alternatives(self) -> list[Alternative]:
+        refusals, seconds = self.survey.refusals, self.seconds
+        others = sorted(SCHEMES, key=lambda name: (bool(refusals.get(name)), seconds.get(name, ENDLESS)))
         return [
-            *(
-                Alternative(method=name, predicted_seconds=s)
-                for name, s in self.seconds.items()
-                if name != self.first.name
-            ),
-            *(Alternative(method=name, refusal=refusal) for name, refusal in self.refusals.items()),
+            Alternative(method=name, predicted_seconds=seconds.get(name), refusal=refusals.get(name))
+            for name in others
+            if name != self.first.name
         ]
 
 
-def refusals(task: Task) -> dict[str, str]:
-    """Why each scheme that does not apply does not. Raises ProblemError if the one asked for is among them."""
-    convex, found = task.lifting.original.convex, {}
-    for name, scheme in SCHEMES.items():
-        refusal = scheme.refusal(task) if convex or scheme.nonconvex else "needs S to be convex in x"
-        if refusal is not None:
-            found[name] = refusal
-    method, usable = task.options.method, [name for name in SCHEMES if name not in found]
-    if not usable:
-        reasons = "; ".join(f"{name} {found[name]}" for name, scheme in SCHEMES.items() if scheme.nonconvex)
-        raise ProblemError.at("/problem", f"S is not convex in x, and {reasons}")
-    if method != "auto" and method not in usable:
-        refusal = found.get(method, "is not available")
-        raise ProblemError.at("/options/method", f"{method} {refusal}. These schemes apply: {', '.join(usable)}")
-    return found
+def refusals(task: Task) -> None:
+    """Raise ProblemError if the scheme that was asked for does not apply, or none does."""
+    Survey(task).require(task.options.method)
 
 
 def choose(task: Task) -> Choice:
-    refused = refusals(task)
-    predicted = {name: _prediction(scheme, task) for name, scheme in SCHEMES.items() if name not in refused}
-    seconds = dict(sorted(predicted.items(), key=lambda item: item[1]))
-    if task.options.method != "auto":
-        return Choice(SCHEMES[task.options.method], "It was asked for by name.", seconds, refused)
-    name, reason = _by_rule(task, seconds)
-    return Choice(SCHEMES[name], reason, seconds, refused)
+    survey, method = Survey(task), task.options.method
+    if method != "auto" or not task.lifting.original.convex:
+        survey.require(method)
+        survey.ranked(SCHEMES)
+    name, reason = _by_rule(survey) if method == "auto" else (method, "It was asked for by name.")
+    return Choice(SCHEMES[name], reason, survey)
 
 
 def reserves(task: Task, first: str) -> dict[str, float]:
@@ -65,41 +96,57 @@ def reserves(task: Task, first: str) -> dict[str, float]:
     """
     if task.options.method != "auto" or not task.lifting.original.convex:
         return {}
-    task.thorough = True
-    names = [name for name in RESERVES if name not in (LOW_DIMENSION if first in LOW_DIMENSION else (first,))]
-    found = {name: _prediction(SCHEMES[name], task) for name in names if SCHEMES[name].refusal(task) is None}
-    ranked = sorted(found, key=found.__getitem__)
-    return {name: found[name] for rank, name in enumerate(ranked) if rank < 3 or name == "interior_point"}
+    task.thorough, survey = True, Survey(task)
+    alike = LOW_DIMENSION if first in LOW_DIMENSION else (first,)
+    ranked = survey.ranked(name for name, scheme in SCHEMES.items() if scheme.reserve and name not in alike)
+    return {name: survey.seconds[name] for rank, name in enumerate(ranked) if rank < 3 or name == "interior_point"}
 
 
 def _prediction(scheme: Scheme, task: Task) -> float:
     try:
-        seconds = float(scheme.predict(task))
+        seconds = float(scheme.cost(task).price)
     except ArithmeticError:
-        seconds = 1e9
-    return float(f"{seconds:.3g}") if seconds < 1e9 else 1e9
+        seconds = ENDLESS
+    return float(f"{seconds:.3g}") if seconds < ENDLESS else ENDLESS
 
 
-def _by_rule(task: Task, seconds: dict[str, float]) -> tuple[str, str]:
-    original, o = task.lifting.original, task.oracles
-    if not original.convex:
-        return "adaptive_uaf", "S is not convex in x, so only a stationary point can be certified."
+def _by_size(survey: Survey) -> tuple[list[str], str]:
+    original = survey.task.lifting.original
     small = min(original.x.dim, original.y.dim)
     size = f"The smaller variable has {small} coordinate{'s' if small > 1 else ''}"
-    fastest = next(iter(seconds))
-    rules = (
-        (small <= 5, ("dichotomy",), f"{size} and its domain fits a box or a triangle"),
-        (small <= 100, ("vaidya", "ellipsoid"), f"{size}, few enough for cutting planes"),
-        (o.x.mu > 0 and o.y.mu > 0, ("three_loop", "three_loop_vr"), "S is strongly convex and strongly concave"),
-    )
-    for holds, names, fact in rules:
-        if holds and (ranked := [name for name in seconds if name in names]):
-            name, cost, least = ranked[0], seconds[ranked[0]], seconds[fastest]
-            if cost > 3 * least and cost > least + 0.1:
-                margin = (
-                    f"{fastest} is predicted over three times and 0.1 s faster ({least:.2g} s against {cost:.2g} s)"
-                )
-                return fastest, f"{fact}, which points to {name}; but {margin}."
-            rival = f", and is predicted faster than {ranked[1]}" if len(ranked) > 1 else ""
-            return name, f"{fact}. {name} is made for that{rival}."
+    if small <= HALVED_DIMENSION and (ranked := survey.ranked(["dichotomy"])):
+        return ranked, f"{size} and its domain fits a box or a triangle"
+    ranked = survey.ranked(["vaidya", "ellipsoid"]) if small <= CUT_DIMENSION else []
+    return ranked, f"{size}, few enough for cutting planes"
+
+
+def _by_structure(survey: Survey) -> tuple[list[str], str]:
+    facts = {name: fact for name, scheme in SCHEMES.items() if (fact := scheme.speciality(survey.task))}
+    ranked = survey.ranked(facts)
+    return ranked, facts[ranked[0]] if ranked else ""
+
+
+def _by_moduli(survey: Survey) -> tuple[list[str], str]:
+    o = survey.task.oracles
+    ranked = survey.ranked(["three_loop", "three_loop_vr"]) if o.x.mu > 0 and o.y.mu > 0 else []
+    return ranked, "S is strongly convex and strongly concave"
+
+
+def _by_rule(survey: Survey) -> tuple[str, str]:
+    original, seconds = survey.task.lifting.original, survey.seconds
+    if not original.convex:
+        return "adaptive_uaf", "S is not convex in x, so only a stationary point can be certified."
+    coupled = original.links or original.weighted_kinks  # else a small variable is idle, and says nothing of the work
+    for rule in (_by_size, _by_structure, _by_moduli) if coupled else (_by_structure,):
+        ranked, fact = rule(survey)
+        if not ranked:
+            continue
+        name, price = ranked[0], seconds[ranked[0]]
+        fastest = name if rule is _by_structure and price <= MARGIN else survey.ranked(SCHEMES)[0]
+        if price > max(FACTOR * (least := seconds[fastest]), least + MARGIN):
+            margin = f"{fastest} is predicted over three times and 0.1 s faster ({least:.2g} s against {price:.2g} s)"
+            return fastest, f"{fact}, which points to {name}; but {margin}."
+        rival = f", and is predicted faster than {ranked[1]}" if len(ranked) > 1 else ""
+        return name, f"{fact}. {name} is made for that{rival}."
+    fastest = survey.ranked(SCHEMES)[0]
     return fastest, f"No rule for small or strongly convex problems applies, and {fastest} is predicted fastest."

@@ -74,9 +74,29 @@ class Alternative(Record):
     method: str
     """Its name."""
     predicted_seconds: float | None = None
-    """Its cost as predicted from sizes and constants, if it applies."""
+    """Its cost as predicted from sizes and constants, if it applies and was weighed."""
     refusal: str | None = None
     """Why it does not apply, if it does not."""
+
+
+class Bound(Record):
+    """What a theorem allows one oracle at this problem's constants and tolerance, with hidden factors taken as 1."""
+
+    oracle: str
+    """Its name, as in oracle_calls."""
+    formula: str
+    """The theorem's count."""
+    calls: float
+    """The formula's value."""
+
+
+class Work(Record):
+    """Arithmetic on the caller's matrices. Unlike the oracles' counts, it is alike for all schemes."""
+
+    data_passes: float = 0.0
+    """In units of one product with all of them, Gram matrices and factorisations included."""
+    factorisations: int = 0
+    """Of matrices that are made from them."""
 
 
 class Plan(Record):
@@ -90,6 +110,8 @@ class Plan(Record):
     """Its cost as predicted from sizes and constants."""
     alternatives: list[Alternative] = Field(default_factory=list)
     """Every other scheme, the fastest first."""
+    bounds: list[Bound] = Field(default_factory=list)
+    """The counts of its theorem, if it has one that applies."""
     constants: dict[str, Constant] = Field(default_factory=dict)
     """The constants by name."""
     notes: list[str] = Field(default_factory=list)
@@ -109,6 +131,8 @@ class Progress(Record):
     """The certificate's error at the best point so far."""
     oracle_calls: dict[str, int]
     """Calls so far, by oracle."""
+    work: Work | None = None
+    """The arithmetic so far. null in a record that was stored without it."""
 
 
 class Result(Record):
@@ -138,6 +162,10 @@ class Result(Record):
     """Counted calls by oracle, in the caller's f, G and h."""
     oracle_calls_by_loop: dict[str, dict[str, int]]
     """The same counts by loop name. They add up to the totals."""
+    work: Work | None = None
+    """The arithmetic, set-up and certificate included. null in a result that was stored without it."""
+    work_by_loop: dict[str, Work] = Field(default_factory=dict)
+    """The same by loop name."""
     iterations: int
     """Outer iterations."""
     solve_seconds: float

@@ -7,6 +7,7 @@ from typing import Literal
 
 from solvers import planner
 from solvers.driver import Driver, Run
+from solvers.oracles import operators
 from solvers.planner import Choice
 from solvers.problem.constants import Constants
 from solvers.registry import SCHEMES
@@ -22,6 +23,8 @@ ENDINGS: dict[Status, str] = {
     "no_saddle_point": "There is no saddle point",
 }
 KINDS = {"duality_gap": "duality gap", "kkt": "KKT error", "stationarity": "stationarity error"}
+SURVEYED_ENTRIES = 20_000
+"""Constants that neither the plan nor the scheme needs are computed, for the report, up to this size of the data."""
 
 
 def _allowance(predicted: float) -> float:
@@ -37,7 +40,10 @@ class Session:
         warnings: list[str],
         on_checkpoint: Callable[[Result], None] | None,
     ) -> None:
-        self.driver, self.choice, self.constants, self.warnings = driver, choice, constants, warnings
+        self.driver, self.choice, self.warnings = driver, choice, warnings
+        tally = driver.task.oracles.tally
+        tally.data_entries = max(sum(op.stored for op in operators(constants.saddle) if op.is_data), 1)
+        self.constants = constants.report() if choice.compared or tally.data_entries <= SURVEYED_ENTRIES else {}
         self.on_checkpoint = on_checkpoint
         self._next_checkpoint = driver.began + 0.2
         self._saved: object = None
@@ -109,7 +115,7 @@ class Session:
             reason=choice.reason,
             predicted_seconds=choice.seconds[choice.first.name],
             alternatives=choice.alternatives(),
-            constants=self.constants.report(),
+            constants=self.constants,
             notes=[*task.lifting.notes(), *task.notes],
         )
         return Result(
@@ -122,6 +128,8 @@ class Session:
             plan=plan,
             oracle_calls=task.oracles.tally.totals(),
             oracle_calls_by_loop=task.oracles.tally.by_loop(),
+            work=task.oracles.tally.work(),
+            work_by_loop=task.oracles.tally.work_by_loop(),
             iterations=driver.iterations,
             solve_seconds=time.perf_counter() - driver.began,
             message=self._message(status),

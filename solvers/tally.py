@@ -1,6 +1,15 @@
-"""The count of oracle calls, by loop."""
+"""The ledger of one solve: oracle calls and arithmetic, by loop.
+
+Operators, terms and factorisations call `charge` as they work, so a scheme cannot forget to.
+"""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from solvers.cost import Cost
+from solvers.result import Work
 
 ORACLES = (
     "grad_f",
@@ -20,33 +29,83 @@ ORACLES = (
 )
 
 
+class Account:
+    """What one loop has used."""
+
+    __slots__ = ("calls", "data", "factorisations")
+
+    def __init__(self) -> None:
+        self.calls: defaultdict[str, int] = defaultdict(int)
+        self.data = self.factorisations = 0.0
+
+
 class Tally:
     def __init__(self) -> None:
-        self.loops: dict[str, defaultdict[str, int]] = {"certificate": defaultdict(int)}
+        self.loops: defaultdict[str, Account] = defaultdict(Account, certificate=Account())
         self.calls = 0
-        self.work = 0.0
-        """Modelled seconds. Unlike a clock, this is the same on every run, so decisions may rest on it."""
+        self.spent = 0.0
+        """The price of all that was charged. Unlike a clock, it is the same on every run."""
+        self.data_entries = 1.0
+        """The multiplications of one product with all of the caller's matrices: the unit of `data_passes`."""
         self.enter("setup")
 
-    def enter(self, loop: str) -> None:
-        """Count the calls from now on under this loop."""
-        if loop not in self.loops:
-            self.loops[loop] = defaultdict(int)
-        self.loop, self._counts = loop, self.loops[loop]
+    @contextmanager
+    def recording(self) -> Iterator["Tally"]:
+        """Receive what this thread charges."""
+        token = _RECORDING.set(self)
+        try:
+            yield self
+        finally:
+            _RECORDING.reset(token)
 
-    def count(self, oracle: str, seconds: float = 0.0, calls: int = 1) -> None:
-        self._counts[oracle] += calls
+    def enter(self, loop: str) -> None:
+        """Book under this loop from now on."""
+        self.loop, self.account = loop, self.loops[loop]
+
+    def count(self, oracle: str, calls: int = 1) -> None:
+        self.account.calls[oracle] += calls
         self.calls += calls
-        self.work += seconds
 
     def totals(self) -> dict[str, int]:
         """Every oracle's calls. Few schemes use `hess_x`, so it is listed only once it has been called."""
-        found = {oracle: sum(counts.get(oracle, 0) for counts in self.loops.values()) for oracle in ORACLES}
+        found = {oracle: sum(account.calls.get(oracle, 0) for account in self.loops.values()) for oracle in ORACLES}
         return {oracle: calls for oracle, calls in found.items() if calls or oracle != "hess_x"}
 
     def by_loop(self) -> dict[str, dict[str, int]]:
-        kept = [loop for loop, counts in self.loops.items() if counts and loop not in ("setup", "certificate")]
         return {
-            loop: {oracle: self.loops[loop][oracle] for oracle in ORACLES if oracle in self.loops[loop]}
-            for loop in ("setup", *kept, "certificate")
+            loop: {oracle: account.calls[oracle] for oracle in ORACLES if oracle in account.calls}
+            for loop, account in self._used().items()
         }
+
+    def work(self) -> Work:
+        return self._work(*self.loops.values())
+
+    def work_by_loop(self) -> dict[str, Work]:
+        return {loop: self._work(account) for loop, account in self._used().items()}
+
+    def _work(self, *accounts: Account) -> Work:
+        return Work(
+            data_passes=sum(account.data for account in accounts) / self.data_entries,
+            factorisations=round(sum(account.factorisations for account in accounts)),
+        )
+
+    def _used(self) -> dict[str, Account]:
+        """In the order of their first use, between the set-up and the certificate."""
+        used = [loop for loop, account in self.loops.items() if account.calls or account.data]
+        return {loop: self.loops[loop] for loop in ("setup", *(k for k in used if k != "certificate"), "certificate")}
+
+
+_RECORDING: ContextVar[Tally | None] = ContextVar("tally", default=None)
+
+
+def running_tally() -> Tally:
+    """The tally of the solve in progress; outside a solve, a new one."""
+    return _RECORDING.get() or Tally()
+
+
+def charge(cost: Cost) -> None:
+    """Book arithmetic to the solve in progress, if there is one."""
+    if (tally := _RECORDING.get()) is not None:
+        tally.spent += cost.price
+        tally.account.data += cost.data
+        tally.account.factorisations += cost.factorisations

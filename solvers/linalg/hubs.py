@@ -4,21 +4,18 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
+from solvers import cost
 from solvers.arrays import Mat, Vec
+from solvers.cost import Cost
 
 MOST_HUBS = 6000
 LARGEST_GROUP = 8
 """Independent groups up to this size are inverted outright."""
 
 
-def dense_seconds(size: float) -> float:
-    """The modelled time of a dense factorisation."""
-    return 4e-5 + 1e-8 * size**2 + 1.3e-11 * size**3
-
-
-def banded_seconds(widths: Vec) -> float:
-    """The modelled time of a sparse factorisation, from `envelope`."""
-    return 1e-8 * float(widths.sum()) + 8e-11 * float(widths @ widths)
+def banded_cost(widths: Vec) -> Cost:
+    """Of a sparse factorisation, from `envelope`."""
+    return cost.banded_factorisation(float(widths.sum()), float(widths @ widths))
 
 
 def crowded(size: int) -> float:
@@ -56,13 +53,10 @@ def find_hubs(sparse: Mat, dense: list[tuple[slice, slice, Vec]]) -> Vec:
     if _falls_apart(sparse, hubs):
         return hubs
     rest, positive = np.flatnonzero(~hubs), sparse.diagonal() > 0
-    budget = banded_seconds(envelope(rest.size, *sparse[rest][:, rest].nonzero())) + 3e-8 * size * hubs.sum()
+    budget = banded_cost(envelope(rest.size, *sparse[rest][:, rest].nonzero()))
+    budget += cost.sparse_assembly(1.5 * size * hubs.sum(), 0) + cost.dense_factorisation(hubs.sum())
     for more in sorted((hubs | mask for mask in (degree > 12, positive, ~positive, ~hubs)), key=np.count_nonzero):
         count = int(more.sum())
-        if (
-            count <= MOST_HUBS
-            and dense_seconds(count) < budget + dense_seconds(hubs.sum())
-            and _falls_apart(sparse, more)
-        ):
+        if count <= MOST_HUBS and cost.dense_factorisation(count) < budget and _falls_apart(sparse, more):
             return np.asarray(more)
     return hubs

@@ -6,8 +6,11 @@ from math import sqrt
 import numpy as np
 import scipy.sparse as sp
 
+from solvers import cost
 from solvers.arrays import TINY, Mat, Vec, largest, norm
+from solvers.cost import Cost
 from solvers.linalg.spectrum import ritz_range
+from solvers.tally import charge
 
 SMALL = 10_000
 """Up to this many entries a dense product beats a sparse one, whatever the zeros."""
@@ -30,10 +33,16 @@ def best_form(matrix: Mat) -> Mat:
 
 
 class Operator:
-    """A matrix A that is never copied whole."""
+    """A matrix A that is never copied whole. It charges its own arithmetic to the solve in progress.
 
-    def __init__(self, matrix: Mat) -> None:
-        self.matrix = matrix
+    A subclass with products of its own overrides `_mul`, `_rmul` and `cost`.
+    """
+
+    is_data = True
+    """Whether the entries are the caller's. Those of an identity or a selection are not."""
+
+    def __init__(self, matrix: Mat, *, is_data: bool = True) -> None:
+        self.matrix, self.is_data = matrix, is_data
         self.transposed = matrix.T
         self.sparse: bool = sp.issparse(matrix)
         self.rows: int = matrix.shape[0]
@@ -42,27 +51,37 @@ class Operator:
 
     @classmethod
     def identity(cls, size: int) -> "Operator":
-        return cls(best_form(sp.eye_array(size, format="csr")))
+        return cls(best_form(sp.eye_array(size, format="csr")), is_data=False)
 
     def mul(self, x: Vec) -> Vec:
-        product: Vec = self.matrix @ x
-        return product
+        charge(self.cost)
+        return self._mul(x)
 
     def rmul(self, y: Vec) -> Vec:
         """Aᵀy."""
+        charge(self.cost)
+        return self._rmul(y)
+
+    def _mul(self, x: Vec) -> Vec:
+        product: Vec = self.matrix @ x
+        return product
+
+    def _rmul(self, y: Vec) -> Vec:
         product: Vec = self.transposed @ y
         return product
 
     @property
     def T(self) -> "Operator":
-        return Operator(self.transposed)
+        return Operator(self.transposed, is_data=self.is_data)
 
-    @property
-    def seconds(self) -> float:
-        """The modelled time of one product."""
-        if self.sparse:
-            return 5e-6 + 0.8e-9 * self.stored + 1e-9 * (self.rows + self.cols)
-        return 1.5e-6 + self.stored * (0.17e-9 if self.stored < 3e6 else 0.35e-9)
+    @cached_property
+    def cost(self) -> Cost:
+        """Of one product."""
+        sides = self.rows + self.cols
+        return self._own(cost.sparse_product(self.stored, sides) if self.sparse else cost.dense_product(self.stored))
+
+    def _own(self, work: Cost) -> Cost:
+        return work if self.is_data else work.off_data
 
     @property
     def entries(self) -> Vec:
@@ -75,10 +94,13 @@ class Operator:
 
     @cached_property
     def frobenius(self) -> float:
+        charge(self.cost)
         return norm(self.entries)
 
     @cached_property
-    def _short_gram(self) -> Vec:
+    def short_gram(self) -> Mat:
+        """The smaller of AAᵀ and AᵀA."""
+        charge(self._own(cost.gram(self.T if self.rows <= self.cols else self)))
         product: Vec = self.matrix @ self.transposed if self.rows <= self.cols else self.transposed @ self.matrix
         return product
 
@@ -89,7 +111,7 @@ class Operator:
         if thin == 1 or scale == 0:
             return scale
         if not self.sparse and thin <= THIN:
-            gram = self._short_gram
+            gram = self.short_gram
             if thin <= 64:
                 return sqrt(np.linalg.eigvalsh(gram)[-1])
             return min(1.01 * sqrt(ritz_range(gram.dot, thin, fewest=12)[1]), scale)
@@ -101,12 +123,13 @@ class Operator:
         """‖aᵢ‖² for each row."""
         if self.sparse:
             return self.square_mul(np.ones(self.cols))
+        charge(self.cost)
         return np.asarray(np.einsum("ij,ij->i", self.matrix, self.matrix))
 
     @cached_property
     def column_squares(self) -> Vec:
         if not self.sparse and self.cols < min(self.rows, THIN + 1):
-            return self._short_gram.diagonal()
+            return np.asarray(self.short_gram.diagonal())
         return self.T.row_squares
 
     def empty_rows(self) -> Vec:
@@ -119,6 +142,7 @@ class Operator:
 
     def square_mul(self, weights: Vec) -> Vec:
         """Σⱼ aᵢⱼ² weightsⱼ for each row."""
+        charge(self.cost + cost.vector_ops(2, self.stored))
         a = self.matrix
         if self.sparse:
             return np.asarray(type(a)((a.data * a.data, a.indices, a.indptr), shape=a.shape) @ weights)
@@ -138,12 +162,14 @@ class Operator:
 
     def abs_mul(self, x: Vec) -> Vec:
         """|A||x|: the size of the terms that sum to Ax."""
+        charge(self.cost)
         x = np.abs(x)
         if self._absolute is not None:
             return np.asarray(self._absolute @ x)
         return np.concatenate([np.abs(self.matrix[rows]) @ x for rows in self._chunks()])
 
     def abs_rmul(self, y: Vec) -> Vec:
+        charge(self.cost)
         y = np.abs(y)
         if self._absolute is not None:
             return np.asarray(self._absolute.T @ y)
@@ -156,10 +182,12 @@ class Operator:
 
     def scaled_rows(self, factors: Vec) -> Mat:
         """diag(factors) A."""
+        charge(self.cost + cost.vector_ops(2, self.stored))
         return sp.diags_array(factors) @ self.matrix if self.sparse else factors[:, None] * self.matrix
 
     def gram(self, weights: Vec) -> Mat:
         """Aᵀ diag(weights) A."""
+        charge(self._own(cost.gram(self)))
         if self.sparse:
             return self.transposed @ self.scaled_rows(weights)
         out = np.zeros((self.cols, self.cols))

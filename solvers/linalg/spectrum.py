@@ -8,7 +8,9 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
+from solvers import cost
 from solvers.arrays import EPS, Mat, Spread, Vec, largest, norm
+from solvers.tally import charge
 
 Solve = Callable[[Vec], Vec]
 DENSE_LIMIT = 1500
@@ -58,15 +60,22 @@ def cholesky(matrix: Mat, shift: Spread = 0.0) -> Solve | None:
             lu = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
         except RuntimeError:
             return None
-        solve: Solve = lu.solve
+        charge(cost.sparse_factorisation(size, lu.nnz))
+
+        def solve(b: Vec) -> Vec:
+            charge(cost.sparse_product(lu.nnz, size) * (b.size // size))
+            return np.asarray(lu.solve(b))
+
         return solve if np.array_equal(lu.perm_r, lu.perm_c) and lu.U.diagonal().min() > 0 else None
     work = matrix.toarray() if sp.issparse(matrix) else np.array(matrix, order="C")
     work.flat[:: size + 1] += shift
+    charge(cost.dense_factorisation(size, definite=True))
     factor, failed = lapack.dpotrf(work.T, lower=True, overwrite_a=True, clean=False)
     if failed:
         return None
 
     def substitute(b: Vec) -> Vec:
+        charge(cost.dense_product(size * b.size))
         if b.ndim == 1:  # twice as fast as dpotrs on one vector
             return np.asarray(blas.dtrsv(factor, blas.dtrsv(factor, b, lower=1), lower=1, trans=1))
         return np.asarray(lapack.dpotrs(factor, b, lower=True)[0])

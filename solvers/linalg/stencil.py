@@ -10,7 +10,9 @@ from math import sqrt
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Mat, Vec, width
+from solvers.cost import Cost
 from solvers.linalg.operator import Operator
 
 MOST_SWEEPS = 8
@@ -59,10 +61,10 @@ class Stencil(Operator):
                 _add(sweep.window(out, column), weight, y[sweep.rows].reshape(sweep.lines, sweep.length))
         return out
 
-    def mul(self, x: Vec) -> Vec:
+    def _mul(self, x: Vec) -> Vec:
         return (self._spread if self.flipped else self._slide)(x, self.rows)
 
-    def rmul(self, y: Vec) -> Vec:
+    def _rmul(self, y: Vec) -> Vec:
         return (self._slide if self.flipped else self._spread)(y, self.cols)
 
     @property
@@ -77,9 +79,9 @@ class Stencil(Operator):
             return super().norm
         return sqrt(sum(sum(abs(weight) for _, weight in sweep.taps) ** 2 for sweep in self.sweeps))
 
-    @property
-    def seconds(self) -> float:
-        return 3e-5 + 4e-10 * self.stored
+    @cached_property
+    def cost(self) -> Cost:
+        return cost.stencil_product(self.stored)
 
 
 def _add(target: Vec, weight: float, source: Vec) -> None:

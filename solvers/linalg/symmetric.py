@@ -12,10 +12,13 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
+from solvers import cost
 from solvers.arrays import EPS, TINY, Mat, Vec, largest, width
-from solvers.linalg.hubs import LARGEST_GROUP, MOST_HUBS, dense_seconds, find_hubs, groups
+from solvers.cost import Cost
+from solvers.linalg.hubs import LARGEST_GROUP, MOST_HUBS, find_hubs, groups
 from solvers.linalg.merge import entries, merged
 from solvers.linalg.operator import Operator
+from solvers.tally import charge
 
 Solve = Callable[[Vec], Vec]
 ALL_DENSE = 330
@@ -45,6 +48,7 @@ class Symmetric:
     def mul(self, v: Vec) -> Vec:
         out = self.diagonal * v
         for rows, cols, block in self.blocks:
+            charge(_product_cost(block) * (1 if rows == cols else 2))
             out[rows] += block @ v[cols]
             if rows != cols:
                 out[cols] += block.T @ v[rows]
@@ -80,8 +84,6 @@ class Factoriser:
     def __init__(self) -> None:
         self._hubs: Vec | None = None
         self._pivoting = False
-        self.seconds = 0.0
-        """The modelled time of the last factorisation."""
         self.error = 0.0
         """The relative error that refinement has left in its worst solve, if the system is too large to pivot."""
 
@@ -92,10 +94,9 @@ class Factoriser:
         can_pivot = size <= LARGEST_PIVOTED or mostly_dense
         whole = self._pivoting and can_pivot
         if not whole and (block := _lone_block(matrix)) is not None:
-            self.seconds = dense_seconds(min(block[2].shape)) + 3e-11 * block[2].size * min(block[2].shape)
             rough = _normal_equations(matrix.diagonal, *block)
         elif whole or size <= ALL_DENSE:
-            self.seconds, rough = dense_seconds(size), _dense_solver(matrix.dense())
+            rough = _dense_solver(matrix.dense())
         else:
             rough = self._bordered(matrix)
 
@@ -125,7 +126,6 @@ class Factoriser:
         is_hub = self._hubs
         hubs, rest = np.flatnonzero(is_hub), np.flatnonzero(~is_hub)
         if not rest.size:
-            self.seconds = dense_seconds(hubs.size)
             return _dense_solver(matrix.dense())
         place = np.where(is_hub, np.cumsum(is_hub), np.cumsum(~is_hub)) - 1
         outer_rows = sparse[rest]
@@ -143,7 +143,6 @@ class Factoriser:
                 corner[span, place[rows][inside]] += block[inside].T
             if not inside.all():
                 border.append((place[rows][~inside], span, block[~inside] if inside.any() else block))
-        self.seconds += dense_seconds(hubs.size) + 4e-11 * hubs.size * sum(block.size for _, _, block in border)
         if inverse is None:
             self._subtract_by_columns(corner, border, solve_rest, rest.size)
         else:
@@ -152,6 +151,7 @@ class Factoriser:
 
         def solve(b: Vec) -> Vec:
             inner, outer, out = b[hubs], b[rest], np.empty(b.size)
+            charge(2 * _border_cost(border))
             first = solve_rest(outer)
             for index, span, block in border:
                 inner[span] -= block.T @ first[index]
@@ -169,7 +169,7 @@ class Factoriser:
 
     def _eliminate(self, matrix: Mat) -> tuple[Mat | None, Solve]:
         """The explicit inverse if it is sparse, and a solver."""
-        self.seconds = 2e-3 + 3e-7 * matrix.shape[0] + 5e-8 * matrix.nnz
+        charge(cost.sparse_assembly(15 * matrix.shape[0] + 2.5 * matrix.nnz, matrices=7))
         labels = groups(matrix)
         if np.bincount(labels).max() <= LARGEST_GROUP:
             inverse = _inverse_by_groups(matrix, labels)
@@ -185,8 +185,13 @@ class Factoriser:
                 if self._pivoting:
                     raise np.linalg.LinAlgError(error) from None
                 self._pivoting = True
-        self.seconds += 3e-8 * lu.nnz + 1e-10 * lu.nnz**2 / matrix.shape[0]
-        return None, lambda b: (scale * lu.solve((scale * b.T).T).T).T
+        charge(cost.sparse_factorisation(scale.size, lu.nnz))
+
+        def solve(b: Vec) -> Vec:
+            charge(cost.sparse_product(lu.nnz, 10 * scale.size) * (b.size // scale.size))
+            return np.asarray((scale * lu.solve((scale * b.T).T).T).T)
+
+        return None, solve
 
     def _subtract_by_columns(self, corner: Vec, border: list[tuple[Vec, slice, Mat]], solve: Solve, size: int) -> None:
         for start in range(0, len(corner), 32):
@@ -199,7 +204,15 @@ class Factoriser:
             solved = solve(columns)
             for index, span, block in border:
                 corner[span, start:stop] -= block.T @ solved[index]
-        self.seconds += 3e-8 * size * len(corner)
+        charge(_border_cost(border) * len(corner))
+
+
+def _product_cost(block: Mat) -> Cost:
+    return cost.sparse_product(block.nnz, sum(block.shape)) if sp.issparse(block) else cost.dense_product(block.size)
+
+
+def _border_cost(border: list[tuple[Vec, slice, Mat]]) -> Cost:
+    return sum((_product_cost(block) for _, _, block in border), cost.FREE)
 
 
 def _dense(block: Mat) -> Vec:
@@ -214,11 +227,17 @@ def _dense_solver(matrix: Vec) -> Solve:
         matrix *= factors
         matrix *= factors[:, None]
         scale *= factors
+    charge(cost.dense_factorisation(len(matrix)))
     lu, pivots, singular = lapack.dgetrf(matrix.T, overwrite_a=True)
     if singular:
         zeros = np.flatnonzero(lu.diagonal() == 0)
         lu[zeros, zeros] = EPS
-    return lambda b: scale * lapack.dgetrs(lu, pivots, scale * b, trans=1)[0]
+
+    def solve(b: Vec) -> Vec:
+        charge(cost.dense_product(lu.size))
+        return np.asarray(scale * lapack.dgetrs(lu, pivots, scale * b, trans=1)[0])
+
+    return solve
 
 
 def _lone_block(matrix: Symmetric) -> tuple[slice, slice, Vec] | None:
@@ -236,6 +255,7 @@ def _normal_equations(diagonal: Vec, rows: slice, cols: slice, block: Vec) -> So
     solve_short = _dense_solver(np.diag(diagonal[cols]) - _signed_gram(block, inverse))
 
     def solve(b: Vec) -> Vec:
+        charge(2 * _product_cost(block))
         out = b / diagonal
         out[cols] = short = solve_short(b[cols] - out[rows] @ block)
         out[rows] -= inverse * (block @ short)
@@ -272,6 +292,9 @@ def _subtract_by_blocks(corner: Vec, border: list[tuple[Vec, slice, Mat]], inver
             if other is block and not sp.issparse(block) and middle.nnz == np.count_nonzero(middle.diagonal()):
                 corner[span, span] -= _signed_gram(block, middle.diagonal())
             elif middle.nnz:
+                dense = not (sp.issparse(block) or sp.issparse(other))
+                shape = other.shape[1], *block.shape
+                charge(cost.matrix_product(*shape) if dense else _product_cost(block) + _product_cost(other))
                 product = _dense((middle @ other).T @ block).T
                 corner[span, other_span] -= product
                 if other is not block:

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from solvers.arrays import Vec
+from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.reformulate.lift import Lifting
 from solvers.spec.request import Options
@@ -28,6 +29,8 @@ class Step:
     anchor_x: Vec | None = None
     """A point near the best response to y. The certificate may linearise there, instead of at x."""
     anchor_y: Vec | None = None
+    iterations: int = 1
+    """How many a compiled kernel or an engine has made since the last step."""
 
     def in_double(self) -> "Step":
         """A scheme may work in single precision. Nothing outside it does."""
@@ -37,7 +40,9 @@ class Step:
 
     def seen_from(self, oracles: Oracles) -> "Step":
         """This step, made in a view that may be swapped, in the caller's order."""
-        return Step(self.y, self.x, self.estimate, self.anchor_y, self.anchor_x) if oracles.is_swapped else self
+        if not oracles.is_swapped:
+            return self
+        return Step(self.y, self.x, self.estimate, self.anchor_y, self.anchor_x, self.iterations)
 
 
 T = TypeVar("T")
@@ -86,9 +91,13 @@ class Scheme:
     assumptions: str
     complexity: str
     run: Callable[[Task], Steps]
-    predict: Callable[[Task], float]
-    """Seconds, from sizes and constants. It is called for every request, so it must take microseconds."""
+    cost: Callable[[Task], Cost]
+    """Its predicted counts, each times the cost of what it counts. Every request asks, so this must be quick."""
     refusal: Callable[[Task], str | None] = lambda task: None
     """The missing assumption, worded to follow the scheme's name ("needs ..."), or None if the scheme applies."""
     nonconvex: bool = False
     """Whether it takes a problem that is not convex in x."""
+    speciality: Callable[[Task], str | None] = lambda task: None
+    """The structure that it is made for, as a sentence without its stop, if the problem has it. It then runs first."""
+    reserve: bool = True
+    """Whether `auto` may hand over to it. Of several schemes that fail alike, one is enough."""

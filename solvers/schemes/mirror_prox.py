@@ -10,7 +10,9 @@ from math import hypot, inf, sqrt
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Spread, Vec, gather, norm
+from solvers.cost import Cost
 from solvers.oracles import Oracles, Player
 from solvers.schemes.balance import Balance
 from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
@@ -100,10 +102,9 @@ def run(task: Task) -> Steps:
         method.weight_y = 1 / method.weight_x
 
 
-def predict(task: Task) -> float:
+def _cost(task: Task) -> Cost:
     o = task.oracles
-    gradients = o.grad_x_seconds + o.grad_y_seconds + o.x.gradient_seconds + o.y.gradient_seconds
-    each = 5e-5 + 1e-8 * (o.x.dim + o.y.dim) + 2.3 * (gradients + o.x.simple.seconds + o.y.simple.seconds)
+    each = cost.vector_ops(25, o.x.dim + o.y.dim) + 2.3 * (o.gradients_cost + o.x.prox_cost + o.y.prox_cost)
     if o.x.mu > 0 and o.y.mu > 0:
         condition = max((o.x.L + o.L_xx) / o.x.mu, (o.y.L + o.L_yy) / o.y.mu, o.L_xy / sqrt(o.x.mu * o.y.mu))
         return each * task.digits * (1 + 0.5 * condition)
@@ -116,5 +117,5 @@ SCHEME = Scheme(
     assumptions="S is convex in x. No constant is needed.",
     complexity="O(L/μ · ln(1/ε)) calls of every oracle with both moduli positive; otherwise O(L R²/ε).",
     run=run,
-    predict=predict,
+    cost=_cost,
 )

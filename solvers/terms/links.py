@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Mat, Memo, Vec, most, norm
+from solvers.cost import Cost
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.operator import Operator
 from solvers.terms.smooth import LogSumExp, Samples, Smooth, along_ray
@@ -63,8 +65,8 @@ class Link(ABC):
 
     @property
     @abstractmethod
-    def seconds(self) -> float:
-        """The modelled time of `values` and `gradient` at one point."""
+    def cost(self) -> Cost:
+        """Of `values` and `gradient` at one point."""
 
     @property
     def convex(self) -> bool:
@@ -123,8 +125,8 @@ class Bilinear(Link):
         return self.op.norm
 
     @property
-    def seconds(self) -> float:
-        return 4e-6 + 2 * self.op.seconds
+    def cost(self) -> Cost:
+        return 2 * self.op.cost
 
 
 class WeightedLoss(Link):
@@ -181,8 +183,8 @@ class WeightedLoss(Link):
         return self.weight * self.data.loss.most_slope * self.data.op.norm if self.data.op.norm else 0.0
 
     @property
-    def seconds(self) -> float:
-        return self.data.seconds
+    def cost(self) -> Cost:
+        return self.data.cost
 
     @property
     def convex(self) -> bool:
@@ -235,8 +237,8 @@ class WeightedTerm(Link):
         return np.inf
 
     @property
-    def seconds(self) -> float:
-        return 8e-6 + self.term.seconds
+    def cost(self) -> Cost:
+        return cost.vector_ops(5) + self.term.cost
 
     @property
     def convex(self) -> bool:

@@ -7,6 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 from solvers import ProblemError, methods, solve
+from solvers.cost import Cost
 from solvers.registry import SCHEMES
 from solvers.spec.request import Options
 from tests.referee import families
@@ -47,7 +48,7 @@ def test_without_a_rule_the_fastest_prediction_wins():
 def test_a_rule_is_left_only_for_three_times_and_a_tenth_of_a_second(monkeypatch, ruled, rival, expected):
     for name, scheme in SCHEMES.items():
         seconds = {"dichotomy": ruled, "mirror_prox": rival}.get(name, 100.0)
-        monkeypatch.setitem(SCHEMES, name, replace(scheme, predict=lambda task, seconds=seconds: seconds))
+        monkeypatch.setitem(SCHEMES, name, replace(scheme, cost=lambda task, seconds=seconds: Cost(seconds)))
     chosen = plan(boxed(3))
     assert chosen.method == expected
     assert ("three times and 0.1 s faster" in chosen.reason) == (expected != "dichotomy")

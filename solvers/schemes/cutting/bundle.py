@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import EPS, Vec
 from solvers.schemes.cutting.linear import lowest_vertex
 from solvers.schemes.cutting.region import Box, Region
+from solvers.tally import charge
 
 MEMORY = 2e7
 """Entries of the large variable that the cuts may keep, unless the fewest cuts that work need more."""
@@ -46,8 +48,6 @@ class Bundle:
         self._basis: Vec | None = None
         self.box = region.box
         self.confine(region.box)
-        self.seconds = 0.0
-        """The modelled time of the last `blend`."""
 
     def __len__(self) -> int:
         return len(self._responses)
@@ -114,7 +114,7 @@ class Bundle:
         if self._basis is None:
             basis = self._first_basis(heights)
             vertex, weights, mass = np.zeros(basis.size), np.ones(basis.size), 1.0
-        self.seconds = 8e-5 + pivots * (3.5e-5 + 5e-10 * rows.size + 6e-9 * basis.size**2)
+        charge(cost.vector_ops(50 + 10 * pivots) + cost.vector_ops(12 * pivots, rows.size / 12 + basis.size**2))
         weights = np.where(basis < self._faces, 0.0, weights / mass)
         slope, at_best = weights @ rows[basis, :-1], level + float(weights @ heights[basis])
         lowest = at_best + float(slope @ (np.where(slope > 0, box.lower, box.upper) - best))

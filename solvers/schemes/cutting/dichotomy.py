@@ -10,16 +10,19 @@ from itertools import pairwise
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import EPS, Vec
 from solvers.schemes.base import Inner
 from solvers.schemes.cutting.region import Box
 from solvers.schemes.cutting.search import Search, Width, fixed_width
 from solvers.schemes.cutting.secant import SecantModel
+from solvers.tally import charge
 
 LOOSENESS = 0.02
 HALVED = 0.6
 """A side counts as halved at this share of its length."""
-TRY_SECONDS = 1.5e-4
+TRY_COST = cost.vector_ops(100)
+"""Of choosing one point of a slice, and trimming the box by its cut."""
 
 
 class Dichotomy:
@@ -101,7 +104,7 @@ class Dichotomy:
 
     def _visit(self, point: Vec, width: Width) -> Inner[None]:
         search = self.search
-        search.spend(TRY_SECONDS)
+        charge(TRY_COST)
         known = search.best if search.recent else None
         cut = yield from search.query(point, width, LOOSENESS, self.model.slope(known, point) if known else None)
         if known is not None:

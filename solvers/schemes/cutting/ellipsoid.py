@@ -7,15 +7,18 @@ from math import sqrt
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Vec, norm
+from solvers.cost import Cost
 from solvers.schemes.base import Inner
 from solvers.schemes.cutting.search import Cut, Search
+from solvers.tally import charge
 
 LOOSENESS = 0.1
 
 
-def cut_seconds(n: int) -> float:
-    return 2.8e-5 + 1.2e-8 * n * n
+def cut_cost(n: int) -> Cost:
+    return cost.vector_ops(20, n * n)
 
 
 class Ellipsoid:
@@ -36,7 +39,7 @@ class Ellipsoid:
 
     def advance(self) -> Inner[bool]:
         for count in range(2 + self.n * self.n):
-            self.search.spend(cut_seconds(self.n))
+            charge(cut_cost(self.n))
             if not self.apply((yield from self.search.separate(self.centre, self.width, LOOSENESS))):
                 return False
             if count % 16 == 15:

@@ -8,29 +8,33 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Spread, Vec, gather, is_zero
 from solvers.oracles import Oracles
+from solvers.prox.simple import Simple
 from solvers.reformulate.lift import Lifting
 from solvers.schemes.base import Inner, Step
 from solvers.schemes.cutting.inner.choice import InnerProblem
 from solvers.schemes.cutting.inner.kinks import Smoothed, best_duals
 from solvers.schemes.cutting.inner.objective import Objective, Solver, subgradient
 from solvers.schemes.cutting.search import Reply
+from solvers.tally import charge
 from solvers.terms.kinks import Kink
 
 ANCHOR_STEPS = 400
 
 
+def _is_constant(simple: Simple) -> bool:
+    terms = simple.terms
+    flat = is_zero(terms.quad) and is_zero(terms.linear) and terms.is_quadratic
+    return flat and all(tie.is_constraint for tie in simple.ties)
+
+
 def own_slope(oracles: Oracles, x: Vec, y: Vec) -> Vec:
     """A subgradient of S in x, kinks aside. The terms that a prox would handle count as one gradient of f."""
     simple = oracles.x.simple
-    slope, terms = oracles.slope_x(x, y), simple.terms
-    if (
-        is_zero(terms.quad)
-        and is_zero(terms.linear)
-        and terms.is_quadratic
-        and all(t.is_constraint for t in simple.ties)
-    ):
+    slope = oracles.slope_x(x, y)
+    if _is_constant(simple):
         return slope
     if oracles.x.prox_friendly:
         oracles.x.count_gradient()
@@ -57,7 +61,9 @@ class Envelope:
         self.y, value, slope = y, o.value(x, y), own_slope(o, x, y)
         duals = {kink: best_duals(kink, residual) for kink, residual in residuals.items()}
         if duals:
-            o.spend(sum(2e-5 + 2 * kink.op.seconds for kink in duals))
+            charge(cost.vector_ops(12 * len(duals)))
+            if o.x.side.kinks and o.x.prox_friendly and _is_constant(o.x.simple):
+                o.x.count_gradient()
             duals |= {item.kink: item.factor(y) * duals[item.kink] for item in self._weighted}
             value += sum(float(u @ residuals[kink]) for kink, u in duals.items())
             slope = slope + self._planes(duals)

@@ -8,7 +8,9 @@ from math import sqrt
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Vec, largest, least, norm
+from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.schemes.accelerated import Curvature, Momentum
 from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
@@ -17,7 +19,7 @@ from solvers.schemes.cutting.inner.objective import Objective
 from solvers.schemes.cutting.layout import LARGEST
 from solvers.schemes.cutting.region import Region
 from solvers.schemes.cutting.search import Reply, Search
-from solvers.schemes.cutting.vaidya import Vaidya, newton_seconds
+from solvers.schemes.cutting.vaidya import Vaidya, newton_cost
 
 
 class SmallResponse:
@@ -45,7 +47,7 @@ class SmallResponse:
         region = Region(o.y.simple.within(y - radius, y + radius))
         if not (region.dim and radius > 1e-13 * largest(y) and region.box.finite):
             return y, error
-        search = Search(region, self._reply, y.size, o.spend)
+        search = Search(region, self._reply, y.size)
         method, alive = Vaidya(search), True
         for _ in range(method.patience):
             if not alive or error <= max(accuracy, 4 * search.rounding):
@@ -103,13 +105,15 @@ def refusal(task: Task) -> str | None:
     return None
 
 
-def predict(task: Task) -> float:
+def _cost(task: Task) -> Cost:
     o = _view(task)
     n, steps = o.y.dim, task.digits * (0.5 + 0.6 * sqrt(_smoothness(o) / o.x.mu))
     cuts = (n + 2) * (2.5 + 0.3 * np.log(1 + (o.y.L + o.L_yy) / o.y.mu))
-    inner = 8e-4 + cuts * (2.5 * newton_seconds(n) + 1e-4 + 4e-6 * n + o.y.gradient_seconds)
-    outer = o.grad_x_seconds + o.grad_y_seconds + o.x.gradient_seconds + o.x.simple.seconds + 1e-8 * o.x.dim
-    return float(steps * (inner + outer))
+    inner = cost.vector_ops(500) + float(cuts) * (
+        2.5 * newton_cost(n) + cost.vector_ops(65 + 3 * n) + o.y.gradient_cost
+    )
+    outer = o.grad_x_cost + o.grad_y_cost + o.x.gradient_cost + o.x.prox_cost + cost.vector_ops(20, o.x.dim)
+    return steps * (inner + outer)
 
 
 SCHEME = Scheme(
@@ -119,6 +123,7 @@ SCHEME = Scheme(
     complexity="O(√(L/μ) ln(1/ε)) gradients in the large variable, with L = L_f + L_xx + L_xy²/μ_y when that is x, and "
     "O(n ln(n/ε)) in the small one for each.",
     run=run,
-    predict=predict,
+    cost=_cost,
+    reserve=False,
     refusal=refusal,
 )

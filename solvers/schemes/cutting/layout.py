@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from solvers import cost
+from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.problem.constants import Constants
 from solvers.schemes.base import Task
@@ -30,12 +32,12 @@ class Layout:
         return o.saddle.bilinear and not (o.x.mu or o.y.mu or o.x.side.differentiable or o.y.side.differentiable)
 
     @property
-    def call_seconds(self) -> float:
-        """The modelled time of one reply, the inner solve aside."""
+    def call_cost(self) -> Cost:
+        """Of one reply, the inner solve aside."""
         o = self.view
         kinks = [*o.x.side.kinks, *(weighted.kink for weighted in o.saddle.weighted_kinks)]
-        oracles = o.grad_x_seconds + o.grad_y_seconds + o.x.gradient_seconds
-        return 8e-5 + 5e-9 * o.y.dim + oracles + sum(3e-5 + 2 * kink.op.seconds for kink in kinks)
+        smooth = o.grad_x_cost + o.grad_y_cost + o.x.gradient_cost + cost.vector_ops(45) + cost.vector_ops(10, o.y.dim)
+        return sum((cost.vector_ops(20) + 2 * kink.op.cost for kink in kinks), smooth)
 
 
 def layouts(task: Task) -> list[Layout] | str:

@@ -63,7 +63,7 @@ class _NoisySearch:
     ) -> None:
         self.function, self.noise, self.fixed = function, noise, fixed
         region = Region(Simple(lower.size, Separable(lower=lower, upper=upper)))
-        self.search = Search(region, self._reply, lower.size, lambda seconds: None)
+        self.search = Search(region, self._reply, lower.size)
         self.search.finest = np.inf  # asking again would not make a reply more accurate
         self.ellipsoid = Ellipsoid(self.search)
         self.calls, self.allowance = 0, 0.0

@@ -5,12 +5,14 @@ from math import inf
 
 import numpy as np
 
+from solvers import cost
 from solvers.schemes.base import Inner, Step, Steps, Task
 from solvers.schemes.cutting.bundle import Blend
 from solvers.schemes.cutting.enclosure import Enclosure
 from solvers.schemes.cutting.envelope import Envelope
 from solvers.schemes.cutting.layout import Layout
 from solvers.schemes.cutting.search import Localiser, Search, fixed_width
+from solvers.tally import charge
 
 CRAMPED = 20.0
 """A box grows once the bound rests on its added ends by this many times the gap that is left within it."""
@@ -24,7 +26,7 @@ class OuterLoop:
         self.task, self.layout, self.view, self.region, self.localiser = task, layout, view, region, localiser
         x, y = task.start(view)
         self.envelope = Envelope(layout.inner, task.lifting, view.y.project(y[: view.y.dim]))
-        self.search = Search(region, self.envelope, self.envelope.size, view.spend)
+        self.search = Search(region, self.envelope, self.envelope.size)
         self.search.finest = task.target / 8
         if not view.y.mu and layout.inner.kind != "closed form":  # the best y jumps, and descent is slow to follow it
             self.search.remind = self.envelope.resume_from
@@ -104,7 +106,7 @@ class OuterLoop:
     def _candidate(self, blend: Blend, gap: float, *, insist: bool) -> Inner[Step]:
         """The cuts' own gap says when a check can pass, so the driver is asked for one just then."""
         best, response, target = self.search.best_reply, blend.response(), self.task.target
-        self.view.spend(len(blend.parts) * (2e-6 + 1.5e-9 * response.size))
+        charge(cost.vector_ops(2 * len(blend.parts), response.size))
         if gap > min(1.5 * target, self._checked / 3):
             return self.envelope.candidate(best, response, 0.0 if insist else inf)
         self._checked = gap

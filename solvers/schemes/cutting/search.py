@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from math import inf, isfinite
 from typing import NamedTuple, Protocol
 
+from solvers import cost
 from solvers.arrays import EPS, Vec
 from solvers.schemes.base import Inner
 from solvers.schemes.cutting.bundle import Blend, Bundle
 from solvers.schemes.cutting.region import Box, Region
+from solvers.tally import charge
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,8 +61,8 @@ class Localiser(Protocol):
 
 
 class Search:
-    def __init__(self, region: Region, oracle: Oracle, response_size: int, spend: Callable[[float], None]) -> None:
-        self.region, self.oracle, self.spend = region, oracle, spend
+    def __init__(self, region: Region, oracle: Oracle, response_size: int) -> None:
+        self.region, self.oracle = region, oracle
         self.bundle = Bundle(region, response_size)
         self.upper = inf
         self.best: Cut
@@ -117,15 +119,13 @@ class Search:
         return (yield from self.query(point, width, looseness))
 
     def blend(self, box: Box) -> Blend:
-        blend = self.bundle.blend(box, self.best.point, self.upper)
-        self.spend(self.bundle.seconds)
-        return blend
+        return self.bundle.blend(box, self.best.point, self.upper)
 
     def _record(self, point: Vec, reply: Reply) -> Cut:
         slope, bound = self.region.slope(reply.slope), reply.value + reply.error
         if not isfinite(bound + float(slope.sum())):
             raise FloatingPointError("the objective overflowed")
-        self.spend(3e-5)
+        charge(cost.vector_ops(20))
         improved, self.upper = bound < self.upper, min(self.upper, bound)
         cut = Cut(point, slope, reply.value - self.upper - self.rounding)
         if improved:

@@ -8,9 +8,12 @@ up by halves of the slack, so the centre never leaves the polytope.
 import numpy as np
 from scipy.linalg import lapack
 
+from solvers import cost
 from solvers.arrays import Vec, norm
+from solvers.cost import Cost
 from solvers.schemes.base import Inner
 from solvers.schemes.cutting.search import Cut, Search
+from solvers.tally import charge
 
 LOOSENESS = 0.1
 LEAST_LEVERAGE = 0.1
@@ -21,8 +24,9 @@ MOST_STEPS = 6
 """Newton steps for one cut. A depth that is left over waits for the next."""
 
 
-def newton_seconds(n: int) -> float:
-    return 5.5e-5 + 6e-7 * n + 1.5e-8 * n**2 + 7e-10 * n**3
+def newton_cost(n: int) -> Cost:
+    """The polytope has about 5n faces."""
+    return cost.vector_ops(35 + n / 3, n * n) + 4 * cost.matrix_product(n, 5 * n, n).off_data
 
 
 class Vaidya:
@@ -100,7 +104,7 @@ class Vaidya:
         """
         decrement = 0.0
         for _ in range(MOST_STEPS):
-            self.search.spend(newton_seconds(self.n))
+            charge(newton_cost(self.n))
             if decrement < CENTRED:
                 taken = np.minimum(self.pending, self.slacks / 2)
                 self.pending -= taken

@@ -1,7 +1,7 @@
 """A primal-dual interior-point method that works on the saddle problem itself, without a conic reformulation."""
 
 from solvers.schemes.base import Scheme
-from solvers.schemes.interior.cost import predict, refusal
+from solvers.schemes.interior.cost import predicted_cost, refusal
 from solvers.schemes.interior.follow import run
 
 SCHEME = Scheme(
@@ -10,6 +10,6 @@ SCHEME = Scheme(
     assumptions="S is convex in x, and the Newton system can be factored: one side is small, or the data is sparse.",
     complexity="Typically 10 to 40 factorisations, and a few calls of each gradient for each.",
     run=run,
-    predict=predict,
+    cost=predicted_cost,
     refusal=refusal,
 )

@@ -5,8 +5,10 @@ from math import log
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Vec, is_zero, width
-from solvers.linalg.hubs import MOST_HUBS, banded_seconds, crowded, dense_seconds, envelope
+from solvers.cost import Cost
+from solvers.linalg.hubs import MOST_HUBS, banded_cost, crowded, envelope
 from solvers.linalg.symmetric import ALL_DENSE
 from solvers.problem.diagonal import operator_of
 from solvers.problem.model import Saddle
@@ -21,8 +23,7 @@ MOST_ENTRIES = 4e7
 
 @dataclass(frozen=True)
 class Effort:
-    seconds: float
-    """Of one step."""
+    step: Cost
     entries: float
 
 
@@ -35,8 +36,8 @@ def _effort(saddle: Saddle, *, look: bool) -> Effort:
         for side in sides
     )
     terms: list[Smooth] = [*saddle.x.differentiable, *saddle.y.differentiable]
-    size_seconds = 5e-7 * size + 5e-5 * sum(len(side.simple.ties) for side in sides)
-    seconds = 5e-4 + size_seconds + 6 * sum(term.seconds for term in terms) + 10 * sum(k.seconds for k in saddle.links)
+    step = cost.vector_ops(330, 3 * size) + cost.vector_ops(30 * sum(len(side.simple.ties) for side in sides))
+    step = sum((*(6 * term.cost for term in terms), *(10 * link.cost for link in saddle.links)), step)
     hubs: set[int] = set()
     tangled = linked = stored = 0
     items: list[Smooth | Link] = [*terms, *saddle.links]
@@ -47,26 +48,27 @@ def _effort(saddle: Saddle, *, look: bool) -> Effort:
         if not op.sparse:
             short = min(op.rows, op.cols) if isinstance(item, Bilinear) else op.cols
             hubs.add(short)
-            seconds += op.stored * (4e-9 + (0 if isinstance(inner, Quadratic) else 3e-11 * short))
+            step += cost.vector_ops(8, op.stored)
+            step += cost.FREE if isinstance(inner, Quadratic) else cost.matrix_product(short, op.stored / short, short)
         elif op.stored > max(op.rows, op.cols):
             if isinstance(item, Bilinear):
                 linked += min(op.rows, op.cols)
             else:
                 tangled = max(tangled, op.cols)
             stored += op.stored
-            seconds += op.stored * (1e-7 + 4e-9 * op.stored / max(op.rows, op.cols))
+            step += cost.sparse_assembly(op.stored * (5 + 0.2 * op.stored / max(op.rows, op.cols)), 0)
     if size <= ALL_DENSE:
-        return Effort(seconds + dense_seconds(size), size**2)
+        return Effort(step + cost.dense_factorisation(size), size**2)
     core, tangled = sum(hubs), max(tangled, min(linked, saddle.x.dim, saddle.y.dim))
-    seconds += 2.5e-3 + 4e-7 * size
+    step += cost.sparse_assembly(20 * size, matrices=8)
     filled = Effort(
-        seconds + dense_seconds(core + tangled) * (1 if tangled <= MOST_HUBS else 10), (core + tangled) ** 2
+        step + cost.dense_factorisation(core + tangled) * (1 if tangled <= MOST_HUBS else 10), (core + tangled) ** 2
     )
     if not look or tangled < 500 or stored > 2e6:
         return filled
     widths = _envelope(saddle)
-    banded = seconds + dense_seconds(core) + 3e-8 * size * core + banded_seconds(widths)
-    return min(filled, Effort(banded, core**2 + widths.sum() / 2), key=lambda effort: effort.seconds)
+    banded = step + cost.dense_factorisation(core) + cost.sparse_assembly(1.5 * size * core, 0) + banded_cost(widths)
+    return min(filled, Effort(banded, core**2 + widths.sum() / 2), key=lambda effort: effort.step)
 
 
 def _envelope(saddle: Saddle) -> Vec:
@@ -110,7 +112,7 @@ def refusal(task: Task) -> str | None:
     return None
 
 
-def predict(task: Task) -> float:
+def predicted_cost(task: Task) -> Cost:
     o = task.oracles
     steps = 2 + 0.35 * task.digits + log(o.x.dim + o.y.dim) * (0.8 if o.saddle.bilinear else 1.2)
-    return 2e-3 + steps * _judged(task).seconds
+    return cost.vector_ops(1300) + steps * _judged(task).step

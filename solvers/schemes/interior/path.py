@@ -6,6 +6,7 @@ from math import inf, sqrt
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import TINY, Vec, norm
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.symmetric import Factoriser, Solve
@@ -16,6 +17,7 @@ from solvers.schemes.base import Inner
 from solvers.schemes.interior.barriers import Barrier, Bounds, Move
 from solvers.schemes.interior.field import Field
 from solvers.schemes.interior.start import centred_barriers, find_units, inside, shares
+from solvers.tally import charge
 
 ROUGH = 1e-6
 """A Newton step with a larger relative error shows that the pivots have become too small."""
@@ -96,7 +98,7 @@ class Path:
         for barrier in point.barriers:
             barrier.add_curvature(added)
         solve = self.factorise(self.field.system(point.x, point.y, added))
-        self.field.oracles.spend(4e-4 + 2e-7 * sizes.size + self.factorise.seconds)
+        charge(cost.vector_ops(300, sizes.size))
         return solve
 
     def _direction(self, solve: Solve, level: float, predicted: Direction | None = None) -> Direction:

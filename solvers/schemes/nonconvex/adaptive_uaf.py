@@ -11,8 +11,10 @@ from math import inf, isfinite, sqrt
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import EPS, Spread, Vec, is_zero, largest, norm
 from solvers.certificates.concavity import Concavity
+from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.problem.constants import Constants
 from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
@@ -161,17 +163,19 @@ def refusal(task: Task) -> str | None:
     return None
 
 
-def predict(task: Task) -> float:
+def _cost(task: Task) -> Cost:
     o, lifted = _original(task), task.oracles
     concavity = Concavity(o.saddle)
-    evaluation = 5e-5 + o.grad_x_seconds + o.x.gradient_seconds + inner_plan(o, concavity, task.options.inner_order)[1]
-    prox = o.x.simple.seconds + sum(30 * (5e-5 + o.x.simple.seconds + 2 * kink.op.seconds) for kink in o.x.side.kinks)
+    evaluation = (
+        cost.vector_ops(30) + o.grad_x_cost + o.x.gradient_cost + inner_plan(o, concavity, task.options.inner_order)[1]
+    )
+    prox = sum((30 * (cost.vector_ops(30) + o.x.prox_cost + 2 * k.op.cost) for k in o.x.side.kinks), o.x.prox_cost)
     condition = 25.0
     if o.saddle.convex:
         condition = 1e4
         if lifted.x.mu > 0 and not is_zero(modulus := o.y.side.modulus):
             condition = (lifted.x.L + lifted.L_xx + lifted.L_xy**2 / modulus) / lifted.x.mu
-    return task.digits * (1 + 0.7 * sqrt(condition)) * (4e-5 + 2.2 * evaluation + 1.3 * prox)
+    return task.digits * (1 + 0.7 * sqrt(condition)) * (cost.vector_ops(25) + 2.2 * evaluation + 1.3 * prox)
 
 
 SCHEME = Scheme(
@@ -183,7 +187,8 @@ SCHEME = Scheme(
     complexity="O(1/ε^q) gradients in x for a gradient mapping of norm ε. For each, O((L/σ)^(2/(3p+1)) ln(1/ε)) inner "
     "steps of order p when q = p + 1; fewer when q is smaller, a power of 1/ε when it is larger.",
     run=run,
-    predict=predict,
+    cost=_cost,
+    reserve=False,
     refusal=refusal,
     nonconvex=True,
 )

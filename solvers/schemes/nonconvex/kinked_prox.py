@@ -4,11 +4,13 @@ from itertools import accumulate
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Spread, Vec, full, gather, least, norm
 from solvers.oracles import Player
 from solvers.prox.ties import onto_simplex
 from solvers.schemes.base import Inner
 from solvers.schemes.nonconvex.fast_gradient import FastGradient
+from solvers.tally import charge
 from solvers.terms.kinks import Kink
 
 
@@ -23,7 +25,6 @@ class KinkedProx:
         """The duals are searched for in these units, in which each row has length 1."""
         self._scaled = self._project(np.zeros(self._units.size))
         self._method, self._weight = FastGradient(1.0), 1.0
-        self._seconds = sum(2e-5 + 2 * kink.op.seconds for kink in self.kinks)
         self.accuracy = 0.0
         """How far the prox's objective may be from its least."""
 
@@ -53,7 +54,8 @@ class KinkedProx:
             planes = gather(point.size, [(kink.span, kink.op.rmul(duals[rows])) for kink, rows in self._rows.items()])
             z = self.player.prox(point, slope + planes, weight)
             residuals = np.concatenate([kink.residual(z) for kink in self.kinks])
-            self.player.tally.work += self._seconds
+            self.player.count_gradient()
+            charge(cost.vector_ops(12 * len(self.kinks)))
             return np.asarray(-self._units * residuals)
 
         def dual_step(scaled: Vec, direction: Vec, L: float) -> Inner[Vec]:

@@ -11,13 +11,16 @@ from math import inf, sqrt
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import EPS, Vec, norm
+from solvers.cost import Cost
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.spectrum import cholesky
 from solvers.oracles import Oracles
 from solvers.problem.unfolded import Unfolded
 from solvers.schemes.base import Inner
 from solvers.schemes.nonconvex.fast_gradient import Enough, FastGradient, Patience, Prox
+from solvers.tally import charge
 
 ROUND = 4.0
 """A round ends once the residual has fallen by this factor. Near the answer that takes one step."""
@@ -25,10 +28,10 @@ LARGEST = 3000
 """The most coordinates of y for which the Hessian is formed."""
 
 
-def step_seconds(o: Oracles) -> float:
-    """The modelled time of one Hessian and its factorisation."""
-    size, terms = o.y.dim, o.y.side.differentiable
-    return 4e-5 + 4e-9 * size**2 + 1.5e-11 * size**3 + sum(term.seconds for term in terms) * (1 + size / 30)
+def step_cost(o: Oracles) -> Cost:
+    """Of one Hessian and its factorisation."""
+    terms = sum((term.cost for term in o.y.side.differentiable), cost.FREE)
+    return cost.dense_factorisation(o.y.dim, definite=True) + (1 + o.y.dim / 30) * terms
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,6 @@ class Newton:
         self._for_model = FastGradient(first_order.L, first_order.least_L)
         self._per_residual = 0.0
         """The first λ to try, per unit of the residual."""
-        self._seconds = step_seconds(oracles)
 
     def _slope(self, x: Vec, y: Vec) -> Vec:
         o = self.oracles
@@ -59,7 +61,7 @@ class Newton:
         return np.asarray(o.slope_y(x, y) + self.unfolded.gradient(y))
 
     def _hessian(self, y: Vec) -> Vec:
-        self.oracles.tally.count("hess_y", self._seconds)
+        self.oracles.tally.count("hess_y")
         hessian = Hessian.zero(y.size)
         for term in self.oracles.y.side.differentiable:
             term.add_hessian(y, hessian)
@@ -127,7 +129,7 @@ class Newton:
             return point, self._slope(x, point)
 
         def model(y: Vec) -> Vec:
-            self.oracles.spend(2e-5 + 2e-10 * hessian.size)
+            charge(cost.vector_ops(12) + cost.dense_product(hessian.size))
             return np.asarray(at_w + hessian @ (y - w) + regulariser * (y - w))
 
         def enough(y: Vec, left: float) -> bool:

@@ -5,15 +5,18 @@ from math import inf, sqrt
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Vec, least, norm
 from solvers.certificates.concavity import Concavity
 from solvers.certificates.stationarity import jacobian_bound
+from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.problem.unfolded import Unfolded
 from solvers.schemes.base import Inner
 from solvers.schemes.nonconvex import newton
 from solvers.schemes.nonconvex.fast_gradient import FastGradient
 from solvers.schemes.nonconvex.kinked_prox import KinkedProx
+from solvers.tally import charge
 
 
 @dataclass(frozen=True)
@@ -35,20 +38,20 @@ class Evaluation:
     accuracy: Accuracy
 
 
-def inner_plan(o: Oracles, concavity: Concavity, asked: int | None) -> tuple[int, float]:
-    """The inner order, 0 if one prox is the exact answer, and the modelled time of one warm-started solve."""
+def inner_plan(o: Oracles, concavity: Concavity, asked: int | None) -> tuple[int, Cost]:
+    """The inner order, 0 if one prox is the exact answer, and the cost of one warm-started solve."""
     side = o.y.side
     if not (side.differentiable or side.kinks):
-        return 0, o.grad_y_seconds + o.y.simple.seconds
-    gradient = 1e-5 + o.grad_y_seconds + o.y.gradient_seconds
+        return 0, o.grad_y_cost + o.y.prox_cost
+    gradient = cost.vector_ops(6) + o.grad_y_cost + o.y.gradient_cost
     modulus = max(least(concavity.curvature), side.modulus) + sum(power.weight for power in concavity.powers)
     steps = 1 + 2 * sqrt(concavity.smoothness(side.start) / (modulus or 1.0))
-    first = steps * (3e-5 + 2 * gradient + o.y.simple.seconds * (60 if side.kinks else 1))
-    second = 1.3 * (4e-5 + newton.step_seconds(o) + 2 * gradient)
+    first = steps * (cost.vector_ops(20) + 2 * gradient + o.y.prox_cost * (60 if side.kinks else 1))
+    second = 1.3 * (cost.vector_ops(25) + newton.step_cost(o) + 2 * gradient)
     direct = Unfolded(side.simple).is_smooth and not side.kinks
-    cheap = direct and side.dim <= newton.LARGEST and second < 1.5 * first + 1e-4
+    cheap = direct and side.dim <= newton.LARGEST and second < 1.5 * first + cost.vector_ops(60)
     order = asked or (2 if cheap else 1)
-    return order, first if order == 1 else second + (0 if direct else 2 * first)
+    return order, first if order == 1 else second + (0 if direct else 2) * first
 
 
 class Response:
@@ -67,7 +70,7 @@ class Response:
         o.enter("inner")
         y = yield from self._maximise(x, start, accuracy)
         o.enter("outer")
-        o.spend(3e-5)
+        charge(cost.vector_ops(20))
         value = o.value(x, y) - self.prox.value(y)
         accuracy = accuracy if self.order else Accuracy(0.0, 0.0)
         return Evaluation(x, y, value, value - o.x.simple.value(x), o.slope_x(x, y), accuracy)
@@ -83,7 +86,7 @@ class Response:
             self.prox.accuracy = share * accuracy.value
 
         def enough(y: Vec, residual: float) -> bool:
-            o.spend(3e-5)
+            charge(cost.vector_ops(20))
             distance = concavity.distance(y, residual) if residual else 0.0
             return jacobian * distance <= accuracy.gradient and residual * distance <= accuracy.value
 

@@ -2,7 +2,9 @@
 
 from math import sqrt
 
+from solvers import cost
 from solvers.arrays import largest
+from solvers.cost import Cost
 from solvers.oracles import Oracles, Player
 from solvers.schemes.base import Scheme, Task
 from solvers.schemes.primal_dual import basis
@@ -52,12 +54,11 @@ def _force(player: Player) -> float:
     return largest(player.simple.terms.pull) + (player.L * _extent(player) if player.simple.bounded else 0.0)
 
 
-def predict(task: Task) -> float:
+def _cost(task: Task) -> Cost:
     o = task.oracles
-    products = (o.grad_x_seconds + o.grad_y_seconds) * (0.6 if o.grad_x_seconds > 3e-5 else 1.0)
-    each = 2e-5 + products + o.x.gradient_seconds + o.y.gradient_seconds + o.x.simple.seconds + o.y.simple.seconds
-    polish = 2 * basis.seconds(o) if basis.applies(o) else 0.0
-    return 1e-3 + polish + each * (20 + _steps(task))
+    each = cost.vector_ops(12) + o.gradients_cost + o.x.prox_cost + o.y.prox_cost
+    polish = 2 * basis.attempt_cost(o) if basis.applies(o) else cost.FREE
+    return cost.vector_ops(600) + polish + (20 + _steps(task)) * each
 
 
 SCHEME = Scheme(
@@ -67,6 +68,6 @@ SCHEME = Scheme(
     complexity="O(L_xy/√(μ_x μ_y) · ln(1/ε)) products with both moduli positive, O(1/√ε) with one, else O(1/ε); "
     "linear convergence on games and linear programs.",
     run=run,
-    predict=predict,
+    cost=_cost,
     refusal=refusal,
 )

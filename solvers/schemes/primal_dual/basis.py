@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from solvers import cost
 from solvers.arrays import TINY, Vec, full, is_zero, largest
-from solvers.linalg.hubs import dense_seconds
+from solvers.cost import Cost
 from solvers.linalg.operator import Operator
 from solvers.oracles import Oracles
 from solvers.problem.constants import Constants
@@ -23,7 +24,7 @@ from solvers.reformulate.flatten import flatten
 from solvers.schemes.base import Inner, Task
 from solvers.schemes.interior.path import Path
 from solvers.schemes.primal_dual.metric import coupling_of
-from solvers.tally import Tally
+from solvers.tally import Tally, charge
 from solvers.terms.links import Bilinear
 
 DOUBT = 0.12
@@ -46,9 +47,9 @@ def is_game(o: Oracles) -> bool:
     return o.x.simple.bounded and o.y.simple.bounded
 
 
-def seconds(o: Oracles) -> float:
-    """The modelled time of one attempt. The support is half of the smaller side in a game, else all of it."""
-    return 0.015 + 2 * dense_seconds(min(o.x.dim, o.y.dim) / (2 if is_game(o) else 1))
+def attempt_cost(o: Oracles) -> Cost:
+    """The support is half of the smaller side in a game, else all of it."""
+    return cost.vector_ops(10_000) + 2 * cost.dense_factorisation(min(o.x.dim, o.y.dim) / (2 if is_game(o) else 1))
 
 
 @dataclass
@@ -161,9 +162,9 @@ def _solve_face(
     slope_x, slope_y = _slopes(wide, x, y)
     a = coupling_of(wide).submatrix(rows, cols)
     for _ in range(4):  # coordinates that leave the block singular join the doubtful ones
-        wide.spend(1e-3 + 1e-8 * a.size + 3e-11 * sure * a.size)
         if not sure:
             break
+        charge(cost.vector_ops(600) + cost.dense_factorisation(sure))
         lu, pivots, _ = lapack.dgetrf(a[:sure, :sure])
         weak = np.abs(lu.diagonal()) <= 1e-10 * np.abs(a[:sure, :sure]).max(axis=0)
         if not weak.any():
@@ -179,6 +180,7 @@ def _solve_face(
     along_x, along_y = np.zeros((0, cols.size - sure + 1)), np.zeros(0)
     if sure:
         along_x = lapack.dgetrs(lu, pivots, np.column_stack([a[:sure, sure:], b[:sure]]))[0]
+    charge(cost.matrix_product(rows.size, sure, along_x.shape[1]))
     small = a[sure:, sure:] - a[sure:, :sure] @ along_x[:, :-1]
     of_x = sides[0].small_side(cols[sure:], c[sure:] - c[:sure] @ along_x[:, :-1])
     of_y = sides[1].small_side(rows[sure:], b[sure:] - a[sure:, :sure] @ along_x[:, -1])
@@ -204,6 +206,4 @@ def _solve_small(task: Task, x: Side, y: Side, matrix: Vec, units: Vec) -> Inner
                 break
     except (ArithmeticError, np.linalg.LinAlgError):
         return None
-    finally:
-        task.oracles.spend(tally.work)
     return path.point.x, path.point.y

@@ -11,6 +11,7 @@ from math import inf, sqrt
 import numpy as np
 from scipy.linalg.blas import saxpy
 
+from solvers import cost
 from solvers.arrays import Spread, Vec, least, most, norm
 from solvers.oracles import Oracles, Player
 from solvers.schemes.balance import Balance
@@ -18,6 +19,7 @@ from solvers.schemes.base import Step, Steps, Task
 from solvers.schemes.primal_dual.kernel import Kernel, suits_single
 from solvers.schemes.primal_dual.metric import Metric, find_metric
 from solvers.schemes.primal_dual.polish import polisher
+from solvers.tally import charge
 
 STRIDE = 8
 """Steps between two looks at the residual."""
@@ -52,7 +54,6 @@ class Iteration:
     def _measure_again(self) -> None:
         """A quick estimate of the norm can stop just short of it, and then the steps grow without end."""
         o, metric, self._measured = self.oracles, find_metric(self.oracles, thorough=True), True
-        o.spend(60 * (o.grad_x_seconds + o.grad_y_seconds))
         if most(metric.x) > 1.02 * most(self.metric.x):
             self.metric, self.kernel = metric, Kernel(o, metric, single=self.kernel.single)
             self.mu_x, self.mu_y = _modulus(o.x, metric.x), _modulus(o.y, metric.y)
@@ -149,9 +150,10 @@ def run(task: Task) -> Steps:
     iteration, polish = Iteration(o, task.x, task.y), polisher(task)
     if iteration.kernel.single:
         task.note("primal_dual took its early steps in single precision. The certificate is in double.")
+    arithmetic = cost.vector_ops(6) + cost.vector_ops(6, o.x.dim + o.y.dim)
     for phase in (iteration.halpern, iteration.accelerated):
         for _ in phase():
-            o.spend(2e-5 + 3e-9 * (o.x.dim + o.y.dim))
+            charge(arithmetic)
             if polish is None:
                 yield Step(iteration.x, iteration.y)
             else:

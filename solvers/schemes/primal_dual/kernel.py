@@ -15,6 +15,7 @@ from solvers.oracles import Oracles, Player
 from solvers.prox.separable import Separable
 from solvers.prox.ties import Sum, onto_simplex
 from solvers.schemes.primal_dual.metric import Metric, coupling_of
+from solvers.tally import charge
 
 
 def suits_single(oracles: Oracles, metric: Metric) -> bool:
@@ -45,9 +46,9 @@ def _single(op: Operator) -> Operator:
     """A stencil follows the type of its argument. SciPy pays for each row of CSR, so a tall matrix becomes CSC."""
     a = op.matrix
     if not op.sparse or isinstance(op, Stencil):
-        return op if op.sparse else Operator(a.astype(np.float32))
+        return op if op.sparse else Operator(a.astype(np.float32), is_data=op.is_data)
     a = type(a)((a.data.astype(np.float32), a.indices, a.indptr), shape=a.shape)
-    return Operator(sp.csc_array(a) if op.rows > 1.5 * op.cols else a)
+    return Operator(sp.csc_array(a) if op.rows > 1.5 * op.cols else a, is_data=op.is_data)
 
 
 def _cast(values: Spread, dtype: type) -> Spread:
@@ -95,6 +96,7 @@ class Half:
         if not self.plain:
             return self.player.prox(z, -sign * pull, weight)
         self.player.count_prox()
+        charge(self.player.prox_cost)
         if not is_zero(terms.pull):
             (np.add if sign > 0 else np.subtract)(pull, terms.pull, out=pull)
         pull *= sign / weight

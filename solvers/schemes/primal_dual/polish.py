@@ -10,11 +10,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from solvers import cost
 from solvers.arrays import Vec, full, is_zero, least
 from solvers.oracles import Oracles
 from solvers.schemes.base import Inner, Step, Steps, Task
 from solvers.schemes.primal_dual import basis
 from solvers.schemes.primal_dual.metric import coupling_of
+from solvers.tally import charge
 
 Solver = Callable[[Vec, Vec], Inner[tuple[Vec, Vec] | None]]
 
@@ -33,12 +35,12 @@ class Polisher:
     def __call__(self, x: Vec, y: Vec, count: int) -> Steps:
         tally = self.task.oracles.tally
         yield Step(x, y)
-        if count >= self.due and self.task.gap <= self.near * self.task.target and 3 * self.spent <= tally.work:
-            loop, before = tally.loop, tally.work
+        if count >= self.due and self.task.gap <= self.near * self.task.target and 3 * self.spent <= tally.spent:
+            loop, before = tally.loop, tally.spent
             tally.enter("polish")
             found = yield from self.solve(x, y)
             tally.enter(loop)
-            self.spent += tally.work - before
+            self.spent += tally.spent - before
             if found is not None:
                 yield Step(*found, 0.0)
             self.due = count * min(max((self.task.gap / self.task.target) ** (1 / 8), 1.25), 1.6)
@@ -47,7 +49,7 @@ class Polisher:
 def polisher(task: Task) -> Polisher | None:
     o = task.oracles
     if basis.applies(o):
-        wait = max(basis.seconds(o) - 0.1, 0.0)
+        wait = max(basis.attempt_cost(o).price - 0.1, 0.0)
         return Polisher(task, lambda x, y: basis.solve(task, x, y), 120, np.inf, wait / 3)
     edges = _edges(o)
     return None if edges is None else Polisher(task, lambda x, y: _fuse(o, edges, y), 60, 500.0)
@@ -77,7 +79,7 @@ def _pieces(o: Oracles, edges: Vec, y: Vec) -> Vec:
     ends = tuple(edges.compress(joined, axis=1))
     graph = sp.csr_array((np.ones(ends[0].size, dtype=bool), ends), shape=(o.x.dim, o.x.dim))
     del ends
-    o.spend(1.5e-8 * edges.size)
+    charge(cost.sparse_assembly(edges.size))
     return np.asarray(connected_components(graph, directed=False)[1])
 
 

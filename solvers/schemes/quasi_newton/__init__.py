@@ -2,27 +2,29 @@
 
 from math import inf, sqrt
 
+from solvers import cost
+from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.schemes.base import Scheme, Steps, Task
-from solvers.schemes.quasi_newton.descent import descend, evaluation_seconds
+from solvers.schemes.quasi_newton.descent import descend, evaluation_cost
 from solvers.schemes.quasi_newton.outer import obstacle
 from solvers.terms.links import WeightedLoss
 
 
-def _seconds(task: Task, view: Oracles) -> float:
+def _cost(task: Task, view: Oracles) -> Cost:
     outer, terms = view.x, view.x.simple.terms
     condition = (outer.L + view.L_xx + view.L_xy**2 / view.y.mu) / outer.mu if outer.mu else inf
     bounded = terms.has_lower or terms.has_upper or not terms.is_quadratic
     averaged = outer.samples or any(isinstance(link, WeightedLoss) for link in view.saddle.links)
     pace = (1.0 if bounded else 0.4) * (0.4 if averaged else 1.0)  # a mean of many losses is seldom badly conditioned
     steps = 5 + task.digits * min(0.3 * sqrt(condition), pace * sqrt(outer.dim))
-    return 2e-3 + steps * (1.1 * evaluation_seconds(view) + 1e-4 + 2e-8 * outer.dim)
+    return cost.vector_ops(1300) + steps * (1.1 * evaluation_cost(view) + cost.vector_ops(55, outer.dim))
 
 
 def _views(task: Task) -> list[Oracles]:
     """The usable views, the cheaper first."""
     views = [view for view in (task.oracles, task.oracles.swapped()) if obstacle(view) is None]
-    return sorted(views, key=lambda view: _seconds(task, view)) if len(views) > 1 else views
+    return sorted(views, key=lambda view: _cost(task, view)) if len(views) > 1 else views
 
 
 def refusal(task: Task) -> str | None:
@@ -42,6 +44,6 @@ SCHEME = Scheme(
     assumptions="S is convex in x. One side is strongly convex and prox-friendly; the other lies in a box.",
     complexity="Linear convergence if the outer function is strongly convex; often tens of calls of each oracle.",
     run=run,
-    predict=lambda task: _seconds(task, _views(task)[0]),
+    cost=lambda task: _cost(task, _views(task)[0]),
     refusal=refusal,
 )

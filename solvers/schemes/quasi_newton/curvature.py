@@ -1,10 +1,10 @@
 """The outer function's Hessian, near enough to precondition steps where a diagonal is not: on correlated columns."""
 
-from math import inf
-
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import TINY, full
+from solvers.cost import Cost
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.operator import Operator
 from solvers.linalg.spectrum import Solve, cholesky
@@ -15,21 +15,18 @@ from solvers.schemes.quasi_newton.outer import Sample
 LARGEST = 2000
 
 
-def factor_seconds(view: Oracles) -> float:
-    """The modelled time of `factor`."""
-    dim = view.x.dim
-    if dim > LARGEST:
-        return inf
-    found = [*map(operator_of, view.x.side.differentiable), *map(operator_of, view.saddle.links)]
-    ops = [op for op in found if op is not None]
-    grams = sum(3e-4 + 2e-8 * op.stored**2 / op.rows if op.sparse else 5e-11 * op.stored * (dim + 60) for op in ops)
-    return 1e-4 + 1.5e-11 * dim**3 + 5e-9 * dim * dim + grams
+def factor_cost(view: Oracles) -> Cost:
+    if view.x.dim > LARGEST:
+        return cost.PROHIBITIVE
+    ops = [op for op in map(operator_of, view.x.side.differentiable) if op is not None]
+    ops += [op.T if view.is_swapped else op for op in map(operator_of, view.saddle.links) if op is not None]
+    return sum(map(cost.gram, ops), cost.dense_factorisation(view.x.dim) + cost.vector_ops(40))
 
 
 def factor(view: Oracles, at: Sample) -> Solve | None:
     """The curvature of the outer player's own terms, plus what the response adds where it is free to move."""
     outer, inner, hessian = view.x, view.y.simple.terms, Hessian.zero(view.x.dim)
-    view.tally.count("hess_" + outer.name, factor_seconds(view))
+    view.tally.count("hess_" + outer.name)
     moving = (at.response > inner.lower) & (at.response < inner.upper)
     softness = moving / full(inner.quad + inner.entropy / np.maximum(at.response, TINY) + TINY, view.y.dim)
     softness = np.minimum(softness, 1 / view.y.simple.curvature)

@@ -5,13 +5,16 @@ from collections import deque
 import numpy as np
 from scipy.linalg.blas import daxpy
 
+from solvers import cost
 from solvers.arrays import EPS, Spread, Vec, is_zero
+from solvers.cost import Cost
 from solvers.linalg.spectrum import Solve
 from solvers.oracles import Oracles
 from solvers.prox.separable import Separable
 from solvers.schemes.base import Inner, Step, Steps, Task
 from solvers.schemes.quasi_newton import curvature
 from solvers.schemes.quasi_newton.outer import Sample, diagonal, evaluate
+from solvers.tally import charge
 
 PATIENCE = 20
 """The fewest steps before a Hessian is factored. They must also have cost as much as that will."""
@@ -92,15 +95,15 @@ def descend(task: Task, view: Oracles) -> Steps:
     view.enter("descent")
     outer, terms = view.x, view.x.simple.terms
     at = evaluate(view, *task.start(view))
-    per_pair = 4e-6 + 1e-9 * outer.dim
-    length = int(np.clip(evaluation_seconds(view) / per_pair, 30 if outer.dim < 1000 else 6, 60))
+    per_pair = cost.vector_ops(2.5, outer.dim)
+    length = int(np.clip(evaluation_cost(view) / per_pair, 30 if outer.dim < 1000 else 6, 60))
     pairs = Pairs(length, diagonal(view, at))
-    steps, patience = 0, max(PATIENCE, curvature.factor_seconds(view) / (evaluation_seconds(view) + per_pair * length))
+    steps, patience = 0, max(PATIENCE, curvature.factor_cost(view) / (evaluation_cost(view) + per_pair * length))
     while True:
         slope, free, box = _face(terms, at)
         estimate = float(slope @ slope) / (2 * outer.mu) if outer.mu else float(np.abs(slope) @ (1 + np.abs(at.u)))
         yield Step(at.u, at.response, estimate).seen_from(view)
-        view.spend(4e-5 + per_pair * len(pairs.pairs))
+        charge(cost.vector_ops(25) + per_pair * len(pairs.pairs))
         if (steps := steps + 1) > patience and free is None:
             pairs.rebase(curvature.factor(view, at))
             steps, patience = 0, 1.2 * patience
@@ -116,6 +119,6 @@ def descend(task: Task, view: Oracles) -> Steps:
         at = lower
 
 
-def evaluation_seconds(view: Oracles) -> float:
-    gradients = view.grad_x_seconds + view.grad_y_seconds + view.x.gradient_seconds
-    return 3e-5 + gradients + view.y.simple.seconds + 4e-9 * (view.x.dim + view.y.dim)
+def evaluation_cost(view: Oracles) -> Cost:
+    gradients = view.grad_x_cost + view.grad_y_cost + view.x.gradient_cost
+    return gradients + view.y.prox_cost + cost.vector_ops(12) + cost.vector_ops(8, view.x.dim + view.y.dim)

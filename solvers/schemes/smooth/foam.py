@@ -10,10 +10,12 @@ from math import inf, sqrt
 from typing import NamedTuple
 
 from solvers.arrays import Vec
+from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.schemes.base import Scheme, Step, Steps, Task
 from solvers.schemes.smooth import stages
-from solvers.schemes.smooth.levels import Model, step_seconds
+from solvers.schemes.smooth.levels import Model, step_cost
+from solvers.tally import charge
 
 
 class Point(NamedTuple):
@@ -64,13 +66,12 @@ class Foam:
         weight_y = H + self.mu_y
         return 1 + max(self.L_x / weight_x, (o.y.L + o.L_yy + H) / weight_y, o.L_xy / sqrt(weight_x * weight_y))
 
-    def seconds(self) -> float:
-        """The modelled time that shrinks the gap by the factor e."""
+    def rate(self) -> Cost:
+        """The cost of shrinking the gap by the factor e."""
         o = self.oracles
-        gradients = o.grad_x_seconds + o.grad_y_seconds + o.y.gradient_seconds
-        gradients += o.x.gradient_seconds if self.model is None else 0.0
-        each = 2.2 * (gradients + o.x.simple.seconds + o.y.simple.seconds + step_seconds(o.x) + step_seconds(o.y))
-        return each * (1 + 0.8 * self.condition) / self.share
+        gradients = o.gradients_cost if self.model is None else o.grad_x_cost + o.grad_y_cost + o.y.gradient_cost
+        each = 2.2 * (gradients + o.x.prox_cost + o.y.prox_cost + step_cost(o.x) + step_cost(o.y))
+        return (1 + 0.8 * self.condition) / self.share * each
 
     def _slopes(self, x: Vec, y: Vec) -> tuple[Vec, Vec]:
         o, model = self.oracles, self.model
@@ -95,7 +96,7 @@ class Foam:
             self.step = min(1.1 * self.step, 10.0)
             while True:
                 yield None
-                o.spend(step_seconds(o.x) + step_seconds(o.y))
+                charge(step_cost(o.x) + step_cost(o.y))
                 a, b = weight_x / self.step, weight_y / self.step
                 u, v = o.x.prox(x, gx, a), o.y.prox(y, gy, b)
                 du, dv, from_x, from_y = u - x, v - y, u - centre_x, v - centre_y
@@ -151,8 +152,8 @@ def run(task: Task) -> Steps:
     return stages.run(task, _method)
 
 
-def predict(task: Task) -> float:
-    return stages.predicted(task, lambda mu_x, mu_y: _oriented(task.oracles, mu_x, mu_y).seconds())
+def _cost(task: Task) -> Cost:
+    return stages.predicted(task, lambda mu_x, mu_y: _oriented(task.oracles, mu_x, mu_y).rate())
 
 
 SCHEME = Scheme(
@@ -161,6 +162,7 @@ SCHEME = Scheme(
     assumptions=stages.ASSUMPTIONS,
     complexity="O(L/√(μ_x μ_y) · ln(1/ε)) calls of every oracle, with L the largest of all the constants.",
     run=run,
-    predict=predict,
+    cost=_cost,
+    reserve=False,
     refusal=stages.refusal,
 )

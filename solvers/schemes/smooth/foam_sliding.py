@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterator
 from math import sqrt
 
 from solvers.arrays import Vec, least, norm
+from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.schemes.base import Scheme, Step, Steps, Task
 from solvers.schemes.smooth import stages
@@ -20,13 +21,13 @@ def _inner_method(view: Oracles, mu_y: float, model: Model, step: float = 0.0) -
     return Foam(view, model.weight + least(view.x.simple.curvature), mu_y, model.weight + view.L_xx, model, step)
 
 
-def _orient(o: Oracles, mu_x: float, mu_y: float, x: Vec) -> tuple[float, Oracles]:
-    """The view whose own function it is cheaper to slide over, after its modelled time for each factor e of the gap."""
+def _orient(o: Oracles, mu_x: float, mu_y: float, x: Vec) -> tuple[Cost, Oracles]:
+    """The view whose own function it is cheaper to slide over, after its cost for each factor e of the gap."""
     found = []
     for view, mu, other in ((o, mu_x, mu_y), (o.swapped(), mu_y, mu_x)):
         L = max(view.x.L, mu)
-        inner = _inner_method(view, other, Model(x, None, 2 * L)).seconds()
-        found.append((1.5 * sqrt(L / mu) * (2 * view.x.gradient_seconds + 2 * inner), view))
+        inner = _inner_method(view, other, Model(x, None, 2 * L)).rate()
+        found.append((1.5 * sqrt(L / mu) * (2 * view.x.gradient_cost + 2 * inner), view))
     smooth = [item for item in found if not item[1].x.prox_friendly]
     return min(smooth or found, key=lambda item: item[0])
 
@@ -71,7 +72,7 @@ def run(task: Task) -> Steps:
     return stages.run(task, _method)
 
 
-def predict(task: Task) -> float:
+def _cost(task: Task) -> Cost:
     return stages.predicted(task, lambda mu_x, mu_y: _orient(task.oracles, mu_x, mu_y, task.x)[0])
 
 
@@ -81,6 +82,7 @@ SCHEME = Scheme(
     assumptions=stages.ASSUMPTIONS,
     complexity="O(√(L_f/μ_x) · ln(1/ε)) gradients of f. Each is followed by a run of FOAM on G and h.",
     run=run,
-    predict=predict,
+    cost=_cost,
+    reserve=False,
     refusal=stages.refusal,
 )

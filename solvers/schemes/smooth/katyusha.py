@@ -9,10 +9,14 @@ from math import ceil, inf, sqrt
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import EPS, Vec, gather, norm
+from solvers.cost import Cost
+from solvers.linalg.operator import Operator
 from solvers.oracles import Player
 from solvers.schemes.base import Inner
-from solvers.schemes.smooth.levels import Allowance, Answer, Exact, Level, Model, step_seconds
+from solvers.schemes.smooth.levels import Allowance, Answer, Exact, Level, Model, step_cost
+from solvers.tally import charge
 from solvers.terms.smooth import MeanLoss
 
 
@@ -34,20 +38,20 @@ class Batching:
         spread = max(self.mean_smoothness / self.player.L, 1.0) if self.player.L else 1.0
         return max(min(sqrt(self.player.samples / spread), 2 + 3 * sqrt(condition)), 1.0)
 
-    def step_seconds(self, length: float) -> float:
-        fixed = sum(1.3e-4 if term.data.op.sparse else 1.5e-5 for term in self.sums)
-        drawn = sum(2.5 * term.seconds + 1e-8 * term.samples for term in self.sums) / length
-        return fixed + drawn + sum(term.seconds for term in self.others)
+    def step_cost(self, length: float) -> Cost:
+        drawn = sum((2.5 / length * term.cost + cost.vector_ops(10) for term in self.sums), step_cost(self.player))
+        drawn += cost.sparse_assembly(0, sum(term.data.op.sparse for term in self.sums) / 2)
+        return sum((term.cost for term in self.others), drawn + self.player.prox_cost)
 
     def epochs(self, condition: float) -> float:
         """In one solve."""
         return 1 + 4 * sqrt(condition) / self.length(condition)
 
-    def seconds(self, condition: float) -> float:
+    def price(self, condition: float) -> float:
         """Of one solve."""
-        player, length = self.player, self.length(condition)
-        step = self.step_seconds(length) + player.simple.seconds + step_seconds(player)
-        return 1.3 * self.epochs(condition) * (player.gradient_seconds + 2 * step + length * step)
+        length = self.length(condition)
+        epoch = self.player.gradient_cost + (2 + length) * self.step_cost(length)
+        return 1.3 * self.epochs(condition) * epoch.price
 
 
 class Sampler:
@@ -65,10 +69,10 @@ class Sampler:
 
     def change(self, z: Vec, size: int, rng: np.random.Generator) -> Vec:
         data, rows = self.term.data, self.urn[(self.urn.size * rng.random(size)).astype(np.intp)]
-        block = self.matrix[rows] if data.op.sparse else self.matrix.take(rows, axis=0)
-        slopes = data.loss.slope(block @ z[data.span], data.target[rows])
-        change: Vec = ((slopes - self.slopes[rows]) * self.weights[rows]) @ block
-        return change / size
+        batch = Operator(self.matrix[rows] if data.op.sparse else self.matrix.take(rows, axis=0))
+        charge(cost.vector_ops(10, size) + (cost.sparse_assembly(0, 0.5) if batch.sparse else 3 * batch.cost.off_data))
+        slopes = data.loss.slope(batch.mul(z[data.span]), data.target[rows])
+        return batch.rmul((slopes - self.slopes[rows]) * self.weights[rows]) / size
 
 
 @dataclass(frozen=True)
@@ -132,12 +136,13 @@ class Katyusha(Level):
         base = snapshot.of_sums - model.weight * model.centre
         base = base if model.slope is None else base + model.slope
         tether = anchor * snapshot.point
-        calls, seconds = sum(sizes) + len(batching.others), batching.step_seconds(length) + step_seconds(player)
+        calls, arithmetic = sum(sizes) + len(batching.others), step_cost(player)
         for _ in range(rng.geometric(1 / length)):
             x = lead * z + tether + (1 - lead - anchor) * y
             pieces = [(s.term.span, s.change(x, size, rng)) for s, size in zip(self.samplers, sizes, strict=True)]
             pieces += [(term.span, term.gradient(x)) for term in batching.others]
-            player.tally.count(f"grad_{player.letter}_i", seconds, calls)
+            player.tally.count(f"grad_{player.letter}_i", calls)
+            charge(arithmetic)
             slope = gather(player.dim, pieces) + base + model.weight * z
             moved = player.prox(z, slope + own_mu * (z - x) if own_mu else slope, weight)
             y, z = x + lead * (moved - z), moved

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 from solvers.oracles import Oracles, Player
 from solvers.schemes.smooth import typical
 from solvers.schemes.smooth.katyusha import Batching
-from solvers.schemes.smooth.levels import step_seconds
+from solvers.schemes.smooth.levels import step_cost
 from solvers.spec.request import OraclePrices
 
 Order: TypeAlias = Literal["priced", "sliding", "direct"]
@@ -40,9 +40,9 @@ class Profile:
         shape = mu + typical.extra_modulus(view), own, typical.bend(view), typical.least_coupling(view)
         batching = Batching(player) if sampled and player.samples else None
         if prices is None:
-            step = step_seconds(player)
-            seconds = player.gradient_seconds + step, view.grad_x_seconds + step, player.simple.seconds
-            return cls(*shape, *seconds, batching.seconds if batching else None)
+            step = step_cost(player)
+            costs = (player.gradient_cost + step).price, (view.grad_x_cost + step).price, player.prox_cost.price
+            return cls(*shape, *costs, batching.price if batching else None)
         price, coupling = (prices.grad_f, prices.grad_x_G) if player.name == "x" else (prices.grad_h, prices.grad_y_G)
         passes = (lambda condition: 1.5 * price * batching.epochs(condition)) if batching else None
         return cls(*shape, price, coupling, 0.0 if own else price, passes)

@@ -11,10 +11,13 @@ from dataclasses import dataclass
 from math import inf, sqrt
 from typing import TypeAlias
 
+from solvers import cost
 from solvers.arrays import EPS, Vec, least, norm
+from solvers.cost import Cost
 from solvers.oracles import Player
 from solvers.schemes.accelerated import Curvature, Momentum
 from solvers.schemes.base import Inner
+from solvers.tally import charge
 
 Answer: TypeAlias = tuple[Vec, float]
 """A feasible point, and a bound on the least subgradient there."""
@@ -22,9 +25,9 @@ Allowance: TypeAlias = Callable[[Vec], float]
 """The residual that is good enough at a point."""
 
 
-def step_seconds(player: Player) -> float:
-    """The modelled time of the arithmetic in one step of a level."""
-    return 1.6e-5 + 6e-9 * player.dim
+def step_cost(player: Player) -> Cost:
+    """Of the arithmetic in one step of a level."""
+    return cost.vector_ops(11, player.dim)
 
 
 @dataclass(slots=True)
@@ -101,7 +104,7 @@ class Accelerated(Level):
         return (self.mu + self.borrowed + model.weight) / (self.part.curvature.value + self.below.mu + model.weight)
 
     def steps(self, model: Model, start: Vec) -> Generator[Answer | None, None, None]:
-        part, below, tally, seconds = self.part, self.below, self.player.tally, step_seconds(self.player)
+        part, below, arithmetic = self.part, self.below, step_cost(self.player)
         w = part.begin(model, start)
         momentum, stride = Momentum(w), None
         while True:
@@ -111,7 +114,7 @@ class Accelerated(Level):
             local = model.plus(w, gradient, weight)
             z, error = yield from below.solve(local, w, relative(self.slack * (local.weight + below.mu), w))
             stride = norm(z - w)
-            tally.work += seconds
+            charge(arithmetic)
             yield z, weight * stride + error
             w = momentum.advance(w, z, self._ratio(model))
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from solvers.arrays import Vec
+from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.schemes.base import Scheme, Step, Steps, Task
 from solvers.schemes.smooth import stages, typical
@@ -62,9 +63,9 @@ def run(task: Task) -> Steps:
     yield from stages.run(task, partial(_method, task, rank), _moduli(task.oracles, rank))
 
 
-def predict(task: Task) -> float:
+def _cost(task: Task) -> Cost:
     o, rank = task.oracles, Rank(task.oracles, most_work=3e5)
-    return stages.predicted(task, lambda mu_x, mu_y: _plan(o, mu_x, mu_y, rank)[0].cost, _moduli(o, rank))
+    return stages.predicted(task, lambda mu_x, mu_y: Cost(_plan(o, mu_x, mu_y, rank)[0].cost), _moduli(o, rank))
 
 
 SCHEME = Scheme(
@@ -76,6 +77,7 @@ SCHEME = Scheme(
         "N √(L_h/μ_y) of h. A bilinear coupling of full rank adds σ²_min/L_h to μ_x when y is free."
     ),
     run=run,
-    predict=predict,
+    cost=_cost,
+    reserve=False,
     refusal=stages.refusal,
 )

@@ -9,10 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Vec, is_zero, most, width
 from solvers.linalg.operator import Operator
 from solvers.linalg.spectrum import DENSE_LIMIT, ritz_range
 from solvers.oracles import Oracles
+from solvers.tally import charge
 from solvers.terms.links import Bilinear
 
 
@@ -46,15 +48,16 @@ class Rank:
         """σ² and the rank. For a large matrix σ² is a Lanczos estimate, or 0 if that has not settled."""
         op = self._operator
         assert op is not None
-        a, b = (op.matrix, op.transposed) if op.rows <= op.cols else (op.transposed, op.matrix)
-        order = a.shape[0]
+        first, second = (op.rmul, op.mul) if op.rows <= op.cols else (op.mul, op.rmul)
+        order = min(op.rows, op.cols)
         if order <= DENSE_LIMIT:
-            values = np.linalg.eigvalsh((a @ b).toarray() if op.sparse else a @ b)
+            charge(cost.eigenvalues(order))
+            values = np.linalg.eigvalsh(op.short_gram.toarray() if op.sparse else op.short_gram)
             positive = values[values > 1e-12 * values[-1]]
             return (float(positive[0]) if positive.size else 0.0), positive.size
 
         def gram(v: Vec) -> Vec:
-            return np.asarray(a @ (b @ v))
+            return second(first(v))
 
         early, late = (ritz_range(gram, order, fewest=steps, most=steps)[0] for steps in (30, 60))
         return (0.8 * late if late > max(0.8 * early, 1e-12 * op.norm**2) else 0.0), order

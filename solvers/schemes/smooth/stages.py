@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from math import inf, isfinite, sqrt
 from typing import TypeAlias
 
+from solvers import cost
 from solvers.arrays import Vec, norm
+from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.schemes.base import Step, Steps, Task
 
@@ -49,16 +51,18 @@ def first_weights(o: Oracles, mu_x: float, mu_y: float) -> tuple[float, float]:
     return 0.0, 0.0
 
 
-def predicted(task: Task, cost: Callable[[float, float], float], moduli: tuple[float, float] | None = None) -> float:
-    """Seconds in all. `cost` gives, for two moduli, a method's seconds for each factor e of the gap."""
+def predicted(task: Task, rate: Callable[[float, float], Cost], moduli: tuple[float, float] | None = None) -> Cost:
+    """The whole run. `rate` gives, for two moduli, a method's cost for each factor e of the gap."""
     o = task.oracles
     weight_x, weight_y = first_weights(o, *(moduli or (o.x.mu, o.y.mu)))
     if not (weight_x or weight_y):
-        return 1e-3 + 0.56 * task.digits * cost(o.x.mu, o.y.mu)
+        return cost.vector_ops(600) + 0.56 * task.digits * rate(o.x.mu, o.y.mu)
     size = o.x.dim + o.y.dim
     shrink = 1 + 0.007 * task.digits**2 * (min(sqrt(size), 25) if weight_x and weight_y else size**0.25)
     doubt = 3.0 if weight_x and weight_y else 1.0  # with no modulus at all, the count depends on the scaling
-    return 3e-3 + 3 * doubt * task.digits * cost(o.x.mu + weight_x / shrink, o.y.mu + weight_y / shrink)
+    return cost.vector_ops(2000) + 3 * doubt * task.digits * rate(
+        o.x.mu + weight_x / shrink, o.y.mu + weight_y / shrink
+    )
 
 
 @dataclass

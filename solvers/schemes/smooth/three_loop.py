@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from solvers.arrays import Vec
+from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.schemes.base import Scheme, Step, Steps, Task
 from solvers.schemes.smooth import stages, typical
@@ -75,13 +76,13 @@ def run(task: Task, *, sampled: bool = False) -> Steps:
     return stages.run(task, partial(_method, task, np.random.default_rng(task.options.seed) if sampled else None))
 
 
-def predict(task: Task, *, sampled: bool = False) -> float:
+def _cost(task: Task, *, sampled: bool = False) -> Cost:
     o = task.oracles
 
-    def cost(mu_x: float, mu_y: float) -> float:
-        return plan(o, mu_x, mu_y, settings(o, mu_x, mu_y, task.options.loops), None, sampled).cost
+    def rate(mu_x: float, mu_y: float) -> Cost:
+        return Cost(plan(o, mu_x, mu_y, settings(o, mu_x, mu_y, task.options.loops), None, sampled).cost)
 
-    return stages.predicted(task, cost)
+    return stages.predicted(task, rate)
 
 
 def _sampling_refusal(task: Task) -> str | None:
@@ -99,7 +100,7 @@ SCHEME = Scheme(
         "and f is dear, the loops are reordered and f takes N √(L_f/L_G)."
     ),
     run=run,
-    predict=predict,
+    cost=_cost,
     refusal=stages.refusal,
 )
 VARIANCE_REDUCED = Scheme(
@@ -111,6 +112,7 @@ VARIANCE_REDUCED = Scheme(
         "each prox with the weight H, instead of Õ(m √(L/H))."
     ),
     run=partial(run, sampled=True),
-    predict=partial(predict, sampled=True),
+    cost=partial(_cost, sampled=True),
+    reserve=False,
     refusal=_sampling_refusal,
 )

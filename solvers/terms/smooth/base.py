@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Vec, width
+from solvers.cost import Cost
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.operator import Operator
 from solvers.linalg.spectrum import Modulus
@@ -51,9 +53,9 @@ class Smooth(ABC):
         return Modulus()
 
     @property
-    def seconds(self) -> float:
-        """The modelled time of one gradient."""
-        return 8e-6 + 4e-9 * width(self.span)
+    def cost(self) -> Cost:
+        """Of one gradient, for predictions. The term's operator charges the products, and the term the rest."""
+        return cost.vector_ops(6, width(self.span))
 
     def gradient_size(self, z: Vec) -> Vec:
         """The size of the terms that sum to each entry of the gradient."""

@@ -6,6 +6,7 @@ from scipy.special import xlogy
 from solvers.arrays import TINY, Spread, Vec, largest, norm
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.spectrum import Modulus
+from solvers.tally import charge
 from solvers.terms.smooth.base import Smooth
 
 
@@ -23,6 +24,7 @@ class PowerNorm(Smooth):
         return self._bend(offset) * float(offset @ offset) / self.power
 
     def gradient(self, z: Vec) -> Vec:
+        charge(self.cost)
         offset: Vec = z[self.span] - self.centre
         return self._bend(offset) * offset
 
@@ -61,6 +63,7 @@ class Entropy(Smooth):
         return self.weight * float((xlogy(positive, positive) - positive * self.log_prior).sum())
 
     def gradient(self, z: Vec) -> Vec:
+        charge(self.cost)
         return np.asarray(self.weight * (np.log(np.maximum(z[self.span], 1e-30)) + 1 - self.log_prior))
 
     def add_hessian(self, z: Vec, into: Hessian, factor: float = 1.0) -> None:

@@ -6,10 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.blas import dsymv
 
+from solvers import cost
 from solvers.arrays import EPS, TINY, Mat, Memo, Spread, Vec, compact, is_zero, largest
+from solvers.cost import Cost
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.operator import Operator
 from solvers.linalg.spectrum import Modulus, cholesky, dominance, modulus, ritz_range
+from solvers.tally import charge
 from solvers.terms.smooth.base import RAY_ROUNDING, Smooth, along_ray
 
 NEGLIGIBLE = 1e-10
@@ -30,6 +33,7 @@ class Quadratic(Smooth):
         op = self.op
         if op.sparse or op.rows <= 200:
             return op.mul(v)
+        charge(op.cost)
         return np.asarray(dsymv(1.0, op.matrix if op.matrix.flags.f_contiguous else op.transposed, v))
 
     def _gradient(self, z: Vec) -> Vec:
@@ -72,8 +76,8 @@ class Quadratic(Smooth):
         return found.times(self.weight)
 
     @property
-    def seconds(self) -> float:
-        return 4e-6 + self.op.seconds
+    def cost(self) -> Cost:
+        return cost.vector_ops(2, self.op.rows) + self.op.cost
 
     def gradient_size(self, z: Vec) -> Vec:
         return self.weight * self.op.abs_mul(np.abs(z[self.span]) + np.abs(self.centre))

@@ -4,10 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Memo, Spread, Vec, largest
+from solvers.cost import Cost
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.operator import Operator
 from solvers.linalg.spectrum import Modulus, modulus
+from solvers.tally import charge
 from solvers.terms.losses import Loss, Squared
 from solvers.terms.smooth.base import Smooth, along_ray
 
@@ -17,6 +20,7 @@ class Samples:
 
     def __init__(self, span: slice, op: Operator, loss: Loss, target: Vec) -> None:
         self.span, self.op, self.loss, self.target = span, op, loss, target
+        self._pointwise = cost.vector_ops(8, op.rows) + cost.transcendental(1.5 * op.rows)
         self._products: Memo[Vec] = Memo()
         self._losses: Memo[tuple[Vec, Vec]] = Memo()
 
@@ -24,6 +28,7 @@ class Samples:
         return self.op.mul(z[self.span])
 
     def _evaluate(self, z: Vec) -> tuple[Vec, Vec]:
+        charge(self._pointwise)
         return self.loss.evaluate(self.products(z), self.target)
 
     def products(self, z: Vec) -> Vec:
@@ -45,8 +50,8 @@ class Samples:
         return self.loss.growth(along_ray(self.op, direction[self.span]), self.target)
 
     @property
-    def seconds(self) -> float:
-        return 1.5e-5 + 2 * self.op.seconds + 1e-8 * self.op.rows
+    def cost(self) -> Cost:
+        return 2 * self.op.cost + self._pointwise
 
     def data_size(self, reach: float) -> float:
         at_zero = largest(self.loss.evaluate(np.zeros(self.op.rows), self.target)[0])
@@ -89,8 +94,8 @@ class MeanLoss(Smooth):
         return modulus(op.gram(np.ones(op.rows)), summands=op.rows).times(self.share)
 
     @property
-    def seconds(self) -> float:
-        return self.data.seconds
+    def cost(self) -> Cost:
+        return self.data.cost
 
     def gradient_size(self, z: Vec) -> Vec:
         return self.share * self.data.op.abs_rmul(self.data.slope_sizes(z))
@@ -111,10 +116,12 @@ class LogSumExp(Smooth):
 
     def __init__(self, span: slice, weight: float, op: Operator, offset: Spread) -> None:
         self.span, self.weight, self.op, self.offset = span, weight, op, offset
+        self._pointwise = cost.vector_ops(8) + cost.transcendental(op.rows)
         self._state: Memo[tuple[float, Vec]] = Memo()
         self._memo: Memo[Vec] = Memo()
 
     def _evaluate(self, z: Vec) -> tuple[float, Vec]:
+        charge(self._pointwise)
         shares = self.op.mul(z[self.span])
         shares += self.offset
         top = float(shares.max())
@@ -147,8 +154,8 @@ class LogSumExp(Smooth):
         return self.weight * (by_rows if costly else min(by_rows, self.op.norm**2 / 2))
 
     @property
-    def seconds(self) -> float:
-        return 1.5e-5 + 2 * self.op.seconds + 4e-9 * self.op.rows
+    def cost(self) -> Cost:
+        return 2 * self.op.cost + self._pointwise
 
     def gradient_size(self, z: Vec) -> Vec:
         return self.weight * self.op.abs_rmul(self.shares(z))

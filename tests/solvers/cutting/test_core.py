@@ -46,7 +46,7 @@ def test_replies_as_wrong_as_they_may_be_never_lose_the_minimum(localiser, seed)
         y = image + miss * np.sqrt(2 * error) / np.linalg.norm(miss)
         return Reply(y @ image - y @ y / 2, y @ matrix, error, x, y)
 
-    search = Search(cube(3), oracle, 3, lambda seconds: None)
+    search = Search(cube(3), oracle, 3)
     search.finest = 1e-12
     method, lowest = localiser(search), -np.inf
     with np.errstate(all="ignore"):

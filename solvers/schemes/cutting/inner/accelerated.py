@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf, isfinite
 
+from solvers import cost
 from solvers.arrays import EPS, Vec, least, norm
 from solvers.oracles import Player
 from solvers.schemes.accelerated import Momentum
 from solvers.schemes.base import Inner
 from solvers.schemes.cutting.inner.objective import Objective
+from solvers.tally import charge
 
 Prox = Callable[[Vec, Vec, float], Inner[Vec]]
 """The minimiser of all that is not linearised + slope·z + (weight/2)‖z − point‖², given point, slope and weight."""
@@ -54,7 +56,7 @@ class Descent:
             elif measurable or part.L * norm(move) > 10 * noise:
                 part.L = max(seen, self._decay * part.L, 1e-100)
         self._last = w, slope
-        self.player.tally.work += 3e-5 + 8e-9 * w.size
+        charge(cost.vector_ops(18, w.size))
         self.point = yield from self.prox(w, slope, part.L)
         self._next = self._momentum.advance(w, self.point, self.mu / (part.L + self.in_prox))
         if self.player.must_be_feasible and self._next is not self.point:

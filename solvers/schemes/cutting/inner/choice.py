@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf, sqrt
+from math import log2, sqrt
 from typing import Literal
 
 import numpy as np
 
+from solvers import cost
+from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.problem.quadratics import is_quadratic
 from solvers.schemes.cutting.inner.accelerated import Accelerated, Part
@@ -89,39 +91,39 @@ class InnerProblem:
         return f"the method of multipliers over {self.kind}" if self.kinks else self.kind
 
     @property
-    def step_seconds(self) -> float:
+    def step_cost(self) -> Cost:
         o = self.oracles
-        gradient = o.y.gradient_seconds + (0.0 if o.linear_in_y else o.grad_y_seconds + o.grad_x_seconds)
-        return 5e-5 + 1.2e-8 * o.y.dim + gradient + sum(2.5e-5 + 2 * kink.op.seconds for kink in self.kinks)
+        gradient = o.y.gradient_cost + (cost.FREE if o.linear_in_y else o.grad_y_cost + o.grad_x_cost)
+        kinks = (cost.vector_ops(16) + 2 * kink.op.cost for kink in self.kinks)
+        return sum(kinks, gradient + cost.vector_ops(28, o.y.dim))
 
     @property
-    def factor_seconds(self) -> float:
+    def factor_cost(self) -> Cost:
         m = self.oracles.y.dim
         if m > LARGEST_FACTORED or self.kinks:
-            return inf
+            return cost.PROHIBITIVE
         ops = [link.data.op for link in self.losses] + [
             term.data.op for term in self.terms if isinstance(term, MeanLoss)
         ]
         ops += [term.op for term in self.terms if isinstance(term, LogSumExp)]
-        grams = sum(3e-4 + 2e-8 * op.stored**2 / op.rows if op.sparse else 3e-11 * op.stored * (m + 60) for op in ops)
-        return 4e-5 + 1.5e-11 * m**3 + 2.5e-9 * m * m * (2 + len(self.terms)) + grams
+        return sum(map(cost.gram, ops), cost.dense_factorisation(m) + cost.vector_ops(5 * len(self.terms), m * m))
 
-    def seconds(self, calls: float) -> float:
-        """The modelled time of this many solves, each a little more accurate than the last."""
-        o, kind, step = self.oracles, self.kind, self.step_seconds
+    def solves_cost(self, calls: float) -> Cost:
+        """Of this many solves, each a little more accurate than the last."""
+        o, kind, step = self.oracles, self.kind, self.step_cost
         if kind == "closed form":
-            return calls * (o.y.simple.seconds + (2 * step if self.terms else 0.0))
+            return calls * (o.y.prox_cost + (2 * step if self.terms else cost.FREE))
         if kind == "bisection by coordinate":
-            return calls * (step + o.y.simple.seconds) * min(18.0, 2 + 2 * np.log2(1 + self._condition()))
+            return calls * (step + o.y.prox_cost) * min(18.0, 2 + 2 * log2(1 + self._condition()))
         steps = (1 + sqrt(self._condition())) if not self.kinks else 20 + 2 * sqrt(self._condition())
         if kind != "quasi-Newton steps":
-            return calls * (2 + steps * (3 if kind == "sliding" else 1)) * (step + o.y.simple.seconds)
+            return calls * (2 + steps * (3 if kind == "sliding" else 1)) * (step + o.y.prox_cost)
         if all(map(is_quadratic, self.terms)) and o.saddle.bilinear:
-            return min(calls * steps * step, 1.2 * calls * step + 2 * self.factor_seconds)
+            return min(calls * steps * step, 1.2 * calls * step + 2 * self.factor_cost)
         if self._weighted_forms:
             return (1.5 * calls + 30 * steps) * step
         growth = 1.0 if o.saddle.bilinear else 2.5  # the weights, and with them the curvature, outgrow their start
-        return growth * min(calls * steps * step, 2 * calls * step + 4 * self.factor_seconds)
+        return growth * min(calls * steps * step, 2 * calls * step + 4 * self.factor_cost)
 
     def _condition(self) -> float:
         """As the steps will meet it: a log-sum-exp of many exponents is mostly far flatter than its constant."""
@@ -151,6 +153,6 @@ class InnerProblem:
             return Accelerated(objective, sorted(parts, key=lambda part: part.L), budget)
         L = (o.y.L + o.L_yy) or 1.0
         if kind == "quasi-Newton steps":
-            steps = QuasiNewton(objective, L, self.step_seconds, self.factor_seconds, budget)
+            steps = QuasiNewton(objective, L, self.factor_cost / self.step_cost, budget)
             return Subspace(steps, self._weighted_forms) if self._weighted_forms else steps
         return Accelerated(objective, [Part(objective.step_slope, 0.1 * L)], budget)

@@ -6,11 +6,13 @@ which the next duals give, so its proved error, plus how far that plane lies bel
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Memo, Spread, Vec, gather, largest, most
 from solvers.oracles import Oracles
 from solvers.prox.ties import onto_simplex
 from solvers.schemes.base import Inner
 from solvers.schemes.cutting.inner.objective import Objective, Solver
+from solvers.tally import charge
 from solvers.terms.kinks import Kink
 
 
@@ -51,9 +53,14 @@ class Smoothed(Objective):
         return self.stiffness / (kink.op.norm or 1.0) ** 2
 
     def _make_planes(self, y: Vec) -> list[tuple[Kink, Vec, Vec]]:
+        """The kinks' share of a gradient. It is counted here unless the smooth terms' share is."""
         planes = []
+        if self.player.side.kinks and self.player.prox_friendly:
+            self.player.count_gradient()
+        if self.weighted and self.oracles.linear_in_y:
+            self.oracles.count_gradient(self.player)
         for kink, factor in self.factors.items():
-            self.oracles.spend(2.5e-5 + 2 * kink.op.seconds)
+            charge(cost.vector_ops(16, kink.op.rows))
             residual = kink.residual(y)
             planes.append((kink, residual, _nearest_duals(kink, self.duals[kink] + self._rho(kink) * residual, factor)))
         return planes

@@ -8,10 +8,12 @@ from math import inf
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import EPS, Spread, Vec, least
 from solvers.linalg.spectrum import Solve, cholesky
 from solvers.schemes.base import Inner
 from solvers.schemes.cutting.inner.objective import Objective
+from solvers.tally import charge
 
 MEMORY = 12
 Pair = tuple[Vec, Vec, float]
@@ -19,12 +21,13 @@ Pair = tuple[Vec, Vec, float]
 
 
 class QuasiNewton:
-    def __init__(self, objective: Objective, L: float, step_seconds: float, factor_seconds: float, budget: int) -> None:
+    def __init__(self, objective: Objective, L: float, patience: float, budget: int) -> None:
         self.objective, self.terms, self.budget = objective, objective.player.simple.terms, budget
         self.modulus: Spread = self.terms.quad + objective.curvature
         self.bend = 1e-3 * L
         """The curvature of the terms outside the prox, as last seen."""
-        self.step_seconds, self.factor_seconds, self.debt = step_seconds, factor_seconds, 0.0
+        self.patience, self.debt = patience, 0
+        """The steps that cost as much as a factorisation, and those that one would have saved."""
         self.factored: Solve | None = None
 
     def solve(self, y: Vec, accuracy: float) -> Inner[tuple[Vec, float]]:
@@ -34,11 +37,11 @@ class QuasiNewton:
             if error <= (accuracy if steps else 0.0):
                 break
             if steps:
-                self.debt += self.step_seconds
+                self.debt += 1
                 yield None
             else:
                 value = self.objective.value(y)[0]
-            if self.debt > self.factor_seconds:
+            if self.debt > self.patience:
                 self._factor(y)
                 pairs = []
             found = yield from self._search(y, value, gradient, self._direction(gradient, pairs))
@@ -72,12 +75,11 @@ class QuasiNewton:
         self.bend = float(change @ change) / bend if bend > 1e-8 * self.bend * float(move @ move) else self.bend / 4
 
     def _factor(self, y: Vec) -> None:
-        self.objective.oracles.spend(self.factor_seconds)
         hessian = self.objective.hessian(y).dense()
-        self.factored, self.debt = cholesky(hessian, self.terms.quad + 1e-14 * hessian.diagonal().max()), 0.0
+        self.factored, self.debt = cholesky(hessian, self.terms.quad + 1e-14 * hessian.diagonal().max()), 0
 
     def _direction(self, gradient: Vec, pairs: list[Pair]) -> Vec:
-        self.objective.oracles.spend(3e-5 + 8e-9 * gradient.size + len(pairs) * (6e-6 + 2e-9 * gradient.size))
+        charge(cost.vector_ops(18 + 4 * len(pairs), gradient.size))
         direction, shares = -gradient, []
         for move, change, bend in reversed(pairs):
             shares.append(float(move @ direction) / bend)

@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import EPS, Memo, Spread, Vec, compact, gather, is_zero, width
 from solvers.certificates.gain import Gain, gain
 from solvers.linalg.hessian import Hessian
@@ -12,6 +13,7 @@ from solvers.oracles import Oracles
 from solvers.prox.simple import Simple
 from solvers.prox.ties import Power
 from solvers.schemes.base import Inner
+from solvers.tally import charge
 from solvers.terms.smooth import Entropy, Smooth
 
 
@@ -76,6 +78,7 @@ class Objective:
 
     def prox(self, point: Vec, slope: Vec, weight: Spread) -> Vec:
         self.player.count_prox()
+        charge(self.player.prox_cost)
         return self._simple.prox(point, slope, weight)
 
     def value(self, y: Vec) -> tuple[float, float]:
@@ -101,7 +104,7 @@ class Objective:
 
     def gain(self, y: Vec) -> Gain:
         self.player.count_prox()
-        self.oracles.spend(2e-5 + 6e-9 * y.size)
+        charge(self.player.prox_cost + cost.vector_ops(12, y.size))
         return gain(self.player.simple, y, self.slope(y), self.curvature)
 
     def error(self, found: Gain) -> float:

@@ -10,9 +10,11 @@ from math import inf
 import numpy as np
 from scipy.linalg import lapack
 
+from solvers import cost
 from solvers.arrays import Vec, norm
 from solvers.schemes.base import Inner
 from solvers.schemes.cutting.inner.newton import QuasiNewton
+from solvers.tally import charge
 from solvers.terms.smooth import Quadratic
 
 MOST_DIRECTIONS = 160
@@ -43,12 +45,12 @@ class Subspace:
         hessian, pull = np.zeros((MOST_DIRECTIONS, MOST_DIRECTIONS)), np.zeros(MOST_DIRECTIONS)
         hessian[:k, :k], pull[:k] = self.projected[:k, :k] @ weights, -(self.basis[:k] @ gradient)
         np.matmul(weights, self.images[:k], out=self.weighted[:k])
-        self.objective.oracles.spend(3e-10 * self.images[:k].size)
+        charge(cost.dense_product(self.images[:k].size))
         while True:
             k = self.size
             _, move, failed = lapack.dposv(hessian[:k, :k], pull[:k], lower=True) if k else (None, pull[:0], 0)
             residual = gradient + move @ self.weighted[:k]
-            self.objective.oracles.spend(4e-5 + 8e-10 * k * y.size)
+            charge(cost.vector_ops(25) + cost.dense_product(k * y.size + k**3 / 6))
             if not failed and fallback.error(residual) <= accuracy:
                 y = y + move @ self.basis[:k]
                 return y, fallback.error(fallback.gradient(y))
@@ -74,5 +76,6 @@ class Subspace:
         for image, form in zip(self.images[k], self.forms, strict=False):
             image[form.span] = form.weight * form.product(direction[form.span])
         self.images[k, -1] = player.simple.terms.quad * direction
+        charge(cost.dense_product((k + 1) * self.images[k].size))
         self.projected[k, : k + 1], self.size = self.basis[: k + 1] @ self.images[k].T, k + 1
         return True

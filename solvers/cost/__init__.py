@@ -1,0 +1,44 @@
+"""What arithmetic costs, and what a run is predicted to need.
+
+`prices` holds every timing coefficient of the library. The other modules hold the fitted guesses behind predictions.
+"""
+
+from solvers.cost.prices import (
+    FREE,
+    PROHIBITIVE,
+    Cost,
+    banded_factorisation,
+    compiled,
+    dense_factorisation,
+    dense_product,
+    eigenvalues,
+    engine,
+    gram,
+    matrix_product,
+    sparse_assembly,
+    sparse_factorisation,
+    sparse_product,
+    stencil_product,
+    transcendental,
+    vector_ops,
+)
+
+__all__ = [
+    "FREE",
+    "PROHIBITIVE",
+    "Cost",
+    "banded_factorisation",
+    "compiled",
+    "dense_factorisation",
+    "dense_product",
+    "eigenvalues",
+    "engine",
+    "gram",
+    "matrix_product",
+    "sparse_assembly",
+    "sparse_factorisation",
+    "sparse_product",
+    "stencil_product",
+    "transcendental",
+    "vector_ops",
+]
