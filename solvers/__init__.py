@@ -2,6 +2,7 @@
 
 from solvers.entry import check, solve, unstarted_result, warm_up
 from solvers.errors import Fault, ProblemError
+from solvers.naming import check_source, named
 from solvers.registry import methods
 from solvers.result import MethodInfo, Progress, Result
 from solvers.spec import MatrixInfo, Model, Options, Problem, SolveRequest, estimate_memory, parse_request, uploads
@@ -18,8 +19,10 @@ __all__ = [
     "Result",
     "SolveRequest",
     "check",
+    "check_source",
     "estimate_memory",
     "methods",
+    "named",
     "parse_request",
     "solve",
     "unstarted_result",

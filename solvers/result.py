@@ -118,6 +118,34 @@ class Plan(Record):
     """Reformulations, the scheme's own choices, and hand-overs to another scheme."""
 
 
+class PlayerAnswer(Record):
+    """How one player of a game file should play."""
+
+    name: str
+    """The player's name in the file."""
+    payoff: float | None
+    """What the player expects when both play so."""
+    behaviour: dict[str, dict[str, float]]
+    """By information set, each action's probability. The strategic form has one set, whose name is empty."""
+
+
+class SourceAnswer(Record):
+    """The answer in the terms of the file that the problem came from."""
+
+    type: Literal["program", "game"]
+    """What the file held."""
+    prices: dict[str, float] = Field(default_factory=dict)
+    """program: by row, the rate at which the optimum moves with the row's limit."""
+    activities: dict[str, float] = Field(default_factory=dict)
+    """program: by row, its value at the point."""
+    reduced_costs: dict[str, float] = Field(default_factory=dict)
+    """program: by column, the rate at which the optimum moves with the bound that holds it."""
+    players: list[PlayerAnswer] = Field(default_factory=list)
+    """game: the two players, in the file's order."""
+    exploitability: float | None = None
+    """game: at least what both players together can gain by their best responses. null if no gap was proved."""
+
+
 class Progress(Record):
     """The state of a running solve."""
 
@@ -145,7 +173,9 @@ class Result(Record):
     y: Point
     """The maximising player's point. Empty for a model."""
     variables: dict[str, Shaped] = Field(default_factory=dict)
-    """For a model: each variable by name, as a number, a list, or a list of rows."""
+    """For a model or a file: each variable by name, as a number, a list, or a list of rows."""
+    source: SourceAnswer | None = None
+    """For a file: prices by row, or behaviour by information set."""
     value: float | None
     """S(x, y). null only if solving was stopped before the first evaluation."""
     certificate: Certificate | None

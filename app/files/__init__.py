@@ -1,6 +1,9 @@
-"""Matrices from files: NumPy, SciPy, Matrix Market and delimited text, plain or gzipped, known by their content."""
+"""Other programs' files, plain or gzipped, known by their content: matrices, linear programs and games."""
 
-from app.files.errors import MatrixFileError, MatrixTooLarge
+from app.files.errors import FileError, FileTooLarge
 from app.files.read import ReadMatrix, read_matrix
+from app.files.selection import Selection
 
-__all__ = ["MatrixFileError", "MatrixTooLarge", "ReadMatrix", "read_matrix"]
+MatrixFileError, MatrixTooLarge = FileError, FileTooLarge
+
+__all__ = ["FileError", "FileTooLarge", "MatrixFileError", "MatrixTooLarge", "ReadMatrix", "Selection", "read_matrix"]

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from app.files.errors import MatrixFileError
+from app.files.errors import FileError
 
 Matrix: TypeAlias = NDArray[np.float64] | sp.csr_array
 
@@ -41,7 +41,7 @@ def fingerprint(matrix: Matrix) -> tuple[str, int]:
         if not finite.all():
             first = finite.argmin()
             row, column = divmod(int(places[first]), matrix.shape[1])
-            raise MatrixFileError(
+            raise FileError(
                 f"row {row + 1}, column {column + 1} (counting from 1) is {values[first]}; every entry must be finite"
             )
         places_hash.update(places.astype("<i8", copy=False).data)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from app.files.errors import MatrixFileError, quote
+from app.files.errors import FileError, quote
 from app.files.layout import Layout, Row, make_row
 from app.files.numbers import MARK_NAMES, Mark, reading
 
@@ -61,8 +61,8 @@ def _check_not_thousands(rows: Sequence[Row], layout: Layout) -> None:
                     raise _ambiguous(f"row {number}, column {column + 1}", cell)
 
 
-def _ambiguous(place: str, cell: str) -> MatrixFileError:
-    return MatrixFileError(
+def _ambiguous(place: str, cell: str) -> FileError:
+    return FileError(
         f"{place}: {quote(cell)} is ambiguous: it may be {reading(cell, '.'):g} or {reading(cell, ','):g}; "
         "save the table without thousands separators, or with another number of decimals than three"
     )
@@ -70,7 +70,7 @@ def _ambiguous(place: str, cell: str) -> MatrixFileError:
 
 def _check_not_one_column(number: int, line: str, layout: Layout) -> None:
     if layout.stop == 2 and re.fullmatch(r"-?\d+,0\d+", line):
-        raise MatrixFileError(
+        raise FileError(
             f"row {number}, column 1: {quote(line)} is ambiguous: it may be one number or two; "
             "for one column with decimal commas, make sep=; the first line"
         )

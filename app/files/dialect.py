@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Sequence
 
-from app.files.errors import MatrixFileError
+from app.files.errors import FileError
 from app.files.numbers import is_missing, is_value
 
 SPACES = " "
@@ -41,7 +41,7 @@ def split(line: str, delimiter: str) -> list[str]:
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
-        raise MatrixFileError("a quoted cell is too long; a closing quote may be missing") from None
+        raise FileError("a quoted cell is too long; a closing quote may be missing") from None
 
 
 def find_delimiter(lines: Sequence[str]) -> str:

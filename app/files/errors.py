@@ -1,11 +1,11 @@
 """Why a file was not read."""
 
 
-class MatrixFileError(ValueError):
-    """The file does not hold a matrix that can be read without guessing. The message names the place and the cause."""
+class FileError(ValueError):
+    """The file cannot be read without guessing. The message names the place and the cause."""
 
 
-class MatrixTooLarge(MatrixFileError):
+class FileTooLarge(FileError):
     """The file, or the matrix it declares, expands beyond the limit."""
 
 
@@ -14,15 +14,15 @@ LARGEST_DIMENSION = 2**31 - 1
 
 def check_size(what: str, size: int, max_bytes: int) -> None:
     if size > max_bytes:
-        raise MatrixTooLarge(f"{what} needs more than the limit of {max_bytes:,} bytes")
+        raise FileTooLarge(f"{what} needs more than the limit of {max_bytes:,} bytes")
 
 
 def check_shape(rows: int, columns: int, max_bytes: int, *, stored: int | None = None) -> None:
     """Judge a declared shape before anything is allocated. `stored` counts the entries of a sparse matrix."""
     if rows < 1 or columns < 1:
-        raise MatrixFileError(f"the shape is {rows} by {columns}, but a matrix needs at least one row and one column")
+        raise FileError(f"the shape is {rows} by {columns}, but a matrix needs at least one row and one column")
     if max(rows, columns) > LARGEST_DIMENSION:
-        raise MatrixTooLarge(f"a matrix may have at most {LARGEST_DIMENSION:,} rows or columns")
+        raise FileTooLarge(f"a matrix may have at most {LARGEST_DIMENSION:,} rows or columns")
     if stored is None:
         check_size(f"a dense {rows:,} by {columns:,} matrix", 8 * rows * columns, max_bytes)
     else:

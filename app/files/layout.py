@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from app.files.dialect import SPACES, split
-from app.files.errors import MatrixFileError, quote
+from app.files.errors import FileError, quote
 from app.files.numbers import is_value
 
 INDEX_NAMES = {"#", "id", "index", "idx", "no", "no.", "nr", "nr.", "№", "row", "unnamed: 0"}
@@ -119,7 +119,7 @@ def _first_row_of_numbers(rows: Sequence[Row], delimiter: str) -> int:
     """The position of the first row that cannot be a title or a header. A row of data with a slip in it cannot."""
     candidates = [i for i, row in enumerate(rows) if _has_values(row)]
     if not candidates:
-        raise MatrixFileError(f"found no row of numbers; row {rows[0].number} begins {quote(rows[0].line.strip())}")
+        raise FileError(f"found no row of numbers; row {rows[0].number} begins {quote(rows[0].line.strip())}")
     middle = candidates[len(candidates) // 2]
     first = next(i for i in candidates if i == middle or not _is_title(rows[i], rows[i + 1 : middle + 1], delimiter))
     if first >= 2 and rows[first - 1].end <= _first_value(rows[first]) and rows[first - 2].end == rows[first].end:

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from app.files.canonical import Matrix
-from app.files.errors import MatrixFileError, check_shape, quote
+from app.files.errors import FileError, check_shape, quote
 from app.files.numbers import parse, parse_plain
 from app.files.text import Text
 
@@ -52,10 +52,10 @@ def read_matrix_market(text: Text, max_bytes: int, warnings: list[str]) -> Matri
         skip = max(0, header.last_line + 1 - first)
         numbers.fromlist(_numbers(lines[skip:], first + skip, header))
         if len(numbers) > wanted:
-            raise MatrixFileError(f"the file has more than the {header.entries} entries that its header declares")
+            raise FileError(f"the file has more than the {header.entries} entries that its header declares")
     if len(numbers) < wanted:
         found = len(numbers) // header.numbers_per_entry
-        raise MatrixFileError(f"the file has {found} entries, but its header declares {header.entries}")
+        raise FileError(f"the file has {found} entries, but its header declares {header.entries}")
     entries = np.frombuffer(numbers).reshape(-1, header.numbers_per_entry)
     return _sparse(entries, header, warnings) if header.sparse else _dense(entries[:, 0], header)
 
@@ -64,23 +64,23 @@ def _header(lines: Iterator[tuple[int, str]], max_bytes: int) -> Header:
     number, banner = next((number, line) for number, line in lines if BANNER.search(line))
     words = BANNER.split(banner)[1].lower().split()
     if "complex" in words:
-        raise MatrixFileError(f"line {number}: the matrix is complex, but it must hold real numbers")
+        raise FileError(f"line {number}: the matrix is complex, but it must hold real numbers")
     if len(words) < 4:
-        raise MatrixFileError(f"line {number}: the banner must read like %%MatrixMarket matrix coordinate real general")
+        raise FileError(f"line {number}: the banner must read like %%MatrixMarket matrix coordinate real general")
     for word, choices in zip(words, (("matrix",), ("coordinate", "array"), FIELDS, MIRROR_SIGNS), strict=False):
         if word not in choices:
-            raise MatrixFileError(f"line {number}: the banner has {quote(word)} in place of {' or '.join(choices)}")
+            raise FileError(f"line {number}: the banner has {quote(word)} in place of {' or '.join(choices)}")
     sparse, pattern, mirror = words[1] == "coordinate", words[2] == "pattern", MIRROR_SIGNS[words[3]]
     if pattern and not sparse:
-        raise MatrixFileError(f"line {number}: a pattern matrix must be in coordinate format")
+        raise FileError(f"line {number}: a pattern matrix must be in coordinate format")
 
     number, sizes = next(((number, cells) for number, line in lines if (cells := _cells(line))), (number + 1, []))
     if len(sizes) != 2 + sparse or not all(re.fullmatch(r"[0-9]{1,18}", size) for size in sizes):
         expected = "rows, columns and entries" if sparse else "rows and columns"
-        raise MatrixFileError(f"line {number}: expected the numbers of {expected}, found {quote(' '.join(sizes))}")
+        raise FileError(f"line {number}: expected the numbers of {expected}, found {quote(' '.join(sizes))}")
     rows, columns = int(sizes[0]), int(sizes[1])
     if mirror and rows != columns:
-        raise MatrixFileError(f"line {number}: a {words[3]} matrix must be square, not {rows} by {columns}")
+        raise FileError(f"line {number}: a {words[3]} matrix must be square, not {rows} by {columns}")
     if sparse:
         check_shape(rows, columns, max_bytes, stored=int(sizes[2]) * (2 if mirror else 1))
         return Header(sparse, mirror, (rows, columns), int(sizes[2]), 2 if pattern else 3, number)
@@ -112,7 +112,7 @@ def _within(places: NDArray[np.float64], shape: tuple[int, int]) -> bool:
 
 def _entry(cells: list[str], number: int, header: Header) -> list[float]:
     if cells and len(cells) != header.numbers_per_entry:
-        raise MatrixFileError(f"line {number} has {len(cells)} fields, but an entry has {header.numbers_per_entry}")
+        raise FileError(f"line {number} has {len(cells)} fields, but an entry has {header.numbers_per_entry}")
     values = []
     for field, cell in enumerate(cells):
         try:
@@ -122,7 +122,7 @@ def _entry(cells: list[str], number: int, header: Header) -> list[float]:
             if header.sparse and field < 2 and not (value.is_integer() and 1 <= value <= header.shape[field]):
                 raise ValueError(f"{quote(cell)} is not a {('row', 'column')[field]} from 1 to {header.shape[field]}")
         except ValueError as error:
-            raise MatrixFileError(f"line {number}, field {field + 1}: {error}") from None
+            raise FileError(f"line {number}, field {field + 1}: {error}") from None
         values.append(value)
     return values
 
@@ -151,7 +151,7 @@ def _sparse(entries: NDArray[np.float64], header: Header, warnings: list[str]) -
     lower, upper = sp.tril(matrix, -1, format="csr"), sp.triu(matrix, 1, format="csr")
     rows, columns = lower.astype(bool).multiply(upper.T.astype(bool)).nonzero()
     if rows.size:
-        raise MatrixFileError(
+        raise FileError(
             f"row {rows[0] + 1}, column {columns[0] + 1} is listed together with its mirror image; "
             "list one triangle, or write general in the banner"
         )

@@ -29,6 +29,7 @@ _TYPOGRAPHY = str.maketrans("−–‒‐’", "----'", "\u200b\u200e\u200f\u206
 _MISSING = re.compile(
     r"[+-]?(nan|inf|infinity|∞)|n/?a|<na>|null|none|missing|[-–—?.]+|#(n/a|nv|[\w/]+[!?])|#{3,}", re.IGNORECASE
 )
+_NEGATIVE = re.compile(r"\( ?([\d.,][^()]*?) ?\)|([\d.,].*?) ?-")  # as accountants and ledgers write it
 _DECORATED = re.compile(r"[-+(]*[$€£¥₹]?\s*-?[\d.,]*\d[\d.,' ]*[%$€£¥₹]?[-)]?|[+-]?\d+/\d+")
 
 
@@ -43,6 +44,8 @@ def _tidy(cell: str) -> str:
 def reading(cell: str, mark: Mark) -> float | None:
     """The cell's value with this decimal mark, or None if it is not a number so."""
     cell = _tidy(cell)
+    if negative := _NEGATIVE.fullmatch(cell):
+        cell = "-" + (negative[1] or negative[2])
     match = _GRAMMARS[mark].fullmatch(cell)
     if match is None:
         return None

@@ -13,7 +13,8 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from app.files.canonical import BLOCK, Matrix
-from app.files.errors import MatrixFileError, check_shape, check_size, quote
+from app.files.errors import FileError, check_shape, check_size, quote
+from app.files.selection import only_part
 
 NPY_MAGIC = npy.MAGIC_PREFIX
 
@@ -25,7 +26,7 @@ def read_npy(file: IO[bytes], max_bytes: int, warnings: list[str]) -> NDArray[np
         warnings.append(f"the array has one axis; it was read as a column of {shape[0]} rows")
         shape = (shape[0], 1)
     if len(shape) != 2:
-        raise MatrixFileError(f"the array has {len(shape)} axes, but a matrix has 2")
+        raise FileError(f"the array has {len(shape)} axes, but a matrix has 2")
     check_shape(shape[0], shape[1], max_bytes)
     matrix = np.empty(shape)
     target = matrix.T if by_columns else matrix
@@ -35,7 +36,7 @@ def read_npy(file: IO[bytes], max_bytes: int, warnings: list[str]) -> NDArray[np
             block = target[row : row + height, column : column + width]
             raw = file.read(block.size * dtype.itemsize)
             if len(raw) < block.size * dtype.itemsize:
-                raise MatrixFileError(f"the file is cut short: it declares {shape[0]} by {shape[1]} entries")
+                raise FileError(f"the file is cut short: it declares {shape[0]} by {shape[1]} entries")
             with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused later, with its place
                 block[...] = np.frombuffer(raw, dtype).reshape(block.shape)
     if file.read(1):
@@ -43,28 +44,24 @@ def read_npy(file: IO[bytes], max_bytes: int, warnings: list[str]) -> NDArray[np
     return matrix
 
 
-def read_npz(file: IO[bytes], max_bytes: int, warnings: list[str]) -> Matrix:
+def read_npz(file: IO[bytes], max_bytes: int, warnings: list[str], array: str | None) -> Matrix:
     try:
         with zipfile.ZipFile(file) as archive:
             names = archive.namelist()
-            if "[Content_Types].xml" in names or "content.xml" in names:
-                raise MatrixFileError("the file is a spreadsheet workbook; save the sheet as CSV")
             if not names or not all(name.endswith(".npy") for name in names):
-                raise MatrixFileError("the file is a zip archive but not an .npz; unpack it, or use gzip")
+                raise FileError("the file is a zip archive but not an .npz; unpack it, or use gzip")
             check_size("the unpacked file", sum(member.file_size for member in archive.infolist()), max_bytes)
-            if len(names) == 1:
-                with archive.open(names[0]) as member:
+            if array is not None or not {"format.npy", "shape.npy", "data.npy"} <= set(names):
+                name = only_part([name.removesuffix(".npy") for name in names], array, "array")
+                with archive.open(f"{name}.npy") as member:
                     return read_npy(member, max_bytes, warnings)
-            if not {"format.npy", "shape.npy", "data.npy"} <= set(names):
-                listed = ", ".join(quote(name.removesuffix(".npy")) for name in names[:5])
-                raise MatrixFileError(f"the .npz holds {len(names)} arrays ({listed}); save the matrix alone")
             _check_members(archive)
         file.seek(0)
         return _load_sparse(file, max_bytes)
-    except MatrixFileError:
+    except FileError:
         raise
     except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError) as error:
-        raise MatrixFileError(f"the .npz is damaged or cut short: {quote(str(error), 200)}") from None
+        raise FileError(f"the .npz is damaged or cut short: {quote(str(error), 200)}") from None
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -72,15 +69,15 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
         major, _ = npy.read_magic(file)
         shape, by_columns, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file)
     except (ValueError, TypeError, SyntaxError, IndexError, RecursionError, tokenize.TokenError):
-        raise MatrixFileError("the .npy header is damaged or cut short") from None
+        raise FileError("the .npy header is damaged or cut short") from None
     if dtype.hasobject:
-        raise MatrixFileError("the array holds Python objects, which are never unpickled; save it with dtype float")
+        raise FileError("the array holds Python objects, which are never unpickled; save it with dtype float")
     return tuple(map(int, shape)), by_columns, dtype
 
 
 def _check_real(dtype: np.dtype[Any]) -> None:
     if dtype.kind not in "biuf":
-        raise MatrixFileError(f"the array's type is {quote(str(dtype), 80)}, but a matrix must hold real numbers")
+        raise FileError(f"the array's type is {quote(str(dtype), 80)}, but a matrix must hold real numbers")
 
 
 def _check_members(archive: zipfile.ZipFile) -> None:
@@ -89,11 +86,11 @@ def _check_members(archive: zipfile.ZipFile) -> None:
         with archive.open(info) as member:
             shape, _, dtype = _header(member)
         if not 0 <= math.prod(shape) * max(dtype.itemsize, 1) <= info.file_size:
-            raise MatrixFileError(f"{quote(info.filename)} in the .npz is cut short")
+            raise FileError(f"{quote(info.filename)} in the .npz is cut short")
         if info.filename == "data.npy":
             _check_real(dtype)
         elif info.filename not in ("format.npy", "_is_array.npy") and dtype.kind not in "iu":
-            raise MatrixFileError(f"{quote(info.filename)} in the .npz must hold integers")
+            raise FileError(f"{quote(info.filename)} in the .npz must hold integers")
 
 
 def _load_sparse(file: IO[bytes], max_bytes: int) -> Matrix:
@@ -106,7 +103,7 @@ def _load_sparse(file: IO[bytes], max_bytes: int) -> Matrix:
             if (np.diff(matrix.indptr) < 0).any():  # check_format leaves this out when the last pointer is 0
                 raise ValueError("indptr must not decrease")
     except (ValueError, TypeError, KeyError, AttributeError, IndexError, ArithmeticError, NotImplementedError) as error:
-        raise MatrixFileError(f"the .npz is not a valid sparse matrix: {quote(str(error), 200)}") from None
+        raise FileError(f"the .npz is not a valid sparse matrix: {quote(str(error), 200)}") from None
     check_shape(matrix.shape[0], matrix.shape[1], max_bytes, stored=matrix.data.size)
     matrix.data = matrix.data.astype(np.float64, copy=False)  # before duplicates are added, which could overflow
     return matrix

@@ -1,33 +1,30 @@
-"""Tells a file's format from its first bytes and hands it to that format's reader."""
+"""Tells a matrix file's format from its first bytes and hands it to that format's reader."""
 
-import gzip
 import re
-import tempfile
-import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
 from app.files.canonical import Matrix, canonical, fingerprint
-from app.files.errors import MatrixFileError, check_size
+from app.files.errors import FileError
+from app.files.libsvm import LABELS, is_libsvm, read_libsvm
+from app.files.matlab import is_matlab, read_matlab
 from app.files.matrix_market import is_matrix_market, read_matrix_market
 from app.files.numpy_formats import NPY_MAGIC, read_npy, read_npz
-from app.files.table import read_table
+from app.files.selection import EVERYTHING, Selection, position
+from app.files.table import Table, read_table
 from app.files.text import Text
-
-GZIP_MAGIC = b"\x1f\x8b"
-GZIP_LAYERS = 2  # a .gz file may be compressed once more in transit
+from app.files.unpack import head_of, unpacked
+from app.files.workbook import is_workbook, read_workbook
 
 FOREIGN = {
     rb"\x80[\x02-\x05]": "a Python pickle, which is never loaded; save the matrix with numpy.save",
-    rb"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    rb"MATLAB \d\.\d MAT-file": "a MATLAB file; save the matrix with writematrix",
     rb"\x89HDF": "an HDF5 file; save the matrix as .npy",
     rb"PAR1\x15": "a Parquet file; save the table as CSV",
     rb'\s*(\[\s*\[|\{\s*")': "JSON or a printed array; put its rows in the request itself, or save it as CSV",
     rb"%PDF-": "a PDF document",
-    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "compressed with something other than gzip; unpack it first",
     rb"(?s).{257}ustar[ \x00]": "a tar archive; unpack it and send the matrix's own file",
+    rb"\s*(EFG 2|NFG 1) [RD]\b": "a game, not a matrix; solve it with saddled solve, or /v1/jobs/from-file",
 }
 
 
@@ -40,47 +37,56 @@ class ReadMatrix:
     id: str
     """A hash of the shape and the numbers, whatever the format."""
     nnz: int
+    headers: list[str] = field(default_factory=list)
+    """Of the matrix's columns, if it is a table with a header."""
+    labels: "ReadMatrix | None" = None
+    """Of a LIBSVM file, as one column."""
 
 
-def read_matrix(path: Path, *, max_bytes: int) -> ReadMatrix:
+def read_matrix(path: Path, *, max_bytes: int, selection: Selection = EVERYTHING) -> ReadMatrix:
     """Read the matrix in a file. Neither the unpacked file nor the matrix in memory may exceed `max_bytes`."""
-    warnings: list[str] = []
-    with path.open("rb") as file:
-        matrix = canonical(_read(file, max_bytes, warnings, GZIP_LAYERS))
-    digest, nnz = fingerprint(matrix)
-    return ReadMatrix(matrix, warnings, digest, nnz)
+    with path.open("rb") as packed, unpacked(packed, max_bytes) as file:
+        return _read(file, max_bytes, selection, [])
 
 
-def _read(file: IO[bytes], max_bytes: int, warnings: list[str], gzip_layers: int) -> Matrix:
-    head = file.read(512)
-    file.seek(0)
-    if not head:
-        raise MatrixFileError("the file is empty")
-    if head.startswith(GZIP_MAGIC):
-        if not gzip_layers:
-            raise MatrixFileError("the file is gzipped several times over; unpack it first")
-        with tempfile.TemporaryFile() as unpacked:
-            _gunzip(file, unpacked, max_bytes)
-            return _read(unpacked, max_bytes, warnings, gzip_layers - 1)
-    if head.startswith(NPY_MAGIC):
-        return read_npy(file, max_bytes, warnings)
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return read_npz(file, max_bytes, warnings)
-    if re.match(rb"--\S+\r\ncontent-disposition:", head, re.IGNORECASE):
-        raise MatrixFileError("this is a multipart form; send the file itself as the body, as curl --data-binary does")
+def _read(file: IO[bytes], max_bytes: int, selection: Selection, warnings: list[str]) -> ReadMatrix:
+    head = head_of(file)
+    if is_workbook(file):
+        return _of_table(read_workbook(file, max_bytes, warnings, selection), warnings)
+    if is_matlab(head) or head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        _refuse_headers(selection)
+        return _of((read_matlab if is_matlab(head) else read_npz)(file, max_bytes, warnings, selection.part), warnings)
     for magic, description in FOREIGN.items():
         if re.match(magic, head):
-            raise MatrixFileError(f"the file is {description}")
+            raise FileError(f"the file is {description}")
+    if selection.part is not None:
+        raise FileError("only workbooks, MATLAB files and .npz files have parts to choose from")
+    if head.startswith(NPY_MAGIC):
+        _refuse_headers(selection)
+        return _of(read_npy(file, max_bytes, warnings), warnings)
     text = Text(file)
-    return (read_matrix_market if is_matrix_market(text) else read_table)(text, max_bytes, warnings)
+    if is_matrix_market(text):
+        _refuse_headers(selection)
+        return _of(read_matrix_market(text, max_bytes, warnings), warnings)
+    if is_libsvm(text):
+        for name in (*selection.columns, *selection.without):
+            position(name, [LABELS], "column")
+        features, labels = read_libsvm(text, max_bytes, warnings)
+        return _of(labels, warnings) if selection.columns else _of(features, warnings, labels=_of(labels, []))
+    return _of_table(read_table(text, max_bytes, warnings, selection), warnings)
 
 
-def _gunzip(source: IO[bytes], target: IO[bytes], max_bytes: int) -> None:
-    try:
-        with gzip.GzipFile(fileobj=source, mode="rb") as stream:
-            while block := stream.read(2**20):
-                check_size("the unpacked file", target.tell() + len(block), max_bytes)
-                target.write(block)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise MatrixFileError(f"the gzip data is damaged or cut short ({error})") from None
-    target.seek(0)
+def _refuse_headers(selection: Selection) -> None:
+    if selection.by_header:
+        raise FileError("the file has no headers to pick columns by; tables and workbooks do")
+
+
+def _of_table(table: Table, warnings: list[str]) -> ReadMatrix:
+    return _of(table.matrix, warnings, table.headers)
+
+
+def _of(
+    matrix: Matrix, warnings: list[str], headers: list[str] | None = None, labels: ReadMatrix | None = None
+) -> ReadMatrix:
+    matrix = canonical(matrix)
+    return ReadMatrix(matrix, warnings, *fingerprint(matrix), headers or [], labels)

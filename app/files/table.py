@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from app.files.decimal_mark import find_decimal_mark
 from app.files.dialect import find_delimiter, is_comment, without_end_comment
-from app.files.errors import MatrixFileError, check_size, quote
+from app.files.errors import FileError, check_size, quote
 from app.files.layout import Layout, Row, find_layout, make_row
 from app.files.numbers import Mark, is_number, is_value, parse, parse_plain
+from app.files.selection import Selection, position
 from app.files.text import Text
 
 EMPTY = re.compile(r'(?:[\s,;|+:]|""|-{3,}|={3,})*+')  # or a ruled line
@@ -20,6 +21,15 @@ TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale|итого|все
 SAMPLE_ROWS = 100
 SAMPLE_CHARACTERS = 2**20
 LINES_OF_A_CELL = 10
+_AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
+_NEITHER_DIGITS_NOR_ENDS = bytes(set(range(256)) - set(b"0123456789\n"))
+
+
+@dataclass(frozen=True)
+class Table:
+    matrix: NDArray[np.float64]
+    headers: list[str]
+    """One for each column of the matrix, or none."""
 
 
 @dataclass
@@ -68,16 +78,29 @@ def _with_continuation(number: int, line: str, following: Iterator[tuple[int, st
         if line.count('"') % 2 == 0 or not re.search(r'(^|[\s,;|])"(?:[^"]|"")*+$', line):
             return line
         line += " " + next(following, (0, ""))[1]
-    raise MatrixFileError(f"row {number} opens a quote that is never closed")
+    raise FileError(f"row {number} opens a quote that is never closed")
 
 
-def read_table(text: Text, max_bytes: int, warnings: list[str]) -> NDArray[np.float64]:
+def read_table(
+    text: Text,
+    max_bytes: int,
+    warnings: list[str],
+    selection: Selection,
+    *,
+    delimiter: str | None = None,
+    mark: Mark | None = None,
+) -> Table:
+    """The delimiter and the decimal mark are found from the text, unless they are given."""
     sample = _sample(Lines(text))
-    delimiter = find_delimiter([line for _, line in sample])
+    delimiter = delimiter or find_delimiter([line for _, line in sample])
     first_rows = [make_row(number, line, delimiter) for number, line in sample]
     layout = find_layout(first_rows, delimiter, warnings)
+    headers = _headers(first_rows, layout)
+    columns = _selected(selection, headers, layout)
+    names = [headers[column] for column in columns] if headers else []
+    _check_room(text, 8 * len(columns), max_bytes)
     body = ((number, line) for number, line in Lines(text) if number >= layout.first_row)
-    mark = find_decimal_mark(body, first_rows, delimiter, layout, warnings)
+    mark = mark or find_decimal_mark(body, first_rows, delimiter, layout, warnings)
 
     lines, notes = Lines(text), Skipped("closing note")
     numbers = array("d")  # grows in place, so the matrix is never held twice
@@ -92,19 +115,56 @@ def read_table(text: Text, max_bytes: int, warnings: list[str]) -> NDArray[np.fl
             notes.add(number)
             continue
         if note:
-            raise MatrixFileError(f"row {note.number} is text amid the numbers: {quote(note.line.strip())}")
-        numbers.fromlist(_values(row, layout, mark))
+            raise FileError(f"row {note.number} is text amid the numbers: {quote(note.line.strip())}")
+        numbers.fromlist(_values(row, layout, columns, mark))
         check_size("the table", 8 * len(numbers), max_bytes)
         last = row
 
     warnings.extend(str(skipped) for skipped in (lines.comments, lines.empty, notes) if skipped.count)
-    matrix = np.frombuffer(numbers).reshape(-1, layout.stop - layout.start)
+    matrix = np.frombuffer(numbers).reshape(-1, len(columns))
     if last and len(matrix) > 1 and any(TOTAL.fullmatch(last.cell(i)) for i in range(layout.start)):
         if np.allclose(matrix[:-1].sum(axis=0), matrix[-1], rtol=1e-3, atol=0):
             warnings.append(f"skipped row {last.number} as the totals of the columns")
-            return matrix[:-1]
+            return Table(matrix[:-1], names)
         warnings.append(f"row {last.number} is labelled as a total but is not the columns' sum; it was read as data")
-    return matrix
+    return Table(matrix, names)
+
+
+def _check_room(text: Text, row_bytes: int, max_bytes: int) -> None:
+    """Refuse a table that is plainly too large by counting its rows, which is far quicker than reading them."""
+    if 4 * text.size <= max_bytes:  # a cell takes at least two bytes in the file, and eight in the matrix
+        return
+    rows = -SAMPLE_ROWS  # room for titles and notes
+    for _, block in text.blocks():
+        joined = "\n".join(block)
+        if any(mark in joined for mark in "#%/`"):
+            joined = "\n".join(line for line in block if not is_comment(line))
+        rows += (joined.encode() + b"\n").translate(_AS_ZEROS, _NEITHER_DIGITS_NOR_ENDS).count(b"0\n")
+        check_size("the table", rows * row_bytes, max_bytes)
+
+
+def _headers(rows: Sequence[Row], layout: Layout) -> list[str]:
+    """A header for each cell of a row of data: those of the highest row above the data that has one for each number."""
+    for row in rows:
+        if row.number < layout.first_row and row.end <= layout.end:
+            missing = layout.end - row.end if row.end == len(row.cells) else 0  # R writes none above the row labels
+            headers = [""] * missing + [row.cell(column) for column in range(layout.end - missing)]
+            if all(headers[layout.start : layout.stop]):
+                return headers
+    return []
+
+
+def _selected(selection: Selection, headers: Sequence[str], layout: Layout) -> Sequence[int]:
+    columns: Sequence[int] = range(layout.start, layout.stop)
+    if not selection.by_header:
+        return columns
+    if not headers:
+        raise FileError("the table has no row with a header for each column, so none can be picked by name")
+    columns = [position(name, headers, "column") for name in selection.columns] or columns
+    dropped = {position(name, headers, "column") for name in selection.without}
+    if kept := [column for column in columns if column not in dropped]:
+        return kept
+    raise FileError("no column of numbers is left")
 
 
 def _sample(lines: Lines) -> list[tuple[int, str]]:
@@ -115,7 +175,7 @@ def _sample(lines: Lines) -> list[tuple[int, str]]:
         if len(sample) == SAMPLE_ROWS or (characters > SAMPLE_CHARACTERS and len(sample) >= 5):
             break
     if not sample:
-        raise MatrixFileError("the file has only empty rows and comments")
+        raise FileError("the file has only empty rows and comments")
     return sample
 
 
@@ -128,27 +188,27 @@ def _is_note(row: Row, layout: Layout, *, set_apart: bool) -> bool:
     return set_apart or not layout.labelled
 
 
-def _values(row: Row, layout: Layout, mark: Mark) -> list[float]:
+def _values(row: Row, layout: Layout, columns: Sequence[int], mark: Mark) -> list[float]:
     if len(row.cells) < layout.stop or row.end > layout.end:
         count = len(row.cells) if len(row.cells) < layout.stop else row.end
-        raise MatrixFileError(
+        raise FileError(
             f"row {row.number}, column {min(count, layout.end) + 1}: the row has {count} cell{'s' * (count > 1)}, "
             f"but row {layout.first_row} has {layout.end}"
         )
     for column in range(layout.stop, layout.end):
         if is_number(row.cell(column)):
-            raise MatrixFileError(f"row {row.number}, column {column + 1}: a number stands in a column of text")
+            raise FileError(f"row {row.number}, column {column + 1}: a number stands in a column of text")
     if layout.start and not layout.labelled and any(cell.strip() for cell in row.cells[: layout.start]):
-        raise MatrixFileError(
+        raise FileError(
             f"row {layout.first_row}, column {layout.start}: the cell is empty, unlike in row {row.number}"
         )
-    cells = row.cells[layout.start : layout.stop]
+    cells = row.cells[layout.start : layout.stop] if isinstance(columns, range) else list(map(row.cell, columns))
     values = parse_plain(cells, mark)
     if values is None:
         values = []
-        for column, cell in enumerate(cells, layout.start + 1):
+        for column, cell in zip(columns, cells, strict=True):
             try:
                 values.append(parse(cell, mark))
             except ValueError as error:
-                raise MatrixFileError(f"row {row.number}, column {column}: {error}") from None
+                raise FileError(f"row {row.number}, column {column + 1}: {error}") from None
     return values

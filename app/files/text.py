@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
-from app.files.errors import MatrixFileError, MatrixTooLarge
+from app.files.errors import FileError, FileTooLarge
 
 LONGEST_LINE = 2**25
 BLOCK = 2**17
@@ -34,6 +34,7 @@ class Text:
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self._encoding = _encoding(file.read(4096))
+        self.size = file.seek(0, io.SEEK_END)
 
     def blocks(self) -> Iterator[tuple[int, list[str]]]:
         """Runs of lines without their ends, each with the number of its first line, from 1."""
@@ -46,7 +47,7 @@ class Text:
             first, *others = decoder.decode(raw).replace("\ufeff", "").split("\n")
             rest += first
             if len(rest) > LONGEST_LINE:
-                raise MatrixTooLarge(f"line {number} is longer than {LONGEST_LINE:,} characters; use .npy instead")
+                raise FileTooLarge(f"line {number} is longer than {LONGEST_LINE:,} characters; use .npy instead")
             if others:
                 yield number, [rest, *others[:-1]]
                 number, rest = number + len(others), others[-1]
@@ -71,4 +72,4 @@ def _encoding(head: bytes) -> str:
             return name
     if head.strip(b"\0") and not re.search(rb"[\x01-\x08\x0e-\x19]", head):  # fixed-width exports pad text with NULs
         return "utf-8"
-    raise MatrixFileError("the file is not .npy, sparse .npz, Matrix Market or a table in text, plain or gzipped")
+    raise FileError("the file is not .npy, .npz, a workbook, a MATLAB file or text, plain or gzipped")

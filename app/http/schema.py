@@ -33,6 +33,7 @@ _UNIONS = [  # a union has the first name whose member it holds
     ("LinearTerm", "Term", "A function of one variable, chosen by `type`."),
     ("MeanCoupling", "Coupling", "A term of G, chosen by `type`."),
     ("BilinearCoupling", "ComponentCoupling", "A term of one component of a mean, chosen by `type`."),
+    ("GameSource", "Source", "The names in a program's or a game's file, chosen by `type`."),
     ("ProductDomain", "Domain", "The set that a variable must stay in, chosen by `type`."),
     ("BoxDomain", "BlockDomain", "The set that one block must stay in, chosen by `type`."),
 ]

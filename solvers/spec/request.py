@@ -9,6 +9,7 @@ from solvers.spec.base import Count, Limit, NonNegative, Order, Positive, Priori
 from solvers.spec.constants import Constants
 from solvers.spec.domains import Domain
 from solvers.spec.model import Model
+from solvers.spec.source import Source
 from solvers.spec.terms import Coupling, Term
 
 MethodName = Literal[
@@ -120,6 +121,8 @@ class SolveRequest(Spec):
     """What to solve, as named variables and formulas."""
     priority: Priority = 0
     """Orders your own waiting jobs, the highest first. It gives no advantage over another key."""
+    source: Source | None = None
+    """The names that the problem had in its file. /v1/jobs/from-file sets it, and the result then uses them."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

@@ -1,16 +1,16 @@
 import pytest
 
-from app.files import MatrixFileError, read_matrix
+from app.files import MatrixFileError, Selection, read_matrix
 
 
 @pytest.fixture
 def read(tmp_path):
     """Reads text or bytes as a file without an extension."""
 
-    def read(content, max_bytes=2**26):
+    def read(content, max_bytes=2**26, **selection):
         path = tmp_path / "matrix"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_matrix(path, max_bytes=max_bytes)
+        return read_matrix(path, max_bytes=max_bytes, selection=Selection(**selection))
 
     return read
 

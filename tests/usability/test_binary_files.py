@@ -110,7 +110,7 @@ REFUSED = {
     "spreadsheet workbook": saved(zipped, {"[Content_Types].xml": ""}),
     "other than gzip": bz2.compress(b"1,2"),
     "multipart form": b'--abc\r\nContent-Disposition: form-data; name="file"\r\n\r\n1,2\r\n--abc--',
-    "is not .npy, sparse .npz": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\x01",
+    "is not .npy, .npz": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\x01",
 }
 
 

@@ -1,0 +1,83 @@
+"""Excel and OpenDocument workbooks, read by calamine. A sheet is then judged as the same table in text would be."""
+
+import io
+import zipfile
+from collections.abc import Sequence
+from typing import IO
+
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum
+
+from app.files.errors import FileError, check_size, quote
+from app.files.numbers import is_number
+from app.files.selection import Selection, listed, position
+from app.files.table import Table, read_table
+from app.files.text import Text
+from app.files.unpack import head_of
+
+OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
+CELL_BYTES = 64
+"""What a cell takes on its way through Python objects and text."""
+
+
+def is_workbook(file: IO[bytes]) -> bool:
+    head = head_of(file)
+    return head.startswith(OLD_EXCEL_MAGIC) or any(
+        member.filename in ("[Content_Types].xml", "content.xml") for member in _members(file)
+    )
+
+
+def _members(file: IO[bytes]) -> list[zipfile.ZipInfo]:
+    try:
+        if not head_of(file).startswith(b"PK"):
+            return []
+        with zipfile.ZipFile(file) as archive:
+            return archive.infolist()
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        return []
+    finally:
+        file.seek(0)
+
+
+def read_workbook(file: IO[bytes], max_bytes: int, warnings: list[str], selection: Selection) -> Table:
+    check_size("the unpacked workbook", sum(member.file_size for member in _members(file)), max_bytes)
+    try:
+        sheet = _choose(CalamineWorkbook.from_filelike(file), selection.part, warnings)
+        check_size("the sheet", CELL_BYTES * (sheet.total_height + 1) * (sheet.total_width + 1), max_bytes)
+        rows = sheet.to_python(skip_empty_area=False)
+    except PasswordError:
+        raise FileError("the workbook has a password; save it without one") from None
+    except (CalamineError, OSError) as error:
+        raise FileError(f"the file is not a whole spreadsheet workbook: {quote(str(error), 200)}") from None
+    _warn_of_text(rows, warnings)
+    text = "\n".join("\t".join(map(_cell, row)) for row in rows)
+    return read_table(Text(io.BytesIO(text.encode())), max_bytes, warnings, selection, delimiter="\t", mark=".")
+
+
+def _choose(book: CalamineWorkbook, wanted: str | None, warnings: list[str]) -> CalamineSheet:
+    """The sheet that was asked for, or the first that has a number on it."""
+    names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    if wanted is not None:
+        return book.get_sheet_by_name(names[position(wanted, names, "sheet")])
+    for name in names:
+        sheet = book.get_sheet_by_name(name)
+        if sheet.height and any(is_number(_cell(cell).strip('"')) for row in sheet.iter_rows() for cell in row):
+            if others := [other for other in names if other != name]:
+                warnings.append(f"read the sheet {quote(name)}; name another as the part to read: {listed(others)}")
+            return sheet
+    raise FileError("no sheet of the workbook has a number on it; a formula counts once a spreadsheet has computed it")
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, int | float):
+        return repr(value + 0).removesuffix(".0")  # TRUE is 1
+    text = " ".join(str(value).replace("\0", " ").split())
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text
+
+
+def _warn_of_text(rows: Sequence[Sequence[object]], warnings: list[str]) -> None:
+    """A number that is kept as text has no locale, so 1,234 in it could be meant either way."""
+    for i, row in enumerate(rows, 1):
+        for j, cell in enumerate(row, 1):
+            if isinstance(cell, str) and ("," in cell or "." in cell) and is_number(cell):
+                warnings.append(f"row {i}, column {j}: {quote(cell)} is text; such cells were read with decimal points")
+                return
