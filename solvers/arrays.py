@@ -73,7 +73,7 @@ def compact(v: Spread) -> Spread:
     return float(v)
 
 
-def part(v: Spread, span: slice | Vec) -> Spread:
+def part(v: Spread, span: slice | Vec | int) -> Spread:
     return v[span] if isinstance(v, np.ndarray) else v
 
 

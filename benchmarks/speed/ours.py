@@ -9,7 +9,6 @@ from unittest.mock import patch
 
 import solvers
 from solvers.linalg.operator import Operator
-from solvers.linalg.stencil import Stencil
 from solvers.terms.smooth import Quadratic
 
 REPEATS = 5
@@ -32,7 +31,7 @@ def _share_of_products(problem: dict[str, Any], options: dict[str, Any]) -> floa
         return wrapper
 
     with ExitStack() as stack:
-        for kind, names in ((Operator, ("mul", "rmul", "gram")), (Stencil, ("mul", "rmul")), (Quadratic, ("product",))):
+        for kind, names in ((Operator, ("mul", "rmul", "gram")), (Quadratic, ("product",))):
             for name in names:
                 stack.enter_context(patch.object(kind, name, timed(getattr(kind, name))))
         seconds = solvers.solve(problem, options).solve_seconds

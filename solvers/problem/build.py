@@ -7,9 +7,10 @@ import scipy.sparse as sp
 
 from solvers.arrays import Mat, Spread, Vec, full, width
 from solvers.errors import ProblemError
+from solvers.linalg.maps import fastest
 from solvers.linalg.operator import Operator, best_form
-from solvers.linalg.stencil import fastest
 from solvers.problem.model import Saddle, Side
+from solvers.problem.pooling import pooled_links, pooled_weighted
 from solvers.problem.quadratics import convex_sum, is_quadratic
 from solvers.problem.reading import Reader, span_of, spread
 from solvers.problem.side import SideBuilder
@@ -127,4 +128,4 @@ class _Builder:
             self._add_matrix(self._collect_rows())
         if self.matrix is not None:
             self.links.insert(0, Bilinear(self.all_y, self.all_x, fastest(Operator(self.matrix))))
-        return Saddle(x, y, tuple(self.links), tuple(self.kinks), self.components)
+        return Saddle(x, y, tuple(pooled_links(self.links)), tuple(pooled_weighted(self.kinks)), self.components)

@@ -7,11 +7,13 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from solvers.arrays import Vec, gather, largest, least, most, norm
+from solvers.arrays import Vec, largest, least, most, norm
+from solvers.linalg.blocks import Blocks
+from solvers.linalg.operator import Operator
 from solvers.linalg.spectrum import ritz_range
 from solvers.problem.model import Saddle, Side
 from solvers.result import Constant
-from solvers.terms.links import Bilinear, Link, WeightedLoss
+from solvers.terms.links import Bilinear, Link
 from solvers.terms.smooth import Smooth
 
 NAMES = ("mu_x", "mu_y", "L_f", "L_h", "L_xx", "L_xy", "L_yy")
@@ -87,7 +89,7 @@ class Constants:
         links, x = self.saddle.links, self.saddle.x.start
         linear = [link for link in links if isinstance(link, Bilinear)]
         bound = 1.02 * self._jacobian_norm(linear) if len(linear) > 1 else sum(link.slope for link in linear)
-        bound += sum(link.slope for link in links if isinstance(link, WeightedLoss) and link.slope < np.inf)
+        bound += sum(link.slope for link in links if not isinstance(link, Bilinear) and link.slope < np.inf)
         unbounded = [link for link in links if link.slope == np.inf]
         if not unbounded:
             return float(bound), False
@@ -97,13 +99,9 @@ class Constants:
     def _jacobian_norm(self, links: list[Bilinear] | tuple[Link, ...]) -> float:
         """Of these links together, at the start point."""
         x, m = self.saddle.x.start, self.saddle.y.dim
-        blocks = [(link.rows, link.cols, link.jacobian(x)) for link in links]
-
-        def gram(v: Vec) -> Vec:
-            image = gather(m, [(rows, block @ v[cols]) for rows, cols, block in blocks])
-            return gather(x.size, [(cols, block.T @ image[rows]) for rows, cols, block in blocks])
-
-        return float(max(ritz_range(gram, x.size, fewest=10)[1], 0.0) ** 0.5)
+        ops = [link.op if isinstance(link, Bilinear) else Operator(link.jacobian(x)) for link in links]
+        whole = Blocks(m, x.size, tuple((link.rows, link.cols, op) for link, op in zip(links, ops, strict=True)))
+        return float(max(ritz_range(lambda v: whole.rmul(whole.mul(v)), x.size, fewest=10)[1], 0.0) ** 0.5)
 
     def _gradient(self, name: str, y: Vec) -> Gradient:
         """The gradient whose variation the named constant bounds."""

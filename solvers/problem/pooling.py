@@ -1,17 +1,28 @@
 """Sums of many like terms as one term, so that a `mean` of a thousand components costs one product."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
 
-from solvers.arrays import EPS, Spread, compact, full, width
+from solvers.arrays import EPS, Spread, Vec, compact, full, width
+from solvers.linalg import maps
 from solvers.linalg.operator import Operator, best_form
-from solvers.terms.kinks import Kink
-from solvers.terms.smooth import MeanLoss, PowerNorm, Quadratic, Samples, Smooth
+from solvers.prox.ties import Grouping
+from solvers.terms.kinks import Kink, WeightedKink
+from solvers.terms.links import Link, MixedLoss, WeightedTerm
+from solvers.terms.losses import Adjusted, Squared
+from solvers.terms.smooth import LogSumExp, MeanLoss, PowerNorm, Quadratic, Samples, Smooth
+from solvers.terms.soft_maxima import SoftMaxima, Weighing
 
 FEWEST = 4
+MANY = 100
+"""Above this many terms, a call for each costs more than a sparse product over all their spans."""
+MANY_CONES = 2000
+"""Norms under weights are pooled later, since the interior-point method takes their cones only one by one."""
+LARGEST_ROOTED = 32
+"""A quadratic form up to this order is restated as a sum of squares, which takes an eigendecomposition."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +35,7 @@ class Pool:
 
 
 def likeness(term: Smooth | Kink) -> Hashable | None:
-    """Equal for terms that can be pooled; None for one that cannot."""
+    """Equal for terms on one span that can be pooled; None for one that cannot."""
     span = term.span.start, term.span.stop
     if isinstance(term, MeanLoss):
         return span, term.data.loss, term.share, term.data.op.sparse
@@ -35,43 +46,152 @@ def likeness(term: Smooth | Kink) -> Hashable | None:
     return (span, PowerNorm) if isinstance(term, PowerNorm) and term.power == 2 else None
 
 
+def kinship(term: Smooth | Kink) -> Hashable | None:
+    """Equal for terms that can be pooled whatever their spans."""
+    if isinstance(term, Kink):
+        if term.duals == "box":
+            return "box"
+        return (term.duals, term.op.rows) if term.duals in ("ball", "simplex") and term.grouping is None else None
+    if isinstance(term, LogSumExp):
+        return LogSumExp, term.op.rows
+    if isinstance(term, MeanLoss):
+        return term.data.loss
+    rooted = isinstance(term, Quadratic) and term.op.rows <= LARGEST_ROOTED and term.convex
+    return Quadratic if rooted or (isinstance(term, PowerNorm) and term.power == 2) else None
+
+
 def pooled(terms: Sequence[Smooth | Kink]) -> Pool | None:
-    """The sum of terms of one likeness."""
-    if len(terms) < FEWEST:
-        return None
-    if losses := [term for term in terms if isinstance(term, MeanLoss)]:
-        first, op = losses[0], _stacked([term.data.op for term in losses])
-        data = Samples(first.span, op, first.data.loss, np.concatenate([term.data.target for term in losses]))
-        return Pool(MeanLoss(first.share * op.rows, data))
+    """The sum of terms of one likeness or kinship."""
     if kinks := [term for term in terms if isinstance(term, Kink)]:
-        offset, lower, upper = (
-            compact(np.concatenate([full(getattr(kink, name), kink.op.rows) for kink in kinks]))
-            for name in ("offset", "lower", "upper")
-        )
-        op = _stacked([kink.op for kink in kinks])
-        return Pool(replace(kinks[0], op=op, offset=offset, lower=lower, upper=upper))
-    if squares := [term for term in terms if isinstance(term, PowerNorm)]:
-        weight = sum(term.weight for term in squares)
-        centre = sum(term.weight / weight * term.centre for term in squares)
-        spread = sum(t.weight * float(np.square(full(t.centre - centre, width(t.span))).sum()) for t in squares)
-        return Pool(PowerNorm(squares[0].span, weight, 2.0, centre), constant=spread / 2)
-    return _forms([term for term in terms if isinstance(term, Quadratic)])
+        return Pool(_kinks(kinks))
+    if maxima := [term for term in terms if isinstance(term, LogSumExp)]:
+        return Pool(Weighing(_soft_maxima(maxima, slice(0, len(maxima))), np.array([term.weight for term in maxima])))
+    if forms := [term for term in terms if isinstance(term, Quadratic | PowerNorm)]:
+        if any(isinstance(form, Quadratic) or form.span != forms[0].span for form in forms):
+            return _forms(forms)
+        weight = sum(term.weight for term in forms)
+        centre = sum(term.weight / weight * term.centre for term in forms)
+        spread = sum(t.weight * float(np.square(full(t.centre - centre, width(t.span))).sum()) for t in forms)
+        return Pool(PowerNorm(forms[0].span, weight, 2.0, centre), constant=spread / 2)
+    data, shares, counts = _samples([term for term in terms if isinstance(term, Smooth)])
+    if isinstance(share := compact(shares), np.ndarray):
+        data, share = Samples(data.span, data.op, Adjusted(data.loss, weights=shares.repeat(counts)), data.target), 1.0
+    return Pool(MeanLoss(share * data.op.rows, data))
 
 
-def _stacked(ops: list[Operator]) -> Operator:
-    blocks = [op.matrix for op in ops]
-    return Operator(best_form(sp.vstack(blocks, format="csr") if ops[0].sparse else np.vstack(blocks)))
+def pooled_links(links: list[Link]) -> list[Link]:
+    """The same g, with many like functions of a Lagrangian as one link."""
+    if len(links) <= MANY:
+        return links
+    groups, left = defaultdict(list), []
+    for link in links:
+        if isinstance(link, WeightedTerm) and (kind := kinship(link.term)) is not None:
+            groups[kind].append(link)
+        else:
+            left.append(link)
+    for group in groups.values():
+        if len(group) < FEWEST:
+            left += group
+            continue
+        terms, owners = [link.term for link in group], np.array([link.row for link in group])
+        if maxima := [term for term in terms if isinstance(term, LogSumExp)]:
+            rows, mixer = _mixer(owners, np.array([term.weight for term in maxima]))
+            left.append(_soft_maxima(maxima, rows, mixer))
+        else:
+            data, shares, counts = _samples(terms)
+            left.append(MixedLoss(*_mixer(owners.repeat(counts), shares.repeat(counts)), data))
+    return left
 
 
-def _forms(forms: list[Quadratic]) -> Pool | None:
-    """Expanded about the first centre, so that nothing cancels that did not before."""
-    span, size = forms[0].span, forms[0].op.rows
-    centre, matrix, linear, constant = forms[0].centre, forms[0].weight * forms[0].op.matrix, np.zeros(size), 0.0
-    for form in forms[1:]:
-        offset = full(centre - form.centre, size)
-        slope = form.weight * form.product(offset)
-        matrix, linear = matrix + form.weight * form.op.matrix, linear + slope
-        constant += float(slope @ offset) / 2
-    rounding = len(forms) * EPS * size * matrix.diagonal()
-    total = Quadratic(span, 1.0, matrix, centre, rounding)
-    return Pool(total, compact(linear), float(constant - np.sum(linear * centre))) if total.convex else None
+def pooled_weighted(kinks: list[WeightedKink]) -> list[WeightedKink]:
+    """As `pooled_links`, for the kinks that each have one weight."""
+    groups, left = defaultdict(list), []
+    for item in kinks:
+        many = len(kinks) > (MANY_CONES if item.kink.duals == "ball" else MANY)
+        groups[(many and not item.by_row and kinship(item.kink)) or id(item)].append(item)
+    for group in groups.values():
+        if len(group) < FEWEST:
+            left += [replace(item, kink=replace(item.kink, op=maps.settle(item.kink.op))) for item in group]
+        else:
+            owners = np.repeat([item.rows.start for item in group], [item.kink.outputs for item in group])
+            kink = _kinks([item.kink for item in group])
+            left.append(WeightedKink(kink.strided() if kink.duals == "ball" else kink, *_mixer(owners, 1.0)))
+    return left
+
+
+def _mixer(owners: Vec, factors: Spread) -> tuple[slice, Operator]:
+    """The rows of g, and the map that adds each value times its factor to the row that owns it."""
+    rows = slice(int(owners.min()), int(owners.max()) + 1)
+    return rows, maps.settle(maps.Selection(owners - rows.start, width(rows), factors).T)
+
+
+def _cover(spans: list[slice]) -> slice:
+    return slice(min(span.start for span in spans), max(span.stop for span in spans))
+
+
+def _within(span: slice, cover: slice) -> slice:
+    return slice(span.start - cover.start, span.stop - cover.start)
+
+
+def _stacked(blocks: list[tuple[slice, Operator]]) -> tuple[slice, Operator]:
+    cover = _cover([span for span, _ in blocks])
+    stack = maps.stack_at(width(cover), [(_within(span, cover), op) for span, op in blocks])
+    return cover, Operator(best_form(maps.matrix_of(stack)), is_data=stack.is_data)
+
+
+def _kinks(kinks: list[Kink]) -> Kink:
+    first, (span, op) = kinks[0], _stacked([(kink.span, kink.op) for kink in kinks])
+    offset = compact(np.concatenate([full(kink.offset, kink.op.rows) for kink in kinks]))
+    lower, upper = (
+        compact(np.concatenate([full(getattr(kink, name), kink.outputs) for kink in kinks]))
+        for name in ("lower", "upper")
+    )
+    grouping = None if first.duals == "box" else Grouping(len(kinks), first.op.rows)
+    return replace(first, span=span, op=op, offset=offset, lower=lower, upper=upper, grouping=grouping)
+
+
+def _soft_maxima(terms: list[LogSumExp], rows: slice, mixer: Operator | None = None) -> SoftMaxima:
+    span, op = _stacked([(term.span, term.op) for term in terms])
+    offset = np.concatenate([full(term.offset, term.op.rows) for term in terms])
+    return SoftMaxima(rows, span, op, offset, Grouping(len(terms), terms[0].op.rows), mixer)
+
+
+def _as_samples(term: Smooth) -> tuple[Operator, Vec, float]:
+    """The matrix, the targets and the factor of a sum of losses."""
+    if isinstance(term, MeanLoss):
+        return term.data.op, term.data.target, term.share
+    assert isinstance(term, PowerNorm | Quadratic)
+    centre = full(term.centre, width(term.span))
+    if isinstance(term, PowerNorm):
+        return maps.identity(centre.size), centre, term.weight
+    values, vectors = np.linalg.eigh(term.op.matrix)
+    root = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
+    return Operator(root), root @ centre, term.weight
+
+
+def _samples(terms: list[Smooth]) -> tuple[Samples, Vec, Vec]:
+    """All the terms' samples; and each term's factor and number of samples."""
+    ops, targets, shares = zip(*map(_as_samples, terms), strict=True)
+    span, op = _stacked([(term.span, op) for term, op in zip(terms, ops, strict=True)])
+    loss = terms[0].data.loss if isinstance(terms[0], MeanLoss) else Squared()
+    return Samples(span, op, loss, np.concatenate(targets)), np.array(shares), np.array([op.rows for op in ops])
+
+
+def _forms(forms: list[Quadratic | PowerNorm]) -> Pool | None:
+    """Expanded about the first centre of each coordinate, so that nothing cancels that did not before."""
+    cover = _cover([form.span for form in forms])
+    size, spans = width(cover), [_within(form.span, cover) for form in forms]
+    centre, linear, constant, summands, parts = np.zeros(size), np.zeros(size), 0.0, np.zeros(size), []
+    for span, form in zip(reversed(spans), reversed(forms), strict=True):
+        centre[span] = form.centre
+    for span, form in zip(spans, forms, strict=True):
+        op = maps.scale(form.weight, form.op if isinstance(form, Quadratic) else maps.identity(width(span)))
+        offset = centre[span] - form.centre
+        if offset.any():
+            linear[span] += (slope := op.mul(offset))
+            constant += float(slope @ offset) / 2
+        summands[span] += width(span)
+        parts.append((span, span, op))
+    matrix = best_form(maps.matrix_of(maps.block_sum(size, size, parts)))
+    total = Quadratic(cover, 1.0, matrix, compact(centre), EPS * summands * matrix.diagonal())
+    return Pool(total, compact(linear), float(constant - linear @ centre)) if total.convex else None

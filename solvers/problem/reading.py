@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from solvers.arrays import Mat, Spread, Vec, compact, full, width
+from solvers.linalg import maps
 from solvers.linalg.operator import Operator, best_form
 from solvers.spec import terms
 from solvers.spec.arrays import AnyMatrix, CooMatrix, CsrMatrix, DenseMatrix
@@ -43,7 +44,7 @@ class Reader:
         return best_form(matrix.astype(np.float64, copy=False))
 
     def operator(self, spec: AnyMatrix | None, size: int) -> Operator:
-        return Operator.identity(size) if spec is None else Operator(self.matrix(spec))
+        return maps.identity(size) if spec is None else Operator(self.matrix(spec))
 
     def samples(self, spec: terms.Samples, span: slice) -> Samples:
         op = Operator(self.matrix(spec.matrix))
@@ -76,11 +77,10 @@ class Reader:
                 return self.loss_kink(spec, span, weight, mean=True)
         op, offset = self.operator(spec.matrix, width(span)), spread(spec.offset)
         if isinstance(spec, terms.LogSumExpTerm):
-            return LogSumExp(span, weight, op, offset)
+            return LogSumExp(span, weight, maps.settle(op), offset)
         if isinstance(spec, terms.MaxAffineTerm):
             return Kink("a maximum", span, op, offset, "simplex", 0.0, weight)
         if spec.order == "linf":
-            both = sp.vstack([op.matrix, -op.matrix], format="csr") if op.sparse else np.vstack([op.matrix, -op.matrix])
-            offset = full(offset, op.rows)
-            return Kink("an linf norm", span, Operator(both), np.concatenate([offset, -offset]), "simplex", 0.0, weight)
+            both, offset = maps.stack([op, maps.scale(-1.0, op)]), full(offset, op.rows)
+            return Kink("an linf norm", span, both, np.concatenate([offset, -offset]), "simplex", 0.0, weight)
         return Kink(f"an {spec.order} norm", span, op, offset, "box" if spec.order == "l1" else "ball", -weight, weight)

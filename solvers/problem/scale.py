@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import is_zero, largest
 from solvers.problem.model import Saddle, Side
-from solvers.prox.ties import Power
+from solvers.prox.ties import Norms, Power
 
 
 def objective_scale(saddle: Saddle) -> float:
@@ -51,6 +51,7 @@ def _own_sizes(side: Side, reach: float) -> Iterator[float]:
     if not is_zero(terms.quad):
         yield largest(terms.quad) * max(reach, largest(terms.centre)) ** 2
     yield from (tie.weight * min(reach, 1e3) ** tie.power for tie in side.simple.ties if isinstance(tie, Power))
+    yield from (largest(tie.weight) * min(reach, 1e3) for tie in side.simple.ties if isinstance(tie, Norms))
     yield from (term.data_size(reach) for term in side.differentiable)
     yield from (kink.data_size(reach) for kink in side.kinks)
 

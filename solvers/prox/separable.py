@@ -22,7 +22,7 @@ class Separable:
     lower: Spread = -np.inf
     upper: Spread = np.inf
 
-    def on(self, span: slice) -> "Separable":
+    def on(self, span: slice | Vec) -> "Separable":
         return Separable(*(compact(part(getattr(self, item.name), span)) for item in fields(self)))
 
     def within(self, lower: Spread, upper: Spread) -> "Separable":

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import Spread, Vec, compact, full, is_zero, least, most, part, width
-from solvers.prox.batches import Batch, batched
 from solvers.prox.separable import Separable
-from solvers.prox.ties import Power, Sum, Tie
+from solvers.prox.ties import Groups, Power, Simplices, Sum, Tie
+from solvers.prox.ties.groups import batched
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,17 +21,36 @@ class Simple:
     constant: float = 0.0
 
     @cached_property
-    def _sorted(self) -> tuple[list[Batch], list[Tie]]:
-        return batched(self.ties, self.terms)
+    def _batches(self) -> list[tuple[slice | Vec, Tie]]:
+        return batched(self.ties)
 
     @cached_property
-    def _blocks(self) -> dict[Tie, Separable]:
-        return {}
+    def _blocks(self) -> list[tuple[slice | Vec, Tie, Separable]]:
+        return [(where, tie, tie.restrict(self.terms.on(where))) for where, tie in self._batches]
 
-    def _block(self, tie: Tie) -> Separable:
-        if tie not in self._blocks:
-            self._blocks[tie] = self.terms.on(tie.span).within(*tie.hull())
-        return self._blocks[tie]
+    @cached_property
+    def _is_one_block(self) -> bool:
+        return len(self._batches) == 1 and isinstance(where := self._batches[0][0], slice) and width(where) == self.dim
+
+    @cached_property
+    def elementary(self) -> bool:
+        return all(tie.elementary for tie in self.ties)
+
+    @property
+    def blocks(self) -> int:
+        """The number of tied blocks."""
+        return sum(tie.grouping.count if isinstance(tie, Groups) else 1 for tie in self.ties)
+
+    @property
+    def has_barrier(self) -> bool:
+        """Whether `unbatched` is elementary, which an interior-point method needs."""
+        return all(tie.elementary or (isinstance(tie, Groups) and not tie.grouping.strided) for tie in self.ties)
+
+    @cached_property
+    def unbatched(self) -> "Simple":
+        """The same function with a tie for each of its contiguous groups."""
+        split = [tie.singles() if isinstance(tie, Groups) and not tie.grouping.strided else [tie] for tie in self.ties]
+        return self if self.elementary else replace(self, ties=tuple(tie for ties in split for tie in ties))
 
     @cached_property
     def domain(self) -> "Simple":
@@ -43,9 +62,12 @@ class Simple:
         """A box that holds the domain."""
         if not self.ties:
             return self.terms.lower, self.terms.upper
-        lower, upper = np.full(self.dim, -np.inf), np.full(self.dim, np.inf)
-        for tie in self.ties:
-            lower[tie.span], upper[tie.span] = tie.hull()
+        if self._is_one_block:
+            lower, upper = self._batches[0][1].hull()
+        else:
+            lower, upper = np.full(self.dim, -np.inf), np.full(self.dim, np.inf)
+            for where, tie in self._batches:
+                lower[where], upper[where] = tie.hull()
         return np.maximum(lower, self.terms.lower), np.minimum(upper, self.terms.upper)
 
     @cached_property
@@ -68,20 +90,24 @@ class Simple:
         upper = self.hull[1].copy()
         for tie in self.ties:
             if isinstance(tie, Sum):
-                upper[tie.span] = tie.total / (tie.span.stop - tie.span.start)
+                upper[tie.span] = tie.total / width(tie.span)
+            elif isinstance(tie, Simplices):
+                upper[tie.span] = tie.hull()[1] / tie.grouping.size
         return float(upper.sum())
 
     @cached_property
     def seconds(self) -> float:
         """The modelled time of one prox."""
         each = 2.5e-9 if self.terms.is_quadratic else 1.2e-8
-        batches, alone = self._sorted
-        alone = [*alone, *(tie for batch in batches if not batch.plain for tie in batch.ties)]
-        capped = sum(isinstance(tie, Sum) and least(part(self.terms.upper, tie.span)) < tie.total for tie in alone)
-        seconds = (
-            7e-6 + each * self.dim + (len(alone) + 5 * capped) * (1.8e-5 + 6e-9 * self.dim / max(len(self.ties), 1))
-        )
-        return seconds + sum(3e-5 + 1.5e-8 * batch.index.size for batch in batches if batch.plain)
+        seconds = 7e-6 + each * self.dim
+        for _, tie, terms in self._blocks:
+            count, size = (tie.grouping.count if isinstance(tie, Groups) else 1), width(tie.span)
+            if isinstance(tie, Groups) and tie.has_closed_form(terms):
+                seconds += 3e-5 + 1.5e-8 * size
+            else:
+                capped = isinstance(tie, Sum | Simplices) and least(terms.upper) < least(tie.total)
+                seconds += (1 + 5 * capped) * (1.8e-5 * count + 6e-9 * size)
+        return seconds
 
     @cached_property
     def open_ends(self) -> tuple[Vec, Vec]:
@@ -106,8 +132,7 @@ class Simple:
 
     def values(self, z: Vec) -> list[float]:
         """The summands of the value at a feasible point."""
-        batches, alone = self._sorted
-        tied = [batch.value(z[batch.index]) for batch in batches] + [tie.value(z[tie.span]) for tie in alone]
+        tied = [tie.value(z[where]) for where, tie in self._batches if not tie.is_constraint]
         return [self.constant, *self.terms.values(z), *tied]
 
     def value(self, z: Vec) -> float:
@@ -127,16 +152,12 @@ class Simple:
         a = weight if is_zero(terms.quad) else terms.quad + weight
         if not self.ties:
             return terms.argmin(a, b, point)
-        if width((tie := self.ties[0]).span) == self.dim:
-            return tie.argmin(self._block(tie), a, b, point)
-        z, (batches, alone) = terms.argmin(a, b, point), self._sorted
-        for batch in batches:
-            if (rows := batch.argmin(a, b)) is None:
-                alone = [*alone, *batch.ties]
-            else:
-                z[batch.index] = rows
-        for tie in alone:
-            z[tie.span] = tie.argmin(self._block(tie), compact(part(a, tie.span)), b[tie.span], point[tie.span])
+        if self._is_one_block:
+            _, tie, block = self._blocks[0]
+            return tie.argmin(block, a, b, point)
+        z = terms.argmin(a, b, point)
+        for where, tie, block in self._blocks:
+            z[where] = tie.argmin(block, compact(part(a, where)), b[where], point[where])
         return z
 
     def project(self, point: Vec) -> Vec:
@@ -147,10 +168,7 @@ class Simple:
         terms = self.terms
         if (terms.has_lower and not (z >= terms.lower).all()) or (terms.has_upper and not (z <= terms.upper).all()):
             return False
-        batches, alone = self._sorted
-        return all(batch.violation(z[batch.index]) <= rounding for batch in batches) and all(
-            tie.violation(z[tie.span]) <= rounding for tie in alone
-        )
+        return all(tie.violation(z[where]) <= rounding for where, tie in self._batches)
 
     def plus_quadratic(self, weight: Spread, centre: Spread) -> "Simple":
         """This function + (weight/2)‖z − centre‖²."""

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from solvers.arrays import Mat, Spread, Vec, compact, full, width
+from solvers.linalg import maps
 from solvers.linalg.merge import FEW, merged
 from solvers.linalg.operator import Operator, best_form
-from solvers.linalg.stencil import fastest
 from solvers.problem.model import Saddle, Side
 from solvers.prox.separable import Separable
 from solvers.prox.simple import Simple
@@ -36,10 +36,7 @@ class Growing:
         if not self.blocks:
             return self.side
         blocks = [(simple.dim, simple.terms), *self.blocks]
-        joined = [
-            compact(np.concatenate([full(getattr(terms, item.name), size) for size, terms in blocks]))
-            for item in fields(Separable)
-        ]
+        joined = [_joined([(size, getattr(terms, item.name)) for size, terms in blocks]) for item in fields(Separable)]
         wide = Simple(self.dim, Separable(*joined), (*simple.ties, *self.ties), simple.constant)
         start = wide.project(np.concatenate([self.side.start, np.zeros(self.dim - simple.dim)]))
         return replace(self.side, simple=wide, start=start)
@@ -57,17 +54,29 @@ class Extension:
     def charge(self, player: Growing, span: slice, op: Operator, duals: slice) -> None:
         """Make `player` pay u·(A z[span]) to the other player, whose coordinates u are `duals`."""
         if player is self.x:
-            self.links.append(Bilinear(duals, span, fastest(op)))
+            self.links.append(Bilinear(duals, span, maps.fastest(op)))
         else:
-            self.links.append(Bilinear(span, duals, Operator(-op.transposed)))
+            self.links.append(Bilinear(span, duals, negated(op.T)))
 
     def finish(self) -> Saddle:
         links = (*self.saddle.links, *self.links)
-        parts = [(link.rows, link.cols, link.op.matrix) for link in links if isinstance(link, Bilinear)]
-        if len(parts) > FEW:
-            joined = [Bilinear(rows, cols, fastest(Operator(block))) for rows, cols, block in merged(parts)]
-            links = (*joined, *(link for link in links if not isinstance(link, Bilinear)))
+        plain = [link for link in links if isinstance(link, Bilinear) and not isinstance(link.op, maps.LinearMap)]
+        if len(plain) > FEW:
+            parts, gone = [(link.rows, link.cols, link.op.matrix) for link in plain], set(plain)
+            joined = [Bilinear(rows, cols, maps.fastest(Operator(block))) for rows, cols, block in merged(parts)]
+            links = (*joined, *(link for link in links if link not in gone))
         return replace(self.saddle, x=self.x.finish(), y=self.y.finish(), links=links)
+
+
+def _joined(blocks: list[tuple[int, Spread]]) -> Spread:
+    values = [compact(value) for size, value in blocks if size]
+    if all(isinstance(value, float) for value in values) and len(set(values)) == 1:
+        return values[0]
+    return np.concatenate([full(value, size) for size, value in blocks])
+
+
+def negated(op: Operator) -> Operator:
+    return maps.scale(-1.0, op) if isinstance(op, maps.LinearMap) else Operator(-op.matrix, is_data=op.is_data)
 
 
 def picker(values: Spread, columns: Vec, span: slice) -> Operator:

@@ -19,12 +19,12 @@ from solvers.terms.smooth import PowerNorm
 def flatten(oracles: Oracles) -> Saddle:
     wide = Extension(replace(oracles.saddle, x=_kept(oracles.x), y=_kept(oracles.y)))
     for owner, player in ((wide.x, oracles.x), (wide.y, oracles.y)):
-        _hand_over(wide, owner, player.simple)
+        _hand_over(wide, owner, player.simple.unbatched)
     return wide.finish()
 
 
 def _kept(player: Player) -> Side:
-    simple = player.simple
+    simple = player.simple.unbatched
     cones = tuple(tie for tie in simple.ties if isinstance(tie, Ball | Cone))
     powers = [tie for tie in simple.ties if isinstance(tie, Power) and tie.power > 1]
     smooth = (*player.side.smooth, *(PowerNorm(tie.span, tie.weight, tie.power, tie.centre) for tie in powers))

@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.arrays import Vec, full
+from solvers.linalg import maps
+from solvers.linalg.operator import Operator
 from solvers.problem.model import Saddle
-from solvers.prox.ties import Ball, Cone, Sum
-from solvers.reformulate.extend import Extension, Growing, picker, summer
+from solvers.prox.ties import Cones
+from solvers.reformulate.extend import Extension, Growing, picker
 from solvers.terms.kinks import Kink, WeightedKink
 
 
@@ -55,38 +57,34 @@ def lift(original: Saddle) -> Lifting:
 
 def _lift_kink(wide: Extension, owner: Growing, kink: Kink) -> slice:
     other, size = wide.other(owner), kink.op.rows
-    if kink.duals == "box":
-        duals = other.add(size, lower=kink.lower, upper=kink.upper, gain=kink.offset)
-    elif kink.duals == "simplex":
-        duals = other.add(size, lower=0.0, gain=kink.offset)
-        other.ties.append(Sum(duals, kink.upper))
-    else:
-        duals = other.add(size, gain=kink.offset)
-        other.ties.append(Ball(duals, 0.0, kink.upper))
+    lower, upper, ties = kink.dual_set(slice(other.dim, other.dim + size))
+    duals = other.add(size, lower=lower, upper=upper, gain=kink.offset)
+    other.ties += ties
     wide.charge(owner, kink.span, kink.op, duals)
     return duals
 
 
 def _lift_weighted(wide: Extension, weighted: WeightedKink) -> slice:
-    kink, size = weighted.kink, weighted.kink.op.rows
+    kink, size, groups = weighted.kink, weighted.kink.op.rows, weighted.kink.groups
     if kink.duals == "box":
         lower, upper = full(kink.lower, size), full(kink.upper, size)
         bounds = {"lower": np.where(lower < 0, -np.inf, 0.0), "upper": np.where(upper > 0, np.inf, 0.0)}
-        duals = wide.y.add(size, gain=kink.offset, **bounds)
+        measured = duals = wide.y.add(size, gain=kink.offset, **bounds)
         rows = np.concatenate([np.flatnonzero(upper), np.flatnonzero(lower)])
         ends = np.concatenate([upper[upper > 0], lower[lower < 0]])
         multipliers = wide.x.add(rows.size, lower=0.0)  # of ±u ≤ |end|·y
-        wide.charge(wide.y, duals, picker(np.sign(ends), rows, duals), multipliers)
-        owners = rows if weighted.by_row else np.zeros_like(rows)
-        wide.charge(wide.y, weighted.rows, picker(-np.abs(ends), owners, weighted.rows), multipliers)
+        measure, limits = picker(np.sign(ends), rows, duals), maps.Selection(rows, size, -np.abs(ends))
     else:
         if kink.duals == "simplex":
-            duals = measured = wide.y.add(size, lower=0.0, gain=kink.offset)
+            measured = duals = wide.y.add(size, lower=0.0, gain=kink.offset)
+            measure = picker(1.0, groups.spread(np.arange(groups.count)), slice(0, groups.count)).T
         else:
-            measured, duals = wide.y.add(1), wide.y.add(size, gain=kink.offset)
-            wide.y.ties.append(Cone(slice(measured.start, duals.stop)))
-        multiplier = wide.x.add(1)  # of Σ u = size·y, or of the cone's height = size·y
-        wide.charge(wide.y, measured, summer(1.0, measured), multiplier)
-        wide.charge(wide.y, weighted.rows, summer(-kink.upper, weighted.rows), multiplier)
+            measured, duals = wide.y.add(groups.count), wide.y.add(size, gain=kink.offset)
+            wide.y.ties += Cones(slice(measured.start, duals.stop), replace(groups, size=groups.size + 1)).listed()
+            measure = Operator.identity(groups.count)
+        multipliers = wide.x.add(groups.count)  # of Σ u = size·y, or of the cone's height = size·y
+        limits = maps.diagonal(-kink.upper, groups.count)
+    wide.charge(wide.y, measured, measure, multipliers)
+    wide.charge(wide.y, weighted.rows, maps.settle(maps.compose(limits, weighted.factors)), multipliers)
     wide.charge(wide.x, kink.span, kink.op, duals)
     return duals

@@ -83,6 +83,10 @@ class DomainBlock(Spec):
     """How many coordinates."""
     domain: "Domain | None" = None
     """Default: free."""
+    repeat: Size = 1
+    """How many such blocks follow one another. Each has `dim` coordinates and this domain."""
+    interleaved: Annotated[bool, Field(strict=True)] = False
+    """Whether the copies' first coordinates come first, then their second ones, and so on."""
 
 
 class ProductDomain(Spec):
@@ -90,7 +94,7 @@ class ProductDomain(Spec):
 
     type: Literal["product"]
     blocks: Annotated[list[DomainBlock], Field(min_length=1)]
-    """The blocks in order. Their dimensions sum to the variable's."""
+    """The blocks in order. Their dimensions, each times its `repeat`, sum to the variable's."""
 
 
 AnyDomain = (

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from solvers.spec.arrays import AnyMatrix, CooMatrix, CsrMatrix, DenseMatrix, UploadedMatrix
 from solvers.spec.base import Spec
+from solvers.spec.domains import DomainBlock
 from solvers.spec.model import Model
 from solvers.spec.request import Problem
 from solvers.spec.terms import SlicedTerm
@@ -61,32 +62,45 @@ def describe(matrix: AnyMatrix, uploaded: Mapping[str, MatrixInfo]) -> MatrixInf
     return MatrixInfo((matrix.shape[0], matrix.shape[1]), stored, sparse=True)
 
 
+def _with_copies(statement: Problem | Model) -> Iterator[tuple[Spec, int]]:
+    """Every record, and how often the repeated blocks around it make it count."""
+    around = [("", 1)]
+    for pointer, node in nodes(statement):
+        while not pointer.startswith(around[-1][0]):
+            around.pop()
+        yield node, around[-1][1]
+        if isinstance(node, DomainBlock) and node.repeat > 1:
+            around.append((f"{pointer}/", around[-1][1] * node.repeat))
+
+
 def is_small(problem: Problem) -> bool:
     """Whether building the problem takes a few hundredths of a second at most."""
     size = 20 * (problem.x.dim + problem.y.dim)
-    for _, node in nodes(problem):
+    for node, copies in _with_copies(problem):
         if isinstance(node, UploadedMatrix) or size > 500_000:
             return False
         size += 200
         if isinstance(node, DenseMatrix | CooMatrix | CsrMatrix):
             info = describe(node, {})
-            size += info.stored * (10 if info.sparse else 1) + 20 * info.shape[0]
+            size += copies * (info.stored * (10 if info.sparse or copies > 1 else 1) + 20 * info.shape[0])
     return size <= 500_000
 
 
 WORKSPACE = 256 * 2**20
 """Bytes that a scheme may use beyond its copies of the data and its vectors."""
+TERM = 600
+"""Bytes of one copy of the objects that stand for a term."""
 
 
 def estimate_memory(problem: Problem | Model, uploaded: Mapping[str, MatrixInfo] | None = None) -> int:
     """Bytes that solving may need beyond the interpreter and its libraries. Nothing is allocated to find out."""
     dims = dimensions(problem).values()
     data, coordinates, widest = 0, sum(dims), max(dims)
-    for _, node in nodes(problem):
+    for node, copies in _with_copies(problem):
         if isinstance(node, DenseMatrix | CooMatrix | CsrMatrix | UploadedMatrix):
             info = describe(node, uploaded or {})
-            data += info.stored * (12 if info.sparse else 8)
-            coordinates += info.shape[0]
+            data += copies * info.stored * (12 if info.sparse or copies > 1 else 8)
+            coordinates += copies * info.shape[0]
         elif isinstance(node, SlicedTerm):
-            data += 8 * widest
+            data += TERM + 8 * (widest if node.slice is None else min(abs(node.slice[1] - node.slice[0]), widest))
     return WORKSPACE + 4 * data + 8 * 60 * coordinates

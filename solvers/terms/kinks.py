@@ -4,13 +4,17 @@ Any u in that set gives a linear minorant. So a scheme may treat u as a variable
 certificate may take any u as a witness once it has put it into the set.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, largest, norm
+from solvers.arrays import Spread, Vec, largest, part, width
+from solvers.linalg import maps
 from solvers.linalg.operator import Operator
+from solvers.prox.ties import Balls, Grouping, Simplices, Tie
+from solvers.prox.ties.grouping import column
+from solvers.terms.mixing import Mixing
 from solvers.terms.smooth import along_ray
 
 
@@ -28,20 +32,33 @@ class Kink:
     duals: Literal["box", "simplex", "ball"]
     lower: Spread
     upper: Spread
+    grouping: Grouping | None = None
+    """Gives each group of rows a simplex or a ball of its own. `upper` may then differ by group."""
+
+    @property
+    def groups(self) -> Grouping:
+        return self.grouping or Grouping(1, self.op.rows)
+
+    @property
+    def outputs(self) -> int:
+        """The number of `values`."""
+        return self.op.rows if self.duals == "box" else self.groups.count
 
     @property
     def is_constraint(self) -> bool:
         return largest(self.upper) == np.inf
 
     def residual(self, z: Vec) -> Vec:
-        return np.asarray(self.op.mul(z[self.span]) + self.offset)
+        image = self.op.mul(z[self.span])
+        image += self.offset
+        return image
 
     def values(self, residual: Vec) -> Vec:
-        """The value row by row for a box, else as one entry. A constraint's is 0."""
+        """The value row by row for a box, else group by group. A constraint's is 0."""
         if self.duals == "simplex":
-            return np.array([self.upper * residual.max()])
+            return np.asarray(self.upper * self.groups.rows(residual).max(axis=1))
         if self.duals == "ball":
-            return np.array([self.upper * norm(residual)])
+            return np.asarray(self.upper * self.groups.lengths(residual))
         if self.is_constraint:
             return np.zeros(residual.size)
         return np.asarray(np.maximum(self.lower * residual, self.upper * residual))
@@ -54,11 +71,46 @@ class Kink:
         """A point of `factor` times the set of duals, near `u`."""
         if self.duals == "box":
             return np.asarray(np.minimum(np.maximum(u, factor * self.lower), factor * self.upper))
-        size = float(factor * self.upper)
+        size, groups = factor * self.upper, self.groups
         if self.duals == "ball":
-            return u * (size / norm(u)) if norm(u) > size else u
-        u = np.maximum(u, 0)
-        return np.asarray(u * (size / u.sum())) if u.sum() > 0 else np.full(u.size, size / u.size)
+            lengths = groups.lengths(u)
+            shrink = np.divide(size, lengths, out=np.ones(groups.count), where=lengths > size)
+            return u if shrink.min() == 1 else groups.flat(groups.rows(u) * shrink[:, None])
+        rows = np.maximum(groups.rows(u), 0)
+        rows[rows.sum(axis=1) == 0] = 1.0
+        return groups.flat(rows * (size / rows.sum(axis=1))[:, None])
+
+    def nearest(self, u: Vec, factor: Spread = 1.0) -> Vec:
+        """The witness that is nearest to `u`."""
+        if self.duals != "simplex" or not np.all(factor * self.upper > 0):
+            return self.witness(u, factor)
+        return Simplices(slice(0, u.size), self.groups, factor * self.upper).project(u)
+
+    def touching(self, residual: Vec) -> Vec:
+        """The duals whose plane touches the kink at this residual."""
+        if self.duals == "box":
+            return np.asarray(np.where(residual > 0, self.upper, self.lower))
+        groups, rows = self.groups, self.groups.rows(residual)
+        if self.duals == "ball":
+            lengths = groups.lengths(residual)
+            return groups.flat(rows * (self.upper / np.where(lengths > 0, lengths, 1.0))[:, None])
+        return groups.flat(np.where(np.arange(groups.size) == rows.argmax(axis=1)[:, None], column(self.upper), 0.0))
+
+    def dual_set(self, span: slice) -> tuple[Spread, Spread, list[Tie]]:
+        """The bounds and the ties that keep the coordinates `span` among the duals."""
+        if self.duals == "box":
+            return self.lower, self.upper, []
+        if self.duals == "simplex":
+            return 0.0, np.inf, Simplices(span, self.groups, self.upper).listed()
+        return -np.inf, np.inf, Balls(span, self.groups, 0.0, self.upper).listed()
+
+    def strided(self) -> "Kink":
+        """The same kink with the first rows of all groups first, then their second rows, and so on."""
+        if (groups := self.groups).strided or groups.count == 1:
+            return self
+        order = groups.rows(np.arange(self.op.rows)).T.ravel()
+        op = maps.settle(maps.compose(maps.take(order, order.size), self.op))
+        return replace(self, op=op, offset=part(self.offset, order), grouping=replace(groups, strided=True))
 
     def growth(self, direction: Vec) -> Vec:
         """`values` in the limit along a ray, per unit of its length."""
@@ -68,24 +120,46 @@ class Kink:
     def data_size(self, reach: float) -> float:
         if self.is_constraint:
             return 0.0
-        dual = max(largest(self.lower), largest(self.upper)) * (self.op.rows if self.duals == "box" else 1)
+        dual = max(largest(self.lower), largest(self.upper)) * self.outputs
         return dual * max(self.op.largest * reach, largest(self.offset))
 
 
 @dataclass(frozen=True, eq=False)
 class WeightedKink:
-    """A kink in x times entries of y: one entry for each row of a box, or one entry for the whole kink."""
+    """A kink in x times entries of y: one entry for each of its values, one for them all, or as `mixer` has it."""
 
     kink: Kink
     rows: slice
+    mixer: Operator | None = None
+    """From the kink's values to the rows. It has no negative entry."""
+
+    def __post_init__(self) -> None:
+        groups = self.kink.groups
+        assert self.kink.duals != "ball" or groups.strided or groups.count == 1, "lifting needs `kink.strided()`"
 
     @property
     def by_row(self) -> bool:
-        return bool(self.rows.stop - self.rows.start > 1)
+        return width(self.rows) > 1 or self.mixer is not None
 
     def collect(self, values: Vec) -> Vec:
         """From the kink's values, its share of g(x) on `rows`."""
-        return values if self.by_row else values.sum(keepdims=True)
+        return Mixing(self.mixer).mixed(values) if self.by_row else values.sum(keepdims=True)
 
     def factor(self, y: Vec) -> Spread:
-        return np.maximum(y[self.rows], 0) if self.by_row else max(float(y[self.rows.start]), 0.0)
+        """The weight of each value."""
+        if self.by_row:
+            return Mixing(self.mixer).weights(np.maximum(y[self.rows], 0))
+        return max(float(y[self.rows.start]), 0.0)
+
+    @property
+    def factors(self) -> Operator:
+        """`factor` as a map of the rows."""
+        if self.mixer is not None:
+            return self.mixer.T
+        size = self.kink.outputs
+        return maps.identity(size) if self.by_row else maps.take(np.zeros(size, dtype=np.intp), 1)
+
+    def planes(self, y: Vec, residual: Vec) -> Vec:
+        """The duals that touch the kink under these weights."""
+        kink, factor = self.kink, self.factor(y)
+        return np.asarray((factor if kink.duals == "box" else kink.groups.spread(factor)) * kink.touching(residual))

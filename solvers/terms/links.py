@@ -5,10 +5,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from solvers import cost
-from solvers.arrays import Mat, Memo, Vec, most, norm
+from solvers.arrays import Mat, Memo, Vec, largest, most, norm
 from solvers.cost import Cost
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.operator import Operator
+from solvers.terms.mixing import Mixing
 from solvers.terms.smooth import LogSumExp, Samples, Smooth, along_ray
 
 
@@ -130,65 +131,80 @@ class Bilinear(Link):
 
 
 class WeightedLoss(Link):
-    """weight · Σ yᵢ ℓ(aᵢ·x, tᵢ)."""
+    """weight · Σ yᵢ ℓ(aᵢ·x, tᵢ), where the samples' yᵢ are consecutive from `first_row`."""
 
-    def __init__(self, weight: float, data: Samples) -> None:
-        self.rows, self.cols, self.weight, self.data = slice(0, data.op.rows), data.span, weight, data
+    def __init__(self, weight: float, data: Samples, first_row: int = 0) -> None:
+        self.rows, self.cols = slice(first_row, first_row + data.op.rows), data.span
+        self.weight, self.data, self.mixing = weight, data, Mixing(None)
         self._last: tuple[Vec, Vec, Vec] | None = None
 
+    def _weights(self, y: Vec) -> Vec:
+        return self.mixing.weights(y[self.rows])
+
     def values(self, x: Vec) -> Vec:
-        return self.data.values(x) if self.weight == 1 else self.weight * self.data.values(x)
+        return self.mixing.mixed(self.data.values(x) if self.weight == 1 else self.weight * self.data.values(x))
 
     def gradient(self, x: Vec, y: Vec) -> Vec:
         if self._last is None or self._last[0] is not x or self._last[1] is not y:
-            self._last = x, y, self.weight * self.data.op.rmul(y[self.rows] * self.data.slopes(x))
+            self._last = x, y, self.weight * self.data.op.rmul(self._weights(y) * self.data.slopes(x))
             for array in self._last:
                 array.flags.writeable = False
         return self._last[2]
 
     def jacobian(self, x: Vec) -> Mat:
-        return self.data.op.scaled_rows(self.weight * self.data.slopes(x))
+        return self.mixing.mixed_rows(self.data.op.scaled_rows(self.weight * self.data.slopes(x)))
 
     def add_hessian(self, x: Vec, y: Vec, into: Hessian) -> None:
-        into.add_block(self.cols, self.data.op.gram(self.weight * y[self.rows] * self.data.curvatures(x)))
+        into.add_block(self.cols, self.data.op.gram(self.weight * self._weights(y) * self.data.curvatures(x)))
 
     def values_size(self, x: Vec) -> Vec:
-        return self.values(x)
+        return self.weight * self.mixing.mixed(np.abs(self.data.values(x)))
 
     def gradient_size(self, x: Vec, y: Vec) -> Vec:
-        return self.weight * self.data.op.abs_rmul(y[self.rows] * self.data.slope_sizes(x))
+        return self.weight * self.data.op.abs_rmul(self._weights(np.abs(y)) * self.data.slope_sizes(x))
 
     def magnitude(self, x: Vec, y: Vec, negligible: float) -> float:
-        products = self.data.op.magnitude(y[self.rows] * self.data.slopes(x), x[self.cols], negligible / self.weight)
-        return float(np.abs(y[self.rows]) @ self.values(x)) + self.weight * products
+        pulls = self._weights(np.abs(y)) * self.data.slopes(x)
+        products = self.data.op.magnitude(pulls, x[self.cols], negligible / self.weight)
+        return float(np.abs(y[self.rows]) @ self.values_size(x)) + self.weight * products
 
     def growth(self, direction: Vec) -> Vec:
-        return self.weight * self.data.growth(direction)
+        return self.weight * self.mixing.mixed_growth(self.data.growth(direction))
 
     def data_size(self, reach: float) -> float:
-        return self.weight * self.data.data_size(reach)
+        return self.weight * self.mixing.largest_row * self.data.data_size(reach)
 
     def slope_at(self, x: Vec) -> float:
-        return self.weight * float(np.sqrt(self.data.slopes(x) ** 2 @ self.data.op.row_squares))
+        rows = float(np.sqrt(self.data.slopes(x) ** 2 @ self.data.op.row_squares))
+        return self.weight * self.mixing.norm * min(rows, largest(self.data.slopes(x)) * self.data.op.norm)
 
     def bend(self, y_most: Vec, y_total: float) -> float:
         op = self.data.op
         if op.norm == 0:
             return 0.0
-        bound = min(most(y_most[self.rows]) * op.norm**2, y_total * float(op.row_squares.max()))
+        bound = min(most(self._weights(y_most)) * op.norm**2, y_total * most(self.mixing.mixed(op.row_squares)))
         return self.weight * self.data.loss.most_curvature * bound
 
     @property
     def slope(self) -> float:
-        return self.weight * self.data.loss.most_slope * self.data.op.norm if self.data.op.norm else 0.0
+        size = self.mixing.norm * self.data.op.norm
+        return self.weight * self.data.loss.most_slope * size if size else 0.0
 
     @property
     def cost(self) -> Cost:
-        return self.data.cost
+        return self.data.cost + 2 * self.mixing.cost
 
     @property
     def convex(self) -> bool:
         return self.data.loss.convex
+
+
+class MixedLoss(WeightedLoss):
+    """y·M ℓ(Ax, t), as when y weighs the mean losses of groups of samples. The mixer M has no negative entry."""
+
+    def __init__(self, rows: slice, mixer: Operator, data: Samples) -> None:
+        super().__init__(1.0, data)
+        self.rows, self.mixing = rows, Mixing(mixer)
 
 
 class WeightedTerm(Link):

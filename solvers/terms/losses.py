@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from solvers.arrays import Vec
+from solvers.arrays import Spread, Vec, largest, part
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,10 @@ class Loss(ABC):
     def slope_size(self, u: Vec, t: Vec) -> Vec:
         """The size of the terms that sum to ℓ'."""
         return np.asarray(np.abs(self.slope(u, t)))
+
+    def of_rows(self, rows: Vec) -> "Loss":
+        """The loss of some of the samples."""
+        return self
 
 
 class Squared(Loss):
@@ -118,6 +122,36 @@ class Sigmoid(Loss):
 
     def growth(self, u: Vec, t: Vec) -> Vec:
         return np.zeros(u.size)
+
+
+class Adjusted(Loss):
+    """weights · ℓ(scale · u + offset, t), where each of the three may differ by sample."""
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def __init__(self, base: Loss, weights: Spread = 1.0, scale: Spread = 1.0, offset: Spread = 0.0) -> None:
+        self.base, self.weights, self.scale, self.offset = base, weights, scale, offset
+        self.convex, self.most_curvature = base.convex, largest(weights * scale * scale) * base.most_curvature
+
+    @property
+    def most_slope(self) -> float:
+        return largest(self.weights * self.scale) * self.base.most_slope
+
+    def evaluate(self, u: Vec, t: Vec) -> tuple[Vec, Vec]:
+        values, slopes = self.base.evaluate(self.scale * u + self.offset, t)
+        return self.weights * values, self.weights * self.scale * slopes
+
+    def curvature(self, u: Vec, t: Vec) -> Vec:
+        return np.asarray(self.weights * self.scale**2 * self.base.curvature(self.scale * u + self.offset, t))
+
+    def growth(self, u: Vec, t: Vec) -> Vec:
+        return np.where(self.weights > 0, self.weights * self.base.growth(self.scale * u, t), 0.0)
+
+    def slope_size(self, u: Vec, t: Vec) -> Vec:
+        return np.asarray(np.abs(self.weights * self.scale) * self.base.slope_size(self.scale * u + self.offset, t))
+
+    def of_rows(self, rows: Vec) -> Loss:
+        return Adjusted(self.base.of_rows(rows), *(part(v, rows) for v in (self.weights, self.scale, self.offset)))
 
 
 SMOOTH_LOSSES: dict[str, type[Loss]] = {"squared": Squared, "huber": Huber, "logistic": Logistic, "sigmoid": Sigmoid}

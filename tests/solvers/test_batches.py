@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from solvers import ProblemError, solve
 from solvers.prox.separable import Separable
 from solvers.prox.simple import Simple
 from solvers.prox.ties import Ball, Cone, Power, Sum
@@ -70,3 +71,39 @@ def test_a_product_of_many_sets_is_solved(domain, h, method):
         "h": h,
     }
     checked(problem, method=method)
+
+
+SETS = {
+    "simplex": {"type": "simplex", "total": 2.0},
+    "capped simplex": {"type": "simplex", "upper": [0.5, 0.6, 0.7], "at_most": True},
+    "ball": {"type": "ball", "radius": 0.5, "center": [1.0, 0.0, -1.0]},
+    "box": {"type": "box", "lower": [0.0, -1.0, 0.5], "upper": 1.0},
+    "polyhedron": {"type": "polyhedron", "lower": 0.0, "ub_matrix": [[1.0, 2.0, 3.0]], "ub_vector": 1.0},
+    "l1 ball": {"type": "l1_ball", "radius": 0.5},
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "interleaved"),
+    [(name, flag) for name in SETS for flag in (False, True) if (name, flag) != ("l1 ball", True)],
+)
+def test_a_repeated_block_is_its_copies(name, interleaved):
+    count = 110
+    target = np.random.default_rng(0).normal(size=(count, 3))
+
+    def nearest(y, centre):
+        problem = {"x": {"dim": 1}, "y": y, "f": [ridge(1.0)], "h": [ridge(1.0) | {"center": centre.ravel()}]}
+        result = solve(problem, {"tolerance": 1e-9})
+        assert result.status == "solved"
+        return result.y
+
+    block = {"dim": 3, "domain": SETS[name], "repeat": count, "interleaved": interleaved}
+    repeated = {"dim": 3 * count, "domain": {"type": "product", "blocks": [block]}}
+    found = nearest(repeated, target.T).reshape(3, -1).T if interleaved else nearest(repeated, target)
+    np.testing.assert_allclose(found.ravel(), nearest(product(count, 3, SETS[name]), target), atol=1e-3)
+
+
+def test_an_l1_ball_cannot_be_interleaved():
+    block = {"dim": 3, "domain": SETS["l1 ball"], "repeat": 2, "interleaved": True}
+    with pytest.raises(ProblemError, match="repeated, but not interleaved"):
+        solve({"x": {"dim": 1}, "y": {"dim": 6, "domain": {"type": "product", "blocks": [block]}}})

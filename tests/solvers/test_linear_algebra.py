@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from solvers.linalg.maps import Stencil, fastest
 from solvers.linalg.merge import merged
 from solvers.linalg.operator import Operator
-from solvers.linalg.stencil import Stencil, fastest
 from solvers.linalg.symmetric import Factoriser, Symmetric
 from tests.referee import families
 

@@ -8,6 +8,7 @@ from solvers.arrays import Spread
 from solvers.linalg.maps.composite import BlockSum, Placed, Product
 from solvers.linalg.maps.kronecker import Kronecker
 from solvers.linalg.maps.selection import Selection, diagonal
+from solvers.linalg.maps.stencil import Stencil
 from solvers.linalg.operator import Operator
 
 MOST_SCALED = 8
@@ -24,7 +25,7 @@ def _merged(outer: Operator, inner: Operator) -> Operator | None:
             return inner
         if isinstance(inner, Selection):
             return outer.after(inner)
-        if _is_multiple(outer) and isinstance(inner, Kronecker):
+        if _is_multiple(outer) and isinstance(inner, Kronecker | Stencil):
             return inner.times(outer.weights)
         if _is_multiple(outer) and isinstance(inner, BlockSum) and len(inner.parts) <= MOST_SCALED:
             return BlockSum(inner.rows, inner.cols, [(r, c, scale(outer.weights, op)) for r, c, op in inner.parts])
@@ -77,8 +78,13 @@ def add(ops: Sequence[Operator]) -> Operator:
 
 def stack(ops: Sequence[Operator]) -> Operator:
     """One map below the other."""
-    ends, cols = np.cumsum([op.rows for op in ops]).tolist(), ops[0].cols
-    parts = [(slice(end - op.rows, end), slice(0, cols), op) for end, op in zip(ends, ops, strict=True)]
+    return stack_at(ops[0].cols, [(slice(0, op.cols), op) for op in ops])
+
+
+def stack_at(cols: int, blocks: Sequence[tuple[slice, Operator]]) -> Operator:
+    """`stack` for maps that each read their own columns."""
+    ends = np.cumsum([op.rows for _, op in blocks]).tolist()
+    parts = [(slice(end - op.rows, end), span, op) for end, (span, op) in zip(ends, blocks, strict=True)]
     return block_sum(ends[-1], cols, parts)
 
 

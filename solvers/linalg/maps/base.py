@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from solvers import cost
 from solvers.arrays import Mat, Spread, Vec, largest, norm
+from solvers.cost import Cost
 from solvers.linalg.operator import Operator
 
 Entrywise = Callable[[Spread], Spread]
@@ -26,13 +28,6 @@ class LinearMap(Operator, ABC):
         """About the number of nonzeros that the matrix would have."""
         self.effort = int(effort)
         """About the number of multiplications in one product."""
-
-    @abstractmethod
-    def mul(self, x: Vec) -> Vec:
-        """Ax, as a new array."""
-
-    @abstractmethod
-    def rmul(self, y: Vec) -> Vec: ...
 
     @abstractmethod
     def build(self) -> Mat:
@@ -56,9 +51,9 @@ class LinearMap(Operator, ABC):
     def transposed(self) -> Mat:
         return self.matrix.T
 
-    @property
-    def seconds(self) -> float:
-        return 1e-5 + 4e-10 * self.effort + 1e-9 * (self.rows + self.cols)
+    @cached_property
+    def cost(self) -> Cost:
+        return self._own(cost.sparse_product(self.effort, self.rows + self.cols))
 
     @cached_property
     def largest(self) -> float:
@@ -79,6 +74,13 @@ class LinearMap(Operator, ABC):
 
 class Elementary(LinearMap):
     """A map whose entries are each one weight, or one product of weights."""
+
+    @abstractmethod
+    def _mul(self, x: Vec) -> Vec:
+        """As a new array."""
+
+    @abstractmethod
+    def _rmul(self, y: Vec) -> Vec: ...
 
     @abstractmethod
     def entrywise(self, function: Entrywise) -> "Elementary":
@@ -105,13 +107,13 @@ class Elementary(LinearMap):
 class Transposed(Elementary):
     def __init__(self, source: Elementary) -> None:
         super().__init__(source.cols, source.rows, source.stored, source.effort)
-        self.source = source
+        self.source, self.is_data, self.cost = source, source.is_data, source.cost
 
-    def mul(self, x: Vec) -> Vec:
-        return self.source.rmul(x)
+    def _mul(self, x: Vec) -> Vec:
+        return self.source._rmul(x)
 
-    def rmul(self, y: Vec) -> Vec:
-        return self.source.mul(y)
+    def _rmul(self, y: Vec) -> Vec:
+        return self.source._mul(y)
 
     def build(self) -> Mat:
         return self.source.built.T

@@ -1,4 +1,4 @@
-"""Maps made of other maps."""
+"""Maps made of other maps. The parts charge their own products."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from solvers import cost
 from solvers.arrays import Mat, Vec, full, gather
+from solvers.cost import Cost
 from solvers.linalg.maps.base import LinearMap, effort_of, matrix_of
 from solvers.linalg.maps.selection import Selection
 from solvers.linalg.merge import entries
@@ -22,7 +24,11 @@ class Product(LinearMap):
     def __init__(self, outer: Operator, inner: Operator) -> None:
         stored = outer.stored * inner.stored // max(inner.rows, 1)
         super().__init__(outer.rows, inner.cols, stored, effort_of(outer) + effort_of(inner))
-        self.outer, self.inner = outer, inner
+        self.outer, self.inner, self.is_data = outer, inner, outer.is_data or inner.is_data
+
+    @cached_property
+    def cost(self) -> Cost:
+        return self.outer.cost + self.inner.cost
 
     def mul(self, x: Vec) -> Vec:
         return self.outer.mul(self.inner.mul(x))
@@ -64,6 +70,11 @@ class BlockSum(LinearMap):
         self.parts = tuple(parts)
         effort = sum(effort_of(op) + op.rows + op.cols for _, _, op in parts)
         super().__init__(rows, cols, sum(op.stored for _, _, op in parts), effort)
+        self.is_data = any(op.is_data for _, _, op in parts)
+
+    @cached_property
+    def cost(self) -> Cost:
+        return sum((op.cost + cost.vector_ops(2, op.rows + op.cols) for _, _, op in self.parts), cost.FREE)
 
     def mul(self, x: Vec) -> Vec:
         return gather(self.rows, ((rows, op.mul(x[cols])) for rows, cols, op in self.parts))

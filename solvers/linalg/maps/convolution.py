@@ -28,15 +28,15 @@ class Convolution(Elementary):
     def _spectrum(self) -> Vec:
         return np.asarray(fft.rfft2(self.kernel, self._padded))
 
-    def mul(self, x: Vec) -> Vec:
+    def _mul(self, x: Vec) -> Vec:
         u = x.reshape(self.shape)
         if self.direct:  # SciPy drops weights below the machine's precision, so they are brought up to 1
             return np.asarray(self.largest * ndimage.convolve(u, self.kernel / self.largest, mode="constant")).ravel()
         whole, (i, j) = fft.irfft2(fft.rfft2(u, self._padded) * self._spectrum, self._padded), self.kernel.shape
         return np.asarray(whole[i // 2 :, j // 2 :][: self.shape[0], : self.shape[1]]).ravel()
 
-    def rmul(self, y: Vec) -> Vec:
-        return self.T.mul(y)
+    def _rmul(self, y: Vec) -> Vec:
+        return self.T._mul(y)
 
     @cached_property
     def T(self) -> Operator:

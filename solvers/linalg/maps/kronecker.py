@@ -5,7 +5,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from solvers import cost
 from solvers.arrays import Mat, Vec, largest
+from solvers.cost import Cost
 from solvers.linalg.maps.base import Elementary, Entrywise
 from solvers.linalg.operator import SMALL, Operator, best_form
 
@@ -27,7 +29,7 @@ class Kronecker(Elementary):
         self._left_first = left_first <= right_first
         super().__init__(p * q, m * n, in_left * in_right, min(left_first, right_first))
 
-    def mul(self, x: Vec) -> Vec:
+    def _mul(self, x: Vec) -> Vec:
         u = x.reshape(self.shape)
         if self.left is not None and self._left_first:
             u = self.left @ u
@@ -37,8 +39,8 @@ class Kronecker(Elementary):
             u = self.left @ u
         return np.asarray(u if self.weight == 1 and u.base is not x else self.weight * u).ravel()
 
-    def rmul(self, y: Vec) -> Vec:
-        return self.T.mul(y)
+    def _rmul(self, y: Vec) -> Vec:
+        return self.T._mul(y)
 
     @cached_property
     def T(self) -> Operator:
@@ -74,6 +76,12 @@ class Kronecker(Elementary):
     @cached_property
     def _factors(self) -> list[Operator]:
         return [Operator(factor) for factor in (self.left, self.right) if factor is not None]
+
+    @cached_property
+    def cost(self) -> Cost:
+        if any(op.sparse for op in self._factors):
+            return cost.sparse_product(self.effort, 2 * (self.rows + self.cols))
+        return cost.matrix_product(*[self.effort ** (1 / 3)] * 3) + cost.vector_ops(2, self.rows + self.cols)
 
     @cached_property
     def largest(self) -> float:

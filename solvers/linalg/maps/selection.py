@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from solvers import cost
 from solvers.arrays import Mat, Spread, Vec, compact, full, largest, part
+from solvers.cost import Cost
 from solvers.linalg.maps.base import Elementary, Entrywise
 from solvers.linalg.operator import SMALL
 
@@ -63,6 +65,8 @@ class Window:
 class Selection(Elementary):
     """Row i holds weights[i] in column index[i]."""
 
+    is_data = False
+
     def __init__(self, where: Window | Vec, cols: int, weights: Spread = 1.0) -> None:
         rows = where.lines * where.length if isinstance(where, Window) else where.size
         super().__init__(rows, cols, rows, rows)
@@ -106,10 +110,10 @@ class Selection(Elementary):
             return self.where.view(np.ascontiguousarray(values)).reshape(-1)
         return values[self.where]
 
-    def mul(self, x: Vec) -> Vec:
+    def _mul(self, x: Vec) -> Vec:
         return np.asarray(self.weights * self.pick(x))
 
-    def rmul(self, y: Vec) -> Vec:
+    def _rmul(self, y: Vec) -> Vec:
         y = np.asarray(self.weights * y)
         if self.is_diagonal:
             return y
@@ -144,6 +148,10 @@ class Selection(Elementary):
     def of_rows(self, rows: Vec) -> "Selection":
         index = self.index[rows]
         return Selection(Window.matching(index) or index, self.cols, part(self.weights, rows))
+
+    @cached_property
+    def cost(self) -> Cost:
+        return cost.vector_ops(3, self.rows + self.cols)
 
     @cached_property
     def largest(self) -> float:

@@ -50,7 +50,7 @@ def settle(op: Operator) -> Operator:
                 matrix = matrix.copy()
                 matrix.sum_duplicates()
                 matrix.eliminate_zeros()
-        return fastest(explicit(matrix))
+        return fastest(Operator(best_form(matrix), is_data=op.is_data))
     if isinstance(op, Product):
         return Product(*(part if isinstance(part, Selection) else settle(part) for part in (op.outer, op.inner)))
     if isinstance(op, BlockSum):

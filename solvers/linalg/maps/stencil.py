@@ -12,7 +12,9 @@ from math import sqrt
 import numpy as np
 import scipy.sparse as sp
 
+from solvers import cost
 from solvers.arrays import Mat, Vec
+from solvers.cost import Cost
 from solvers.linalg.maps.base import Elementary, Entrywise, LinearMap
 from solvers.linalg.maps.selection import Window
 from solvers.linalg.operator import Operator
@@ -86,10 +88,10 @@ class Stencil(Elementary):
                 _add(sweep.source(column).view(out), weight, sweep.target.view(y))
         return out
 
-    def mul(self, x: Vec) -> Vec:
+    def _mul(self, x: Vec) -> Vec:
         return (self._spread if self.flipped else self._slide)(x, self.rows)
 
-    def rmul(self, y: Vec) -> Vec:
+    def _rmul(self, y: Vec) -> Vec:
         return (self._slide if self.flipped else self._spread)(y, self.cols)
 
     @property
@@ -104,6 +106,9 @@ class Stencil(Elementary):
         ]
         values, i, j = map(np.concatenate, zip(*triples, strict=True))
         return sp.csr_array((values, (j, i) if self.flipped else (i, j)), shape=(self.rows, self.cols))
+
+    def times(self, factor: float) -> "Stencil":
+        return self.entrywise(lambda weight: factor * weight)
 
     def entrywise(self, function: Entrywise) -> "Stencil":
         sweeps = [replace(s, taps=tuple((column, function(w)) for column, w in s.taps)) for s in self.sweeps]
@@ -126,9 +131,9 @@ class Stencil(Elementary):
             return super().norm
         return sqrt(sum(sum(abs(weight) for _, weight in sweep.taps) ** 2 for sweep in self.sweeps))
 
-    @property
-    def seconds(self) -> float:
-        return 3e-5 + 4e-10 * self.stored
+    @cached_property
+    def cost(self) -> Cost:
+        return cost.stencil_product(self.stored)
 
 
 def _add(target: Vec, weight: float, source: Vec) -> None:

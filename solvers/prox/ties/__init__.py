@@ -5,8 +5,27 @@ Each has an exact joint minimiser with any separable function: one multiplier ν
 """
 
 from solvers.prox.ties.base import Tie
+from solvers.prox.ties.grouping import Grouping
+from solvers.prox.ties.groups import Balls, Cones, Groups, Norms, Simplices
 from solvers.prox.ties.radial import Ball, Cone, Power, Radial
 from solvers.prox.ties.roots import crossing, positive_crossing
 from solvers.prox.ties.sums import L1Ball, Sum, onto_simplex
 
-__all__ = ["Ball", "Cone", "L1Ball", "Power", "Radial", "Sum", "Tie", "crossing", "onto_simplex", "positive_crossing"]
+__all__ = [
+    "Ball",
+    "Balls",
+    "Cone",
+    "Cones",
+    "Grouping",
+    "Groups",
+    "L1Ball",
+    "Norms",
+    "Power",
+    "Radial",
+    "Simplices",
+    "Sum",
+    "Tie",
+    "crossing",
+    "onto_simplex",
+    "positive_crossing",
+]

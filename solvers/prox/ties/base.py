@@ -14,10 +14,16 @@ class Tie(ABC):
     span: slice
 
     is_constraint = True
+    elementary = True
+    """Whether it is one simplex, ball, cone or power of a norm, whose faces a scheme may work with directly."""
 
     @abstractmethod
     def argmin(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:
-        """`terms.argmin` with this tie added. All arguments are those of the block, and `terms` is within `hull`."""
+        """`terms.argmin` with this tie added. All arguments are those of the block, and `terms` is restricted."""
+
+    def restrict(self, terms: Separable) -> Separable:
+        """The block's terms as `argmin` wants them."""
+        return terms.within(*self.hull())
 
     def value(self, z: Vec) -> float:
         return 0.0

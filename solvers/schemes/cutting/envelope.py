@@ -15,7 +15,7 @@ from solvers.prox.simple import Simple
 from solvers.reformulate.lift import Lifting
 from solvers.schemes.base import Inner, Step
 from solvers.schemes.cutting.inner.choice import InnerProblem
-from solvers.schemes.cutting.inner.kinks import Smoothed, best_duals
+from solvers.schemes.cutting.inner.kinks import Smoothed
 from solvers.schemes.cutting.inner.objective import Objective, Solver, subgradient
 from solvers.schemes.cutting.search import Reply
 from solvers.tally import charge
@@ -59,12 +59,12 @@ class Envelope:
         y, error = yield from self.solver.solve(self.y, accuracy)
         o.enter("cuts")
         self.y, value, slope = y, o.value(x, y), own_slope(o, x, y)
-        duals = {kink: best_duals(kink, residual) for kink, residual in residuals.items()}
+        duals = {kink: kink.touching(residual) for kink, residual in residuals.items()}
         if duals:
             charge(cost.vector_ops(12 * len(duals)))
             if o.x.side.kinks and o.x.prox_friendly and _is_constant(o.x.simple):
                 o.x.count_gradient()
-            duals |= {item.kink: item.factor(y) * duals[item.kink] for item in self._weighted}
+            duals |= {item.kink: item.planes(y, residuals[item.kink]) for item in self._weighted}
             value += sum(float(u @ residuals[kink]) for kink, u in duals.items())
             slope = slope + self._planes(duals)
         witnesses = {}
@@ -92,7 +92,7 @@ class Envelope:
     @cached_property
     def _reverse(self) -> tuple[Objective, Solver] | None:
         problem = InnerProblem(self.oracles.swapped(), with_kinks=False)
-        return problem.solver(ANCHOR_STEPS) if problem.terms or problem.losses else None
+        return problem.solver(ANCHOR_STEPS) if problem.terms or problem.losses or problem.is_general else None
 
     def anchor(self, best: Reply, response: Vec, reach: Spread, accuracy: float) -> Inner[Vec | None]:
         """The best x against a combination of responses. A tangent of S there bounds as well as the cuts do."""

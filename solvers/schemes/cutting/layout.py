@@ -58,6 +58,8 @@ def _find(task: Task) -> list[Layout] | str:
     if original is not o.saddle:
         o = Oracles.of(original, Constants(original, o.constants.given), o.tally)
     views = sorted((view for view in (o, o.swapped()) if view.x.dim <= LARGEST), key=lambda view: view.x.dim)
+    if not (views := [view for view in views if view.x.dim and view.x.simple.elementary]):
+        return "needs a small variable whose domain is made of boxes, simplices and balls"
     found = [Layout(view, Region(view.x.simple), inner) for view in views if (inner := InnerProblem(view)).is_bounded]
     large, small = views[0].y.name, views[0].x.name
     curved = "concave" if large == "y" else "convex"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import log
 
 import numpy as np
+import scipy.sparse as sp
 
 from solvers import cost
 from solvers.arrays import Vec, is_zero, width
@@ -36,7 +37,7 @@ def _effort(saddle: Saddle, *, look: bool) -> Effort:
         for side in sides
     )
     terms: list[Smooth] = [*saddle.x.differentiable, *saddle.y.differentiable]
-    step = cost.vector_ops(330, 3 * size) + cost.vector_ops(30 * sum(len(side.simple.ties) for side in sides))
+    step = cost.vector_ops(330, 3 * size) + cost.vector_ops(30 * sum(side.simple.blocks for side in sides))
     step = sum((*(6 * term.cost for term in terms), *(10 * link.cost for link in saddle.links)), step)
     hubs: set[int] = set()
     tangled = linked = stored = 0
@@ -86,7 +87,7 @@ def _envelope(saddle: Saddle) -> Vec:
             size += 0 if square else op.rows
     for top, left, link in placed:
         if (op := operator_of(link)) is not None and op.sparse:
-            coo = op.matrix.tocoo()
+            coo = sp.coo_array(op.matrix if isinstance(link, Bilinear) else link.jacobian(saddle.x.start))
             pairs.append((coo.row + top, coo.col + left))
     i, j = map(np.concatenate, zip(*pairs, strict=True))
     degree = np.bincount(i, minlength=size) + np.bincount(j, minlength=size)
@@ -106,6 +107,8 @@ def _judged(task: Task) -> Effort:
 
 
 def refusal(task: Task) -> str | None:
+    if not all(side.simple.has_barrier for side in (task.oracles.saddle.x, task.oracles.saddle.y)):
+        return "needs sets that are boxes, or simplices and balls of consecutive coordinates"
     entries = _judged(task).entries
     if entries > MOST_ENTRIES:
         return f"needs a Newton system that can be factored, and this one could fill to {entries:.0e} entries"

@@ -7,7 +7,6 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import Spread, Vec, full, gather, least, norm
 from solvers.oracles import Player
-from solvers.prox.ties import onto_simplex
 from solvers.schemes.base import Inner
 from solvers.schemes.nonconvex.fast_gradient import FastGradient
 from solvers.tally import charge
@@ -40,7 +39,7 @@ class KinkedProx:
         duals = self._units * scaled
         for kink, rows in self._rows.items():
             u = duals[rows]
-            duals[rows] = onto_simplex(u - u.max(), kink.upper) if kink.duals == "simplex" else kink.witness(u)
+            duals[rows] = kink.nearest(u)
         return np.asarray(duals / self._units)
 
     def __call__(self, point: Vec, slope: Vec, weight: Spread) -> Inner[Vec]:

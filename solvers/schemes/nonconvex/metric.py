@@ -45,7 +45,8 @@ def _of_link(link: Link, y: Vec, modulus: float) -> Vec:
         loss = link.data.loss
         factor = loss.most_curvature * float(y.mean()) + link.weight * min(loss.most_slope, 1.0) ** 2 / modulus
         return link.weight * factor * link.data.op.column_squares
-    assert isinstance(link, WeightedTerm)
+    if not isinstance(link, WeightedTerm):
+        return full(link.bend(y, float(y.sum())), width(link.cols))
     return float(y[link.row]) * _of_term(link.term)
 
 

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 
 from solvers.arrays import Spread, Vec, is_zero, largest, least, most, norm
 from solvers.linalg.blocks import Blocks
+from solvers.linalg.maps import LinearMap
 from solvers.linalg.operator import Operator
 from solvers.linalg.spectrum import ritz_range
-from solvers.linalg.stencil import Stencil
 from solvers.oracles import Oracles, Player
 from solvers.prox.separable import Separable
 from solvers.prox.ties import Sum, onto_simplex
@@ -44,9 +44,10 @@ def _is_plain(player: Player) -> bool:
 
 def _single(op: Operator) -> Operator:
     """A stencil follows the type of its argument. SciPy pays for each row of CSR, so a tall matrix becomes CSC."""
-    a = op.matrix
-    if not op.sparse or isinstance(op, Stencil):
-        return op if op.sparse else Operator(a.astype(np.float32), is_data=op.is_data)
+    if isinstance(op, LinearMap):
+        return op
+    if not sp.issparse(a := op.matrix):
+        return Operator(a.astype(np.float32), is_data=op.is_data)
     a = type(a)((a.data.astype(np.float32), a.indices, a.indptr), shape=a.shape)
     return Operator(sp.csc_array(a) if op.rows > 1.5 * op.cols else a, is_data=op.is_data)
 

@@ -71,7 +71,7 @@ class Sampler:
         data, rows = self.term.data, self.urn[(self.urn.size * rng.random(size)).astype(np.intp)]
         batch = Operator(self.matrix[rows] if data.op.sparse else self.matrix.take(rows, axis=0))
         charge(cost.vector_ops(10, size) + (cost.sparse_assembly(0, 0.5) if batch.sparse else 3 * batch.cost.off_data))
-        slopes = data.loss.slope(batch.mul(z[data.span]), data.target[rows])
+        slopes = data.loss.of_rows(rows).slope(batch.mul(z[data.span]), data.target[rows])
         return batch.rmul((slopes - self.slopes[rows]) * self.weights[rows]) / size
 
 

@@ -18,7 +18,7 @@ from solvers.schemes.cutting.inner.newton import QuasiNewton
 from solvers.schemes.cutting.inner.objective import Objective, Solver
 from solvers.schemes.cutting.inner.subspace import Subspace
 from solvers.terms.kinks import Kink
-from solvers.terms.links import WeightedLoss
+from solvers.terms.links import Bilinear, WeightedLoss, WeightedTerm
 from solvers.terms.smooth import LogSumExp, MeanLoss, Quadratic, Smooth
 
 Kind = Literal["closed form", "bisection by coordinate", "quasi-Newton steps", "sliding", "accelerated gradients"]
@@ -52,6 +52,12 @@ class InnerProblem:
         ]
 
     @property
+    def is_general(self) -> bool:
+        """Whether G bends in y beyond `terms` and `losses`."""
+        o = self.oracles
+        return o.is_swapped and not all(isinstance(k, Bilinear | WeightedLoss | WeightedTerm) for k in o.saddle.links)
+
+    @property
     def is_bounded(self) -> bool:
         """Whether there is a best response to every x, with an error that can be proved."""
         player = self.oracles.y
@@ -63,9 +69,10 @@ class InnerProblem:
     @cached_property
     def kind(self) -> Kind:
         o, simple, smooth = self.oracles, self.oracles.y.simple, not self.kinks
-        if smooth and not self.losses and all(map(has_closed_form, self.terms)):
+        plain = smooth and not self.is_general
+        if plain and not self.losses and all(map(has_closed_form, self.terms)):
             return "closed form"
-        if smooth and simple.bounded and not simple.ties and self._splits():
+        if plain and simple.bounded and not simple.ties and self._splits():
             return "bisection by coordinate"
         smooth = smooth and all(term.everywhere for term in self.terms)
         if smooth and o.y.L > 0 and o.L_yy > 0 and max(o.y.L / o.L_yy, o.L_yy / o.y.L) > SLIDING_RATIO:
@@ -80,7 +87,8 @@ class InnerProblem:
         """All the terms, if they are a few large quadratic forms whose weights change; else none."""
         o, terms = self.oracles, self.terms
         forms = [term for term in terms if isinstance(term, Quadratic)]
-        suited = o.is_swapped and not o.saddle.bilinear and not (self.kinks or self.losses) and o.y.mu > 0
+        suited = o.is_swapped and not o.saddle.bilinear and not (self.kinks or self.losses or self.is_general)
+        suited = suited and o.y.mu > 0
         worthwhile = len(forms) == len(terms) <= 12 and sum(form.op.stored for form in forms) > 300 * o.y.dim
         return forms if suited and worthwhile and self.kind == "quasi-Newton steps" else []
 

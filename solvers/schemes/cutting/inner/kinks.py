@@ -9,26 +9,10 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import Memo, Spread, Vec, gather, largest, most
 from solvers.oracles import Oracles
-from solvers.prox.ties import onto_simplex
 from solvers.schemes.base import Inner
 from solvers.schemes.cutting.inner.objective import Objective, Solver
 from solvers.tally import charge
 from solvers.terms.kinks import Kink
-
-
-def best_duals(kink: Kink, residual: Vec) -> Vec:
-    """The duals whose plane touches the kink at this residual."""
-    if kink.duals == "box":
-        return np.asarray(np.where(residual > 0, kink.upper, kink.lower))
-    if kink.duals == "ball":
-        return np.asarray(residual * (kink.upper / (np.linalg.norm(residual) or 1.0)))
-    return np.where(np.arange(residual.size) == residual.argmax(), kink.upper, 0.0)
-
-
-def _nearest_duals(kink: Kink, u: Vec, factor: Spread) -> Vec:
-    if kink.duals == "simplex" and factor > 0:
-        return onto_simplex(u - u.max(), factor * kink.upper)
-    return kink.witness(u, factor)
 
 
 class Smoothed(Objective):
@@ -62,7 +46,7 @@ class Smoothed(Objective):
         for kink, factor in self.factors.items():
             charge(cost.vector_ops(16, kink.op.rows))
             residual = kink.residual(y)
-            planes.append((kink, residual, _nearest_duals(kink, self.duals[kink] + self._rho(kink) * residual, factor)))
+            planes.append((kink, residual, kink.nearest(self.duals[kink] + self._rho(kink) * residual, factor)))
         return planes
 
     def slope(self, y: Vec) -> Vec:

@@ -1,0 +1,194 @@
+"""Collects one player's sets and terms, and gives each term the cheapest place it can have.
+
+Each term costs time in proportion to its own span, not to the whole variable.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from solvers.arrays import Spread, Vec, compact, full, least, part, width
+from solvers.errors import ProblemError
+from solvers.linalg import maps
+from solvers.problem import pooling
+from solvers.problem.model import Side
+from solvers.problem.quadratics import convex_sum, is_quadratic
+from solvers.prox.separable import Separable
+from solvers.prox.simple import Simple
+from solvers.prox.ties import Grouping, L1Ball, Norms, Power, Simplices, Tie
+from solvers.terms.kinks import Kink
+from solvers.terms.smooth import Entropy, PowerNorm, Quadratic, Smooth
+
+FULL = 1e-14
+"""Bounds whose sum is this near a simplex's total, in proportion, leave no room within it."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    term: Smooth | Kink
+    pointer: str
+    in_coupling: bool = False
+    identity: bool = False
+    """Whether the term acts on z itself, with no matrix."""
+
+
+@dataclass
+class Fields:
+    """The fields of the separable terms, while they are being summed."""
+
+    dim: int
+    values: dict[str, Spread] = field(default_factory=dict)
+
+    def on(self, name: str, span: slice) -> Spread:
+        return part(self.values.get(name, 0.0), span)
+
+    def add(self, name: str, span: slice, value: Spread) -> None:
+        known = self.values.get(name, 0.0)
+        if width(span) == self.dim:
+            self.values[name] = known + value
+        else:
+            self.values[name] = known = full(known, self.dim)
+            known[span] += value
+
+
+class Assembly:
+    def __init__(self, name: str, dim: int) -> None:
+        self.name, self.dim = name, dim
+        self.lower, self.upper = np.full(dim, -np.inf), np.full(dim, np.inf)
+        self.fields, self.constant = Fields(dim), 0.0
+        self.ties: list[Tie] = []
+        self.entries: list[Entry] = []
+        self._tied, self._in_l1_ball = np.zeros(dim, dtype=bool), np.zeros(dim, dtype=bool)
+
+    def is_tied(self, span: slice) -> bool:
+        return bool(self._tied[span].any())
+
+    def add_ties(self, *ties: Tie) -> None:
+        for tie in ties:
+            self.ties.append(tie)
+            self._tied[tie.span], self._in_l1_ball[tie.span] = True, isinstance(tie, L1Ball)
+
+    def add_simplices(self, span: slice, grouping: Grouping, total: Spread, *, at_most: bool) -> None:
+        """Where the bounds leave no choice, or already keep the sums low enough, they stand alone."""
+        lower, upper = self.lower[span], self.upper[span]
+        np.maximum(lower, 0.0, out=lower)
+        if (grouping.rows(lower).sum(axis=1) >= total * (1 - FULL)).all():
+            upper[:] = lower
+        elif (grouping.rows(upper).sum(axis=1) > total * (1 + FULL)).any():
+            self.add_ties(*Simplices(span, grouping, total, at_most).listed())
+        elif not at_most:
+            lower[:] = upper
+
+    def add_linear(self, span: slice, coefficients: Spread, constant: float = 0.0) -> None:
+        self.fields.add("linear", span, coefficients)
+        self.constant += constant
+
+    def add_square(self, span: slice, weight: Spread, centre: Spread) -> None:
+        """(weight/2)‖z − centre‖². It merges with the square that is there by a mean, so nothing cancels."""
+        known, offset = self.fields.on("quad", span), centre - self.fields.on("centre", span)
+        share = weight / np.where(known + weight > 0, known + weight, 1.0)
+        if np.any(known):
+            self.constant += float(np.sum(np.broadcast_to(known * share * offset * offset, width(span)))) / 2
+        self.fields.add("centre", span, share * offset)
+        self.fields.add("quad", span, weight)
+
+    def domain(self) -> Simple:
+        """The domain so far, without the rows of polyhedra."""
+        return Simple(self.dim, Separable(lower=compact(self.lower), upper=compact(self.upper)), tuple(self.ties))
+
+    def assemble(self, start: Spread, constraints: tuple[Kink, ...] = ()) -> Side:
+        self._merge_indefinite()
+        left = [entry for entry in self.entries if not self._as_square(entry)]
+        left = self._pool([entry for entry in left if not self._as_simple(entry)])
+        fields = {name: compact(value) for name, value in self.fields.values.items()}
+        separable = Separable(**fields, lower=compact(self.lower), upper=compact(self.upper))
+        simple = Simple(self.dim, separable, tuple(self.ties), self.constant)
+        smooth = [(entry.term, entry.in_coupling) for entry in left if isinstance(entry.term, Smooth)]
+        kinks = [replace(kink, op=maps.settle(kink.op)) for entry in left if isinstance(kink := entry.term, Kink)]
+        return Side(
+            simple,
+            simple.project(full(start, self.dim)),
+            tuple(term for term, in_coupling in smooth if not in_coupling),
+            tuple(term for term, in_coupling in smooth if in_coupling),
+            (*kinks, *constraints),
+        )
+
+    def _merge_indefinite(self) -> None:
+        """Merge the quadratic terms if that makes them convex; refuse an h that stays nonconvex."""
+        summands = [entry for entry in self.entries if isinstance(entry.term, Smooth) and is_quadratic(entry.term)]
+        forms = [entry.term for entry in summands if isinstance(entry.term, Smooth)]
+        if len(forms) > 1 and not all(form.convex for form in forms) and (merged := convex_sum(forms, self.dim)):
+            gone = set(map(id, summands))
+            self.entries = [entry for entry in self.entries if id(entry) not in gone]
+            self.entries.append(Entry(merged[0], summands[0].pointer))
+            self.add_linear(slice(0, self.dim), merged[1], merged[2])
+        for entry in self.entries if self.name == "y" else ():
+            if isinstance(entry.term, Smooth) and not entry.term.convex:
+                cause = (
+                    "its matrix has a negative eigenvalue" if isinstance(entry.term, Quadratic) else "a sigmoid loss"
+                )
+                detail = (
+                    f"{'this term in y' if entry.in_coupling else 'h'} is not convex ({cause}), so S is not concave"
+                )
+                raise ProblemError.at(entry.pointer, f"{detail} in y. Only x may be nonconvex: swap the players")
+
+    def _pool(self, entries: list[Entry]) -> list[Entry]:
+        """Like terms on one span first; then, if many are left, like terms wherever they act."""
+        for likeness, fewest in ((pooling.likeness, pooling.FEWEST), (pooling.kinship, pooling.MANY)):
+            if len(entries) < fewest:
+                break
+            groups, left = defaultdict(list), []
+            for entry in entries:
+                groups[entry.in_coupling, likeness(entry.term) or id(entry)].append(entry)
+            for group in groups.values():
+                if len(group) < pooling.FEWEST or (pool := pooling.pooled([entry.term for entry in group])) is None:
+                    left += group
+                else:
+                    left.append(replace(group[0], term=pool.term))
+                    self.add_linear(pool.term.span, pool.linear, pool.constant)
+            entries = left
+        return entries
+
+    def _as_square(self, entry: Entry) -> bool:
+        term = entry.term
+        if entry.in_coupling:
+            return False
+        if isinstance(term, PowerNorm) and term.power == 2:
+            self.add_square(term.span, term.weight, term.centre)
+            return True
+        if isinstance(term, Quadratic):
+            diagonal: Vec = term.op.matrix.diagonal()
+            maybe = term.op.sparse or not term.op.matrix[0, 1:].any()
+            if maybe and diagonal.min() >= 0 and np.count_nonzero(term.op.entries) == np.count_nonzero(diagonal):
+                self.add_square(term.span, term.weight * diagonal, term.centre)
+                return True
+        return False
+
+    def _as_simple(self, entry: Entry) -> bool:
+        """Put the term into the prox, if it has an exact joint one with what is already there."""
+        term, span = entry.term, entry.term.span
+        if isinstance(term, Entropy):
+            self.fields.add("entropy", span, term.weight)
+            self.add_linear(span, -term.weight * term.log_prior)
+            return True
+        if isinstance(term, PowerNorm) and term.power > 2 and not self.is_tied(span):
+            self.add_ties(Power(span, term.centre, term.weight, term.power))
+            return True
+        if not (isinstance(term, Kink) and entry.identity):
+            return False
+        if term.duals == "box" and not (np.any(self.fields.on("l1", span)) or self._in_l1_ball[span].any()):
+            self._add_absolute(term)
+            return True
+        if term.duals == "ball" and least(self.fields.on("quad", span)) > 0 and not self.is_tied(span):
+            self.add_ties(*Norms(span, term.groups, -term.offset, term.upper).listed())
+            return True
+        return False
+
+    def _add_absolute(self, kink: Kink) -> None:
+        """A kink with two slopes is an absolute value plus the line of their mean."""
+        middle = compact((kink.upper + kink.lower) / 2)
+        self.fields.add("l1", kink.span, (kink.upper - kink.lower) / 2)
+        self.fields.add("kink", kink.span, -kink.offset - self.fields.on("kink", kink.span))
+        if np.any(middle):
+            self.add_linear(kink.span, middle, float(np.sum(np.broadcast_to(middle * kink.offset, kink.op.rows))))

@@ -1,0 +1,265 @@
+"""Many ties of one kind and size as one object, as in a product of simplices or of balls."""
+
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import EPS, TINY, Spread, Vec, compact, full, is_zero, least, most, part, width
+from solvers.prox.separable import Separable
+from solvers.prox.ties.base import Tie
+from solvers.prox.ties.grouping import Grouping, column, row_lengths
+from solvers.prox.ties.radial import Ball, Cone, Power
+from solvers.prox.ties.sums import Sum
+
+FEWEST = 4
+"""Fewer like ties are faster one by one."""
+MOST_LISTED = 100
+"""Up to this many, the most that cutting planes could search, groups are listed as ties that every scheme knows."""
+NEWTON_STEPS = 60
+"""Far more than a multiplier needs. What has not settled by then is left to a search for each group."""
+
+
+@dataclass(frozen=True, eq=False)
+class Groups(Tie):
+    """The closed forms of all groups at once. Where there is none, each group is asked alone."""
+
+    grouping: Grouping
+
+    elementary = False
+
+    @abstractmethod
+    def single(self, group: int, span: slice) -> Tie:
+        """One group's tie, placed on `span`."""
+
+    @abstractmethod
+    def has_closed_form(self, terms: Separable) -> bool:
+        """For any positive weight that is even within each group."""
+
+    @abstractmethod
+    def _argmin(self, terms: Separable, a: Spread, b: Vec) -> Vec | None:
+        """With one row of `b`, and at most one entry of `a`, for each group."""
+
+    def singles(self) -> list[Tie]:
+        """Of groups that are not strided."""
+        start, size = self.span.start, self.grouping.size
+        return [self.single(i, slice(start + i * size, start + (i + 1) * size)) for i in range(self.grouping.count)]
+
+    def listed(self) -> list[Tie]:
+        """The ties that stand for these groups in a `Simple`."""
+        count = self.grouping.count
+        return self.singles() if count == 1 or (count <= MOST_LISTED and not self.grouping.strided) else [self]
+
+    def restrict(self, terms: Separable) -> Separable:
+        return terms
+
+    def argmin(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:
+        grouping, even = self.grouping, self.grouping.table(a)
+        if isinstance(even, np.ndarray):
+            even = None if (even != even[:, :1]).any() else even[:, :1]
+        closed = even is not None and self.has_closed_form(terms)
+        if closed and (rows := self._argmin(terms, even, grouping.rows(b))) is not None:
+            return grouping.flat(rows)
+        z = np.empty(b.size)
+        for i, index in enumerate(grouping.rows(np.arange(b.size))):
+            tie = self.single(i, slice(0, grouping.size))
+            z[index] = tie.argmin(tie.restrict(terms.on(index)), compact(part(a, index)), b[index], rest[index])
+        return z
+
+
+def _is_free(terms: Separable) -> bool:
+    return terms.is_quadratic and not (terms.has_lower or terms.has_upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Simplices(Groups):
+    """Each group is nonnegative and sums to its total, or to at most that."""
+
+    total: Spread
+    at_most: bool = False
+
+    def single(self, group: int, span: slice) -> Tie:
+        return Sum(span, float(part(self.total, group)), self.at_most)
+
+    def hull(self) -> tuple[Spread, Spread]:
+        return 0.0, self.grouping.spread(self.total)
+
+    def project(self, z: Vec) -> Vec:
+        rows = self.grouping.rows(z)
+        return self.grouping.flat(self._onto(rows - rows.max(axis=1, keepdims=True)))
+
+    def has_closed_form(self, terms: Separable) -> bool:
+        uncapped = np.all(self.grouping.table(terms.upper) >= column(self.total))
+        entropic = 0 < least(terms.entropy) == most(terms.entropy) and not self.at_most and is_zero(terms.l1)
+        return most(terms.lower) <= 0 < least(self.total) and bool(uncapped) and (terms.is_quadratic or entropic)
+
+    def _argmin(self, terms: Separable, a: Spread, b: Vec) -> Vec | None:
+        shifted, total = b - b.max(axis=1, keepdims=True), column(self.total)
+        if not terms.is_quadratic:
+            return self._with_entropy(a, shifted, most(terms.entropy))
+        if least(a) > 0:
+            z, loose = self._onto(shifted / a), np.maximum(b / a, 0) if self.at_most else None
+            return z if loose is None else np.where(loose.sum(axis=1, keepdims=True) <= total, loose, z)
+        if most(a) > 0:
+            return None
+        best = np.arange(b.shape[1]) == b.argmax(axis=1)[:, None]
+        return np.asarray(total * (best & (b > 0) if self.at_most else best))
+
+    def _with_entropy(self, a: Spread, b: Vec, weight: float) -> Vec | None:
+        """A row's sum is convex and falling in its multiplier, so Newton steps from below rise to the root."""
+        if not most(a):
+            return self._rescaled(np.exp(b / weight))
+        total = column(self.total)
+        terms, nu = Separable(entropy=weight), -a * total - weight * (np.log(total) + 1)
+        for _ in range(NEWTON_STEPS):
+            z = terms.argmin(a, b - nu, b)
+            excess = z.sum(axis=1, keepdims=True) - total
+            if (np.abs(excess) <= 16 * EPS * total).all():
+                return self._rescaled(z)
+            nu = nu + excess / (z / (a * z + weight)).sum(axis=1, keepdims=True)
+        return None
+
+    def _onto(self, v: Vec) -> Vec:
+        levels = (np.sort(v, axis=1)[:, ::-1].cumsum(axis=1) - column(self.total)) / np.arange(1, v.shape[1] + 1)
+        return self._rescaled(np.maximum(v - levels.max(axis=1, keepdims=True), 0))
+
+    def _rescaled(self, z: Vec) -> Vec:
+        return np.asarray(z * (column(self.total) / z.sum(axis=1, keepdims=True)))
+
+    def violation(self, z: Vec) -> float:
+        excess = self.grouping.rows(z).sum(axis=1) - self.total
+        return max(most((excess if self.at_most else np.abs(excess)) / np.maximum(self.total, TINY)), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Radials(Groups):
+    """A function of each group's distance from its part of `centre`."""
+
+    centre: Spread
+
+    @abstractmethod
+    def _distance(self, a: Spread, pull: Vec) -> Vec | None: ...
+
+    def _centre_of(self, group: int) -> Spread:
+        return compact(part(self.grouping.table(self.centre), group))
+
+    def distances(self, z: Vec) -> Vec:
+        return self.grouping.lengths(z if is_zero(self.centre) else z - self.centre)
+
+    def has_closed_form(self, terms: Separable) -> bool:
+        return _is_free(terms)
+
+    def _argmin(self, terms: Separable, a: Spread, b: Vec) -> Vec | None:
+        centre = self.grouping.table(self.centre)
+        pull = b if is_zero(centre) else b - a * centre
+        strength = row_lengths(pull)
+        if (distance := self._distance(a, strength)) is None:
+            return None
+        strength[strength == 0] = np.inf
+        distance /= strength
+        return np.asarray(pull * distance if is_zero(centre) else pull * distance + centre)
+
+
+@dataclass(frozen=True, eq=False)
+class Balls(Radials):
+    """Each group is within its positive radius of the centre."""
+
+    radius: Spread
+
+    def single(self, group: int, span: slice) -> Tie:
+        return Ball(span, self._centre_of(group), float(part(self.radius, group)))
+
+    def hull(self) -> tuple[Spread, Spread]:
+        radius = self.grouping.spread(self.radius)
+        return self.centre - radius, self.centre + radius
+
+    def _distance(self, a: Spread, pull: Vec) -> Vec | None:
+        return np.asarray(np.fmin(pull / a, column(self.radius)))
+
+    def violation(self, z: Vec) -> float:
+        distances = self.distances(z)
+        sizes = distances if is_zero(self.centre) else self.grouping.lengths(z)
+        return max(most((distances - self.radius) / (self.radius + sizes)), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Norms(Radials):
+    """The sum of the groups' distances from the centre, each times its weight."""
+
+    weight: Spread
+
+    is_constraint = False
+
+    def single(self, group: int, span: slice) -> Tie:
+        return Power(span, self._centre_of(group), float(part(self.weight, group)), 1.0)
+
+    def _distance(self, a: Spread, pull: Vec) -> Vec | None:
+        return np.asarray(np.maximum(pull - column(self.weight), 0) / a) if least(a) > 0 else None
+
+    def value(self, z: Vec) -> float:
+        return float((self.weight * self.distances(z)).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Cones(Groups):
+    """In each group, the first entry is at least the length of the others."""
+
+    def single(self, group: int, span: slice) -> Tie:
+        return Cone(span)
+
+    def has_closed_form(self, terms: Separable) -> bool:
+        return _is_free(terms)
+
+    def _argmin(self, terms: Separable, a: Spread, b: Vec) -> Vec | None:
+        if not least(a) > 0:
+            return None
+        length = row_lengths(b[:, 1:])
+        height = np.maximum(np.maximum((b[:, :1] + length) / 2, b[:, :1]), 0)
+        return np.asarray(np.hstack([height, b[:, 1:] * (height / np.maximum(length, height + TINY))]) / a)
+
+    def violation(self, z: Vec) -> float:
+        rows = self.grouping.rows(z)
+        return max(most((row_lengths(rows[:, 1:]) - rows[:, :1]) / np.maximum(row_lengths(rows), TINY)), 0.0)
+
+
+def _joined(ties: Sequence[Tie]) -> Groups:
+    """Like ties, as if they stood side by side."""
+    first, grouping = ties[0], Grouping(len(ties), width(ties[0].span))
+    span = slice(0, grouping.count * grouping.size)
+
+    def each(name: str) -> Spread:
+        return compact(np.array([getattr(tie, name) for tie in ties], dtype=np.float64))
+
+    if isinstance(first, Sum):
+        return Simplices(span, grouping, each("total"), first.at_most)
+    if isinstance(first, Cone):
+        return Cones(span, grouping)
+    centres = [tie.centre for tie in ties if isinstance(tie, Ball | Power)]
+    centre = 0.0 if all(map(is_zero, centres)) else np.concatenate([full(c, grouping.size) for c in centres])
+    if isinstance(first, Ball):
+        return Balls(span, grouping, centre, each("radius"))
+    return Norms(span, grouping, centre, each("weight"))
+
+
+def batched(ties: Sequence[Tie]) -> list[tuple[slice | Vec, Tie]]:
+    """The coordinates of each tie, with like ties joined into groups."""
+    if len(ties) < FEWEST:
+        return [(tie.span, tie) for tie in ties]
+    alike, found = defaultdict(list), list[tuple[slice | Vec, Tie]]()
+    for tie in ties:
+        if isinstance(tie, Sum | Ball | Cone) or (isinstance(tie, Power) and tie.power == 1):
+            alike[type(tie), width(tie.span), isinstance(tie, Sum) and tie.at_most].append(tie)
+        else:
+            found.append((tie.span, tie))
+    for (_, size, _), group in alike.items():
+        if len(group) < FEWEST:
+            found += [(tie.span, tie) for tie in group]
+            continue
+        starts = np.array([tie.span.start for tie in group])
+        if (np.diff(starts) == size).all():
+            found.append((slice(group[0].span.start, group[-1].span.stop), _joined(group)))
+        else:
+            found.append(((starts[:, None] + np.arange(size)).ravel(), _joined(group)))
+    return found
