@@ -62,9 +62,11 @@ class Driver:
     _check_work: float = 1e-4
     _checked_at: float = 0.0
     _reported: float = 0.0
+    _least_target: float = 0.0
 
     def start(self, method: str) -> bool:
         """Check the start point, so that there always is an answer. True if it passes."""
+        self._least_target = self.task.target
         return self._passes(self._check(Step(self.task.x, self.task.y), method))
 
     def drive(self, run: Run, budget: float = inf) -> Status | Literal["paused"]:
@@ -100,7 +102,9 @@ class Driver:
             run.iterations += step.iterations
             self.iterations += step.iterations
             unchecked = step
-            if run.schedule.due(run.iterations, step.estimate, task.target, self._checks_earned()):
+            if step.value is not None and isfinite(step.value):
+                task.target = max(self._least_target, task.options.tolerance * abs(step.value))
+            if run.schedule.due(run.iterations, step, task.target, self._checks_earned()):
                 unchecked, before = None, tally.calls
                 if (outcome := self._examine(run, step)) is not None:
                     return outcome

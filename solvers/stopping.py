@@ -3,6 +3,13 @@
 from dataclasses import dataclass
 from math import inf, log
 
+from solvers.schemes.base import Step
+
+HOPE = 10.0
+"""An estimate may overstate the gap, so the first check comes when it is this many times the target."""
+SHARP_PAUSE = 30.0
+"""Steps that know their gap need routine checks only to keep a best point, so these get this small a share."""
+
 
 @dataclass
 class Schedule:
@@ -17,10 +24,11 @@ class Schedule:
     pause: float = 4.0
     """A routine check waits until the steps since the last have cost this many times a check."""
 
-    def due(self, iteration: int, estimate: float | None, target: float, checks_earned: float) -> bool:
-        if iteration >= self.next_check and checks_earned >= self.pause:
+    def due(self, iteration: int, step: Step, target: float, checks_earned: float) -> bool:
+        if iteration >= self.next_check and checks_earned >= (SHARP_PAUSE if step.sharp else self.pause):
             return True
-        return estimate is not None and estimate <= (10 * target if self.threshold == inf else self.threshold)
+        first = target if step.sharp else HOPE * target
+        return step.estimate is not None and step.estimate <= (first if self.threshold == inf else self.threshold)
 
     def record(self, iteration: int, estimate: float | None, error: float) -> None:
         """Take note of a check that failed."""

@@ -15,6 +15,7 @@ from solvers.arrays import Vec
 from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.reformulate.lift import Lifting
+from solvers.result import Bound
 from solvers.spec.request import Options
 
 
@@ -31,6 +32,10 @@ class Step:
     anchor_y: Vec | None = None
     iterations: int = 1
     """How many a compiled kernel or an engine has made since the last step."""
+    sharp: bool = False
+    """Whether `estimate` is the gap that the certificate will find. Checks then wait until it is small enough."""
+    value: float | None = None
+    """S at the point, if the scheme knows it. The target follows it between checks."""
 
     def in_double(self) -> "Step":
         """A scheme may work in single precision. Nothing outside it does."""
@@ -42,7 +47,7 @@ class Step:
         """This step, made in a view that may be swapped, in the caller's order."""
         if not oracles.is_swapped:
             return self
-        return Step(self.y, self.x, self.estimate, self.anchor_y, self.anchor_x, self.iterations)
+        return replace(self, x=self.y, y=self.x, anchor_x=self.anchor_y, anchor_y=self.anchor_x)
 
 
 T = TypeVar("T")
@@ -66,6 +71,8 @@ class Task:
     """The best certified error so far, in the units of `target`."""
     thorough: bool = False
     """Whether predictions may take a pass over the data. They may once the first scheme has disappointed."""
+    used: set[str] = field(default_factory=set)
+    """The options that a scheme has acted on. Any other that is meant for a scheme earns a warning."""
     notes: list[str] = field(default_factory=list)
     """Lines for the plan."""
     memory: dict[str, Any] = field(default_factory=dict, init=False)
@@ -77,6 +84,11 @@ class Task:
     def note(self, line: str) -> None:
         if line not in self.notes:
             self.notes.append(line)
+
+    @property
+    def as_printed(self) -> bool:
+        """Whether the scheme is to run as its paper states it."""
+        return self.options.variant == "paper"
 
     @property
     def digits(self) -> float:
@@ -101,3 +113,7 @@ class Scheme:
     """The structure that it is made for, as a sentence without its stop, if the problem has it. It then runs first."""
     reserve: bool = True
     """Whether `auto` may hand over to it. Of several schemes that fail alike, one is enough."""
+    paper: str | None = None
+    """What `variant: "paper"` runs. A scheme without it refuses that variant."""
+    bounds: Callable[[Task], list[Bound]] = lambda task: []
+    """Its theorem's counts at the problem's constants."""

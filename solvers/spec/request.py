@@ -92,6 +92,8 @@ class Options(Spec):
 
     method: MethodName = "auto"
     """A scheme's name, or auto to have one chosen."""
+    variant: Literal["tuned", "paper"] = "tuned"
+    """paper runs the scheme as its paper states it, on the oracles that the paper allows."""
     tolerance: Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=1)] = 1e-6
     """The largest error that the certificate may show."""
     time_limit: Positive = 300.0
@@ -106,6 +108,12 @@ class Options(Spec):
     """Settings of three_loop and three_loop_vr, for studying the method."""
     inner_order: Order | None = None
     """The order, 1 or 2, of the inner method of adaptive_uaf. Default: 2 when Hessians are cheap."""
+    prox: Literal["euclidean", "entropy"] = "euclidean"
+    """The prox-function of adaptive_uaf and mirror_prox. entropy measures steps on simplices by relative entropy."""
+    noise: NonNegative = 0.0
+    """The norm of a random error, drawn from the seed, that ellipsoid adds to each gradient in the small variable."""
+    noise_allowance: Literal["dynamic", "uniform"] = "dynamic"
+    """How cuts allow for the noise: by the current ellipsoid's size, or by one amount throughout."""
 
 
 class SolveRequest(Spec):
