@@ -11,7 +11,7 @@ import numpy as np
 from solvers.arrays import Spread, Vec, compact, full, least, part, width
 from solvers.errors import ProblemError
 from solvers.linalg import maps
-from solvers.problem import pooling
+from solvers.problem import pooling, semidefinite
 from solvers.problem.model import Side
 from solvers.problem.quadratics import convex_sum, is_quadratic
 from solvers.prox.separable import Separable
@@ -59,6 +59,7 @@ class Assembly:
         self.fields, self.constant = Fields(dim), 0.0
         self.ties: list[Tie] = []
         self.entries: list[Entry] = []
+        self.warnings: list[str] = []
         self._tied, self._in_l1_ball = np.zeros(dim, dtype=bool), np.zeros(dim, dtype=bool)
 
     def is_tied(self, span: slice) -> bool:
@@ -115,7 +116,7 @@ class Assembly:
         )
 
     def _merge_indefinite(self) -> None:
-        """Merge the quadratic terms if that makes them convex; refuse an h that stays nonconvex."""
+        """Merge the quadratic terms if that makes them convex, or mend their rounding; refuse a nonconvex h."""
         summands = [entry for entry in self.entries if isinstance(entry.term, Smooth) and is_quadratic(entry.term)]
         forms = [entry.term for entry in summands if isinstance(entry.term, Smooth)]
         if len(forms) > 1 and not all(form.convex for form in forms) and (merged := convex_sum(forms, self.dim)):
@@ -123,6 +124,9 @@ class Assembly:
             self.entries = [entry for entry in self.entries if id(entry) not in gone]
             self.entries.append(Entry(merged[0], summands[0].pointer))
             self.add_linear(slice(0, self.dim), merged[1], merged[2])
+        for i, entry in enumerate(self.entries):
+            if isinstance(entry.term, Quadratic):
+                self.entries[i] = replace(entry, term=semidefinite.mended(entry.term, entry.pointer, self.warnings))
         for entry in self.entries if self.name == "y" else ():
             if isinstance(entry.term, Smooth) and not entry.term.convex:
                 cause = (

@@ -9,6 +9,7 @@ from solvers.arrays import Mat, Spread, Vec, full, width
 from solvers.errors import ProblemError
 from solvers.linalg.maps import fastest
 from solvers.linalg.operator import Operator, best_form
+from solvers.problem import semidefinite
 from solvers.problem.model import Saddle, Side
 from solvers.problem.pooling import pooled_links, pooled_weighted
 from solvers.problem.quadratics import convex_sum, is_quadratic
@@ -23,7 +24,7 @@ from solvers.terms.smooth import Smooth
 
 
 def build(problem: Problem, uploads: Mapping[str, Mat]) -> Saddle:
-    """Raises ProblemError if a domain is empty or S is not concave in y."""
+    """Raises ProblemError if bounds cross or S is not concave in y."""
     return _Builder(problem, Reader(uploads)).finish()
 
 
@@ -99,7 +100,7 @@ class _Builder:
             smooth = [merged[0], *(term for term in smooth if not is_quadratic(term))]
             self._add_row(row, self.all_x, merged[1])
             constant += merged[2]
-        self.links += [WeightedTerm(row, term) for term in smooth]
+        self.links += [WeightedTerm(row, semidefinite.mended(term, at, self.x.warnings)) for term in smooth]
         self.kinks += [WeightedKink(term, rows) for term in found if isinstance(term, Kink)]
         return constant
 
@@ -128,4 +129,5 @@ class _Builder:
             self._add_matrix(self._collect_rows())
         if self.matrix is not None:
             self.links.insert(0, Bilinear(self.all_y, self.all_x, fastest(Operator(self.matrix))))
-        return Saddle(x, y, tuple(pooled_links(self.links)), tuple(pooled_weighted(self.kinks)), self.components)
+        links, kinks = tuple(pooled_links(self.links)), tuple(pooled_weighted(self.kinks))
+        return Saddle(x, y, links, kinks, self.components, (*self.x.warnings, *self.y.warnings))

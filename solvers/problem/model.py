@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.arrays import Spread, Vec, compact, gather, least, width
 from solvers.linalg.spectrum import Modulus
+from solvers.problem.polyhedra import Rows
 from solvers.prox.simple import Simple
 from solvers.terms.kinks import Kink, WeightedKink
 from solvers.terms.links import Bilinear, Link, WeightedTerm
@@ -24,6 +25,8 @@ class Side:
     coupled: tuple[Smooth, ...] = ()
     """The smooth terms in this variable alone that count as part of G."""
     kinks: tuple[Kink, ...] = ()
+    rows: tuple[Rows, ...] = ()
+    """The rows of its polyhedra as the request has them."""
 
     @property
     def dim(self) -> int:
@@ -72,6 +75,8 @@ class Saddle:
     weighted_kinks: tuple[WeightedKink, ...] = ()
     components: int = 0
     """The number of summands, if G is a finite sum."""
+    warnings: tuple[str, ...] = ()
+    """What was corrected in the request."""
 
     @cached_property
     def convex(self) -> bool:

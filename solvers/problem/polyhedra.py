@@ -1,76 +1,70 @@
-"""Polyhedral domains: rows that are really bounds, and whether any point is left."""
+"""The rows of a polyhedral domain. Those with one entry are really bounds, and some say nothing."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.optimize import Bounds, LinearConstraint, milp
 
-from solvers.arrays import Mat, Vec, full, largest
+from solvers.arrays import Mat, Vec
 from solvers.linalg.operator import Operator, best_form
 from solvers.terms.kinks import Kink
 
 UNBOUNDED = 1e20
 """A bound this far out is the usual way to write infinity, and is read as that."""
 
+Labels = tuple[tuple[str, int], ...]
+"""For each run of rows, its pointer into the request and its length."""
 
-def read_rows(matrix: Mat, limits: Vec, span: slice, *, equal: bool, lower: Vec, upper: Vec) -> list[Kink]:
-    """The rows as a kink. Rows with one entry tighten `lower` and `upper`, the block's bounds, instead."""
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Where each row of one matrix went, so that its multiplier can be found again."""
+
+    labels: Labels
+    equal: bool
+    kink: Kink | None
+    kept: Vec
+    """The rows that are the kink's."""
+    single: Vec
+    """The rows that became bounds."""
+    columns: Vec
+    """The coordinate of each of those, its coefficient, and the bound."""
+    entries: Vec
+    bounds: Vec
+
+    @property
+    def count(self) -> int:
+        return sum(count for _, count in self.labels)
+
+    def name(self, row: int) -> str:
+        """As a pointer."""
+        for pointer, count in self.labels:
+            if row < count:
+                return f"{pointer}/{row}"
+            row -= count
+        raise IndexError(row)
+
+
+def read_rows(matrix: Mat, limits: Vec, span: slice, labels: Labels, *, equal: bool, lower: Vec, upper: Vec) -> Rows:
+    """Rows with one entry tighten `lower` and `upper`, the block's bounds. The others make a kink."""
     rows = sp.csr_array(matrix, copy=True)
     rows.eliminate_zeros()
-    limits, counts = full(limits, rows.shape[0]), np.diff(rows.indptr)
+    counts = np.diff(rows.indptr)
     idle = (counts == 0) & (limits == 0) if equal else ((counts == 0) & (limits >= 0)) | _endless(rows, limits)
     single = np.flatnonzero((counts == 1) & ~idle)
     column, entry = rows.indices[rows.indptr[single]], rows.data[rows.indptr[single]]
     bound = limits[single] / entry
     np.minimum.at(upper, column[equal | (entry > 0)], bound[equal | (entry > 0)])
     np.maximum.at(lower, column[equal | (entry < 0)], bound[equal | (entry < 0)])
-    kept = np.flatnonzero((counts != 1) & ~idle)
-    if not kept.size:
-        return []
-    op = Operator(matrix if kept.size == limits.size else best_form(matrix[kept]))
-    name = f"the polyhedron's {'equations' if equal else 'inequalities'}"
-    return [Kink(name, span, op, -limits[kept], "box", -np.inf if equal else 0.0, np.inf)]
+    kept, kink = np.flatnonzero((counts != 1) & ~idle), None
+    if kept.size:
+        op = Operator(matrix if kept.size == limits.size else best_form(matrix[kept]))
+        name = f"the polyhedron's {'equations' if equal else 'inequalities'}"
+        kink = Kink(name, span, op, -limits[kept], "box", -np.inf if equal else 0.0, np.inf)
+    return Rows(labels, equal, kink, kept, single, column + span.start, entry, bound)
 
 
 def _endless(rows: Mat, limits: Vec) -> Vec:
     """The inequalities whose right side stands for infinity."""
-    return np.asarray(limits >= UNBOUNDED * np.maximum(1e-8 * abs(rows).sum(axis=1), 1.0))
-
-
-def is_empty(kinks: Sequence[Kink], lower: Vec, upper: Vec) -> bool:
-    """Whether no point of the box meets the rows. A case that takes long to decide is left to the solve."""
-    corner = np.clip(0.0, lower, upper)
-    misses = np.concatenate([kink.violations(kink.op.mul(corner) + kink.offset) for kink in kinks])
-    if not misses.any():
-        return False
-    matrix = sp.vstack([sp.csr_array(kink.op.matrix) for kink in kinks], format="csr")
-    if misses[abs(matrix).sum(axis=1) == 0].any():
-        return True
-    matrix, rows, cols = _balanced(matrix)
-    limits = -rows * np.concatenate([kink.offset for kink in kinks])
-    equal = np.concatenate([np.full(kink.op.rows, bool(kink.lower)) for kink in kinks])
-    unit = max(largest(rows * misses), 1e-6 * largest(corner / cols), 1e-6 * largest(limits[equal]), 1e-6)
-    constraint = LinearConstraint(matrix, np.where(equal, limits / unit, -np.inf), limits / unit)
-    bounds = Bounds(lower / cols / unit, upper / cols / unit)
-    outcome = milp(np.zeros(lower.size), constraints=constraint, bounds=bounds, options={"time_limit": 5})
-    return bool(outcome.status == 2 and "infeasible" in outcome.message.lower())
-
-
-def _balanced(matrix: Mat) -> tuple[Mat, Vec, Vec]:
-    """The matrix with entries near 1, and the factors of its rows and columns.
-
-    The LP solver has absolute tolerances and drops tiny entries, so in mixed units it would miss points that exist.
-    """
-    entries = sp.coo_array(matrix)
-    entries.eliminate_zeros()
-    logs, (m, n) = np.log(np.abs(entries.data)), matrix.shape
-    in_row, in_col = (
-        np.maximum(np.bincount(at, minlength=size), 1) for at, size in ((entries.row, m), (entries.col, n))
-    )
-    rows, cols = np.zeros(m), np.zeros(n)
-    for _ in range(4):
-        rows = -np.bincount(entries.row, logs + cols[entries.col], m) / in_row
-        cols = -np.bincount(entries.col, logs + rows[entries.row], n) / in_col
-    entries.data = np.sign(entries.data) * np.exp(logs + rows[entries.row] + cols[entries.col])
-    return entries, np.exp(rows), np.exp(cols)
+    endless: Vec = limits >= UNBOUNDED
+    return endless & (limits >= UNBOUNDED * 1e-8 * abs(rows).sum(axis=1)) if endless.any() else endless

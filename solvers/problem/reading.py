@@ -68,7 +68,9 @@ class Reader:
                 return PowerNorm(span, weight, spec.power, spread(spec.center))
             case terms.QuadraticTerm():
                 matrix = self.matrix(spec.matrix)
-                return Quadratic(span, weight / 2, matrix + matrix.T, spread(spec.center))
+                matrix = matrix + matrix.T
+                matrix *= 0.5
+                return Quadratic(span, weight, matrix, spread(spec.center))
             case terms.EntropyTerm():
                 return Entropy(span, weight, np.log(spread(spec.prior, 1.0)))
             case terms.LossTerm() if spec.loss in SMOOTH_LOSSES:

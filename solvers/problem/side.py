@@ -1,6 +1,6 @@
 """Reads one player's domain and terms from the request."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,7 +9,7 @@ from solvers.arrays import Mat, Spread, Vec, full, norm
 from solvers.errors import ProblemError
 from solvers.linalg import maps
 from solvers.linalg.operator import Operator, best_form
-from solvers.problem import polyhedra
+from solvers.problem import dust, emptiness, polyhedra
 from solvers.problem.assembly import Assembly, Entry
 from solvers.problem.model import Side
 from solvers.problem.pooling import MANY
@@ -17,16 +17,14 @@ from solvers.problem.reading import Reader, span_of, spread
 from solvers.prox.ties import Ball, Balls, Grouping, L1Ball
 from solvers.spec import domains, terms
 from solvers.spec.request import Variable
-from solvers.terms.kinks import Kink
 
 
 @dataclass(frozen=True)
 class Polyhedron:
-    """Its inequalities and its equations, each as a matrix and its right sides."""
+    """Its inequalities and its equations, each as a matrix, its right sides and its place in the request."""
 
-    pointer: str
     span: slice
-    rows: dict[bool, tuple[Mat, Vec]]
+    rows: dict[bool, tuple[Mat, Vec, polyhedra.Labels]]
     """By whether they are equations."""
 
 
@@ -35,7 +33,7 @@ class SideBuilder(Assembly):
         super().__init__(name, variable.dim)
         self.variable, self.reader = variable, reader
         self.has_entropy = False
-        self.polyhedra: list[tuple[str, list[Kink]]] = []
+        self.rows: list[polyhedra.Rows] = []
         self._unread: list[Polyhedron] = []
         self._read_domain(variable.domain, 0, Grouping(1, self.dim), f"/problem/{name}/domain")
         for polyhedron in self._unread if len(self._unread) <= MANY else [self._joined()]:
@@ -60,7 +58,7 @@ class SideBuilder(Assembly):
                 for first in range(start, span.stop, copies.size):
                     self.add_ties(L1Ball(slice(first, first + copies.size), spread(domain.center), domain.radius))
             case domains.PolyhedronDomain() if self.reader.uploads is not None:
-                self._unread.append(Polyhedron(at, span, self._rows(domain, copies)))
+                self._unread.append(Polyhedron(span, self._rows(domain, copies, at)))
             case domains.ProductDomain():
                 for _ in range(copies.count):
                     for i, block in enumerate(domain.blocks):
@@ -68,7 +66,9 @@ class SideBuilder(Assembly):
                         self._read_domain(block.domain, start, grouping, f"{at}/blocks/{i}/domain")
                         start += block.repeat * block.dim
 
-    def _rows(self, domain: domains.PolyhedronDomain, copies: Grouping) -> dict[bool, tuple[Mat, Vec]]:
+    def _rows(
+        self, domain: domains.PolyhedronDomain, copies: Grouping, at: str
+    ) -> dict[bool, tuple[Mat, Vec, polyhedra.Labels]]:
         """The rows of one copy come before those of the next."""
         found = {}
         for equal, spec, limits in (
@@ -83,7 +83,7 @@ class SideBuilder(Assembly):
                     matrix.indices = copies.rows(np.arange(matrix.shape[1], dtype=matrix.indices.dtype)).ravel()[
                         matrix.indices
                     ]
-                found[equal] = matrix, limits
+                found[equal] = matrix, limits, ((f"{at}/{'eq' if equal else 'ub'}_matrix", limits.size),)
         return found
 
     def _joined(self) -> Polyhedron:
@@ -91,18 +91,19 @@ class SideBuilder(Assembly):
         found = {}
         for equal in (False, True):
             if blocks := [(item.span, *item.rows[equal]) for item in self._unread if equal in item.rows]:
-                op = maps.stack_at(self.dim, [(span, Operator(matrix)) for span, matrix, _ in blocks])
-                found[equal] = best_form(maps.matrix_of(op)), np.concatenate([limits for _, _, limits in blocks])
-        return Polyhedron(f"/problem/{self.name}/domain", slice(0, self.dim), found)
+                op = maps.stack_at(self.dim, [(span, Operator(matrix)) for span, matrix, _, _ in blocks])
+                limits, labels = np.concatenate([block[2] for block in blocks]), tuple(block[3][0] for block in blocks)
+                found[equal] = best_form(maps.matrix_of(op)), limits, labels
+        return Polyhedron(slice(0, self.dim), found)
 
     def _read_rows(self, polyhedron: Polyhedron) -> None:
-        span, kinks = polyhedron.span, []
+        span = polyhedron.span
         lower, upper = self.lower[span], self.upper[span]
-        for equal, (matrix, limits) in polyhedron.rows.items():
-            kinks += polyhedra.read_rows(matrix, limits, span, equal=equal, lower=lower, upper=upper)
-        touching = (lower > upper) & (lower - upper <= 1e-14 * np.abs(lower))
-        upper[touching] = lower[touching]
-        self.polyhedra += [(polyhedron.pointer, kinks)] if kinks else []
+        for equal, (matrix, limits, labels) in polyhedron.rows.items():
+            if (dusty := dust.dust(Operator(matrix), limits)).size:
+                self.warnings.append(dust.warning(labels[0][0].replace("_matrix", "_vector"), limits[dusty]))
+                limits[dusty] = 0.0
+            self.rows.append(polyhedra.read_rows(matrix, limits, span, labels, equal=equal, lower=lower, upper=upper))
 
     def keep_in_domain(self, spec: terms.AnyTerm) -> None:
         """An entropy keeps its variable nonnegative, whatever its weight."""
@@ -120,14 +121,27 @@ class SideBuilder(Assembly):
 
     def finish(self) -> Side:
         self._refuse_if_empty()
-        return self.assemble(spread(self.variable.start), tuple(kink for _, rows in self.polyhedra for kink in rows))
+        side = self.assemble(spread(self.variable.start), tuple(rows.kink for rows in self.rows if rows.kink))
+        return replace(side, rows=tuple(self.rows))
+
+    def _bound_by(self, coordinate: int, bound: float) -> str:
+        """The row that sets this bound, if one does."""
+        for rows in self.rows:
+            if (found := np.flatnonzero((rows.columns == coordinate) & (rows.bounds == bound))).size:
+                return f" by row {rows.name(rows.single[found[0]])}"
+        return ""
 
     def _refuse_if_empty(self) -> None:
         at = f"/problem/{self.name}/domain"
         also = ", given that an entropy keeps its entries nonnegative" if self.has_entropy else ""
-        if (crossed := self.lower > self.upper).any():
-            detail = f"the domain is empty: no value of {self.name}[{crossed.argmax()}] is allowed{also}"
-            raise ProblemError.at(at, detail)
+        for i in np.flatnonzero(self.lower > self.upper):
+            lower, upper = float(self.lower[i]), float(self.upper[i])
+            if not dust.is_rounding(lower, upper):
+                ends = f"at least {lower:.15g}{self._bound_by(i, lower)}, and at most {upper:.15g}"
+                miss = f"{self._bound_by(i, upper)}, a miss of {lower - upper:.3g}"
+                detail = f"the domain is empty: no value of {self.name}[{i}] is allowed{also}. It must be {ends}{miss}"
+                raise ProblemError.at(at, detail)
+            self.lower[i] = self.upper[i] = min(lower, upper, key=abs)
         for tie in self.ties if self.has_entropy else ():
             if isinstance(tie, Ball | Balls | L1Ball):
                 gap = np.maximum(self.lower[tie.span] - tie.centre, 0)
@@ -136,8 +150,10 @@ class SideBuilder(Assembly):
                     raise ProblemError.at(
                         at, "the domain is empty: the entropy needs entries above 0, the ball has none"
                     )
-        for pointer, kinks in self.polyhedra:
-            if polyhedra.is_empty(kinks, self.lower[kinks[0].span], self.upper[kinks[0].span]):
+        for start in {rows.kink.span.start for rows in self.rows if rows.kink}:
+            kinks = [rows.kink for rows in self.rows if rows.kink and rows.kink.span.start == start]
+            if emptiness.is_empty(kinks, self.lower[kinks[0].span], self.upper[kinks[0].span]):
+                pointer = next(rows for rows in self.rows if rows.kink is kinks[0]).labels[0][0].rpartition("/")[0]
                 raise ProblemError.at(pointer, f"the domain is empty: no point meets all of its rows and bounds{also}")
 
 

@@ -77,7 +77,7 @@ def treeplexes(side: Side) -> list[Treeplex]:
 
 def _levels(side: Side, kink: Kink) -> tuple[Level, ...]:
     lower, upper = (end[kink.span] for end in side.simple.hull)
-    reached = lower == upper
+    reached: Vec = lower == upper
     if (lower < 0).any() or lower[~reached].any():
         return ()
     rows = sp.csr_array(kink.op.matrix)

@@ -1,0 +1,51 @@
+"""Finds numbers such as 0.3 − 0.1 − 0.2: what is left of a cancellation where 0 was meant.
+
+Such a number has only a few significant bits, and is tiny beside the terms of its row. A small number that was typed
+or measured has all its bits, and is never touched.
+"""
+
+import numpy as np
+
+from solvers.arrays import EPS, Spread, Vec
+from solvers.linalg.operator import Operator
+
+BITS = 10
+"""The most significant bits of dust: the error of a sum of a thousand terms."""
+TINY_BESIDE_ROW = 1e-10
+"""Dust is at most this share of its row's terms, with the variables at 1 and also as large as other rows make them."""
+LAST_DIGITS = 1e-14
+"""A bound that is a quotient of a row's numbers, each a short sum, may be off by this share."""
+UNIT_DUST = 16 * EPS
+"""Where no other row tells the variables' size, only the dust of sums near 1 counts."""
+
+
+def is_short(numbers: Spread) -> Vec:
+    """Whether each is nonzero, and has few significant bits."""
+    mantissas = np.frexp(numbers)[0] * 2**BITS
+    return np.asarray((mantissas == np.rint(mantissas)) & (mantissas != 0))
+
+
+def is_rounding(first: float, second: float) -> bool:
+    """Whether two bounds differ in their last digits only, or are 0 and dust."""
+    miss, size = abs(first - second), max(abs(first), abs(second))
+    return miss <= LAST_DIGITS * size or (miss == size <= UNIT_DUST and bool(is_short(miss)))
+
+
+def dust(op: Operator, limits: Vec) -> Vec:
+    """The rows whose right sides are dust."""
+    sizes = np.abs(limits)
+    small = (sizes > 0) & (sizes <= TINY_BESIDE_ROW)
+    if not small.any() or not (small := small & is_short(limits)).any():
+        return np.zeros(0, dtype=np.intp)
+    lengths = op.abs_mul(np.ones(op.cols))
+    lengths[lengths == 0] = 1.0
+    small &= sizes <= TINY_BESIDE_ROW * lengths
+    tightness = op.abs_rmul(np.divide(1, sizes, out=np.zeros(sizes.size), where=(sizes > 0) & ~small))
+    terms = op.abs_mul(np.divide(1, tightness, out=np.zeros(op.cols), where=tightness > 0))
+    sure = small & (sizes <= np.where(terms > 0, TINY_BESIDE_ROW * terms, UNIT_DUST * lengths))
+    return np.flatnonzero(small if sure.any() else sure)
+
+
+def warning(pointer: str, numbers: Vec) -> str:
+    count = f"{numbers.size} entries of at most" if numbers.size > 1 else "An entry of"
+    return f"{pointer}: {count} {np.abs(numbers).max():.2g} looked like rounding error, and 0 was used instead."
