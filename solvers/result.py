@@ -184,6 +184,8 @@ class Result(Record):
     """For each constraint that has multipliers. They are the evidence that the certificate rests on."""
     ray: Ray | None = None
     """With no_saddle_point, the proof."""
+    evidence: dict[str, Point] = Field(default_factory=dict)
+    """Further vectors that `saddled verify` needs to check the claim again. Their names and layout may change."""
     method: str
     """The scheme that found the point."""
     plan: Plan

@@ -1,0 +1,244 @@
+"""Expressions as affine maps of nodes. Every matrix is flattened by rows, and no map needs a matrix of its own."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from math import prod
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from solvers.arrays import EPS, Mat, Spread, Vec, full, is_zero
+from solvers.linalg import maps
+from solvers.linalg.operator import Operator
+from solvers.model import shapes
+from solvers.model.limits import require_size
+from solvers.model.place import Place
+from solvers.model.shapes import Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Player:
+    """The minimiser, the maximiser, or the locals of one extremum."""
+
+    title: str
+
+
+class Node:
+    """A variable, the outputs of an atom, or a product of two players' expressions."""
+
+    curvature: int | None = 0
+    """1 for convex, -1 for concave, 0 for affine, and None for none of them."""
+    _serials = count()
+
+    def __init__(self, shape: Shape, players: frozenset[Player], place: Place) -> None:
+        self.shape, self.size, self.players, self.place = shape, prod(shape), players, place
+        self.serial = next(self._serials)
+        """A node comes after all that it depends on."""
+
+    @property
+    def expression(self) -> "Affine":
+        return Affine(self.shape, {self: maps.identity(self.size)})
+
+
+class Variable(Node):
+    def __init__(
+        self, name: str, shape: Shape, player: Player, place: Place, symmetric: bool = False, start: Vec | None = None
+    ) -> None:
+        super().__init__(shape, frozenset([player]), place)
+        self.name, self.symmetric, self.start = name, symmetric, start
+        self.semidefinite = False
+        self.lower: Spread = -np.inf
+        """Flat bounds that the constraints imply. They stay among the constraints."""
+        self.upper: Spread = np.inf
+
+
+Operand: TypeAlias = "Affine | float | Vec"
+
+
+class Affine:
+    """Σ terms[node] · node + constant. The operators broadcast as in NumPy, and `*` needs a constant factor."""
+
+    __array_ufunc__ = None  # so that an array on the left hands over to the methods here
+
+    def __init__(self, shape: Shape, terms: dict[Node, Operator], constant: Any = 0.0) -> None:
+        self.shape, self.size, self.terms = shape, prod(shape), terms
+        self.constant = constant
+        """One float for every entry, or an array of this shape, which may be sparse if there are no terms."""
+
+    @classmethod
+    def of(cls, value: "Operand | Mat") -> "Affine":
+        if isinstance(value, Affine):
+            return value
+        if sp.issparse(value) and value.ndim < 2:  # type: ignore[union-attr]
+            value = value.toarray()  # type: ignore[union-attr]
+        shape = getattr(value, "shape", ())
+        return Affine(shape, {}, value if shape else float(value))
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.terms
+
+    @property
+    def is_sparse(self) -> bool:
+        return not isinstance(self.constant, float | np.ndarray)
+
+    @property
+    def is_affine(self) -> bool:
+        return all(node.curvature == 0 for node in self.terms)
+
+    @cached_property
+    def players(self) -> frozenset[Player]:
+        return frozenset().union(*(node.players for node in self.terms))
+
+    @property
+    def array(self) -> Vec:
+        """The constant part, dense and in this shape."""
+        if self.is_sparse:
+            require_size(self.size)
+            return np.asarray(self.constant.toarray())
+        return self.constant if isinstance(self.constant, np.ndarray) else np.full(self.shape, self.constant)
+
+    @property
+    def matrix(self) -> Mat:
+        """The constant part in this shape, sparse if it was given so."""
+        return self.constant if self.is_sparse else self.array
+
+    @cached_property
+    def offset(self) -> Spread:
+        """The constant part, flat."""
+        return self.constant if isinstance(self.constant, float) else self.array.ravel()
+
+    def coefficients(self) -> dict[Node, Vec]:
+        """Of an expression with one entry."""
+        one = np.ones(1)
+        return {node: op.rmul(one) for node, op in self.terms.items()}
+
+    def mapped(self, op: Operator, shape: Shape) -> "Affine":
+        """The image under a linear map of the flattened entries."""
+        terms = {node: maps.compose(op, inner) for node, inner in self.terms.items()}
+        if is_zero(self.offset):
+            return Affine(shape, terms)
+        return Affine(shape, terms, _held(op.mul(full(self.offset, self.size)).reshape(shape)))
+
+    def rearranged(self, move: Callable[[Vec], Vec]) -> "Affine":
+        """What `move` makes of the entries. It may pick, repeat and reorder them."""
+        if self.is_constant:
+            return Affine.of(move(self.array))
+        index = np.asarray(move(_positions(self.size).reshape(self.shape)))
+        pick = maps.take(index, self.size)
+        terms = {node: maps.compose(pick, inner) for node, inner in self.terms.items()}
+        return Affine(
+            index.shape, terms, self.constant if isinstance(self.constant, float) else _held(move(self.array))
+        )
+
+    def reshaped(self, shape: Shape) -> "Affine":
+        """By rows."""
+        if shape == self.shape:
+            return self
+        return Affine(
+            shape, self.terms, self.constant if isinstance(self.constant, float) else _held(self.array.reshape(shape))
+        )
+
+    @property
+    def flat(self) -> "Affine":
+        return self.reshaped((self.size,))
+
+    def broadcast(self, shape: Shape) -> "Affine":
+        if prod(shape) == self.size:
+            return self.reshaped(shape)
+        if self.is_constant and isinstance(self.constant, float):
+            return Affine(shape, {}, self.constant)
+        return self.rearranged(lambda entries: np.broadcast_to(entries, shape))
+
+    def __getitem__(self, subscript: Any) -> "Affine":
+        if self.is_sparse and isinstance(subscript, tuple) and None not in subscript:
+            block = self.constant[tuple(slice(i, i + 1 or None) if isinstance(i, int) else i for i in subscript)]
+            return Affine.of(block).reshaped(shapes.indexed(self.shape, subscript))
+        return self.rearranged(lambda entries: entries[subscript])
+
+    @property
+    def T(self) -> "Affine":
+        if len(self.shape) < 2:
+            return self
+        return Affine.of(sp.csr_array(self.constant.T)) if self.is_sparse else self.rearranged(np.transpose)
+
+    def sum(self, axis: int | None = None) -> "Affine":
+        if self.is_constant:
+            return Affine.of(self.matrix.sum(axis=axis))
+        shape = shapes.reduced(self.shape, axis)
+        return self.reshaped(shape) if prod(shape) == self.size else self.mapped(maps.axis_sum(self.shape, axis), shape)
+
+    def scaled(self, factor: float) -> "Affine":
+        if factor == 1:
+            return self
+        terms = {node: maps.scale(factor, op) for node, op in self.terms.items()}
+        return Affine(self.shape, terms, self.constant * factor)
+
+    def __mul__(self, other: Operand) -> "Affine":
+        subject, factor = self, Affine.of(other)
+        if not factor.is_constant or (subject.is_constant and (factor.is_sparse or not subject.shape)):
+            subject, factor = factor, subject
+        assert factor.is_constant
+        shape = shapes.broadcast(subject.shape, factor.shape)
+        if isinstance(factor.constant, float):
+            return subject.broadcast(shape).scaled(factor.constant)
+        if subject.is_sparse:
+            return Affine.of(sp.csr_array(subject.constant.multiply(factor.constant)))
+        if subject.is_constant:
+            return Affine.of(subject.constant * factor.array)
+        return subject.broadcast(shape).mapped(maps.diagonal(factor.broadcast(shape).offset, prod(shape)), shape)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Affine":
+        return self.scaled(-1.0)
+
+    def __add__(self, other: Operand) -> "Affine":
+        return total([self, Affine.of(other)])
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Operand) -> "Affine":
+        return total([self, -Affine.of(other)])
+
+    def __rsub__(self, other: Operand) -> "Affine":
+        return total([Affine.of(other), -self])
+
+
+def _held(array: Vec) -> Any:
+    return array if np.ndim(array) else float(array)
+
+
+_KEPT_POSITIONS = np.arange(2**16)
+_KEPT_POSITIONS.flags.writeable = False
+
+
+def _positions(size: int) -> Vec:
+    return _KEPT_POSITIONS[:size] if size <= _KEPT_POSITIONS.size else np.arange(size)
+
+
+def total(parts: Sequence[Affine]) -> Affine:
+    """The sum, in time linear in the number of parts."""
+    shape = shapes.broadcast(*(part.shape for part in parts))
+    if all(part.is_sparse and part.shape == shape for part in parts):
+        return Affine.of(sum((part.constant for part in parts[1:]), parts[0].constant))
+    listed: dict[Node, list[Operator]] = {}
+    for part in parts:
+        if part.terms:
+            for node, op in part.broadcast(shape).terms.items():
+                listed.setdefault(node, []).append(op)
+    terms = {node: ops[0] if len(ops) == 1 else maps.add(ops) for node, ops in listed.items()}
+    constants = [part.array if part.is_sparse else part.constant for part in parts if not is_zero(part.constant)]
+    constant = (
+        _without_dust(constants) if len(constants) > 2 else sum(constants[1:], constants[0]) if constants else 0.0
+    )
+    return Affine(shape, terms, np.broadcast_to(constant, shape) if np.ndim(constant) else float(constant))
+
+
+def _without_dust(constants: list[Spread]) -> Spread:
+    """The sum, with 0 where all that is left of its terms is their rounding, as in 0.3 - 0.1 - 0.2."""
+    found, size = sum(constants), sum(np.abs(constant) for constant in constants)
+    return np.where(np.abs(found) < EPS / 2 * size, 0.0, found)

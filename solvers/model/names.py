@@ -1,0 +1,80 @@
+"""The names of a model: its data, each player's variables, and the locals of the extrema that are open."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from solvers.errors import ProblemError
+from solvers.model.arguments import nearest
+from solvers.model.atoms import ATOMS
+from solvers.model.expressions import Player, Variable
+from solvers.model.form import Constraint
+from solvers.model.items import Item
+from solvers.model.place import Misuse, Place
+from solvers.model.site import Findings
+from solvers.spec.model import Model
+
+MINIMISER, MAXIMISER = Player("the minimiser"), Player("the maximiser")
+
+
+class Names:
+    def __init__(self, model: Model, data: dict[str, Item], findings: Findings | None) -> None:
+        """Without `findings`, variables are only shapes."""
+        self.model, self.findings, self._items = model, findings, dict(data)
+        self.variables: dict[str, Variable] = {}
+        self.used: set[str] = set()
+        self._declared = dict.fromkeys(data, "data")
+        self._taken: set[str] = set()
+        for group in ("minimize", "maximize", "local"):
+            for name in getattr(model, group):
+                if name in self._declared:
+                    raise ProblemError.at(f"/model/{group}/{name}", f"'{name}' is already in {self._declared[name]}")
+                self._declared[name] = group
+                if group != "local":
+                    self._declare(name, MINIMISER if group == "minimize" else MAXIMISER)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._declared
+
+    def item(self, name: str) -> Item:
+        if (found := self._items.get(name)) is not None:
+            self.used.add(name)
+            return found
+        if name in self._declared:
+            raise Misuse(
+                "a local variable may be named only inside the one saddle_max or saddle_min that it belongs to"
+            )
+        if name in ATOMS:
+            raise Misuse(f"this is an atom, and needs arguments: {ATOMS[name].signature}")
+        raise Misuse(f"this name is neither a variable nor in the data{nearest(name, self._declared)}")
+
+    @contextmanager
+    def scope(self, owner: Player, named: Iterable[str]) -> Iterator[None]:
+        """Of an extremum, which takes the locals among these names that no enclosing one has."""
+        own = [name for name in dict.fromkeys(named) if name in self.model.local and name not in self._items]
+        if not own:
+            raise Misuse("an extremum must name a variable that is declared in local")
+        for name in own:
+            if name in self._taken:
+                raise Misuse(f"the local variable '{name}' belongs to another extremum; declare one for each")
+            self._taken.add(name)
+            self._declare(name, owner)
+        yield
+        for name in own:
+            del self._items[name]
+
+    def _declare(self, name: str, player: Player) -> None:
+        group = self._declared[name]
+        spec, at = getattr(self.model, group)[name], f"/model/{group}/{name}"
+        shape = tuple(spec.shape)
+        if self.findings is None:
+            self._items[name] = Item(shape, None, False)
+            return
+        variable = Variable(name, shape, player, Place.whole(at, name), spec.symmetric or spec.PSD, spec.start)
+        variable.semidefinite = spec.PSD
+        self.variables[name], self._items[name] = variable, Item.of(variable.expression)
+        if spec.nonneg:
+            place = Place.whole(f"{at}/nonneg", f"{name} >= 0")
+            self.findings.constraints.append(Constraint(-variable.expression, "<=", place))
+        if spec.PSD:
+            place = Place.whole(f"{at}/PSD", f"{name} >> 0")
+            self.findings.constraints.append(Constraint(-variable.expression, "<<", place))

@@ -1,0 +1,121 @@
+"""Intervals that hold an expression's entries, given the bounds that the constraints put on the variables."""
+
+import numpy as np
+
+from solvers.arrays import EPS, Spread, Vec, compact, full
+from solvers.linalg import maps
+from solvers.linalg.merge import entries
+from solvers.linalg.operator import Operator
+from solvers.model.evaluation import apply
+from solvers.model.expressions import Affine, Node, Variable
+from solvers.model.form import Call, Constraint
+from solvers.model.function import Slope
+from solvers.model.limits import MOST_ENTRIES
+
+Interval = tuple[Vec, Vec]
+
+
+def interval(expression: Affine) -> Interval:
+    """Flat lower and upper ends."""
+    return Ranges().of(expression)
+
+
+class Ranges:
+    """Remembers the intervals of nodes."""
+
+    def __init__(self) -> None:
+        self._known: dict[Node, tuple[Spread, Spread]] = {}
+
+    def of(self, expression: Affine) -> Interval:
+        lower = upper = offset = full(expression.offset, expression.size)
+        for node, op in expression.terms.items():
+            low, high = _image(op, *self._node(node))
+            lower, upper = lower + low, upper + high
+        dust = 4 * EPS * np.abs(offset)
+        lower, upper = (np.where(np.abs(end) <= dust, 0.0, end) for end in (lower, upper))
+        return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+
+    def _node(self, node: Node) -> tuple[Spread, Spread]:
+        if isinstance(node, Variable):
+            return node.lower, node.upper
+        if node not in self._known:
+            self._known[node] = self._call(node) if isinstance(node, Call) else (-np.inf, np.inf)
+        return self._known[node]
+
+    def _call(self, call: Call) -> tuple[Spread, Spread]:
+        """A monotone function takes its extremes at the ends of its arguments' intervals."""
+        function, lowest, highest = call.function, [], []
+        for i, arg in enumerate(call.args):
+            if (slope := function.slope(i)) is Slope.NONE and not arg.is_constant:
+                return function.floor, np.inf
+            low, high = (end.reshape(arg.shape) for end in self.of(arg))
+            if i in function.nonnegative:
+                low, high = np.maximum(low, 0), np.maximum(high, 0)
+            if slope is Slope.EVEN:
+                low, high = np.maximum(np.maximum(low, -high), 0), np.maximum(-low, high)
+            lowest.append(high if slope is Slope.DOWN else low)
+            highest.append(low if slope is Slope.DOWN else high)
+        lower, upper = apply(call, lowest, exact=True), apply(call, highest, exact=True)
+        return np.fmax(lower, function.floor), np.where(np.isnan(upper), np.inf, upper)
+
+
+def _image(op: Operator, lower: Spread, upper: Spread) -> tuple[Spread, Spread]:
+    if isinstance(op, maps.Selection):
+        ends = [np.where(op.weights == 0, 0.0, op.weights * op.pick(end)) for end in (lower, upper)]
+        return np.minimum(*ends), np.maximum(*ends)
+    if op.stored > MOST_ENTRIES or (np.all(lower == -np.inf) and np.all(upper == np.inf)):
+        empty = op.empty_rows()
+        return np.where(empty, 0.0, -np.inf), np.where(empty, 0.0, np.inf)
+    values, i, j = nonzeros(op)
+    ends = [values * full(end, op.cols)[j] for end in (lower, upper)]
+    return np.bincount(i, np.minimum(*ends), op.rows), np.bincount(i, np.maximum(*ends), op.rows)
+
+
+def nonzeros(op: Operator) -> tuple[Vec, Vec, Vec]:
+    """The values, rows and columns of a map's entries."""
+    if isinstance(op, maps.Selection):
+        values, i, j = full(op.weights, op.rows), np.arange(op.rows), op.index
+    else:
+        values, i, j = entries(op.rmul(np.ones(1))[None, :] if op.rows == 1 else maps.matrix_of(op))
+    kept = values != 0
+    return (values, i, j) if kept.all() else (values[kept], i[kept], j[kept])
+
+
+def gather_bounds(constraint: Constraint) -> None:
+    """Tighten the variables' bounds by the rows of a constraint that name one coordinate."""
+    expression = constraint.expression
+    if not all(isinstance(node, Variable) for node in expression.terms):
+        return
+    if constraint.kind == "<<":
+        expression = expression.rearranged(np.diagonal)
+    picks = []
+    for node, op in expression.terms.items():
+        if (pick := maps.as_selection(op)) is None:
+            return
+        picks.append((node, pick, full(pick.weights, pick.rows)))
+    alone = sum(weights != 0 for _, _, weights in picks) == 1
+    for variable, pick, weights in picks:
+        assert isinstance(variable, Variable)
+        if pick.is_diagonal and pick.is_uniform and pick.weights and len(picks) == 1:
+            _tighten_all(variable, -expression.offset / pick.weights + 0.0, pick.weights, constraint.kind == "==")
+            continue
+        rows = np.flatnonzero(alone & (weights != 0))
+        index, weights = pick.index[rows], weights[rows]
+        ends = -full(expression.offset, expression.size)[rows] / weights + 0.0
+        for sign in (1.0, -1.0):
+            chosen = (sign * weights > 0) | (constraint.kind == "==")
+            if chosen.any():
+                bound = np.full(variable.size, np.inf)
+                np.minimum.at(bound, index[chosen], sign * ends[chosen])
+                _tighten_all(variable, sign * bound, sign, False)
+
+
+def _tighten_all(variable: Variable, bound: Spread, sign: float, both: bool) -> None:
+    bounds = [bound]
+    if variable.symmetric and np.ndim(bound):
+        bounds.append(bound.reshape(variable.shape).T.ravel())
+    for each in bounds:
+        if sign > 0 or both:
+            variable.upper = compact(np.minimum(variable.upper, each))
+        if sign < 0 or both:
+            variable.lower = compact(np.maximum(variable.lower, each))

@@ -1,0 +1,131 @@
+"""From a model in the request's format to its normal form."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from math import prod
+
+import numpy as np
+
+from solvers.arrays import EPS, Mat, largest
+from solvers.errors import ProblemError
+from solvers.model.convexity import Prover
+from solvers.model.expressions import Affine, Player, Variable
+from solvers.model.form import Constraint, Form
+from solvers.model.items import data_items, sizes_of
+from solvers.model.limits import MOST_CHARACTERS, Budget
+from solvers.model.names import MAXIMISER, MINIMISER, Names
+from solvers.model.ranges import Ranges, gather_bounds
+from solvers.model.shapes import spoken
+from solvers.model.site import Findings
+from solvers.model.splitting import Holdings, split
+from solvers.model.syntax import Tree, parse_constraint, parse_formula
+from solvers.model.walker import Walker
+from solvers.spec.model import Model
+from solvers.spec.survey import MatrixInfo
+
+MOST_NAMED = 5
+"""In one warning."""
+
+
+def read(model: Model, matrices: Mapping[str, Mat]) -> Form:
+    """Raises ProblemError unless the rules prove the model convex-concave."""
+    return Draft(model, sizes_of(matrices)).form(matrices)
+
+
+class Draft:
+    """A model whose syntax, names, shapes and sizes are right. No array has been allocated to find that out."""
+
+    def __init__(self, model: Model, uploaded: Mapping[str, MatrixInfo]) -> None:
+        if (length := len(model.objective) + sum(map(len, model.subject_to))) > MOST_CHARACTERS:
+            detail = f"the formulas have {length:,} characters together, and the limit is {MOST_CHARACTERS:,}"
+            raise ProblemError.at("/model/subject_to", detail)
+        self.model, self.uploaded, self.characters = model, uploaded, length
+        self.objective = parse_formula(model.objective, "/model/objective")
+        self.relations = [parse_constraint(text, f"/model/subject_to/{i}") for i, text in enumerate(model.subject_to)]
+        data = data_items(model, uploaded, None)
+        self.budget = Budget([*(item.stored for item in data.values()), *(v.size for v in model.variables.values())])
+        walker = Walker(Names(model, data, None), self.budget)
+        with np.errstate(all="ignore"):
+            if prod(shape := walker.item(self.objective).shape) != 1:
+                raise self.objective.place.error(
+                    f"the objective must be a scalar, not {spoken(shape)}; is a sum missing?"
+                )
+            for relation in self.relations:
+                walker.constraints(relation)
+
+    def form(self, matrices: Mapping[str, Mat]) -> Form:
+        with np.errstate(all="ignore"):
+            return self._form(matrices)
+
+    def _form(self, matrices: Mapping[str, Mat]) -> Form:
+        model, findings = self.model, Findings()
+        names = Names(model, data_items(model, self.uploaded, matrices), findings)
+        walker = Walker(names, None, findings)
+        objective = _value(walker, self.objective).reshaped(())
+        stated = [constraint for relation in self.relations for constraint in walker.constraints(relation)]
+        constraints, prover = _needed([*stated, *findings.constraints]), Prover()
+        for call in findings.calls:
+            prover.call(call)
+        held: dict[Player, Holdings] = {}
+        owned: defaultdict[Player, list[Variable]] = defaultdict(list)
+        bound: defaultdict[Player, list[Constraint]] = defaultdict(list)
+        variables = {name: names.variables[name] for name in model.variables if name in names.variables}
+        for variable in variables.values():
+            owned[next(iter(variable.players))].append(variable)
+        for constraint in constraints:
+            prover.constraint(constraint)
+            bound[next(iter(constraint.expression.players), MINIMISER)].append(constraint)
+        for player in (MINIMISER, MAXIMISER, *(extremum.inner for extremum in walker.extrema)):
+            held[player] = player, owned[player], bound[player]
+        for extremum in walker.extrema:
+            outer = next(iter(extremum.players), Player("the rest"))
+            extremum.game = split(extremum.objective, (outer, [], []), held[extremum.inner], prover)
+        game = split(objective, held[MINIMISER], held[MAXIMISER], prover, outermost=True)
+        warnings = findings.warnings + _unused([name for name in model.variables if name not in names.used])
+        constants = model.constants.model_dump(exclude_none=True) if model.constants else {}
+        return Form(game, objective, variables, stated, walker.extrema, prover.nonconvex, warnings, constants)
+
+
+def _value(walker: Walker, tree: Tree) -> Affine:
+    value = walker.item(tree).value
+    assert value is not None
+    return value
+
+
+def _needed(constraints: list[Constraint]) -> list[Constraint]:
+    """Gathers the variables' bounds, and leaves out the conditions of atoms that hold anyway."""
+    for constraint in constraints:
+        if len(constraint.expression.players) > 1:
+            raise constraint.place.error(
+                "a constraint may name the variables of one player only. To tie the players, put the constraint into "
+                "the objective with a multiplier, or use saddle_max with local variables"
+            )
+        if constraint.expression.is_constant:
+            _require_true(constraint)
+        elif constraint.stated:
+            gather_bounds(constraint)
+    kept, ranges = [], Ranges()
+    for constraint in constraints:
+        if constraint.expression.is_constant:
+            continue
+        if not constraint.stated:
+            if constraint.kind == "<=" and ranges.of(constraint.expression)[1].max() <= 0:
+                continue
+            gather_bounds(constraint)
+        kept.append(constraint)
+    return kept
+
+
+def _require_true(constraint: Constraint) -> None:
+    value = constraint.expression.array
+    if constraint.kind == "<<":
+        miss = np.linalg.eigvalsh(value + value.T)[-1] / 2 - value.shape[0] * EPS * largest(value)
+    else:
+        miss = largest(value) if constraint.kind == "==" else value.max()
+    if miss > 0:
+        raise constraint.place.error(f"the domain is empty: this names no variable, and is false by {miss:g}")
+
+
+def _unused(names: list[str]) -> list[str]:
+    listed = ", ".join(names[:MOST_NAMED]) + (f" and {len(names) - MOST_NAMED} more" if names[MOST_NAMED:] else "")
+    return [f"No formula names the variable{'s' * (len(names) > 1)} {listed}."] if names else []

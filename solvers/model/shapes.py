@@ -1,0 +1,92 @@
+"""The shapes of results, worked out before anything is allocated."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from solvers.model.place import Misuse
+from solvers.model.syntax import Subscript
+
+Shape: TypeAlias = tuple[int, ...]
+
+
+def spoken(shape: Shape) -> str:
+    if len(shape) == 2:
+        return f"a {shape[0]} by {shape[1]} matrix"
+    return f"a vector of {shape[0]}" if shape else "a scalar"
+
+
+def fits(first: Shape, second: Shape) -> bool:
+    """Whether the two broadcast."""
+    return all(a == b or 1 in (a, b) for a, b in zip(first[::-1], second[::-1], strict=False))
+
+
+def broadcast(*shapes: Shape) -> Shape:
+    found = shapes[0]
+    for shape in shapes[1:]:
+        if shape == found or not shape:
+            continue
+        if not fits(found, shape):
+            raise Misuse(f"the shapes do not match: {spoken(found)} and {spoken(shape)} cannot be broadcast together")
+        rank = max(len(found), len(shape))
+        found = tuple(map(max, (1,) * (rank - len(found)) + found, (1,) * (rank - len(shape)) + shape))
+    return found
+
+
+def product(left: Shape, right: Shape) -> Shape:
+    if not left or not right:
+        raise Misuse("@ takes vectors and matrices; write * to multiply by a scalar")
+    if left[-1] != right[0]:
+        turned = (len(left) == 2 and left[0] == right[0]) or (len(right) == 2 and right[1] == left[-1])
+        hint = "; is a .T missing?" if turned else ""
+        raise Misuse(f"the shapes do not match: {spoken(left)} cannot multiply {spoken(right)}{hint}")
+    return left[:-1] + right[1:]
+
+
+def indexed(shape: Shape, subscript: Subscript) -> Shape:
+    if sum(index is not None for index in subscript) > len(shape):
+        raise Misuse(f"too many indices for {spoken(shape)}")
+    sides, found = iter(shape), []
+    for index in subscript:
+        if index is None:
+            found.append(1)
+        elif isinstance(index, slice):
+            if index.step == 0:
+                raise Misuse("the step of a slice cannot be 0")
+            found.append(len(range(next(sides))[index]))
+        elif not -(side := next(sides)) <= index < side:
+            raise Misuse(f"the index {index} is outside {spoken(shape)}; indices run from 0")
+    found += sides
+    if 0 in found:
+        raise Misuse(f"the slice selects nothing from {spoken(shape)}")
+    if len(found) > 2:
+        raise Misuse("an expression may have at most two axes")
+    return tuple(found)
+
+
+def axis_of(shape: Shape, axis: int) -> int:
+    if not -len(shape) <= axis < len(shape):
+        raise Misuse(f"{spoken(shape)} has no axis {axis}")
+    return axis % len(shape)
+
+
+def reduced(shape: Shape, axis: int | None) -> Shape:
+    return () if axis is None else tuple(side for i, side in enumerate(shape) if i != axis_of(shape, axis))
+
+
+def square(shape: Shape) -> int:
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise Misuse(f"a square matrix is needed, not {spoken(shape)}")
+    return shape[0]
+
+
+def stacked(shapes: Sequence[Shape], axis: int) -> Shape:
+    """Of NumPy's vstack (axis 0) and hstack (axis 1)."""
+    if axis == 1 and all(len(shape) < 2 for shape in shapes):
+        return (sum(shape[0] if shape else 1 for shape in shapes),)
+    blocks = [(1, 1, *shape)[-2:] if axis == 0 else shape for shape in shapes]
+    first = next(block for block in blocks if len(block) == 2)
+    for shape, block in zip(shapes, blocks, strict=True):
+        if len(block) < 2 or block[1 - axis] != first[1 - axis]:
+            raise Misuse(f"the shapes do not match: {spoken(shape)} cannot be stacked with {spoken(first)}")
+    total = sum(block[axis] for block in blocks)
+    return (total, first[1]) if axis == 0 else (first[0], total)

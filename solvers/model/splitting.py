@@ -1,0 +1,90 @@
+"""Splits an objective into each player's own cost, inner products of the two, and saddle functions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from solvers.arrays import Vec, compact
+from solvers.linalg.operator import Operator, best_form
+from solvers.model import algebra
+from solvers.model.convexity import Prover
+from solvers.model.expressions import Affine, Node, Player, Variable
+from solvers.model.form import Call, Constraint, Coupling, Game, Pair, Part, Product
+from solvers.model.limits import MOST_ENTRIES
+
+Holdings = tuple[Player, list[Variable], list[Constraint]]
+
+
+def split(objective: Affine, x: Holdings, y: Holdings, prover: Prover | None, *, outermost: bool = False) -> Game:
+    """Without a prover, the objective is taken to obey the rules."""
+    own: tuple[dict[Node, Operator], dict[Node, Operator]] = {}, {}
+    pairs, couplings = [], []
+    for node, weights in objective.coefficients().items():
+        if not np.isfinite(weights).all():
+            raise node.place.error("its coefficient in the objective overflows")
+        if isinstance(node, Product):
+            pairs += [_pair(node, weights, x[0], prover, outermost)] if weights.any() else []
+        elif len(node.players) == 2:
+            assert isinstance(node, Call)
+            couplings += [_coupling(node, float(weights[0]), x[0], y[0])] if weights[0] else []
+        elif x[0] in node.players or (not node.players and weights[0] > 0):
+            own[0][node] = Operator(weights[None, :])
+        else:
+            own[1][node] = Operator(-weights[None, :])
+    parts = [Part(side[0], side[1], Affine((), terms), side[2]) for side, terms in zip((x, y), own, strict=True)]
+    if prover is not None:
+        prover.cost(parts[0].cost, x[0], minimises=True, may_be_nonconvex=outermost)
+        prover.cost(parts[1].cost, y[0], minimises=False, may_be_nonconvex=False)
+    return Game(parts[0], parts[1], pairs, couplings, float(np.sum(objective.offset)))
+
+
+def _coupling(call: Call, weight: float, x: Player, y: Player) -> Coupling:
+    if (x in call.args[0].players) != (weight > 0):
+        owner = x if x in call.args[0].players else y
+        raise call.place.error(
+            f"a saddle atom is convex in its first argument, which here belongs to {owner.title}, so it must be "
+            f"{'added' if owner is x else 'subtracted'}; or swap the roles of the variables"
+        )
+    return Coupling(weight, call)
+
+
+def _pair(product: Product, weights: Vec, x: Player, prover: Prover | None, outermost: bool) -> Pair:
+    left, right = product.left, product.right
+    if product.of_matrices:
+        left, right, weights = _entrywise(product, weights)
+    sides = [(left, False), (right, product.right_is_weight)]
+    (of_x, x_is_weight), (of_y, y_is_weight) = sides if x in left.players else sides[::-1]
+    if prover is not None:
+        prover.factor(of_x, of_y, weights, product.place, other_is_weight=y_is_weight, may_be_nonconvex=outermost)
+        prover.factor(of_y, of_x, -weights, product.place, other_is_weight=x_is_weight, may_be_nonconvex=False)
+    of_x, of_y = of_x.flat, of_y.flat
+    if not weights.all():
+        kept = np.flatnonzero(weights)
+        of_x, of_y, weights = of_x[kept], of_y[kept], weights[kept]
+    return Pair(of_x * compact(weights), of_y, product.place)
+
+
+def _entrywise(product: Product, weights: Vec) -> tuple[Affine, Affine, Vec]:
+    """⟨C, L R⟩ as a weighted sum of entrywise products."""
+    left = product.left.reshaped((1, *product.left.shape)[-2:])
+    right = product.right.reshaped((*product.right.shape, 1)[:2])
+    table = weights.reshape(left.shape[0], right.shape[1])
+    if left.is_affine and right.is_affine:
+        if _is_multiple_of_identity(table):
+            return left, right.T, np.full(left.size, table[0, 0])
+        factor = best_form(sp.csr_array(table)) if np.count_nonzero(table) < table.size / 10 else table
+        if left.size <= right.size:
+            return left, algebra.matmul(Affine.of(factor), right.T), np.ones(left.size)
+        return algebra.matmul(Affine.of(factor.T), left), right.T, np.ones(right.size)
+    i, j = np.nonzero(table)
+    if i.size * left.shape[1] > MOST_ENTRIES:
+        raise product.place.error(f"this is a sum of more than {MOST_ENTRIES:,} products, which is the limit")
+    return left[i], right.T[j], np.repeat(table[i, j], left.shape[1])
+
+
+def _is_multiple_of_identity(table: Vec) -> bool:
+    sides: Sequence[int] = table.shape
+    return bool(
+        sides[0] == sides[1] == np.count_nonzero(table) and table[0, 0] and (table.diagonal() == table[0, 0]).all()
+    )

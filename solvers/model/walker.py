@@ -1,0 +1,276 @@
+"""Walks the tree of a formula. A first walk works out shapes and sizes alone; a second builds the expressions."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from math import prod
+
+import numpy as np
+
+from solvers.arrays import largest
+from solvers.model import algebra, shapes
+from solvers.model.arguments import EXTREMA, atom_named, bind
+from solvers.model.atoms import ATOMS
+from solvers.model.atoms.entrywise import power
+from solvers.model.expressions import Affine, Player, total
+from solvers.model.form import Constraint, Extremum
+from solvers.model.items import TINY_DATUM, Item, as_factors, beside_matrices
+from solvers.model.limits import Budget
+from solvers.model.names import Names
+from solvers.model.place import Misuse
+from solvers.model.shapes import Shape, spoken
+from solvers.model.site import Findings, Site
+from solvers.model.syntax import Tree
+
+
+@dataclass
+class Walker:
+    names: Names
+    budget: Budget | None
+    """Only the first walk has one."""
+    findings: Findings = field(default_factory=Findings)
+    extrema: list[Extremum] = field(default_factory=list)
+    _calls: list[dict[str, Item]] = field(default_factory=lambda: [{}])
+    """For each open scope, the calls that were read in it, by their text."""
+
+    def item(self, tree: Tree) -> Item:
+        try:
+            read: Callable[[Tree], Item] = getattr(self, f"_{tree.kind}", self._misplaced)
+            return read(tree)
+        except Misuse as error:
+            raise tree.place.error(str(error)) from None
+
+    def constraints(self, tree: Tree) -> list[Constraint]:
+        """Those of a relation, one for each comparison of a chain. The first walk gives none."""
+        if tree.kind != "relation":
+            raise tree.place.error("a constraint needs one of <=, >=, ==, >> and <<")
+        found = []
+        for mark, sides in zip(tree.marks[1:], pairwise(map(self.item, tree.parts)), strict=True):
+            try:
+                sides = sides[::-1] if mark in (">=", ">>") else sides
+                difference = self._signed(beside_matrices(sides), "+-", keep_sparse=False)
+                if mark in (">>", "<<"):
+                    shapes.square(difference.shape)
+            except Misuse as error:
+                raise tree.place.error(str(error)) from None
+            if self.budget is not None:
+                self.budget.rows += prod(difference.shape)
+            elif difference.value is not None:
+                kind = "==" if mark == "==" else "<=" if mark in ("<=", ">=") else "<<"
+                found.append(Constraint(difference.value, kind, tree.place, stated=True))  # type: ignore[arg-type]
+        return found
+
+    def _result(
+        self,
+        shape: Shape,
+        operands: Sequence[Item],
+        build: Callable[..., Affine],
+        *,
+        sparse: bool = False,
+        reads: int = 0,
+    ) -> Item:
+        """`sparse` says that sparse constants stay so, and `reads` how many entries are read beyond those written."""
+        constant = all(operand.is_constant for operand in operands)
+        if self.budget is not None:
+            nonzeros = None
+            if sparse and constant and len(shape) == 2:
+                nonzeros = min(prod(shape), sum(operand.stored for operand in operands))
+            item = Item(shape, None, constant, nonzeros)
+            self.budget.spend(item.stored, reads)
+            if prod(shape) > TINY_DATUM or any(operand.value is None for operand in operands):
+                return item
+        value = build(*(operand.value for operand in operands))
+        numbers = value.constant.data if value.is_sparse else value.constant
+        if not largest(numbers) < np.inf:
+            raise Misuse("its constant part is not a finite number")
+        return Item.of(value)
+
+    def _misplaced(self, tree: Tree) -> Item:
+        causes = {
+            "word": "a word in quotes is only for the p of a norm, or the order of vec and reshape",
+            "tuple": "numbers in round brackets are only for the shape of reshape",
+        }
+        raise Misuse(causes.get(tree.kind, "a constraint may stand only in subject_to, or in the list of an extremum"))
+
+    def _number(self, tree: Tree) -> Item:
+        return Item((), Affine((), {}, float(tree.text)), True)
+
+    def _name(self, tree: Tree) -> Item:
+        return self.names.item(tree.text)
+
+    def _list(self, tree: Tree) -> Item:
+        """As NumPy reads one: scalars make a vector, and vectors the rows of a matrix."""
+        items = [self.item(part) for part in tree.parts]
+        if not items or len({item.shape for item in items}) > 1 or len(items[0].shape) > 1:
+            raise Misuse("a list holds scalars, or vectors of one length; hstack and vstack join other shapes")
+        shape = (len(items), *items[0].shape)
+        return self._result(shape, items, lambda *values: algebra.joined(values).reshaped(shape))
+
+    def _sum(self, tree: Tree) -> Item:
+        return self._signed(beside_matrices([self.item(part) for part in tree.parts]), tree.marks)
+
+    def _signed(self, items: Sequence[Item], signs: Sequence[str], *, keep_sparse: bool = True) -> Item:
+        def build(*values: Affine) -> Affine:
+            return total([value if sign == "+" else -value for value, sign in zip(values, signs, strict=True)])
+
+        shape = shapes.broadcast(*(item.shape for item in items))
+        sparse = keep_sparse and all(item.nonzeros is not None for item in items)
+        found = self._result(shape, items, build, sparse=sparse, reads=0 if sparse else (len(items) - 1) * prod(shape))
+        return _as_flexible(found, items)
+
+    def _product(self, tree: Tree) -> Item:
+        """Scalar constants are applied last, so that `2 * A @ x` does not copy A."""
+        site, found, scalars = Site(tree.place, self.findings), None, []
+        for mark, part in zip(tree.marks, tree.parts, strict=True):
+            if "@" in tree.marks and mark != "/" and part.kind == "sum" and len(part.parts) == 1:
+                scalars.append(("*", Item((), Affine((), {}, -1.0), True)))
+                part = part.parts[0]
+            item = self.item(part)
+            if found is None:
+                found = item
+            elif mark == "@":
+                found = self._matmul(site, *as_factors(found, item))
+            elif "@" in tree.marks and item.is_constant and not item.shape:
+                scalars.append((mark, item))
+            elif "@" in tree.marks and found.is_constant and not found.shape and mark == "*":
+                scalars.append((mark, found))
+                found = item
+            else:
+                found = self._entrywise(site, mark, found, item)
+        assert found is not None
+        for mark, item in scalars:
+            found = self._entrywise(site, mark, found, item)
+        return found
+
+    def _entrywise(self, site: Site, mark: str, left: Item, right: Item) -> Item:
+        if mark == "/" and not right.is_constant:
+            raise Misuse("/ needs a constant divisor. Write inv_pos(x) for 1 / x, and quad_over_lin(x, y) for x**2 / y")
+        items = beside_matrices([left, right])
+        shape = shapes.broadcast(*(item.shape for item in items))
+        sparse = any(item.nonzeros is not None and item.shape == shape for item in items[: 1 + (mark == "*")])
+        return _as_flexible(self._result(shape, items, site.multiply if mark == "*" else _divide, sparse=sparse), items)
+
+    def _matmul(self, site: Site, left: Item, right: Item) -> Item:
+        shape, inner = shapes.product(left.shape, right.shape), right.shape[0]
+        if self.budget is not None and left.is_constant and right.is_constant:
+            sides = prod(left.shape) // inner, prod(right.shape) // inner
+            self.budget.multiply(
+                min(left.stored * sides[1], right.stored * sides[0]) if None in (left.nonzeros, right.nonzeros) else 0
+            )
+        reads = sum(item.stored for item in (left, right) if not item.is_constant)
+        return self._result(
+            shape, [left, right], site.matmul, sparse=None not in (left.nonzeros, right.nonzeros), reads=reads
+        )
+
+    def _power(self, tree: Tree) -> Item:
+        base, exponent = map(self.item, tree.parts)
+        if not exponent.is_constant:
+            raise Misuse("the exponent must be constant. Write exp(log(a) * x) for a**x")
+        p, site = self._setting(tree.parts[1], exponent), Site(tree.place, self.findings)
+        return self._curved(self._result(base.shape, [base], lambda x: power(site, x, p)), base.stored)
+
+    def _setting(self, tree: Tree, item: Item | None = None) -> float:
+        item = item or self.item(tree)
+        if item.value is None or not item.is_constant or item.value.size != 1:
+            raise tree.place.error(
+                "one number is needed here: written out, a scalar of the data, or computed from such"
+            )
+        return float(item.value.array.sum())
+
+    def _curved(self, item: Item, entries: int) -> Item:
+        if self.budget is not None and not item.is_constant:
+            self.budget.curved += entries
+        return item
+
+    def _index(self, tree: Tree) -> Item:
+        item, subscript = self.item(tree.parts[0]), tree.subscript
+        if subscript is None:
+            if self.budget is not None and not item.is_constant:  # a constant's transpose is a view
+                self.budget.spend(item.stored, 0)
+            as_matrix = item.as_matrix and item.as_matrix[::-1]
+            return replace(item, shape=item.shape[::-1], value=item.value and item.value.T, as_matrix=as_matrix)
+        item = item.matrix if sum(index is not None for index in subscript) == 2 else item
+        shape = shapes.indexed(item.shape, subscript)
+        return self._result(shape, [item], lambda x: x[subscript], sparse=item.nonzeros is not None)
+
+    def _call(self, tree: Tree) -> Item:
+        seen, text = self._calls[-1], tree.place.text
+        if text not in seen:
+            seen[text] = self._extremum(tree) if tree.text in EXTREMA else self._atom(tree)
+        return seen[text]
+
+    def _atom(self, tree: Tree) -> Item:
+        if tree.text not in ATOMS and tree.text in self.names:
+            raise Misuse("this name is not an atom. Write * for a product, and [] for an index")
+        atom, site = atom_named(tree.text), Site(tree.place, self.findings)
+        parts, settings = bind(atom, tree, self._setting)
+        items: Sequence[Item] = [self.item(part) for part in parts]
+        items = beside_matrices(items) if atom.name in MEETS_MATRICES else items
+        try:
+            shape = atom.shape(*(item.shape for item in items), **settings)
+        except Misuse:
+            if not any(item.as_matrix for item in items):
+                raise
+            items = [item.matrix for item in items]
+            shape = atom.shape(*(item.shape for item in items), **settings)
+        sparse = atom.keeps_sparse and (atom.name == "diag" or any(item.nonzeros is not None for item in items))
+        reads = sum(item.stored for item in items)
+        found = self._result(
+            shape, items, lambda *args: atom.build(site, *args, **settings), sparse=sparse, reads=reads
+        )
+        return found if atom.build.__module__.endswith(".affine") else self._curved(found, reads)
+
+    def _extremum(self, tree: Tree) -> Item:
+        if any(tree.marks) or len(tree.parts) not in (1, 2) or (tree.parts[-1].kind != "list" and len(tree.parts) == 2):
+            raise Misuse(f"the atom is {tree.text}(f, [constraint, …])")
+        inner = Player(f"the extremum {tree.place.quoted}")
+        with self.names.scope(inner, _named_in(tree)):
+            self._calls.append({})
+            objective = self.item(tree.parts[0])
+            constraints = [
+                each for listed in tree.parts[1:] for part in listed.parts for each in self.constraints(part)
+            ]
+            self._calls.pop()
+        if prod(objective.shape) != 1:
+            raise tree.parts[0].place.error(
+                f"the function of an extremum must be a scalar, not {spoken(objective.shape)}"
+            )
+        if self.budget is not None or objective.value is None:
+            return Item((), None, False)
+        for constraint in constraints:
+            if constraint.expression.players - {inner}:
+                raise constraint.place.error("the constraints of an extremum may name its own local variables only")
+        self.findings.constraints += constraints
+        sign = 1.0 if tree.text == "saddle_max" else -1.0
+        node = Extremum(objective.value * sign, inner, tree.place)
+        if len(node.players) > 1:
+            raise Misuse("besides its locals, an extremum may name the variables of one player only")
+        self.extrema.append(node)
+        return Item.of(node.expression * sign)
+
+
+MEETS_MATRICES = frozenset({"multiply", "maximum", "minimum", "rel_entr", "kl_div", "gaussian_capacity"})
+"""The atoms that broadcast several arguments."""
+
+
+def _as_flexible(found: Item, operands: Sequence[Item]) -> Item:
+    """What is computed from an upload and scalars alone may still serve as a matrix."""
+    shaped = [item for item in operands if item.shape]
+    return replace(found, as_matrix=shaped[0].as_matrix) if len(shaped) == 1 and shaped[0].as_matrix else found
+
+
+def _divide(numerator: Affine, divisor: Affine) -> Affine:
+    if not divisor.array.all():
+        raise Misuse("this divides by 0")
+    if numerator.is_constant and not numerator.is_sparse:
+        return Affine.of(numerator.array / divisor.array)
+    return numerator * (1 / divisor.array)
+
+
+def _named_in(tree: Tree) -> Iterator[str]:
+    """The names in a tree, outside of the extrema within it."""
+    for part in tree.parts:
+        if part.kind == "name":
+            yield part.text
+        elif part.kind != "call" or part.text not in EXTREMA:
+            yield from _named_in(part)
