@@ -1,7 +1,18 @@
 """The one table of schemes. The planner, the list of methods and the tests all read it."""
 
 from solvers.result import MethodInfo
-from solvers.schemes import cutting, interior, mirror_prox, nonconvex, primal_dual, quasi_newton, smooth
+from solvers.schemes import (
+    coordinate,
+    cutting,
+    interior,
+    mirror_prox,
+    network,
+    nonconvex,
+    policy,
+    primal_dual,
+    quasi_newton,
+    smooth,
+)
 from solvers.schemes.base import Scheme
 
 SCHEMES: dict[str, Scheme] = {
@@ -13,6 +24,9 @@ SCHEMES: dict[str, Scheme] = {
         mirror_prox.SCHEME,
         quasi_newton.SCHEME,
         interior.SCHEME,
+        coordinate.SCHEME,
+        *network.SCHEMES,
+        policy.SCHEME,
         *nonconvex.SCHEMES,
     )
 }

@@ -81,6 +81,11 @@ class Task:
     def start(self, view: Oracles) -> tuple[Vec, Vec]:
         return (self.y, self.x) if view.is_swapped else (self.x, self.y)
 
+    def affordable(self, steps: int, calls_each: int) -> int:
+        """How many of these steps a kernel may take at once, so that the driver can keep the limit on oracle calls."""
+        most = self.options.max_oracle_calls
+        return steps if most is None else max(min(steps, (most - self.oracles.tally.calls) // (8 * calls_each)), 1)
+
     def note(self, line: str) -> None:
         if line not in self.notes:
             self.notes.append(line)

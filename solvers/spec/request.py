@@ -28,6 +28,10 @@ MethodName = Literal[
     "adaptive_uaf",
     "quasi_newton",
     "interior_point",
+    "coordinate_descent",
+    "network_simplex",
+    "sinkhorn",
+    "policy_iteration",
 ]
 
 

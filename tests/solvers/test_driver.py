@@ -6,14 +6,12 @@ import json
 import numpy as np
 import pytest
 
-from solvers import methods, solve
+from solvers import solve
 from tests.referee import families
-
-METHODS = ["auto", *(method.name for method in methods())]
 
 
 def everyone_applies():
-    """A problem that no scheme refuses."""
+    """A problem that no scheme refuses, except those that are made for one structure."""
     rng, box = np.random.default_rng(0), {"type": "box", "lower": -1.0, "upper": 1.0}
     a, target = families.classes(rng, 60, 4)
     return {
@@ -25,7 +23,8 @@ def everyone_applies():
     }
 
 
-CONVEX = [method for method in METHODS if method != "adaptive_uaf"]
+PLAN = solve(everyone_applies(), {"method": "adaptive_uaf", "time_limit": 1e-9}).plan
+CONVEX = ["auto", *(other.method for other in PLAN.alternatives if other.refusal is None)]
 VALUE = solve(everyone_applies(), {"tolerance": 1e-11}).value
 
 

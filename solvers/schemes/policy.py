@@ -1,0 +1,161 @@
+"""Policy iteration, for the linear program of a discounted Markov decision process.
+
+One player holds the values v, at a cost c·v; the other weighs the rows Bv + r ≤ 0, one for each action of each state.
+A row has one negative entry, at its state, which outweighs the rest. Between exact evaluations, Gauss-Seidel sweeps of
+value iteration carry improvements across the states, which saves most of the factorisations.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import bicgstab, splu
+
+from solvers import cost
+from solvers.arrays import EPS, Mat, Vec, full, is_zero, largest, least, most
+from solvers.cost import Cost
+from solvers.kernels.coordinates import value_sweeps
+from solvers.kernels.signature import indices, rows_of
+from solvers.oracles import Oracles
+from solvers.schemes.base import Scheme, Step, Steps, Task
+from solvers.schemes.structure import Coupling, is_linear, views
+from solvers.tally import charge
+
+NAME = "policy_iteration"
+SWEEPS = 30
+"""Between two evaluations. They cost about half of a factorisation on a grid."""
+KRYLOV_STEPS = 40
+"""A chain that mixes fast is solved in this many, and would fill a factorisation. One that does not is factored."""
+FEWEST_STATES = 200
+"""A smaller linear program is no slower in a general engine, which needs no compiled kernel."""
+TYPICAL_POLICIES = 10
+
+
+@dataclass(frozen=True)
+class Process:
+    """Action a, of the state `state[a]`, offers it (moves·v)ₐ + rewardₐ. The actions are sorted by state."""
+
+    view: Oracles
+    sign: float
+    """The view's x is this times v: −1 where v stands for costs that are minimised."""
+    row: Vec
+    """Of each action, in the view's y."""
+    own: Vec
+    """The size of that row's negative entry."""
+    state: Vec
+    moves: Mat
+    reward: Vec
+    weights: Vec
+    """c."""
+
+
+def _read(view: Oracles) -> Process | None:
+    values, rows, coupling = view.x.simple.terms, view.y.simple.terms, Coupling(view)
+    if not (is_linear(view.x) and is_linear(view.y) and view.y.dim >= view.x.dim > 0):
+        return None
+    if values.has_lower or values.has_upper or rows.has_upper or not is_zero(rows.lower):
+        return None
+    sign = 1.0 if most(values.linear) > 0 else -1.0
+    if least(weights := sign * full(values.linear, view.x.dim)) < 0:
+        return None
+    b = sign * coupling.sparse()
+    negative, owner = b.data < 0, np.repeat(np.arange(view.y.dim), np.diff(b.indptr))
+    row, state, own = owner[negative], b.indices[negative], -b.data[negative]
+    if not np.array_equal(row, np.arange(view.y.dim)) or np.unique(state).size < view.x.dim:
+        return None
+    b.data = np.where(negative, 0.0, b.data / own[owner])
+    b.eliminate_zeros()
+    if most(b @ np.ones(view.x.dim)) > 1 - 1e-12:
+        return None
+    row = np.argsort(state, kind="stable")
+    reward = -full(rows.linear, view.y.dim) / own
+    return Process(view, sign, row, own[row], state[row], b[row], reward[row], weights)
+
+
+def process_of(task: Task) -> Process | None:
+    if NAME not in task.memory:
+        task.memory[NAME] = next(filter(None, map(_read, views(task.oracles))), None)
+    found: Process | None = task.memory[NAME]
+    return found
+
+
+def speciality(task: Task) -> str | None:
+    large = min(task.oracles.x.dim, task.oracles.y.dim) >= FEWEST_STATES
+    return "The rows are those of a discounted Markov decision process" if large and process_of(task) else None
+
+
+def predicted_cost(task: Task) -> Cost:
+    process = process_of(task)
+    assert process is not None
+    entries = process.moves.nnz
+    return TYPICAL_POLICIES * (
+        cost.compiled(SWEEPS * entries) + cost.sparse_factorisation(process.weights.size, entries)
+    )
+
+
+class Evaluation:
+    """Solves with I − P, and with its transpose, for the transitions P of one policy."""
+
+    def __init__(self) -> None:
+        self.mixes_fast = True
+        self._factors: Any = None
+
+    def of(self, transitions: Mat) -> None:
+        self.matrix, self._factors = sp.eye_array(transitions.shape[0], format="csr") - transitions, None
+        charge(cost.sparse_assembly(transitions.nnz, 2))
+
+    def solve(self, right: Vec, guess: Vec, *, transposed: bool = False) -> Vec:
+        a, size = self.matrix, right.size
+        if self.mixes_fast:
+            charge(KRYLOV_STEPS * (2 * cost.sparse_product(a.nnz, size) + cost.vector_ops(15, size)))
+            scale = largest(right) or 1.0
+            found, failed = bicgstab(
+                a.T if transposed else a, right / scale, guess / scale, rtol=1e-14, maxiter=KRYLOV_STEPS
+            )
+            if not failed:
+                return np.asarray(scale * found)
+            self.mixes_fast = False
+        if self._factors is None:  # the diagonal dominates, so no pivoting is needed
+            self._factors = splu(a.T, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+            charge(cost.sparse_factorisation(size, self._factors.nnz))
+        return np.asarray(self._factors.solve(right, "N" if transposed else "T"))
+
+
+def run(task: Task) -> Steps:
+    process = process_of(task)
+    assert process is not None
+    view, moves, reward, states = process.view, process.moves, process.reward, process.weights.size
+    view.enter("policies")
+    first = indices(np.searchsorted(process.state, np.arange(states + 1)))
+    v, policy, evaluation, count = np.zeros(states), first[:-1].copy(), Evaluation(), 0
+    while True:
+        value_sweeps(rows_of(moves), reward, first, v, policy, SWEEPS)
+        charge(cost.compiled(SWEEPS * moves.nnz, 4 * SWEEPS * reward.size))
+        evaluation.of(moves[policy])
+        v, count = evaluation.solve(reward[policy], v), count + 1
+        advantage = moves @ v + reward - v[process.state]
+        view.count_gradient(view.y, SWEEPS + 1)
+        optimal = most(advantage) <= 4 * largest(advantage[policy]) + 4 * EPS * largest(v)
+        if not optimal and count < TYPICAL_POLICIES:
+            yield None
+            continue
+        occupancy, y = evaluation.solve(process.weights, process.weights, transposed=True), np.zeros(view.y.dim)
+        y[process.row[policy]] = np.maximum(occupancy, 0.0) / process.own[policy]
+        lift = np.maximum(advantage + 32 * EPS * largest(v), 0.0) / (1 - moves @ np.ones(states))
+        yield Step(process.sign * (v + most(lift)), y, 0.0, iterations=count).seen_from(view)
+        if optimal:
+            return
+        count = 0
+
+
+SCHEME = Scheme(
+    name=NAME,
+    summary="Policy iteration, with compiled Gauss-Seidel sweeps between the exact evaluations.",
+    assumptions="S is the linear program of a discounted Markov decision process.",
+    complexity="Finite; in practice about ten sparse solves.",
+    run=run,
+    cost=predicted_cost,
+    refusal=lambda task: None if process_of(task) else "needs the linear program of a discounted decision process",
+    speciality=speciality,
+)

@@ -1,0 +1,77 @@
+"""The bilinear coupling as one view sees it, for the schemes that look for structure in its entries."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from solvers import cost
+from solvers.arrays import Mat, Vec, is_zero
+from solvers.linalg.maps import matrix_of
+from solvers.linalg.operator import Operator
+from solvers.oracles import Oracles, Player
+from solvers.tally import charge
+from solvers.terms.links import Bilinear
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """The view's minimiser x pays sign · y·Ax. The parts of A are (rows, columns, operator)."""
+
+    view: Oracles
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.view.is_swapped else 1.0
+
+    @cached_property
+    def _links(self) -> list[Bilinear]:
+        return [link for link in self.view.saddle.links if isinstance(link, Bilinear)]
+
+    @cached_property
+    def parts(self) -> list[tuple[slice, slice, Operator]]:
+        if self.view.is_swapped:
+            return [(link.cols, link.rows, link.op.T) for link in self._links]
+        return [(link.rows, link.cols, link.op) for link in self._links]
+
+    @cached_property
+    def stored(self) -> int:
+        return sum(link.op.stored for link in self._links)
+
+    def sparse(self) -> Mat:
+        """sign · A, by rows."""
+        blocks = [(rows.start, cols.start, matrix_of(op)) for rows, cols, op in self.parts]
+        whole = assembled(blocks, (self.view.y.dim, self.view.x.dim))
+        return -whole if self.view.is_swapped else whole
+
+
+def assembled(blocks: list[tuple[int, int, Mat]], shape: tuple[int, int]) -> Mat:
+    """The sum of blocks, each with its first row and column, as one sparse matrix by rows."""
+    if len(blocks) == 1 and blocks[0][2].shape == shape:
+        return sp.csr_array(blocks[0][2])
+    total = sp.csr_array(shape)
+    for row, column, block in blocks:
+        a = sp.csr_array(block)
+        starts = np.pad(a.indptr, (row, shape[0] - row - a.shape[0]), mode="edge")
+        total = total + sp.csr_array((a.data, a.indices + column, starts), shape=shape)
+        charge(cost.sparse_assembly(0) + cost.vector_ops(4, total.nnz))
+    return total
+
+
+def views(oracles: Oracles) -> tuple[Oracles, ...]:
+    """The two views of a bilinear problem; none of any other."""
+    return (oracles, oracles.swapped()) if oracles.saddle.bilinear else ()
+
+
+def is_linear(player: Player, *, or_entropic: bool = False) -> bool:
+    """Whether the player's own function is linear, on a box."""
+    terms = player.simple.terms
+    plain = is_zero(terms.quad) and is_zero(terms.l1) and (or_entropic or is_zero(terms.entropy))
+    return plain and not (player.side.differentiable or player.simple.ties)
+
+
+def at_rest(player: Player, z: Vec) -> Vec:
+    """Where the player goes if the other has no hold on it: right for the coordinates that no row touches."""
+    best = player.simple.prox(z, None, 0.0)
+    return np.where(np.isfinite(best), best, z)
