@@ -53,11 +53,11 @@ def largest(v: Spread) -> float:
 
 
 def least(v: Spread) -> float:
-    return float(v.min()) if isinstance(v, np.ndarray) else float(v)
+    return float(v.min(initial=np.inf)) if isinstance(v, np.ndarray) else float(v)
 
 
 def most(v: Spread) -> float:
-    return float(v.max()) if isinstance(v, np.ndarray) else float(v)
+    return float(v.max(initial=-np.inf)) if isinstance(v, np.ndarray) else float(v)
 
 
 def is_zero(v: Spread) -> bool:
@@ -68,8 +68,8 @@ def is_zero(v: Spread) -> bool:
 def compact(v: Spread) -> Spread:
     """One float if all entries are equal, else the array."""
     if isinstance(v, np.ndarray):
-        first = float(v.flat[0])
-        return first if v.flat[-1] == first and (v == first).all() else v
+        first = float(v.flat[0]) if v.size else 0.0
+        return first if not v.size or (v.flat[-1] == first and (v == first).all()) else v
     return float(v)
 
 

@@ -21,7 +21,9 @@ from solvers.problem.constants import Constants
 from solvers.problem.reading import Reader
 from solvers.problem.scale import objective_scale
 from solvers.problem.side import SideBuilder
+from solvers.reformulate.idle import Reduced, without_idle
 from solvers.reformulate.lift import lift
+from solvers.registry import SCHEMES
 from solvers.result import Plan, Progress, Result, Status
 from solvers.schemes.base import Task
 from solvers.session import ENDINGS, Session
@@ -55,7 +57,7 @@ def solve(
         return models.solve(problem, options, matrices, on_progress, should_stop, on_checkpoint)
     check_shapes(problem, {key: MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()})
     with np.errstate(all="ignore"), Tally().recording():
-        task, constants, warnings = _prepare(problem, options, matrices)
+        task, constants, warnings, reduced = _prepare(problem, options, matrices)
         original = Oracles.of(task.lifting.original, constants, task.oracles.tally)
         scale = objective_scale(original.saddle)
         task.target = options.tolerance * scale
@@ -64,7 +66,8 @@ def solve(
         judge: Judge = (ConvexJudge if convex else StationarityJudge)(original, scale, options.tolerance)
         find_ray = (RayFinder if convex else DescentRay)(task.lifting)
         driver = Driver(task, judge, find_ray, began, should_stop, on_progress)
-        return Session(driver, choice, constants, warnings, on_checkpoint).solve()
+        checkpoint = None if on_checkpoint is None else lambda result: on_checkpoint(reduced.restored(result))
+        return reduced.restored(Session(driver, choice, constants, warnings, checkpoint).solve())
 
 
 def as_statement(problem: Problem | Model | Mapping[str, Any]) -> Problem | Model:
@@ -88,13 +91,22 @@ def check(problem: Problem | Model, options: Options, uploaded: Mapping[str, Mat
                 planner.refusals(_prepare(problem, options, {})[0])
 
 
-def _prepare(problem: Problem, options: Options, matrices: Mapping[str, Mat]) -> tuple[Task, Constants, list[str]]:
-    lifting = lift(build(problem, matrices))
-    constants = Constants(lifting.original)
-    warnings = constants.accept(problem.constants.model_dump(exclude_none=True)) if problem.constants else []
-    lifted = lifting.saddle
-    oracles = Oracles.of(lifted, constants.carried_to(lifted), running_tally())
-    return Task(lifting, oracles, options, lifted.x.start, lifted.y.start, options.tolerance), constants, warnings
+def _prepare(
+    problem: Problem, options: Options, matrices: Mapping[str, Mat]
+) -> tuple[Task, Constants, list[str], Reduced]:
+    """An idle player stays if the caller states constants, or names a scheme that applies as the problem stands."""
+    saddle = build(problem, matrices)
+    given = problem.constants.model_dump(exclude_none=True) if problem.constants else {}
+    whole = Reduced(saddle, {})
+    fewer = whole if given else without_idle(saddle)
+    for reduced in (whole, fewer) if fewer.answers and options.method in SCHEMES else (fewer,):
+        lifting, constants = lift(reduced.saddle), Constants(reduced.saddle)
+        warnings, lifted = [*saddle.warnings, *constants.accept(given)], lifting.saddle
+        oracles = Oracles.of(lifted, constants.carried_to(lifted), running_tally())
+        task = Task(lifting, oracles, options, lifted.x.start, lifted.y.start, options.tolerance)
+        if reduced is fewer or SCHEMES[options.method].refusal(task) is None:
+            break
+    return task, constants, warnings, reduced
 
 
 def unstarted_result(problem: Problem | Model, options: Options, status: Status) -> Result:

@@ -54,6 +54,8 @@ class Blocks:
     def balance(self, passes: int) -> tuple[Vec, Vec]:
         """Factors r and c that give diag(r) A diag(c) rows of one length, and columns of one length (Sinkhorn)."""
         flipped, r, c = self.transposed, np.ones(self.rows), np.ones(self.cols)
+        if not (self.rows and self.cols):
+            return r, c
         share = (self.rows / self.cols) ** 0.25
         for _ in range(passes):
             row_lengths, column_lengths = share * r * self.row_norms(c), c * flipped.row_norms(r) / share

@@ -170,6 +170,8 @@ class Constants:
         for name in (*NAMES, "L_G"):
             if name in self.given:
                 found[name] = Constant(value=self.given[name], source="given")
+            elif name.startswith("mu") and not self._side(name).dim:
+                found[name] = Constant(value=0.0, source="computed")
             else:
                 value = self[name] if name in BLOCKS else self._bound(name)
                 local = self.is_local(name) if name in BLOCKS else self._unbounded(name)

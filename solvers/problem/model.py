@@ -8,6 +8,7 @@ import numpy as np
 from solvers.arrays import Spread, Vec, compact, gather, least, width
 from solvers.linalg.spectrum import Modulus
 from solvers.problem.polyhedra import Rows
+from solvers.prox.separable import Separable
 from solvers.prox.simple import Simple
 from solvers.terms.kinks import Kink, WeightedKink
 from solvers.terms.links import Bilinear, Link, WeightedTerm
@@ -27,6 +28,11 @@ class Side:
     kinks: tuple[Kink, ...] = ()
     rows: tuple[Rows, ...] = ()
     """The rows of its polyhedra as the request has them."""
+
+    @classmethod
+    def absent(cls) -> "Side":
+        """A player with no variable. The empty sum of squares lets it pass for strongly convex."""
+        return cls(Simple(0, Separable(quad=1.0, lower=0.0, upper=0.0)), np.zeros(0))
 
     @property
     def dim(self) -> int:

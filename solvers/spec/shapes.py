@@ -27,6 +27,14 @@ def check_shapes(problem: Problem, uploaded: Mapping[str, MatrixInfo]) -> None:
         raise ProblemError(checker.faults[:MOST_FAULTS])
 
 
+def matrix_faults(matrix: AnyMatrix, uploaded: Mapping[str, MatrixInfo], at: str) -> list[Fault]:
+    """What is wrong with a matrix of any shape: a missing upload, or sparse indices that do not fit."""
+    checker = _Checker(0, 0, uploaded)
+    known = not isinstance(matrix, UploadedMatrix) or matrix.id in uploaded
+    checker.matrix(matrix, None, describe(matrix, uploaded).shape[1] if known else 0, at)
+    return checker.faults
+
+
 class _Checker:
     def __init__(self, x_dim: int, y_dim: int, uploaded: Mapping[str, MatrixInfo]) -> None:
         self.x_dim, self.y_dim, self.uploaded = x_dim, y_dim, uploaded

@@ -17,7 +17,7 @@ def diagonal_metric(saddle: Saddle, concavity: Concavity) -> Spread:
     """Weights of at least 1, in proportion to the curvature that the data allows Φ along each coordinate."""
     side, terms = saddle.x, saddle.y.simple.terms
     modulus = least(concavity.curvature + terms.entropy) + sum(power.weight for power in concavity.powers)
-    y = np.minimum(saddle.y.simple.hull[1], saddle.y.simple.largest_sum / saddle.y.dim).clip(0, 1)
+    y = np.minimum(saddle.y.simple.hull[1], saddle.y.simple.largest_sum / max(saddle.y.dim, 1)).clip(0, 1)
     pieces = [(term.span, _of_term(term)) for term in side.differentiable]
     pieces += [(link.cols, _of_link(link, y, modulus or 1.0)) for link in saddle.links]
     weights = gather(side.dim, pieces) + side.simple.terms.quad

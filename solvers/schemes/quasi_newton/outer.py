@@ -13,6 +13,8 @@ from solvers.terms.links import Bilinear, WeightedLoss, WeightedTerm
 def obstacle(view: Oracles) -> str | None:
     """Why this view's outer function is not a smooth one over a box, or None if it is."""
     outer, inner = view.x, view.y
+    if not outer.dim:
+        return "a variable to descend in"
     if not (inner.prox_friendly and view.linear_in_y and least(inner.simple.curvature) > 0):
         return "a side whose best response is a strongly convex prox"
     if outer.simple.ties or not is_zero(outer.simple.terms.entropy):

@@ -72,7 +72,7 @@ def least_coupling(view: Oracles) -> float:
     """σ²_min of the coupling as a map from x. A sparse matrix tends to have structure, and is not trusted."""
     links = view.saddle.links
     sparse = any(isinstance(link, Bilinear) and link.op.sparse for link in links)
-    if sparse or view.x.dim > view.y.dim or _weighted_losses(view):
+    if sparse or not 0 < view.x.dim <= view.y.dim or _weighted_losses(view):
         return 0.0
     inner = view.y.simple
     free = not (inner.ties or inner.terms.has_lower or inner.terms.has_upper)

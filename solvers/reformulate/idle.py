@@ -1,0 +1,46 @@
+"""A player who does not meet the other, and has nothing to gain, is no variable at all."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.arrays import Vec
+from solvers.problem.model import Saddle, Side
+from solvers.result import Result
+from solvers.terms.links import Bilinear
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """A problem whose idle player, if it has one, is absent."""
+
+    saddle: Saddle
+    answers: dict[str, Vec]
+    """The idle player's best point, under its name."""
+
+    def restored(self, result: Result) -> Result:
+        return result.model_copy(update=self.answers) if self.answers else result
+
+
+def without_idle(saddle: Saddle) -> Reduced:
+    meet = saddle.weighted_kinks or any(not isinstance(link, Bilinear) or link.op.largest for link in saddle.links)
+    if not meet and saddle.convex:
+        if (y := _rest(saddle.y)) is not None:
+            return Reduced(replace(saddle, x=_less(saddle.x, saddle.y), y=Side.absent(), links=()), {"y": y})
+        if (x := _rest(saddle.x)) is not None:
+            return Reduced(replace(saddle, x=Side.absent(), y=_less(saddle.y, saddle.x), links=()), {"x": x})
+    return Reduced(saddle, {})
+
+
+def _rest(side: Side) -> Vec | None:
+    """The side's minimiser, if one prox finds it and every term is exactly 0 there, so that no rounding is lost."""
+    if side.differentiable or side.kinks or not side.simple.elementary:
+        return None
+    if side.simple.ties and not side.simple.coercive:
+        return None
+    best = side.simple.prox(side.start, None, 0.0)
+    return best if np.isfinite(best).all() and not any(side.simple.values(best)[1:]) else None
+
+
+def _less(side: Side, idle: Side) -> Side:
+    return replace(side, simple=replace(side.simple, constant=side.simple.constant - idle.simple.constant))
