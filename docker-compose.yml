@@ -8,14 +8,22 @@ x-saddled: &saddled
     redis:
       condition: service_healthy
 
+# saddled holds the store to this size itself, since Redis's own maxmemory reads other units.
+x-store: &store
+  SADDLED_REDIS_URL: redis://redis:6379/0
+  SADDLED_STORE_MEMORY_BYTES: ${SADDLED_STORE_MEMORY_BYTES:-4GiB}
+
 services:
   api:
     <<: *saddled
     command: ["saddled", "api", "--host", "0.0.0.0", "--port", "8000"]
     environment:
-      SADDLED_REDIS_URL: redis://redis:6379/0
+      <<: *store
       SADDLED_API_KEYS: ${SADDLED_API_KEYS:-}
-      SADDLED_ALLOWED_HOSTS: ${SADDLED_ALLOWED_HOSTS:-}
+      SADDLED_ALLOWED_HOSTS: api,${SADDLED_ALLOWED_HOSTS:-}
+      SADDLED_STORE_DIR: /store
+    volumes:
+      - store:/store:ro  # only to measure the free space
     ports:
       - "${SADDLED_HOST:-127.0.0.1}:${SADDLED_PORT:-8000}:8000"
     healthcheck:
@@ -28,7 +36,7 @@ services:
     <<: *saddled
     command: ["saddled", "worker"]
     environment:
-      SADDLED_REDIS_URL: redis://redis:6379/0
+      <<: *store
       SADDLED_WORKERS: ${SADDLED_WORKERS:-}
     healthcheck:
       test: ["CMD", "saddled", "worker", "--check"]
@@ -38,7 +46,7 @@ services:
 
   redis:
     image: redis:8
-    command: ["redis-server", "--port", "6379", "--dir", "/data", "--save", "", "--appendonly", "yes", "--appendfsync", "always", "--maxmemory-policy", "noeviction", "--maxmemory", "${SADDLED_STORE_MEMORY_BYTES:-4gb}"]
+    command: ["redis-server", "--port", "6379", "--dir", "/data", "--save", "", "--appendonly", "yes", "--appendfsync", "always", "--maxmemory-policy", "noeviction"]
     restart: unless-stopped
     volumes:
       - store:/data

@@ -25,6 +25,7 @@ from solvers.reformulate.idle import Reduced, without_idle
 from solvers.reformulate.lift import lift
 from solvers.registry import SCHEMES
 from solvers.result import Plan, Progress, Result, Status
+from solvers.resume import Resumption
 from solvers.schemes.base import Task
 from solvers.session import ENDINGS, Session
 from solvers.spec.model import Model
@@ -43,15 +44,21 @@ def solve(
     *,
     matrices: Mapping[str, Mat] | None = None,
     on_checkpoint: Callable[[Result], None] | None = None,
+    resume: Result | None = None,
 ) -> Result:
     """Solve a problem, in the `problem` or the `model` form, as a record or as a dict that may hold NumPy arrays.
 
     A dict is taken for a model if it has an objective. SciPy's sparse arrays may stand for matrices.
     `should_stop` is polled after every inner step. `matrices` holds the uploads that the problem names, by id.
     `on_checkpoint` gets the best result so far about once a second. Raises ProblemError for a bad request.
+    `resume` is an earlier result of this problem: its point is the start, and its time and counts go on.
     """
     problem = as_statement(problem)
     options = options if isinstance(options, Options) else parse(Options, options or {}, "/options")
+    if resume is not None:
+        since = Resumption(resume)
+        rest = since.statement(problem), since.options(options), since.telling(on_progress), should_stop
+        return since.carried(solve(*rest, matrices=matrices, on_checkpoint=since.telling(on_checkpoint)))
     began, matrices = time.perf_counter(), matrices or {}
     if isinstance(problem, Model):
         return models.solve(problem, options, matrices, on_progress, should_stop, on_checkpoint)

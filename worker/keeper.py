@@ -3,6 +3,7 @@
 A solver can sit in one library call for minutes with the interpreter's lock held, so no thread of its own process
 could renew its lease or hold it to its time limit. The keeper does that from outside. It is the parent of Celery's
 main process and has a private line to each pool process, whose closing tells it at once that the process died.
+It never holds a request or a result, so no job's size can delay another job's lease.
 """
 
 import contextlib
@@ -16,19 +17,17 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
 import solvers
-from solvers.result import Result
 from worker import messages
-from worker.attempt import CANCEL_GRACE, TIME_GRACE, Attempt
+from worker.attempt import START_GRACE, STORING_GRACE, TIME_GRACE, Attempt
 from worker.pool import run_pool
 from worker.processes import kill
-from worker.records import ErrorDocument
-from worker.runner import failure, holder_prefix
+from worker.runner import holder_prefix
 from worker.settings import Settings
-from worker.store.blobs import BlobMissing
 from worker.store.connection import Connection, StoreUnavailable
 from worker.store.leases import Leases, TakenBack
 
@@ -36,8 +35,6 @@ _TICK = 0.1
 _RETRY = 0.25
 _DEAF = 10.0
 """Seconds for which an idle pool may ignore waiting jobs before Celery is started anew."""
-
-_LOST_REQUEST = ErrorDocument.of(500, "data_lost", "the job's data is gone from the store; is Redis evicting keys?")
 
 log = logging.getLogger(__name__)
 
@@ -59,10 +56,11 @@ class Keeper:
         self._door, self._pool_door = socket.socketpair(type=socket.SOCK_DGRAM)
         self._celery: BaseProcess | None = None
         self._pool: dict[object, PoolProcess] = {}
+        self._finishers: dict[BaseProcess, Attempt] = {}
         self._writes: deque[Callable[[], None]] = deque()
         self._stopping = False
         self._outage = False
-        self._start_at = self._report_at = self._sweep_at = self._retry_at = 0.0
+        self._start_at = self._report_at = self._patrol_at = self._retry_at = 0.0
         self._attentive_at = time.monotonic()
 
     def run(self) -> None:
@@ -75,11 +73,14 @@ class Keeper:
             self._keep_celery()
             self._listen(_TICK / 2)
             self._kill_overdue()
+            self._watch_finishers()
             self._talk_to_store()
         self._stop_celery()
-        self._writes.append(lambda: self._note(self._leases.release(self._name, crashed=False), "shutdown"))
         try:
             self._write()
+            for finisher in self._finishers:
+                finisher.kill()
+            self._note(self._leases.release(self._name, crashed=False), "shutdown")
         except StoreUnavailable:
             log.warning("could not hand jobs back; they will run again when their leases lapse")
         log.info("worker stopped", extra={"worker": self._name})
@@ -113,17 +114,17 @@ class Keeper:
             if source is self._door:
                 pid, line = messages.answer_door(self._door)
                 self._pool[line] = PoolProcess(pid, line)
-                self._sweep_at = 0.0
+                self._patrol_at = 0.0
                 continue
             process = self._pool[source]
             try:
-                # Stopping at an outcome lets it be stored before a quick process piles up more.
-                while self._hear(process, process.line.recv()) and process.line.poll():
-                    pass
+                self._hear(process, process.line.recv())
+                while process.line.poll():
+                    self._hear(process, process.line.recv())
             except (EOFError, OSError):
                 self._bury(process)
 
-    def _hear(self, process: PoolProcess, message: messages.Message) -> bool:
+    def _hear(self, process: PoolProcess, message: messages.Message) -> None:
         self._attentive_at = time.monotonic()
         match message, process.attempt:
             case messages.Claimed(claim), _:
@@ -136,22 +137,20 @@ class Keeper:
                 attempt.kill_by(since + time_limit + TIME_GRACE, "time_limit")
             case messages.Advanced(latest, points), Attempt() as attempt:
                 attempt.history.extend(latest, points)
-            case messages.Checkpoint(result), Attempt() as attempt:
-                attempt.checkpoint = result
-            case messages.Ended(outcome), Attempt() as attempt:
+            case messages.Storing(), Attempt() as attempt:
+                attempt.reprieve(STORING_GRACE)
+            case messages.Ended(ending), Attempt() as attempt:
                 process.attempt = None
-                self._writes.append(lambda: self._finish(attempt, outcome or _LOST_REQUEST))
-                return False
-        return True
+                attempt.log_end(ending)
 
     def _bury(self, process: PoolProcess) -> None:
         del self._pool[process.line]
         process.line.close()  # if it is only frozen, this ends it when it thaws
         attempt, prefix = process.attempt, holder_prefix(self._name, process.pid)
         if attempt is not None and attempt.killed_at is not None:
-            self._writes.append(lambda: self._finish(attempt, self._salvage(attempt)))
+            self._writes.append(lambda: self._salvage(attempt))
         elif not self._stopping:
-            self._writes.append(lambda: self._note(self._leases.release(prefix, crashed=True), "its process died"))
+            self._writes.append(partial(self._take_back, prefix))
 
     def _kill_overdue(self) -> None:
         now = time.monotonic()
@@ -169,11 +168,11 @@ class Keeper:
         try:
             self._report()
             self._write()
-            self._sweep()
+            self._patrol()
         except StoreUnavailable as error:
             if not self._outage:
                 log.warning("waiting for the job store", extra={"cause": str(error.__cause__ or error)})
-            self._outage, self._attentive_at, self._sweep_at = True, time.monotonic(), 0.0
+            self._outage, self._attentive_at, self._patrol_at = True, time.monotonic(), 0.0
             self._retry_at = time.monotonic() + _RETRY
         else:
             if self._outage:
@@ -186,12 +185,19 @@ class Keeper:
             return
         self._report_at = now + _TICK
         for process in self._pool.values():
-            attempt = process.attempt
-            if attempt and self._leases.report(attempt.claim, attempt.history) != "continue":
-                if attempt.kill_for != "cancelled":
-                    with contextlib.suppress(OSError):
-                        process.line.send(messages.Stop(attempt.claim.holder))
-                attempt.kill_by(time.monotonic() + CANCEL_GRACE, "cancelled")
+            if process.attempt and self._must_stop(process.attempt):
+                with contextlib.suppress(OSError):
+                    process.line.send(messages.Stop(process.attempt.claim.holder))
+        for attempt in self._finishers.values():
+            self._must_stop(attempt)
+
+    def _must_stop(self, attempt: Attempt) -> bool:
+        """Report on an attempt. True the first time that it turns out to be cancelled, deleted or taken over."""
+        if self._leases.report(attempt.claim, attempt.history) == "continue":
+            return False
+        attempt.kill_by(time.monotonic() + attempt.cancel_grace, "cancelled")
+        told, attempt.told_to_stop = attempt.told_to_stop, True
+        return not told
 
     def _write(self) -> None:
         """Carry out the waiting writes in order. One that meets an outage stays first."""
@@ -199,12 +205,12 @@ class Keeper:
             self._writes[0]()
             self._writes.popleft()
 
-    def _sweep(self) -> None:
+    def _patrol(self) -> None:
         now = time.monotonic()
-        if now < self._sweep_at:
+        if now < self._patrol_at:
             return
-        taken, queued = self._leases.sweep(self._name if self._pool else None)
-        self._sweep_at = now + min(2.0, self._settings.lease_seconds / 6)
+        taken, queued = self._leases.patrol(self._name if self._pool else None)
+        self._patrol_at = now + min(2.0, self._settings.lease_seconds / 6)
         self._note(taken, "its lease lapsed")
         if not queued or any(process.attempt for process in self._pool.values()):
             self._attentive_at = now
@@ -212,26 +218,32 @@ class Keeper:
             log.warning("Celery does not deliver wake-ups; starting it anew")
             self._stop_celery()
 
-    def _salvage(self, attempt: Attempt) -> Result | ErrorDocument:
-        try:
-            return attempt.salvage(self._leases)
-        except BlobMissing:
-            return _LOST_REQUEST
-        except StoreUnavailable:
-            raise
-        except Exception as error:
-            return failure(error, attempt.claim, self._settings.max_job_memory_bytes)
-
-    def _finish(self, attempt: Attempt, outcome: Result | ErrorDocument) -> None:
-        fields: dict[str, object] = {"job": attempt.claim.job_id, "attempt": attempt.claim.attempt}
-        if not self._leases.finish(attempt.claim, outcome, attempt.history):
-            log.info("outcome dropped: the job was deleted or taken over", extra=fields)
-            return
-        if isinstance(outcome, Result):
-            fields |= {"status": outcome.status, "method": outcome.method}
+    def _salvage(self, attempt: Attempt) -> None:
+        """End a job whose process was killed on purpose."""
+        if ending := attempt.finish_at_checkpoint(self._leases):
+            attempt.log_end(ending)
         else:
-            fields |= {"status": "failed", "code": outcome.code}
-        log.info("job ended", extra=fields | {"seconds": round(time.monotonic() - attempt.claimed_at, 4)})
+            self._finishers[attempt.finish_at_start(self._leases, self._settings.job_memory)] = attempt
+            attempt.reprieve(START_GRACE)
+
+    def _watch_finishers(self) -> None:
+        for finisher, attempt in list(self._finishers.items()):
+            if finisher.is_alive() and time.monotonic() >= attempt.kill_at:
+                finisher.kill()
+            elif not finisher.is_alive():
+                del self._finishers[finisher]
+                if finisher.exitcode:  # a cancelled job then ends without a result, and any other is tried again
+                    self._writes.append(partial(self._give_up, attempt))
+                finisher.close()
+
+    def _give_up(self, attempt: Attempt) -> None:
+        if attempt.told_to_stop:
+            attempt.log_end(self._leases.finish(attempt.claim, None, attempt.history))
+        else:
+            self._take_back(attempt.claim.holder)
+
+    def _take_back(self, holders: str) -> None:
+        self._note(self._leases.release(holders, crashed=True), "its process died")
 
     @staticmethod
     def _note(taken: TakenBack, cause: str) -> None:

@@ -1,4 +1,7 @@
-"""What a pool process and its keeper tell each other, and the private socket that carries it."""
+"""What a pool process and its keeper tell each other, and the private socket that carries it.
+
+No message grows with the job, so none can keep the keeper from renewing leases.
+"""
 
 import os
 import socket
@@ -6,9 +9,7 @@ import struct
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 
-from solvers.result import Result
-from worker.records import ErrorDocument
-from worker.store.leases import Claim
+from worker.store.leases import Claim, Ending
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,13 @@ class Advanced:
 
 
 @dataclass(frozen=True)
-class Checkpoint:
-    result: Result
+class Storing:
+    """The solver has returned, and its outcome is on the way to the store."""
 
 
 @dataclass(frozen=True)
 class Ended:
-    """No outcome means that the job was deleted before it could be read."""
-
-    outcome: Result | ErrorDocument | None
+    ending: Ending
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ class Stop:
     holder: str
 
 
-Message = Claimed | Solving | Advanced | Checkpoint | Ended | Woken
+Message = Claimed | Solving | Advanced | Storing | Ended | Woken
 Line = Connection  # carries pickles, between processes of one worker only
 
 _PID = struct.Struct("i")

@@ -95,7 +95,7 @@ def run_pool(
     def start_pool_process(**_: object) -> None:
         nonlocal runner
         runner = Runner(settings, worker, call_keeper(door))
-        cap_memory(settings.max_job_memory_bytes)
+        cap_memory(settings.job_memory)
 
     def solve_queued() -> None:
         try:

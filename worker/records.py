@@ -1,16 +1,17 @@
-"""Jobs and matrices as callers see them."""
+"""Jobs, sweeps and matrices as callers see them."""
 
 from collections.abc import Iterable
 from datetime import datetime
 from enum import StrEnum
 from http import HTTPStatus
 from itertools import islice
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self, get_args, get_origin
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from solvers.errors import Fault
-from solvers.result import Progress, Result
+from solvers.result import Plan, Progress, Result
 
 MOST_ERRORS = 20
 
@@ -71,13 +72,20 @@ class JobState(StrEnum):
         return self not in (JobState.QUEUED, JobState.RUNNING)
 
 
-VECTORS = {"x", "y"}
+def _holds_arrays(annotation: Any) -> bool:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return any(_holds_arrays(field.annotation) for field in annotation.model_fields.values())
+    return get_origin(annotation) is np.ndarray or any(map(_holds_arrays, get_args(annotation)))
+
+
+VECTORS = {name for name, field in Result.model_fields.items() if _holds_arrays(field.annotation) or name == "source"}
+"""The fields of a result that grow with the problem. They are stored apart, and summaries leave them out."""
 
 if TYPE_CHECKING:
     ResultSummary = Result
 else:
     _fields: dict[str, Any] = {n: (f.annotation, f) for n, f in Result.model_fields.items() if n not in VECTORS}
-    ResultSummary = create_model("ResultSummary", __base__=Record, __doc__="A result without x and y.", **_fields)
+    ResultSummary = create_model("ResultSummary", __base__=Record, __doc__="A result without its vectors.", **_fields)
 
 
 class _JobBase(Record):
@@ -86,6 +94,10 @@ class _JobBase(Record):
     name: str | None
     """The caller's own label."""
     state: JobState
+    priority: int = 0
+    """As in the request."""
+    sweep: str | None = None
+    """The id of the sweep that it belongs to, if any."""
     submitted_at: datetime
     """When it was accepted."""
     started_at: datetime | None
@@ -124,8 +136,52 @@ class JobPage(Record):
     """Pass it as `cursor` for the next page. null on the last page."""
 
 
+class Planned(Record):
+    """What would be done with a request."""
+
+    plan: Plan
+    warnings: list[str]
+    """Things in the request that would be corrected or look unintended."""
+
+
+class SweepSummary(Record):
+    """A sweep without its rows."""
+
+    id: str
+    """The sweep's id."""
+    name: str | None
+    """The caller's own label."""
+    state: JobState
+    total: int
+    """The number of its jobs."""
+    ended: int
+    """How many of them have ended or were deleted."""
+    submitted_at: datetime
+    """When it was accepted."""
+    finished_at: datetime | None
+    """When its last job ended."""
+    expires_at: datetime | None
+    """When it will be forgotten. null until it ends."""
+
+
+class SweepRow(Record):
+    """One job of a sweep."""
+
+    values: dict[str, Any]
+    """The job's own values, by JSON pointer into the request."""
+    job: JobSummary | None
+    """null if it has been deleted or has expired."""
+
+
+class Sweep(SweepSummary):
+    """A job for each combination of some values. It is `finished` once all have ended, however they did."""
+
+    rows: list[SweepRow]
+    """In the order of the combinations. Empty in the answer to a submission, and if `rows=false` was asked."""
+
+
 class Trace(Record):
-    """The convergence history of a job's latest attempt."""
+    """The convergence history of a job. After an interruption it goes on from the last checkpoint."""
 
     points: list[Progress]
     """In order of time, at least 2% apart in seconds, and at most 1,000."""
@@ -146,3 +202,7 @@ class StoredMatrix(Record):
     """When it will be forgotten. Each upload or use puts this off, and a job that needs it always keeps it."""
     warnings: list[str]
     """What was skipped or assumed in reading the latest file."""
+    labels: str | None = None
+    """The id of a second matrix with the file's labels, if its format has them."""
+    headers: list[str] = Field(default_factory=list)
+    """The names of the columns, if the file is a table that has them. Only the answer to the upload tells them."""

@@ -1,4 +1,4 @@
-"""The work of a pool process: claim a job, solve it, and tell the keeper."""
+"""The work of a pool process: claim a job, solve it, store the outcome, and keep the keeper told."""
 
 import itertools
 import logging
@@ -7,21 +7,24 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import solvers
 from solvers.errors import ProblemError
 from solvers.result import Progress, Result
-from worker.messages import Checkpoint, Claimed, Ended, Line, Solving, Woken
+from worker.checkpoints import Checkpoints
+from worker.messages import Claimed, Ended, Line, Solving, Storing, Woken
 from worker.records import ErrorDocument
 from worker.settings import MIB, Settings
 from worker.store.blobs import BlobMissing
 from worker.store.connection import Connection, StoreUnavailable
-from worker.store.leases import Claim, Leases
+from worker.store.leases import Brought, Claim, Leases
 from worker.store.matrices import Matrices
 from worker.trace import TraceBuffer
 
 _PROGRESS_INTERVAL = 0.15
+_LOST_REQUEST = ErrorDocument.of(500, "data_lost", "the job's data is gone from the store; is Redis evicting keys?")
 T = TypeVar("T")
 
 log = logging.getLogger(__name__)
@@ -32,12 +35,13 @@ def holder_prefix(worker: str, pid: int) -> str:
 
 
 class Runner:
-    """It never waits for Redis while it solves: progress and the outcome go through the keeper."""
+    """It never waits for Redis while it solves: progress goes through the keeper, and checkpoints through a thread."""
 
     def __init__(self, settings: Settings, worker: str, line: Line) -> None:
         connection = Connection(settings.store_url)
         self._leases, self._matrices = Leases(connection, settings), Matrices(connection, settings)
-        self._memory, self._longest = settings.max_job_memory_bytes, settings.max_time_limit
+        self._checkpoints = Checkpoints(self._leases)
+        self._memory, self._longest = settings.job_memory, settings.max_time_limit
         self._line = line
         prefix = f"{holder_prefix(worker, os.getpid())}{time.monotonic_ns()}:"
         self._holders = (f"{prefix}{serial}" for serial in itertools.count())
@@ -50,8 +54,7 @@ class Runner:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         self._line.send(Woken())
         while claimed := self._claim():
-            self._line.send(Claimed(claimed[0]))
-            self._line.send(Ended(self._outcome(*claimed)))
+            self._attempt(*claimed)
 
     def _listen(self) -> None:
         try:
@@ -60,53 +63,54 @@ class Runner:
         except (EOFError, OSError):  # the keeper is dead, and Celery's processes follow it
             os.killpg(0, signal.SIGKILL)
 
-    def _claim(self) -> tuple[Claim, bytes | None] | None:
+    def _claim(self) -> tuple[Claim, Brought] | None:
         holder, tries = next(self._holders), itertools.count()
-        return _patiently(lambda: self._leases.claim(holder, again=next(tries) > 0))
+        return patiently(lambda: self._leases.claim(holder, again=next(tries) > 0))
 
-    def _outcome(self, claim: Claim, first_chunk: bytes | None) -> Result | ErrorDocument | None:
+    def _attempt(self, claim: Claim, brought: Brought) -> None:
+        self._line.send(Claimed(claim))
+        trace = TraceBuffer()
+        outcome: Result | ErrorDocument
         try:
-            return self._solve(claim, first_chunk)
-        except BlobMissing:
-            return None
+            outcome = self._solve(claim, brought, trace)
         except Exception as error:
-            return failure(error, claim, self._memory)
+            outcome = failure(error, claim, self._memory)
+        self._line.send(Storing())
+        self._line.send(Ended(patiently(lambda: self._leases.finish(claim, outcome, trace.whole()))))
 
-    def _solve(self, claim: Claim, first_chunk: bytes | None) -> Result:
-        request = _patiently(lambda: self._leases.request(claim, first_chunk))
+    def _solve(self, claim: Claim, brought: Brought, trace: TraceBuffer) -> Result:
+        request = patiently(lambda: self._leases.request(claim, brought.first_chunk))
         ids = set(solvers.uploads(request.statement).values())
-        matrices = _patiently(lambda: {each: self._matrices.load(claim.owner, each) for each in ids})
-        trace, sent_at = TraceBuffer(), time.monotonic()
-
-        def send_progress() -> None:
-            if news := trace.take():
-                self._line.send(news)
+        matrices = patiently(lambda: {each: self._matrices.load(claim.owner, each) for each in ids})
+        earlier = patiently(partial(self._leases.checkpoint, claim, brought.checkpoint)) if brought.checkpoint else None
+        sent_at = time.monotonic()
 
         def on_progress(progress: Progress) -> None:
             nonlocal sent_at
             trace.add(progress)
             if time.monotonic() - sent_at >= _PROGRESS_INTERVAL:
-                send_progress()
+                self._line.send(trace.take())
                 sent_at = time.monotonic()
 
         options = request.options
         options = options.model_copy(update={"time_limit": min(options.time_limit, self._longest)})
-        self._line.send(Solving(sent_at, options.time_limit))
-        try:
-            return solvers.solve(
-                request.statement,
-                options,
-                on_progress,
-                lambda: self._stopped_holder == claim.holder,
-                matrices=matrices,
-                on_checkpoint=lambda result: self._line.send(Checkpoint(result)),
-            )
-        finally:
-            send_progress()
+        self._line.send(Solving(sent_at - (earlier.solve_seconds if earlier else 0.0), options.time_limit))
+        result = solvers.solve(
+            request.statement,
+            options,
+            on_progress,
+            lambda: self._stopped_holder == claim.holder,
+            matrices=matrices,
+            on_checkpoint=lambda best: self._checkpoints.offer(claim, lambda: solvers.named(request, best, matrices)),
+            resume=earlier,
+        )
+        return solvers.named(request, result, matrices)
 
 
 def failure(error: Exception, claim: Claim, memory: int) -> ErrorDocument:
     """What the job's owner is told of an exception."""
+    if isinstance(error, BlobMissing):  # usually the job was deleted, and then nobody is told
+        return _LOST_REQUEST
     if isinstance(error, ProblemError):
         return ErrorDocument.from_faults(error.faults)
     if isinstance(error, MemoryError):
@@ -117,7 +121,8 @@ def failure(error: Exception, claim: Claim, memory: int) -> ErrorDocument:
     return ErrorDocument.of(500, "internal_error", detail)
 
 
-def _patiently(call: Callable[[], T]) -> T:
+def patiently(call: Callable[[], T]) -> T:
+    """Wait out any outage of the store."""
     while True:
         try:
             return call()

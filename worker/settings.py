@@ -5,9 +5,21 @@ from pathlib import Path
 from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
-from pydantic import BaseModel, BeforeValidator, ByteSize, ConfigDict, Field, SecretStr, TypeAdapter, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ByteSize,
+    ConfigDict,
+    DirectoryPath,
+    Field,
+    SecretStr,
+    TypeAdapter,
+    ValidationError,
+)
 from pydantic import field_validator as validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from worker import machine
 
 MIB, GIB, DAY = 2**20, 2**30, 86_400
 
@@ -27,10 +39,6 @@ def _split(text: object) -> object:
 
 def _data_home() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share")) / "saddled"
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 Bytes = Annotated[int, Field(gt=0), BeforeValidator(TypeAdapter(ByteSize).validate_python)]
@@ -58,6 +66,12 @@ class Limits(BaseModel):
     """The largest options.time_limit, in seconds."""
     max_queued_jobs: Annotated[int, Field(gt=0)] = 100_000
     """How many jobs may wait at once, over all keys."""
+    max_queued_jobs_per_key: Annotated[int, Field(gt=0)] | None = None
+    """How many jobs of one key may wait. null: one of several keys may take as many places as it leaves free."""
+    max_stored_bytes_per_key: Bytes | None = None
+    """One key's jobs, matrices and reserved room. null: one of several keys may take as much as it leaves free."""
+    max_sweep_jobs: Annotated[int, Field(gt=0, le=10_000)] = 10_000
+    """The jobs of one sweep."""
     max_attempts: Annotated[int, Field(gt=0)] = 3
     """How often a job is started before the death of its process fails it."""
     retention_seconds: Seconds = 7 * DAY
@@ -76,7 +90,8 @@ class Settings(BaseSettings, Limits):
     port: Annotated[int, Field(ge=0, le=65535)] = 8000
     data_dir: Path = Field(default_factory=_data_home)
     store_memory_bytes: Bytes | None = None
-    workers: Annotated[int, Field(ge=1, le=1024)] = Field(default_factory=_cores)
+    store_dir: DirectoryPath | None = None
+    workers: Annotated[int, Field(ge=1, le=1024)] = Field(default_factory=machine.cores)
     blas_threads: Annotated[int, Field(ge=1)] = 1
     lease_seconds: Annotated[float, Field(ge=1, le=3600)] = 15
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
@@ -100,6 +115,11 @@ class Settings(BaseSettings, Limits):
         if self.redis_url is None:
             raise StartupError("SADDLED_REDIS_URL is not set; set it, or use 'saddled serve', which needs no Redis")
         return self.redis_url.get_secret_value()
+
+    @property
+    def job_memory(self) -> int:
+        """Beyond the container's quota a job would be killed, and tried again, where it should fail with the cause."""
+        return min(self.max_job_memory_bytes, machine.memory())
 
     @property
     def limits(self) -> Limits:

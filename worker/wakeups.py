@@ -1,4 +1,4 @@
-"""The Celery message that wakes a pool process. It names no job: the task claims the oldest that waits.
+"""The Celery message that wakes a pool process. It names no job: the task claims the one whose turn it is.
 
 The store's scripts push it in the same atomic step that queues a job. Publishing through Celery's producer would be a
 second write that can be lost, that blocks on a frozen server, and that a full server refuses, although the jobs that

@@ -75,7 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(args: argparse.Namespace, settings: "Settings") -> None:
     from app.listener import inherited, listen
-    from worker.store.connection import check_server, check_worker
+    from worker.store.checks import check_server, check_worker
 
     if args.command == "serve":
         from app.serve import serve

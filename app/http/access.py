@@ -15,9 +15,8 @@ EVERYONE = "public"
 
 
 class Access:
-    def __init__(self, settings: Settings, *, loopback: bool) -> None:
+    def __init__(self, settings: Settings) -> None:
         self._digests = [_digest(key.get_secret_value().encode()) for key in settings.api_keys]
-        self._loopback = loopback
         self._hosts = {"localhost", socket.gethostname().lower(), *(name.lower() for name in settings.allowed_hosts)}
 
     def owner(self, headers: Headers) -> str:
@@ -39,7 +38,7 @@ class Access:
         if origin is not None and origin.lower().partition("://")[2] != host:
             raise Refusal.of(403, "other_origin", "a page of another origin may not use a service without API keys")
         # A page can point its own name at this machine and so become the same origin. Its name gives it away.
-        if (self._loopback or origin is not None) and not self._is_ours(host):
+        if not self._is_ours(host):
             detail = "the Host header names another machine; set SADDLED_API_KEYS, or list it in SADDLED_ALLOWED_HOSTS"
             raise Refusal.of(403, "unknown_host", detail)
 

@@ -7,7 +7,8 @@ from fastapi import FastAPI
 from app import page
 from app.http import errors
 from app.http.metrics import Answers, CountAnswers
-from app.http.routes import about, jobs, matrices
+from app.http.middleware import StopWhenGone, UnderPrefix
+from app.http.routes import about, jobs, matrices, studies, sweeps
 from app.http.schema import DESCRIPTION, TAGS, polished
 
 
@@ -22,11 +23,13 @@ def create_app() -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (jobs, matrices, about):
+    for module in (jobs, studies, sweeps, matrices, about):
         app.include_router(module.router)
     page.install(app)
     errors.install(app)
     app.state.answers = Answers()
+    app.add_middleware(StopWhenGone)
+    app.add_middleware(UnderPrefix)
     app.add_middleware(CountAnswers, answers=app.state.answers)
     schema = polished(app.openapi())
     app.openapi = lambda: schema  # type: ignore[method-assign]

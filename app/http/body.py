@@ -14,9 +14,11 @@ from app.http.errors import Refusal
 IN_MEMORY = 2 * 2**20
 _SILENCE = 60.0
 
+Body = bytes | IO[bytes]
+
 
 @asynccontextmanager
-async def received(request: Request, limit: int, advice: str) -> AsyncIterator[bytes | IO[bytes]]:
+async def received(request: Request, limit: int, advice: str) -> AsyncIterator[Body]:
     """The body as bytes if it is small, and otherwise in a nameless file that no crash can leave behind."""
     too_large = Refusal.of(413, "too_large", f"the body is larger than the limit of {limit:,} bytes{advice}")
     if int(request.headers.get("content-length", 0)) > limit:

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 class Watch:
-    """A hint that a job may have changed. The store is what says whether it did."""
+    """A hint that a job or a sweep may have changed. The store is what says whether it did."""
 
     def __init__(self, *, every_change: bool) -> None:
         self.every_change = every_change
@@ -66,13 +66,13 @@ class Changes:
             try:
                 async with client, client.pubsub() as subscription:
                     await subscription.subscribe(CHANGES)
-                    await self._relay(subscription)
+                    await self._relay(client, subscription)
             except (redis.RedisError, OSError) as error:
                 log.debug("lost the subscription to changes", extra={"cause": str(error)})
             self._wake_all()
             await asyncio.sleep(0.25)
 
-    async def _relay(self, subscription: Any) -> None:
+    async def _relay(self, client: Any, subscription: Any) -> None:
         pinged = False
         while True:
             message = await subscription.get_message(timeout=TIMEOUT if pinged else 1.0)
@@ -81,6 +81,9 @@ class Changes:
             pinged = message is None
             if message is None:
                 await subscription.ping()
+                # A primary that became a replica still answers, but may hear nothing of the new one's changes.
+                if (await client.info("replication"))["role"] != "master":
+                    raise ConnectionError("the server is a replica")
             elif message["type"] == "subscribe":
                 self._wake_all()
             elif message["type"] == "message":

@@ -14,9 +14,12 @@ from starlette.routing import Match
 from app.json_body import JsonTooLarge, MalformedJson
 from solvers.errors import Fault, ProblemError
 from worker.records import ErrorDocument
-from worker.store.connection import NewerFormat, StoreFull, StoreUnavailable
-from worker.store.jobs import JobNotFound, KeyReused, QueueFull
+from worker.store.admission import KeyReused
+from worker.store.blobs import BlobMissing
+from worker.store.connection import NewerFormat, OverQuota, QueueFull, StoreFull, StoreUnavailable
+from worker.store.jobs import JobNotFound, RequestNotKept
 from worker.store.matrices import MatrixNotFound
+from worker.store.sweeps import SweepNotFound
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -26,10 +29,11 @@ _MEANINGS = {
     403: "The service has no API keys, and the request came from a page of another origin.",
     404: "There is none with this id, or it belongs to another key.",
     408: "The body stopped arriving.",
+    409: "The job has no result.",
     413: "The body is larger than the limit.",
     415: "The body is compressed with something other than gzip.",
     422: "Something in the request is wrong, or beyond a limit. `errors` says what.",
-    429: "The queue is full. Try again after `Retry-After` seconds.",
+    429: "The queue is full, or this key has used its quota. Try again after `Retry-After` seconds.",
     503: "The service cannot do this now. Try again after `Retry-After` seconds.",
 }
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "2"}}
@@ -50,6 +54,10 @@ class Refusal(Exception):
         return cls(ErrorDocument.of(status, code, detail, [Fault("", detail)] if status in (400, 413, 422) else []))
 
 
+class OverLimit(ProblemError):
+    """The request is beyond one of the service's limits."""
+
+
 def document_for(error: Exception) -> ErrorDocument:
     match error:
         case Refusal():
@@ -58,6 +66,8 @@ def document_for(error: Exception) -> ErrorDocument:
             return ErrorDocument.from_faults(error.faults, 413, "too_large")
         case MalformedJson():
             return ErrorDocument.from_faults(error.faults, 400, "malformed_json")
+        case OverLimit():
+            return ErrorDocument.from_faults(error.faults, code="over_limit")
         case ProblemError():
             return ErrorDocument.from_faults(error.faults)
         case RequestValidationError():
@@ -65,12 +75,15 @@ def document_for(error: Exception) -> ErrorDocument:
         case KeyReused():
             detail = "this Idempotency-Key was used for a different request; use a new key for each new job"
             return Refusal.of(422, "idempotency_key_reused", detail).document
-        case JobNotFound():
-            return ErrorDocument.of(404, "not_found", "there is no such job; it may have expired or been deleted")
-        case MatrixNotFound():
-            return ErrorDocument.of(404, "not_found", "there is no such matrix; it may have expired or been deleted")
+        case JobNotFound() | SweepNotFound() | MatrixNotFound() | BlobMissing():
+            what = {JobNotFound: "job", SweepNotFound: "sweep", MatrixNotFound: "matrix"}.get(type(error), "data")
+            return ErrorDocument.of(404, "not_found", f"there is no such {what}; it may have expired or been deleted")
+        case RequestNotKept():
+            return ErrorDocument.of(404, "request_not_kept", "the job ended under a release that kept no requests")
         case QueueFull():
-            return ErrorDocument.of(429, "queue_full", "as many jobs are waiting as max_queued_jobs allows")
+            return ErrorDocument.of(429, "queue_full", str(error))
+        case OverQuota():
+            return ErrorDocument.of(429, "over_quota", str(error))
         case StoreUnavailable():
             code = {StoreFull: "store_full", NewerFormat: "newer_format"}.get(type(error), "store_unavailable")
             return ErrorDocument.of(503, code, str(error))
@@ -95,7 +108,7 @@ async def respond(request: Request, error: Exception) -> Response:
 
 def _allowed(request: Request) -> str:
     """Starlette would name only the methods of the first route with this path."""
-    if request.scope["path"].startswith("/static/"):
+    if request.scope["path"].removeprefix(request.scope["root_path"]).startswith("/static/"):
         return "GET, HEAD"
     return ", ".join(
         method
@@ -106,7 +119,8 @@ def _allowed(request: Request) -> str:
 
 def install(app: FastAPI) -> None:
     expected = (Refusal, ProblemError, RequestValidationError, HTTPException, ClientDisconnect, StoreUnavailable)
-    for kind in (*expected, KeyReused, JobNotFound, MatrixNotFound, QueueFull, Exception):
+    absent = (JobNotFound, SweepNotFound, MatrixNotFound, BlobMissing, RequestNotKept)
+    for kind in (*expected, *absent, KeyReused, QueueFull, OverQuota, Exception):
         app.add_exception_handler(kind, respond)
 
 

@@ -1,110 +1,111 @@
-"""From a body's bytes to a stored job or matrix. All of it blocks, so it runs in a thread or a process of its own."""
+"""From a body's bytes to a job, a sweep or a plan. All of it blocks, so it runs in a thread or a process of its own."""
 
 import logging
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Callable
 from typing import IO
 
 import solvers
-from app.files import MatrixFileError, MatrixTooLarge, read_matrix
-from app.http.body import scratch_space
-from app.http.errors import Refusal
+from app.http.errors import OverLimit, Refusal
+from app.http.judging import Judge
 from app.json_body import decode_json
-from solvers import Fault, MatrixInfo, ProblemError, SolveRequest
-from solvers.spec.arrays import CooMatrix, CsrMatrix, DenseMatrix
-from solvers.spec.survey import describe, dimensions, nodes, root
-from worker.records import ErrorDocument, JobSummary, StoredMatrix
-from worker.settings import MIB, Limits, Settings
+from solvers import Fault, ProblemError, SolveRequest
+from solvers.resume import starts
+from solvers.spec.parse import parse
+from solvers.spec.patch import patched
+from solvers.spec.sweep import Combinations, RerunRequest
+from worker.records import JobSummary, Planned, SweepSummary
+from worker.settings import Settings
+from worker.store import blobs
+from worker.store.admission import Entry, Submission, Ticket
 from worker.store.connection import Connection
-from worker.store.jobs import Jobs, MatrixGone, Submission, Ticket
-from worker.store.matrices import Matrices, MatrixNotFound
+from worker.store.jobs import Jobs, decoded
+from worker.store.matrices import Matrices
+from worker.store.requests import pack_request, pack_values
+
+Reader = Callable[[IO[bytes], Settings], object]
+"""Makes a request, as a document or a record, of a body. It must be one that can be pickled."""
+
+_HARMLESS = {"/name", "/priority", *(f"/options/{n}" for n in ("tolerance", "time_limit", "max_oracle_calls", "seed"))}
+"""What a sweep can vary without changing whether a scheme applies, or how large a result is."""
 
 log = logging.getLogger(__name__)
 
 
-def accept_job(connection: Connection, limits: Limits, ticket: Ticket, body: bytes) -> JobSummary:
+def read_json(file: IO[bytes], settings: Settings) -> object:
+    return decode_json(file.read(), max_bytes=settings.max_body_bytes, max_depth=settings.max_depth)
+
+
+def accept_job(ticket: Ticket, read: Reader, connection: Connection, settings: Settings, file: IO[bytes]) -> JobSummary:
+    return _queue(ticket, solvers.parse_request(read(file, settings)), connection, settings)
+
+
+def _queue(ticket: Ticket, request: SolveRequest, connection: Connection, settings: Settings) -> JobSummary:
     """Judge a request and queue it, or find the job that its Idempotency-Key has made already."""
-    request = solvers.parse_request(decode_json(body, max_bytes=limits.max_body_bytes, max_depth=limits.max_depth))
-    jobs, submission, owner = Jobs(connection, limits), Submission(request, ticket), ticket.owner
-    if earlier := jobs.earlier(owner, submission):
-        return earlier
-    places = solvers.uploads(request.statement)
-    uploaded = _sizes(Matrices(connection, limits), owner, set(places.values()))
-    _refuse(tuple(_beyond_limits(request, limits)))
-    _check(request, uploaded)
-    if (needed := solvers.estimate_memory(request.statement, uploaded)) > limits.max_job_memory_bytes:
-        sizes = f"about {needed / MIB:,.0f} MiB of memory, and the limit is {limits.max_job_memory_bytes / MIB:,.0f}"
-        _refuse((Fault(root(request.statement), f"solving would need {sizes} MiB (max_job_memory_bytes)"),))
-    try:
-        job = jobs.submit(owner, submission, uploaded.keys())
-    except MatrixGone as gone:
-        pointer = next(place for place, matrix_id in places.items() if matrix_id == gone.args[0])
-        raise ProblemError.at(f"{pointer}/id", "there is no uploaded matrix with this id") from None
+    packed = pack_request(request)
+    submission, judge = Submission(connection, "job", ticket, packed), Judge(connection, settings, ticket.owner)
+    if earlier := submission.earlier():
+        return decoded(JobSummary, earlier)
+    entry = Entry.of(request, packed, judge.result_size(request))
+    with judge.pointing_at_deleted_matrices():
+        job = decoded(JobSummary, submission.submit(settings, [entry], judge.uploaded))
     log.info("job accepted", extra={"job": job.id})
     return job
 
 
-def accept_job_file(settings: Settings, ticket: Ticket, file: IO[bytes]) -> JobSummary:
+def accept_rerun(
+    ticket: Ticket, job_id: str, connection: Connection, settings: Settings, file: IO[bytes]
+) -> JobSummary:
+    """No body means no change."""
+    empty = not file.read(1)
     file.seek(0)
-    return accept_job(Connection(settings.store_url), settings, ticket, file.read())
+    rerun, jobs = parse(RerunRequest, {} if empty else read_json(file, settings)), Jobs(connection)
+    request = jobs.request(ticket.owner, job_id).load()
+    if rerun.warm_start:
+        if (arrays := jobs.with_arrays(ticket.owner, job_id)[1]) is None:
+            raise Refusal.of(409, "no_result", "the job has no result to start from; wait for it, or start cold")
+        request = solvers.parse_request(patched(request, starts(request.statement, arrays.load())))
+    return _queue(ticket, solvers.parse_request(patched(request, rerun.set)), connection, settings)
 
 
-def accept_matrix_file(settings: Settings, owner: str, file: IO[bytes]) -> StoredMatrix:
-    file.seek(0)
+def accept_sweep(ticket: Ticket, connection: Connection, settings: Settings, file: IO[bytes]) -> SweepSummary:
+    """Judge every combination, and queue them all."""
+    sweep = Combinations(read_json(file, settings))
+    if sweep.total > settings.max_sweep_jobs:
+        detail = f"the values make {sweep.total:,} jobs, and the limit is {settings.max_sweep_jobs:,} (max_sweep_jobs)"
+        raise OverLimit([Fault("/vary", detail)])
     try:
-        with scratch_space():
-            read = read_matrix(Path(f"/dev/fd/{file.fileno()}"), max_bytes=settings.max_matrix_bytes)
-    except MatrixTooLarge as error:
-        raise Refusal.of(413, "too_large", str(error)) from None
-    except MatrixFileError as error:
-        raise Refusal.of(422, "unreadable_matrix", str(error)) from None
-    if max(read.matrix.shape) > settings.max_dimension:
-        raise Refusal.of(422, "over_limit", _too_wide(read.matrix.shape, settings))
-    matrices = Matrices(Connection(settings.store_url), settings)
-    stored = matrices.put(owner, read.id, read.matrix, read.nnz, read.warnings)
-    log.info("matrix stored", extra={"matrix": stored.id, "shape": stored.shape})
-    return stored
+        packed, values = pack_request(sweep.first), pack_values(sweep.vary)
+    except ValueError:
+        raise ProblemError.at("/vary", "numbers must be finite") from None
+    submission = Submission(connection, "sweep", ticket, packed, values)
+    if earlier := submission.earlier():
+        return decoded(SweepSummary, earlier)
+    judge = Judge(connection, settings, ticket.owner)
+    entries = _entries(sweep, packed, judge)
+    with judge.pointing_at_deleted_matrices("/request"):
+        accepted = decoded(SweepSummary, submission.submit(settings, entries, judge.uploaded, sweep.name))
+    log.info("sweep accepted", extra={"sweep": accepted.id, "jobs": accepted.total})
+    return accepted
 
 
-def _sizes(matrices: Matrices, owner: str, ids: set[str]) -> dict[str, MatrixInfo]:
-    """Of those that exist. The check of shapes points at the others."""
-    sizes = {}
-    for matrix_id in ids:
-        with suppress(MatrixNotFound):
-            found = matrices.get(owner, matrix_id)
-            rows, columns = found.shape
-            sizes[matrix_id] = MatrixInfo((rows, columns), found.nnz if found.sparse else rows * columns, found.sparse)
-    return sizes
+def _entries(sweep: Combinations, packed: blobs.Pieces, judge: Judge) -> list[Entry]:
+    """Requests that differ only harmlessly are judged as one."""
+    entries, sizes = [], dict[tuple[int, ...], int]()
+    for index in range(sweep.total):
+        request = sweep.request(index)
+        kind = tuple(place for pointer, place in sweep.places(index).items() if pointer not in _HARMLESS)
+        with sweep.blame(index):
+            judge.check_time_limit(request.options)
+            if kind not in sizes:
+                sizes[kind] = judge.result_size(request)
+        entries.append(Entry.of(request, packed, sizes[kind]))
+    return entries
 
 
-def _beyond_limits(request: SolveRequest, limits: Limits) -> Iterator[Fault]:
-    for pointer, dim in dimensions(request.statement).items():
-        if dim > limits.max_dimension:
-            yield Fault(pointer, f"the limit is {limits.max_dimension:,} (max_dimension)")
-    for pointer, node in nodes(request.statement):
-        if isinstance(node, DenseMatrix | CooMatrix | CsrMatrix):
-            shape = describe(node, {}).shape
-            if max(shape) > limits.max_dimension:
-                yield Fault(pointer, _too_wide(shape, limits))
-    # A request that names no time limit gets the shorter of the default and the largest, in the worker.
-    if "time_limit" in request.options.model_fields_set and request.options.time_limit > limits.max_time_limit:
-        yield Fault("/options/time_limit", f"the limit is {limits.max_time_limit:g} seconds (max_time_limit)")
-
-
-def _too_wide(shape: tuple[int, ...], limits: Limits) -> str:
-    return f"the matrix is {shape[0]:,} by {shape[1]:,}, and the limit is {limits.max_dimension:,} (max_dimension)"
-
-
-def _refuse(faults: tuple[Fault, ...]) -> None:
-    if faults:
-        raise Refusal(ErrorDocument.from_faults(faults, code="over_limit"))
-
-
-def _check(request: SolveRequest, uploaded: Mapping[str, MatrixInfo]) -> None:
-    try:
-        solvers.check(request.statement, request.options, uploaded)
-    except ProblemError:
-        raise
-    except Exception:  # this check is only an early word; the worker has the last
-        log.exception("the quick check of a problem failed")
+def make_plan(owner: str, connection: Connection, settings: Settings, file: IO[bytes]) -> Planned:
+    request = solvers.parse_request(read_json(file, settings))
+    judge, stored = Judge(connection, settings, owner), Matrices(connection, settings)
+    judge.result_size(request)
+    matrices = {each: stored.load(owner, each) for each in judge.uploaded}
+    plan, warnings = solvers.plan(request.statement, request.options, matrices=matrices)
+    return Planned(plan=plan, warnings=warnings)

@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from worker.store.jobs import Census
+from worker.store.jobs import Census, Room
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _BOUNDS = [4**power for power in range(14)]
@@ -27,16 +27,30 @@ class CountAnswers:
     answers: Answers
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        answered = False
+
+        def count(status: int) -> None:
+            nonlocal answered
+            answered = True
+            self.answers[getattr(scope.get("route"), "name", None) or "other", status] += 1
+
         async def counting(message: Message) -> None:
             if message["type"] == "http.response.start":
-                self.answers[getattr(scope.get("route"), "name", None) or "other", message["status"]] += 1
+                count(message["status"])
             await send(message)
 
-        await self.app(scope, receive, counting)
+        try:
+            await self.app(scope, receive, counting)
+        except Exception:  # Starlette answers it further out than any middleware
+            if not answered:
+                count(500)
+            raise
 
 
 def exposition(census: Census, watchers: int, answers: Answers) -> bytes:
-    return generate_latest(_Snapshot([*_of_jobs(census), *_of_this_process(watchers, answers)]))
+    return generate_latest(
+        _Snapshot([*_of_jobs(census), *_of_the_store(census.room), *_of_this_process(watchers, answers)])
+    )
 
 
 @dataclass
@@ -71,6 +85,18 @@ def _of_jobs(census: Census) -> Iterator[Metric]:
         total = census.counts[f"sum {histogram}"] / 1000
         (waits if kind == "wait" else runs).add_metric(labels, [*buckets, ("+Inf", sum(counts.values()))], total)
     yield from (ended, interrupted, waits, runs)
+
+
+def _of_the_store(room: Room) -> Iterator[Metric]:
+    """What is not known is left out."""
+    for name, meaning, value in (
+        ("memory", "Memory that the store uses.", room.used),
+        ("memory_limit", "Memory that the store may use.", room.limit),
+        ("reserved", "Room that is set aside for the results of accepted jobs.", room.reserved),
+        ("disk_free", "Free space on the store's disk.", room.free_disk),
+    ):
+        if value is not None:
+            yield GaugeMetricFamily(f"saddled_store_{name}_bytes", meaning, value)
 
 
 def _of_this_process(watchers: int, answers: Answers) -> Iterator[Metric]:

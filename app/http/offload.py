@@ -9,7 +9,8 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import Connection as Pipe
+from multiprocessing.connection import wait
 from multiprocessing.reduction import recv_handle, send_handle
 from typing import IO, ParamSpec, TypeVar
 
@@ -17,13 +18,16 @@ from app.http.errors import Refusal, document_for
 from worker.logs import configure_logging
 from worker.processes import cap_memory
 from worker.settings import MIB, Settings
-from worker.store.connection import StoreFull, StoreUnavailable
+from worker.store.connection import Connection, StoreFull, StoreUnavailable
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
+Task = Callable[[Connection, Settings, IO[bytes]], T]
+"""Work on a body."""
+
 _FORKSERVER = multiprocessing.get_context("forkserver")
-_FORKSERVER.set_forkserver_preload(["app.http.intake"])
+_FORKSERVER.set_forkserver_preload(["app.http.offload", "app.http.intake", "app.http.uploads"])
 
 
 class Lane:
@@ -57,38 +61,75 @@ class Lane:
 
 
 def prepare_processes() -> None:
-    """Start the server that forks the processes of `in_process`, so that the first does not wait for imports."""
+    """Start the server that forks the readers' processes, so that the first does not wait for imports."""
     multiprocessing.forkserver.ensure_running()
 
 
-def in_process(settings: Settings, task: Callable[[IO[bytes]], T], file: IO[bytes]) -> T:
-    """Run `task(file)` in a new process whose memory is capped, and all given back when it ends. This blocks."""
-    ours, theirs = _FORKSERVER.Pipe()
-    process = _FORKSERVER.Process(target=_child, args=(settings, task, theirs), daemon=True)
-    with ours:
-        try:
-            with theirs:
-                process.start()
-            send_handle(ours, file.fileno(), process.pid)
-            answer: T | Refusal = ours.recv()
-        except (EOFError, OSError):
-            process.join()
-            if process.exitcode == -signal.SIGABRT:  # how compiled parsers meet a failed allocation
-                raise _out_of_memory(settings) from None
-            raise Refusal.of(503, "reader_died", "the process that was reading the body died") from None
-    process.join()
-    if isinstance(answer, Refusal):
-        raise answer
-    return answer
+class Readers:
+    """Runs each task in a new process whose memory is capped, and all given back when it ends.
+
+    A few run at a time, and one owner never takes the last place of several owners'. If the caller is cancelled, as it
+    is when its client has gone, the process is killed.
+    """
+
+    def __init__(self, settings: Settings, places: int) -> None:
+        shared = len(settings.api_keys) > 1
+        self._settings, self._each = settings, places
+        self._all = asyncio.Semaphore(places + shared)
+        self._owners: dict[str, asyncio.Semaphore] = {}
+
+    async def run(self, owner: str, task: Task[T], file: IO[bytes]) -> T:
+        async with self._owners.setdefault(owner, asyncio.Semaphore(self._each)), self._all:
+            ours, theirs = _FORKSERVER.Pipe()
+            process = _FORKSERVER.Process(target=_child, args=(self._settings, task, theirs), daemon=True)
+            try:
+                with theirs:
+                    await _uncancelled(process.start)  # it waits if the fork server is still importing
+                send_handle(ours, file.fileno(), process.pid)
+                await _readable(ours.fileno())
+                answer: T | Refusal = await _uncancelled(ours.recv)
+            except (EOFError, OSError):
+                if process.pid is not None:
+                    await _readable(process.sentinel)
+                if process.exitcode == -signal.SIGABRT:  # how compiled parsers meet a failed allocation
+                    raise _out_of_memory(self._settings) from None
+                raise Refusal.of(503, "reader_died", "the process that was reading the body died") from None
+            finally:
+                ours.close()
+                if process.is_alive():
+                    process.kill()
+        if isinstance(answer, Refusal):
+            raise answer
+        return answer
 
 
-def _child(settings: Settings, task: Callable[[IO[bytes]], object], parent: Connection) -> None:
+async def _uncancelled(function: Callable[[], T]) -> T:
+    """Run it in a thread. A cancellation waits for its end, so that nothing is closed under it."""
+    running = asyncio.get_running_loop().run_in_executor(None, function)
+    try:
+        return await asyncio.shield(running)
+    finally:
+        await asyncio.wait([running])
+
+
+async def _readable(descriptor: int) -> None:
+    loop, ready = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(descriptor, ready.set)
+    try:
+        await ready.wait()
+    finally:
+        loop.remove_reader(descriptor)
+        os.set_blocking(descriptor, True)  # uvloop leaves it otherwise
+
+
+def _child(settings: Settings, task: Task[object], parent: Pipe) -> None:
     configure_logging(settings, "api")
     with open(recv_handle(parent), "rb") as file:
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-        cap_memory(settings.max_job_memory_bytes)
+        cap_memory(settings.job_memory)
         try:
-            answer = task(file)
+            file.seek(0)
+            answer = task(Connection(settings.store_url), settings, file)
         except MemoryError:
             answer = _out_of_memory(settings)
         except Exception as error:
@@ -96,11 +137,11 @@ def _child(settings: Settings, task: Callable[[IO[bytes]], object], parent: Conn
     parent.send(answer)
 
 
-def _end_with(parent: Connection) -> None:
+def _end_with(parent: Pipe) -> None:
     wait([parent])
     os._exit(0)
 
 
 def _out_of_memory(settings: Settings) -> Refusal:
-    allowed = f"{settings.max_job_memory_bytes / MIB:,.0f} MiB"
+    allowed = f"{settings.job_memory / MIB:,.0f} MiB"
     return Refusal.of(413, "too_large", f"reading the body needs more memory than the limit of {allowed}")

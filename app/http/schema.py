@@ -8,6 +8,7 @@ from pydantic.json_schema import models_json_schema
 
 from app.http.schema_examples import EXAMPLES, REQUESTS
 from solvers import SolveRequest
+from solvers.spec.sweep import RerunRequest, SweepRequest
 from worker.records import ErrorDocument
 
 Json = dict[str, Any]
@@ -23,6 +24,7 @@ a constant vector. An optional field may also be `null`. Errors are RFC 9457 pro
 
 TAGS = [
     {"name": "jobs", "description": "Submit problems and follow them."},
+    {"name": "sweeps", "description": "Make a job of each combination of some values, and get one table."},
     {"name": "matrices", "description": "Send a matrix once, as a file, and use it in any number of problems."},
     {"name": "service", "description": "Schemes, limits, health and metrics."},
 ]
@@ -44,10 +46,10 @@ def polished(generated: Json) -> Json:
     models = document["components"]["schemas"]
     for unused in ("HTTPValidationError", "ValidationError"):
         models.pop(unused, None)
-    # The routes read their bodies and write their errors themselves, so FastAPI knows nothing of these two.
+    # The routes read their bodies and write their errors themselves, so FastAPI knows nothing of these.
     request, error = (
-        models_json_schema([(model, "validation")], ref_template=_MODELS + "{model}")[1]["$defs"]
-        for model in (SolveRequest, ErrorDocument)
+        models_json_schema([(model, "validation") for model in group], ref_template=_MODELS + "{model}")[1]["$defs"]
+        for group in ((SolveRequest, RerunRequest, SweepRequest), (ErrorDocument,))
     )
     for model in request.values():
         for field in model["properties"].values():

@@ -17,6 +17,10 @@ from app.http.offload import prepare_processes
 from app.http.service import Service
 from app.listener import BACKLOG, is_loopback, url_of
 from worker.settings import Settings
+from worker.store.connection import StoreUnavailable
+from worker.store.disk import DiskGauge
+
+_GAUGE_INTERVAL = 0.5
 
 log = logging.getLogger(__name__)
 
@@ -31,24 +35,33 @@ class _Server(uvicorn.Server):
         await super().shutdown(sockets)
 
     async def serve_on(self, listener: socket.socket) -> None:
-        following = asyncio.create_task(self._service.changes.follow())
+        chores = [asyncio.create_task(each) for each in (self._service.changes.follow(), self._gauge_disk())]
         try:
             await self.serve([listener])
         finally:
-            following.cancel()
+            for chore in chores:
+                chore.cancel()
             self._service.close()
+
+    async def _gauge_disk(self) -> None:
+        if (folder := self._service.settings.store_dir) is None:
+            return
+        gauge = DiskGauge(self._service.connection, folder)
+        while True:
+            with contextlib.suppress(StoreUnavailable, OSError):
+                await asyncio.to_thread(gauge.measure)
+            await asyncio.sleep(_GAUGE_INTERVAL)
 
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
     """Serve until SIGTERM or SIGINT."""
-    loopback = is_loopback(listener)
-    if not loopback and not settings.api_keys:
+    if not is_loopback(listener) and not settings.api_keys:
         log.warning("listening beyond loopback without SADDLED_API_KEYS: whoever can connect can use and see every job")
     _allow_many_connections()
     prepare_processes()
     solvers.warm_up()
     app = create_app()
-    app.state.service = service = Service(settings, loopback=loopback)
+    app.state.service = service = Service(settings)
     config = uvicorn.Config(
         app,
         http="httptools",

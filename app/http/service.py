@@ -2,84 +2,121 @@
 
 import asyncio
 import contextlib
+import io
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from functools import partial
 from typing import IO, Annotated, TypeVar
 
-from fastapi import Depends, Request
+from fastapi import Depends, Request, Response
 
 from app.http import intake
 from app.http.access import Access
-from app.http.body import spill
+from app.http.body import Body, spill
 from app.http.changes import Changes
-from app.http.job_view import JobView
-from app.http.offload import Lane, in_process
-from worker.records import JobSummary, StoredMatrix
+from app.http.documents import job_json
+from app.http.offload import Lane, Readers, Task
+from app.http.streaming import Content
+from worker.records import JobSummary, SweepSummary
 from worker.settings import Settings
+from worker.store.admission import Ticket
+from worker.store.blobs import Blob, BlobMissing
 from worker.store.connection import Connection, StoreUnavailable
-from worker.store.jobs import JobNotFound, Jobs, Ticket
+from worker.store.jobs import JobNotFound, Jobs
 from worker.store.matrices import Matrices
+from worker.store.sweeps import Sweeps
 
-_IN_THREAD = 256 * 2**10
-"""A plain body up to this size holds the interpreter's lock for a few milliseconds at most."""
+IN_THREAD = 256 * 2**10
+"""Plain JSON up to this size holds the interpreter's lock for a few milliseconds at most."""
 
 T = TypeVar("T")
+Found = tuple[JobSummary, Blob | None]
+"""A job, and the arrays of its result if it has one."""
+
+
+def is_light(body: Body) -> bool:
+    return isinstance(body, bytes) and len(body) <= IN_THREAD and not body.startswith(b"\x1f\x8b")
 
 
 class Service:
-    def __init__(self, settings: Settings, *, loopback: bool) -> None:
+    """Each kind of blocking work has threads or processes of its own, so that none waits behind another."""
+
+    def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.access = Access(settings, loopback=loopback)
+        self.access = Access(settings)
         self.changes = Changes(settings.store_url)
-        self._connection = Connection(settings.store_url)
-        self.jobs, self.matrices = Jobs(self._connection, settings), Matrices(self._connection, settings)
-        self.store = Lane("store", 8)
-        self._checks, self._readers = Lane("check", 4), Lane("reader", 2)
+        self.connection = Connection(settings.store_url)
+        self.jobs, self.sweeps = Jobs(self.connection, settings.store_memory_bytes), Sweeps(self.connection)
+        self.matrices = Matrices(self.connection, settings)
+        self.store, self._checks, self._downloads = Lane("store", 8), Lane("check", 4), Lane("download", 2)
+        self.readers, self.planners = Readers(settings, 2), Readers(settings, 1)
 
     def close(self) -> None:
-        for lane in (self.store, self._checks, self._readers):
+        for lane in (self.store, self._checks, self._downloads):
             lane.close()
 
-    async def submit(self, ticket: Ticket, body: bytes | IO[bytes], wait: float) -> tuple[str, JobView]:
-        """The job's id, and the job as soon as it has ended or as it is `wait` seconds after it was accepted."""
-        with self.changes.watch(ticket.job_id) as watch:
-            job = await self._accept(ticket, body)
-            if job.state.ended:
-                return job.id, await self.wait_for_end(ticket.owner, job.id, 0)
-            deadline = time.monotonic() + wait
-            if wait and job.id == ticket.job_id and not self.changes.closing:
-                await watch.changed(wait)  # a new job was watched from the start, so no read is needed before this
-        if wait:
-            # The job is accepted whatever happens now, and an error would make the caller send it again.
-            with contextlib.suppress(StoreUnavailable, JobNotFound):
-                return job.id, await self.wait_for_end(ticket.owner, job.id, deadline - time.monotonic())
-        return job.id, JobView.of(job, {})
+    async def in_thread(self, task: Task[T], body: Body) -> T:
+        return await self._checks.run(task, self.connection, self.settings, _as_file(body))
 
-    async def _accept(self, ticket: Ticket, body: bytes | IO[bytes]) -> JobSummary:
-        if isinstance(body, bytes) and len(body) <= _IN_THREAD and not body.startswith(b"\x1f\x8b"):
-            return await self._checks.run(intake.accept_job, self._connection, self.settings, ticket, body)
-        return await self._read(partial(intake.accept_job_file, self.settings, ticket), body)
-
-    async def upload(self, owner: str, body: bytes | IO[bytes]) -> StoredMatrix:
-        """Never in a thread: a file of a few bytes can declare a matrix of gigabytes."""
-        return await self._read(partial(intake.accept_matrix_file, self.settings, owner), body)
-
-    async def _read(self, task: Callable[[IO[bytes]], T], body: bytes | IO[bytes]) -> T:
+    async def in_process(self, owner: str, task: Task[T], body: Body, readers: Readers | None = None) -> T:
         await self.store.run(self.jobs.census)  # an outage is reported before the work, not after it
         with await asyncio.to_thread(spill, body) if isinstance(body, bytes) else body as file:
-            return await self._readers.run(in_process, self.settings, task, file)
+            return await (readers or self.readers).run(owner, task, file)
 
-    async def wait_for_end(self, owner: str, job_id: str, seconds: float) -> JobView:
+    async def stream(
+        self, pieces: Iterator[bytes], headers: Mapping[str, str] | None = None, kind: str = "application/json"
+    ) -> Response:
+        return (await self._downloads.run(Content.begin, pieces)).response(self._downloads, 200, headers, kind)
+
+    async def submit(self, ticket: Ticket, body: Body, wait: float, read: intake.Reader = intake.read_json) -> Response:
+        """Make a job of a body, which `read` turns into a request."""
+        task = partial(intake.accept_job, ticket, read)
+        return await self.accept(ticket, task, body, wait, light=read is intake.read_json and is_light(body))
+
+    async def accept(self, ticket: Ticket, task: Task[JobSummary], body: Body, wait: float, *, light: bool) -> Response:
+        """The job that the task queues: as soon as it has ended, or as it is `wait` seconds after it was accepted."""
+        with self.changes.watch(ticket.id) as watch:
+            job = await (self.in_thread(task, body) if light else self.in_process(ticket.owner, task, body))
+            deadline, location = time.monotonic() + wait, {"Location": f"/v1/jobs/{job.id}"}
+            if wait and job.id == ticket.id and not self.changes.closing:
+                await watch.changed(wait)  # a new job was watched from the start, so no read is needed before this
+        if job.state.ended:
+            return await self.answer(await self.wait_for_job(ticket.owner, job.id, 0), 200, location)
+        if wait:
+            # The job is accepted whatever happens now, and an error would make the caller send it again.
+            with contextlib.suppress(StoreUnavailable, JobNotFound, BlobMissing):
+                found = await self.wait_for_job(ticket.owner, job.id, deadline - time.monotonic())
+                return await self.answer(found, 200 if found[0].state.ended else 202, location)
+        return await self.answer((job, None), 202, location)
+
+    async def answer(self, found: Found, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+        pieces, arrays = job_json(*found), found[1]
+        if arrays is None or arrays.size <= IN_THREAD // 16:  # it is all here, and a thread would take longer
+            return Response(b"".join(pieces), status, headers, "application/json")
+        return (await self._downloads.run(Content.begin, pieces)).response(self._downloads, status, headers)
+
+    async def wait_for_job(self, owner: str, job_id: str, seconds: float) -> Found:
         """The job as soon as it has ended, or as it is after `seconds`."""
+        look = partial(self.store.run, self.jobs.with_arrays, owner, job_id)
+        return await self._wait(job_id, seconds, look, lambda found: found[0].state.ended)
+
+    async def wait_for_sweep(self, owner: str, sweep_id: str, seconds: float) -> SweepSummary:
+        look = partial(self.store.run, self.sweeps.summary, owner, sweep_id)
+        return await self._wait(sweep_id, seconds, look, lambda sweep: sweep.state.ended)
+
+    async def _wait(self, name: str, seconds: float, look: Callable[[], Awaitable[T]], ended: Callable[[T], bool]) -> T:
         deadline = time.monotonic() + seconds
-        with self.changes.watch(job_id) as watch:
+        with self.changes.watch(name) as watch:
             while True:
-                view = await self.store.run(JobView.load, self.jobs, owner, job_id)
+                found = await look()
                 remaining = deadline - time.monotonic()
-                if view.ended or remaining <= 0 or self.changes.closing:
-                    return view
+                if ended(found) or remaining <= 0 or self.changes.closing:
+                    return found
                 await watch.changed(remaining)
+
+
+def _as_file(body: Body) -> IO[bytes]:
+    return io.BytesIO(body) if isinstance(body, bytes) else body
 
 
 async def _service(request: Request) -> Service:

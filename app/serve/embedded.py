@@ -6,12 +6,12 @@ import os
 import stat
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
 from urllib.parse import quote
 
+from worker import machine
 from worker.settings import Settings, StartupError
 
 _LONGEST_SOCKET_PATH = 100
@@ -21,7 +21,7 @@ _LONGEST_SOCKET_PATH = 100
 class EmbeddedStore:
     command: list[str]
     url: str
-    log: Path
+    folder: Path
 
 
 @contextmanager
@@ -32,45 +32,52 @@ def embedded_store(settings: Settings) -> Iterator[EmbeddedStore]:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         files.mkdir(mode=0o700, exist_ok=True)
-        lock = (folder / "lock").open("a+")
+    except OSError as error:
+        raise StartupError(f"cannot use {folder} as the data folder: {error.strerror}") from None
+    with held(folder), _socket_path(files) as socket:
+        options = {
+            "port": 0,
+            "unixsocket": socket,
+            "unixsocketperm": 600,
+            "dir": files,
+            "logfile": files / "server.log",
+            "loglevel": "warning",
+            "save": "",
+            "appendonly": "yes",
+            "appendfsync": "always",
+            "maxmemory-policy": "noeviction",
+            "maxmemory": settings.store_memory_bytes or machine.memory() // 2,
+            "rdbcompression": "no",  # floating-point numbers do not shrink
+            "set-proc-title": "no",
+        }
+        command = [_binary(), *(word for name, value in options.items() for word in (f"--{name}", str(value)))]
+        yield EmbeddedStore(command, f"unix://{quote(str(socket))}", files)
+
+
+@contextmanager
+def held(folder: Path) -> Iterator[None]:
+    """Take the folder's lock, which the kernel frees however its holder ends."""
+    try:
+        lock = (folder / "lock").open("a+b", buffering=0)
     except OSError as error:
         raise StartupError(f"cannot use {folder} as the data folder: {error.strerror}") from None
     with lock:
-        _hold(lock, folder)
-        with _socket_path(files) as socket:
-            options = {
-                "port": 0,
-                "unixsocket": socket,
-                "unixsocketperm": 600,
-                "dir": files,
-                "logfile": files / "server.log",
-                "loglevel": "warning",
-                "save": "",
-                "appendonly": "yes",
-                "appendfsync": "always",
-                "maxmemory-policy": "noeviction",
-                "maxmemory": settings.store_memory_bytes or _physical_memory() // 2,
-                "rdbcompression": "no",  # floating-point numbers do not shrink
-                "set-proc-title": "no",
-            }
-            command = [_binary(), *(word for name, value in options.items() for word in (f"--{name}", str(value)))]
-            yield EmbeddedStore(command, f"unix://{quote(str(socket))}", files / "server.log")
-
-
-def _hold(lock: IO[str], folder: Path) -> None:
-    """Take the folder's lock, which the kernel frees however its holder ends."""
-    for _ in range(10):  # an instance that was just killed may need a moment to go
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            time.sleep(0.05)
+        for _ in range(10):  # an instance that was just killed may need a moment to go
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                time.sleep(0.05)
         else:
+            lock.seek(0)
+            holder = lock.read().decode(errors="replace").strip()
+            raise StartupError(
+                f"{folder} is in use by another instance (process {holder}); choose another with --data-dir"
+            )
+        with suppress(OSError):  # a full disk must not keep anyone from reading their jobs
             lock.truncate(0)
-            print(os.getpid(), file=lock, flush=True)
-            return
-    lock.seek(0)
-    holder = lock.read().strip()
-    raise StartupError(f"{folder} is in use by another instance (process {holder}); choose another with --data-dir")
+            lock.write(b"%d\n" % os.getpid())
+        yield
 
 
 @contextmanager
@@ -99,7 +106,3 @@ def _binary() -> str:
         return str(get_binary_path())
     except Exception as error:
         raise StartupError(f"there is no embedded store for this platform ({error}); set SADDLED_REDIS_URL") from None
-
-
-def _physical_memory() -> int:
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")

@@ -11,9 +11,12 @@ from contextlib import ExitStack
 
 from app.listener import listen, url_of
 from app.serve.child import Child
+from app.serve.disk_guard import DiskGuard
 from app.serve.embedded import EmbeddedStore, embedded_store
+from app.serve.log_files import mend_tail
 from worker.settings import Settings, StartupError
-from worker.store.connection import Connection, StoreUnavailable, check_server, outages
+from worker.store.checks import check_server
+from worker.store.connection import Connection, StoreUnavailable, outages
 
 _PATIENCE = 8.0
 
@@ -29,15 +32,17 @@ def serve(settings: Settings) -> None:
         # The socket is ours, so callers wait in its backlog, and are not refused, while the API restarts.
         listener = stack.enter_context(listen(settings.host, settings.port))
         stores: list[Child] = []
-        environment = dict(os.environ)
+        guard = None
+        environment = {**os.environ, "SADDLED_MAX_JOB_MEMORY_BYTES": str(settings.job_memory)}
         if settings.redis_url is None:
             store = stack.enter_context(embedded_store(settings))
             stores.append(Child("store", store.command, os.environ))
             stack.callback(_stop, stores)
             _start_store(stores[0], store, lambda: bool(received))
             environment["SADDLED_REDIS_URL"] = store.url
+            guard = DiskGuard(store.url, store.folder)
         else:
-            check_server(settings.store_url)
+            check_server(settings.store_url, warn=False)  # the children do
 
         saddled, descriptor = [sys.executable, "-P", "-m", "app"], listener.fileno()
         parts = [
@@ -47,6 +52,8 @@ def serve(settings: Settings) -> None:
         stack.callback(_stop, parts)
         announced = False
         while not received:
+            if guard:
+                guard.tend()
             for child in (*stores, *parts):
                 child.keep_running()
             if not announced and _ready(listener):
@@ -62,7 +69,10 @@ def _start_store(child: Child, store: EmbeddedStore, interrupted: Callable[[], b
     with Connection(store.url).redis as client:
         while not interrupted():
             if not child.alive:
-                raise StartupError(f"the embedded store did not start; its log is {store.log}")
+                if not mend_tail(store.folder):
+                    raise StartupError(f"the embedded store did not start; its log is {store.folder / 'server.log'}")
+                child.stop()
+                child.start()
             try:
                 with outages():
                     client.dbsize()

@@ -9,11 +9,12 @@ import json
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -65,6 +66,30 @@ def answers(client: httpx.Client, path: str = "/readyz") -> bool:
         return client.get(path, timeout=5).status_code == 200
     except httpx.TransportError:
         return False
+
+
+def metric(client: httpx.Client, name: str) -> float:
+    """The sum of the samples with this name, which may include labels."""
+    samples = re.findall(rf"^{re.escape(name)}(?:\{{.*\}})? (\S+)$", client.get("/metrics").text, re.MULTILINE)
+    assert samples, f"there is no {name}"
+    return sum(map(float, samples))
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def on_small_disk(folder: Path, size: int) -> list[str]:
+    """The beginning of a command for which alone the folder is a file system of this size."""
+    script = f'mount -t tmpfs -o size={size} none "$0" && exec "$@"'
+    return ["unshare", "--map-root-user", "--mount", "sh", "-c", script, str(folder)]
+
+
+def has_small_disks() -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*on_small_disk(Path(folder), 2**20), "true"]
+        return bool(shutil.which("unshare")) and not subprocess.run(command, capture_output=True).returncode
 
 
 def client_for(url: str, **options: Any) -> httpx.Client:
@@ -124,13 +149,23 @@ class Program:
 
 
 class Store(Program):
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *more: str, port: int = 0) -> None:
         binary = shutil.which(OTHER_SERVER) if OTHER_SERVER else str(get_binary_path())
         assert binary, f"{OTHER_SERVER} is not installed"
-        self.url = f"unix://{folder}/store.sock"
+        self.folder, self.port, self.url = folder, port, f"unix://{folder}/store.sock"
         self.redis = Connection(self.url).redis
-        options = ["--port", "0", "--unixsocket", f"{folder}/store.sock", "--dir", str(folder), "--save", ""]
-        super().__init__([binary, *options, "--appendonly", "yes", "--appendfsync", "always"], folder / "store.log", {})
+        options = [
+            "--port",
+            str(port),
+            "--bind",
+            "127.0.0.1",
+            "--unixsocket",
+            f"{folder}/store.sock",
+            "--dir",
+            str(folder),
+        ]
+        options += ["--save", "", "--appendonly", "yes", "--appendfsync", "always", *more]
+        super().__init__([binary, *options], folder / "store.log", {})
 
     def start(self) -> None:
         super().start()
@@ -141,6 +176,30 @@ class Store(Program):
             return bool(self.redis.dbsize() >= 0)
         except redis.RedisError:
             return False
+
+
+class Replicated:
+    """Two stores behind one address, which leads new connections to the primary, as a name or a proxy would."""
+
+    def __init__(self, folder: Path, primary: Store, standby: Store) -> None:
+        self.primary, self.standby, self._address = primary, standby, folder / "primary.sock"
+        self.url = f"unix://{self._address}"
+        self._point_at_primary()
+
+    def fail_over(self) -> Store:
+        """Let the standby catch up and take over. The former primary, which is returned, keeps its connections."""
+        self.standby.redis.replicaof("127.0.0.1", self.primary.port)
+        until(lambda: self.primary.redis.info("replication").get("slave0", {}).get("state") == "online")
+        until(lambda: not self.standby.redis.info("persistence")["aof_rewrite_in_progress"])
+        self.primary.redis.execute_command("FAILOVER")
+        until(lambda: self.standby.redis.info("replication")["role"] == "master")
+        self.primary, self.standby = self.standby, self.primary
+        self._point_at_primary()
+        return self.standby
+
+    def _point_at_primary(self) -> None:
+        (link := self._address.with_suffix(".new")).symlink_to(self.primary.folder / "store.sock")
+        link.replace(self._address)
 
 
 class Served(Program):
@@ -155,6 +214,17 @@ class Served(Program):
     def start(self) -> None:
         super().start()
         self.client.base_url = self.url = self.wait_for_line(r"saddled is serving on (\S+)\s")[1]
+
+    @contextlib.contextmanager
+    def disk_filled(self) -> Iterator[None]:
+        """As by another program, to the last byte. Only for a service on a small disk of its own."""
+        filler = Path(f"/proc/{self.popen.pid}/root", self.data_dir.relative_to("/"), "filler")
+        assert shutil.disk_usage(filler.parent).total < 2**30
+        with contextlib.suppress(OSError), filler.open("wb", buffering=0) as file:
+            while file.write(bytes(2**16)):
+                pass
+        yield
+        filler.unlink()
 
     def child(self, name: str) -> psutil.Process:
         """The latest store, api or worker."""
@@ -190,8 +260,12 @@ class Lab(contextlib.ExitStack):
         self.callback(program.kill)
         return program
 
-    def store(self) -> Store:
-        return self.adopt(Store(self.folder()))
+    def store(self, *options: str, port: int = 0) -> Store:
+        return self.adopt(Store(self.folder(), *options, port=port))
+
+    def replicated(self) -> Replicated:
+        primary, standby = (self.store("--repl-diskless-sync-delay", "0", port=free_port()) for _ in range(2))
+        return Replicated(self.folder(), primary, standby)
 
     def serve(self, *, embedded: bool = not OTHER_SERVER, **env: str) -> Served:
         folder = self.folder()
@@ -202,7 +276,16 @@ class Lab(contextlib.ExitStack):
         self.callback(served.client.close)
         return served
 
-    def api(self, store: Store, **env: str) -> Api:
+    def serve_on_disk(self, size: int, **env: str) -> Served:
+        folder = self.folder()
+        (folder / "data").mkdir()
+        served = self.adopt(
+            Served([*on_small_disk(folder / "data", size), *SADDLED], folder, {"TMPDIR": str(folder), **env})
+        )
+        self.callback(served.client.close)
+        return served
+
+    def api(self, store: Store | Replicated, **env: str) -> Api:
         """It returns at once. Requests wait in the socket's backlog until the process is up."""
         folder = self.folder()
         api = self.adopt(Api(folder / "api.log", {"SADDLED_REDIS_URL": store.url, "TMPDIR": str(folder), **env}))
@@ -210,6 +293,6 @@ class Lab(contextlib.ExitStack):
         self.callback(api.client.close)
         return api
 
-    def worker(self, store: Store, processes: int = 1, **env: str) -> Program:
+    def worker(self, store: Store | Replicated, processes: int = 1, **env: str) -> Program:
         command = [*SADDLED, "worker", "--workers", str(processes)]
         return self.adopt(Program(command, self.folder() / "worker.log", {"SADDLED_REDIS_URL": store.url, **env}))

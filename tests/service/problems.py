@@ -38,6 +38,12 @@ def endless(**options):
 ENDLESS = endless()
 
 
+def long_answer(dim):
+    """A request of a few bytes, which is solved at its start and has an answer of 8 bytes a coordinate."""
+    point = {"type": "box", "lower": 1 / 3, "upper": 1 / 3}
+    return {"problem": {"x": {"dim": dim, "domain": point}, "y": {"dim": 1, "domain": point}}}
+
+
 def file_of(matrix):
     """The bytes of a .npy file, or of a sparse .npz."""
     file = io.BytesIO()
@@ -90,6 +96,17 @@ def solved(client, request):
     job = ended(client, submit(client, request))
     assert job["state"] == "finished" and job["result"]["status"] == "solved", job
     return job
+
+
+def start_sweep(client, request, vary, **options):
+    reply = client.post("/v1/sweeps", json={"request": request, "vary": vary}, **options)
+    assert reply.status_code == 202, reply.text
+    return reply.json()["id"]
+
+
+def finished_sweep(client, sweep_id):
+    until(lambda: client.get(f"/v1/sweeps/{sweep_id}?wait=5&rows=false").json()["finished_at"])
+    return client.get(f"/v1/sweeps/{sweep_id}").json()
 
 
 def refusal(reply, status, code):

@@ -11,14 +11,25 @@ from pathlib import Path
 import scipy.sparse as sp
 
 from tests.service.live import Lab
-from tests.service.problems import GAME, ended, file_of, game, submit, upload
+from tests.service.problems import (
+    GAME,
+    ended,
+    endless,
+    file_of,
+    finished_sweep,
+    game,
+    running,
+    start_sweep,
+    submit,
+    upload,
+)
 from worker.settings import Settings
 from worker.store.connection import FORMAT, Connection
 from worker.store.leases import Leases
 
 FOLDER = Path(__file__).with_name("stored")
 KEY = "fixture"
-_TRANSIENT = ("saddled:workers", "saddled:wakeups", "saddled:swept")
+_TRANSIENT = ("saddled:workers", "saddled:wakeups", "saddled:swept", "saddled:disk")
 
 
 def _text(value):
@@ -67,15 +78,22 @@ def main():
         failed = submit(client, {"problem": {**GAME["problem"], "h": [saddle]}, "name": "failed"})
         finished = submit(client, {**GAME, "name": "finished"}, headers={"Idempotency-Key": "once"})
         jobs = [ended(client, failed), ended(client, finished)]
+        swept = finished_sweep(client, start_sweep(client, GAME, {"/options/tolerance": [1e-3, 1e-6]}))
+        interrupted = running(client, submit(client, endless(time_limit=1)), seconds=0.4)["id"]
         worker.kill()
+        store.redis.zadd("saddled:leases", {interrupted: 1})  # lapsed by any clock
         jobs.append(client.post(f"/v1/jobs/{submit(client, GAME)}/cancel").json())
         box = {"type": "simplex", "lower": [0, None], "upper": 1}
         bounded = {"problem": {**GAME["problem"], "x": {"dim": 2, "domain": box}}, "options": {"tolerance": 1e-7}}
         values = {submit(client, request): value for request, value in ((bounded, 5 / 3), (game(dense), 5 / 3))}
         values[submit(client, game(sparse))] = 10 / 3
+        waiting = start_sweep(client, game(dense), {"/problem/coupling/0/matrix": [dense, [[2, 4], [6, 2]]]})
+        values |= {f"{waiting}0000": 5 / 3, f"{waiting}0001": 10 / 3}
         fixture = {
             "ended": jobs,
             "unfinished": values,
+            "sweep": swept,
+            "interrupted": interrupted,
             "matrix": client.get(f"/v1/matrices/{dense['id']}").json(),
             "trace": client.get(f"/v1/jobs/{finished}/trace").json(),
         }

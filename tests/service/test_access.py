@@ -3,7 +3,7 @@
 import pytest
 
 from tests.service.live import SADDLED, Program, client_for
-from tests.service.problems import GAME, game, refusal, solved, submit, upload
+from tests.service.problems import GAME, game, refusal, solved, start_sweep, submit, upload
 
 KEYS, PASSWORD = ("first-Key.1", "second-Key.2"), "p@ss/w0rd"
 
@@ -47,6 +47,12 @@ def test_one_key_cannot_see_anothers_jobs_or_matrices(owners):
     job = solved(first, game(matrix))
     for method, end in (("GET", ""), ("GET", "/trace"), ("GET", "/events"), ("POST", "/cancel"), ("DELETE", "")):
         refusal(second.request(method, f"/v1/jobs/{job['id']}{end}"), 404, "not_found")
+    for method, end in (("GET", "/request"), ("GET", "/result.npz"), ("POST", "/rerun")):
+        refusal(second.request(method, f"/v1/jobs/{job['id']}{end}"), 404, "not_found")
+    sweep_id = start_sweep(first, GAME, {"/options/seed": [0]})
+    for method, end in (("GET", ""), ("GET", "/table.csv"), ("POST", "/cancel"), ("DELETE", "")):
+        refusal(second.request(method, f"/v1/sweeps/{sweep_id}{end}"), 404, "not_found")
+    refusal(second.post("/v1/plans", json=game(matrix)), 422, "invalid_request")
     for method in ("GET", "DELETE"):
         refusal(second.request(method, f"/v1/matrices/{matrix['id']}"), 404, "not_found")
     refusal(second.post("/v1/jobs", json=game(matrix)), 422, "invalid_request")
@@ -86,3 +92,6 @@ def test_binding_beyond_loopback_without_keys_logs_a_warning(lab, service):
     api = lab.adopt(Program([*SADDLED, "api", "--host", "0.0.0.0", "--port", "0"], lab.folder() / "log", env))
     api.wait_for_line('"warning".*beyond loopback without SADDLED_API_KEYS')
     assert "beyond loopback" not in service.log
+    with client_for(api.wait_for_line(r'"url": "(.*?)"')[1].replace("0.0.0.0", "127.0.0.1")) as client:
+        assert client.get("/v1/jobs").status_code == 200
+        refusal(client.get("/v1/jobs", headers={"Host": "example.org"}), 403, "unknown_host")

@@ -24,6 +24,7 @@ from tests.service.problems import (
     submit,
     upload,
 )
+from worker.records import VECTORS
 
 
 def test_a_job_is_accepted_and_then_polled(client):
@@ -101,7 +102,8 @@ def test_listing_goes_newest_first_by_cursor_and_leaves_out_the_vectors(client):
     solved(client, GAME)
     second = client.get("/v1/jobs", params={"state": "finished", "limit": 2, "cursor": first["next_cursor"]}).json()
     assert [job["id"] for job in first["jobs"] + second["jobs"]] == ids[::-1]
-    assert first["jobs"][0]["result"].keys() == solvers.Result.model_fields.keys() - {"x", "y"}
+    assert first["jobs"][0]["result"].keys() == solvers.Result.model_fields.keys() - VECTORS
+    assert {"x", "y", "variables", "multipliers", "ray"} <= VECTORS
     page = client.get("/v1/jobs?state=running").json()
     assert ([job["id"] for job in page["jobs"]], page["next_cursor"]) == ([active], None)
 
@@ -114,6 +116,7 @@ def test_an_idempotency_key_makes_one_job(client):
     job = ended(client, job_id)
     respelt = client.post("/v1/jobs", content=json.dumps(GAME, indent=4, sort_keys=True), headers=headers)
     assert (respelt.status_code, respelt.json()) == (200, job)
+    assert client.post("/v1/jobs", json=GAME, headers={"Idempotency-Key": '"order: 17 *"'}).json() == job
     refusal(client.post("/v1/jobs", json=game([[1, 2], [3, 2]]), headers=headers), 422, "idempotency_key_reused")
     client.delete(f"/v1/jobs/{job_id}")
     assert submit(client, GAME, headers=headers) != job_id

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from app.serve.log_files import current_file
 from tests.service.live import SADDLED, environment, is_gone, kill_all, until
 from tests.service.problems import ENDLESS, GAME, ended, game, running, solved, submit, upload
 
@@ -34,7 +35,10 @@ def test_ctrl_c_stops_everything_and_the_next_start_goes_on(lab):
         assert poll.result().json()["state"] == "queued"
     until(lambda: all(map(is_gone, family)), 10)
     assert "Traceback" not in served.log
+    if file := current_file(served.data_dir / "store"):  # as a power cut may leave the embedded store's log
+        file.write_bytes(file.read_bytes() + bytes(4096))
     served.start()
+    assert len(served.events("the damaged tail of the store's log was set aside")) == bool(file)
     assert client.get(f"/v1/jobs/{done['id']}").json() == done
     running(client, active, attempt=1)
     client.delete(f"/v1/jobs/{active}")

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.service.live import metric
 from tests.service.problems import GAME, ended, refusal, solved, submit
 from tests.service.stored_format import FOLDER, KEY, restore
 from worker.store.connection import FORMAT
@@ -33,9 +34,17 @@ def test_a_store_of_each_format_is_read_and_its_jobs_are_finished(lab, version):
     assert holds(client.get(f"/v1/matrices/{answers['matrix']['id']}").json(), answers["matrix"])
     repeat = client.post("/v1/jobs", json={**GAME, "name": "finished"}, headers={"Idempotency-Key": "once"})
     assert repeat.json()["id"] == finished
-    assert len(client.get("/v1/jobs").json()["jobs"]) == 6
+    assert len(client.get("/v1/jobs").json()["jobs"]) == {1: 6, 2: 11}[version]
     for job_id, value in answers["unfinished"].items():
         assert ended(client, job_id)["result"]["value"] == pytest.approx(value, abs=1e-5)
+        assert client.get(f"/v1/jobs/{job_id}/request").json()["problem"]["y"] == GAME["problem"]["y"]
+    assert client.get(f"/v1/jobs/{finished}/result.npz").status_code == 200
+    if version == 1:
+        refusal(client.get(f"/v1/jobs/{finished}/request"), 404, "request_not_kept")
+    else:
+        assert holds(client.get(f"/v1/sweeps/{answers['sweep']['id']}").json(), answers["sweep"])
+        assert "Resumed" in ended(client, answers["interrupted"])["result"]["plan"]["notes"][-1]
+    assert metric(client, "saddled_store_reserved_bytes") == metric(client, "saddled_queue_depth") == 0
 
 
 def test_a_job_of_a_newer_format_is_left_for_a_newer_release(lab):

@@ -1,5 +1,7 @@
 """What becomes of a job when the processes that solve it die, freeze or are stopped."""
 
+import json
+
 import psutil
 import pytest
 
@@ -49,6 +51,28 @@ class TestOneWorker:
         solver.parent().kill()
         running(client, job_id, attempt=2)
         assert is_gone(solver)
+
+    def test_a_job_goes_on_from_its_checkpoint_with_its_time_and_counts(self, worker, client, store):
+        job_id = running(client, submit(client, ENDLESS), seconds=0.5)["id"]
+        solver_of(worker).suspend()
+        saved = json.loads(store.redis.hget(f"saddled:job:{job_id}", "checkpoint"))
+        solver_of(worker).kill()
+        running(client, job_id, attempt=2)
+        client.post(f"/v1/jobs/{job_id}/cancel")
+        result, points = ended(client, job_id)["result"], client.get(f"/v1/jobs/{job_id}/trace").json()["points"]
+        resumed = next(point for point in points if point["seconds"] > saved["solve_seconds"])
+        assert resumed["error"] == pytest.approx(saved["certificate"]["error"])
+        assert resumed["oracle_calls"]["grad_x_G"] > saved["oracle_calls"]["grad_x_G"] > 100
+        assert points[0]["iterations"] == 0
+        assert [point["seconds"] for point in points] == sorted(point["seconds"] for point in points)
+        assert "Resumed" in result["plan"]["notes"][-1]
+
+    def test_a_job_that_is_killed_before_any_checkpoint_ends_with_its_start(self, worker, client, store):
+        job_id = running(client, submit(client, endless(time_limit=1.5)))["id"]
+        solver_of(worker).suspend()
+        store.redis.hdel(f"saddled:job:{job_id}", "checkpoint")
+        result = ended(client, job_id)["result"]
+        assert (result["status"], result["x"], result["certificate"]) == ("time_limit", [0] * 48, None)
 
     def test_the_time_limit_holds_while_the_solver_cannot_look_at_it(self, worker, client):
         job_id = running(client, submit(client, endless(time_limit=2.5)), seconds=0.5)["id"]

@@ -6,48 +6,46 @@ replaced by its place, and the arrays' own little-endian bytes, each aligned. No
 
 import hashlib
 import math
+import re
 import secrets
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
-from worker.store.connection import FORMAT, Connection, NewerFormat, outages
+from worker.store.connection import FORMAT, Connection, NewerFormat, Staged
 
 CHUNK = 2 * 2**20 - 64  # with Redis's own header it just fits one of the allocator's size classes
 _PREFIX = struct.Struct("<4sIQQ")
 _MAGIC = b"SDLD"
 _ALIGNMENT = 64
 _ARRAY = "$array"
+_PLACE = re.compile(rb'\{"\$array":(\d+),"dtype":"([<|][biuf]\d+)","shape":\[([\d,]*)\]\}')
+"""It cannot match within a string of the header, where quotes are escaped."""
+_SLICE = 2**14
+"""Numbers that become text at once, which holds the interpreter's lock for about a millisecond."""
+
+Pieces = list[memoryview]
 
 
 class BlobMissing(Exception):
     """It was deleted, or expired, before it could be read."""
 
 
-@dataclass(frozen=True)
-class Staged:
-    """A blob that a script can adopt. All chunks but the last wait under `key`, which expires unless adopted."""
-
-    key: str
-    chunks: int
-    tail: bytes
-
-    @property
-    def place(self) -> dict[str, object]:
-        return {"key": self.key, "chunks": self.chunks}
-
-
-def pack(document: object) -> list[memoryview]:
-    """The document's bytes in pieces. Contiguous arrays are not copied."""
-    pieces: list[memoryview] = []
+def pack(document: object, *, inline_scalars: bool = False) -> Pieces:
+    """The document's bytes in pieces, the prefix and header first. Contiguous arrays are not copied."""
+    pieces: Pieces = []
     size = 0
 
     def set_aside(array: Any) -> object:
         nonlocal size
+        if inline_scalars and not array.ndim:
+            return array.item()
         dtype = array.dtype.newbyteorder("<")
         data = np.ascontiguousarray(array, dtype).reshape(-1).view(np.uint8).data
         padding = memoryview(bytes(-len(data) % _ALIGNMENT))
@@ -62,25 +60,34 @@ def pack(document: object) -> list[memoryview]:
     return [memoryview(prefix + header), *pieces]
 
 
-def fingerprint(pieces: list[memoryview]) -> str:
+def fingerprint(*blobs: Pieces) -> str:
+    """It is taken as in format 1, so that a request that is repeated across an upgrade is known again."""
     digest = hashlib.sha256()
-    for piece in pieces:
-        digest.update(piece)
+    for first, *rest in blobs:
+        digest.update(_PREFIX.pack(_MAGIC, 1, *_PREFIX.unpack_from(first)[2:]))
+        for piece in (first[_PREFIX.size :], *rest):
+            digest.update(piece)
     return digest.hexdigest()
 
 
-def stage(connection: Connection, pieces: list[memoryview], *, even_if_full: bool = False) -> Staged:
+def stage(
+    connection: Connection,
+    pieces: Pieces,
+    purpose: Literal["new", "checkpoint", "result"] = "new",
+    memory_limit: int | None = None,
+) -> Staged:
     key = f"saddled:staging:{secrets.token_hex(16)}"
     chunks = _chunks(pieces)
     tail, count = next(chunks), 0
     for chunk in chunks:
-        connection.run("stage", tail, key=key, index=count, even_if_full=even_if_full)
+        written = [Staged(key, count, len(tail), tail)]
+        connection.run("stage", written, key=key, index=count, purpose=purpose, memory_limit=memory_limit)
         tail, count = chunk, count + 1
-    return Staged(key, count, tail)
+    return Staged(key, count, sum(map(len, pieces)), tail)
 
 
-def _chunks(pieces: list[memoryview]) -> Iterator[bytes]:
-    pending: list[memoryview] = []
+def _chunks(pieces: Pieces) -> Iterator[bytes]:
+    pending: Pieces = []
     room = CHUNK
     for piece in pieces:
         while len(piece):
@@ -93,38 +100,133 @@ def _chunks(pieces: list[memoryview]) -> Iterator[bytes]:
     yield b"".join(pending)
 
 
-def read(connection: Connection, key: str, first: bytes | None = None) -> Any:
-    """The document under `key`. Its arrays are views of one buffer, so they take their own size and no more."""
+class Blob:
+    """A stored document. Its chunks are fetched as they are needed, and only the latest is held."""
 
-    def fetch(index: int) -> bytes:
-        with outages():
-            chunk: bytes | None = connection.redis.hget(key, index)
-        if chunk is None:
-            raise BlobMissing(key)
+    def __init__(self, connection: Connection, key: str, first: bytes | None = None) -> None:
+        self._connection, self._key = connection, key
+        self._index, self._chunk = 0, first or self._fetch(0)
+        _, version, header_size, size = _PREFIX.unpack_from(self._chunk)
+        if version > FORMAT:
+            raise NewerFormat(version)
+        self.size: int = size
+        self._start: int = _PREFIX.size + header_size
+
+    def _fetch(self, index: int) -> bytes:
+        if (chunk := self._connection.field(self._key, index)) is None:
+            raise BlobMissing(self._key)
         return chunk
 
-    chunk = first or fetch(0)
-    _, version, header_size, total = _PREFIX.unpack_from(chunk)
-    if version > FORMAT:
-        raise NewerFormat(version)
-    buffer = np.empty(total, np.uint8)
-    filled = index = 0
-    while True:
-        buffer.data[filled : filled + len(chunk)] = chunk
-        filled, index = filled + len(chunk), index + 1
-        if filled == total:
-            break
-        chunk = fetch(index)
-    start = _PREFIX.size + header_size
+    def _spans(self, start: int, count: int) -> Iterator[memoryview]:
+        while count:
+            index, offset = divmod(start, CHUNK)
+            if index != self._index:
+                self._index, self._chunk = index, self._fetch(index)
+            span = memoryview(self._chunk)[offset : offset + count]
+            yield span
+            start, count = start + len(span), count - len(span)
 
-    def restore(node: Any) -> Any:
-        if isinstance(node, list):
-            return [restore(item) for item in node]
-        if not isinstance(node, dict):
-            return node
-        if _ARRAY in node:
-            count = math.prod(node["shape"])
-            return np.frombuffer(buffer, node["dtype"], count, start + node[_ARRAY]).reshape(node["shape"])
-        return {name: restore(value) for name, value in node.items()}
+    def data(self, start: int, count: int) -> NDArray[np.uint8]:
+        """Bytes from the part that holds the arrays."""
+        buffer, filled = np.empty(count, np.uint8), 0
+        for span in self._spans(self._start + start, count):
+            buffer.data[filled : filled + len(span)] = span
+            filled += len(span)
+        return buffer
 
-    return restore(orjson.loads(buffer.data[_PREFIX.size : start]))
+    @cached_property
+    def _header(self) -> bytes:
+        return b"".join(self._spans(_PREFIX.size, self._start - _PREFIX.size)).rstrip()
+
+    def outline(self) -> Any:
+        """The document with a StoredArray for each array."""
+        return _restore(orjson.loads(self._header), lambda *place: StoredArray(self, *place))
+
+    def load(self) -> Any:
+        """The whole document. Its arrays are views of one buffer, so they take their own size and no more."""
+        header, buffer = orjson.loads(self._header), self.data(0, self.size - self._start)
+        return _restore(
+            header, lambda at, dtype, shape: np.frombuffer(buffer, dtype, math.prod(shape), at).reshape(shape)
+        )
+
+    def json(self, outline: object = None) -> Iterator[bytes]:
+        """The document, or a changed outline of it, as JSON in small pieces. Infinite numbers become null."""
+        header, done = self._header, 0
+        if outline is not None:
+            header = orjson.dumps(outline, default=StoredArray.place, option=orjson.OPT_PASSTHROUGH_DATACLASS)
+        for place in _PLACE.finditer(header):
+            yield header[done : place.start()]
+            shape = tuple(int(size) for size in place[3].split(b",") if size)
+            yield from StoredArray(self, int(place[1]), place[2].decode(), shape).json()
+            done = place.end()
+        yield header[done:]
+
+
+@dataclass(frozen=True)
+class StoredArray:
+    """An array that is still in the store."""
+
+    blob: Blob
+    start: int
+    dtype: str
+    shape: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def place(self) -> dict[str, object]:
+        return {_ARRAY: self.start, "dtype": self.dtype, "shape": self.shape}
+
+    def entries(self, first: int, count: int) -> NDArray[Any]:
+        """Consecutive entries, counted by rows."""
+        width = np.dtype(self.dtype).itemsize
+        return self.blob.data(self.start + first * width, count * width).view(self.dtype)
+
+    def slices(self) -> Iterator[NDArray[Any]]:
+        for first in range(0, self.size, _SLICE):
+            yield self.entries(first, min(_SLICE, self.size - first))
+
+    def __array__(self, dtype: object = None, copy: object = None) -> NDArray[Any]:
+        return self.entries(0, self.size).reshape(self.shape)
+
+    def json(self) -> Iterator[bytes]:
+        if not self.shape:
+            yield orjson.dumps(self.entries(0, 1).item())
+        elif not self.size:
+            yield orjson.dumps(np.empty(self.shape).tolist())
+        else:
+            yield from json_list(self._items())
+
+    def _items(self) -> Iterator[Iterable[bytes]]:
+        """Several short rows at a time, or a long one in its own pieces."""
+        rows, row_shape = self.shape[0], self.shape[1:]
+        row_size = math.prod(row_shape)
+        step = max(_SLICE // row_size, 1)
+        for row in range(0, rows, step):
+            if row_size > _SLICE:
+                start = self.start + row * row_size * np.dtype(self.dtype).itemsize
+                yield StoredArray(self.blob, start, self.dtype, row_shape).json()
+            else:
+                block = self.entries(row * row_size, min(step, rows - row) * row_size).reshape(-1, *row_shape)
+                yield [orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]]
+
+
+def json_list(items: Iterable[Iterable[bytes]]) -> Iterator[bytes]:
+    """A JSON list, from the pieces of each of its items."""
+    yield b"["
+    for index, item in enumerate(items):
+        if index:
+            yield b","
+        yield from item
+    yield b"]"
+
+
+def _restore(node: Any, array: Callable[[int, str, tuple[int, ...]], object]) -> Any:
+    if isinstance(node, list):
+        return [_restore(item, array) for item in node]
+    if not isinstance(node, dict):
+        return node
+    if _ARRAY in node and isinstance(node.get("dtype"), str):
+        return array(node[_ARRAY], node["dtype"], tuple(node["shape"]))
+    return {name: _restore(value, array) for name, value in node.items()}

@@ -1,13 +1,11 @@
 """The connection to Redis: short timeouts, no hidden retries, and one exception for every outage."""
 
-import logging
-import socket
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
 from importlib.resources import files
 from typing import Any
-from urllib.parse import urlsplit
 
 import orjson
 import redis
@@ -16,18 +14,21 @@ from redis.commands.core import Script
 from redis.retry import Retry
 
 from worker import wakeups
-from worker.settings import StartupError
+from worker.settings import MIB
 
-FORMAT = 1
+FORMAT = 2
 """The version of the stored records that this release writes, and the newest that it reads."""
 TIMEOUT = 2.0
 CHANGES = "saddled:changes"
-"""The channel that carries "<job id> <state>" at every change of a job."""
+"""The channel that carries "<id> <state>" at every change of a job, and at the end of a sweep."""
 
-_DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
 _PASSING = ("MISCONF", "BUSY", "NOREPLICAS", "MASTERDOWN")
-
-log = logging.getLogger(__name__)
+_PRELUDE = ("keys", "room", "queue", "life")
+_ONLY_ON_THE_PRIMARY = """\
+if string.find(call('INFO', 'replication'), 'role:slave', 1, true) then
+  return redis.error_reply('READONLY a replica may not know the latest jobs')
+end"""
+_RELIEF = "there will be room when jobs or matrices expire or are deleted"
 
 
 class StoreUnavailable(Exception):
@@ -35,12 +36,47 @@ class StoreUnavailable(Exception):
 
 
 class StoreFull(StoreUnavailable):
-    """Redis has reached its memory limit."""
+    """The store's memory or its disk has no room."""
+
+
+class NotPrimary(StoreUnavailable):
+    """The server is a replica, and has done nothing."""
 
 
 class NewerFormat(StoreUnavailable):
     def __init__(self, version: int) -> None:
         super().__init__(f"the record was written by a newer release, in format {version}; this one reads {FORMAT}")
+
+
+class QueueFull(Exception):
+    """No more jobs may wait, in all or of this owner."""
+
+
+class OverQuota(Exception):
+    """The owner may store no more."""
+
+
+@dataclass(frozen=True)
+class Staged:
+    """A blob that a script can adopt. All chunks but the last wait under `key`, which expires unless adopted."""
+
+    key: str
+    chunks: int
+    size: int
+    tail: bytes
+
+
+def _no_room(kind: str, needed: int, available: int) -> Exception:
+    """The meaning of a script's NOROOM error."""
+    places = f"there is room for {available:,} more, not {needed:,}"
+    sizes = f"{needed / MIB:,.2f} MiB are needed, with the room for results, and {available / MIB:,.2f} MiB are free"
+    return {
+        "queue": QueueFull(f"too many jobs are waiting (max_queued_jobs): {places}"),
+        "share": QueueFull(f"too many jobs of this key are waiting (max_queued_jobs_per_key): {places}"),
+        "quota": OverQuota(f"this key has stored too much (max_stored_bytes_per_key): {sizes}; {_RELIEF}"),
+        "memory": StoreFull(f"the job store's memory is full: {sizes}; {_RELIEF}"),
+        "disk": StoreFull(f"the job store's disk is nearly full: {sizes}; free some disk space, or delete jobs"),
+    }[kind]
 
 
 @contextmanager
@@ -49,12 +85,19 @@ def outages() -> Iterator[None]:
     try:
         yield
     except redis.OutOfMemoryError as error:
-        raise StoreFull("the job store is full; there will be room when jobs or matrices expire or go") from error
+        raise StoreFull(f"the job store's memory is full; {_RELIEF}") from error
     except (redis.ConnectionError, redis.TimeoutError, OSError) as error:
         raise StoreUnavailable("the job store does not answer") from error
+    except redis.ReadOnlyError as error:
+        raise NotPrimary("the job store's address leads to a replica, as it may during a fail-over") from error
     except redis.ResponseError as error:
-        if isinstance(error, redis.ReadOnlyError) or str(error).startswith(_PASSING):
-            raise StoreUnavailable("the job store does not accept writes at the moment") from error
+        match str(error).split():
+            case ["NOROOM", kind, needed, available]:
+                raise _no_room(kind, int(needed), int(available)) from None
+            case ["MISCONF", *_] if "No space left" in str(error):
+                raise StoreFull("the job store's disk is full; free some disk space") from error
+            case [code, *_] if code in _PASSING:
+                raise StoreUnavailable("the job store does not accept writes at the moment") from error
         raise
 
 
@@ -69,13 +112,38 @@ class Connection:
         self.redis: Any = redis.Redis.from_url(url, retry=Retry(NoBackoff(), 0), **client_options())
         self._scripts: dict[str, Script] = {}
 
-    def run(self, script: str, chunk: bytes = b"", /, **arguments: object) -> Any:
-        """Run lua/<script>.lua. It sees the arguments that are not None as `arg`, and `chunk` as ARGV[2]."""
+    def run(self, script: str, blobs: Sequence[Staged] = (), /, **arguments: object) -> Any:
+        """Run lua/<script>.lua. It sees the arguments that are not None as `arg`, and the blobs as `arg.blobs`."""
+        given = {name: value for name, value in arguments.items() if value is not None}
+        given["blobs"] = [{"key": blob.key, "chunks": blob.chunks, "size": blob.size} for blob in blobs]
+        words = [orjson.dumps(given), *(blob.tail for blob in blobs)]
+        try:
+            return self._run(script, words)
+        except NotPrimary:
+            return self._run(script, words)
+
+    def _run(self, script: str, words: list[bytes]) -> Any:
         if script not in self._scripts:
             self._scripts[script] = self.redis.register_script(_source(script))
-        given = {name: value for name, value in arguments.items() if value is not None}
-        with outages():
-            return self._scripts[script](args=[orjson.dumps(given), chunk])
+        with self._following():
+            return self._scripts[script](args=words)
+
+    def field(self, key: str, name: str | int) -> bytes | None:
+        """One field of a hash."""
+        with self._following():
+            value: bytes | None = self.redis.hget(key, name)
+        return value
+
+    @contextmanager
+    def _following(self) -> Iterator[None]:
+        """After a fail-over the address leads to another server, but only on new connections."""
+        try:
+            with outages():
+                yield
+        except StoreUnavailable as error:
+            if not isinstance(error, StoreFull):
+                self.redis.connection_pool.disconnect(inuse_connections=False)
+            raise
 
 
 def _source(script: str) -> str:
@@ -85,7 +153,9 @@ def _source(script: str) -> str:
         f"local FORMAT, CHANGES = {FORMAT}, '{CHANGES}'\n"
         f"local WAKEUPS, WAKEUP = '{wakeups.QUEUE}', [==[{wakeups.template()}]==]"
     )
-    return "\n".join([flags, constants, (folder / "prelude.lua").read_text("utf-8"), body])
+    prelude = [(folder / "prelude" / f"{part}.lua").read_text("utf-8") for part in _PRELUDE]
+    guard = _ONLY_ON_THE_PRIMARY if "no-writes" in flags else ""  # a replica refuses the other scripts by itself
+    return "\n".join([flags, constants, *prelude, guard, body])
 
 
 def fields(reply: list[bytes]) -> dict[str, bytes]:
@@ -100,41 +170,9 @@ def record_fields(reply: list[bytes]) -> dict[str, bytes]:
     return record
 
 
-def check_server(url: str, patience: float = 2.0) -> None:
-    """Refuse a server that cannot be reached or is too old, and warn of one that could lose jobs."""
-    parts = urlsplit(url)
-    place = parts.path if parts.scheme == "unix" else f"{parts.hostname}:{parts.port or 6379}"
-    deadline = time.monotonic() + patience
-    while True:
-        try:
-            client = Connection(url).redis
-            version = str(client.info("server")["redis_version"])
-            break
-        except redis.AuthenticationError:
-            raise StartupError(f"Redis at {place} refused the user name or password in SADDLED_REDIS_URL") from None
-        except (ValueError, TypeError):
-            raise StartupError("SADDLED_REDIS_URL has an option that the Redis client does not accept") from None
-        except (redis.RedisError, OSError) as error:
-            if time.monotonic() >= deadline:
-                raise StartupError(f"cannot reach Redis at {place}: {error}") from None
-            time.sleep(0.1)
-    with client:
-        if int(version.split(".")[0]) < 7:
-            raise StartupError(f"Redis at {place} is version {version}; saddled needs 7.0 or newer")
-        try:
-            config = client.config_get(*_DURABLE)
-        except redis.RedisError:  # hosted servers hide their configuration
-            return
-    if wrong := [f"{name} {value}" for name, value in _DURABLE.items() if config.get(name) != value]:
-        log.warning("Redis could lose accepted jobs as it is configured", extra={"wanted": wrong})
+def milliseconds(seconds: float) -> int:
+    return max(1, round(1000 * seconds))
 
 
-def check_worker(url: str) -> None:
-    """Raise StartupError unless a worker on this host has just reported to the store."""
-    host = socket.gethostname()
-    try:
-        alive = Connection(url).run("list_workers")
-    except StoreUnavailable as error:
-        raise StartupError(str(error)) from None
-    if not any(name.startswith(f"{host}:".encode()) for name in alive):
-        raise StartupError(f"no worker on {host} is alive")
+def moment(stored: bytes) -> datetime:
+    return datetime.fromtimestamp(int(stored) / 1000, UTC)

@@ -4,20 +4,22 @@ A claim's `holder` is a name that is never used twice. Only the current holder c
 a process that was taken for dead and wakes up changes nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+import orjson
+
 from solvers.result import Result
-from solvers.spec import SolveRequest, parse_request
+from solvers.spec import SolveRequest
 from worker.records import VECTORS, ErrorDocument, JobState
 from worker.settings import Settings
 from worker.store import blobs
-from worker.store.connection import Connection, StoreUnavailable
-from worker.store.jobs import milliseconds
+from worker.store.connection import Connection, Staged, StoreUnavailable, milliseconds
+from worker.store.requests import StoredRequest
 
 PRESENCE = 6.0
-"""Seconds for which a sweep counts its worker as alive."""
+"""Seconds for which a patrol counts its worker as alive."""
 
 Instruction = Literal["continue", "cancel", "lost"]
 TakenBack = dict[str, JobState]
@@ -30,11 +32,20 @@ class Claim:
     owner: str
     attempt: int
     holder: str
+    sweep_id: str | None = None
+
+
+@dataclass(frozen=True)
+class Brought:
+    """What comes along with a claim: its request's first chunk, and its checkpoint without the arrays."""
+
+    first_chunk: bytes | None = None
+    checkpoint: bytes | None = None
 
 
 @dataclass
 class History:
-    """Progress that is not stored yet, as JSON texts. `points` begin at place `offset` of the trace."""
+    """Progress that is not stored yet, as JSON texts. `points` begin at place `offset` among the attempt's."""
 
     latest: str | None = None
     points: list[str] = field(default_factory=list)
@@ -45,9 +56,17 @@ class History:
         self.points += points
 
 
+@dataclass(frozen=True)
+class Ending:
+    """What became of an outcome, for the log. It is not stored if the claim had lapsed."""
+
+    stored: bool
+    facts: dict[str, object]
+
+
 class Leases:
     def __init__(self, connection: Connection, settings: Settings) -> None:
-        self._connection = connection
+        self._connection, self._memory_limit = connection, settings.store_memory_bytes
         self._lease = milliseconds(settings.lease_seconds)
         times = "once" if settings.max_attempts == 1 else f"{settings.max_attempts} times"
         detail = (
@@ -57,64 +76,94 @@ class Leases:
         error = ErrorDocument.of(500, "process_died", detail)
         self._crash = {"attempts": settings.max_attempts, "error": error.model_dump_json()}
 
-    def claim(self, holder: str, *, again: bool = False) -> tuple[Claim, bytes | None] | None:
-        """Lease the oldest waiting job, and bring its request's first chunk. Pass `again` after an outage."""
+    def claim(self, holder: str, *, again: bool = False) -> tuple[Claim, Brought] | None:
+        """Lease the job whose turn it is. Pass `again` after an outage."""
         reply = self._connection.run("claim", holder=holder, lease=self._lease, again=again)
         if reply is None:
             return None
-        job_id, owner, attempt, first = reply
-        return Claim(job_id.decode(), owner.decode(), attempt, holder), first
+        job_id, owner, attempt, sweep_id, *brought = reply
+        return Claim(job_id.decode(), owner.decode(), attempt, holder, sweep_id and sweep_id.decode()), Brought(
+            *brought
+        )
 
-    def request(self, claim: Claim, first: bytes | None = None) -> SolveRequest:
-        return parse_request(blobs.read(self._connection, f"saddled:job:{claim.job_id}:request", first))
+    def request(self, claim: Claim, first_chunk: bytes | None = None) -> SolveRequest:
+        return StoredRequest(self._connection, claim.job_id, claim.sweep_id, first_chunk).load()
 
     def report(self, claim: Claim, history: History) -> Instruction:
         """Renew the lease if that is due, and move the history into the store."""
-        reply = self._connection.run("report", lease=self._lease, **_progress(claim, history))
+        reply = self._connection.run("report", lease=self._lease, **self._progress(claim, history))
         history.latest, history.points, history.offset = None, [], history.offset + len(history.points)
         instruction: Instruction = reply.decode()
         return instruction
 
-    def finish(self, claim: Claim, outcome: Result | ErrorDocument, history: History) -> bool:
-        """End the job. False means that the claim had lapsed, and that nothing was stored."""
-        arguments, tail = _progress(claim, history), b""
+    def save_checkpoint(self, claim: Claim, result: Result) -> int:
+        """Keep the best result so far, and tell its size."""
+        staged, summary = self._stage(result, "checkpoint"), result.model_dump_json(exclude=VECTORS)
+        self._connection.run("checkpoint", [staged], id=claim.job_id, holder=claim.holder, result=summary)
+        return staged.size
+
+    def checkpoint(self, claim: Claim, summary: bytes) -> Result:
+        arrays = blobs.Blob(self._connection, f"saddled:job:{claim.job_id}:checkpoint").load()
+        return Result.model_validate(orjson.loads(summary) | arrays)
+
+    def finish(self, claim: Claim, outcome: Result | ErrorDocument | None, history: History) -> Ending:
+        """End the job. Without an outcome it ends as cancelled, with no result."""
+        if outcome is None:
+            return self._finish(claim, history, [], {"status": "cancelled"}, state=JobState.CANCELLED)
         if isinstance(outcome, ErrorDocument):
-            arguments |= {"state": JobState.FAILED, "error": outcome.model_dump_json()}
-        else:
-            staged = blobs.stage(self._connection, blobs.pack({"x": outcome.x, "y": outcome.y}), even_if_full=True)
-            tail = staged.tail
-            arguments |= {
-                "state": JobState.CANCELLED if outcome.status == "cancelled" else JobState.FINISHED,
-                "result": outcome.model_dump_json(exclude=VECTORS),
-                "method": outcome.method,
-                "status": outcome.status,
-                "blob": staged.place,
-            }
-        verdict: bytes = self._connection.run("finish", tail, **arguments)
-        if verdict == b"incomplete":
-            raise StoreUnavailable("the job store was interrupted while the result was being written")
-        return verdict == b"stored"
+            facts = {"status": "failed", "code": outcome.code}
+            return self._finish(claim, history, [], facts, state=JobState.FAILED, error=outcome.model_dump_json())
+        staged, summary = self._stage(outcome, "result"), outcome.model_dump_json(exclude=VECTORS)
+        return self._finish_with(claim, history, [staged], summary, outcome.status, outcome.method)
+
+    def finish_at_checkpoint(self, claim: Claim, changes: Mapping[str, object], history: History) -> Ending | None:
+        """End the job with its last checkpoint, if it has one. The arrays stay in the store, whatever their size."""
+        if (stored := self._connection.field(f"saddled:job:{claim.job_id}", "checkpoint")) is None:
+            return None
+        result = orjson.loads(stored) | changes
+        return self._finish_with(claim, history, [], orjson.dumps(result).decode(), result["status"], result["method"])
 
     def release(self, prefix: str, *, crashed: bool) -> TakenBack:
         """Take back the jobs whose holders begin with `prefix`. Only a crash spends their attempt."""
         return _taken(self._connection.run("release", prefix=prefix, crash=self._crash if crashed else None))
 
-    def sweep(self, worker: str | None) -> tuple[TakenBack, int]:
+    def patrol(self, worker: str | None) -> tuple[TakenBack, int]:
         """Take back lapsed leases, count `worker` as alive, and tell how many jobs wait."""
         taken, queued = self._connection.run(
-            "sweep", worker=worker, presence=milliseconds(PRESENCE), lease=self._lease, crash=self._crash
+            "patrol", worker=worker, presence=milliseconds(PRESENCE), lease=self._lease, crash=self._crash
         )
         return _taken(taken), queued
 
+    def _stage(self, result: Result, purpose: Literal["checkpoint", "result"]) -> Staged:
+        pieces = blobs.pack(result.model_dump(include=VECTORS), inline_scalars=True)
+        return blobs.stage(self._connection, pieces, purpose)
 
-def _progress(claim: Claim, history: History) -> dict[str, object]:
-    return {
-        "id": claim.job_id,
-        "holder": claim.holder,
-        "progress": history.latest,
-        "points": history.points,
-        "offset": history.offset,
-    }
+    def _finish_with(
+        self, claim: Claim, history: History, staged: list[Staged], summary: str, status: str, method: str
+    ) -> Ending:
+        state, facts = (
+            JobState.CANCELLED if status == "cancelled" else JobState.FINISHED,
+            {"status": status, "method": method},
+        )
+        return self._finish(claim, history, staged, facts, state=state, result=summary, **facts)
+
+    def _finish(
+        self, claim: Claim, history: History, staged: list[Staged], facts: Mapping[str, object], **arguments: object
+    ) -> Ending:
+        verdict = self._connection.run("finish", staged, **self._progress(claim, history), **arguments)
+        if verdict == b"incomplete":
+            raise StoreUnavailable("the job store was interrupted while the result was being written")
+        return Ending(verdict == b"stored", dict(facts))
+
+    def _progress(self, claim: Claim, history: History) -> dict[str, object]:
+        return {
+            "id": claim.job_id,
+            "holder": claim.holder,
+            "progress": history.latest,
+            "points": history.points,
+            "offset": history.offset,
+            "memory_limit": self._memory_limit,
+        }
 
 
 def _taken(reply: list[list[bytes]]) -> TakenBack:

@@ -6,10 +6,10 @@ import orjson
 import scipy.sparse as sp
 
 from worker.records import StoredMatrix
-from worker.settings import Limits
+from worker.settings import Settings
 from worker.store import blobs
-from worker.store.connection import Connection, StoreUnavailable, record_fields
-from worker.store.jobs import milliseconds, moment
+from worker.store.admission import room_arguments
+from worker.store.connection import Connection, StoreUnavailable, milliseconds, moment, record_fields
 
 
 class MatrixNotFound(Exception):
@@ -19,10 +19,12 @@ class MatrixNotFound(Exception):
 class Matrices:
     """Each owner has matrices of its own, so an id tells nothing of what others have uploaded."""
 
-    def __init__(self, connection: Connection, limits: Limits) -> None:
-        self._connection, self._limits = connection, limits
+    def __init__(self, connection: Connection, settings: Settings) -> None:
+        self._connection, self._settings = connection, settings
 
-    def put(self, owner: str, matrix_id: str, matrix: Any, nnz: int, warnings: list[str]) -> StoredMatrix:
+    def put(
+        self, owner: str, matrix_id: str, matrix: Any, nnz: int, warnings: list[str], labels: str | None = None
+    ) -> StoredMatrix:
         """Keep a float64 array or a CSR array. One that is there already is only kept for longer."""
         sparse = sp.issparse(matrix)
         arguments = {
@@ -33,7 +35,9 @@ class Matrices:
             "nnz": int(nnz),
             "sparse": sparse,
             "warnings": orjson.dumps(warnings).decode(),
-            "retention": milliseconds(self._limits.retention_seconds),
+            "retention": milliseconds(self._settings.retention_seconds),
+            "labels": labels,
+            **room_arguments(self._settings),
         }
         if reply := self._connection.run("put_matrix", **arguments):
             return _record(reply)
@@ -41,8 +45,8 @@ class Matrices:
         if sparse:
             shape = [arguments["rows"], arguments["columns"]]
             document = {"values": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr, "shape": shape}
-        staged = blobs.stage(self._connection, blobs.pack(document))
-        if reply := self._connection.run("put_matrix", staged.tail, blob=staged.place, **arguments):
+        staged = blobs.stage(self._connection, blobs.pack(document), "new", self._settings.store_memory_bytes)
+        if reply := self._connection.run("put_matrix", [staged], **arguments):
             return _record(reply)
         raise StoreUnavailable("the job store was interrupted while the matrix was being written")
 
@@ -57,7 +61,7 @@ class Matrices:
 
     def load(self, owner: str, matrix_id: str) -> Any:
         """The numbers, for a job that needs them. They are there even if the matrix was deleted since."""
-        stored = blobs.read(self._connection, f"saddled:matrix:{owner}:{matrix_id}:data")
+        stored = blobs.Blob(self._connection, f"saddled:matrix:{owner}:{matrix_id}:data").load()
         if "indptr" not in stored:
             return stored["values"]
         return sp.csr_array((stored["values"], stored["indices"], stored["indptr"]), shape=tuple(stored["shape"]))
@@ -72,4 +76,5 @@ def _record(reply: list[bytes]) -> StoredMatrix:
         sparse=record["sparse"] == b"1",
         expires_at=moment(record["expires_at"]),
         warnings=orjson.loads(record["warnings"]),
+        labels=record["labels"].decode() if "labels" in record else None,
     )

@@ -3,62 +3,33 @@
 from collections.abc import AsyncIterator
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Path, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from app.http.body import received
 from app.http.errors import documented
-from app.http.job_view import JobView
+from app.http.routes import parameters
+from app.http.routes.parameters import CANCEL_WAIT, IdempotencyKey, JobId, Wait
 from app.http.service import Owner, Service, TheService
 from worker.records import Job, JobPage, JobState, Trace
+from worker.store.admission import Ticket
 from worker.store.connection import StoreUnavailable
-from worker.store.jobs import JobNotFound, Ticket
+from worker.store.jobs import JobNotFound
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(401, 403, 503))
 
-JobId = Annotated[str, Path(alias="id", description="The job's id.")]
-Wait = Annotated[float, Query(ge=0, le=60, description="Seconds to wait for the job to end before answering.")]
-IdempotencyKey = Annotated[
-    str | None,
-    Header(
-        alias="Idempotency-Key",
-        min_length=1,
-        max_length=255,
-        description="Any text. A repeat of the request with it gets the first job, for as long as that is kept.",
-    ),
-]
-
-_LOCATION = {"Location": {"description": "The job's path.", "schema": {"type": "string"}}}
-_REQUEST = {"application/json": {"schema": {"$ref": "#/components/schemas/SolveRequest"}}}
 _EVENTS = {"text/event-stream": {"schema": {"description": "Events named progress, end or deleted."}}}
-_CANCEL_WAIT = 1.5
 _KEEP_ALIVE = 15.0
 
 
-def _json(view: JobView, status: int = 200, headers: dict[str, str] | None = None) -> Response:
-    return Response(view.json, status, headers, "application/json")
-
-
 @router.post(
-    "",
-    status_code=202,
-    response_model=Job,
-    response_description="The job is accepted, and will not be lost.",
-    responses={
-        200: {"model": Job, "description": "The job ended within `wait` seconds.", "headers": _LOCATION},
-        202: {"headers": _LOCATION},
-        **documented(400, 408, 413, 415, 422, 429),
-    },
-    openapi_extra={"requestBody": {"required": True, "content": _REQUEST}},
+    "", **parameters.NEW_JOB, responses=parameters.NEW_JOB_ANSWERS, openapi_extra=parameters.takes("SolveRequest")
 )
 async def submit_job(
     request: Request, service: TheService, owner: Owner, wait: Wait = 0, key: IdempotencyKey = None
 ) -> Response:
     """Queue a problem for solving. The body may be gzipped, and its content type is not looked at."""
-    advice = " (max_body_bytes); send large matrices to /v1/matrices"
-    async with received(request, service.settings.max_body_bytes, advice) as body:
-        job_id, view = await service.submit(Ticket(owner, key), body, wait)
-    return _json(view, 200 if view.ended else 202, {"Location": f"/v1/jobs/{job_id}"})
+    async with parameters.json_body(request, service) as body:
+        return await service.submit(Ticket(owner, key), body, wait)
 
 
 @router.get("", response_description="A page of jobs.", responses=documented(422))
@@ -76,14 +47,14 @@ async def list_jobs(
 @router.get("/{id}", response_model=Job, response_description="The job.", responses=documented(404, 422))
 async def get_job(service: TheService, owner: Owner, job_id: JobId, wait: Wait = 0) -> Response:
     """A job and its result. With `wait`, the answer comes as soon as the job ends."""
-    return _json(await service.wait_for_end(owner, job_id, wait))
+    return await service.answer(await service.wait_for_job(owner, job_id, wait))
 
 
 @router.post("/{id}/cancel", response_model=Job, response_description="The job.", responses=documented(404))
 async def cancel_job(service: TheService, owner: Owner, job_id: JobId) -> Response:
     """Stop a job and keep its best point. The answer waits for the solver to stop. An ended job stays as it is."""
     await service.store.run(service.jobs.cancel, owner, job_id)
-    return _json(await service.wait_for_end(owner, job_id, _CANCEL_WAIT))
+    return await service.answer(await service.wait_for_job(owner, job_id, CANCEL_WAIT))
 
 
 @router.delete("/{id}", status_code=204, response_description="The job is gone.", responses=documented(404))

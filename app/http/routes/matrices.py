@@ -1,5 +1,6 @@
 """/v1/matrices"""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Request, Response
@@ -7,6 +8,7 @@ from fastapi import APIRouter, Path, Request, Response
 from app.http.body import received
 from app.http.errors import documented
 from app.http.service import Owner, TheService
+from app.http.uploads import accept_matrix
 from worker.records import StoredMatrix
 
 router = APIRouter(prefix="/v1/matrices", tags=["matrices"], responses=documented(401, 403, 503))
@@ -20,7 +22,7 @@ _FILE = {"application/octet-stream": {"schema": {"type": "string", "format": "bi
     "",
     status_code=201,
     response_description="The matrix is stored.",
-    responses=documented(400, 408, 413, 415, 422),
+    responses=documented(400, 408, 413, 415, 422, 429),
     openapi_extra={"requestBody": {"required": True, "content": _FILE}},
 )
 async def upload_matrix(request: Request, response: Response, service: TheService, owner: Owner) -> StoredMatrix:
@@ -30,7 +32,8 @@ async def upload_matrix(request: Request, response: Response, service: TheServic
     plain or gzipped. The format is known by the content.
     """
     async with received(request, service.settings.max_upload_bytes, " (max_upload_bytes)") as body:
-        stored = await service.upload(owner, body)
+        # Never in a thread: a file of a few bytes can declare a matrix of gigabytes.
+        stored = await service.in_process(owner, partial(accept_matrix, owner), body)
     response.headers["Location"] = f"/v1/matrices/{stored.id}"
     return stored
 

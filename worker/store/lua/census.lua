@@ -1,4 +1,8 @@
 #!lua flags=no-writes
 -- What the health check and the metrics report.
 
-return {call('ZCARD', QUEUE), call('ZCARD', LEASES), call('ZCOUNT', WORKERS, now, '+inf'), call('HGETALL', COUNTS)}
+local room = survey()
+return {
+  queued(), call('ZCARD', LEASES), call('ZCOUNT', WORKERS, now, '+inf'), call('HGETALL', COUNTS),
+  {room.used, room.reserved, room.limit or false, room.disk or false},
+}

@@ -1,19 +1,28 @@
 #!lua flags=allow-oom
 -- Store the outcome, if the caller still holds the job. Repeating the call changes nothing.
+-- A result without a blob takes the arrays of the last checkpoint.
 
-local job = load_job(arg.id)
-if not job or job.holder ~= arg.holder or job.state ~= 'running' then
-  if arg.blob then call('UNLINK', arg.blob.key) end
-  return job and job.holder == arg.holder and 'stored' or 'lost'
+local job, bytes = held_job(), 0
+if not job then
+  discard_staged()
+  return call('HGET', job_key(arg.id), 'holder') == arg.holder and 'stored' or 'lost'
 end
-if arg.result then
+if arg.blobs[1] then
   if not staged_whole() then return 'incomplete' end
-  adopt(job.key .. ':point')
-  call('HSET', job.key, 'result', arg.result)
-else
-  call('HSET', job.key, 'error', arg.error)
+  local refused = lack_of_disk_for_result()
+  if refused then
+    discard_staged()
+    return refused
+  end
+  adopt(job.key .. ':point', 1)
+  bytes = arg.blobs[1].size
+elseif arg.result then
+  call('RENAME', job.key .. ':checkpoint', job.key .. ':point')
+  bytes = call('HGET', job.key, 'checkpoint_size')
 end
+if arg.result then call('HSET', job.key, 'result', arg.result) end
+if arg.error then call('HSET', job.key, 'error', arg.error) end
 record_progress(job)
 observe('run:' .. (arg.method or 'none'), now - call('HGET', job.key, 'started_at'))
-end_job(job, arg.state, arg.method, arg.status)
+end_job(job, arg.state, arg.method, arg.status, bytes + #(arg.result or arg.error or ''))
 return 'stored'

@@ -4,7 +4,7 @@
 if arg.worker then call('ZADD', WORKERS, now + arg.presence, arg.worker) end
 call('ZREMRANGEBYSCORE', WORKERS, '-inf', now)
 
--- A pause in the sweeps may be an outage of the server, in which no holder could renew. Give them time to.
+-- A pause in the patrols may be an outage of the server, in which no holder could renew. Give them time to.
 local pause = now - (call('SET', 'saddled:swept', now, 'GET') or now)
 if pause > arg.lease / 3 then
   local grace = now + arg.lease / 3
@@ -24,5 +24,6 @@ for _, entry in ipairs(call('ZRANGE', EXPIRY, '-inf', now, 'BYSCORE', 'LIMIT', 0
   call('ZREM', EXPIRY, entry)
 end
 
+audit_due()
 wake()
-return {taken, call('ZCARD', QUEUE)}
+return {taken, queued()}

@@ -1,0 +1,149 @@
+"""Jobs, results and sweeps as the bytes of an answer, in small pieces that are read from the store as they are sent."""
+
+import csv
+import io
+import zipfile
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import orjson
+from numpy.lib import format as npy
+
+from solvers.tally import ORACLES
+from worker.records import JobSummary, SweepSummary
+from worker.store.blobs import Blob, StoredArray, json_list
+from worker.store.sweeps import Row
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_RESULT_COLUMNS = ("status", "method", "value", "solve_seconds", "iterations")
+_WORK_COLUMNS = ("data_passes", "factorisations")
+
+
+def job_json(job: JobSummary, arrays: Blob | None) -> Iterator[bytes]:
+    document = job.model_dump(mode="json")
+    if arrays is None:
+        yield orjson.dumps(document)
+        return
+    result = document.pop("result")
+    yield b'%b,"result":{"status":%b,' % (orjson.dumps(document)[:-1], orjson.dumps(result.pop("status")))
+    yield from _members(arrays.json())
+    yield b",%b}" % orjson.dumps(result)[1:]
+
+
+def _members(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """An object's text without its braces."""
+    held = next(pieces)[1:]
+    for piece in pieces:
+        yield held
+        held = piece
+    yield held[:-1]
+
+
+def result_npz(arrays: Blob) -> Iterator[bytes]:
+    """What numpy.savez would write. A zip file that cannot seek puts each member's sizes after its data."""
+    sink = _Sink()
+    with zipfile.ZipFile(sink, "w") as archive:
+        for name, array in _named_arrays(arrays.outline()).items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                if isinstance(array, StoredArray):
+                    npy.write_array_header_1_0(
+                        member, {"descr": array.dtype, "fortran_order": False, "shape": array.shape}
+                    )
+                    for part in array.slices():
+                        member.write(part.data)
+                        yield sink.take()
+                else:
+                    npy.write_array(member, np.array(array))
+            yield sink.take()
+    yield sink.take()
+
+
+class _Sink(io.RawIOBase):
+    def __init__(self) -> None:
+        self._written: list[bytes] = []
+
+    def write(self, data: Any) -> int:
+        self._written.append(bytes(data))
+        return len(self._written[-1])
+
+    def take(self) -> bytes:
+        written, self._written = self._written, []
+        return b"".join(written)
+
+
+def _named_arrays(result: dict[str, Any]) -> dict[str, StoredArray | float]:
+    """Variables go by their own names, in place of x and y, and all else by its path: ray/x, multipliers/<pointer>."""
+    variables = {_file_name(name): value for name, value in result.pop("variables", {}).items()}
+    result.pop("source", None)  # it repeats the others, under a file's names
+    others = dict(_leaves("", result))
+    return variables | {
+        name: each for name, each in others.items() if not variables or (each.size and name not in variables)
+    }
+
+
+def _leaves(path: str, node: Any) -> Iterator[tuple[str, StoredArray]]:
+    match node:
+        case StoredArray():
+            yield path[1:], node
+        case {"pointer": str(pointer), "values": values}:
+            yield from _leaves(path + pointer, values)
+        case dict():
+            yield from chain.from_iterable(_leaves(f"{path}/{_file_name(name)}", each) for name, each in node.items())
+        case list():
+            yield from chain.from_iterable(_leaves(path, each) for each in node)
+
+
+def _file_name(name: str) -> str:
+    """A user's name must not become a path when the archive is unpacked."""
+    return "".join(quote(each, safe="") if each in "%/\\:" or not each.isprintable() else each for each in name)
+
+
+def sweep_json(sweep: SweepSummary, rows: Iterable[Row]) -> Iterator[bytes]:
+    yield b'%b,"rows":' % sweep.model_dump_json().encode()[:-1]
+    yield from json_list([_row_json(row)] for row in rows)
+    yield b"}"
+
+
+def _row_json(row: Row) -> bytes:
+    values = {pointer: orjson.Fragment(text) for pointer, text in row.values.items()}
+    return orjson.dumps({"values": values, "job": row.job and orjson.Fragment(row.job.model_dump_json())})
+
+
+def sweep_csv(rows: Iterable[Row]) -> Iterator[bytes]:
+    for index, row in enumerate(rows):
+        cells, text = _cells(row), io.StringIO()
+        lines: list[Iterable[object]] = [cells.values()] if index else [cells.keys(), cells.values()]
+        csv.writer(text).writerows([_as_text(cell) for cell in line] for line in lines)
+        yield text.getvalue().encode()
+
+
+def _cells(row: Row) -> dict[str, object]:
+    job: dict[str, Any] = row.job.model_dump(mode="json") if row.job else {"state": "gone"}
+    result, failure = job.get("result") or {}, job.get("error") or {}
+    work, calls = result.get("work") or {}, result.get("oracle_calls") or {}
+    return {
+        "job": row.job_id,
+        "name": job.get("name"),
+        **{pointer: _value(text) for pointer, text in row.values.items()},
+        "state": job["state"],
+        **{name: result.get(name) for name in _RESULT_COLUMNS},
+        "error": (result.get("certificate") or {}).get("error"),
+        **{name: work.get(name) for name in _WORK_COLUMNS},
+        **{oracle: calls.get(oracle, 0) if result else None for oracle in ORACLES},
+        "message": result.get("message") or failure.get("detail"),
+    }
+
+
+def _value(text: bytes) -> object:
+    """A text or a number as itself, and anything else as its JSON."""
+    return orjson.loads(text) if text[:1] in b'"-0123456789' else text.decode()
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet runs a cell that begins like a formula, unless an apostrophe comes first."""
+    if isinstance(cell, str) and (cell.lstrip().startswith(_FORMULA_STARTS) or cell.startswith(("\t", "\r", "\n"))):
+        return f"'{cell}"
+    return cell

@@ -1,0 +1,81 @@
+"""Plans, and what can be done with a job beyond reading it: its request, a rerun, its arrays as a file."""
+
+import asyncio
+from functools import partial
+
+from fastapi import APIRouter, Request, Response
+
+from app.http import intake
+from app.http.documents import result_npz
+from app.http.errors import Refusal, documented
+from app.http.routes import parameters
+from app.http.routes.parameters import IdempotencyKey, JobId, Wait, json_body, takes
+from app.http.service import IN_THREAD, Owner, TheService, is_light
+from worker.records import Planned
+from worker.store.admission import Ticket
+
+router = APIRouter(prefix="/v1", tags=["jobs"], responses=documented(401, 403, 503))
+
+_LONGEST_PLANNING = 60.0
+"""Seconds, as for the longest `wait`: what proxies are told to allow."""
+_NPZ = "application/octet-stream"
+
+
+@router.post(
+    "/plans",
+    response_description="The plan.",
+    responses=documented(*parameters.BODY_ERRORS),
+    openapi_extra=takes("SolveRequest"),
+)
+async def make_plan(request: Request, service: TheService, owner: Owner) -> Planned:
+    """Which scheme a request would get and why, or what is wrong with it. Nothing is solved or kept."""
+    async with json_body(request, service) as body:
+        try:
+            async with asyncio.timeout(_LONGEST_PLANNING):
+                return await service.in_process(owner, partial(intake.make_plan, owner), body, service.planners)
+        except TimeoutError:
+            detail = f"the plan was not ready within {_LONGEST_PLANNING:.0f} s; submit a job, whose result has its plan"
+            raise Refusal.of(422, "over_limit", detail) from None
+
+
+@router.get(
+    "/jobs/{id}/request",
+    response_class=Response,
+    response_description="The request.",
+    responses={200: {"content": parameters.json_of("SolveRequest")}, **documented(404)},
+)
+async def get_request(service: TheService, owner: Owner, job_id: JobId) -> Response:
+    """A job's request, with matrices in their long form, for as long as the job is kept."""
+    return await service.stream((await service.store.run(service.jobs.request, owner, job_id)).json())
+
+
+@router.post(
+    "/jobs/{id}/rerun",
+    **parameters.NEW_JOB,
+    responses=parameters.NEW_JOB_ANSWERS | documented(404, 409),
+    openapi_extra=takes("RerunRequest"),
+)
+async def rerun_job(
+    request: Request, service: TheService, owner: Owner, job_id: JobId, wait: Wait = 0, key: IdempotencyKey = None
+) -> Response:
+    """Queue a job's request again, with changes, and from the job's result if asked. Errors point into the request."""
+    size = (await service.store.run(service.jobs.request, owner, job_id)).size
+    _, arrays = await service.wait_for_job(owner, job_id, 0)
+    ticket = Ticket(owner, key)
+    async with json_body(request, service) as body:
+        light = is_light(body) and size + (arrays.size if arrays else 0) <= IN_THREAD
+        return await service.accept(ticket, partial(intake.accept_rerun, ticket, job_id), body, wait, light=light)
+
+
+@router.get(
+    "/jobs/{id}/result.npz",
+    response_class=Response,
+    response_description="A file for numpy.load.",
+    responses={200: {"content": {_NPZ: {"schema": {"type": "string", "format": "binary"}}}}, **documented(404, 409)},
+)
+async def download_result(service: TheService, owner: Owner, job_id: JobId) -> Response:
+    """The result's arrays under their names: `x` and `y` or a model's variables, `multipliers/…` and `ray/…`."""
+    job, arrays = await service.wait_for_job(owner, job_id, 0)
+    if arrays is None:
+        raise Refusal.of(409, "no_result", f"the job is {job.state}, and has no result")
+    return await service.stream(result_npz(arrays), parameters.attachment(f"{job.id}.npz"), _NPZ)

@@ -1,0 +1,116 @@
+"""What jobs and sweeps share on their way into the store: limits, reserved room, and Idempotency-Keys."""
+
+import hashlib
+import re
+import secrets
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+from solvers.spec import SolveRequest
+from worker.settings import Settings
+from worker.store import blobs
+from worker.store.connection import Connection, StoreUnavailable, fields, milliseconds
+
+_RECORD_ROOM = 16 * 2**10
+"""Bytes for a job's record, its result without the arrays, and the start of its trace."""
+_QUOTED = re.compile(r'"((?:[^"\\]|\\["\\])+)"')
+
+
+class KeyReused(Exception):
+    """The Idempotency-Key belongs to another request."""
+
+
+class MatrixGone(Exception):
+    """The matrix with the id in args[0] was deleted while the job was being submitted."""
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """What is known of a job or a sweep before its request is read."""
+
+    owner: str
+    idempotency_key: str | None
+    id: str = field(default_factory=lambda: secrets.token_hex(16))
+
+    @property
+    def onces(self) -> list[str]:
+        """The key's hash. A key means the same in quotes, as its standard writes it; format 1 kept the quotes."""
+        if (key := self.idempotency_key) is None:
+            return []
+        quoted = _QUOTED.fullmatch(key)
+        spellings = [re.sub(r"\\(.)", r"\1", quoted[1]), key] if quoted else [key]
+        return [hashlib.sha256(each.encode()).hexdigest() for each in spellings]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A job as the queue knows it."""
+
+    name: str | None
+    priority: int
+    room: int
+    """The bytes that are reserved for it."""
+
+    @classmethod
+    def of(cls, request: SolveRequest, packed: blobs.Pieces, numbers: int) -> Self:
+        """A result has so many numbers, and names that its request had too.
+
+        Twice that holds a ray beside the point, or a checkpoint while the next is being written.
+        """
+        return cls(request.name, request.priority, _RECORD_ROOM + 2 * (8 * numbers + len(packed[0])))
+
+
+def room_arguments(settings: Settings) -> dict[str, object]:
+    """The limits, as lua/prelude/room.lua reads them."""
+    return {
+        "memory_limit": settings.store_memory_bytes,
+        "bytes_quota": settings.max_stored_bytes_per_key,
+        "shared": len(settings.api_keys) > 1,
+    }
+
+
+class Submission:
+    """A job or a sweep in the form that is stored. `kind` is "job" or "sweep"."""
+
+    def __init__(self, connection: Connection, kind: str, ticket: Ticket, *packed: blobs.Pieces) -> None:
+        self._connection, self._kind, self._ticket, self._packed = connection, kind, ticket, packed
+        self._onces = [once if kind == "job" else f"{kind}:{once}" for once in ticket.onces]
+        self._fingerprint = blobs.fingerprint(*packed) if self._onces else None
+
+    def earlier(self) -> list[bytes] | None:
+        """The record that the Idempotency-Key has made already."""
+        for once in self._onces:
+            if reply := self._connection.run(f"get_{self._kind}", owner=self._ticket.owner, once=once):
+                record: list[bytes] = reply[0]
+                if fields(record)["fingerprint"].decode() != self._fingerprint:
+                    raise KeyReused
+                return record
+        return None
+
+    def submit(
+        self, settings: Settings, jobs: Sequence[Entry], matrices: Collection[str], name: str | None = None
+    ) -> list[bytes]:
+        """Queue the jobs, and return the record. When this returns, they are on the server's disk."""
+        staged = [blobs.stage(self._connection, each, "new", settings.store_memory_bytes) for each in self._packed]
+        verdict, *rest = self._connection.run(
+            f"submit_{self._kind}",
+            staged,
+            id=self._ticket.id,
+            owner=self._ticket.owner,
+            name=name,
+            once=next(iter(self._onces), None),
+            fingerprint=self._fingerprint,
+            jobs=jobs,
+            matrices=sorted(matrices),
+            most_queued=settings.max_queued_jobs,
+            jobs_quota=settings.max_queued_jobs_per_key,
+            retention=milliseconds(settings.retention_seconds),
+            **room_arguments(settings),
+        )
+        if verdict == b"no_matrix":
+            raise MatrixGone(rest[0].decode())
+        record = rest[0] if verdict == b"accepted" else self.earlier()
+        if record is None:
+            raise StoreUnavailable("the job store was interrupted while the request was being written")
+        return record

@@ -1,0 +1,181 @@
+-- The life of a job, of the sweep that it belongs to, and of the matrices that they need.
+
+local MOST_POINTS = 999 -- the latest report is added when the trace is read
+local RESERVED_POINTS = 16 -- a trace grows beyond these only while the store has room
+local POINT_BYTES = 512
+
+local function matrix_visible(key) return tonumber(call('HGET', key, 'expires_at') or 0) > now end
+
+-- A matrix stays while any job needs it, and then until its expiry. Deleting it sets that to the past.
+local function settle_matrix(key)
+  local expires_at, needed = call('HGET', key, 'expires_at'), call('EXISTS', key .. ':users') == 1
+  for _, part in ipairs({key, key .. ':data'}) do
+    if needed then call('PERSIST', part) else call('PEXPIREAT', part, expires_at or 1) end
+  end
+  audit(key)
+end
+
+local function hold_matrices(key, id)
+  call('HSET', key, 'matrices', table.concat(arg.matrices, ' '))
+  for _, matrix_id in ipairs(arg.matrices) do
+    local matrix = matrix_key(arg.owner, matrix_id)
+    call('SADD', matrix .. ':users', id)
+    call('HSET', matrix, 'expires_at', now + arg.retention)
+    settle_matrix(matrix)
+  end
+end
+
+local function release_matrices(key, owner, id)
+  for matrix_id in string.gmatch(call('HGET', key, 'matrices') or '', '%S+') do
+    local matrix = matrix_key(owner, matrix_id)
+    if call('SREM', matrix .. ':users', id) == 1 then settle_matrix(matrix) end
+  end
+end
+
+-- What to answer with if the jobs in arg.jobs cannot all be accepted.
+local function refusal()
+  if arg.once and call('EXISTS', once_key(arg.owner, arg.once)) == 1 then return {'repeated'} end
+  for _, id in ipairs(arg.matrices) do
+    if not matrix_visible(matrix_key(arg.owner, id)) then return {'no_matrix', id} end
+  end
+  if not staged_whole() then return {'incomplete'} end
+  local reserved = 0
+  for _, job in ipairs(arg.jobs) do reserved = reserved + job.room end
+  return lack_of_places(#arg.jobs) or lack_of_room(reserved)
+end
+
+-- Queue arg.jobs. The first is charged `stored` bytes.
+local function create_jobs(stored, sweep)
+  local order = math.max(now * 1000, (call('GET', 'saddled:order') or 0) + 1) - 1
+  for i, job in ipairs(arg.jobs) do
+    job.id, job.owner, job.order = sweep and member_id(sweep, i - 1) or arg.id, arg.owner, whole(order + i)
+    local key = job_key(job.id)
+    call('HSET', key, 'format', FORMAT, 'id', job.id, 'owner', job.owner, 'state', 'queued', 'order', job.order,
+      'submitted_at', now, 'attempts', 0, 'retention', arg.retention, 'priority', job.priority, 'matrices', '')
+    if job.name ~= cjson.null then call('HSET', key, 'name', job.name) end
+    if sweep then call('HSET', key, 'sweep', sweep) end
+    call('ZADD', listing_key(job.owner, 'all'), job.order, job.id)
+    call('ZADD', listing_key(job.owner, 'queued'), job.order, job.id)
+    enqueue(job)
+    charge(key, job.owner, i == 1 and stored or 0, job.room)
+  end
+  call('SET', 'saddled:order', whole(order + #arg.jobs))
+  call('HINCRBY', COUNTS, 'submitted', #arg.jobs)
+  wake(#arg.jobs)
+end
+
+local function remember_once(key)
+  if not arg.once then return end
+  call('HSET', key, 'once', arg.once, 'fingerprint', arg.fingerprint)
+  call('SET', once_key(arg.owner, arg.once), arg.id)
+end
+
+-- Start the retention of a job or a sweep that has ended, and tell when that ends.
+local function let_expire(key, owner, parts)
+  local retention, once = unpack(call('HMGET', key, 'retention', 'once'))
+  local expires_at = now + retention
+  call('HSET', key, 'finished_at', now, 'expires_at', expires_at)
+  for _, part in ipairs(parts) do call('PEXPIREAT', key .. part, expires_at) end
+  if once then call('PEXPIREAT', once_key(owner, once), expires_at) end
+  return expires_at
+end
+
+local function forget(key, owner, parts)
+  local once = call('HGET', key, 'once')
+  if once then call('DEL', once_key(owner, once)) end
+  for _, part in ipairs(parts) do call('UNLINK', key .. part) end
+  discharge(key)
+end
+
+local JOB_PARTS, SWEEP_PARTS = {'', ':request', ':point', ':trace'}, {'', ':request', ':values'}
+
+-- A sweep ends with its last job, so what its jobs share outlives them all.
+local function count_in_sweep(job)
+  local key = sweep_key(job.sweep)
+  local total = tonumber(call('HGET', key, 'total'))
+  if not total or call('HINCRBY', key, 'ended', 1) < total then return end
+  local state = call('HGET', key, 'cancel') and 'cancelled' or 'finished'
+  call('HSET', key, 'state', state)
+  release_matrices(key, job.owner, job.sweep)
+  let_expire(key, job.owner, SWEEP_PARTS)
+  audit(key)
+  call('PUBLISH', CHANGES, job.sweep .. ' ' .. state)
+end
+
+local function set_state(job, state)
+  call('ZREM', listing_key(job.owner, job.state), job.id)
+  call('ZADD', listing_key(job.owner, state), job.order, job.id)
+  call('HSET', job.key, 'state', state)
+  job.state = state
+  call('PUBLISH', CHANGES, job.id .. ' ' .. state)
+end
+
+-- Let go of what only a waiting or running job needs.
+local function retire(job)
+  if job.state ~= 'queued' and job.state ~= 'running' then return end
+  dequeue(job)
+  call('ZREM', LEASES, job.id)
+  call('UNLINK', job.key .. ':checkpoint')
+  call('HDEL', job.key, 'checkpoint', 'checkpoint_size', 'checkpoint_points', 'traced')
+  release_matrices(job.key, job.owner, job.id)
+  if job.sweep then count_in_sweep(job) end
+end
+
+-- The one place where a job ends. Its reservation gives way to the `bytes` that its result really takes.
+local function end_job(job, state, method, status, bytes)
+  retire(job)
+  set_state(job, state)
+  call('ZADD', EXPIRY, let_expire(job.key, job.owner, JOB_PARTS), job.owner .. ' ' .. state .. ' ' .. job.id)
+  local history = RECORD_BYTES + POINT_BYTES * call('LLEN', job.key .. ':trace')
+  charge(job.key, job.owner, discharge(job.key) + history + (bytes or 0), 0)
+  call('HINCRBY', COUNTS, 'ended ' .. (method or 'none') .. ' ' .. (status or state), 1)
+end
+
+-- A waiting job ends here. A running one is marked, and its holder ends it with the best point.
+local function cancel_job(job)
+  if job.state == 'queued' then end_job(job, 'cancelled') end
+  if job.state == 'running' then call('HSET', job.key, 'cancel', 1) end
+end
+
+-- Its holder, if it has one, finds it gone and stops.
+local function delete_job(job)
+  retire(job)
+  call('ZREM', listing_key(job.owner, 'all'), job.id)
+  call('ZREM', listing_key(job.owner, job.state), job.id)
+  call('ZREM', EXPIRY, job.owner .. ' ' .. job.state .. ' ' .. job.id)
+  forget(job.key, job.owner, JOB_PARTS)
+  call('PUBLISH', CHANGES, job.id .. ' deleted')
+end
+
+-- Take a running job from its holder. With `crash` the attempt is spent; without, it is handed back.
+local function take_back(job, crash)
+  call('HDEL', job.key, 'holder')
+  call('HINCRBY', COUNTS, crash and 'interrupted crash' or 'interrupted shutdown', 1)
+  if job.cancel then
+    end_job(job, 'cancelled')
+  elseif crash and job.attempts >= crash.attempts then
+    call('HSET', job.key, 'error', crash.error)
+    end_job(job, 'failed')
+  else
+    if not crash then call('HINCRBY', job.key, 'attempts', -1) end
+    call('HDEL', job.key, 'started_at', 'progress', 'traced')
+    local kept = tonumber(call('HGET', job.key, 'checkpoint_points') or 0) -- the next attempt goes on from there
+    if kept > 0 then call('LTRIM', job.key .. ':trace', 0, kept - 1) else call('DEL', job.key .. ':trace') end
+    call('ZREM', LEASES, job.id)
+    enqueue(job)
+    set_state(job, 'queued')
+  end
+  return {job.id, job.state}
+end
+
+-- arg.points begin at place arg.offset among those of this attempt, so a repeated call adds nothing twice.
+local function record_progress(job)
+  if arg.progress then call('HSET', job.key, 'progress', arg.progress) end
+  local seen = math.max((call('HGET', job.key, 'traced') or 0) - arg.offset, 0)
+  local fresh, trace = #arg.points - seen, job.key .. ':trace'
+  if fresh <= 0 then return end
+  call('HSET', job.key, 'traced', arg.offset + #arg.points)
+  local length, most = call('LLEN', trace), MOST_POINTS
+  if length + fresh > RESERVED_POINTS and shortage(survey(), fresh * POINT_BYTES) then most = RESERVED_POINTS end
+  for i = 1, math.min(fresh, most - length) do call('RPUSH', trace, arg.points[seen + i]) end
+end

@@ -1,0 +1,46 @@
+-- The queues: one for each owner, in the order of priority and then of submission.
+
+local WAITING, TURNS, OLD_QUEUE = 'saddled:waiting', 'saddled:turns', 'saddled:queue'
+local MOST_WAKEUPS = 256
+
+local function queue_key(owner) return 'saddled:queue:' .. owner end
+
+local function enqueue(job)
+  call('ZADD', queue_key(job.owner), 0 - job.priority, job.order .. ' ' .. job.id)
+  call('SADD', WAITING, job.owner)
+end
+
+local function leave_queue(owner, entry)
+  if call('ZREM', queue_key(owner), entry) == 1 and call('EXISTS', queue_key(owner)) == 0 then
+    call('SREM', WAITING, owner)
+    if call('EXISTS', WAITING) == 0 then call('DEL', TURNS) end
+  end
+end
+
+local function dequeue(job)
+  leave_queue(job.owner, job.order .. ' ' .. job.id)
+  call('ZREM', OLD_QUEUE, job.id)
+end
+
+local function queued()
+  local count = call('ZCARD', OLD_QUEUE)
+  for _, owner in ipairs(call('SMEMBERS', WAITING)) do count = count + call('ZCARD', queue_key(owner)) end
+  return count
+end
+
+-- Keep a wake-up in Celery's queue for each waiting job. A task goes on until none waits, so a few are enough.
+local function wake(most)
+  local missing = math.min(queued(), MOST_WAKEUPS) - call('LLEN', WAKEUPS)
+  for i = 1, math.min(missing, most or MOST_WAKEUPS) do
+    call('LPUSH', WAKEUPS, (string.gsub(WAKEUP, '@ID@', clock[1] .. '-' .. clock[2] .. '-' .. i)))
+  end
+end
+
+-- The error to answer with if so many more of the owner's jobs cannot wait.
+local function lack_of_places(count)
+  local free = arg.most_queued - queued()
+  if count > free then return no_room('queue', count, free) end
+  -- The last job may take a place that the ones before it left free, hence the one more.
+  local allowed = allowance(call('ZCARD', listing_key(arg.owner, 'queued')), arg.jobs_quota, free + 1)
+  if count > allowed then return no_room('share', count, math.floor(allowed)) end
+end
