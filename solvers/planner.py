@@ -28,8 +28,11 @@ class Survey:
     def applies(self, name: str) -> bool:
         if name not in self.refusals:
             scheme, convex = SCHEMES[name], self.task.lifting.original.convex
-            takes = convex or scheme.nonconvex
-            self.refusals[name] = scheme.refusal(self.task) if takes else "needs S to be convex in x"
+            if self.task.as_printed and scheme.paper is None:
+                self.refusals[name] = "is not from the papers, so it has no paper variant"
+            else:
+                takes = convex or scheme.nonconvex
+                self.refusals[name] = scheme.refusal(self.task) if takes else "needs S to be convex in x"
         return self.refusals[name] is None
 
     def ranked(self, names: Iterable[str]) -> list[str]:
@@ -47,7 +50,11 @@ class Survey:
             raise ProblemError.at("/problem", f"S is not convex in x, and {reasons}")
         if method != "auto":
             refusal, usable = self.refusals.get(method, "is not available"), ", ".join(filter(self.applies, SCHEMES))
-            raise ProblemError.at("/options/method", f"{method} {refusal}. These schemes apply: {usable}")
+            unprinted = self.task.as_printed and method in SCHEMES and SCHEMES[method].paper is None
+            raise ProblemError.at(
+                "/options/variant" if unprinted else "/options/method",
+                f"{method} {refusal}. These schemes apply: {usable}",
+            )
 
 
 @dataclass(frozen=True)
@@ -143,7 +150,7 @@ def _by_rule(survey: Survey) -> tuple[str, str]:
             continue
         name, price = ranked[0], seconds[ranked[0]]
         fastest = name if rule is _by_structure and price <= MARGIN else survey.ranked(SCHEMES)[0]
-        if price > max(FACTOR * (least := seconds[fastest]), least + MARGIN):
+        if not survey.task.as_printed and price > max(FACTOR * (least := seconds[fastest]), least + MARGIN):
             margin = f"{fastest} is predicted over three times and 0.1 s faster ({least:.2g} s against {price:.2g} s)"
             return fastest, f"{fact}, which points to {name}; but {margin}."
         rival = f", and is predicted faster than {ranked[1]}" if len(ranked) > 1 else ""

@@ -23,6 +23,14 @@ ENDINGS: dict[Status, str] = {
     "no_saddle_point": "There is no saddle point",
 }
 KINDS = {"duality_gap": "duality gap", "kkt": "KKT error", "stationarity": "stationarity error"}
+SCHEME_OPTIONS = {
+    "prices": "the tuned three_loop and three_loop_vr",
+    "loops": "three_loop and three_loop_vr",
+    "inner_order": "adaptive_uaf, unless one prox is the best response",
+    "prox": "mirror_prox on a simplex, and to adaptive_uaf with x on a simplex and no nonsmooth term",
+    "noise": "ellipsoid",
+    "noise_allowance": "ellipsoid with options.noise",
+}
 SURVEYED_ENTRIES = 20_000
 """Constants that neither the plan nor the scheme needs are computed, for the report, up to this size of the data."""
 
@@ -44,7 +52,7 @@ class Session:
         tally = driver.task.oracles.tally
         tally.data_entries = max(sum(op.stored for op in operators(constants.saddle) if op.is_data), 1)
         self.constants = constants.report() if choice.compared or tally.data_entries <= SURVEYED_ENTRIES else {}
-        self.on_checkpoint = on_checkpoint
+        self.bounds, self.on_checkpoint = choice.first.bounds(driver.task), on_checkpoint
         self._next_checkpoint = driver.began + 0.2
         self._saved: object = None
         self._runs: list[Run] = []
@@ -69,7 +77,7 @@ class Session:
         Budgets grow with each round, so a wrong prediction costs a bounded factor and never the answer.
         """
         driver, first = self.driver, self.choice.first.name
-        run, seconds = self._new_run(first), {first: self.choice.seconds[first]}
+        run, seconds = self._new_run(first), {first: inf if driver.task.as_printed else self.choice.seconds[first]}
         outcome = driver.drive(run, _allowance(seconds[first]))
         if outcome != "paused" and self._is_final(outcome):
             return outcome
@@ -115,6 +123,7 @@ class Session:
             reason=choice.reason,
             predicted_seconds=choice.seconds[choice.first.name],
             alternatives=choice.alternatives(),
+            bounds=self.bounds,
             constants=self.constants,
             notes=[*task.lifting.notes(), *task.notes],
         )
@@ -133,8 +142,17 @@ class Session:
             iterations=driver.iterations,
             solve_seconds=time.perf_counter() - driver.began,
             message=self._message(status),
-            warnings=self.warnings,
+            warnings=[*self.warnings, *self._unused_options()],
         )
+
+    def _unused_options(self) -> list[str]:
+        task, ran = self.driver.task, " or ".join(run.scheme.name for run in self._runs)
+        given = task.options.model_dump(include=set(SCHEME_OPTIONS), exclude_defaults=True) if ran else {}
+        return [
+            f"options.{name} was not used by {ran}. It applies to {SCHEME_OPTIONS[name]}."
+            for name in given
+            if name not in task.used
+        ]
 
     def _message(self, status: Status) -> str:
         best, tolerance = self.driver.best, self.driver.task.options.tolerance

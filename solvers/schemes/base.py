@@ -7,12 +7,13 @@ it has stalled. It never writes to an array that it has yielded or passed to an 
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from solvers.arrays import Vec
 from solvers.cost import Cost
+from solvers.iterations import Inner as Inner
 from solvers.oracles import Oracles
 from solvers.reformulate.lift import Lifting
 from solvers.result import Bound
@@ -50,10 +51,7 @@ class Step:
         return replace(self, x=self.y, y=self.x, anchor_x=self.anchor_y, anchor_y=self.anchor_x)
 
 
-T = TypeVar("T")
 Steps: TypeAlias = Generator[Step | None, None, None]
-Inner: TypeAlias = Generator[None, None, T]
-"""An inner solve: it only ticks, and returns its outcome to `yield from`."""
 
 
 @dataclass

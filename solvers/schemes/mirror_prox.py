@@ -1,105 +1,116 @@
-"""Mirror prox (Nemirovski 2004) in a Euclidean metric scaled by block, with adaptive steps and restarts.
+"""Mirror prox (Nemirovski 2004) in a metric scaled by block, with adaptive steps and restarts.
 
 It needs no constant: a step is halved until the operator changes by little enough along it. With both moduli positive
 they are the metric, and the last iterate converges linearly. Otherwise the run restarts from its average whenever that
 has the smaller residual, and the ratio of the two blocks' weights follows how far each side has moved.
 """
 
-from dataclasses import dataclass, replace
-from math import hypot, inf, sqrt
+from collections.abc import Generator
+from dataclasses import replace
+from math import ceil, inf, sqrt
 
 import numpy as np
 
 from solvers import cost
-from solvers.arrays import Spread, Vec, gather, norm
+from solvers.arrays import gather, norm
 from solvers.cost import Cost
-from solvers.oracles import Oracles, Player
+from solvers.iterations import Inner
+from solvers.iterations.distances import FLOOR, Euclidean, RelativeEntropy, has_simplex
+from solvers.iterations.extragradient import ACCEPTED, Extragradient, Pair, Trial
+from solvers.schemes import bounds
 from solvers.schemes.balance import Balance
-from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
+from solvers.schemes.base import Scheme, Step, Steps, Task
+
+LOOK = 16
+"""Steps between two looks at the average's residual, which takes a gradient."""
+SUFFICIENT, ARTIFICIAL = 0.3, 0.36
+"""A restart comes when the residual has fallen to this share, or the round has had this share of all steps."""
+EDGE = 0.1
+"""A step may take an entry under a weighted entropy down to this share of itself."""
 
 
-@dataclass
-class Extragradient:
-    oracles: Oracles
-    weight_x: float
-    weight_y: float
-    step: float
-    stiffness: Spread = 0.0
-    """What entropies under the weights y add to x's metric. Their gradients have no Lipschitz constant."""
-    confined: Player | None = None
-    """x's player, kept from stepping onto the edge of those entropies, where their slope is infinite."""
+class MirrorProx:
+    def __init__(self, task: Task) -> None:
+        self.oracles = o = task.oracles
+        self.entropies = [link for link in o.saddle.weighted_terms if not link.term.everywhere]
+        entropic = [task.options.prox == "entropy" and has_simplex(player) for player in (o.x, o.y)]
+        entropic[0] &= not self.entropies
+        self.euclidean, self.printed, self.iterations = not any(entropic), task.as_printed, 0
+        self.strong = self.euclidean and o.x.mu > 0 and o.y.mu > 0
+        self.weight_x, weight_y = (o.x.mu, o.y.mu) if self.strong and not self.printed else (1.0, 1.0)
+        rate = (o.x.L + o.L_xx) / self.weight_x + (o.y.L + o.L_yy) / weight_y + o.L_xy / sqrt(self.weight_x * weight_y)
+        rate = bounds.whole_constant(o) / ACCEPTED if self.printed else rate
+        x, y = (RelativeEntropy if flag else Euclidean for flag in entropic)
+        self.method = Extragradient(
+            x(o.x, self.weight_x),
+            y(o.y, weight_y),
+            lambda x, y: (o.slope_x(x, y), o.slope_y(x, y)),
+            1 / rate if 0 < rate < inf else 1.0,
+            growth=1.0 if self.printed and self.euclidean else Extragradient.growth,
+        )
+        if not self.euclidean:
+            task.used.add("prox")
+            task.note("Steps on simplices are measured by relative entropy.")
 
-    def _stiffen(self, x: Vec, y: Vec) -> None:
-        links = [link for link in self.oracles.saddle.weighted_terms if not link.term.everywhere]
-        if links:
-            pieces = [(k.cols, y[k.row] * k.term.weight / np.maximum(x[k.cols], 1e-30)) for k in links]
-            self.stiffness = 2 * self.step * gather(x.size, pieces)
-            player, lower = self.oracles.x, np.full(x.size, -np.inf)
-            for link in links:
-                lower[link.cols] = np.minimum(np.maximum(0.1 * x[link.cols], 1e-30), player.simple.hull[1][link.cols])
-            self.confined = replace(player, simple=player.simple.within(lower, np.inf))
+    def _stiffen(self, point: Pair) -> None:
+        """Entropies under weights have no Lipschitz gradient: they join x's metric, and keep it off their edge."""
+        (x, y), player, lower = point, self.oracles.x, np.full(point[0].size, -np.inf)
+        pieces = [(k.cols, y[k.row] * k.term.weight / np.maximum(x[k.cols], FLOOR)) for k in self.entropies]
+        for link in self.entropies:
+            lower[link.cols] = np.minimum(np.maximum(EDGE * x[link.cols], FLOOR), player.simple.hull[1][link.cols])
+        confined = replace(player, simple=player.simple.within(lower, np.inf))
+        self.method.x = Euclidean(confined, self.weight_x + 2 * self.method.step * gather(x.size, pieces))
 
-    def length(self, dx: Vec, dy: Vec) -> float:
-        return sqrt(float(((self.weight_x + self.stiffness) * dx) @ dx) + self.weight_y * float(dy @ dy))
+    def _advance(self, point: Pair) -> Inner[tuple[Pair, Trial]]:
+        if self.entropies:
+            self._stiffen(point)
+        trial, self.iterations = (yield from self.method.trial(point)), self.iterations + 1
+        return self.method.move(point, trial.slopes), trial
 
-    def move(self, x: Vec, y: Vec, slope_x: Vec, slope_y: Vec) -> tuple[Vec, Vec]:
-        o = self.oracles
-        player, weight_x = self.confined or o.x, self.weight_x + self.stiffness
-        return player.prox(x, slope_x, weight_x / self.step), o.y.prox(y, slope_y, self.weight_y / self.step)
-
-    def residual(self, x: Vec, y: Vec) -> float:
+    def _residual(self, point: Pair) -> float:
         """The length of a plain step from the point, per unit of step size."""
-        u, v = self.move(x, y, self.oracles.slope_x(x, y), self.oracles.slope_y(x, y))
-        return self.length(u - x, v - y) / self.step
+        method = self.method
+        return method.distance(point, method.move(point, method.slopes(*point))) / method.step
 
-    def advance(self, x: Vec, y: Vec) -> Inner[tuple[Vec, Vec, Vec, Vec, float]]:
-        """The next iterate, the trial point that led to it, and the residual."""
-        o = self.oracles
-        gx, gy = o.slope_x(x, y), o.slope_y(x, y)
-        self.step = min(1.1 * self.step, 1e100)
-        self._stiffen(x, y)
+    def _round(self, point: Pair) -> Generator[Step | None, None, Pair]:
+        """Steps until a restart is due, and the point to restart from."""
+        o, method, mean, mass, count = self.oracles, self.method, point, 0.0, 0
+        scheduled = self.printed and self.strong
+        first = inf if scheduled else self._residual(point)
         while True:
-            u, v = self.move(x, y, gx, gy)
-            gu, gv = o.slope_x(u, v), o.slope_y(u, v)
-            moved = self.length(u - x, v - y)
-            change = hypot(
-                norm((gu - gx) / (self.weight_x + self.stiffness) ** 0.5), norm(gv - gy) / sqrt(self.weight_y)
-            )
-            if self.step * change <= 0.9 * moved:
-                return *self.move(x, y, gu, gv), u, v, moved / self.step
-            self.step /= 2
-            if self.step < 1e-200:
-                raise FloatingPointError("no step is short enough")
-            yield None
+            point, trial = yield from self._advance(point)
+            mass, count, residual = mass + method.step, count + 1, trial.moved / method.step
+            share = method.step / mass
+            mean = mean[0] + share * (trial.point[0] - mean[0]), mean[1] + share * (trial.point[1] - mean[1])
+            yield Step(*(mean if self.printed else point))
+            if scheduled and count >= ceil(1 / (method.step * min(o.x.mu, o.y.mu))):
+                return mean
+            if not scheduled and count % LOOK == 0:
+                of_mean = self._residual(mean)
+                residual = inf if self.printed else residual
+                if min(of_mean, residual) <= SUFFICIENT * first or count >= ARTIFICIAL * self.iterations:
+                    return mean if of_mean < residual else point
+
+    def steps(self, point: Pair) -> Steps:
+        method, rebalanced = self.method, Balance()
+        self.oracles.enter("extragradient")
+        point = method.x.start(point[0]), method.y.start(point[1])
+        while self.strong and not self.printed:
+            point, trial = yield from self._advance(point)
+            yield Step(*point, (trial.moved / method.step) ** 2 or None)
+        while True:
+            origin, point = point, (yield from self._round(point))
+            if self.euclidean and not self.printed:
+                moves = norm(point[0] - origin[0]), norm(point[1] - origin[1])
+                method.x.weight = self.weight_x = rebalanced(self.weight_x, *moves, norm(point[0]), norm(point[1]))
+                method.y.weight = 1 / self.weight_x
 
 
 def run(task: Task) -> Steps:
-    o, x, y = task.oracles, task.x, task.y
-    o.enter("extragradient")
-    strong = o.x.mu > 0 and o.y.mu > 0
-    weight_x, weight_y = (o.x.mu, o.y.mu) if strong else (1.0, 1.0)
-    rate = (o.x.L + o.L_xx) / weight_x + (o.y.L + o.L_yy) / weight_y + o.L_xy / sqrt(weight_x * weight_y)
-    method = Extragradient(o, weight_x, weight_y, 1 / rate if 0 < rate < inf else 1.0)
-    while strong:
-        x, y, _, _, residual = yield from method.advance(x, y)
-        yield Step(x, y, residual**2 or None)
-    iterations, rebalanced = 0, Balance()
-    while True:
-        origin_x, origin_y, mean_x, mean_y = x, y, x, y
-        first, mass, count = method.residual(x, y), 0.0, 0
-        while True:
-            x, y, u, v, residual = yield from method.advance(x, y)
-            mass, count, iterations = mass + method.step, count + 1, iterations + 1
-            share = method.step / mass
-            mean_x, mean_y = mean_x + share * (u - mean_x), mean_y + share * (v - mean_y)
-            yield Step(x, y)
-            if count % 16 == 0:
-                of_mean = method.residual(mean_x, mean_y)
-                if min(of_mean, residual) <= 0.3 * first or count >= 0.36 * iterations:
-                    x, y = (mean_x, mean_y) if of_mean < residual else (x, y)
-                    break
-        method.weight_x = rebalanced(method.weight_x, norm(x - origin_x), norm(y - origin_y), norm(x), norm(y))
-        method.weight_y = 1 / method.weight_x
+    method = MirrorProx(task)
+    if task.as_printed and not method.strong:
+        task.note("With a modulus missing, the plain average needs 1/ε steps. It is restarted as its residual falls.")
+    return method.steps((task.x, task.y))
 
 
 def _cost(task: Task) -> Cost:
@@ -118,4 +129,6 @@ SCHEME = Scheme(
     complexity="O(L/μ · ln(1/ε)) calls of every oracle with both moduli positive; otherwise O(L R²/ε).",
     run=run,
     cost=_cost,
+    paper="Extragradient steps of length 1/L in the plain metric, averaged, and restarted after L/μ steps.",
+    bounds=lambda task: bounds.mirror_prox(task.oracles, task.digits, task.target),
 )

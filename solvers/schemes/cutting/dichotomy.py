@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from solvers import cost
-from solvers.arrays import EPS, Vec
+from solvers.arrays import Vec
 from solvers.schemes.base import Inner
 from solvers.schemes.cutting.region import Box
 from solvers.schemes.cutting.search import Search, Width, fixed_width
@@ -19,6 +19,7 @@ from solvers.schemes.cutting.secant import SecantModel
 from solvers.tally import charge
 
 LOOSENESS = 0.02
+"""The error of a reply, as a share of the box's width along its slope. At 1 the calls rise fourfold."""
 HALVED = 0.6
 """A side counts as halved at this share of its length."""
 TRY_COST = cost.vector_ops(100)
@@ -55,8 +56,7 @@ class Dichotomy:
         return bool(upper - lower <= self.goal or not lower < self.middle < upper or self.tries >= 20 * self.n)
 
     def _next_slice(self) -> bool:
-        box = self.box
-        divisible = box.sides > 4 * EPS * np.maximum(np.abs(box.lower), np.abs(box.upper))
+        box, divisible = self.box, self.box.divisible
         for axis in ((self.axis + shift) % self.n for shift in range(1, self.n + 1)):
             if divisible[axis]:
                 self.axis, self.middle, self.goal, self.tries = axis, box.centre[axis], HALVED * box.sides[axis], 0

@@ -15,6 +15,7 @@ from solvers.schemes.cutting.search import Cut, Search
 from solvers.tally import charge
 
 LOOSENESS = 0.1
+"""The error of a reply, as a share of the set's width along its slope. At 1 the calls rise by 60%."""
 
 
 def cut_cost(n: int) -> Cost:
@@ -22,11 +23,11 @@ def cut_cost(n: int) -> Cost:
 
 
 class Ellipsoid:
-    patience = 30
-
-    def __init__(self, search: Search) -> None:
-        self.search, self.n = search, search.region.dim
-        self.centre, self.axes = search.box.centre, np.diag(sqrt(self.n) * search.box.sides / 2)
+    def __init__(self, search: Search, central: bool = False) -> None:
+        """`central` gives the printed method, which starts from a ball and cuts through the centre."""
+        self.search, self.n, self.central, self.patience = search, search.region.dim, central, 100 if central else 30
+        radii = np.full(self.n, norm(search.box.sides)) if central else sqrt(self.n) * search.box.sides
+        self.centre, self.axes = search.box.centre, np.diag(radii / 2)
 
     @property
     def radius(self) -> float:
@@ -40,11 +41,17 @@ class Ellipsoid:
     def advance(self) -> Inner[bool]:
         for count in range(2 + self.n * self.n):
             charge(cut_cost(self.n))
-            if not self.apply((yield from self.search.separate(self.centre, self.width, LOOSENESS))):
+            if not (yield from self.cut()):
                 return False
             if count % 16 == 15:
                 yield None
         return True
+
+    def cut(self) -> Inner[bool]:
+        return self.apply((yield from self._separate(self.centre)))
+
+    def _separate(self, point: Vec) -> Inner[Cut]:
+        return self.search.central_cut(point) if self.central else self.search.separate(point, self.width, LOOSENESS)
 
     def apply(self, cut: Cut) -> bool:
         """Become the least ellipsoid around what the cut leaves. False if that is nothing, or no smaller."""

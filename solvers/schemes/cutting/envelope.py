@@ -21,7 +21,8 @@ from solvers.schemes.cutting.search import Reply
 from solvers.tally import charge
 from solvers.terms.kinks import Kink
 
-ANCHOR_STEPS = 400
+MOST_STEPS, PRINTED_STEPS, ANCHOR_STEPS = 5000, 1_000_000, 400
+"""Of one inner solve, of one with no Hessian to help it, and of one that only sharpens a check."""
 
 
 def _is_constant(simple: Simple) -> bool:
@@ -45,7 +46,8 @@ class Envelope:
     def __init__(self, inner: InnerProblem, lifting: Lifting, start: Vec) -> None:
         oracles = inner.oracles
         self.oracles, self.y = oracles, start[: oracles.y.dim].copy()
-        self.objective, self.solver = inner.solver()
+        self.printed = inner.printed
+        self.objective, self.solver = inner.solver(PRINTED_STEPS if inner.printed else MOST_STEPS)
         sides = [(lifting.saddle.x.dim, lifting.in_x), (lifting.saddle.y.dim, lifting.in_y)]
         (self._outer_size, self._in_outer), (self.size, self._in_inner) = sides[:: -1 if oracles.is_swapped else 1]
         self._weighted = () if oracles.is_swapped else oracles.saddle.weighted_kinks
@@ -91,7 +93,7 @@ class Envelope:
 
     @cached_property
     def _reverse(self) -> tuple[Objective, Solver] | None:
-        problem = InnerProblem(self.oracles.swapped(), with_kinks=False)
+        problem = InnerProblem(self.oracles.swapped(), with_kinks=False, printed=self.printed)
         return problem.solver(ANCHOR_STEPS) if problem.terms or problem.losses or problem.is_general else None
 
     def anchor(self, best: Reply, response: Vec, reach: Spread, accuracy: float) -> Inner[Vec | None]:

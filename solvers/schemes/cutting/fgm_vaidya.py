@@ -4,30 +4,53 @@ Accelerated gradient steps minimise g(x) = max over y of S(x, y), which is smoot
 Each gradient takes y from Vaidya's method, which starts in the box that strong concavity proves around the last y.
 """
 
-from math import sqrt
+from math import inf, sqrt
 
 import numpy as np
 
 from solvers import cost
-from solvers.arrays import Vec, largest, least, norm
+from solvers.arrays import Vec, largest, least
 from solvers.cost import Cost
+from solvers.iterations.accelerated import Accelerated, Exact, ProxModel, SmoothPart
+from solvers.iterations.printed import SimilarTriangles
+from solvers.iterations.smoothness import Secant
 from solvers.oracles import Oracles
-from solvers.schemes.accelerated import Curvature, Momentum
+from solvers.schemes import bounds
 from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
 from solvers.schemes.cutting.envelope import own_slope
 from solvers.schemes.cutting.inner.objective import Objective
 from solvers.schemes.cutting.layout import LARGEST
+from solvers.schemes.cutting.printed import PrintedVaidya
 from solvers.schemes.cutting.region import Region
+from solvers.schemes.cutting.schemes import VAIDYA_NOTE
 from solvers.schemes.cutting.search import Reply, Search
 from solvers.schemes.cutting.vaidya import Vaidya, newton_cost
 
+INNER_SHARE = 0.02
+"""The inner error, as a share of the last outer step's decrease over the root of the condition number."""
 
-class SmallResponse:
-    """The best y for one x after another."""
 
-    def __init__(self, oracles: Oracles) -> None:
-        self.oracles, self.reverse, self.objective = oracles, oracles.swapped(), Objective(oracles)
-        self.objective.curvature = oracles.y.mu - least(oracles.y.simple.curvature)
+class SmallResponse(SmoothPart):
+    """f + g, whose gradient takes the best y for one x after another."""
+
+    def __init__(self, oracles: Oracles, y: Vec, *, printed: bool) -> None:
+        o, self.y, self.error, self.method = oracles, y, inf, PrintedVaidya if printed else Vaidya
+        self.oracles, self.reverse, self.objective = o, o.swapped(), Objective(o)
+        self.objective.curvature = o.y.mu - least(o.y.simple.curvature)
+        L, local = (_smoothness(o) + printed * o.L_xy**2 / o.y.mu) or o.x.mu, o.L_is_local or o.x.L_is_local
+        self.smoothness = Secant(L, L if printed else 1e-3 * o.x.mu, inf if local else L)
+
+    def admit(self, w: Vec) -> Vec:
+        return self.oracles.x.project(w) if self.oracles.x.must_be_feasible else w
+
+    def gradient(self, w: Vec, stride: float | None) -> Inner[Vec]:
+        o = self.oracles
+        L = self.smoothness.value + least(o.x.simple.curvature)
+        o.enter("cuts")
+        accuracy = inf if stride is None else INNER_SHARE * sqrt(o.x.mu * L) * stride * stride / 2
+        self.y, self.error = yield from self._solve(w, self.y, accuracy)
+        o.enter("accelerated")
+        return o.slope_x(w, self.y)
 
     def _reply(self, y: Vec, accuracy: float) -> Inner[Reply]:
         yield from ()
@@ -37,7 +60,7 @@ class SmallResponse:
     def _error(self, y: Vec) -> float:
         return self.objective.error(self.objective.gain(y))
 
-    def solve(self, x: Vec, y: Vec, accuracy: float) -> Inner[tuple[Vec, float]]:
+    def _solve(self, x: Vec, y: Vec, accuracy: float) -> Inner[tuple[Vec, float]]:
         """A better y and its error. The error falls at least tenfold, so that y never lags behind x."""
         o = self.oracles
         self.objective.fix(x)
@@ -48,7 +71,7 @@ class SmallResponse:
         if not (region.dim and radius > 1e-13 * largest(y) and region.box.finite):
             return y, error
         search = Search(region, self._reply, y.size)
-        method, alive = Vaidya(search), True
+        method, alive = self.method(search), True
         for _ in range(method.patience):
             if not alive or error <= max(accuracy, 4 * search.rounding):
                 break
@@ -74,22 +97,15 @@ def run(task: Task) -> Steps:
     o = _view(task)
     task.note(f"{o.x.name} takes accelerated steps, and {o.y.name} is found by Vaidya's method at each.")
     x, y = task.start(o)
-    local = o.L_is_local or o.x.L_is_local
-    curvature = Curvature(_smoothness(o) or o.x.mu, least=1e-3 * o.x.mu, most=np.inf if local else _smoothness(o))
-    response, momentum, accuracy = SmallResponse(o), Momentum(x), np.inf
-    while True:
-        o.enter("cuts")
-        y, error = yield from response.solve(x, y, accuracy)
-        o.enter("accelerated")
-        slope = o.slope_x(x, y)
-        L = max(curvature.observe(x, slope), curvature.least)
-        stepped = o.x.prox(x, slope, L)
-        total = L + least(o.x.simple.curvature)
-        fall = total * norm(stepped - x) ** 2 / 2
-        yield Step(x, y, fall * total / o.x.mu + error).seen_from(o)
-        accuracy = 0.02 * fall * sqrt(o.x.mu / total)
-        x = momentum.advance(x, stepped, o.x.mu / total)
-        x = o.x.project(x) if o.x.must_be_feasible else x
+    if task.as_printed:
+        task.note(f"{VAIDYA_NOTE} Each search is in the box that strong concavity proves around the last answer.")
+    part, prox = SmallResponse(o, y, printed=task.as_printed), Exact(o.x.prox, least(o.x.simple.curvature))
+    for answer in (SimilarTriangles if task.as_printed else Accelerated)(part, prox, o.x.mu).steps(ProxModel(x), x):
+        if answer is None:
+            yield None
+        else:
+            mapping = answer.residual * (1 + prox.mu / part.smoothness.value)
+            yield Step(answer.point, part.y, mapping * mapping / (2 * o.x.mu) + part.error).seen_from(o)
 
 
 def refusal(task: Task) -> str | None:
@@ -126,4 +142,6 @@ SCHEME = Scheme(
     cost=_cost,
     reserve=False,
     refusal=refusal,
+    paper="Approach 2: the restarted fast gradient method with a fixed constant, around the paper variant of vaidya.",
+    bounds=lambda task: bounds.fgm_vaidya(_view(task), task.digits),
 )

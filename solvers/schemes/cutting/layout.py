@@ -60,7 +60,11 @@ def _find(task: Task) -> list[Layout] | str:
     views = sorted((view for view in (o, o.swapped()) if view.x.dim <= LARGEST), key=lambda view: view.x.dim)
     if not (views := [view for view in views if view.x.dim and view.x.simple.elementary]):
         return "needs a small variable whose domain is made of boxes, simplices and balls"
-    found = [Layout(view, Region(view.x.simple), inner) for view in views if (inner := InnerProblem(view)).is_bounded]
+    found = [
+        Layout(view, Region(view.x.simple), inner)
+        for view in views
+        if (inner := InnerProblem(view, printed=task.as_printed)).is_bounded
+    ]
     large, small = views[0].y.name, views[0].x.name
     curved = "concave" if large == "y" else "convex"
     return found or f"needs a best {large} for every {small}: a bounded domain, or S strongly {curved} in {large}"

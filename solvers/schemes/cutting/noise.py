@@ -1,4 +1,4 @@
-"""Minimising a convex function on a box when its gradient has bounded additive noise.
+"""The ellipsoid method on a gradient with bounded additive noise.
 
 A gradient that is off by at most Δ gives a plane that is off by at most Δ times the distance from its point. Only the
 distance to a minimiser matters, and that lies in the current ellipsoid. So each plane is lowered by Δ times that
@@ -13,15 +13,47 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.arrays import Vec, norm
+from solvers.iterations import Inner
 from solvers.prox.separable import Separable
 from solvers.prox.simple import Simple
-from solvers.schemes.base import Inner
 from solvers.schemes.cutting.ellipsoid import Ellipsoid
 from solvers.schemes.cutting.region import Region
-from solvers.schemes.cutting.search import Cut, Reply, Search
+from solvers.schemes.cutting.search import Reply, Search
 
 RETRIES = 8
 """Useless cuts in a row after which the noise is taken to have drowned the gradient."""
+
+
+class NoisyEllipsoid(Ellipsoid):
+    def __init__(
+        self, search: Search, noise: float, fixed: float | None, rng: np.random.Generator | None, central: bool = False
+    ) -> None:
+        """`fixed` is a uniform allowance. With `rng` the noise is added here; without, the oracle has it already."""
+        super().__init__(search, central)
+        self.noise, self.fixed, self.rng = noise, fixed, rng
+        self.allowance, self.calls, self.failures = 0.0, 0, 0
+        search.distort = self._distort
+
+    def _distort(self, point: Vec, value: float, slope: Vec) -> tuple[float, Vec]:
+        box = self.search.box
+        distance = min(self.radius + norm(point - self.centre), norm(np.maximum(point - box.lower, box.upper - point)))
+        self.calls, self.allowance = self.calls + 1, self.noise * distance if self.fixed is None else self.fixed
+        if self.rng is not None:
+            error = self.rng.standard_normal(self.n)
+            slope = slope + self.noise / norm(error) * error
+        return value - self.allowance, slope
+
+    def cut(self) -> Inner[bool]:
+        """A centre that happens to be near the minimum gives no cut, so retries look to either side of it."""
+        point = centre = self.centre
+        if self.failures:
+            directions, lengths, _ = np.linalg.svd(self.axes)
+            side = (-1) ** self.failures * 0.9 ** (self.failures // 2) / (2 * self.n)
+            point = centre + side * lengths[0] * directions[:, 0]
+        cut = yield from self._separate(point)
+        moved = cut._replace(point=centre, depth=cut.depth + float(cut.slope @ (centre - point)))
+        self.failures = 0 if self.apply(moved) else self.failures + 1
+        return self.failures < RETRIES
 
 
 @dataclass(frozen=True)
@@ -54,53 +86,22 @@ def noisy_brackets(
         raise ValueError("lower and upper must be finite vectors of one length, with lower < upper")
     if not 0 <= noise < np.inf:
         raise ValueError("noise must be a finite number that is not negative")
-    return _NoisySearch(function, low, high, noise, allowance).brackets()
 
-
-class _NoisySearch:
-    def __init__(
-        self, function: Callable[[Vec], tuple[float, Vec]], lower: Vec, upper: Vec, noise: float, fixed: float | None
-    ) -> None:
-        self.function, self.noise, self.fixed = function, noise, fixed
-        region = Region(Simple(lower.size, Separable(lower=lower, upper=upper)))
-        self.search = Search(region, self._reply, lower.size)
-        self.search.finest = np.inf  # asking again would not make a reply more accurate
-        self.ellipsoid = Ellipsoid(self.search)
-        self.calls, self.allowance = 0, 0.0
-
-    def _reply(self, x: Vec, accuracy: float) -> Inner[Reply]:
+    def reply(x: Vec, accuracy: float) -> Inner[Reply]:
         yield from ()
-        value, gradient = self.function(x.copy())
-        box = self.search.box
-        distance = min(
-            self.ellipsoid.radius + norm(x - self.ellipsoid.centre), norm(np.maximum(x - box.lower, box.upper - x))
-        )
-        self.calls, self.allowance = self.calls + 1, self.noise * distance if self.fixed is None else self.fixed
-        return Reply(float(value) - self.allowance, np.asarray(gradient, dtype=float), self.allowance, x, x)
+        value, gradient = function(x.copy())
+        return Reply(float(value), np.asarray(gradient, dtype=float), 0.0, x, x)
 
-    def brackets(self) -> Iterator[Bracket]:
-        search, lowest, failures, reported = self.search, -np.inf, 0, 0
-        while failures < RETRIES and not search.upper - lowest <= 4 * search.rounding:
-            with np.errstate(all="ignore"):
-                failures = 0 if self._cut(failures) else failures + 1
-                if self.calls == reported:
-                    continue
-                lowest, reported = max(lowest, search.blend(search.box).lowest), self.calls
-            yield Bracket(search.best.point.copy(), lowest, search.upper, self.allowance, self.calls)
+    search = Search(Region(Simple(low.size, Separable(lower=low, upper=high))), reply, low.size)
+    return _brackets(NoisyEllipsoid(search, noise, allowance, None))
 
-    def _cut(self, failures: int) -> bool:
-        """A centre that happens to be near the minimum gives no cut, so retries look to either side of it."""
-        ellipsoid = self.ellipsoid
-        point = centre = ellipsoid.centre
-        if failures:
-            directions, lengths, _ = np.linalg.svd(ellipsoid.axes)
-            point = centre + directions[:, 0] * lengths[0] * (-1) ** failures * 0.9 ** (failures // 2) / (
-                2 * ellipsoid.n
-            )
-        work = self.search.separate(point, ellipsoid.width, 0.0)
-        try:
-            while True:
-                next(work)
-        except StopIteration as done:
-            cut: Cut = done.value
-        return ellipsoid.apply(Cut(centre, cut.slope, cut.depth + float(cut.slope @ (centre - point))))
+
+def _brackets(method: NoisyEllipsoid) -> Iterator[Bracket]:
+    search, lowest, reported = method.search, -np.inf, 0
+    while method.failures < RETRIES and not search.upper - lowest <= 4 * search.rounding:
+        with np.errstate(all="ignore"):
+            list(method.cut())
+            if method.calls == reported:
+                continue
+            lowest, reported = max(lowest, search.blend(search.box).lowest), method.calls
+        yield Bracket(search.best.point.copy(), lowest, search.upper, method.allowance, method.calls)

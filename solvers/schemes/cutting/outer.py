@@ -65,6 +65,8 @@ class OuterLoop:
             cramped = leak > max(within * (1 if stuck else CRAMPED), 4 * search.rounding)
             step = yield from self._candidate(blend, gap, insist=exhausted or cramped)
             yield step
+            if search.distort is not None:  # noise spoils the weights of the cuts, but not the values
+                yield self.envelope.candidate(search.best_reply, search.best_reply.response, 0.0)
             if exhausted or (cramped and not self.enclosure.grow(blend)):
                 return
             if cramped or stuck:
@@ -97,7 +99,8 @@ class OuterLoop:
         blend = search.blend(search.box)
         gap = search.upper - blend.lowest
         settled, self._lowest = abs(blend.lowest - self._lowest) <= 1e-3 * gap, blend.lowest
-        if (settled or self.layout.is_polyhedral) and gap > 4 * search.rounding and self.region.contains(blend.point):
+        exact = (settled or self.layout.is_polyhedral) and not self.task.as_printed
+        if exact and gap > 4 * search.rounding and self.region.contains(blend.point):
             yield from search.query(blend.point, fixed_width(gap), 0.01)
             if search.upper - blend.lowest > 1e-3 * gap:
                 return search.blend(search.box)

@@ -30,6 +30,11 @@ class Box:
     def finite(self) -> bool:
         return bool(np.isfinite(self.sides).all())
 
+    @property
+    def divisible(self) -> Vec:
+        """A mask of the sides that are longer than rounding."""
+        return np.asarray(self.sides > 4 * EPS * np.maximum(np.abs(self.lower), np.abs(self.upper)))
+
     def clip(self, point: Vec) -> Vec:
         return np.asarray(np.minimum(np.maximum(point, self.lower), self.upper))
 

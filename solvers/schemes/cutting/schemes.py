@@ -1,27 +1,43 @@
-"""The three schemes whose small variable is the outer one: what each needs, and what it is predicted to cost."""
+"""The three schemes whose small variable is the outer one: what each needs, and the counts that it is predicted."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import log
+from functools import partial
+from math import inf, log
+
+import numpy as np
 
 from solvers import cost
+from solvers.arrays import most, norm
 from solvers.cost import Cost
+from solvers.result import Bound
+from solvers.schemes import bounds
 from solvers.schemes.base import Scheme, Steps, Task
 from solvers.schemes.cutting import dichotomy, ellipsoid, vaidya
 from solvers.schemes.cutting.layout import Layout, layouts
+from solvers.schemes.cutting.noise import NoisyEllipsoid
 from solvers.schemes.cutting.outer import OuterLoop
+from solvers.schemes.cutting.printed import CUT_LEVERAGE, GAMMA, PrintedVaidya, RecursiveDichotomy
 from solvers.schemes.cutting.search import Localiser, Search
 
-Effort = Callable[[Layout, float], tuple[float, Cost]]
-"""Given ln(first gap/last gap): the number of replies, and the cost of the scheme's own arithmetic."""
 MARGIN = 1.4
 """Runs spread widely around the model, and `auto` prefers these schemes by rule. So they state their upper quartile."""
+RECOVERY_NOTE = (
+    "The large variable is the best convex combination of the inner answers: the paper's stopping rule (3.4) accepts "
+    "infeasible points."
+)
+VAIDYA_NOTE = (
+    f"The printed constants barely move the centre, so γ = {GAMMA:g} and a new cut has the leverage {CUT_LEVERAGE:g}. "
+    "The first polytope is the domain, as the printed simplex leads outside it."
+)
 
 
 @dataclass(frozen=True)
 class Cutting:
-    localiser: Callable[[Search], Localiser]
-    effort: Effort
+    name: str
+    localiser: Callable[[Task, Layout], Callable[[Search], Localiser]]
+    effort: Callable[[Layout, float], tuple[float, Cost]]
+    """Given ln(first gap/last gap): the number of replies, and the scheme's own arithmetic."""
     objection: Callable[[Layout], str | None] = lambda layout: None
 
     def refusal(self, task: Task) -> str | None:
@@ -35,37 +51,92 @@ class Cutting:
         calls, own = self.effort(layout, digits)
         return cost.vector_ops(1600) + own + (calls + 1) * layout.call_cost + layout.inner.solves_cost(calls + 1)
 
-    def _cheapest(self, task: Task) -> tuple[Cost, Layout]:
+    def _cheapest(self, task: Task) -> Layout:
         found = layouts(task)
         usable = [] if isinstance(found, str) else [layout for layout in found if not self.objection(layout)]
-        return min(((self._cost(task, layout), layout) for layout in usable), key=lambda pair: pair[0])
-
-    def predict(self, task: Task) -> Cost:
-        return MARGIN * self._cheapest(task)[0]
+        return usable[0] if len(usable) == 1 or task.as_printed else min(usable, key=partial(self._cost, task))
 
     def run(self, task: Task) -> Steps:
-        return OuterLoop(task, self._cheapest(task)[1], self.localiser).run()
+        layout = self._cheapest(task)
+        if task.as_printed:
+            task.note(RECOVERY_NOTE)
+        return OuterLoop(task, layout, self.localiser(task, layout)).run()
+
+    def bounds(self, task: Task) -> list[Bound]:
+        layout = self._cheapest(task)
+        return bounds.cutting(layout.view, self.name, layout.region.dim, task.digits)
+
+    def scheme(self, summary: str, small: str, replies: str, paper: str) -> Scheme:
+        return Scheme(
+            name=self.name,
+            summary=summary,
+            assumptions=f"S is convex in x. One variable {small}. The other has a bounded domain or S is strongly "
+            "convex (concave) in it. Neither domain is a polyhedron.",
+            complexity=f"{replies} gradients in the small variable. Each follows one warm-started inner solve: a "
+            "closed form, bisection, accelerated gradients with sliding, or L-BFGS steps that may factor a Hessian.",
+            run=self.run,
+            cost=lambda task: MARGIN * self._cost(task, self._cheapest(task)),
+            refusal=self.refusal,
+            reserve=self.name == "vaidya",
+            paper=f"{paper} The inner problem is solved by the restarted accelerated meta-algorithm, with no Hessian.",
+            bounds=self.bounds,
+        )
+
+
+def _ellipsoid(task: Task, layout: Layout) -> Callable[[Search], Localiser]:
+    noise, mu = task.options.noise, layout.view.x.mu
+    if not noise:
+        return partial(ellipsoid.Ellipsoid, central=task.as_printed)
+    task.used |= {"noise", "noise_allowance"}
+    task.note(f"Once the domain is boxed, each gradient in {layout.view.x.name} is off by {noise:g}, at random.")
+    rng, uniform = np.random.default_rng(task.options.seed), task.options.noise_allowance == "uniform"
+
+    def localiser(search: Search) -> Localiser:
+        fixed = min(noise * norm(search.box.sides), noise * noise / (2 * mu) if mu else inf) if uniform else None
+        return NoisyEllipsoid(search, noise, fixed, rng, task.as_printed)
+
+    return localiser
+
+
+def _vaidya(task: Task, layout: Layout) -> Callable[[Search], Localiser]:
+    if not task.as_printed:
+        return vaidya.Vaidya
+    task.note(VAIDYA_NOTE)
+    return PrintedVaidya
+
+
+def _dichotomy(task: Task, layout: Layout) -> Callable[[Search], Localiser]:
+    if not task.as_printed:
+        return dichotomy.Dichotomy
+    o = layout.view
+    smooth = o.y.mu > 0 and not o.x.side.kinks and o.x.simple.terms.is_quadratic
+    L = o.x.L + most(o.x.simple.terms.quad) + o.L_xx + o.L_xy * o.L_xy / o.y.mu if smooth else inf
+    task.note("A slice ends by rule (2.28), as the accuracies (2.26) lie below rounding.")
+    if not smooth:
+        task.note("The outer function may have kinks, at which the sign test can drop the minimiser.")
+    if layout.region.heights.size:
+        task.note("On the hypotenuse the sign is that of the derivative along it. The printed rule is wrong there.")
+    return partial(RecursiveDichotomy, L=L or 1.0)
 
 
 def _ellipsoid_effort(layout: Layout, digits: float) -> tuple[float, Cost]:
     n = layout.region.dim
     cuts = 0.7 * n * n * digits
-    calls = (
-        0.8 * cuts if layout.is_smooth else min(0.8 * cuts, (0.4 if layout.is_polyhedral else 1 + 0.2 * n) * n * digits)
-    )
+    kinked = (0.4 if layout.is_polyhedral else 1 + 0.2 * n) * n * digits
+    calls = 0.8 * cuts if layout.is_smooth else min(0.8 * cuts, kinked)
     return calls, cuts * ellipsoid.cut_cost(n) + digits * cost.vector_ops(65 * (n + 1))
 
 
 def _vaidya_effort(layout: Layout, digits: float) -> tuple[float, Cost]:
     n = layout.region.dim
     calls, steps = (3.0 * n, 3.5) if layout.is_polyhedral else (0.45 * n * digits, 2.2)
-    return calls, calls * steps * vaidya.newton_cost(n) + calls * cost.vector_ops(65 + n)
+    return calls, calls * (steps * vaidya.newton_cost(n) + cost.vector_ops(65 + n))
 
 
 def _dichotomy_effort(layout: Layout, digits: float) -> tuple[float, Cost]:
     n = layout.region.dim
     calls = 2 * n * (n + 1) if layout.is_polyhedral else (0.35 if layout.is_smooth else 0.2 + 0.2 * n) * n * digits
-    return calls, calls * dichotomy.TRY_COST * (2 if layout.is_smooth else 3)
+    return calls, calls * (2 if layout.is_smooth else 3) * dichotomy.TRY_COST
 
 
 def _not_a_box(layout: Layout) -> str | None:
@@ -77,39 +148,22 @@ def _not_a_box(layout: Layout) -> str | None:
     return None
 
 
-def _scheme(name: str, cutting: Cutting, summary: str, small: str, replies: str) -> Scheme:
-    return Scheme(
-        name=name,
-        summary=summary,
-        assumptions=f"S is convex in x. One variable {small}. The other has a bounded domain or S is strongly convex "
-        "(concave) in it. Neither domain is a polyhedron.",
-        complexity=f"{replies} gradients in the small variable. Each follows one warm-started inner solve: a closed "
-        "form, O(ln(1/ε)) bisection steps, or O(√(L/μ) ln(1/ε)) gradients, with G and h each counted by its own L.",
-        run=cutting.run,
-        cost=cutting.predict,
-        reserve=name == "vaidya",
-        refusal=cutting.refusal,
-    )
-
-
-ELLIPSOID = _scheme(
-    "ellipsoid",
-    Cutting(ellipsoid.Ellipsoid, _ellipsoid_effort),
+ELLIPSOID = Cutting("ellipsoid", _ellipsoid, _ellipsoid_effort).scheme(
     "The ellipsoid method with deep, inexact cuts on the small variable: many steps, each very cheap.",
     "has n ≤ 100 coordinates",
     "O(n² ln(1/ε))",
+    "Algorithm 2: central cuts from δ-subgradients, starting from a ball.",
 )
-VAIDYA = _scheme(
-    "vaidya",
-    Cutting(vaidya.Vaidya, _vaidya_effort),
+VAIDYA = Cutting("vaidya", _vaidya, _vaidya_effort).scheme(
     "Vaidya's volumetric method with deep, inexact cuts on the small variable: few steps, whatever the conditioning.",
     "has n ≤ 100 coordinates",
     "O(n ln(n/ε))",
+    "Algorithm 3: one shallow cut or one dropped face an iteration, with constants that can finish.",
 )
-DICHOTOMY = _scheme(
-    "dichotomy",
-    Cutting(dichotomy.Dichotomy, _dichotomy_effort, _not_a_box),
-    "Halves a box around the small variable, axis by axis, with quasi-Newton steps on each slice.",
+DICHOTOMY = Cutting("dichotomy", _dichotomy, _dichotomy_effort, _not_a_box).scheme(
+    "Halves a box around the small variable, axis by axis. One BFGS model finds each slice's minimiser, and cuts prove "
+    "which half to drop.",
     "has n ≤ 5 coordinates, in a box, an orthant or a triangle",
     "O(n ln(1/ε)) slices, which on smooth problems take one or two",
+    "Algorithm 6: each slice is minimised by recursion, and the sign of one derivative picks the half.",
 )

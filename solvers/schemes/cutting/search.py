@@ -17,6 +17,9 @@ from solvers.schemes.cutting.bundle import Blend, Bundle
 from solvers.schemes.cutting.region import Box, Region
 from solvers.tally import charge
 
+HUGE = 1e300
+"""A level above every cut, which unlike ∞ can be multiplied by 0."""
+
 
 @dataclass(frozen=True, slots=True)
 class Reply:
@@ -74,6 +77,8 @@ class Search:
         """No reply needs a smaller error than this."""
         self.remind: Callable[[Vec], None] | None = None
         """Told, before each new point, which old response is best there."""
+        self.distort: Callable[[Vec, float, Vec], tuple[float, Vec]] | None = None
+        """From a point, and the value and slope of a reply there, the plane that is to be kept."""
         self._accuracy = inf
 
     @property
@@ -94,21 +99,24 @@ class Search:
             self._accuracy = looseness * width(expected)
         if self.remind and self.upper < inf and (known := self.bundle.highest_response(point)) is not None:
             self.remind(known)
-        x = self.region.embed(point)
         while True:
             asked = max(self._accuracy, self.finest, self.rounding)
-            reply = yield from self.oracle(x, asked)
-            cut = self._record(point, reply)
+            cut, error = yield from self.ask(point, asked)
             self._accuracy = looseness * width(cut.slope)
             allowed = max(2 * self._accuracy, self.finest, self.rounding)
             yield None
-            if min(-cut.depth, reply.error) <= allowed or not reply.error <= asked:
+            if min(-cut.depth, error) <= allowed or not error <= asked:
                 self.recent = [*self.recent[-3:], cut]
                 return cut
 
-    def separate(self, point: Vec, width: Width, looseness: float) -> Inner[Cut]:
+    def central_cut(self, point: Vec) -> Inner[Cut]:
+        """A cut through the point, as the paper makes them: from the domain, or from a new reply of full accuracy."""
+        self._accuracy = 0.0
+        return (yield from self.separate(point, fixed_width(0.0), 0.0, level=inf))._replace(depth=0.0)
+
+    def separate(self, point: Vec, width: Width, looseness: float, level: float | None = None) -> Inner[Cut]:
         """A cut at any point: a row of the domain or an old cut that the point violates, else a new one."""
-        excesses = self.bundle.excesses(point, self.upper if self.upper < inf else 0.0)
+        excesses = self.bundle.excesses(point, min(self.upper if level is None else level, HUGE))
         worst = int(excesses.argmax())
         if excesses[worst] > 0:
             slope, of_objective = self.bundle.row(worst)
@@ -121,17 +129,21 @@ class Search:
     def blend(self, box: Box) -> Blend:
         return self.bundle.blend(box, self.best.point, self.upper)
 
-    def _record(self, point: Vec, reply: Reply) -> Cut:
-        slope, bound = self.region.slope(reply.slope), reply.value + reply.error
+    def ask(self, point: Vec, accuracy: float) -> Inner[tuple[Cut, float]]:
+        """One reply at a feasible point, as a cut and its error."""
+        reply = yield from self.oracle(self.region.embed(point), accuracy)
+        value, slope, bound = reply.value, self.region.slope(reply.slope), reply.value + reply.error
+        if self.distort is not None:
+            value, slope = self.distort(point, value, slope)
         if not isfinite(bound + float(slope.sum())):
             raise FloatingPointError("the objective overflowed")
         charge(cost.vector_ops(20))
         improved, self.upper = bound < self.upper, min(self.upper, bound)
-        cut = Cut(point, slope, reply.value - self.upper - self.rounding)
+        cut = Cut(point, slope, value - self.upper - self.rounding)
         if improved:
             self.best, self.best_reply = cut, reply
-        self._store(point, reply.value, slope, reply.response)
-        return cut
+        self._store(point, value, slope, reply.response)
+        return cut, reply.error
 
     def _store(self, point: Vec, value: float, slope: Vec, response: Vec | None) -> None:
         self.bundle.add(point, value, slope, response)

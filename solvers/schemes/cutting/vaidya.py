@@ -12,10 +12,10 @@ from solvers import cost
 from solvers.arrays import Vec, norm
 from solvers.cost import Cost
 from solvers.schemes.base import Inner
+from solvers.schemes.cutting.ellipsoid import LOOSENESS
 from solvers.schemes.cutting.search import Cut, Search
 from solvers.tally import charge
 
-LOOSENESS = 0.1
 LEAST_LEVERAGE = 0.1
 """A cut that weighs less than this in the barrier is dropped."""
 CENTRED = 0.5
@@ -63,11 +63,13 @@ class Vaidya:
             if not (self.slacks.min() > 0 and self._recentre()):
                 return False
         for _ in range(2 + self.n):
-            cut = yield from self.search.separate(self.centre, self.width, LOOSENESS)
-            if not (self._insert(cut) and self._recentre()):
+            if not (yield from self._cut()):
                 return False
             yield None
         return True
+
+    def _cut(self) -> Inner[bool]:
+        return self._insert((yield from self.search.separate(self.centre, self.width, LOOSENESS))) and self._recentre()
 
     def _insert(self, cut: Cut) -> bool:
         """Step to the good side of the cut, add it, and drop the faces that no longer matter."""
@@ -86,11 +88,18 @@ class Vaidya:
         self._move(-step * normal, 1 - step * rates)
         keep = self.leverages >= LEAST_LEVERAGE
         keep[: self.permanent] = True
-        self.normals = np.concatenate((self.normals[keep], (normal / (depth - step))[None, :]))
-        self.slacks = np.concatenate((self.slacks[keep], ((step - depth) * width,)))
-        self.pending = np.concatenate((self.pending[keep], (cut.depth - depth * width,)))
-        self.sinks = np.concatenate((self.sinks[keep], (float(cut.of_objective),)))
+        self._keep(keep)
+        self._add(normal / (depth - step), (step - depth) * width, cut.depth - depth * width, float(cut.of_objective))
         return True
+
+    def _keep(self, mask: Vec) -> None:
+        self.normals, self.slacks, self.pending, self.sinks = (
+            faces[mask] for faces in (self.normals, self.slacks, self.pending, self.sinks)
+        )
+
+    def _add(self, normal: Vec, slack: float, pending: float, sinks: float) -> None:
+        self.normals, self.slacks = np.concatenate((self.normals, (normal,))), np.concatenate((self.slacks, (slack,)))
+        self.pending, self.sinks = np.concatenate((self.pending, (pending,))), np.concatenate((self.sinks, (sinks,)))
 
     def _move(self, step: Vec, growth: Vec) -> None:
         self.centre = self.centre + self.frame @ step

@@ -12,11 +12,13 @@ from math import inf, isfinite, sqrt
 import numpy as np
 
 from solvers import cost
-from solvers.arrays import EPS, Spread, Vec, is_zero, largest, norm
+from solvers.arrays import EPS, Vec, is_zero, largest, norm
 from solvers.certificates.concavity import Concavity
 from solvers.cost import Cost
+from solvers.iterations.distances import Euclidean, RelativeEntropy, has_simplex
 from solvers.oracles import Oracles
 from solvers.problem.constants import Constants
+from solvers.schemes import bounds
 from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
 from solvers.schemes.nonconvex import newton
 from solvers.schemes.nonconvex.kinked_prox import KinkedProx
@@ -28,19 +30,25 @@ INNER = (
     "the restarted fast gradient method (order 1)",
     "restarted accelerated Newton steps (order 2)",
 )
+PRINTED_NOTE = (
+    "The test's slack follows the latest gradient mapping, and an inner round ends when its residual has fallen by a "
+    "fixed factor: the printed lengths need the unknown distance to the maximiser."
+)
 
 
 @dataclass
-class Descent:
+class GradientStep:
     """Algorithm 1's step, with what it carries from one to the next."""
 
     response: Response
     prox: KinkedProx
-    metric: Spread
+    distance: Euclidean
     M: float
     mapping: float
     """The norm of the latest gradient mapping."""
     least_M: float
+    eager: bool
+    """Whether M is halved after every step, as printed, and not only when the test had room for it."""
     finishing: bool = False
     """Whether the certificate is about to be asked. It needs the duals of kinks to the last digits."""
 
@@ -54,28 +62,29 @@ class Descent:
     def _epsilon(self) -> float:
         return self.mapping**2 / 5
 
-    def square(self, move: Vec) -> float:
-        return float((self.metric * move) @ move)
-
     def step(self, origin: Evaluation) -> Inner[tuple[Evaluation, float, float]]:
         """The next point, the norm of a subgradient of Φ there, and the decrease that the test has promised."""
         while self.M < 1e250:
             had, wanted = origin.accuracy, self.accuracy
             if had.gradient > 4 * wanted.gradient or had.value > 16 * wanted.value:
                 origin = yield from self.response.evaluate(origin.x, origin.y, wanted)
-            weight = self.M * self.metric
+            weight, entropic = self.M * self.distance.weight, isinstance(self.distance, RelativeEntropy)
             self.prox.accuracy = 0.0 if self.finishing else self._epsilon / (20 * self.M)
-            z = yield from self.prox(origin.x, origin.gradient, weight)
-            move = z - origin.x
-            square = self.square(move)
+            if entropic:
+                z = self.distance.prox(origin.x, origin.gradient, self.M)
+            else:
+                z = yield from self.prox(origin.x, origin.gradient, weight)
+            move, square = z - origin.x, self.distance.square(origin.x, z)
             self.mapping = min(self.mapping, self.M * sqrt(square))
             there = yield from self.response.evaluate(z, origin.y, self.accuracy)
             yield None
             excess = _excess(origin, there, move, self.M * square)
             if excess <= self.M * square / 2 + self._epsilon / (10 * self.M) or norm(move) <= 4 * EPS * norm(z):
                 promised, self.mapping = self.M * square / 2, self.M * sqrt(square)
-                if excess <= self.M * square / 5:
+                if self.eager or excess <= self.M * square / 5:
                     self.M = max(self.M / 2, self.least_M)
+                if entropic:
+                    return there, norm(z - self.distance.player.prox(z, there.gradient, 1.0)), promised
                 return there, norm(there.gradient - origin.gradient - weight * move), promised
             self.M *= 2
         raise FloatingPointError("no step is short enough")
@@ -101,7 +110,7 @@ def _original(task: Task) -> Oracles:
     return o if original is o.saddle else Oracles.of(original, Constants(original), o.tally)
 
 
-def _lifted(task: Task, at: Evaluation, descent: Descent, estimate: float) -> Step:
+def _lifted(task: Task, at: Evaluation, descent: GradientStep, estimate: float) -> Step:
     x, y, lifting = at.x, at.y, task.lifting
     if lifting.in_x:
         x = np.concatenate([x, *(descent.response.prox.duals[kink] for kink in lifting.in_x)])
@@ -114,14 +123,25 @@ def run(task: Task) -> Steps:
     o = _original(task)
     x, y = task.lifting.back(task.x, task.y)
     response = Response(o, y, task.options.inner_order)
-    metric = diagonal_metric(o.saddle, response.concavity)
+    entropic = task.options.prox == "entropy" and has_simplex(o.x) and not o.x.side.kinks
+    plain = entropic or task.as_printed
+    metric = 1.0 if plain else diagonal_metric(o.saddle, response.concavity)
+    distance = (RelativeEntropy if entropic else Euclidean)(o.x, metric)
+    x = distance.start(x)
+    task.used |= {name for name, used in (("prox", entropic), ("inner_order", response.order)) if used}
+    if entropic:
+        task.note("Steps on simplices are measured by relative entropy.")
+    if task.as_printed:
+        task.note(PRINTED_NOTE)
     task.note(f"S is uniformly concave of degree {response.concavity.degree:g}. Inner method: {INNER[response.order]}.")
     if isinstance(metric, np.ndarray):
         task.note("The steps in x are scaled by coordinate, as the data's columns differ widely in size.")
     here = yield from response.evaluate(x, y, Accuracy(inf, task.target))
     pull = norm((here.gradient - o.x.simple.terms.pull) / np.sqrt(metric)) or 1.0
     M = pull / max(largest(x), 1.0)
-    descent = Descent(response, KinkedProx(o.x), metric, M, pull, M * (1e-3 if o.x.side.kinks else 1e-100))
+    descent = GradientStep(
+        response, KinkedProx(o.x), distance, M, pull, M * (1e-3 if o.x.side.kinks else 1e-100), task.as_printed
+    )
     origin, level, run_length, idle = here, inf, 0, 0
     while idle < 4:
         there, residual, promised = yield from descent.step(origin)
@@ -137,7 +157,7 @@ def run(task: Task) -> Steps:
         descent.finishing = residual <= 3 * min(task.options.tolerance, task.target)
         yield _lifted(task, here, descent, promised if o.saddle.convex else 7 * residual * max(unit, 1.0))
         origin = here
-        if run_length > 1:
+        if run_length > 1 and not plain:
             share = (run_length - 1) / (run_length + 2)
             ahead = o.x.project(here.x + share * move) if o.x.must_be_feasible else here.x + share * move
             origin = yield from response.evaluate(ahead, here.y + share * answer, descent.accuracy)
@@ -191,4 +211,8 @@ SCHEME = Scheme(
     reserve=False,
     refusal=refusal,
     nonconvex=True,
+    paper="Algorithm 1 with no extrapolation and no scaling, and M halved after every step.",
+    bounds=lambda task: bounds.adaptive_uaf(
+        task.oracles, Concavity(task.lifting.original).degree, task.options.tolerance
+    ),
 )

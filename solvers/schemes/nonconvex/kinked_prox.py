@@ -6,9 +6,10 @@ import numpy as np
 
 from solvers import cost
 from solvers.arrays import Spread, Vec, full, gather, least, norm
+from solvers.iterations.smoothness import Backtracking
 from solvers.oracles import Player
 from solvers.schemes.base import Inner
-from solvers.schemes.nonconvex.fast_gradient import FastGradient
+from solvers.schemes.nonconvex.fast_gradient import minimise
 from solvers.tally import charge
 from solvers.terms.kinks import Kink
 
@@ -23,7 +24,7 @@ class KinkedProx:
         self._units = np.concatenate([np.zeros(0), *(_units(kink) for kink in self.kinks)])
         """The duals are searched for in these units, in which each row has length 1."""
         self._scaled = self._project(np.zeros(self._units.size))
-        self._method, self._weight = FastGradient(1.0), 1.0
+        self._rule, self._weight = Backtracking(1.0), 1.0
         self.accuracy = 0.0
         """How far the prox's objective may be from its least."""
 
@@ -62,12 +63,12 @@ class KinkedProx:
             return self._project(scaled - direction / L)
 
         def enough(scaled: Vec, residual: float) -> bool:
-            return self._slack(self._units * scaled, residuals) + residual**2 / self._method.L < self.accuracy
+            return self._slack(self._units * scaled, residuals) + residual**2 / self._rule.value < self.accuracy
 
         softest = least(weight + self.player.simple.terms.quad)
-        self._method.L, self._weight = self._method.L * self._weight / softest, softest
-        self._method.least_L = 1e-6 / softest
-        self._scaled, _ = yield from self._method.minimise(dual_slope, dual_step, self._scaled, enough, norm(point))
+        self._rule.value, self._weight = self._rule.value * self._weight / softest, softest
+        self._rule.least = 1e-6 / softest
+        self._scaled, _ = yield from minimise(self._rule, dual_slope, dual_step, self._scaled, enough, norm(point))
         return z
 
     def _slack(self, duals: Vec, residuals: Vec) -> float:

@@ -14,12 +14,13 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import EPS, Vec, norm
 from solvers.cost import Cost
+from solvers.iterations.smoothness import Backtracking
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.spectrum import cholesky
 from solvers.oracles import Oracles
 from solvers.problem.unfolded import Unfolded
 from solvers.schemes.base import Inner
-from solvers.schemes.nonconvex.fast_gradient import Enough, FastGradient, Patience, Prox
+from solvers.schemes.nonconvex.fast_gradient import Enough, Patience, Prox, minimise
 from solvers.tally import charge
 
 ROUND = 4.0
@@ -43,12 +44,12 @@ class _Trial:
 
 
 class Newton:
-    def __init__(self, oracles: Oracles, prox: Prox, first_order: FastGradient) -> None:
+    def __init__(self, oracles: Oracles, prox: Prox, first_order: Backtracking) -> None:
         self.oracles, self.prox, self.first_order = oracles, prox, first_order
         self.unfolded = Unfolded(oracles.y.simple)
         self.direct = self.unfolded.is_smooth and not oracles.y.side.kinks
         """Whether a step is one linear system. If not, the model is minimised by the method of order 1."""
-        self._for_model = FastGradient(first_order.L, first_order.least_L)
+        self._for_model = Backtracking(first_order.value, first_order.least)
         self._per_residual = 0.0
         """The first λ to try, per unit of the residual."""
 
@@ -74,7 +75,7 @@ class Newton:
         if self.direct:
             y, slope = start, self._slope(x, start)
         else:
-            one_step = self.first_order.minimise(lambda u: self._slope(x, u), self.prox, start, lambda *_: True, size)
+            one_step = minimise(self.first_order, lambda u: self._slope(x, u), self.prox, start, lambda *_: True, size)
             y, slope = yield from one_step
         best, patience = _Trial(y, slope, norm(slope), 0.0), Patience(12)
         mass, guess, leader, first, residual = 0.0, 0.0, y, best.residual, best.residual
@@ -135,5 +136,5 @@ class Newton:
         def enough(y: Vec, left: float) -> bool:
             return left <= max(0.1 * regulariser * norm(y - w), 1e-3 * residual)
 
-        point, subgradient = yield from self._for_model.minimise(model, self.prox, w, enough, norm(at_w))
+        point, subgradient = yield from minimise(self._for_model, model, self.prox, w, enough, norm(at_w))
         return point, subgradient + self._slope(x, point) - model(point)

@@ -10,11 +10,12 @@ from solvers.arrays import Vec, least, norm
 from solvers.certificates.concavity import Concavity
 from solvers.certificates.stationarity import jacobian_bound
 from solvers.cost import Cost
+from solvers.iterations.smoothness import LEAST, Backtracking
 from solvers.oracles import Oracles
 from solvers.problem.unfolded import Unfolded
 from solvers.schemes.base import Inner
 from solvers.schemes.nonconvex import newton
-from solvers.schemes.nonconvex.fast_gradient import FastGradient
+from solvers.schemes.nonconvex.fast_gradient import minimise
 from solvers.schemes.nonconvex.kinked_prox import KinkedProx
 from solvers.tally import charge
 
@@ -61,7 +62,7 @@ class Response:
         self.prox = KinkedProx(oracles.y)
         L = self.concavity.smoothness(start)
         L = L if 0 < L < inf else float(np.mean(oracles.y.simple.terms.quad)) or 1.0
-        self.first_order = FastGradient(L, 1e-3 * L if self.prox.kinks else 1e-100)
+        self.first_order = Backtracking(L, 1e-3 * L if self.prox.kinks else LEAST)
         self.newton = newton.Newton(oracles, self.prox, self.first_order) if self.order == 2 else None
 
     def evaluate(self, x: Vec, start: Vec, accuracy: Accuracy) -> Inner[Evaluation]:
@@ -92,4 +93,4 @@ class Response:
 
         if self.newton is not None:
             return (yield from self.newton.minimise(x, start, enough, size))[0]
-        return (yield from self.first_order.minimise(lambda y: o.slope_y(x, y), self.prox, start, enough, size))[0]
+        return (yield from minimise(self.first_order, lambda y: o.slope_y(x, y), self.prox, start, enough, size))[0]

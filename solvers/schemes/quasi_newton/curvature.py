@@ -5,12 +5,12 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import TINY, full
 from solvers.cost import Cost
+from solvers.iterations.quasi_newton import Sample
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.operator import Operator
 from solvers.linalg.spectrum import Solve, cholesky
 from solvers.oracles import Oracles
 from solvers.problem.diagonal import operator_of
-from solvers.schemes.quasi_newton.outer import Sample
 
 LARGEST = 2000
 
@@ -31,13 +31,13 @@ def factor(view: Oracles, at: Sample) -> Solve | None:
     softness = moving / full(inner.quad + inner.entropy / np.maximum(at.response, TINY) + TINY, view.y.dim)
     softness = np.minimum(softness, 1 / view.y.simple.curvature)
     for term in outer.side.differentiable:
-        term.add_hessian(at.u, hessian)
+        term.add_hessian(at.point, hessian)
     for link in view.saddle.links:
-        jacobian = Operator(link.jacobian(at.response if view.is_swapped else at.u))
+        jacobian = Operator(link.jacobian(at.response if view.is_swapped else at.point))
         if view.is_swapped:
             hessian.add_block(link.rows, jacobian.T.gram(softness[link.cols]))
         else:
-            link.add_hessian(at.u, at.response, hessian)
+            link.add_hessian(at.point, at.response, hessian)
             hessian.add_block(link.cols, jacobian.gram(softness[link.rows]))
     matrix = hessian.dense()
     return cholesky(matrix, outer.simple.terms.quad + 1e-12 * matrix.diagonal()) if np.isfinite(matrix).all() else None

@@ -1,10 +1,9 @@
 """The outer function: S at the other player's best response, where that response has a closed form."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from solvers.arrays import Spread, Vec, gather, is_zero, least
+from solvers.iterations.quasi_newton import Sample
 from solvers.oracles import Oracles
 from solvers.problem.diagonal import term_diagonal
 from solvers.terms.links import Bilinear, WeightedLoss, WeightedTerm
@@ -22,23 +21,12 @@ def obstacle(view: Oracles) -> str | None:
     return None
 
 
-@dataclass(frozen=True)
-class Sample:
-    u: Vec
-    response: Vec
-    value: float
-    magnitude: float
-    """The size of the terms that sum to the value."""
-    gradient: Vec
-    """Of all but the l1 term."""
-
-
 def evaluate(view: Oracles, u: Vec, previous: Vec) -> Sample:
     outer, inner, terms = view.x, view.y, view.x.simple.terms
     response = inner.prox(previous, -view.grad_y(u, previous), 0.0)
     parts = (outer.value(u), view.coupling(u, response), -inner.value(response))
     gradient = view.slope_x(u, response) + (terms.quad * u - terms.pull)
-    return Sample(u, response, sum(parts), sum(map(abs, parts)), gradient)
+    return Sample(u, sum(parts), sum(map(abs, parts)), gradient, response)
 
 
 def diagonal(view: Oracles, at: Sample) -> Spread:
@@ -50,7 +38,7 @@ def diagonal(view: Oracles, at: Sample) -> Spread:
             span, squares = (link.rows, link.op.row_squares) if view.is_swapped else (link.cols, link.op.column_squares)
             pieces.append((span, softness * squares))
         elif isinstance(link, WeightedLoss):
-            data, slopes = link.data, link.weight * link.data.slopes(at.u)
+            data, slopes = link.data, link.weight * link.data.slopes(at.point)
             bend = link.weight * float(at.response[link.rows].mean()) * data.loss.most_curvature
             pieces.append((link.cols, (bend + softness * float(np.mean(slopes**2))) * data.op.column_squares))
         elif isinstance(link, WeightedTerm):

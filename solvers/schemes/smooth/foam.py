@@ -6,19 +6,32 @@ with balanced moduli, which extragradient steps solve to a relative accuracy.
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import count
 from math import inf, sqrt
 from typing import NamedTuple
 
 from solvers.arrays import Vec
 from solvers.cost import Cost
+from solvers.iterations.accelerated import MOST_FOLDS, ProxModel, step_cost
+from solvers.iterations.distances import Euclidean
+from solvers.iterations.extragradient import Extragradient, Pair
 from solvers.oracles import Oracles
+from solvers.schemes import bounds
 from solvers.schemes.base import Scheme, Step, Steps, Task
 from solvers.schemes.smooth import stages
-from solvers.schemes.smooth.levels import Model, step_cost
 from solvers.tally import charge
 
+OFFERED = 8
+"""One in this many inner points is offered to the caller, who may be content with it."""
+LONGEST_STEP = 10.0
+"""In the metric of a subproblem's moduli, a longer step gains nothing."""
+PRINTED_NOTE = (
+    "FOAM's constants are reconstructed from the sliding draft and a public implementation, not from its own article."
+)
 
-class Point(NamedTuple):
+
+class Iterate(NamedTuple):
     """A feasible point, with a subgradient of what each player minimises."""
 
     x: Vec
@@ -42,7 +55,7 @@ class Foam:
     mu_y: float
     L_x: float
     """The Lipschitz constant in x of the slope in x."""
-    model: Model | None = None
+    model: ProxModel | None = None
     """Stands in for the smooth terms of x's own function."""
     step: float = 0.0
     """Of the extragradient method, in the metric of the subproblem's moduli. It adapts."""
@@ -50,9 +63,9 @@ class Foam:
 
     @property
     def H(self) -> float:
-        """The proximal weight in y."""
+        """The proximal weight in y. It balances the two sides' condition numbers."""
         o = self.oracles
-        return 0.25 * max(self.mu_y, (o.y.L + o.L_yy) / max(self.L_x / self.mu_x, 1.0))
+        return max(self.mu_y, (o.y.L + o.L_yy) / max(self.L_x / self.mu_x, 1.0)) / 4
 
     @property
     def share(self) -> float:
@@ -70,77 +83,101 @@ class Foam:
         """The cost of shrinking the gap by the factor e."""
         o = self.oracles
         gradients = o.gradients_cost if self.model is None else o.grad_x_cost + o.grad_y_cost + o.y.gradient_cost
-        each = 2.2 * (gradients + o.x.prox_cost + o.y.prox_cost + step_cost(o.x) + step_cost(o.y))
+        each = 2.2 * (gradients + o.x.prox_cost + o.y.prox_cost + step_cost(o.x.dim) + step_cost(o.y.dim))
         return (1 + 0.8 * self.condition) / self.share * each
 
-    def _slopes(self, x: Vec, y: Vec) -> tuple[Vec, Vec]:
+    def _slopes(self, centre: Pair, H: float, x: Vec, y: Vec) -> Pair:
+        """Of the subproblem S − (μ_x/4)‖x − centre‖² − (H/2)‖y − centre‖²."""
         o, model = self.oracles, self.model
-        if model is None:
-            return o.slope_x(x, y), o.slope_y(x, y)
-        slope = o.grad_x(x, y) + model.weight * (x - model.centre)
-        return (slope if model.slope is None else slope + model.slope), o.slope_y(x, y)
+        slope = o.slope_x(x, y) if model is None else o.grad_x(x, y) + model.weight * (x - model.centre)
+        slope = slope if model is None or model.slope is None else slope + model.slope
+        return slope - self.mu_x / 2 * (x - centre[0]), o.slope_y(x, y) + H * (y - centre[1])
 
-    def _proximal_step(self, centre_x: Vec, centre_y: Vec) -> Generator[Point | None, None, Point]:
-        """Nearly the saddle point of S − (μ_x/4)‖x − centre_x‖² − (H/2)‖y − centre_y‖².
+    def _admitted(self, x: Vec, y: Vec) -> Pair:
+        o = self.oracles
+        return o.x.project(x) if o.x.must_be_feasible else x, o.y.project(y) if o.y.must_be_feasible else y
 
-        Some points on the way are yielded, since a caller may be content with one.
-        """
-        o, H, weight_x = self.oracles, self.H, self.mu_x / 2
-        weight_y, count = H + self.mu_y, 0
-        o.enter("extragradient")
-        x, y = (p.project(z) if p.must_be_feasible else z for p, z in ((o.x, centre_x), (o.y, centre_y)))
-        self.step = self.step or 1 / self.condition
+    def _approach(self, centre: Pair) -> Generator[tuple[Pair, Pair, float] | None, None, None]:
+        """Points of the subproblem, each with its subgradient and the weight of x in the test of accuracy."""
+        o, H, point = self.oracles, self.H, self._admitted(*centre)
+        x, y = Euclidean(o.x, self.mu_x / 2), Euclidean(o.y, H + self.mu_y)
+        slopes = partial(self._slopes, centre, H)
+        method = Extragradient(x, y, slopes, self.step or 1 / self.condition, longest=LONGEST_STEP)
         while True:
-            gx, gy = self._slopes(x, y)
-            gx, gy = gx - weight_x * (x - centre_x), gy + H * (y - centre_y)
-            self.step = min(1.1 * self.step, 10.0)
-            while True:
-                yield None
-                charge(step_cost(o.x) + step_cost(o.y))
-                a, b = weight_x / self.step, weight_y / self.step
-                u, v = o.x.prox(x, gx, a), o.y.prox(y, gy, b)
-                du, dv, from_x, from_y = u - x, v - y, u - centre_x, v - centre_y
-                gu, gv = self._slopes(u, v)
-                gu, gv = gu - weight_x * from_x, gv + H * from_y
-                change_x, change_y = gu - gx, gv - gy
-                change = _square(change_x) / weight_x + _square(change_y) / weight_y
-                if self.step**2 * change <= 0.81 * (weight_x * _square(du) + weight_y * _square(dv)):
-                    break
-                self.step /= 2
-                if self.step < 1e-100:
-                    raise FloatingPointError("no step is short enough")
-            px, py, count = change_x - a * du, change_y - b * dv, count + 1
-            good = not weight_x * _square(from_x) + H * _square(from_y) < _square(px) / weight_x + _square(py) / H < inf
-            good = good or (count - 20) * self.step > 30
-            point = Point(u, v, px + weight_x * from_x, py - H * from_y) if good or count % 8 == 0 else None
-            if good and point is not None:
-                return point
-            x, y = o.x.prox(x, gu, a), o.y.prox(y, gv, b)
-            yield point
+            (u, v), (gu, gv), (gx, gy), _ = trial = yield from method.trial(point)
+            self.step = step = method.step
+            residuals = gu - gx - x.weight / step * (u - point[0]), gv - gy - y.weight / step * (v - point[1])
+            yield trial.point, residuals, x.weight
+            point = method.move(point, trial.slopes)
 
-    def points(self, x: Vec, y: Vec) -> Generator[Point | None, None, None]:
+    def _proximal_step(self, centre: Pair) -> Generator[Iterate | None, None, Iterate]:
+        """Nearly the subproblem's saddle point: its subgradient is small beside its distance from the centre."""
+        self.oracles.enter("extragradient")
+        H = self.H
+        for steps, found in enumerate(self._approach(centre), start=1):
+            if found is not None:
+                (u, v), (px, py), weight = found
+                from_x, from_y = u - centre[0], v - centre[1]
+                good = not weight * _square(from_x) + H * _square(from_y) < _square(px) / weight + _square(py) / H < inf
+                good = good or (steps - 20) * self.step > MOST_FOLDS
+                if good or steps % OFFERED == 0:
+                    iterate = Iterate(u, v, px + self.mu_x / 2 * from_x, py - H * from_y)
+                    if good:
+                        return iterate
+                    yield iterate
+                    continue
+            yield None
+        raise AssertionError("_approach has no end")
+
+    def iterates(self, x: Vec, y: Vec) -> Generator[Iterate | None, None, None]:
         share = self.share
         eta = 1 / (2 * max(self.mu_y, share * self.H))
         u, v = x, y
         while True:
-            point = yield from self._proximal_step(x + share * (u - x), y + share * (v - y))
+            point = yield from self._proximal_step((x + share * (u - x), y + share * (v - y)))
             self.outer_steps += 1
             yield point
             x, y = point.x - point.residual_x / self.mu_x, point.y
             u, v = (u + point.x) / 2, v + eta * (self.mu_y * (y - v) - point.residual_y)
 
 
-def _oriented(o: Oracles, mu_x: float, mu_y: float) -> Foam:
-    """With the better conditioned side as x."""
-    if (o.x.L + o.L_xx) / mu_x > (o.y.L + o.L_yy) / mu_y:
+class PrintedFoam(Foam):
+    """With the weight μ_x/8, and anchored extragradient steps of a fixed length."""
+
+    @property
+    def H(self) -> float:
+        return self.mu_x / 8
+
+    def _approach(self, centre: Pair) -> Generator[tuple[Pair, Pair, float] | None, None, None]:
+        o, H = self.oracles, self.H
+        weight = 2 * sqrt(5) * (H + max(self.L_x, o.y.L + o.L_yy) + o.L_xy)
+        self.step, slopes = H / weight, partial(self._slopes, centre, H)
+        base = anchor = self._admitted(*centre)
+        pull = slopes(*base)
+        for t in count():
+            charge(2 * (step_cost(o.x.dim) + step_cost(o.y.dim)))
+            x, y = o.x.prox(base[0], pull[0], weight), o.y.prox(base[1], pull[1], weight)
+            gx, gy = slopes(x, y)
+            px, py = gx - pull[0] + weight * (base[0] - x), gy - pull[1] + weight * (base[1] - y)
+            yield (x, y), (px, py), H
+            anchor, beta = anchor if t else (x, y), 2 / (t + 3)
+            base = x + beta * (anchor[0] - x), y + beta * (anchor[1] - y)
+            pull = slopes(*self._admitted(base[0] - px / weight, base[1] - py / weight))
+
+
+def _oriented(o: Oracles, mu_x: float, mu_y: float, *, printed: bool = False) -> Foam:
+    """With the better conditioned side as x; as printed, the one with the larger modulus."""
+    if mu_x < mu_y if printed else (o.x.L + o.L_xx) / mu_x > (o.y.L + o.L_yy) / mu_y:
         o, mu_x, mu_y = o.swapped(), mu_y, mu_x
-    return Foam(o, mu_x, mu_y, o.x.L + o.L_xx)
+    return (PrintedFoam if printed else Foam)(o, mu_x, mu_y, o.x.L + o.L_xx)
 
 
-def _method(o: Oracles, x: Vec, y: Vec, caution: int) -> Iterator[Step | None]:
-    foam = _oriented(o, o.x.mu / 2**caution, o.y.mu / 2**caution)
+def _method(task: Task, o: Oracles, x: Vec, y: Vec, failures: int) -> Iterator[Step | None]:
+    foam = _oriented(o, o.x.mu / 2**failures, o.y.mu / 2**failures, printed=task.as_printed)
     view = foam.oracles
-    for point in foam.points(*((y, x) if view.is_swapped else (x, y))):
+    if task.as_printed:
+        foam.L_x = foam.L_x + (2**failures - 1) * bounds.whole_constant(o)
+    for point in foam.iterates(*((y, x) if view.is_swapped else (x, y))):
         if point is None:
             yield None
         else:
@@ -149,20 +186,21 @@ def _method(o: Oracles, x: Vec, y: Vec, caution: int) -> Iterator[Step | None]:
 
 
 def run(task: Task) -> Steps:
-    return stages.run(task, _method)
-
-
-def _cost(task: Task) -> Cost:
-    return stages.predicted(task, lambda mu_x, mu_y: _oriented(task.oracles, mu_x, mu_y).rate())
+    if task.as_printed:
+        task.note(PRINTED_NOTE)
+    return stages.run(task, partial(_method, task))
 
 
 SCHEME = Scheme(
     name="foam",
-    summary="An accelerated proximal point method on S's conjugate in x, with extragradient inner steps.",
+    summary="After FOAM: an accelerated proximal point method on S's conjugate in x. Its inner extragradient steps "
+    "adapt their length, and its proximal weight is tuned, so the optimal bound is observed here, not proved.",
     assumptions=stages.ASSUMPTIONS,
     complexity="O(L/√(μ_x μ_y) · ln(1/ε)) calls of every oracle, with L the largest of all the constants.",
     run=run,
-    cost=_cost,
-    reserve=False,
+    cost=lambda task: stages.predicted(task, lambda mu_x, mu_y: _oriented(task.oracles, mu_x, mu_y).rate()),
     refusal=stages.refusal,
+    reserve=False,
+    paper="A reconstruction of FOAM with the proximal weight μ_x/8 and anchored extragradient steps of fixed length.",
+    bounds=lambda task: bounds.foam(task.oracles, task.digits),
 )

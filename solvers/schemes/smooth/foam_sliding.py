@@ -5,20 +5,23 @@ test that can be computed and no extrapolation in y. Each outer step takes two g
 """
 
 from collections.abc import Generator, Iterator
+from functools import partial
 from math import sqrt
 
 from solvers.arrays import Vec, least, norm
 from solvers.cost import Cost
+from solvers.iterations.accelerated import ProxModel
 from solvers.oracles import Oracles
+from solvers.result import Bound
+from solvers.schemes import bounds
 from solvers.schemes.base import Scheme, Step, Steps, Task
 from solvers.schemes.smooth import stages
-from solvers.schemes.smooth.foam import Foam, Point, estimate
-from solvers.schemes.smooth.levels import Model
+from solvers.schemes.smooth.foam import PRINTED_NOTE, Foam, Iterate, PrintedFoam, estimate
 
 
-def _inner_method(view: Oracles, mu_y: float, model: Model, step: float = 0.0) -> Foam:
+def _inner_method(view: Oracles, mu_y: float, model: ProxModel, step: float = 0.0, kind: type[Foam] = Foam) -> Foam:
     """FOAM on the problem in which `model` replaces f's smooth terms."""
-    return Foam(view, model.weight + least(view.x.simple.curvature), mu_y, model.weight + view.L_xx, model, step)
+    return kind(view, model.weight + least(view.x.simple.curvature), mu_y, model.weight + view.L_xx, model, step)
 
 
 def _orient(o: Oracles, mu_x: float, mu_y: float, x: Vec) -> tuple[Cost, Oracles]:
@@ -26,36 +29,36 @@ def _orient(o: Oracles, mu_x: float, mu_y: float, x: Vec) -> tuple[Cost, Oracles
     found = []
     for view, mu, other in ((o, mu_x, mu_y), (o.swapped(), mu_y, mu_x)):
         L = max(view.x.L, mu)
-        inner = _inner_method(view, other, Model(x, None, 2 * L)).rate()
+        inner = _inner_method(view, other, ProxModel(x, None, 2 * L)).rate()
         found.append((1.5 * sqrt(L / mu) * (2 * view.x.gradient_cost + 2 * inner), view))
     smooth = [item for item in found if not item[1].x.prox_friendly]
     return min(smooth or found, key=lambda item: item[0])
 
 
-def _slide(foam: Foam, model: Model, y: Vec, floor: float) -> Generator[Step | None, None, Point]:
+def _slide(foam: Foam, model: ProxModel, y: Vec, floor: float) -> Generator[Step | None, None, Iterate]:
     """The subproblem's answer, with an error that is small beside the step in x, or below `floor` if x stays put."""
-    for count, point in enumerate(foam.points(model.centre, y)):
+    for count, point in enumerate(foam.iterates(model.centre, y)):
         if point is not None:
             error = estimate(point.residual_x, model.weight, point.residual_y, foam.mu_y)
             step = norm(point.x - model.centre)
             if not error > max(model.weight * step * step / 8, floor) or foam.outer_steps * foam.share > 60:
                 return point
         yield Step(point.x, point.y).seen_from(foam.oracles) if point is not None and count > 400 else None
-    raise AssertionError("points has no end")
+    raise AssertionError("iterates has no end")
 
 
-def _method(o: Oracles, x: Vec, y: Vec, caution: int) -> Iterator[Step | None]:
+def _method(task: Task, o: Oracles, x: Vec, y: Vec, failures: int) -> Iterator[Step | None]:
     view = _orient(o, o.x.mu, o.y.mu, x)[1]
     x, y = (y, x) if view.is_swapped else (x, y)
-    mu_x, mu_y = view.x.mu / 2**caution, view.y.mu / 2**caution
+    mu_x, mu_y = view.x.mu / 2**failures, view.y.mu / 2**failures
     L, v, gap, step = max(view.x.L, mu_x), x, 0.0, 0.0
     while True:
         share, eta = sqrt(mu_x / L) / 2, 1 / (2 * sqrt(mu_x * L))
         centre = x + share * (v - x)
         view.enter("sliding")
         before = view.x.gradient(centre)
-        model = Model(centre, before, 2 * L)
-        foam = _inner_method(view, mu_y, model, step)
+        model = ProxModel(centre, before, 2 * L)
+        foam = _inner_method(view, mu_y, model, step, PrintedFoam if task.as_printed else Foam)
         x, y, residual_x, residual_y = yield from _slide(foam, model, y, 1e-4 * share * share * gap)
         view.enter("sliding")
         change, move, step = view.x.gradient(x) - before, x - centre, foam.step
@@ -69,7 +72,17 @@ def _method(o: Oracles, x: Vec, y: Vec, caution: int) -> Iterator[Step | None]:
 
 
 def run(task: Task) -> Steps:
-    return stages.run(task, _method)
+    if task.as_printed:
+        task.note(
+            "The draft's inner accuracy cannot be computed, so FOAM stops on its residuals, and y only warm-starts it."
+        )
+        task.note(PRINTED_NOTE)
+    return stages.run(task, partial(_method, task))
+
+
+def _bounds(task: Task) -> list[Bound]:
+    o = task.oracles
+    return bounds.foam_sliding(_orient(o, o.x.mu, o.y.mu, task.x)[1], task.digits) if o.x.mu and o.y.mu else []
 
 
 def _cost(task: Task) -> Cost:
@@ -78,11 +91,13 @@ def _cost(task: Task) -> Cost:
 
 SCHEME = Scheme(
     name="foam_sliding",
-    summary="Accelerated sliding over f or h, with FOAM for the rest: few gradients of that one function.",
+    summary="Accelerated sliding over f or h, with the tuned foam for the rest: few gradients of that one function.",
     assumptions=stages.ASSUMPTIONS,
     complexity="O(√(L_f/μ_x) · ln(1/ε)) gradients of f. Each is followed by a run of FOAM on G and h.",
     run=run,
     cost=_cost,
     reserve=False,
     refusal=stages.refusal,
+    paper="The draft's Algorithm 1 in x, with a stopping test that can be computed, around the paper variant of foam.",
+    bounds=_bounds,
 )

@@ -12,10 +12,11 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import EPS, Vec, gather, norm
 from solvers.cost import Cost
+from solvers.iterations.accelerated import MOST_FOLDS, Allowance, Exact, Level, ProxModel, step_cost
+from solvers.iterations.extrapolation import Answer
 from solvers.linalg.operator import Operator
 from solvers.oracles import Player
 from solvers.schemes.base import Inner
-from solvers.schemes.smooth.levels import Allowance, Answer, Exact, Level, Model, step_cost
 from solvers.tally import charge
 from solvers.terms.smooth import MeanLoss
 
@@ -39,7 +40,7 @@ class Batching:
         return max(min(sqrt(self.player.samples / spread), 2 + 3 * sqrt(condition)), 1.0)
 
     def step_cost(self, length: float) -> Cost:
-        drawn = sum((2.5 / length * term.cost + cost.vector_ops(10) for term in self.sums), step_cost(self.player))
+        drawn = sum((2.5 / length * term.cost + cost.vector_ops(10) for term in self.sums), step_cost(self.player.dim))
         drawn += cost.sparse_assembly(0, sum(term.data.op.sparse for term in self.sums) / 2)
         return sum((term.cost for term in self.others), drawn + self.player.prox_cost)
 
@@ -84,17 +85,26 @@ class Snapshot:
 
 
 class Katyusha(Level):
-    def __init__(self, below: Exact, mu: float, fixed: float | None, caution: int, rng: np.random.Generator) -> None:
-        self.below, self.player, self.mu, self.rng = below, below.player, mu, rng
+    def __init__(
+        self,
+        player: Player,
+        loop: str,
+        below: Exact,
+        mu: float,
+        fixed: float | None,
+        failures: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.player, self.loop, self.below, self.mu, self.rng = player, loop, below, mu, rng
         self.batching = Batching(self.player)
         self.samplers = [Sampler(term) for term in self.batching.sums]
-        self.margin = 2.0**caution
+        self.margin = 2.0**failures
         self.L = self.margin * (fixed or max(self.player.L, 1e-3 * self.player.mu))
         self.snapshot: Snapshot | None = None
 
     def _take_snapshot(self, point: Vec) -> Snapshot:
         player, last = self.player, self.snapshot
-        player.tally.enter(self.below.loop)
+        player.tally.enter(self.loop)
         gradient = player.gradient(point)
         for sampler in self.samplers:
             sampler.slopes = sampler.term.data.slopes(point)
@@ -104,25 +114,25 @@ class Katyusha(Level):
         self.snapshot = Snapshot(point, gradient, player.side.gradient(tuple(self.batching.sums), point))
         return self.snapshot
 
-    def solve(self, model: Model, start: Vec, allowed: Allowance) -> Inner[Answer]:
+    def solve(self, model: ProxModel, start: Vec, allowed: Allowance) -> Inner[Answer]:
         """The snapshot does not depend on the model, so one solve's last is the next one's first."""
         snapshot = self.snapshot or self._take_snapshot(start)
         y = z = start
         epochs = 0
         while True:
             step = model.plus(snapshot.point, snapshot.gradient, self.L)
-            answer, _ = yield from self.below.solve(step, start, allowed)
+            answer = self.below.prox(step.centre, step.slope, step.weight)
             residual, condition = self.L * norm(answer - snapshot.point), self.L / (self.mu + model.weight)
             good = not max(allowed(answer), 4 * EPS * self.L * norm(answer)) < residual < inf
-            if good or epochs > 30 * self.batching.epochs(condition):
-                return answer, residual
+            if good or epochs > MOST_FOLDS * self.batching.epochs(condition):
+                return Answer(answer, residual)
             if float((snapshot.point - answer) @ (z - y)) > 0:
                 z = y
             y, z = yield from self._epoch(model, snapshot, y, z)
             snapshot, epochs = self._take_snapshot(y), epochs + 1
             yield None
 
-    def _epoch(self, model: Model, snapshot: Snapshot, y: Vec, z: Vec) -> Inner[tuple[Vec, Vec]]:
+    def _epoch(self, model: ProxModel, snapshot: Snapshot, y: Vec, z: Vec) -> Inner[tuple[Vec, Vec]]:
         """The steps until the coin calls for a new snapshot."""
         player, batching, rng, mu = self.player, self.batching, self.rng, self.mu + model.weight
         length = batching.length(self.L / mu)
@@ -136,7 +146,7 @@ class Katyusha(Level):
         base = snapshot.of_sums - model.weight * model.centre
         base = base if model.slope is None else base + model.slope
         tether = anchor * snapshot.point
-        calls, arithmetic = sum(sizes) + len(batching.others), step_cost(player)
+        calls, arithmetic = sum(sizes) + len(batching.others), step_cost(player.dim)
         for _ in range(rng.geometric(1 / length)):
             x = lead * z + tether + (1 - lead - anchor) * y
             pieces = [(s.term.span, s.change(x, size, rng)) for s, size in zip(self.samplers, sizes, strict=True)]

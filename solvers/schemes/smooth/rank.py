@@ -19,7 +19,7 @@ from solvers.terms.links import Bilinear
 
 
 @dataclass(frozen=True)
-class Loan:
+class InducedModulus:
     modulus: float = 0.0
     on_range_only: bool = False
     """Whether A has a kernel, in which a solve must then start at its answer."""
@@ -62,18 +62,18 @@ class Rank:
         early, late = (ritz_range(gram, order, fewest=steps, most=steps)[0] for steps in (30, 60))
         return (0.8 * late if late > max(0.8 * early, 1e-12 * op.norm**2) else 0.0), order
 
-    def loan(self, view: Oracles) -> Loan:
+    def induced(self, view: Oracles) -> InducedModulus:
         """To the view's minimiser; none unless it would help."""
         x, y = view.x, view.y
         if self._operator is None or not y.simple.is_free_quadratic or y.L_is_local or view.L_is_local:
-            return Loan()
+            return InducedModulus()
         L = y.L + view.L_yy + most(y.simple.terms.quad)
         if not L or x.mu * L >= view.L_xy * view.L_xy:
-            return Loan()
+            return InducedModulus()
         least_square, rank = self._spectrum
         if rank == x.dim:
-            return Loan(least_square / L)
+            return InducedModulus(least_square / L)
         round_in_kernel = x.simple.is_free_quadratic and is_zero(np.ptp(x.simple.terms.quad)) and not x.side.coupled
         if round_in_kernel and least_square / L > 10 * (x.L + x.mu):
-            return Loan(least_square / L, on_range_only=True)
-        return Loan()
+            return InducedModulus(least_square / L, on_range_only=True)
+        return InducedModulus()

@@ -17,15 +17,23 @@ from solvers.oracles import Oracles
 from solvers.schemes.base import Step, Steps, Task
 
 Method: TypeAlias = Callable[[Oracles, Vec, Vec, int], Iterator[Step | None]]
-"""From a start and a degree of caution, the endless steps of a method, in the caller's order.
+"""From a start and the number of failed attempts, the endless steps of a method, in the caller's order.
 
-Each step's estimate is r_x²/(2μ_x) + r_y²/(2μ_y) for the residuals r. Caution 0 allows every adaptive rule, 1 keeps to
-the constants, and each further degree makes them safer.
+Each step's estimate is r_x²/(2μ_x) + r_y²/(2μ_y) for the residuals r. A first attempt allows every adaptive rule, the
+second keeps to the constants, and each further one makes them safer.
 """
 
 NEGLIGIBLE = 1e-10
 """A modulus this small beside the Lipschitz constants is treated as none."""
-MOST_CAUTION = 40
+MOST_FAILURES = 40
+BLOWN_UP = 1e10
+"""An estimate this many times the first ones shows divergence."""
+PRINTED = 30
+"""The papers' constants can take this many times the steps of the tuned ones."""
+STAGE_ACCURACY = 0.1
+"""A stage ends when its estimate is this share of its weighted, squared move."""
+SLOW_STAGE = 0.4
+"""The weights halve after a stage that leaves more than this share of the residual."""
 ASSUMPTIONS = "S is convex in x, with Lipschitz gradients outside the proxes. A side with no modulus is regularised."
 
 
@@ -67,27 +75,33 @@ def predicted(task: Task, rate: Callable[[float, float], Cost], moduli: tuple[fl
 
 @dataclass
 class Guard:
-    """Restarts a method from its best point, with more caution, whenever it blows up or stops making progress."""
+    """Restarts a method from its best point, with safer steps, whenever it blows up or stops making progress."""
 
     task: Task
     method: Method
-    caution: int = 0
+    failures: int = 0
 
     def steps(self, o: Oracles, x: Vec, y: Vec) -> Steps:
-        while self.caution < MOST_CAUTION:
+        while self.failures < MOST_FAILURES:
             x, y = yield from self._attempt(o, x, y)
-            self.caution += 1
+            self.failures += 1
             self.task.note(
                 "The steps stopped converging, so they were shortened and the run resumed from its best point."
             )
 
     def _attempt(self, o: Oracles, x: Vec, y: Vec) -> Generator[Step | None, None, tuple[Vec, Vec]]:
-        ceiling, record, count, count_at_record, patience = 0.0, inf, 0, 0, _patience(o)
-        for step in self.method(o, x, y, self.caution):
+        ceiling, record, count, count_at_record, patience = (
+            0.0,
+            inf,
+            0,
+            0,
+            _patience(o) * (PRINTED if self.task.as_printed else 1),
+        )
+        for step in self.method(o, x, y, self.failures):
             if step is not None and step.estimate is not None:
                 count += 1
                 if count <= 3:
-                    ceiling = max(ceiling, 1e10 * (step.estimate + self.task.target))
+                    ceiling = max(ceiling, BLOWN_UP * (step.estimate + self.task.target))
                 if not isfinite(step.estimate) or step.estimate > ceiling or count > 2 * count_at_record + patience:
                     break
                 if step.estimate < 0.5 * record:
@@ -113,6 +127,8 @@ def run(task: Task, method: Method, moduli: tuple[float, float] | None = None) -
         return
     sides = " and ".join(name for name, weight in (("x", weight_x), ("y", weight_y)) if weight)
     task.note(f"Regularised in {sides}, in stages that are each centred on the last answer.")
+    if task.as_printed:
+        task.note("The papers' fixed regularisation ε/R² needs the unknown R, and is too ill conditioned to finish.")
     before = inf
     while True:
         for step in guard.steps(o.regularised(weight_x, x, weight_y, y), x, y):
@@ -121,7 +137,7 @@ def run(task: Task, method: Method, moduli: tuple[float, float] | None = None) -
                 continue
             moved_x, moved_y = norm(step.x - x) if weight_x else 0.0, norm(step.y - y) if weight_y else 0.0
             length = weight_x * moved_x * moved_x + weight_y * moved_y * moved_y
-            if step.estimate <= 0.1 * length:
+            if step.estimate <= STAGE_ACCURACY * length:
                 x, y = step.x, step.y
                 break
             yield Step(step.x, step.y)
@@ -133,7 +149,7 @@ def run(task: Task, method: Method, moduli: tuple[float, float] | None = None) -
         residual = sqrt((sqrt(weight_x * weight_y) or weight_x + weight_y) * length)
         balance = _balance(sqrt(weight_x) * moved_x, sqrt(weight_y) * moved_y) if weight_x and weight_y else 1.0
         one_rests = weight_x and weight_y and not (moved_x and moved_y)
-        shrink = 0.5 if residual > 0.4 * before and not one_rests else 1.0
+        shrink = 0.5 if residual > SLOW_STAGE * before and not one_rests else 1.0
         weight_x, weight_y, before = shrink * balance * weight_x, shrink * weight_y / balance, residual
 
 

@@ -13,24 +13,29 @@ import numpy as np
 from solvers.arrays import Vec
 from solvers.cost import Cost
 from solvers.oracles import Oracles
+from solvers.schemes import bounds
 from solvers.schemes.base import Scheme, Step, Steps, Task
 from solvers.schemes.smooth import stages, typical
-from solvers.schemes.smooth.layout import Layout, Order, Profile, arrange, cheapest, search_H1
-from solvers.schemes.smooth.nest import Nest
+from solvers.schemes.smooth.arrangement import Arrangement, Order, Profile, arrange, cheapest, search_H1
+from solvers.schemes.smooth.loops import NestedLoops
+from solvers.schemes.smooth.printed import ThreeLoops
 from solvers.spec.request import LoopSettings, OraclePrices
 
 LOOPS = ("loop_2", "loop_3")
 
 
-def settings(o: Oracles, mu_x: float, mu_y: float, given: LoopSettings | None) -> LoopSettings:
+def settings(o: Oracles, mu_x: float, mu_y: float, task: Task) -> LoopSettings:
     """The caller's settings, with the paper's weights filled in if they are asked for."""
+    given = task.options.loops
+    if task.as_printed:
+        given = (given or LoopSettings()).model_copy(update={"preset": "paper"})
     if given is None:
         return LoopSettings()
     fixed = given.preset == "paper" or (given.H1, given.H2, given.H3) != (None, None, None)
     outer = given.outer or ("x" if fixed else None)
     if given.preset != "paper":
         return given.model_copy(update={"outer": outer})
-    L_G = o.constants.given.get("L_G") or max(o.L_xx, o.L_yy) + o.L_xy
+    L_G = bounds.joint_constant(o)
     player, inner_mu = (o.x, mu_y) if outer == "x" else (o.y, mu_x)
     H1 = 2 * L_G if given.H1 is None else given.H1
     H2 = given.H2 or 2 * (L_G + 2 * L_G * L_G / (inner_mu + H1)) or None
@@ -39,7 +44,7 @@ def settings(o: Oracles, mu_x: float, mu_y: float, given: LoopSettings | None) -
 
 def plan(
     o: Oracles, mu_x: float, mu_y: float, loops: LoopSettings, prices: OraclePrices | None, sampled: bool
-) -> Layout:
+) -> Arrangement:
     of_x, of_y = Profile.of(o, mu_x, prices, sampled=sampled), Profile.of(o.swapped(), mu_y, prices, sampled=sampled)
     L_xy = typical.L_xy(o)
     order: Order = "priced" if loops.H2 is None and loops.H3 is None else "direct"
@@ -52,9 +57,9 @@ def plan(
     )
 
 
-def describe(view: Oracles, layout: Layout, loops: LoopSettings) -> str:
-    first = f"Loop 1 moves {view.y.name} with H1 = {layout.H1:.3g}" if layout.H1 else "Loop 1 is skipped"
-    outside, inside = (view.x.letter, "G") if layout.own_outside else ("G", view.x.letter)
+def describe(view: Oracles, arrangement: Arrangement, loops: LoopSettings) -> str:
+    first = f"Loop 1 moves {view.y.name} with H1 = {arrangement.H1:.3g}" if arrangement.H1 else "Loop 1 is skipped"
+    outside, inside = (view.x.letter, "G") if arrangement.own_outside else ("G", view.x.letter)
     second, third = (f" with H{i} = {H:.3g}" if H else "" for i, H in ((2, loops.H2), (3, loops.H3)))
     if view.x.prox_friendly:
         inside, third = f"the exact prox of {inside}", ""
@@ -62,17 +67,29 @@ def describe(view: Oracles, layout: Layout, loops: LoopSettings) -> str:
 
 
 def _method(
-    task: Task, rng: np.random.Generator | None, o: Oracles, x: Vec, y: Vec, caution: int
+    task: Task, rng: np.random.Generator | None, o: Oracles, x: Vec, y: Vec, failures: int
 ) -> Iterator[Step | None]:
-    loops = settings(o, o.x.mu, o.y.mu, task.options.loops)
-    layout = plan(o, o.x.mu, o.y.mu, loops, task.options.prices, sampled=rng is not None)
-    view, start = (o.swapped(), (y, x)) if layout.swapped else (o, (x, y))
+    loops = settings(o, o.x.mu, o.y.mu, task)
+    arrangement = plan(
+        o, o.x.mu, o.y.mu, loops, None if task.as_printed else task.options.prices, sampled=rng is not None
+    )
+    view, start = (o.swapped(), (y, x)) if arrangement.swapped else (o, (x, y))
     if x is task.x:
-        task.note(describe(view, layout, loops))
-    return Nest(view, layout, caution, LOOPS, loops.H2, loops.H3, rng).steps(*start)
+        task.note(describe(view, arrangement, loops))
+    task.used |= {"loops"} if task.as_printed else {"loops", "prices"}
+    return (ThreeLoops if task.as_printed else NestedLoops)(
+        view, arrangement, failures, LOOPS, loops.H2, loops.H3, rng
+    ).steps(*start)
 
 
 def run(task: Task, *, sampled: bool = False) -> Steps:
+    if task.as_printed:
+        task.note(
+            "The printed inner accuracies lie far below rounding. Each loop instead starts at its last answer, and "
+            "ends once the paper's test (16) holds."
+        )
+    if task.as_printed and sampled:
+        task.note("L-Katyusha in mini-batches replaces the printed L-SVRG, which is not accelerated.")
     return stages.run(task, partial(_method, task, np.random.default_rng(task.options.seed) if sampled else None))
 
 
@@ -80,7 +97,7 @@ def _cost(task: Task, *, sampled: bool = False) -> Cost:
     o = task.oracles
 
     def rate(mu_x: float, mu_y: float) -> Cost:
-        return Cost(plan(o, mu_x, mu_y, settings(o, mu_x, mu_y, task.options.loops), None, sampled).cost)
+        return Cost(plan(o, mu_x, mu_y, settings(o, mu_x, mu_y, task), None, sampled).cost)
 
     return stages.predicted(task, rate)
 
@@ -102,6 +119,9 @@ SCHEME = Scheme(
     run=run,
     cost=_cost,
     refusal=stages.refusal,
+    paper="The restarted accelerated meta-algorithm in all three loops and in the inner problems, with two gradients a "
+    "step and the weights of Theorem 5.",
+    bounds=lambda task: bounds.three_loop(task.oracles, task.digits, sampled=False),
 )
 VARIANCE_REDUCED = Scheme(
     name="three_loop_vr",
@@ -115,4 +135,6 @@ VARIANCE_REDUCED = Scheme(
     cost=partial(_cost, sampled=True),
     reserve=False,
     refusal=_sampling_refusal,
+    paper="The paper variant of three_loop, with L-Katyusha for the printed L-SVRG, which lacks the claimed bound.",
+    bounds=lambda task: bounds.three_loop(task.oracles, task.digits, sampled=True),
 )

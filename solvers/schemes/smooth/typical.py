@@ -41,7 +41,7 @@ def own(player: Player) -> float:
     return min(player.L, sum(map(_lipschitz, player.side.smooth)))
 
 
-def bend(view: Oracles) -> float:
+def own_block(view: Oracles) -> float:
     """In the place of L_xx: the weights of losses seldom stray far from even."""
     losses, y = _weighted_losses(view), view.saddle.y.simple
     if view.is_swapped or not losses or not y.bounded or view.saddle.weighted_terms:

@@ -11,8 +11,8 @@ from solvers import cost
 from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.problem.quadratics import is_quadratic
-from solvers.schemes.cutting.inner.accelerated import Accelerated, Part
 from solvers.schemes.cutting.inner.direct import Bisection, ClosedForm, has_closed_form, one_entry_a_row, splits
+from solvers.schemes.cutting.inner.first_order import FirstOrder
 from solvers.schemes.cutting.inner.kinks import Multipliers, Smoothed
 from solvers.schemes.cutting.inner.newton import QuasiNewton
 from solvers.schemes.cutting.inner.objective import Objective, Solver
@@ -33,6 +33,8 @@ class InnerProblem:
 
     oracles: Oracles
     with_kinks: bool = True
+    printed: bool = False
+    """Whether only the paper's methods may be used: a prox, bisection, or the accelerated meta-algorithm."""
 
     @property
     def kinks(self) -> list[Kink]:
@@ -75,9 +77,10 @@ class InnerProblem:
         if plain and simple.bounded and not simple.ties and self._splits():
             return "bisection by coordinate"
         smooth = smooth and all(term.everywhere for term in self.terms)
-        if smooth and o.y.L > 0 and o.L_yy > 0 and max(o.y.L / o.L_yy, o.L_yy / o.y.L) > SLIDING_RATIO:
+        ratio = max(o.y.L / o.L_yy, o.L_yy / o.y.L) if smooth and o.y.L > 0 and o.L_yy > 0 else 0.0
+        if ratio > (0.0 if self.printed else SLIDING_RATIO):
             return "sliding"
-        return "quasi-Newton steps" if simple.is_free_quadratic else "accelerated gradients"
+        return "quasi-Newton steps" if simple.is_free_quadratic and not self.printed else "accelerated gradients"
 
     def _splits(self) -> bool:
         return all(map(splits, self.terms)) and all(one_entry_a_row(link.data.op) for link in self.losses)
@@ -96,7 +99,9 @@ class InnerProblem:
     def description(self) -> str:
         if self._weighted_forms:
             return "minimising over a growing subspace"
-        return f"the method of multipliers over {self.kind}" if self.kinks else self.kind
+        kind = self.kind
+        method = "the restarted meta-algorithm" if self.printed and kind == "accelerated gradients" else kind
+        return f"the method of multipliers over {method}" if self.kinks else method
 
     @property
     def step_cost(self) -> Cost:
@@ -142,7 +147,7 @@ class InnerProblem:
                 L -= term.lipschitz * (1 - min(1.0, 10 / term.op.rows))
         return min(max(L, 0.0) / o.y.mu, 1e12) if o.y.mu > 0 else 2e3
 
-    def solver(self, budget: int = 5000) -> tuple[Objective, Solver]:
+    def solver(self, budget: int) -> tuple[Objective, Solver]:
         """`budget` bounds the steps of one solve."""
         if not self.kinks:
             objective = Objective(self.oracles)
@@ -157,10 +162,12 @@ class InnerProblem:
         if kind == "bisection by coordinate":
             return Bisection(objective)
         if kind == "sliding":
-            parts = [Part(objective.own_slope, o.y.L), Part(objective.coupling_slope, o.L_yy)]
-            return Accelerated(objective, sorted(parts, key=lambda part: part.L), budget)
+            parts = [(objective.own_slope, o.y.L), (objective.coupling_slope, o.L_yy)]
+            return FirstOrder(objective, parts, budget, printed=self.printed)
         L = (o.y.L + o.L_yy) or 1.0
         if kind == "quasi-Newton steps":
             steps = QuasiNewton(objective, L, self.factor_cost / self.step_cost, budget)
             return Subspace(steps, self._weighted_forms) if self._weighted_forms else steps
-        return Accelerated(objective, [Part(objective.step_slope, 0.1 * L)], budget)
+        return FirstOrder(
+            objective, [(objective.step_slope, L if self.printed else L / 10)], budget, printed=self.printed
+        )

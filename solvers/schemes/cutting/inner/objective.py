@@ -76,7 +76,7 @@ class Objective:
         slope = self.slope(y)
         return slope if is_zero(self._entropy) else slope - self._entropy * (np.log(np.maximum(y, 1e-30)) + 1)
 
-    def prox(self, point: Vec, slope: Vec, weight: Spread) -> Vec:
+    def prox(self, point: Vec, slope: Vec | None, weight: Spread) -> Vec:
         self.player.count_prox()
         charge(self.player.prox_cost)
         return self._simple.prox(point, slope, weight)
