@@ -15,6 +15,7 @@ from solvers.certificates.rays import RayFinder
 from solvers.certificates.stationarity import StationarityJudge
 from solvers.driver import Driver, Judge
 from solvers.model import entry as models
+from solvers.model.watch import Watch
 from solvers.oracles import Oracles
 from solvers.problem.build import build
 from solvers.problem.constants import Constants
@@ -61,7 +62,7 @@ def solve(
         return since.carried(solve(*rest, matrices=matrices, on_checkpoint=since.telling(on_checkpoint)))
     began, matrices = time.perf_counter(), matrices or {}
     if isinstance(problem, Model):
-        return models.solve(problem, options, matrices, on_progress, should_stop, on_checkpoint)
+        return models.solve(problem, options, matrices, Watch(began, on_progress, should_stop, on_checkpoint))
     check_shapes(problem, {key: MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()})
     with np.errstate(all="ignore"), Tally().recording():
         task, constants, warnings, reduced = _prepare(problem, options, matrices)

@@ -31,8 +31,13 @@ class Values:
     """An extremum counts at the values of its locals, so these must be given too."""
 
     def __init__(self, point: Mapping[Variable, Vec]) -> None:
-        self._values: dict[Node, Vec] = {variable: np.ravel(value) for variable, value in point.items()}
+        self._values: dict[Node, Vec] = {}
         self._errors: dict[Node, Vec] = {}
+        self.update(point)
+
+    def update(self, point: Mapping[Variable, Vec]) -> None:
+        """Add variables that no expression has been evaluated on yet."""
+        self._values.update({variable: np.ravel(value) for variable, value in point.items()})
 
     def of(self, expression: Affine) -> Vec:
         """In the expression's shape."""

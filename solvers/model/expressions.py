@@ -54,6 +54,12 @@ class Variable(Node):
         """Flat bounds that the constraints imply. They stay among the constraints."""
         self.upper: Spread = np.inf
 
+    def initial(self) -> Vec:
+        """The start, or 0, moved within the bounds."""
+        start = np.zeros(self.shape) + (0.0 if self.start is None else self.start)
+        start = (start + start.T) / 2 if self.symmetric else start
+        return np.asarray(np.clip(np.ravel(start), self.lower, self.upper).reshape(self.shape))
+
 
 Operand: TypeAlias = "Affine | float | Vec"
 

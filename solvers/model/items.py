@@ -13,9 +13,9 @@ from solvers.model import shapes
 from solvers.model.expressions import Affine
 from solvers.model.shapes import Shape
 from solvers.problem.reading import Reader
-from solvers.spec.arrays import AnyMatrix, DenseMatrix, UploadedMatrix
+from solvers.spec.arrays import DenseMatrix, UploadedMatrix
 from solvers.spec.model import Model
-from solvers.spec.shapes import _Checker
+from solvers.spec.shapes import matrix_faults
 from solvers.spec.survey import MatrixInfo, describe
 
 TINY_DATUM = 64
@@ -69,8 +69,8 @@ def data_items(model: Model, uploaded: Mapping[str, MatrixInfo], matrices: Mappi
             known = matrices is not None or datum.size <= TINY_DATUM
             found[name] = Item(datum.shape, Affine.of(datum) if known else None, True)
             continue
-        if matrices is None:
-            _check_matrix(datum, uploaded, f"/model/data/{name}")
+        if matrices is None and (faults := matrix_faults(datum, uploaded, f"/model/data/{name}")):
+            raise ProblemError(faults)
         info, value = describe(datum, uploaded), None
         if matrices is not None:
             value = Affine.of(datum.values if isinstance(datum, DenseMatrix) else Reader(matrices).matrix(datum))
@@ -79,14 +79,6 @@ def data_items(model: Model, uploaded: Mapping[str, MatrixInfo], matrices: Mappi
         else:
             found[name] = Item(info.shape, value, True, info.stored if info.sparse else None)
     return found
-
-
-def _check_matrix(matrix: AnyMatrix, uploaded: Mapping[str, MatrixInfo], at: str) -> None:
-    checker = _Checker(0, 0, uploaded)
-    known = not isinstance(matrix, UploadedMatrix) or matrix.id in uploaded
-    checker.matrix(matrix, None, describe(matrix, uploaded).shape[1] if known else 0, at)
-    if checker.faults:
-        raise ProblemError(checker.faults)
 
 
 def sizes_of(matrices: Mapping[str, Mat]) -> dict[str, MatrixInfo]:

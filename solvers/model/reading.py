@@ -14,6 +14,7 @@ from solvers.model.form import Constraint, Form
 from solvers.model.items import data_items, sizes_of
 from solvers.model.limits import MOST_CHARACTERS, Budget
 from solvers.model.names import MAXIMISER, MINIMISER, Names
+from solvers.model.place import Place
 from solvers.model.ranges import Ranges, gather_bounds
 from solvers.model.shapes import spoken
 from solvers.model.site import Findings
@@ -70,6 +71,10 @@ class Draft:
         owned: defaultdict[Player, list[Variable]] = defaultdict(list)
         bound: defaultdict[Player, list[Constraint]] = defaultdict(list)
         variables = {name: names.variables[name] for name in model.variables if name in names.variables}
+        for name, spec in model.local.items():
+            if name not in variables:
+                place = Place.whole(f"/model/local/{name}", name)
+                variables[name] = Variable(name, tuple(spec.shape), Player("no extremum"), place, start=spec.start)
         for variable in variables.values():
             owned[next(iter(variable.players))].append(variable)
         for constraint in constraints:

@@ -1,0 +1,32 @@
+"""From the nodes and constraints of a normal form back to the caller's names and pointers."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from solvers.arrays import Vec
+from solvers.model.expressions import Variable
+from solvers.model.form import Constraint, Form
+from solvers.result import Multipliers
+
+
+def by_name(form: Form, point: Mapping[Variable, Vec]) -> dict[str, Vec]:
+    """A variable that the point lacks is at its start."""
+    return {
+        name: np.asarray(np.reshape(point[v], v.shape) + 0.0) if v in point else v.initial()
+        for name, v in form.variables.items()
+    }
+
+
+def by_pointer(form: Form, multipliers: Mapping[Constraint, Vec]) -> list[Multipliers]:
+    """One entry for each stated constraint, with the comparisons of a chain one after the other."""
+    parts: dict[str, list[Vec]] = {}
+    for constraint in form.stated:
+        values = multipliers.get(constraint, np.zeros(constraint.expression.size))
+        parts.setdefault(constraint.place.pointer, []).append(np.ravel(values))
+    return [Multipliers(pointer=pointer, values=np.concatenate(values) + 0.0) for pointer, values in parts.items()]
+
+
+def flattened(point: Mapping[Variable, Vec]) -> Vec:
+    """The variables one after the other, each by rows."""
+    return np.concatenate([np.zeros(0), *map(np.ravel, point.values())])

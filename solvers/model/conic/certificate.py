@@ -1,0 +1,116 @@
+"""Judges a point of each player's program. It calls no solver, so it can check a saved result just as well.
+
+A point that keeps its program's rows to the rounding of their own terms bounds the value, by weak duality. The caller's
+variables must also keep the caller's constraints, and the caller's objective must come out between the bounds.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import EPS, TINY, Vec, largest
+from solvers.model.conic.duel import Duel
+from solvers.model.conic.program import Program
+from solvers.model.evaluation import ROUNDING, Values
+from solvers.model.expressions import Variable
+from solvers.model.form import Constraint, Form
+from solvers.result import Certificate
+
+RESOLUTION = 1e6
+"""The unit of the gap is at least this many times its allowance for rounding, as long as the value is that large."""
+UNPROVED = 1.0
+"""What a miss beyond rounding adds to the error. Its cost is not known, so it is priced at the whole unit."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    point: dict[Variable, Vec]
+    value: float
+    certificate: Certificate
+    floor: float
+    """The part of the error that allows for rounding."""
+    broken: tuple[Constraint, float] | None
+    """A constraint of the caller's that is missed by more than rounding, and by how much."""
+
+
+def own_point(form: Form, duel: Duel, z: tuple[Vec, Vec]) -> dict[Variable, Vec]:
+    """The two players' variables."""
+    parts = zip((form.game.x, form.game.y), duel.programs, z, strict=True)
+    return {v: program.own.values(point, v) for part, program, point in parts for v in part.variables}
+
+
+def judge(form: Form, duel: Duel, z: tuple[Vec, Vec], local: Mapping[Variable, Vec]) -> Verdict | None:
+    """None if a number is not finite."""
+    point = own_point(form, duel, z) | dict(local)
+    values, (of_x, of_y) = Values(point), duel.programs
+    value, doubt = float(values.of(form.objective)), float(values.error(form.objective))
+    multipliers = of_x.multipliers(z[1], of_y), of_y.multipliers(z[0], of_x)
+    allowances = [_allowance(*each) for each in zip(duel.programs, z, multipliers, strict=True)]
+    upper, lower = of_x.objective(z[0]) + allowances[0], -of_y.objective(z[1]) - allowances[1]
+    level = duel.constant + of_x.constant
+    blur = 2 * EPS * (abs(duel.constant) + abs(of_x.constant))
+    beyond = max(value - level - upper, lower - (value - level), 0.0)
+    gap = abs(upper - lower) + max(beyond - doubt - blur, 0.0)
+    if not np.isfinite([value, gap, level]).all():
+        return None
+    small = min(1.0, 1 / duel.units[0].objective)
+    variation = max(small, _variation(of_x, z[0], multipliers[0]), RESOLUTION * 4 * sum(allowances))
+    unit = min(max(small, abs(value)), variation)
+    broken = first_broken(form, values)
+    if broken is None and not any(p.rows.broken(point).any() for p, point in zip(duel.programs, z, strict=True)):
+        lower, upper = min(lower + level - blur, value), max(upper + level + blur, value)
+        certificate = Certificate(kind="duality_gap", error=gap / unit, lower=lower, upper=upper, gap=upper - lower)
+    else:
+        (x_off, y_slope), (y_off, x_slope) = map(_residuals, duel.programs, z)
+        error = UNPROVED + max(x_off, y_off, x_slope, y_slope, gap / unit, EPS)
+        if not np.isfinite(error):
+            return None
+        certificate = Certificate(
+            kind="kkt", error=error, gap=gap, infeasibility=max(x_off, y_off), residual_x=x_slope, residual_y=y_slope
+        )
+    return Verdict(point, value, certificate, sum(allowances) / unit, broken)
+
+
+def first_broken(form: Form, values: Values) -> tuple[Constraint, float] | None:
+    parts = (form.game.x, form.game.y, *(extremum.game.y for extremum in form.extrema))
+    for constraint in (constraint for part in parts for constraint in part.constraints):
+        miss, matters = values.miss(constraint)
+        if matters:
+            return constraint, miss
+    return None
+
+
+def _allowance(program: Program, z: Vec, multipliers: Vec) -> float:
+    """For the rounding of the objective, and for that of the rows at their prices."""
+    terms = np.abs(z) @ (np.abs(program.cost) + program.curvature * np.abs(z))
+    return ROUNDING * float(terms + np.abs(multipliers) @ program.rows.sizes(z))
+
+
+def _variation(program: Program, z: Vec, multipliers: Vec) -> float:
+    """About how much S changes while each variable moves as far as the rows that it is in are from 0.
+
+    It is the same whatever constant is added, and wherever the origin is.
+    """
+    rows = program.rows
+    coo, slacks, reach = rows.absolute.tocoo(), np.abs(rows.at(z)) * ~rows.is_equation, np.zeros(z.size)
+    np.maximum.at(reach, coo.col, slacks[coo.row] / coo.data)
+    return float(reach @ (rows.absolute.T @ np.abs(multipliers)) + z @ (program.curvature * z))
+
+
+def _residuals(program: Program, z: Vec) -> tuple[float, float]:
+    """The worst miss of the player's own rows and of the other's optimality, each beside the terms of its cone."""
+    rows, own = program.rows, program.own.rows.offset.size
+    s = rows.at(z)
+    sizes = rows.each(lambda cone, sizes: sizes.max(axis=1), rows.sizes(z))
+    misses = np.abs(s - rows.each(lambda cone, s: cone.inside(s), s)) / (sizes + TINY)
+    return largest(misses[:own]), largest(misses[own:])
+
+
+def multipliers_of(duel: Duel, side: int, z: Vec) -> dict[Constraint, Vec]:
+    """Of the other player's constraints, from a point or a direction of this player's program."""
+    program = duel.programs[side]
+    sigma, found = program.parts(z)[1], {}
+    for constraint, (cone, span) in program.other.spans.items():
+        found[constraint] = cone.multipliers(sigma[span])
+    return found

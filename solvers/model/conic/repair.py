@@ -1,0 +1,71 @@
+"""Moves a point that nearly lies in a conic set onto it, to the rounding of each row's own terms.
+
+An interior-point method leaves every row a little off, and by no fixed measure is that little harmless. The step is one
+of weighted least squares, in which each row gives way in proportion to its distance from the boundary of its cone.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from solvers.arrays import EPS, TINY, Mat, Vec, largest
+from solvers.linalg.symmetric import Factoriser, Symmetric
+from solvers.model.conic.rows import Rows
+from solvers.model.conic.scaling import Units
+from solvers.model.evaluation import ROUNDING
+
+FACTORISATIONS = 10
+REFINEMENTS = 3
+"""Further steps with one factorisation, which mend only the rows that may not give way."""
+STIFFEST, SOFTEST = 1e-4, 1e3
+"""How far a row may give way, in units of the worst miss."""
+DAMPING = 1e-8
+"""On the step, so that it is unique where variables are redundant."""
+VANISHED = 1e-9
+"""A variable of a broken row that has shrunk to this share of its former size, or of the first miss, is on its way to 0."""
+AIM = ROUNDING / 2
+
+
+def repaired(rows: Rows, z: Vec, slacks: Vec, units: Units, fixed: Vec | None = None) -> Vec | None:
+    """`slacks` is a point of the cones near the rows' values. None if no such move was found."""
+    if not (broken := rows.broken(z, AIM)).any():
+        return z
+    if not (np.isfinite(z).all() and np.isfinite(slacks).all() and z.size):
+        return None
+    target, factoriser = rows.each(lambda cone, s: cone.inside(s), slacks), Factoriser()
+    columns = units.columns if fixed is None else units.columns * ~fixed
+    matrix = rows.matrix @ sp.diags_array(columns)
+    vanished = VANISHED * np.maximum(np.abs(z), largest((units.rows * (rows.at(z) - target))[broken]) * units.columns)
+    for _ in range(FACTORISATIONS):
+        miss = max(largest((units.rows * (rows.at(z) - target))[broken]), TINY)
+        measures, room = _measures(rows, target, units.rows, SOFTEST * miss)
+        least = np.maximum(STIFFEST * miss, EPS * (abs(measures) @ rows.sizes(z)))
+        give, stiff = np.maximum(np.minimum(room, SOFTEST * miss), least) / miss, room <= least
+        count = give.size
+        system = Symmetric(np.r_[give**2, np.full(z.size, -DAMPING)], [(slice(0, count), slice(count, count + z.size), measures @ matrix)])
+        solve, wanted = factoriser(system), np.ones(count, bool)
+        for _ in range(1 + REFINEMENTS):
+            step = solve(np.r_[wanted * (measures @ (target - rows.at(z))) / miss, np.zeros(z.size)])[count:]
+            z, wanted = z + miss * columns * step, stiff
+            if not np.isfinite(z).all():
+                return None
+            if (broken := rows.broken(z, AIM)).any():
+                z = np.where((np.abs(z) <= vanished) & (rows.absolute.T @ broken > 0), 0.0, z)
+                broken = rows.broken(z, AIM)
+            if not broken.any():
+                return z
+        target = rows.each(lambda cone, s: cone.inside(s), rows.at(z))
+    return None if rows.broken(z).any() else z
+
+
+def _measures(rows: Rows, target: Vec, scale: Vec, reach: float) -> tuple[Mat, Vec]:
+    """Linear functions of the rows, each of length 1 in the scaled rows, and how far each may move.
+
+    They are the rows themselves, and the tangents of those cones whose boundary is within reach.
+    """
+    found = [cone.tangents(target[span].reshape(-1, cone.size)) for cone, span in rows.spans()]
+    tangents = sp.block_diag([matrix for matrix, _ in found], format="csr")
+    lengths = abs(tangents) @ (1 / scale)
+    margins = np.concatenate([margin for _, margin in found]) / (lengths + TINY)
+    near = np.flatnonzero((margins < reach) & (lengths > 0) & np.isfinite(lengths))
+    measures = sp.vstack([sp.diags_array(scale), sp.diags_array(1 / lengths[near]) @ tangents[near]], format="csr")
+    return sp.csr_array(measures), np.r_[scale * rows.each(lambda cone, s: cone.room(s), target), margins[near]]

@@ -1,0 +1,72 @@
+"""Units for a program's rows, variables and objective in which its numbers are near 1.
+
+They are fitted to the logarithms of the entries, after Curtis and Reid, so the scaled program is the same whatever
+units it came in. Each cone is scaled only in the ways that keep it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import cg
+
+from solvers.arrays import Mat, Vec
+
+REFITS = 3
+"""An entry that is small after a fit says little about the units, and counts for less in the next."""
+SMALL = np.log(30.0)
+"""Entries more than this far below 1, as a logarithm, lose weight."""
+RIDGE = 1e-9
+"""Holds at 1 the units that no entry decides."""
+MOST_STEPS = 200
+DIRECT = 150
+"""Up to this many unknowns, a dense solve beats conjugate gradients."""
+LARGEST_LOGARITHM = 300.0
+
+
+@dataclass(frozen=True)
+class Units:
+    rows: Vec
+    """Each row is multiplied by its entry."""
+    columns: Vec
+    """Each variable is its entry times the scaled one."""
+    objective: float
+    """The objective is multiplied by this."""
+
+
+def fit(matrix: Mat, offset: Vec, cost: Vec, curvature: Vec, freedom: Mat) -> Units:
+    """The rows are scaled by exp(freedom · θ). The offset is a column whose unit is 1; the cost is one more row."""
+    (m, n), k, coo, free = matrix.shape, freedom.shape[1], matrix.tocoo(), freedom.tocoo()
+    each_row, each_column = np.arange(m), np.arange(n)
+    i = np.r_[coo.row, each_row, np.full(n, m), np.full(n, m + 1)]
+    j = np.r_[coo.col, np.full(m, n), each_column, each_column] + m + 2
+    values = np.abs(np.r_[coo.data, offset, cost, np.sqrt(curvature)])
+    i, j, logs = i[values > 0], j[values > 0], np.log(values[values > 0])
+    # From the unknowns (θ, the objective, the columns) to the logarithm of each row's and each column's factor.
+    spread = sp.csr_array(
+        (
+            np.r_[free.data, 1.0, 0.5, np.ones(n)],
+            (np.r_[free.row, m, m + 1, m + 2 + each_column], np.r_[free.col, k, k, k + 1 + each_column]),
+        ),
+        shape=(m + n + 3, k + n + 1),
+    )
+    size, weights, unknowns = m + n + 3, np.ones(logs.size), np.zeros(k + n + 1)
+    small = unknowns.size <= DIRECT
+    spread, each = spread.toarray() if small else spread, np.arange(size)
+    for _ in range(REFITS):
+        degrees = np.bincount(i, weights, size) + np.bincount(j, weights, size)
+        graph = sp.csr_array((np.r_[weights, weights, degrees], (np.r_[i, j, each], np.r_[j, i, each])), (size, size))
+        right = -spread.T @ (np.bincount(i, weights * logs, size) + np.bincount(j, weights * logs, size))
+        normal = spread.T @ (graph @ spread)
+        if small:
+            unknowns = np.linalg.solve(normal + RIDGE * np.eye(right.size), right)
+        else:
+            normal = normal + RIDGE * sp.eye_array(right.size)
+            unknowns = cg(normal, right, unknowns, rtol=1e-6, maxiter=MOST_STEPS, M=sp.diags_array(1 / normal.diagonal()))[0]
+        factors = spread @ unknowns
+        scaled = logs + factors[i] + factors[j]
+        if not logs.size or scaled.min() > -SMALL:
+            break
+        weights = (SMALL / np.maximum(-scaled, SMALL)) ** 4
+    factors = np.exp(spread @ np.clip(unknowns, -LARGEST_LOGARITHM, LARGEST_LOGARITHM))
+    return Units(factors[:m], factors[m + 2 : -1], float(factors[m]))
