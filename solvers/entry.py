@@ -29,6 +29,7 @@ from solvers.result import Plan, Progress, Result, Status
 from solvers.resume import Resumption
 from solvers.schemes.base import Task
 from solvers.session import ENDINGS, Session
+from solvers.spec import survey
 from solvers.spec.model import Model
 from solvers.spec.parse import parse
 from solvers.spec.request import Options, Problem
@@ -97,6 +98,12 @@ def check(problem: Problem | Model, options: Options, uploaded: Mapping[str, Mat
         with np.errstate(all="ignore"):
             if options.method != "auto" or not build(problem, {}).convex:
                 planner.refusals(_prepare(problem, options, {})[0])
+
+
+def estimate_memory(problem: Problem | Model, uploaded: Mapping[str, MatrixInfo] | None = None) -> int:
+    """Bytes that solving may need beyond the interpreter and its libraries. Nothing is allocated to find out."""
+    expansion = models.expansion_bytes(problem, uploaded or {}) if isinstance(problem, Model) else 0
+    return survey.estimate_memory(problem, uploaded) + expansion
 
 
 def _prepare(

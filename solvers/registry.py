@@ -32,9 +32,19 @@ SCHEMES: dict[str, Scheme] = {
 }
 
 
+CONIC = MethodInfo(
+    name="clarabel",
+    summary="The whole problem as one conic program, for the outside interior-point engine Clarabel.",
+    assumptions="S is convex in x. It takes every atom of a model, and runs if one has no place in other schemes.",
+    complexity="Some tens of sparse factorisations, and no oracle calls.",
+)
+"""It works on a model's formulas and not on oracles, so the planner does not weigh it."""
+
+
 def methods() -> list[MethodInfo]:
     """Each scheme's assumptions and complexity."""
-    return [
+    native = [
         MethodInfo(name=s.name, summary=s.summary, assumptions=s.assumptions, complexity=s.complexity)
         for s in SCHEMES.values()
     ]
+    return [*native, CONIC]

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from solvers.spec import MatrixInfo, SolveRequest
+from solvers.model import entry as models
+from solvers.spec import MatrixInfo, Model, SolveRequest
 from solvers.spec.arrays import CooMatrix, CsrMatrix, DenseMatrix, UploadedMatrix
 from solvers.spec.survey import describe, dimensions, nodes
 
@@ -13,6 +14,8 @@ _NAMED = 8
 def result_size(request: SolveRequest, uploaded: Mapping[str, MatrixInfo] | None = None) -> int:
     """The most numbers in the point and the multipliers of a request that has passed `check`."""
     statement = request.statement
+    if isinstance(statement, Model):
+        return models.result_size(statement, uploaded or {})
     numbers = sum(dimensions(statement).values())
     for pointer, node in nodes(statement):
         is_matrix = isinstance(node, DenseMatrix | CooMatrix | CsrMatrix | UploadedMatrix)

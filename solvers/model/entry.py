@@ -11,7 +11,6 @@ from solvers.model.reading import Draft, read
 from solvers.model.watch import Watch
 from solvers.result import Plan, Result
 from solvers.spec import MatrixInfo, Model, Options, uploads
-from solvers.spec.survey import estimate_memory as memory_of_data
 from solvers.tally import Tally
 
 QUICK_ENTRIES, QUICK_CHARACTERS = 500_000, 5_000
@@ -36,12 +35,13 @@ def check(model: Model, options: Options, uploaded: Mapping[str, MatrixInfo]) ->
         draft.form({})
 
 
-def estimate_memory(model: Model, uploaded: Mapping[str, MatrixInfo]) -> int:
+def expansion_bytes(model: Model, uploaded: Mapping[str, MatrixInfo]) -> int:
+    """The memory that the formulas may take, beyond that of the data and the variables."""
     budget = Draft(model, uploaded).budget
-    return memory_of_data(model, uploaded) + 8 * budget.expanded + BYTES_PER_ENTRY * (budget.rows + budget.curved)
+    return 8 * budget.expanded + BYTES_PER_ENTRY * (budget.rows + budget.curved)
 
 
-def result_entries(model: Model, uploaded: Mapping[str, MatrixInfo]) -> int:
-    """At least the count of numbers in a result: variables, multipliers, a ray and evidence."""
+def result_size(model: Model, uploaded: Mapping[str, MatrixInfo]) -> int:
+    """The numbers in a result. The evidence repeats variables and multipliers, and has a few for an atom's entry."""
     budget = Draft(model, uploaded).budget
-    return 12 * (sum(model.dims) + budget.rows + budget.curved)
+    return 2 * (sum(model.dims) + budget.rows) + 4 * budget.curved

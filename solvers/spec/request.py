@@ -32,6 +32,7 @@ MethodName = Literal[
     "network_simplex",
     "sinkhorn",
     "policy_iteration",
+    "clarabel",
 ]
 
 

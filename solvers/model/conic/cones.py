@@ -49,7 +49,7 @@ class Cone(ABC):
         return np.ones((self.size, 1))
 
     def centring(self, s: Vec) -> tuple[Mat, Mat] | None:
-        """A map of the flat entries that keeps the cones and brings s to a middle size where no scaling can; its inverse."""
+        """A map of the flat entries that keeps the cones and balances s as no scaling can, and its inverse."""
         return None
 
     def standard(self) -> tuple[Mat, Mat]:

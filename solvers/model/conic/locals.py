@@ -8,7 +8,7 @@ import numpy as np
 from solvers.arrays import Vec
 from solvers.model.conic.duel import Duel
 from solvers.model.evaluation import Values
-from solvers.model.expressions import Affine, Variable
+from solvers.model.expressions import Affine, Node, Variable
 from solvers.model.form import Call, Constraint, Coupling, Extremum, Form, Game, Pair, Part, Product
 from solvers.model.ranges import interval
 
@@ -39,7 +39,8 @@ def local_values(
 
 
 def _extrema_in(expressions: list[Affine]) -> list[Extremum]:
-    found, seen = [], set()
+    found: list[Extremum] = []
+    seen: set[Node] = set()
     while expressions:
         for node in expressions.pop().terms.keys() - seen:
             seen.add(node)

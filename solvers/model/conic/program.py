@@ -80,7 +80,8 @@ class Program:
         """Of this program's rows, from a point of the other's: the inverse of `reply`."""
         v, sigma = other.parts(reply)
         theirs = self.other.rows
-        return np.r_[self.own.rows.dual @ sigma, -v, (theirs.dual @ theirs.at(v))[~theirs.is_equation]]
+        found: Vec = np.r_[self.own.rows.dual @ sigma, -v, (theirs.dual @ theirs.at(v))[~theirs.is_equation]]
+        return found
 
     @cached_property
     def recession(self) -> "Program":

@@ -21,7 +21,7 @@ STIFFEST, SOFTEST = 1e-4, 1e3
 DAMPING = 1e-8
 """On the step, so that it is unique where variables are redundant."""
 VANISHED = 1e-9
-"""A variable of a broken row that has shrunk to this share of its former size, or of the first miss, is on its way to 0."""
+"""A variable of a broken row is set to 0 once it is this share of its former size, or of the first miss."""
 AIM = ROUNDING / 2
 
 
@@ -41,7 +41,10 @@ def repaired(rows: Rows, z: Vec, slacks: Vec, units: Units, fixed: Vec | None = 
         least = np.maximum(STIFFEST * miss, EPS * (abs(measures) @ rows.sizes(z)))
         give, stiff = np.maximum(np.minimum(room, SOFTEST * miss), least) / miss, room <= least
         count = give.size
-        system = Symmetric(np.r_[give**2, np.full(z.size, -DAMPING)], [(slice(0, count), slice(count, count + z.size), measures @ matrix)])
+        system = Symmetric(
+            np.r_[give**2, np.full(z.size, -DAMPING)],
+            [(slice(0, count), slice(count, count + z.size), measures @ matrix)],
+        )
         solve, wanted = factoriser(system), np.ones(count, bool)
         for _ in range(1 + REFINEMENTS):
             step = solve(np.r_[wanted * (measures @ (target - rows.at(z))) / miss, np.zeros(z.size)])[count:]

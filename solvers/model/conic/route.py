@@ -14,12 +14,13 @@ from solvers.model.conic.duel import Candidate, Duel
 from solvers.model.conic.locals import local_values
 from solvers.model.form import Constraint, Form
 from solvers.model.watch import Watch
+from solvers.registry import CONIC
 from solvers.result import Plan, Progress, Ray, Result, Status
 from solvers.session import ENDINGS
 from solvers.spec.request import Options
 from solvers.tally import running_tally
 
-NAME = "clarabel"
+NAME = CONIC.name
 EVIDENCE = ("conic_x", "conic_y")
 MOST_NAMED = 4
 """Constraints in a message."""

@@ -62,7 +62,9 @@ def fit(matrix: Mat, offset: Vec, cost: Vec, curvature: Vec, freedom: Mat) -> Un
             unknowns = np.linalg.solve(normal + RIDGE * np.eye(right.size), right)
         else:
             normal = normal + RIDGE * sp.eye_array(right.size)
-            unknowns = cg(normal, right, unknowns, rtol=1e-6, maxiter=MOST_STEPS, M=sp.diags_array(1 / normal.diagonal()))[0]
+            unknowns = cg(
+                normal, right, unknowns, rtol=1e-6, maxiter=MOST_STEPS, M=sp.diags_array(1 / normal.diagonal())
+            )[0]
         factors = spread @ unknowns
         scaled = logs + factors[i] + factors[j]
         if not logs.size or scaled.min() > -SMALL:

@@ -118,7 +118,10 @@ class Writer:
             cones.append((cone, (first - start) // cone.size))
         empty = np.zeros(0, int)
         together = Entries(
-            *(np.concatenate([empty, *(getattr(b, name) for b in blocks)]) for name in ("values", "rows", "columns", "offset"))
+            *(
+                np.concatenate([empty, *(getattr(b, name) for b in blocks)])
+                for name in ("values", "rows", "columns", "offset")
+            )
         )
         occurs = np.zeros(self._width, bool)
         for entries in (together, *others):
