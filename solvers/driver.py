@@ -143,8 +143,8 @@ class Driver:
             return "cancelled"
         if now - self.began >= options.time_limit:
             return "time_limit"
-        most = options.max_oracle_calls
-        if most is not None and self.task.oracles.tally.calls + step_calls + self._check_calls >= most:
+        most = options.max_oracle_calls  # the last check may have anchors, which double its calls
+        if most is not None and self.task.oracles.tally.calls + step_calls + 2 * self._check_calls >= most:
             return "oracle_limit"
         if now - self._reported > 0.1:
             self._report(run.scheme.name)

@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.arrays import EPS, Vec, norm
 from solvers.iterations import Inner
+from solvers.schemes.cutting.dichotomy import LOOSENESS
 from solvers.schemes.cutting.region import Box
 from solvers.schemes.cutting.search import Cut, Search
 from solvers.schemes.cutting.vaidya import Vaidya
@@ -47,11 +48,12 @@ class RecursiveDichotomy:
     def __init__(self, search: Search, L: float) -> None:
         self.search, self.L, self.patience = search, L, 30 * search.region.dim
         self._halvings = self._halve(search.box, tuple(range(search.region.dim)))
-        self._accuracy = inf
+        self.box, self._accuracy = search.box, inf
 
     def advance(self) -> Inner[bool]:
         for halved in self._halvings:
             if halved is not None:
+                self.box = halved[0]
                 return True
             yield None
         return False
@@ -95,9 +97,10 @@ class RecursiveDichotomy:
         search = self.search
         while True:
             least = max(FINEST_SHARE * search.finest, search.rounding)
-            asked = max(min(self._accuracy, search.finest), least)
+            asked = max(self._accuracy, least)
             cut, error = yield from search.ask(point, asked)
-            self._accuracy = cut.slope[axis] ** 2 / (8 * self.L)
+            for_value = max(LOOSENESS * float(np.abs(cut.slope) @ self.box.sides), search.finest)
+            self._accuracy = min(cut.slope[axis] ** 2 / (8 * self.L), for_value)
             yield None
             if error <= max(2 * self._accuracy, least) or not error <= asked:
                 return cut
