@@ -1,4 +1,5 @@
-"""The fault run: jobs go through two APIs and two workers while each part is killed with -9, and then all at once.
+"""The fault run: jobs and sweeps go through two APIs and two workers while each part is killed with -9, all are
+killed at once, and the store fails over. Then more go through `saddled serve` while its disk is filled and freed.
 
     python -m benchmarks.faults [--short] [--seed N]
 
@@ -8,6 +9,7 @@ It fails if a job is lost, ends twice or gets a wrong answer. The full run then 
 import argparse
 import itertools
 import math
+import os
 import random
 import re
 import sys
@@ -16,53 +18,44 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 import httpx
+import psutil
 
-from tests.service.live import Lab, answers, kill_all, until
+from tests.service.live import Lab, Program, answers, has_small_disks, kill_all, until
 from tests.service.problems import ENDLESS, GAME, GAME_VALUE, ended, endless, game, running, submit
 
-KINDS = ("pool process", "worker", "api", "store", "everything")
-JOBS_PER_KILL = 20
-SLOW = endless(time_limit=0.3)  # every fifth job, so that kills meet work in progress
+JOBS_PER_FAULT = 20
+SWEPT_PER_FAULT = 10
+SLOW = endless(time_limit=0.3)  # every fifth job, so that faults meet work in progress
 PATIENCE = 300.0
+MATRIX = "/problem/coupling/0/matrix"
 
 Job = dict[str, Any]
 
 
-class Cluster:
-    def __init__(self, lab: Lab, **env: str) -> None:
-        self.store = lab.store()
-        self.apis = [lab.api(self.store) for _ in range(2)]
-        self.workers = [lab.worker(self.store, **env) for _ in range(2)]
-        self.wait_until_whole()
+class Deployment:
+    """A service, and the faults that can befall it."""
+
+    kinds: tuple[str, ...]
+    clients: list[httpx.Client]
+    workers: list[Program]
+
+    def befall(self, kind: str, rng: random.Random) -> None:
+        raise NotImplementedError
 
     def wait_until_whole(self) -> None:
-        for api in self.apis:
-            until(lambda api=api: answers(api.client))
-        for worker in self.workers:
-            until(lambda worker=worker: len(worker.family()) == 3)
-
-    def kill(self, kind: str, rng: random.Random) -> None:
-        """Kill one part, and start it again unless the worker does that itself."""
-        if kind == "pool process":
-            kill_all([rng.choice(self.workers).family()[-1]])
-            return
-        parts = {"worker": [rng.choice(self.workers)], "api": [rng.choice(self.apis)], "store": [self.store]}
-        victims = parts.get(kind, [self.store, *self.apis, *self.workers])
-        kill_all([victim.process for victim in victims])
-        time.sleep(rng.uniform(0, 1))
-        for victim in victims:
-            victim.popen.wait()
-            victim.start()
+        for client in self.clients:
+            until(lambda client=client: answers(client))
 
     def ask(self, method: str, path: str, **options: Any) -> httpx.Response:
-        """As a careful client does: on a 503 or a broken connection, try again at the other API."""
+        """As a careful client does: on a 503 or a broken connection, try again at the next API."""
         deadline = time.monotonic() + PATIENCE
-        for api in itertools.cycle(random.sample(self.apis, 2)):
+        for client in itertools.cycle(random.sample(self.clients, len(self.clients))):
             try:
-                if (reply := api.client.request(method, path, **options)).status_code != 503:
+                if (reply := client.request(method, path, **options)).status_code != 503:
                     return reply
             except httpx.TransportError:
                 pass
@@ -76,63 +69,135 @@ class Cluster:
         return round(sum(map(float, samples)))
 
 
-def send(cluster: Cluster, number: int) -> Job:
-    request = SLOW if number % 5 == 0 else game([[number, 2 * number], [3 * number, number]])
-    options = {"json": {**request, "name": str(number)}, "headers": {"Idempotency-Key": str(number)}}
-    job: Job = cluster.ask("POST", "/v1/jobs?wait=0.05", **options).raise_for_status().json()
-    return job
+class Cluster(Deployment):
+    kinds = ("pool process", "worker", "api", "store", "everything", "fail-over")
+
+    def __init__(self, lab: Lab, **env: str) -> None:
+        self.stores = lab.replicated()
+        self.apis = [lab.api(self.stores) for _ in range(2)]
+        self.clients = [api.client for api in self.apis]
+        self.workers = [lab.worker(self.stores, **env) for _ in range(2)]
+        self.wait_until_whole()
+
+    def wait_until_whole(self) -> None:
+        super().wait_until_whole()
+        for worker in self.workers:
+            until(lambda worker=worker: pool_of(worker))
+
+    def befall(self, kind: str, rng: random.Random) -> None:
+        """Kill one part, and start it again unless the worker does that itself."""
+        if kind == "fail-over":
+            self.stores.fail_over()
+        elif kind == "pool process":
+            kill_all(pool_of(rng.choice(self.workers)))
+        else:
+            store = self.stores.primary
+            parts = {"worker": [rng.choice(self.workers)], "api": [rng.choice(self.apis)], "store": [store]}
+            victims = parts.get(kind, [store, *self.apis, *self.workers])
+            kill_all([victim.process for victim in victims])
+            time.sleep(rng.uniform(0, 1))
+            for victim in victims:
+                victim.popen.wait()
+                victim.start()
 
 
-def is_right(job: Job) -> bool:
-    number = int(job["name"])
+class SmallDisk(Deployment):
+    kinds = ("full disk",)
+
+    def __init__(self, lab: Lab) -> None:
+        self.served = lab.serve_on_disk(96 * 2**20, SADDLED_WORKERS="2")
+        self.clients, self.workers = [self.served.client], [self.served]
+
+    def befall(self, kind: str, rng: random.Random) -> None:
+        with self.served.disk_filled():
+            time.sleep(rng.uniform(0.5, 1.5))
+            self.served.client.get("/v1/jobs").raise_for_status()  # at the first try
+
+
+def pool_of(worker: Program) -> list[psutil.Process]:
+    """The children of Celery's main process, which leads a process group."""
+    with suppress(psutil.NoSuchProcess, ProcessLookupError):
+        leaders = [child for child in worker.process.children() if os.getpgid(child.pid) == child.pid]
+        return [process for leader in leaders for process in leader.children()]
+    return []
+
+
+def payoffs(scale: int) -> list[list[int]]:
+    return [[scale, 2 * scale], [3 * scale, scale]]
+
+
+def send_job(service: Deployment, number: int) -> dict[str, float | None]:
+    """The value that the job must have, by its id. None stands for the time limit."""
+    request, value = (SLOW, None) if number % 5 == 0 else (game(payoffs(number)), number * GAME_VALUE)
+    reply = service.ask("POST", "/v1/jobs?wait=0.05", json=request, headers={"Idempotency-Key": str(number)})
+    return {reply.raise_for_status().json()["id"]: value}
+
+
+def send_sweep(service: Deployment, number: int) -> dict[str, float | None]:
+    body = {"request": GAME, "vary": {MATRIX: [payoffs(number + step) for step in range(SWEPT_PER_FAULT)]}}
+    reply = service.ask("POST", "/v1/sweeps", json=body, headers={"Idempotency-Key": str(number)})
+    rows = service.ask("GET", reply.raise_for_status().headers["location"]).json()["rows"]
+    assert len(rows) == SWEPT_PER_FAULT
+    return {row["job"]["id"]: row["values"][MATRIX][0][0] * GAME_VALUE for row in rows}
+
+
+def is_right(job: Job, value: float | None) -> bool:
     if job["state"] == "failed":  # three kills met this one job
         return bool(job["error"]["code"] == "process_died" and job["attempts"] == 3)
-    if number % 5 == 0:
+    if value is None:
         return bool(job["result"]["status"] == "time_limit")
-    return math.isclose(job["result"]["value"], number * GAME_VALUE, rel_tol=2e-6)
+    return math.isclose(job["result"]["value"], value, rel_tol=2e-6)
 
 
-def follow(cluster: Cluster, first_ends: dict[str, Job], done: threading.Event) -> None:
+def follow(service: Deployment, first_ends: dict[str, Job], done: threading.Event) -> None:
     """Note each job's end as soon as it shows, so that a second end would be seen to differ."""
     while not done.wait(0.3):
-        for job in cluster.ask("GET", "/v1/jobs?state=finished&limit=40").json()["jobs"]:
+        for job in service.ask("GET", "/v1/jobs?state=finished&limit=40").json()["jobs"]:
             first_ends.setdefault(job["id"], job)
 
 
-def fault_run(cluster: Cluster, kills: int, rng: random.Random) -> bool:
-    schedule = rng.sample(KINDS * kills, len(KINDS) * kills)
+def fault_run(service: Deployment, times: int, rng: random.Random) -> bool:
+    schedule = rng.sample(service.kinds * times, len(service.kinds) * times)
     numbers, first_ends, done = itertools.count(1), dict[str, Job](), threading.Event()
-    with ThreadPoolExecutor(5) as pool:
-        follower, accepted = pool.submit(follow, cluster, first_ends, done), []
+    with ThreadPoolExecutor(6) as pool:
+        follower, accepted = pool.submit(follow, service, first_ends, done), dict[str, float | None]()
         try:
             for kind in schedule:
-                sending = [pool.submit(send, cluster, next(numbers)) for _ in range(JOBS_PER_KILL)]
+                senders = rng.sample([send_sweep, *[send_job] * JOBS_PER_FAULT], JOBS_PER_FAULT + 1)
+                sending = [pool.submit(send, service, next(numbers)) for send in senders]
                 time.sleep(rng.uniform(0.05, 0.4))
-                cluster.kill(kind, rng)
-                accepted += [each.result() for each in sending]
-                cluster.wait_until_whole()
+                service.befall(kind, rng)
+                for each in sending:
+                    accepted |= each.result()
+                service.wait_until_whole()
             deadline = time.monotonic() + PATIENCE
-            while cluster.count("saddled_(?:queue_depth|jobs_running)") and time.monotonic() < deadline:
+            while service.count("saddled_(?:queue_depth|jobs_running)") and time.monotonic() < deadline:
                 time.sleep(0.2)
         finally:
             done.set()
         follower.result()
 
-    finals = {job["id"]: cluster.ask("GET", f"/v1/jobs/{job['id']}").json() for job in accepted}
+    finals = {job_id: service.ask("GET", f"/v1/jobs/{job_id}").json() for job_id in accepted}
     finals = {job_id: job for job_id, job in finals.items() if job.get("finished_at")}
-    logged = Counter(record["job"] for worker in cluster.workers for record in worker.events("job ended"))
-    twice = {job_id for job_id, times in logged.items() if times > 1}
+    sweeps = [
+        service.ask("GET", f"/v1/sweeps/{each}").json() for each in {job["sweep"] for job in finals.values()} - {None}
+    ]
+    logged = Counter(record["job"] for worker in service.workers for record in worker.events("job ended"))
+    twice = {job_id for job_id, count in logged.items() if count > 1}
     twice |= {key for key, job in first_ends.items() if job["finished_at"] != finals.get(key, job)["finished_at"]}
     faults = {
         "lost": len(accepted) - len(finals),
-        "ended twice": max(len(twice), cluster.count("saddled_jobs_ended_total") - len(finals)),
-        "accepted twice": cluster.count("saddled_jobs_submitted_total") - len(accepted),
-        "wrong": sum(not is_right(job) for job in finals.values()),
+        "ended twice": max(len(twice), service.count("saddled_jobs_ended_total") - len(finals)),
+        "accepted twice": service.count("saddled_jobs_submitted_total") - len(accepted),
+        "wrong": sum(not is_right(job, accepted[job_id]) for job_id, job in finals.items()),
+        "sweeps left open": sum((sweep["state"], sweep["ended"]) != ("finished", sweep["total"]) for sweep in sweeps),
+        "bytes left reserved": service.count("saddled_store_reserved_bytes"),
+        "deaths of the embedded store": sum(len(worker.events("child died")) for worker in service.workers),
     }
-    print(f"{len(accepted):,} jobs; {kills} kills of each kind: {', '.join(KINDS)}")
-    print(f"attempts cut short: {cluster.count('saddled_jobs_interrupted_total')}")
+    print(f"{len(accepted):,} jobs, with {len(sweeps)} sweeps; {times} times each: {', '.join(service.kinds)}")
+    print(f"attempts cut short: {service.count('saddled_jobs_interrupted_total')}")
     print(f"states: {dict(Counter(job['state'] for job in finals.values()))}")
-    print(", ".join(f"{name}: {count}" for name, count in faults.items()))
+    print(", ".join(f"{name}: {count}" for name, count in faults.items()), flush=True)
     return not any(faults.values())
 
 
@@ -144,7 +209,7 @@ def seconds(action: Callable[[], object]) -> float:
 
 def promises(cluster: Cluster) -> Iterator[tuple[str, float, float]]:
     """Each promise, the seconds that it took, and the seconds that it may take."""
-    client, store = cluster.apis[0].client, cluster.store
+    client = cluster.clients[0]
 
     def start(request: Job) -> tuple[str, Any]:
         job_id = running(client, submit(client, request), seconds=0.5)["id"]
@@ -163,12 +228,15 @@ def promises(cluster: Cluster) -> Iterator[tuple[str, float, float]]:
     worker.start()
     yield "cancel", seconds(cancel), 1
     job_id, worker = start(ENDLESS)
-    worker.family()[-1].suspend()
+    pool_of(worker)[0].suspend()
     yield "cancel, with the solver frozen", seconds(cancel), 1
     cluster.wait_until_whole()
     job_id, worker = start(endless(time_limit=2))
-    worker.family()[-1].suspend()
+    pool_of(worker)[0].suspend()
     yield "time limit overrun, with the solver frozen", ended(client, job_id)["result"]["solve_seconds"] - 2, 1.5
+    cluster.stores.fail_over()
+    yield "a new job ends after a fail-over", seconds(lambda: ended(client, submit(client, GAME))), 5
+    store = cluster.stores.primary
     store.redis.config_set("maxmemory", 1)
     yield "503 while the store is full", seconds(refuse), 3
     store.process.suspend()
@@ -181,15 +249,21 @@ def promises(cluster: Cluster) -> Iterator[tuple[str, float, float]]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--short", action="store_true", help="200 jobs, 2 kills of each kind, and 4 s leases")
+    parser.add_argument("--short", action="store_true", help="each fault twice, not ten times, and 4 s leases")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
+    times, rng = 2 if args.short else 10, random.Random(args.seed)
     with Lab() as lab:
         cluster = Cluster(lab, SADDLED_LEASE_SECONDS="4" if args.short else "")
-        passed = fault_run(cluster, 2 if args.short else 10, random.Random(args.seed))
+        passed = fault_run(cluster, times, rng)
         for name, took, allowed in () if args.short else promises(cluster):
             print(f"{'ok  ' if took <= allowed else 'MISS'} {name}: {took:.2f} s (at most {allowed} s)", flush=True)
             passed &= took <= allowed
+    if has_small_disks():
+        with Lab() as lab:
+            passed &= fault_run(SmallDisk(lab), times, rng)
+    else:
+        print("SKIPPED the full disk: mounting a small one needs Linux's user namespaces")
     return not passed
 
 

@@ -76,6 +76,7 @@ def run_pool(
             "socket_connect_timeout": TIMEOUT,
             "priority_steps": [0],
         },
+        broker_channel_error_retry=True,  # or Celery would end when its server becomes a replica
         accept_content=["json"],
         task_queues=[Queue(wakeups.QUEUE, no_declare=True)],  # declaring is a write, which a full server refuses
         task_default_queue=wakeups.QUEUE,
