@@ -2,6 +2,7 @@ FROM python:3.12-slim AS build
 WORKDIR /source
 COPY pyproject.toml requirements.lock README.md ./
 COPY app app
+COPY saddled saddled
 COPY worker worker
 COPY solvers solvers
 RUN python -m venv /opt/saddled \

@@ -8,14 +8,14 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: help run install test test-redis test-clients test-browser lint fuzz faults bench bench-service
+.PHONY: help run install test test-redis test-clients test-browser test-dsp lint fuzz faults bench bench-service
 .PHONY: openapi clients lock
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
 
 run: install ## Serve on http://127.0.0.1:8000; ARGS="--port 8080" passes flags
-	exec $(BIN)/saddled serve $(ARGS)
+	@exec $(BIN)/saddled serve $(ARGS)
 
 install: $(VENV)/.has-run ## Install the saddled command in .venv/bin
 
@@ -30,6 +30,11 @@ test-clients: $(VENV)/.has-test ## Test generated clients; needs Java and Node
 
 test-browser: $(VENV)/.has-test $(VENV)/.has-check ## Test the page; needs Chromium
 	$(PYTEST) tests/browser $(ARGS)
+
+test-dsp: ## Compare with DSP, in an environment of its own, since it needs CVXPY 1.7.5
+	@$(MAKE) --no-print-directory VENV=.venv-dsp install
+	.venv-dsp/bin/python -m pip install --quiet dsp-cvxpy==0.4.2 cvxpy==1.7.5 pytest pytest-timeout psutil
+	.venv-dsp/bin/python -m pytest tests/bridge/test_cvxpy.py tests/bridge/dsp_atoms.py $(ARGS)
 
 lint: $(VENV)/.has-check ## Run ruff, mypy, import-linter and hadolint
 	$(BIN)/ruff check .
@@ -62,7 +67,8 @@ lock: $(VENV)/.has-pip ## Bring requirements.lock in line with pyproject.toml; A
 		--no-header --no-annotate --output-file requirements.lock $(ARGS)
 
 $(VENV)/.has-run: pyproject.toml requirements.lock | $(VENV)/.has-pip
-	$(INSTALL) --constraint requirements.lock --editable .
+	@echo "Installing saddled and its libraries into $(VENV). The first time takes a minute or two."
+	@$(INSTALL) --constraint requirements.lock --editable .
 	@touch $@
 
 $(VENV)/.has-test $(VENV)/.has-check $(VENV)/.has-bench: pyproject.toml requirements.lock | $(VENV)/.has-pip
@@ -72,7 +78,8 @@ $(VENV)/.has-test $(VENV)/.has-check $(VENV)/.has-bench: pyproject.toml requirem
 # Debian and Ubuntu ship Python without ensurepip. Then pip comes from the system's pip, or from its own publisher.
 $(VENV)/.has-pip:
 	@test -n "$(PYTHON)" || { echo "saddled needs Python 3.11 or newer; name one with PYTHON=..." >&2; exit 1; }
-	test -x $(BIN)/python || $(PYTHON) -m venv --without-pip $(VENV)
+	@echo "Making a Python environment in $(VENV) with $(PYTHON)."
+	@test -x $(BIN)/python || $(PYTHON) -m venv --without-pip $(VENV)
 	@$(BIN)/python -m pip --version >/dev/null 2>&1 \
 		|| $(BIN)/python -m ensurepip >/dev/null 2>&1 \
 		|| $(PYTHON) -m pip --python $(BIN)/python install --quiet pip 2>/dev/null \

@@ -205,4 +205,4 @@ class StoredMatrix(Record):
     labels: str | None = None
     """The id of a second matrix with the file's labels, if its format has them."""
     headers: list[str] = Field(default_factory=list)
-    """The names of the columns, if the file is a table that has them. Only the answer to the upload tells them."""
+    """The names of the columns, if the latest file was a table that has them, and not very many."""

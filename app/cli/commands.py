@@ -6,9 +6,10 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from app.cli import solve_command
+from app.cli import arguments as solving
 
 if TYPE_CHECKING:
     from worker.settings import Settings
@@ -31,7 +32,10 @@ def _parser() -> argparse.ArgumentParser:
     serve = command("serve", "run the API, a worker and, unless SADDLED_REDIS_URL is set, an embedded store")
     api = command("api", "run the API alone, against SADDLED_REDIS_URL")
     worker = command("worker", "run a worker alone, against SADDLED_REDIS_URL")
-    solve_command.add_arguments(command("solve", "solve a request file, in this process or on a service"))
+    solving.for_solve(command("solve", "solve a request, a program or a game, in this process or on a service"))
+    solving.for_sweep(command("sweep", "solve a request for every combination of some values, and print a table"))
+    repair = command("repair", "cut a stopped store's damaged log at the damage, keeping a copy")
+    repair.add_argument("folder", metavar="FOLDER", type=Path, help="the data folder, or that of a Redis")
     command("openapi", "print the API's OpenAPI schema")
     for each in (serve, api):
         each.add_argument("--host", help="the address to listen on (default: 127.0.0.1)")
@@ -46,8 +50,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(arguments)
-    if args.command == "solve":
-        return solve_command.run(args)
+    if args.command in ("solve", "sweep", "verify"):
+        return solving.run(args)
     if args.command == "openapi":
         from app.http.api import create_app
 
@@ -58,6 +62,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     from worker.settings import StartupError, load_settings
 
     try:
+        if args.command == "repair":
+            from app.serve import repair
+
+            print(repair(args.folder))
+            return 0
         flags = {flag: getattr(args, flag, None) for flag in ("host", "port", "data_dir", "workers")}
         settings = load_settings(**flags)
         configure_logging(settings, args.command)

@@ -1,5 +1,6 @@
 """MATLAB's .mat files of versions 5 to 7, read by SciPy. A variable's size is judged before it is loaded."""
 
+import struct
 import warnings as python_warnings
 import zlib
 from typing import IO, Any
@@ -9,11 +10,17 @@ import scipy.io
 import scipy.sparse as sp
 
 from app.files.canonical import Matrix
-from app.files.errors import FileError, check_shape, quote
+from app.files.errors import FileError, check_shape, check_size, quote
 from app.files.selection import only_part
 
 NUMERIC = {"double", "single", "logical", "sparse", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
-_DAMAGE = (scipy.io.matlab.MatReadError, zlib.error, OSError, ValueError, TypeError, LookupError, ArithmeticError)
+_DAMAGE = (zlib.error, struct.error, OSError, ValueError, TypeError, LookupError, ArithmeticError)
+
+HEADER_BYTES = 128
+COMPRESSED = 15
+NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16}
+"""The format's codes for integers and floats, and for the UTF-8 of a name."""
+SPARSE_CLASS, LAST_NUMERIC_CLASS, COMPLEX_FLAG = 5, 15, 0x800
 
 
 def is_matlab(head: bytes) -> bool:
@@ -26,12 +33,14 @@ def read_matlab(file: IO[bytes], max_bytes: int, warnings: list[str], variable: 
     try:
         with python_warnings.catch_warnings(action="ignore"):
             file.seek(0)
-            name = _choose(scipy.io.whosmat(file), variable, max_bytes, warnings)
+            contents = scipy.io.whosmat(file)
+            name = _choose(contents, variable, max_bytes, warnings)
+            _check_elements(file, [each[0] for each in contents].index(name), max_bytes)
             file.seek(0)
             return _real(name, scipy.io.loadmat(file, variable_names=[name])[name], max_bytes)
     except FileError:
         raise
-    except _DAMAGE as error:
+    except (scipy.io.matlab.MatReadError, *_DAMAGE) as error:
         raise FileError(f"the MATLAB file is damaged or cut short: {quote(str(error), 200)}") from None
 
 
@@ -53,6 +62,29 @@ def _choose(
     if wanted is None and len(variables) > 1:
         warnings.append(f"read {quote(name)}, the only numeric variable")
     return name
+
+
+def _check_elements(file: IO[bytes], index: int, max_bytes: int) -> None:
+    """SciPy looks an element's type up unchecked, so a wrong code in the variable would crash the process."""
+    file.seek(HEADER_BYTES - 2)
+    tag = struct.Struct("<II" if file.read(2) == b"IM" else ">II")
+    for _ in range(index):
+        file.seek(tag.unpack(file.read(8))[1], 1)
+    kind, size = tag.unpack(file.read(8))
+    check_size("the variable", size, max_bytes)
+    content = memoryview(file.read(size))
+    if kind == COMPRESSED:
+        content = memoryview(zlib.decompressobj().decompress(content, max_bytes + 1))
+        check_size("the unpacked variable", len(content), max_bytes)
+        content = content[8:]
+    flags, at = tag.unpack_from(content, 8)[0], 16  # then come the shape, the name and the numbers
+    if not SPARSE_CLASS <= flags & 0xFF <= LAST_NUMERIC_CLASS:
+        raise ValueError("the variable is not numeric")
+    for _ in range(3 + 2 * (flags & 0xFF == SPARSE_CLASS) + bool(flags & COMPLEX_FLAG)):
+        kind, size = tag.unpack_from(content, at)
+        if kind & 0xFFFF not in NUMBER_TYPES or not (kind >> 16 or at + 8 + size <= len(content)):
+            raise ValueError("an element has a wrong type or length")
+        at += 8 if kind >> 16 else 8 + size + -size % 8  # a small element holds its bytes in its tag
 
 
 def _real(name: str, matrix: Any, max_bytes: int) -> Matrix:

@@ -97,6 +97,8 @@ def read_table(
     layout = find_layout(first_rows, delimiter, warnings)
     headers = _headers(first_rows, layout)
     columns = _selected(selection, headers, layout)
+    if selection.by_header:  # the header was used, so it is no news that it is not data
+        warnings[:] = [warning for warning in warnings if " as a header: " not in warning]
     names = [headers[column] for column in columns] if headers else []
     _check_room(text, 8 * len(columns), max_bytes)
     body = ((number, line) for number, line in Lines(text) if number >= layout.first_row)

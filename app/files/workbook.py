@@ -8,7 +8,7 @@ from typing import IO
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from app.files.errors import FileError, check_size, quote
-from app.files.numbers import is_number
+from app.files.numbers import is_number, reading
 from app.files.selection import Selection, listed, position
 from app.files.table import Table, read_table
 from app.files.text import Text
@@ -71,6 +71,8 @@ def _cell(value: object) -> str:
     if isinstance(value, int | float):
         return repr(value + 0).removesuffix(".0")  # TRUE is 1
     text = " ".join(str(value).replace("\0", " ").split())
+    if "," in text and reading(text, ".") is None and (number := reading(text, ",")) is not None:
+        return repr(number)
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
 
@@ -78,6 +80,6 @@ def _warn_of_text(rows: Sequence[Sequence[object]], warnings: list[str]) -> None
     """A number that is kept as text has no locale, so 1,234 in it could be meant either way."""
     for i, row in enumerate(rows, 1):
         for j, cell in enumerate(row, 1):
-            if isinstance(cell, str) and ("," in cell or "." in cell) and is_number(cell):
-                warnings.append(f"row {i}, column {j}: {quote(cell)} is text; such cells were read with decimal points")
+            if isinstance(cell, str) and len({reading(cell, "."), reading(cell, ",")} - {None}) == 2:
+                warnings.append(f"row {i}, column {j}: {quote(cell)} is text, and was read as {reading(cell, '.'):g}")
                 return

@@ -8,7 +8,7 @@ from app import page
 from app.http import errors
 from app.http.metrics import Answers, CountAnswers
 from app.http.middleware import StopWhenGone, UnderPrefix
-from app.http.routes import about, jobs, matrices, studies, sweeps
+from app.http.routes import about, files, jobs, matrices, studies, sweeps
 from app.http.schema import DESCRIPTION, TAGS, polished
 
 
@@ -23,7 +23,7 @@ def create_app() -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (jobs, studies, sweeps, matrices, about):
+    for module in (files, jobs, studies, sweeps, matrices, about):
         app.include_router(module.router)
     page.install(app)
     errors.install(app)

@@ -16,9 +16,9 @@ FEATURES = [[0.5, 0, -2], [0, 0, 0], [0, 4, 0.001]]
 PEOPLE = "name;age;town;weight;ill\nAda;36;Leeds;61,5;1\nBo;41;York;(2);-1\n"
 
 
-def matlab(**variables):
+def matlab(compressed=False, **variables):
     file = io.BytesIO()
-    scipy.io.savemat(file, variables)
+    scipy.io.savemat(file, variables, do_compression=compressed)
     return file.getvalue()
 
 
@@ -51,7 +51,7 @@ def test_a_bad_libsvm_line_is_named(refusal, line, message):
 
 @pytest.mark.parametrize("save", [xlsx, ods])
 def test_a_sheet_is_read_as_a_table(read, refusal, save):
-    payoffs = [["Payoffs"], [], [None, "heads", 'the "other"'], ["heads", 1.234, 3500], ["tails", 1e-9, "(2)"]]
+    payoffs = [["Payoffs"], [], [None, "heads", 'the "other"'], ["heads", 1.234, 3500], ["tails", 1e-9, "(2,0)"]]
     book = save({"Notes": [["none"]], "Game": payoffs, "Holed": [[1, 2], [None, 4]]})
     found = read(book)
     assert (found.matrix.tolist(), found.headers) == ([[1.234, 3500], [1e-9, -2]], ["heads", 'the "other"'])
@@ -64,7 +64,19 @@ def test_a_sheet_is_read_as_a_table(read, refusal, save):
 
 @pytest.mark.parametrize("kind", [np.array, np.float32, sp.csc_array, lambda rows: np.array(rows, dtype=np.int8)])
 def test_a_matlab_file(read, kind):
-    assert read(matlab(A=kind([[1, 0, 2], [0, -3, 0]]), note="text")).id == read("1 0 2\n0 -3 0").id
+    files = [matlab(compressed, note="text", A=kind([[1, 0, 2], [0, -3, 0]])) for compressed in (False, True)]
+    assert {read(file).id for file in files} == {read("1 0 2\n0 -3 0").id}
+
+
+@pytest.mark.parametrize("kind", [np.array, sp.csc_array])
+def test_no_wrong_byte_of_a_matlab_file_crashes_the_reader(read, kind):
+    file, refused = matlab(A=kind(np.eye(2)), b="text"), 0
+    for at in range(128, len(file)):
+        try:
+            read(file[:at] + bytes([file[at] ^ 0x48]) + file[at + 1 :])
+        except FileError:
+            refused += 1
+    assert refused > 20
 
 
 def test_one_of_several_variables_is_chosen_by_name(read, refusal):

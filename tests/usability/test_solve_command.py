@@ -46,6 +46,8 @@ def test_the_summary_has_the_answer_and_the_counts_by_loop(solve, where):
     assert float(re.search(r"^value +(\S+)", out, re.MULTILINE)[1]) == pytest.approx(VALUE, abs=1e-5)
     header, _, *rows = out[out.index("oracle calls  ") :].splitlines()
     assert re.split(" {2,}", header)[1:] == [*result["oracle_calls_by_loop"], "total"]
+    *rows, passes = rows[: rows.index("")] if "" in rows else rows
+    assert float(passes.split()[-1]) == pytest.approx(result["work"]["data_passes"], rel=0.01)
     printed = {name: [int(cell.replace(",", "")) for cell in cells] for name, *cells in map(str.split, rows)}
     assert printed == {
         oracle: [*(counts.get(oracle, 0) for counts in result["oracle_calls_by_loop"].values()), total]
@@ -145,7 +147,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_best_point(tmp_path, whe
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as run:
         try:
             shown, deadline = b"", time.monotonic() + 60
-            while not re.search(rb"gap \S*\d\.\d\de.*calls .*time ", shown):
+            while not re.search(rb"gap \S*\d\.\d\de.*data passes .*time ", shown):
                 assert run.poll() is None and time.monotonic() < deadline, shown
                 if select.select([screen], [], [], 0.1)[0]:
                     shown += os.read(screen, 4096)

@@ -1,5 +1,6 @@
 """Uploaded matrices."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import orjson
@@ -23,7 +24,14 @@ class Matrices:
         self._connection, self._settings = connection, settings
 
     def put(
-        self, owner: str, matrix_id: str, matrix: Any, nnz: int, warnings: list[str], labels: str | None = None
+        self,
+        owner: str,
+        matrix_id: str,
+        matrix: Any,
+        nnz: int,
+        warnings: list[str],
+        labels: str | None = None,
+        headers: Sequence[str] = (),
     ) -> StoredMatrix:
         """Keep a float64 array or a CSR array. One that is there already is only kept for longer."""
         sparse = sp.issparse(matrix)
@@ -37,6 +45,7 @@ class Matrices:
             "warnings": orjson.dumps(warnings).decode(),
             "retention": milliseconds(self._settings.retention_seconds),
             "labels": labels,
+            "headers": orjson.dumps(headers).decode(),
             **room_arguments(self._settings),
         }
         if reply := self._connection.run("put_matrix", **arguments):
@@ -77,4 +86,5 @@ def _record(reply: list[bytes]) -> StoredMatrix:
         expires_at=moment(record["expires_at"]),
         warnings=orjson.loads(record["warnings"]),
         labels=record["labels"].decode() if "labels" in record else None,
+        headers=orjson.loads(record.get("headers", b"[]")),
     )

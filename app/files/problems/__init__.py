@@ -25,6 +25,10 @@ SNIFFED_LINES = 10_000
 _COMMENTS = re.compile(r"\\\*.*?\*\\|^\s*[*\\][^\n]*", re.DOTALL | re.MULTILINE)
 
 
+class UnknownFormat(FileError):
+    """The file does not begin like a program or a game."""
+
+
 def problem_format(file: IO[bytes], max_bytes: int) -> str | None:
     """mps, lp, nfg or efg, or None for any other file."""
     try:
@@ -48,7 +52,7 @@ def read_problem(file: IO[bytes], max_bytes: int) -> dict[str, Any]:
             case "mps" | "lp":
                 request = lagrangian(read_program(text, kind))
             case _:
-                raise FileError(_why_unknown(_opening(text)))
+                raise UnknownFormat(_why_unknown(_opening(text)))
     return request | {"name": request["name"].strip()[:LONGEST_NAME] or None}
 
 

@@ -3,10 +3,12 @@
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 
+from app.files import Selection
 from app.http.body import received
 from app.http.errors import documented
+from app.http.routes.files import TAKES_A_FILE
 from app.http.service import Owner, TheService
 from app.http.uploads import accept_matrix
 from worker.records import StoredMatrix
@@ -15,7 +17,9 @@ router = APIRouter(prefix="/v1/matrices", tags=["matrices"], responses=documente
 
 MatrixId = Annotated[str, Path(alias="id", description="The matrix's id.")]
 
-_FILE = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+Part = Annotated[str | None, Query(description="A workbook's sheet, or a variable of a MATLAB or .npz file.")]
+Columns = Annotated[list[str] | None, Query(description="Only the columns under these headers, in this order.")]
+Without = Annotated[list[str] | None, Query(description="Every column but those under these headers.")]
 
 
 @router.post(
@@ -23,17 +27,26 @@ _FILE = {"application/octet-stream": {"schema": {"type": "string", "format": "bi
     status_code=201,
     response_description="The matrix is stored.",
     responses=documented(400, 408, 413, 415, 422, 429),
-    openapi_extra={"requestBody": {"required": True, "content": _FILE}},
+    openapi_extra=TAKES_A_FILE,
 )
-async def upload_matrix(request: Request, response: Response, service: TheService, owner: Owner) -> StoredMatrix:
+async def upload_matrix(
+    request: Request,
+    response: Response,
+    service: TheService,
+    owner: Owner,
+    part: Part = None,
+    column: Columns = None,
+    without: Without = None,
+) -> StoredMatrix:
     """Store a matrix for problems to refer to. Equal matrices get the same id, whatever their files' formats.
 
-    The body is the file itself: .npy, SciPy's sparse .npz, Matrix Market, or CSV, TSV or space-separated text,
-    plain or gzipped. The format is known by the content.
+    The body is the file itself: .npy, .npz, Matrix Market, MATLAB, LIBSVM, an xlsx or ods workbook, or CSV, TSV or
+    space-separated text, plain or gzipped. The format is known by the content.
     """
+    selection = Selection(part, tuple(column or ()), tuple(without or ()))
     async with received(request, service.settings.max_upload_bytes, " (max_upload_bytes)") as body:
         # Never in a thread: a file of a few bytes can declare a matrix of gigabytes.
-        stored = await service.in_process(owner, partial(accept_matrix, owner), body)
+        stored = await service.in_process(owner, partial(accept_matrix, owner, selection), body)
     response.headers["Location"] = f"/v1/matrices/{stored.id}"
     return stored
 

@@ -18,7 +18,7 @@ elseif arg.blobs[1] and staged_whole() then
 else
   return nil
 end
-call('HSET', key, 'expires_at', now + arg.retention, 'warnings', arg.warnings)
+call('HSET', key, 'expires_at', now + arg.retention, 'warnings', arg.warnings, 'headers', arg.headers)
 if arg.labels then call('HSET', key, 'labels', arg.labels) else call('HDEL', key, 'labels') end
 settle_matrix(key)
 return call('HGETALL', key)

@@ -1,0 +1,58 @@
+"""Solving in this process."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import solvers
+from saddled.statement import Document
+from saddled.sweeps import Row
+from saddled.terminal import ShowCount, ShowProgress, live_count, live_progress
+from solvers import ProblemError, Result, SolveRequest
+from solvers.spec.survey import root
+from solvers.spec.sweep import Combinations
+
+MEMORY = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+"""The only limit on sizes here: this machine's memory."""
+
+
+def solve_here(document: Document, progress: ShowProgress, should_stop: Callable[[], bool]) -> Result:
+    request = solvers.parse_request(document)
+    _check(request)
+    with live_progress("setting up", progress) as show:
+        return solvers.named(request, solvers.solve(request.statement, request.options, show, should_stop))
+
+
+def sweep_here(
+    document: Document, vary: dict[str, list[Any]], progress: ShowCount, should_stop: Callable[[], bool]
+) -> list[Row]:
+    """As on a service, a combination that is plainly wrong refuses the whole sweep before any is solved."""
+    combinations, rows = Combinations({"request": document, "vary": vary}), []
+    for index in range(combinations.total):
+        request = combinations.request(index)
+        with combinations.blame(index):
+            _check(request)
+            solvers.check(request.statement, request.options)
+    with live_count(combinations.total, progress) as show:
+        for index in range(combinations.total):
+            rows.append(_row(combinations.values(index), combinations.request(index), should_stop))
+            show(index + 1, combinations.total)
+    return rows
+
+
+def _row(values: dict[str, Any], request: SolveRequest, should_stop: Callable[[], bool]) -> Row:
+    if should_stop():
+        return Row(values, None, "cancelled")
+    try:
+        return Row(values, solvers.named(request, solvers.solve(request.statement, request.options, None, should_stop)))
+    except ProblemError as error:
+        return Row(values, None, str(error))
+
+
+def _check(request: SolveRequest) -> None:
+    for pointer in solvers.uploads(request.statement):
+        raise ProblemError.at(pointer, "an uploaded matrix is kept by a service; give its url, or the matrix itself")
+    solvers.check_source(request)
+    if (needed := solvers.estimate_memory(request.statement)) > MEMORY:
+        detail = f"it needs about {needed / 2**30:,.1f} GiB of memory, but this machine has {MEMORY / 2**30:,.1f} GiB"
+        raise ProblemError.at(root(request.statement), detail)
