@@ -1,34 +1,47 @@
-"""Takes the README's picture of the page: python -m tests.browser.screenshot"""
+"""Takes the manual's pictures of the page: python -m tests.browser.screenshot [FOLDER]
 
+With a folder, it takes every sample there, at a desk's and at a phone's width.
+"""
+
+import sys
 from pathlib import Path
 
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import Page, expect, sync_playwright
 
 from tests.browser.chromium import launch
 from tests.service.live import Lab
 
-PICTURE = Path(__file__).parents[2] / "docs/images/page.png"
-EARLIER = ["Rock, paper, scissors", "Denoising by total variation", "Robust logistic regression"]
-COMPARED = "Stiff quadratic saddle"
-SCHEMES = ["three_loop", "primal_dual", "foam_sliding", "mirror_prox"]
+IMAGES = Path(__file__).parents[2] / "docs/images"
+PICTURES = {"Image denoising": "page.png", "Schemes against their bounds": "page-sweep.png"}
+DESK, PHONE = {"width": 1360, "height": 900}, {"width": 390, "height": 800}
 
 
-def main() -> None:
-    with Lab() as lab, sync_playwright() as playwright:
-        page = launch(playwright).new_page(viewport={"width": 1360, "height": 900}, device_scale_factor=1.5)
-        page.goto(lab.serve(SADDLED_WORKERS="1").url)
-        for sample in [*EARLIER, COMPARED]:
-            page.get_by_label("Sample problem").select_option(sample)
-            for scheme in SCHEMES if sample == COMPARED else []:
-                page.get_by_label(scheme, exact=True).check()
-            page.get_by_role("button", name="Solve").click()
-            expect(page.locator("#job-name")).to_have_text(sample)
-        expect(page.locator("#jobs [data-status=solved]")).to_have_count(len(EARLIER) + len(SCHEMES))
-        page.get_by_role("radio", name="oracle calls").check()
+def solve(page: Page, sample: str) -> None:
+    page.get_by_label("Sample problem").select_option(sample)
+    expect(page.locator("#verdict:not([aria-busy]) b")).to_be_visible()
+    page.locator("#solve").click()
+    expect(page.locator("#view h2:visible")).to_have_text(sample)
+    expect(page.locator(".status:is([data-status=running], [data-status=queued]):visible")).to_have_count(0)
+    if page.locator("#sweep").is_visible() and page.locator("#convergence").is_visible():
+        page.get_by_label("Vertical axis").select_option("grad_x_G")
         page.get_by_label("log axis").check()
-        page.mouse.move(0, 0)
-        page.screenshot(path=PICTURE, full_page=True)
+    page.mouse.move(0, 0)
+
+
+def main(folder: Path | None) -> None:
+    with Lab() as lab, sync_playwright() as playwright:
+        page = launch(playwright).new_page(viewport=DESK, device_scale_factor=1 if folder else 1.5)
+        page.goto(lab.serve(SADDLED_WORKERS="1").url)
+        expect(page.locator("#schemes input")).not_to_have_count(0)
+        for sample in page.locator("#sample option").all_text_contents()[:-1] if folder else PICTURES:
+            solve(page, sample)
+            if folder is None:
+                page.screenshot(path=IMAGES / PICTURES[sample], full_page=True)
+                continue
+            for size in (PHONE, DESK):
+                page.set_viewport_size(size)
+                page.screenshot(path=folder / f"{sample.split()[-1]}-{size['width']}.png", full_page=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(Path(sys.argv[1]) if sys.argv[1:] else None)

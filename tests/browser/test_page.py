@@ -14,6 +14,7 @@ def submit(service, request, wait=30, **options):
 
 
 def paste(page, request):
+    page.get_by_role("radio", name="JSON").check()
     page.get_by_label("Request", exact=True).fill(request if isinstance(request, str) else json.dumps(request))
     page.get_by_role("button", name="Solve").click()
 
@@ -33,8 +34,9 @@ def test_every_sample_is_solved(page, service):
     for name in samples:
         page.get_by_label("Sample problem").select_option(name)
         page.get_by_role("button", name="Solve").click()
-        expect(page.locator("#job-name")).to_have_text(name)
-        expect(page.locator("#job-status")).to_have_text("solved")
+        expect(page.locator("#view h2:visible")).to_have_text(name)
+        statuses = page.locator("#job-status:visible, #sweep-table .status:visible")
+        expect(statuses).to_have_text(["solved"] * statuses.count())
 
 
 def test_a_pasted_problem_shows_its_result(page, service):
@@ -45,10 +47,10 @@ def test_a_pasted_problem_shows_its_result(page, service):
 
     assert float(figure(page, "Value").inner_text()) == pytest.approx(VALUE, abs=1e-5)
     expect(page.locator("#plan")).to_contain_text(result["plan"]["reason"])
-    expect(page.locator("#solution figcaption").first).to_contain_text("0.6667, 0.3333")
+    expect(page.locator("[data-name=x] .share")).to_have_text(["0.6667", "0.3333"])
     cells = page.locator(".bars > span").all_text_contents()
-    totals = {loop: sum(counts.values()) for loop, counts in result["oracle_calls_by_loop"].items()}
-    assert dict(zip(cells[::3], cells[2::3], strict=True)) == {loop: f"{n:,}" for loop, n in totals.items() if n}
+    passes = {loop: work["data_passes"] for loop, work in result["work_by_loop"].items() if work["data_passes"]}
+    assert dict(zip(cells[::3], map(float, cells[2::3]), strict=True)) == pytest.approx(passes, rel=0.01)
     with page.expect_download() as download:
         page.get_by_role("button", name="Download").click()
     assert json.loads(download.value.path().read_text()) == result
@@ -90,22 +92,23 @@ def test_the_plot_puts_each_decade_of_the_gap_at_an_equal_distance(page, service
     assert 10**exponent == pytest.approx(job["result"]["certificate"]["error"], rel=0.01)
 
 
-def test_schemes_share_one_plot(page, service):
+def test_ticked_jobs_share_one_plot(page, service):
     schemes = ["three_loop", "mirror_prox"]
     request = game(name="two schemes")
     request["problem"] |= {"f": [{"type": "squared_norm"}], "h": [{"type": "squared_norm"}]}
-    page.goto(service.url)
     for scheme in schemes:
-        page.get_by_label(scheme, exact=True).check()
-    paste(page, request)
-    expect(page.locator("#jobs li", has_text="two schemes").locator(".status")).to_have_text(["solved"] * 2)
+        submit(service, request | {"options": {"method": scheme}})
+    page.goto(service.url)
+    for i in range(2):
+        page.get_by_label("Compare two schemes").nth(i).click()
+        expect(page.locator("#plot path")).to_have_count(i + 1)
 
     page.reload()  # the comparison is in the address
     expect(page.locator("#plot path")).to_have_count(2)
     assert {text.split()[0] for text in page.locator("#plot-legend li").all_text_contents()} == set(schemes)
+    expect(page.locator("#plot-legend")).to_contain_text("data passes")
+    page.get_by_label("Cost").select_option("time")
     expect(page.locator("#plot")).to_contain_text("0 s")
-    page.get_by_role("radio", name="oracle calls").check()
-    expect(page.locator("#plot")).not_to_contain_text("0 s")
 
     box = page.get_by_label("Compare two schemes").first
     box.click()
@@ -130,7 +133,7 @@ def test_nothing_sticks_out_of_a_small_screen(page, service, width):
     page.goto(service.url)
     page.locator(f"#jobs a[href*='{job['id']}']").click()
     expect(page.locator("#job-name")).to_be_in_viewport()
-    for summary in page.locator("summary").all():
+    for summary in page.locator("summary:visible").all():
         summary.click()
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.locator("#plot").bounding_box()["width"] > 250

@@ -4,12 +4,13 @@ export function readAddress() {
   const fields = new URLSearchParams(location.hash.slice(1));
   const [selected = null] = fields.getAll("job").filter(isId);
   const compared = fields.getAll("compare").filter(isId);
-  return { selected, compared, plotted: [...new Set(selected ? [...compared, selected] : compared)] };
+  const [sweep = null] = fields.getAll("sweep").filter(isId);
+  return { selected, compared, sweep, plotted: [...new Set(selected ? [...compared, selected] : compared)] };
 }
 
 const isId = (text) => /^[\w-]+$/.test(text);
 
-export function address(selected, compared) {
-  const fields = [["job", selected], ...compared.map((id) => ["compare", id])];
+export function address(selected, compared, sweep = null) {
+  const fields = [["sweep", sweep], ["job", selected], ...compared.map((id) => ["compare", id])];
   return `#${new URLSearchParams(fields.filter(([, id]) => id))}`;
 }

@@ -9,6 +9,8 @@ export class ApiError extends Error {
   constructor(status, document) {
     super(document.detail ?? `The service answered ${status}.`);
     this.status = status;
+    this.code = document.code;
+    this.faults = document.errors?.length ? document.errors : [{ pointer: "", detail: this.message }];
     this.lines = errorLines({ ...document, detail: this.message });
   }
 }
@@ -17,20 +19,39 @@ export function errorLines({ detail, errors }) {
   return errors?.length ? errors.map((item) => (item.pointer ? `${item.pointer}: ` : "") + item.detail) : [detail];
 }
 
-export async function call(method, path, body) {
-  const headers = body ? { "Content-Type": "application/json" } : {};
+export async function send(method, path, body, signal) {
+  const headers = typeof body === "string" ? { "Content-Type": "application/json" } : {};
   // A header holds bytes, so the key goes as UTF-8.
   const bytes = new TextEncoder().encode(sessionStorage.getItem(KEY));
   if (hasKey()) headers.Authorization = `Bearer ${String.fromCharCode(...bytes)}`;
   let response;
   try {
-    response = await fetch(`v1/${path}`, { method, headers, body, cache: "no-store" });
+    response = await fetch(`v1/${path}`, { method, headers, body, signal, cache: "no-store" });
   } catch {
     throw new ApiError(0, { detail: "The service does not answer." });
   }
   if (!response.ok) throw new ApiError(response.status, await response.json().catch(() => ({})));
+  return response;
+}
+
+export async function call(...request) {
+  const response = await send(...request);
   return response.status === 204 ? null : response.json();
 }
 
+/** A document that the page can do without. Null if it is gone, or longer than `most` bytes. */
+export async function ifSmall(path, most) {
+  let size = 0;
+  const limit = new TransformStream({
+    transform: (piece, next) => ((size += piece.length) > most ? next.error() : next.enqueue(piece)),
+  });
+  try {
+    return await new Response((await send("GET", path)).body.pipeThrough(limit)).json();
+  } catch {
+    return null;
+  }
+}
+
 export const jobPath = (id) => `jobs/${encodeURIComponent(id)}`;
+export const sweepPath = (id) => `sweeps/${encodeURIComponent(id)}`;
 export const isActive = (job) => job.state === "queued" || job.state === "running";

@@ -1,7 +1,6 @@
 // Numbers and jobs in words.
 
 export const count = (n) => n.toLocaleString("en");
-export const sum = (counts) => Object.values(counts).reduce((total, n) => total + n, 0);
 export const gap = (error) => (error == null ? "–" : error === 0 ? "0" : error.toExponential(1));
 
 export function number(value, digits = 4) {
@@ -10,6 +9,9 @@ export function number(value, digits = 4) {
   const plain = rounded === 0 || (Math.abs(rounded) >= 1e-4 && Math.abs(rounded) < 1e9);
   return (plain ? String(rounded) : rounded.toExponential()).replace(/^-/, "−");
 }
+
+/** A count that need not be whole. */
+export const amount = (value) => (value >= 100 && value < 1e9 ? count(Math.round(value)) : number(value, 3));
 
 export const duration = (seconds) =>
   seconds > 0 && seconds < 1 ? `${number(seconds * 1000, 3)} ms` : `${number(seconds, 3)} s`;

@@ -1,25 +1,46 @@
-// The gap of each plotted job, on a logarithmic scale, against time or oracle calls.
+// The gap of each plotted job, on a logarithmic scale, against time, data passes or the calls of one oracle.
+// Calls of different oracles are never added up: a Hessian is not a sample.
 
-import { $, colour, html, svg } from "./dom.js";
-import { count, duration, gap, latest, sum, title } from "./format.js";
+import { dot, frame, grid, linearScale, logScale, polyline, powerOfTen } from "./chart.js";
+import { $, colour, html, offer, svg } from "./dom.js";
+import { amount, duration, gap, latest, title } from "./format.js";
 
-const MARGIN = { left: 44, right: 14, top: 10, bottom: 24 };
 const ROUNDING = 1e-16; // a gap of zero has no logarithm, so it is drawn here
 const compact = new Intl.NumberFormat("en", { notation: "compact" });
 
 const AXES = {
+  passes: { of: (point) => point.work?.data_passes, tick: compact.format, unit: "data passes" },
   seconds: { of: (point) => point.seconds, tick: duration },
-  calls: { of: (point) => sum(point.oracle_calls), tick: compact.format },
 };
 
+function chosenAxis() {
+  const name = $("axis").value;
+  return AXES[name] ?? { of: (point) => point.oracle_calls[name] ?? 0, tick: compact.format, unit: name };
+}
+
+const cost = (axis, point) => (axis.unit ? `${amount(axis.of(point))} ${axis.unit}` : axis.tick(axis.of(point)));
+
+/** Data passes come first, unless no job has made any. A choice of the reader's own stays. */
+function offerAxes() {
+  const states = entries.map(({ job }) => latest(job)).filter(Boolean);
+  const oracles = states.flatMap((now) => Object.keys(now.oracle_calls).filter((name) => now.oracle_calls[name] > 0));
+  const passes = states.some((now) => now.work?.data_passes > 0) ? [["passes", "data passes"]] : [];
+  const calls = [...new Set(oracles)].map((name) => [name, `calls of ${name}`]);
+  offer($("axis"), [...passes, ["seconds", "time"], ...calls], picked);
+}
+
 let entries = [];
+let picked = null;
 let drawn = []; // every point with its place in pixels
 
 export function showPlot(next) {
   if (next.length === entries.length && next.every((entry, i) => entry === entries[i])) return;
   entries = next;
+  $("convergence").hidden = !entries.length;
+  offerAxes();
   const sameName = entries.every(({ job }) => job.name === entries[0].job.name);
-  const label = ({ job }) => [sameName ? "" : title(job), latest(job)?.method ?? job.state].filter(Boolean).join(" · ");
+  const words = ({ job }) => [sameName ? "" : title(job), latest(job)?.method ?? job.state].filter(Boolean);
+  const label = (entry) => entry.label ?? words(entry).join(" · ");
   const item = (entry, i) => html("li", { style: colour(i) }, label(entry), html("span", { class: "muted" }));
   $("plot-legend").replaceChildren(...entries.map(item));
   draw();
@@ -29,18 +50,18 @@ export function showPlot(next) {
 function showCosts(axis) {
   entries.forEach(({ job }, i) => {
     const now = latest(job);
-    $("plot-legend").children[i].lastChild.textContent = now ? ` ${axis.tick(axis.of(now))}` : "";
+    $("plot-legend").children[i].lastChild.textContent = now ? ` ${cost(axis, now)}` : "";
   });
 }
 
 function draw() {
   const { width, height } = $("plot").getBoundingClientRect();
-  const axis = AXES[document.querySelector("[name=axis]:checked").value];
+  const axis = chosenAxis();
   showCosts(axis);
   const logX = $("log-x").checked;
   const curves = entries.map(({ job, points }) =>
     [...points, ...(job.result ? [latest(job)] : [])]
-      .filter((point) => point.error != null && (!logX || axis.of(point) > 0))
+      .filter((point) => point.error != null && axis.of(point) != null && (!logX || axis.of(point) > 0))
       .map((point) => ({ point, x: axis.of(point), y: Math.max(point.error, ROUNDING) })),
   );
   const all = curves.flat();
@@ -51,70 +72,37 @@ function draw() {
     return $("plot").replaceChildren(svg("text", middle, "No gap has been certified yet."));
   }
 
-  const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
-  const x = (logX ? logScale : linearScale)(all.map((p) => p.x), left, right, width / 100);
+  const { left, right, top, bottom } = frame($("plot"));
+  const x = (logX ? logScale : linearScale)([...(logX ? [] : [0]), ...all.map((p) => p.x)], left, right, width / 100);
   const y = logScale(all.map((p) => p.y), bottom, top, height / 36);
   drawn = all.map((p) => ({ point: p.point, x: x.place(p.x), y: y.place(p.y) }));
+  const line = (curve, i) => {
+    const places = curve.map((p) => [x.place(p.x), y.place(p.y)]);
+    return curve.length ? svg("g", { style: colour(i) }, polyline(places), dot(places.at(-1))) : [];
+  };
   $("plot").replaceChildren(
-    ...y.ticks.flatMap((tick) => [
-      svg("line", { x1: left, x2: right, y1: y.place(tick), y2: y.place(tick) }),
-      svg("text", { x: left - 8, y: y.place(tick) + 4, "text-anchor": "end" }, ...powerOfTen(tick)),
-    ]),
-    ...x.ticks.flatMap((tick) => [
-      svg("line", { x1: x.place(tick), x2: x.place(tick), y1: bottom, y2: bottom + 5 }),
-      svg("text", { x: x.place(tick), y: height - 4, "text-anchor": "middle" }, axis.tick(tick)),
-    ]),
-    ...curves.map((curve, i) => line(curve.map((p) => [x.place(p.x), y.place(p.y)]), i)).filter(Boolean).reverse(),
+    ...grid($("plot"), x, y, axis.tick, powerOfTen),
+    ...curves.flatMap(line).reverse(),
     svg("g", { id: "readout" }),
   );
-}
-
-function line(places, index) {
-  if (!places.length) return null;
-  const [cx, cy] = places.at(-1);
-  const d = `M${places.map((place) => place.map((value) => value.toFixed(1))).join("L")}`;
-  return svg("g", { style: colour(index) }, svg("path", { d }), svg("circle", { cx, cy, r: 4.5 }));
-}
-
-const powerOfTen = (value) => [
-  "10",
-  svg("tspan", { dy: -5, "font-size": 9 }, String(Math.round(Math.log10(value))).replace("-", "−")),
-];
-
-const steps = (from, to, step) => Array.from({ length: Math.floor((to - from) / step) + 1 }, (_, i) => from + i * step);
-
-function logScale(values, from, to, mostTicks) {
-  const low = Math.floor(Math.log10(values.reduce((a, b) => Math.min(a, b))));
-  const decades = Math.max(1, Math.ceil(Math.log10(values.reduce((a, b) => Math.max(a, b)))) - low);
-  const step = Math.ceil(decades / mostTicks);
-  const span = Math.ceil(decades / step) * step;
-  return {
-    place: (value) => from + ((to - from) * (Math.log10(value) - low)) / span,
-    ticks: steps(low, low + span, step).map((exponent) => 10 ** exponent),
-  };
-}
-
-function linearScale(values, from, to, mostTicks) {
-  const high = values.reduce((a, b) => Math.max(a, b)) || 1;
-  const unit = 10 ** Math.floor(Math.log10(high / mostTicks));
-  const step = [1, 2, 5, 10].find((factor) => high / (factor * unit) <= mostTicks) * unit;
-  return { place: (value) => from + ((to - from) * value) / high, ticks: steps(0, high, step) };
 }
 
 /** Names the point that is nearest to the pointer. */
 function showReadout({ clientX, clientY }) {
   if (!drawn.length) return;
-  const { left, top, width } = $("plot").getBoundingClientRect();
+  const { left, top } = $("plot").getBoundingClientRect();
+  const { right } = frame($("plot"));
   const distance = (p) => Math.hypot(p.x - clientX + left, p.y - clientY + top);
   const { point, x, y } = drawn.reduce((a, b) => (distance(b) < distance(a) ? b : a));
-  const words = [point.method, gap(point.error), duration(point.seconds), `${count(sum(point.oracle_calls))} calls`];
+  const words = [point.method, gap(point.error), cost(chosenAxis(), point)];
   $("readout").replaceChildren(
     svg("circle", { cx: x, cy: y, r: 4, style: { "--colour": "var(--ink)" } }),
-    svg("text", { class: "readout", x: width - MARGIN.right, y: MARGIN.top + 16, "text-anchor": "end" }, words.join(" · ")),
+    svg("text", { class: "readout", x: right, y: 26, "text-anchor": "end" }, words.join(" · ")),
   );
 }
 
 $("plot").addEventListener("pointermove", showReadout);
 $("plot").addEventListener("pointerleave", () => $("readout")?.replaceChildren());
-for (const input of document.querySelectorAll("[name=axis], #log-x")) input.addEventListener("change", draw);
+$("axis").addEventListener("change", () => (picked = $("axis").value));
+for (const id of ["axis", "log-x"]) $(id).addEventListener("change", draw);
 new ResizeObserver(draw).observe($("plot"));

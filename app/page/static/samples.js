@@ -1,14 +1,10 @@
-// Sample problems. Their data comes from a seeded generator, so each is the same every time.
+// Worked samples. Their data comes from a seeded generator, so each is the same every time.
 
-const simplex = (dim) => ({ dim, domain: { type: "simplex" } });
 const list = (length, entry) => Array.from({ length }, (_, i) => entry(i));
+const rows = (height, width, entry) => list(height, (i) => list(width, (j) => round(entry(i, j))));
 const round = (value) => Number(value.toFixed(3));
-
-const game = (matrix) => ({
-  x: simplex(matrix.length),
-  y: simplex(matrix[0].length),
-  coupling: [{ type: "bilinear", rows: "x", matrix }],
-});
+const vector = (length, traits = {}) => ({ shape: [length], ...traits });
+const nonneg = { nonneg: true };
 
 /** The stiffness matrix of a chain of n springs, each also tied to its place by a weak one. */
 function chain(n, stiffness, tie) {
@@ -19,70 +15,115 @@ function chain(n, stiffness, tie) {
   return { format: "coo", shape: [n, n], rows, cols, values };
 }
 
-export const SAMPLES = {
-  "Rock, paper, scissors": () => game([[0, 1, -2], [-1, 0, 1], [2, -1, 0]]),
-
-  "Random zero-sum game": (noise) => game(list(60, () => list(80, noise))),
-
-  "Stiff quadratic saddle": (noise) => {
-    const side = (n, stiffness) => [
-      { type: "quadratic", matrix: chain(n, stiffness, 0.125) },
-      { type: "linear", coefficients: list(n, noise) },
-    ];
-    return {
-      x: { dim: 120 },
-      y: { dim: 110 },
-      f: side(120, 50),
-      h: side(110, 1),
-      coupling: [{ type: "bilinear", matrix: list(110, () => list(120, () => round(noise() / 10))) }],
-    };
-  },
-
-  "Robust logistic regression": (noise) => {
-    const [samples, features] = [200, 12];
-    const truth = list(features, noise);
-    const matrix = list(samples, () => list(features, noise));
-    const target = matrix.map((row) => (row.reduce((total, a, j) => total + a * truth[j], noise()) > 0 ? 1 : -1));
-    return {
-      x: { dim: features },
-      y: simplex(samples),
-      f: [{ type: "squared_norm", weight: 0.01 }],
-      h: [{ type: "squared_norm", weight: samples, center: 1 / samples }],
-      coupling: [{ type: "weighted_loss", loss: "logistic", target, matrix }],
-    };
-  },
-
-  "Denoising by total variation": (noise) => {
-    const n = 300;
-    const signal = list(n, (i) => round([0, 2, -1, 1, 3][Math.floor((5 * i) / n)] + noise() / 2));
-    const differences = {
-      format: "csr",
-      shape: [n - 1, n],
-      indptr: list(n, (i) => 2 * i),
-      indices: list(n - 1, (i) => [i, i + 1]).flat(),
-      values: list(n - 1, () => [-1, 1]).flat(),
-    };
-    return {
-      x: { dim: n },
-      y: { dim: n - 1, domain: { type: "box", lower: -2, upper: 2 } },
-      f: [{ type: "squared_norm", center: signal }],
-      coupling: [{ type: "bilinear", matrix: differences }],
-    };
-  },
-};
-
-export function sampleText(name) {
-  let state = 2024;
-  const noise = () => round((2 * (state = (state * 48271) % 2147483647)) / 2147483647 - 1);
-  return layOut({ name, problem: SAMPLES[name](noise), options: { tolerance: 1e-6, time_limit: 30 } }, "");
+/** Shares of 1 along [0, 1], with a hill at each centre. */
+function hills(n, ...centres) {
+  const heights = list(n, (i) => centres.reduce((total, centre) => total + Math.exp(-80 * (i / (n - 1) - centre) ** 2), 0.05));
+  const total = heights.reduce((a, b) => a + b);
+  return heights.map((height) => height / total);
 }
 
-/** JSON with each vector, and each short object, on one line. */
-function layOut(value, indent) {
-  const flat = JSON.stringify(value);
-  if (typeof value !== "object" || typeof value[0] === "number" || flat.length < 50) return flat;
-  const inner = `${indent}  `;
-  const [open, close] = Array.isArray(value) ? "[]" : "{}";
-  const lines = Object.entries(value).map(([key, item]) => inner + (open === "{" ? `"${key}": ` : "") + layOut(item, inner));
-  return `${open}\n${lines.join(",\n")}\n${indent}${close}`;
+/** Each gives the request's own part, and what its study varies. `noise` is uniform on [−1, 1]. */
+export const SAMPLES = {
+  "Rock, paper, scissors": () => ({
+    model: {
+      minimize: { x: vector(3, nonneg) },
+      maximize: { y: vector(3, nonneg) },
+      data: { A: [[0, 1, -2], [-1, 0, 3], [2, -3, 0]] },
+      objective: "x @ A @ y",
+      subject_to: ["sum(x) == 1", "sum(y) == 1"],
+    },
+  }),
+
+  "Robust logistic regression": (noise) => {
+    const truth = list(12, noise);
+    const A = rows(200, 12, noise);
+    const t = A.map((row) => (row.reduce((total, a, j) => total + a * truth[j], noise() / 2) > 0 ? 1 : -1));
+    return {
+      model: {
+        minimize: { w: vector(12) },
+        maximize: { p: vector(200) },
+        data: { A, t, cap: 0.02, ridge: 0.01 },
+        objective: "p @ logistic(-t * (A @ w)) + ridge * sum_squares(w)",
+        subject_to: ["0 <= p <= cap", "sum(p) == 1"],
+      },
+    };
+  },
+
+  "Image denoising": (noise) => {
+    const clean = (i, j) => (Math.hypot(i - 24, j - 40) < 15 ? 0.9 : i > 30 && i < 56 && j > 8 && j < 34 ? 0.55 : 0.2);
+    return {
+      model: {
+        minimize: { U: { shape: [64, 64] } },
+        data: { noisy: rows(64, 64, (i, j) => clean(i, j) + (noise() + noise()) / 6), smoothing: 0.15 },
+        objective: "sum_squares(U - noisy) / 2 + smoothing * tv(U)",
+      },
+      options: { tolerance: 1e-5 },
+    };
+  },
+
+  "Entropic transport": () => ({
+    model: {
+      minimize: { P: { shape: [40, 40] } },
+      data: { cost: rows(40, 40, (i, j) => ((i - j) / 39) ** 2), a: hills(40, 0.2, 0.7), b: hills(40, 0.5), blur: 0.01 },
+      objective: "sum(cost * P) - blur * sum(entr(P))",
+      subject_to: ["sum(P, axis=1) == a", "sum(P, axis=0) == b"],
+    },
+  }),
+
+  "A jamming game": () => ({
+    model: {
+      minimize: { jam: vector(6, nonneg) },
+      maximize: { signal: vector(6, nonneg) },
+      data: { noise: [0.2, 0.4, 0.7, 1, 1.6, 3], power: 4, jamming: 1.5 },
+      objective: "gaussian_capacity(noise + jam, signal)",
+      subject_to: ["sum(signal) == power", "sum(jam) == jamming"],
+    },
+  }),
+
+  "An efficient frontier": () => {
+    const deviations = [0.05, 0.1, 0.16, 0.22, 0.3];
+    const covariance = list(5, (i) => list(5, (j) => Number((deviations[i] * deviations[j] * (i === j ? 1 : 0.25)).toFixed(6))));
+    return {
+      model: {
+        minimize: { w: vector(5, nonneg) },
+        maximize: { Sigma: { shape: [5, 5], PSD: true } },
+        data: { estimate: covariance, returns: [0.02, 0.045, 0.07, 0.09, 0.11], doubt: 0.3, goal: 0.06 },
+        objective: "saddle_quad_form(w, Sigma)",
+        subject_to: ["sum(w) == 1", "returns @ w >= goal", "abs(Sigma - estimate) <= doubt * estimate"],
+      },
+      study: { varied: "/model/data/goal", values: "0.03:0.105:11" },
+    };
+  },
+
+  "Schemes against their bounds": (noise) => ({
+    model: {
+      minimize: { x: vector(120) },
+      maximize: { y: vector(110) },
+      data: {
+        P: chain(120, 50, 0.125),
+        Q: chain(110, 1, 0.125),
+        A: rows(110, 120, () => noise() / 10),
+        a: list(120, noise),
+        b: list(110, noise),
+      },
+      objective: "quad_form(x, P) / 2 + a @ x + y @ (A @ x) - quad_form(y, Q) / 2 - b @ y",
+    },
+    study: { schemes: ["three_loop", "foam_sliding", "mirror_prox", "primal_dual"] },
+  }),
+
+  "A game in the problem form": (noise) => ({
+    problem: {
+      x: { dim: 60, domain: { type: "simplex" } },
+      y: { dim: 80, domain: { type: "simplex" } },
+      coupling: [{ type: "bilinear", rows: "x", matrix: rows(60, 80, noise) }],
+    },
+  }),
+};
+
+/** The request, and its study. */
+export function sample(name) {
+  let state = 2024;
+  const noise = () => round((2 * (state = (state * 48271) % 2147483647)) / 2147483647 - 1);
+  const { study, options, ...stated } = SAMPLES[name](noise);
+  return [{ name, ...stated, options: { time_limit: 30, ...options } }, study];
 }
