@@ -23,7 +23,8 @@ _GATHERING = cost.vector_ops(3)
 
 def operators(saddle: Saddle) -> list[Operator]:
     """The matrices of all terms, links and kinks."""
-    smooth = [*map(operator_of, saddle.x.differentiable + saddle.y.differentiable), *map(operator_of, saddle.links)]
+    links = (*saddle.links, *(link for item in saddle.curved for link in item.links))
+    smooth = [*map(operator_of, saddle.x.differentiable + saddle.y.differentiable), *map(operator_of, links)]
     kinks = (*saddle.x.kinks, *saddle.y.kinks, *(weighted.kink for weighted in saddle.weighted_kinks))
     return [op for op in (*smooth, *(kink.op for kink in kinks)) if op is not None]
 
@@ -137,6 +138,7 @@ class Oracles:
     def of(cls, saddle: Saddle, constants: Constants, tally: Tally) -> "Oracles":
         x_terms = (*saddle.x.differentiable, *(link.term for link in saddle.weighted_terms))
         x_strict, y_strict = not all(term.everywhere for term in x_terms), not saddle.bilinear
+        x_strict = x_strict or bool(saddle.curved)
         x = Player("x", saddle.x, saddle.x.simple, tally, constants, must_be_feasible=x_strict)
         y = Player("y", saddle.y, saddle.y.simple, tally, constants, must_be_feasible=y_strict)
         return cls(saddle, constants, tally, x, y)
@@ -172,11 +174,12 @@ class Oracles:
     @cached_property
     def linear_in_y(self) -> bool:
         """Whether `grad_y` depends on x alone."""
-        return not self.y.side.coupled and (not self.is_swapped or self.saddle.bilinear)
+        return not (self.y.side.coupled or self.saddle.curved) and (not self.is_swapped or self.saddle.bilinear)
 
     @cached_property
     def _costs(self) -> dict[str, Cost]:
         shared = _GATHERING + 0.5 * sum((link.cost for link in self.saddle.links), cost.FREE)
+        shared = sum((0.5 * item.cost for item in self.saddle.curved), shared)
         return {player.name: sum((term.cost for term in player.side.coupled), shared) for player in (self.x, self.y)}
 
     @property
@@ -209,12 +212,13 @@ class Oracles:
         side = player.side
         if self.is_swapped:
             x, y = y, x
+        bent = side.coupled + self.saddle.sections(player.name, x, y) if self.saddle.curved else side.coupled
         if player.name == "x":
             gradient = self.saddle.pull(x, y)
-            gradient = gradient + side.gradient(side.coupled, x) if side.coupled else gradient
+            gradient = gradient + side.gradient(bent, x) if bent else gradient
         else:
             gradient = self.saddle.g(x)
-            gradient = gradient - side.gradient(side.coupled, y) if side.coupled else gradient
+            gradient = gradient - side.gradient(bent, y) if bent else gradient
         return -gradient if self.is_swapped else gradient
 
     def grad_x(self, x: Vec, y: Vec) -> Vec:
@@ -232,6 +236,7 @@ class Oracles:
         saddle = self.saddle
         value = float(y @ saddle.g(x)) + sum(term.value(x) for term in saddle.x.coupled)
         value -= sum(term.value(y) for term in saddle.y.coupled)
+        value += sum(item.value(x, y) for item in saddle.curved)
         return -value if self.is_swapped else value
 
     def value(self, x: Vec, y: Vec) -> float:

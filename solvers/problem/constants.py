@@ -63,6 +63,28 @@ class Constants:
         return self._from_data[name]
 
     def _compute(self, name: str) -> tuple[float, bool]:
+        bound, local = self._without_curved(name)
+        return (bound + self._of_curved(name), True) if self.saddle.curved and name in BLOCKS else (bound, local)
+
+    def _of_curved(self, name: str) -> float:
+        """By differences of the gradients near the start, where a factor that is 0 would hide the other's curvature."""
+        saddle = self.saddle
+        x, y = (side.simple.project(side.start + _nudge(side)) for side in (saddle.x, saddle.y))
+
+        def gradient(player: str, x: Vec, y: Vec) -> Vec:
+            return (saddle.x if player == "x" else saddle.y).gradient(
+                saddle.sections(player, x, y), x if player == "x" else y
+            )
+
+        if name == "L_xy":
+            across, back = _derivative(lambda z: gradient("y", z, y), x), _derivative(lambda z: gradient("x", x, z), y)
+            size = max(ritz_range(lambda v: -back(across(v)), x.size)[1], 0.0) ** 0.5
+        else:
+            own = (lambda z: gradient("x", z, y), x) if name == "L_xx" else (lambda z: gradient("y", x, z), y)
+            size = max(_curvature_range(*own)[1], 0.0)
+        return float(size) if size < np.inf else 1.0
+
+    def _without_curved(self, name: str) -> tuple[float, bool]:
         side = self._side(name)
         if name.startswith("mu"):
             return (side.modulus if self.saddle.convex or name == "mu_y" else 0.0), False
@@ -81,7 +103,7 @@ class Constants:
             bound = sum(term.lipschitz for term in terms) + sum(link.bend(y, y_total) for link in self.saddle.links)
             if bound < np.inf:
                 return bound, True
-        nearby = side.start + 0.1 * max(largest(side.start), side.dim**-0.5)
+        nearby = side.start + _nudge(side)
         low, high = _curvature_range(self._gradient(name, y), nearby)
         return (max(high, -low) if 0 < max(high, -low) < np.inf else 1.0), True
 
@@ -103,7 +125,7 @@ class Constants:
         whole = Blocks(m, x.size, tuple((link.rows, link.cols, op) for link, op in zip(links, ops, strict=True)))
         return float(max(ritz_range(lambda v: whole.rmul(whole.mul(v)), x.size, fewest=10)[1], 0.0) ** 0.5)
 
-    def _gradient(self, name: str, y: Vec) -> Gradient:
+    def _gradient(self, name: str, y: Vec, *, curved: bool = False) -> Gradient:
         """The gradient whose variation the named constant bounds."""
         side = self._side(name)
         terms: tuple[Smooth, ...] = side.coupled if name in BLOCKS else side.smooth
@@ -112,6 +134,9 @@ class Constants:
 
         def gradient(z: Vec) -> Vec:
             coupling = self.saddle.pull(z, y) if name in ("mu_x", "L_xx") and not self.saddle.bilinear else 0.0
+            if name not in ("L_f", "L_h") and curved:
+                point = (z, y) if side is self.saddle.x else (self.saddle.x.start, z)
+                coupling = coupling + side.gradient(self.saddle.sections("x" if point[0] is z else "y", *point), z)
             return np.asarray(side.gradient(terms, z) + ridge * z + coupling)
 
         return gradient
@@ -121,8 +146,9 @@ class Constants:
         if name == "L_G":
             return max(self._observed(block) for block in BLOCKS)
         if name == "L_xy":
-            return self._jacobian_norm(self.saddle.links)
-        side, gradient = self._side(name), self._gradient(name, self.saddle.y.start)
+            linked = self._jacobian_norm(self.saddle.links)
+            return abs(linked - self._of_curved(name)) if self.saddle.curved else linked
+        side, gradient = self._side(name), self._gradient(name, self.saddle.y.start, curved=bool(self.saddle.curved))
         if not name.startswith("mu"):
             low, high = _curvature_range(gradient, side.start, thorough=True)
             return max(high, -low)
@@ -179,10 +205,20 @@ class Constants:
         return found
 
 
-def _curvature_range(gradient: Gradient, point: Vec, *, thorough: bool = False) -> tuple[float, float]:
-    """The range of the Hessian's eigenvalues at a point, from within, by differences of the gradient."""
+def _nudge(side: Side) -> float:
+    """A move of each coordinate that leaves the start, where a term is often flat, and stays near it."""
+    return float(0.1 * max(largest(side.start), side.dim**-0.5))
+
+
+def _derivative(gradient: Gradient, point: Vec) -> Gradient:
+    """By a difference. The step is about the cube root of the rounding, so that neither error is felt."""
     step, here = 1e-5 * max(1.0, norm(point)), gradient(point)
-    return ritz_range(lambda v: (gradient(point + step * v) - here) / step, point.size, fewest=60 if thorough else 6)
+    return lambda v: (gradient(point + step / length * v) - here) * (length / step) if (length := norm(v)) else 0 * here
+
+
+def _curvature_range(gradient: Gradient, point: Vec, *, thorough: bool = False) -> tuple[float, float]:
+    """The range of the Hessian's eigenvalues at a point, from within."""
+    return ritz_range(_derivative(gradient, point), point.size, fewest=60 if thorough else 6)
 
 
 def _least_curvature(gradient: Gradient, point: Vec) -> float:

@@ -1,4 +1,7 @@
-"""S(x, y) = p(x) + y·g(x) − q(y), where p and q are each a simple function, smooth terms and kinks."""
+"""S(x, y) = p(x) + y·g(x) − q(y), where p and q are each a simple function, smooth terms and kinks.
+
+Couplings that are curved in both variables may be added to it.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +13,7 @@ from solvers.linalg.spectrum import Modulus
 from solvers.problem.polyhedra import Rows
 from solvers.prox.separable import Separable
 from solvers.prox.simple import Simple
+from solvers.terms.curved import Curved
 from solvers.terms.kinks import Kink, WeightedKink
 from solvers.terms.links import Bilinear, Link, WeightedTerm
 from solvers.terms.smooth import Smooth
@@ -61,7 +65,8 @@ class Side:
         """The strong convexity of the smooth terms, by coordinate, as far as it is proved."""
         if not self._moduli:
             return 0.0
-        return compact(gather(self.dim, [(s, np.broadcast_to(m.proved, width(s))) for s, m in self._moduli]))
+        pieces = [(span, np.broadcast_to(modulus.proved, width(span))) for span, modulus in self._moduli]
+        return compact(self.simple.evened(gather(self.dim, pieces)))
 
     @cached_property
     def modulus(self) -> float:
@@ -83,6 +88,8 @@ class Saddle:
     """The number of summands, if G is a finite sum."""
     warnings: tuple[str, ...] = ()
     """What was corrected in the request."""
+    curved: tuple[Curved, ...] = ()
+    """The couplings that are not of the form y·g(x). `g` and `pull` leave them out."""
 
     @cached_property
     def convex(self) -> bool:
@@ -91,8 +98,8 @@ class Saddle:
 
     @cached_property
     def bilinear(self) -> bool:
-        """Whether g is linear."""
-        return not self.weighted_kinks and all(isinstance(link, Bilinear) for link in self.links)
+        """Whether the players meet in y·Ax alone."""
+        return not (self.weighted_kinks or self.curved) and all(isinstance(link, Bilinear) for link in self.links)
 
     @property
     def has_kinks(self) -> bool:
@@ -101,6 +108,10 @@ class Saddle:
     @property
     def weighted_terms(self) -> list[WeightedTerm]:
         return [link for link in self.links if isinstance(link, WeightedTerm)]
+
+    def sections(self, name: str, x: Vec, y: Vec) -> tuple[Smooth, ...]:
+        """The curved couplings as terms that the named player minimises while the other stays where it is."""
+        return tuple(item.section(name, x, y) for item in self.curved)
 
     def g(self, x: Vec) -> Vec:
         """g(x) without the weighted kinks."""

@@ -61,7 +61,7 @@ class SideBuilder(Assembly):
                 self._unread.append(Polyhedron(span, self._rows(domain, copies, at)))
             case domains.ProductDomain():
                 for _ in range(copies.count):
-                    for i, block in enumerate(domain.blocks):
+                    for i, block in domain.runs():
                         grouping = Grouping(block.repeat, block.dim, block.interleaved and block.repeat > 1)
                         self._read_domain(block.domain, start, grouping, f"{at}/blocks/{i}/domain")
                         start += block.repeat * block.dim

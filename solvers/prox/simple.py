@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.arrays import Spread, Vec, compact, full, is_zero, least, most, part, width
 from solvers.prox.separable import Separable
-from solvers.prox.ties import Groups, Power, Simplices, Sum, Tie
+from solvers.prox.ties import CutSimplex, Groups, Power, Simplices, Spectral, Sum, Tie
 from solvers.prox.ties.groups import batched
 
 
@@ -44,12 +44,12 @@ class Simple:
     @property
     def has_barrier(self) -> bool:
         """Whether `unbatched` is elementary, which an interior-point method needs."""
-        return all(tie.elementary or (isinstance(tie, Groups) and not tie.grouping.strided) for tie in self.ties)
+        return all(not tie.grouping.strided if isinstance(tie, Groups) else tie.pieces() for tie in self.ties)
 
     @cached_property
     def unbatched(self) -> "Simple":
-        """The same function with a tie for each of its contiguous groups."""
-        split = [tie.singles() if isinstance(tie, Groups) and not tie.grouping.strided else [tie] for tie in self.ties]
+        """The same function in elementary ties, as far as it has them. They may overlap, and then it has no prox."""
+        split = [tie.pieces() or [tie] for tie in self.ties]
         return self if self.elementary else replace(self, ties=tuple(tie for ties in split for tie in ties))
 
     @cached_property
@@ -89,8 +89,8 @@ class Simple:
         """At least Σ z over the domain."""
         upper = self.hull[1].copy()
         for tie in self.ties:
-            if isinstance(tie, Sum):
-                upper[tie.span] = tie.total / width(tie.span)
+            if isinstance(tie, Sum | CutSimplex):
+                upper[tie.span] = tie.hull()[1] / width(tie.span)
             elif isinstance(tie, Simplices):
                 upper[tie.span] = tie.hull()[1] / tie.grouping.size
         return float(upper.sum())
@@ -104,6 +104,10 @@ class Simple:
             count, size = (tie.grouping.count if isinstance(tie, Groups) else 1), width(tie.span)
             if isinstance(tie, Groups) and tie.has_closed_form(terms):
                 seconds += 3e-5 + 1.5e-8 * size
+            elif isinstance(tie, Spectral):
+                seconds += tie.cost.price
+            elif isinstance(tie, CutSimplex):
+                seconds += 20 * (1.8e-5 + 2e-8 * size)
             else:
                 capped = isinstance(tie, Sum | Simplices) and least(terms.upper) < least(tie.total)
                 seconds += (1 + 5 * capped) * (1.8e-5 * count + 6e-9 * size)
@@ -129,6 +133,14 @@ class Simple:
         if is_zero(self.terms.entropy):
             return self.terms.quad
         return compact(self.terms.quad + self.terms.entropy / np.maximum(self.hull[1], 1e-100))
+
+    def evened(self, curvature: Spread) -> Spread:
+        """At most `curvature`, and even on each block whose prox needs that."""
+        for tie in self.ties if isinstance(curvature, np.ndarray) else ():
+            if tie.isotropic:
+                curvature = curvature.copy()
+                curvature[tie.span] = curvature[tie.span].min()
+        return curvature
 
     def values(self, z: Vec) -> list[float]:
         """The summands of the value at a feasible point."""

@@ -1,8 +1,10 @@
 """The sets that a variable may be kept in."""
 
-from typing import Annotated, Literal
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 
 from solvers.spec.arrays import LowerBounds, Matrix, UpperBounds, Vector
 from solvers.spec.base import NonNegative, Size, Spec
@@ -89,12 +91,39 @@ class DomainBlock(Spec):
     """Whether the copies' first coordinates come first, then their second ones, and so on."""
 
 
+def _is_flat(block: Any) -> bool:
+    return isinstance(block, dict) and not (isinstance(domain := block.get("domain"), dict) and "blocks" in domain)
+
+
+def _read_once(blocks: Any, read: ValidatorFunctionWrapHandler) -> Any:
+    """Equal neighbours are read once and become one object. If one is faulty all are read, for the right pointers."""
+    if not isinstance(blocks, list) or not all(map(_is_flat, blocks)):  # or each level would double the readings
+        return read(blocks)
+    try:
+        runs = [(block, len(list(run))) for block, run in groupby(blocks)]
+        distinct = read([block for block, _ in runs])
+    except ValueError:  # a fault, or arrays inside a block, which refuse to be compared
+        return read(blocks)
+    return [block for block, (_, count) in zip(distinct, runs, strict=True) for _ in range(count)]
+
+
 class ProductDomain(Spec):
     """A domain for each block of coordinates."""
 
     type: Literal["product"]
-    blocks: Annotated[list[DomainBlock], Field(min_length=1)]
+    blocks: Annotated[list[DomainBlock], Field(min_length=1), WrapValidator(_read_once)]
     """The blocks in order. Their dimensions, each times its `repeat`, sum to the variable's."""
+
+    def runs(self) -> Iterator[tuple[int, DomainBlock]]:
+        """The blocks with their indices, where equal neighbours that hold no matrix are one repeated block."""
+        index = 0
+        for _, run in groupby(self.blocks, id):
+            block, count = self.blocks[index], len(list(run))
+            if count == 1 or block.interleaved or isinstance(block.domain, PolyhedronDomain | ProductDomain):
+                yield from ((index + i, block) for i in range(count))
+            else:
+                yield index, block.model_copy(update={"repeat": count * block.repeat})
+            index += count
 
 
 AnyDomain = (

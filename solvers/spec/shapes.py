@@ -151,15 +151,17 @@ class _Checker:
                             vector, self.matrix(matrix, None, size, f"{at}/{kind}_matrix"), f"{at}/{kind}_vector"
                         )
             case domains.ProductDomain():
-                covered = sum(block.dim * block.repeat for block in domain.blocks)
+                covered = sum(block.dim * block.repeat for _, block in domain.runs())
                 self.require(covered == size, f"{at}/blocks", f"the blocks cover {covered} coordinates of {size}")
-                for i, block in enumerate(domain.blocks):
+                for i, block in domain.runs():
                     self.domain(block.domain, block.dim, f"{at}/blocks/{i}/domain")
                     if block.interleaved and isinstance(block.domain, domains.L1BallDomain | domains.ProductDomain):
                         detail = f"a block of type {block.domain.type} can be repeated, but not interleaved"
                         self.require(False, f"{at}/blocks/{i}/interleaved", detail)
 
     def bounds(self, domain: domains.Bounded, size: int, at: str) -> None:
+        if domain.lower is None and domain.upper is None:
+            return
         if not all([self.vector(domain.lower, size, f"{at}/lower"), self.vector(domain.upper, size, f"{at}/upper")]):
             return
         lower = np.atleast_1d(-np.inf if domain.lower is None else domain.lower)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from solvers.spec.arrays import AnyMatrix, CooMatrix, CsrMatrix, DenseMatrix, UploadedMatrix
 from solvers.spec.base import Spec
-from solvers.spec.domains import DomainBlock
+from solvers.spec.domains import DomainBlock, ProductDomain
 from solvers.spec.model import Model
 from solvers.spec.request import Problem
 from solvers.spec.terms import SlicedTerm
@@ -20,6 +20,10 @@ class MatrixInfo:
     sparse: bool
 
 
+_LEAVES = frozenset({type(None), str, bool, int, float})
+"""Most fields are of these, and a test of a record's class is slow."""
+
+
 def root(statement: object) -> str:
     """The JSON pointer of a statement in its request."""
     return "/model" if isinstance(statement, Model) else "/problem"
@@ -28,10 +32,14 @@ def root(statement: object) -> str:
 def nodes(item: object, pointer: str | None = None) -> Iterator[tuple[str, Spec]]:
     """Every record within `item`, with its JSON pointer."""
     pointer = root(item) if pointer is None else pointer
-    if isinstance(item, Spec):
+    if isinstance(item, ProductDomain):
+        yield pointer, item
+        for i, block in item.runs():
+            yield from nodes(block, f"{pointer}/blocks/{i}")
+    elif isinstance(item, Spec):
         yield pointer, item
         for name, value in item.__dict__.items():
-            if isinstance(value, Spec | list | dict):
+            if type(value) not in _LEAVES and isinstance(value, (Spec, list, dict)):
                 yield from nodes(value, f"{pointer}/{name}")
     elif isinstance(item, list):
         for i, value in enumerate(item):

@@ -23,13 +23,14 @@ class Kink:
     """The duals lie in the box [lower, upper], or in the simplex or the Euclidean ball of size `upper`.
 
     A box with infinite ends stands for rows of a polyhedron: [0, ∞) for Az + offset ≤ 0, (−∞, ∞) for equations.
+    The sets of matrices are those of a `SpectralKink`.
     """
 
     name: str
     span: slice
     op: Operator
     offset: Spread
-    duals: Literal["box", "simplex", "ball"]
+    duals: Literal["box", "simplex", "ball", "spectraplex", "spectral ball", "nuclear ball"]
     lower: Spread
     upper: Spread
     grouping: Grouping | None = None

@@ -182,6 +182,8 @@ class WeightedLoss(Link):
         op = self.data.op
         if op.norm == 0:
             return 0.0
+        if not self.data.loss.is_lipschitz:
+            return np.inf
         bound = min(most(self._weights(y_most)) * op.norm**2, y_total * most(self.mixing.mixed(op.row_squares)))
         return self.weight * self.data.loss.most_curvature * bound
 

@@ -15,7 +15,10 @@ class Loss(ABC):
 
     convex = True
     most_curvature = 1.0
-    """The largest |ℓ''|."""
+    """The largest |ℓ''|; or a usual one, if the loss is not `is_lipschitz`."""
+    is_lipschitz = True
+    everywhere = True
+    """Whether the slope is finite on the boundary of the domain too."""
 
     @property
     @abstractmethod
@@ -132,6 +135,7 @@ class Adjusted(Loss):
     def __init__(self, base: Loss, weights: Spread = 1.0, scale: Spread = 1.0, offset: Spread = 0.0) -> None:
         self.base, self.weights, self.scale, self.offset = base, weights, scale, offset
         self.convex, self.most_curvature = base.convex, largest(weights * scale * scale) * base.most_curvature
+        self.is_lipschitz, self.everywhere = base.is_lipschitz, base.everywhere
 
     @property
     def most_slope(self) -> float:

@@ -3,7 +3,7 @@
 The constructors are lazy and cheap; `settle` then gives a map the form whose products are fastest.
 """
 
-from solvers.linalg.maps.algebra import add, block_sum, compose, place, scale, stack, stack_at
+from solvers.linalg.maps.algebra import add, block_sum, compose, place, scale, stack, stack_at, transposed
 from solvers.linalg.maps.base import LinearMap, matrix_of
 from solvers.linalg.maps.composite import BlockSum, Product
 from solvers.linalg.maps.convolution import Convolution, convolution
@@ -41,4 +41,5 @@ __all__ = [
     "stack",
     "stack_at",
     "take",
+    "transposed",
 ]

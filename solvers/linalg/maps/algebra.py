@@ -47,6 +47,13 @@ def compose(outer: Operator, inner: Operator) -> Operator:
     return Product(outer, inner)
 
 
+def transposed(op: Operator) -> Operator:
+    """`op.T`, in a form that `compose` can simplify."""
+    if isinstance(op, Selection) and op.is_diagonal:
+        return op
+    return compose(transposed(op.inner), transposed(op.outer)) if isinstance(op, Product) else op.T
+
+
 def scale(factors: Spread, op: Operator) -> Operator:
     """diag(factors) A."""
     return compose(diagonal(factors, op.rows), op)

@@ -16,10 +16,16 @@ class Tie(ABC):
     is_constraint = True
     elementary = True
     """Whether it is one simplex, ball, cone or power of a norm, whose faces a scheme may work with directly."""
+    isotropic = False
+    """Whether it has a prox only where its whole block has one weight."""
 
     @abstractmethod
     def argmin(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:
         """`terms.argmin` with this tie added. All arguments are those of the block, and `terms` is restricted."""
+
+    def pieces(self) -> "list[Tie] | None":
+        """Elementary ties, which may overlap, that together say the same; None if there are none."""
+        return [self] if self.elementary else None
 
     def restrict(self, terms: Separable) -> Separable:
         """The block's terms as `argmin` wants them."""

@@ -47,6 +47,9 @@ class Groups(Tie):
         start, size = self.span.start, self.grouping.size
         return [self.single(i, slice(start + i * size, start + (i + 1) * size)) for i in range(self.grouping.count)]
 
+    def pieces(self) -> list[Tie] | None:
+        return None if self.grouping.strided else self.singles()
+
     def listed(self) -> list[Tie]:
         """The ties that stand for these groups in a `Simple`."""
         count = self.grouping.count

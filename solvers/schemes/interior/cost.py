@@ -41,7 +41,7 @@ def _effort(saddle: Saddle, *, look: bool) -> Effort:
     step = sum((*(6 * term.cost for term in terms), *(10 * link.cost for link in saddle.links)), step)
     hubs: set[int] = set()
     tangled = linked = stored = 0
-    items: list[Smooth | Link] = [*terms, *saddle.links]
+    items: list[Smooth | Link] = [*terms, *saddle.links, *(link for item in saddle.curved for link in item.links)]
     for item in items:
         if (op := operator_of(item)) is None:
             continue
@@ -65,7 +65,7 @@ def _effort(saddle: Saddle, *, look: bool) -> Effort:
     filled = Effort(
         step + cost.dense_factorisation(core + tangled) * (1 if tangled <= MOST_HUBS else 10), (core + tangled) ** 2
     )
-    if not look or tangled < 500 or stored > 2e6:
+    if not look or saddle.curved or tangled < 500 or stored > 2e6:
         return filled
     widths = _envelope(saddle)
     banded = step + cost.dense_factorisation(core) + cost.sparse_assembly(1.5 * size * core, 0) + banded_cost(widths)

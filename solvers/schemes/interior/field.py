@@ -58,9 +58,12 @@ class Field:
         n, diagonal = self.n, added.diagonal + self.quad
         diagonal[self._entropic] += self.entropy[self._entropic] / np.concatenate([x, y])[self._entropic]
         blocks = [(shifted(rows, n), cols, block) for rows, cols, block in self.jacobians(x)]
+        for item in self.saddle.curved:
+            rows, cols = (cross := item.cross(x, y)).shape
+            blocks.append((slice(n, n + rows), slice(0, cols), cross))
         outers = list(added.outers)
         for start, player, z in ((0, self.oracles.x, x), (n, self.oracles.y, y)):
-            hessian = self._hessian(player, z, y)
+            hessian = self._hessian(player, z, x, y)
             diagonal[start : start + z.size] += hessian.diagonal
             for span, block in hessian.blocks:
                 blocks.append((shifted(span, start), shifted(span, start), -block if start else block))
@@ -70,9 +73,9 @@ class Field:
             system.add_outers([(span, self.signs[span.start] * factor, vector) for span, factor, vector in outers])
         return system
 
-    def _hessian(self, player: Player, z: Vec, y: Vec) -> Hessian:
+    def _hessian(self, player: Player, z: Vec, x: Vec, y: Vec) -> Hessian:
         total, curved = Hessian.zero(z.size), player.name == "x" and not self.saddle.bilinear
-        if curved or player.side.differentiable:
+        if curved or player.side.differentiable or self.saddle.curved:
             player.tally.count("hess_" + player.name)
         for term in player.side.differentiable:
             if not is_quadratic(term):
@@ -83,6 +86,8 @@ class Field:
                 term.add_hessian(z, self._constant[term])
             total.diagonal += self._constant[term].diagonal
             total.blocks += self._constant[term].blocks
+        for term in self.saddle.sections(player.name, x, y):
+            term.add_hessian(z, total)
         for link in self.saddle.links if curved else ():
             link.add_hessian(z, y, total)
         return total

@@ -166,6 +166,8 @@ def run(task: Task) -> Steps:
 
 def refusal(task: Task) -> str | None:
     original = task.lifting.original
+    if original.curved:
+        return f"needs a coupling that is linear in y, and {original.curved[0].name} is not"
     if original.weighted_kinks:
         return (
             f"needs g(x) to be differentiable, but y weights {original.weighted_kinks[0].kink.name}. Use a smooth "

@@ -84,7 +84,9 @@ class MeanLoss(Smooth):
 
     @property
     def lipschitz(self) -> float:
-        return self.share * self.data.loss.most_curvature * self.data.op.norm**2
+        return (
+            self.share * loss.most_curvature * self.data.op.norm**2 if (loss := self.data.loss).is_lipschitz else np.inf
+        )
 
     @cached_property
     def modulus(self) -> Modulus:
@@ -102,7 +104,7 @@ class MeanLoss(Smooth):
 
     def magnitude(self, z: Vec, negligible: float) -> float:
         products = self.data.op.magnitude(self.data.slopes(z), z[self.span], negligible / self.share)
-        return self.value(z) + self.share * products
+        return self.share * (float(np.abs(self.data.values(z)).sum()) + products)
 
     def data_size(self, reach: float) -> float:
         return self.weight * self.data.data_size(reach)

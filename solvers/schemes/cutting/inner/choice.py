@@ -57,7 +57,8 @@ class InnerProblem:
     def is_general(self) -> bool:
         """Whether G bends in y beyond `terms` and `losses`."""
         o = self.oracles
-        return o.is_swapped and not all(isinstance(k, Bilinear | WeightedLoss | WeightedTerm) for k in o.saddle.links)
+        known = all(isinstance(link, Bilinear | WeightedLoss | WeightedTerm) for link in o.saddle.links)
+        return bool(o.saddle.curved) or (o.is_swapped and not known)
 
     @property
     def is_bounded(self) -> bool:

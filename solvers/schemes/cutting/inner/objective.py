@@ -94,7 +94,8 @@ class Objective:
     def hessian(self, y: Vec) -> Hessian:
         """Of all but the player's simple part."""
         o, hessian = self.oracles, Hessian.zero(y.size)
-        for term in self.player.side.differentiable:
+        point = (y, self.x) if o.is_swapped else (self.x, y)
+        for term in (*self.player.side.differentiable, *o.saddle.sections(self.player.name, *point)):
             term.add_hessian(y, hessian)
         if o.is_swapped:
             for link in o.saddle.links:

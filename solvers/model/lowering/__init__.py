@@ -1,0 +1,124 @@
+"""Lowering: from a model's normal form to the solver's own core, and the way back.
+
+Structure is recognised in the normal form, so it does not depend on how the formulas are spelt.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.arrays import Vec, gather
+from solvers.model.expressions import Affine, Variable, total
+from solvers.model.form import Call, Constraint, Coupling, Extremum, Form, Game, Pair, Part
+from solvers.model.lowering.costs import Costs
+from solvers.model.lowering.couplings import Couplings
+from solvers.model.lowering.domain import Domain
+from solvers.model.lowering.multipliers import Multipliers
+from solvers.model.lowering.refusal import NoNativeForm
+from solvers.problem.model import Saddle
+from solvers.terms.kinks import Kink
+
+__all__ = ["Lowered", "NoNativeForm", "lower"]
+
+
+@dataclass(frozen=True)
+class Lowered:
+    saddle: Saddle
+    x: Domain
+    y: Domain
+
+    def variables(self, x: Vec, y: Vec) -> dict[Variable, Vec]:
+        """Each in its shape, the locals of extrema too."""
+        return self.x.coordinates.values(x) | self.y.coordinates.values(y)
+
+    def point(self, variables: dict[Variable, Vec]) -> tuple[Vec, Vec]:
+        return self.x.coordinates.vector(variables), self.y.coordinates.vector(variables)
+
+    def multipliers(self, x: Vec, y: Vec, duals: dict[Kink, Vec]) -> dict[Constraint, Vec]:
+        """Of the stated constraints, each in the shape of its expression. `duals` are those of the saddle's kinks."""
+        saddle, found = self.saddle, dict[Constraint, Vec]()
+        weighted = saddle.weighted_kinks
+        kinks = (*saddle.x.kinks, *saddle.y.kinks, *(item.kink for item in weighted))
+        duals = {kink: duals[kink] if kink in duals else np.zeros(kink.op.rows) for kink in kinks}
+        for name, domain, side, z in (("x", self.x, saddle.x, x), ("y", self.y, saddle.y, y)):
+            if not domain.stated:
+                continue
+            smooth = (*side.differentiable, *saddle.sections(name, x, y))
+            pieces = [(term.span, term.gradient(z)) for term in smooth]
+            pieces += [(kink.span, kink.op.rmul(duals[kink])) for kink in side.kinks]
+            if name == "x":
+                pieces += [(item.kink.span, item.kink.op.rmul(duals[item.kink])) for item in weighted]
+                pieces.append((slice(0, z.size), saddle.pull(x, y)))
+            else:
+                pieces += [(item.rows, -item.collect(item.kink.values(item.kink.residual(x)))) for item in weighted]
+                pieces.append((slice(0, z.size), -saddle.g(x)))
+            found |= Multipliers(domain, side.simple, z, gather(z.size, pieces), duals).found
+        return {
+            c: (found[c] if c in found else np.zeros(c.expression.size)).reshape(c.expression.shape)
+            for c in self.stated
+        }
+
+    @property
+    def stated(self) -> list[Constraint]:
+        return [*self.x.stated, *self.y.stated]
+
+
+def lower(form: Form) -> Lowered:
+    """Raises NoNativeForm if some piece has no place in the core, and ProblemError if a domain is plainly empty."""
+    with np.errstate(all="ignore"):
+        game = _without_extrema(form.game)
+        x, y = (
+            Costs(Domain(name, part), from_inside=_is_steep(part, expressions, bool(game.couplings)))
+            for name, part, expressions in (
+                ("x", game.x, [pair.x for pair in game.pairs]),
+                ("y", game.y, [pair.y for pair in game.pairs]),
+            )
+        )
+        x.add(game.x.cost + game.constant)
+        y.add(game.y.cost)
+        couplings = Couplings(x, y)
+        for pair in game.pairs:
+            couplings.add_pair(pair)
+        for coupling in game.couplings:
+            couplings.add_coupling(coupling)
+        if couplings.curved and form.nonconvex is not None:
+            raise NoNativeForm(form.nonconvex.place, "is not convex, beside a coupling that is curved in both players")
+        sides, warnings = (x.finish(), y.finish()), (*x.assembly.warnings, *y.assembly.warnings)
+        saddle = Saddle(*sides, couplings.links, couplings.kinks, warnings=warnings, curved=tuple(couplings.curved))
+    return Lowered(saddle, x.domain, y.domain)
+
+
+def _is_steep(part: Part, factors: list[Affine], in_saddle_atoms: bool) -> bool:
+    """Whether a slope may be infinite on the bounds. An entropy's is, but the prox takes that in."""
+    calls = [node for expression in (part.cost, *factors) for node in expression.terms if isinstance(node, Call)]
+    return in_saddle_atoms or any(call.function.nonnegative and not call.args[-1].is_constant for call in calls)
+
+
+def _without_extrema(game: Game) -> Game:
+    """The locals of a maximum that one player pays go to the other player."""
+    for swapped in (False, True):
+        own, other = (game.y, game.x) if swapped else (game.x, game.y)
+        extrema = [
+            (node, float(op.mul(np.ones(1))[0])) for node, op in own.cost.terms.items() if isinstance(node, Extremum)
+        ]
+        if not extrema:
+            continue
+        rest = Affine((), {node: op for node, op in own.cost.terms.items() if not isinstance(node, Extremum)})
+        games, sign = [(node.game, weight) for node, weight in extrema], -1.0 if swapped else 1.0
+        own = replace(own, cost=total([rest, *(inner.x.cost * weight for inner, weight in games)]))
+        other = Part(
+            other.player,
+            [*other.variables, *(variable for inner, _ in games for variable in inner.y.variables)],
+            total([other.cost, *(inner.y.cost * weight for inner, weight in games)]),
+            [*other.constraints, *(constraint for inner, _ in games for constraint in inner.y.constraints)],
+        )
+        pairs = [
+            Pair(pair.y, pair.x * -weight, pair.place) if swapped else Pair(pair.x * weight, pair.y, pair.place)
+            for inner, weight in games
+            for pair in inner.pairs
+        ]
+        couplings = [Coupling(sign * weight * c.weight, c.call) for inner, weight in games for c in inner.couplings]
+        constant = game.constant + sign * sum(weight * inner.constant for inner, weight in games)
+        x, y = (other, own) if swapped else (own, other)
+        return _without_extrema(Game(x, y, [*game.pairs, *pairs], [*game.couplings, *couplings], constant))
+    return game

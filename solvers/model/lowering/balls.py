@@ -1,0 +1,126 @@
+"""Curved constraints that are balls: of a norm, of a relative entropy, or of a spectrum."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from solvers.arrays import Spread, Vec, compact, full, least, width
+from solvers.linalg import maps
+from solvers.linalg.operator import Operator
+from solvers.model.expressions import Affine
+from solvers.model.form import Constraint
+from solvers.model.lowering.coordinates import Coordinates, regular
+from solvers.model.lowering.pieces import Piece
+from solvers.model.lowering.refusal import NoNativeForm
+from solvers.model.ranges import nonzeros
+from solvers.prox.ties import Grouping
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """For each group of coordinates, a measure of its distance from the centre is at most its limit.
+
+    The measures are Σ w d², (Σ w d²)^½ and Σ w |d| for d = z − centre, and Σ w z ln(z/centre).
+    """
+
+    constraint: Constraint
+    measure: Literal["squares", "norm", "sizes", "entropy"]
+    span: slice
+    grouping: Grouping
+    order: Vec
+    """The constraint's entry for each group."""
+    weights: Spread
+    """w, for each coordinate."""
+    centre: Spread
+    limits: Spread
+
+    def slopes(self, z: Vec) -> Vec:
+        """Of the measure, for each coordinate of the span."""
+        if self.measure == "entropy":
+            return np.asarray(self.weights * (np.log(z / self.centre) + 1))
+        pull = self.weights * (z - self.centre)
+        if self.measure == "norm":
+            return np.asarray(pull / self.grouping.spread(self.limits))
+        return np.asarray(2 * pull if self.measure == "squares" else self.weights * np.sign(pull))
+
+    def values(self, z: Vec) -> Vec:
+        if self.measure == "entropy":
+            summands = self.weights * z * np.log(np.where(z > 0, z / self.centre, 1.0))
+        else:
+            summands = self.weights * np.abs(z - self.centre) ** (1 if self.measure == "sizes" else 2)
+        sums: Vec = self.grouping.rows(summands).sum(axis=1)
+        return np.sqrt(sums) if self.measure == "norm" else sums
+
+    @property
+    def radii(self) -> Spread | None:
+        """If each group's weights are equal, so that it is a ball of the plain norm."""
+        table = self.grouping.table(self.weights)
+        if isinstance(table, np.ndarray) and (table != table[:, :1]).any():
+            return None
+        weights = table[:, 0] if isinstance(table, np.ndarray) else table
+        if self.measure == "norm":
+            return compact(self.limits / np.sqrt(weights))
+        return compact(np.sqrt(self.limits / weights) if self.measure == "squares" else self.limits / weights)
+
+
+def level_of(constraint: Constraint, rest: Affine, op: Operator, piece: Piece, coordinates: Coordinates) -> Level:
+    """The constraint is op · piece + rest ≤ 0."""
+    refusal = NoNativeForm(constraint.place, "is a curved constraint other than a ball around consecutive coordinates")
+    image, count = coordinates.image(piece.argument), op.rows
+    kind = "square" if piece.kind == "power of norm" and piece.parameter == 2 else piece.kind
+    pick = image.own_coordinates
+    if pick is None or kind not in ("square", "norm", "abs", "entropy") or (rest.terms and kind != "entropy"):
+        raise refusal
+    factors, i, j = nonzeros(op)
+    if not factors.size or np.ptp(np.bincount(i, minlength=count)) or (kind == "norm" and factors.size > count):
+        raise refusal
+    by_row = np.argsort(i, kind="stable")
+    entries, factors = j[by_row], factors[by_row]
+    if piece.grouping is not None:
+        entries, factors = (
+            piece.grouping.rows(np.arange(pick.rows))[entries].ravel(),
+            factors.repeat(piece.grouping.size),
+        )
+    index = pick.index[entries] + image.span.start
+    if (found := regular(index.reshape(count, -1))) is None:
+        raise refusal
+    span, grouping, order = found
+
+    def placed(values: Spread) -> Spread:
+        out = np.empty(width(span))
+        out[index - span.start] = values
+        return compact(out)
+
+    scale, offset = (full(values, pick.rows)[entries] for values in (pick.weights, image.offset))
+    limits = compact(-full(rest.offset, count)[order])
+    if kind == "entropy":
+        linear = coordinates.image(rest)
+        tilt = np.zeros(coordinates.dim)
+        tilt[linear.span] = linear.op.rmul(np.ones(count))
+        if count > 1 or offset.any() or scale.min() < 0 or np.count_nonzero(tilt) > np.count_nonzero(tilt[span]):
+            raise refusal
+        weights = placed(factors * scale)
+        centre = compact(np.exp(-tilt[span] / weights) / placed(scale))
+        return Level(constraint, "entropy", span, grouping, order, weights, centre, limits)
+    if least(limits) <= 0:
+        raise NoNativeForm(constraint.place, "is a ball with no interior")
+    centre = placed(-offset / scale)
+    if kind == "abs":
+        return Level(constraint, "sizes", span, grouping, order, placed(factors * np.abs(scale)), centre, limits)
+    if kind == "norm":
+        return Level(constraint, "norm", span, grouping, order, placed((factors * scale) ** 2), centre, limits)
+    return Level(constraint, "squares", span, grouping, order, placed(factors * scale**2), centre, limits)
+
+
+def planes(rest: Affine, op: Operator, piece: Piece) -> list[tuple[Affine, Vec]] | None:
+    """op · piece + rest ≤ 0 as linear inequalities, each with the entries that its rows stand for, if it can be."""
+    if piece.kind not in ("abs", "pos", "max") or (pick := maps.as_selection(op)) is None:
+        return None
+    rows, argument = np.arange(op.rows), piece.argument
+    if piece.grouping is None:
+        inner = argument.mapped(pick, rest.shape)
+        return [(rest + inner, rows), (rest - inner if piece.kind == "abs" else rest, rows)]
+    entries = piece.grouping.rows(np.arange(argument.size))[pick.index]
+    rows = rows.repeat(piece.grouping.size)
+    return [(rest[rows] + argument[entries.ravel()] * compact(full(pick.weights, op.rows)[rows]), rows)]

@@ -1,0 +1,110 @@
+"""One player's own function, in the cheapest places that its terms can have."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.arrays import Spread, Vec, compact, width
+from solvers.linalg import maps
+from solvers.model.expressions import Affine
+from solvers.model.lowering.coordinates import Image
+from solvers.model.lowering.domain import Domain
+from solvers.model.lowering.pieces import Piece, expanded
+from solvers.model.lowering.refusal import NoNativeForm
+from solvers.model.lowering.terms import Terms, by_rows, slopes, weighed
+from solvers.problem.assembly import Entry
+from solvers.problem.model import Side
+from solvers.terms.kinks import Kink
+
+
+class Costs:
+    def __init__(self, domain: Domain, *, from_inside: bool) -> None:
+        """`from_inside` starts away from the bounds, where a logarithm or a root has no slope."""
+        self.domain, self.assembly, self.coordinates = domain, domain.assembly, domain.coordinates
+        self.simple = self.assembly.domain()
+        default = _inside(self.assembly.lower, self.assembly.upper) if from_inside else 0.0
+        self.start = self.coordinates.start(default)
+        self.terms = Terms(self.coordinates, self.simple, self.start, domain.exact_bounds)
+
+    def add(self, cost: Affine) -> None:
+        found = expanded(cost)
+        self.add_affine(found.affine)
+        for op, piece in found.pieces:
+            self.add_piece(piece, op.rmul(np.ones(1)))
+
+    def add_affine(self, cost: Affine) -> None:
+        self.assembly.constant += float(np.sum(cost.offset))
+        for variable, op in cost.terms.items():
+            image = self.coordinates.image(Affine(cost.shape, {variable: op}))
+            self.assembly.add_linear(image.span, compact(image.op.rmul(np.ones(1))))
+
+    def add_piece(self, piece: Piece, each: Vec) -> None:
+        if not each.any():
+            return
+        if piece.kind == "sigmoid" and each.min() < 0:  # −σ(u) = σ(−u) − 1
+            self.assembly.constant += float(each[each < 0].sum())
+            piece, each = replace(piece, argument=piece.argument * np.where(each < 0, -1.0, 1.0)), np.abs(each)
+        if each.min() < 0:
+            raise NoNativeForm(piece.place, "has a negative weight of its own, which the other player's offsets")
+        piece, weights = weighed(piece, each)
+        image = self.coordinates.image(piece.argument)
+        if piece.kind in ("square", "entropy", "abs", "pos") and self._add_separable(piece, image, weights):
+            return
+        term = self.terms.term(piece, weights)
+        plain = isinstance(term, Kink) and isinstance(term.op, maps.Selection) and term.op.is_identity
+        plain = plain and not self.domain.matrices.touches(term.span)
+        in_coupling = self.domain.matrices.touches(term.span) and piece.kind in ("square", "quad_form", "power of norm")
+        term = by_rows(term) if isinstance(term, Kink) else term
+        self.assembly.entries.append(Entry(term, piece.place.pointer, in_coupling, plain))
+
+    def _add_separable(self, piece: Piece, image: Image, weights: Spread) -> bool:
+        """Into the prox, if each entry of the argument has a coordinate of its own."""
+        assembly, span = self.assembly, image.span
+        if piece.kind == "square" and (pick := image.selection) is not None and image.own_coordinates is None:
+            return self._add_shared_squares(image, pick, weights)
+        if (pick := image.own_coordinates) is None:
+            return False
+        scale = compact(pick.weights)
+        centre = image.scattered(compact(-image.offset / scale))
+        if piece.kind == "square":
+            quad = image.scattered(compact(2 * weights * scale**2))
+            if not self.domain.takes_square(span, quad):
+                return False
+            assembly.add_square(span, quad, centre)
+        elif self.domain.matrices.touches(span):
+            return False
+        elif piece.kind == "entropy":
+            if np.any(centre) or np.min(scale) < 0:
+                return False
+            assembly.fields.add("entropy", span, image.scattered(weights * scale))
+            assembly.add_linear(span, image.scattered(weights * scale * np.log(scale)))
+        else:
+            lower, upper = (image.scattered(end) for end in slopes(piece, weights, scale))
+            kink = Kink(piece.place.quoted, span, maps.identity(width(span)), -centre, "box", lower, upper)
+            assembly.entries.append(Entry(kink, piece.place.pointer, identity=True))
+        return True
+
+    def _add_shared_squares(self, image: Image, pick: maps.Selection, weights: Spread) -> bool:
+        """Several squares of one coordinate, as a symmetric variable or a mask gives, are one about their mean."""
+        weights = np.broadcast_to(weights, pick.rows)
+        quad = pick.T.square_mul(weights)
+        if not self.domain.takes_square(image.span, compact(quad)):
+            return False
+        centre = -pick.rmul(weights * image.offset) / np.where(quad > 0, quad, 1.0)
+        self.assembly.add_square(image.span, compact(2 * quad), compact(centre))
+        self.assembly.constant += float(weights @ (pick.mul(centre) + image.offset) ** 2)
+        return True
+
+    def finish(self) -> Side:
+        if not self.coordinates.dim:
+            absent = Side.absent()
+            return replace(absent, simple=replace(absent.simple, constant=self.assembly.constant))
+        side = self.assembly.assemble(self.start, self.domain.kinks)
+        self.domain.matrices.require_bounded(side.simple)
+        return replace(side, rows=tuple(self.domain.linear.read))
+
+
+def _inside(lower: Vec, upper: Vec) -> Vec:
+    """0 where that is inside the bounds; else 1 from the nearer bound, or their middle."""
+    step = np.minimum((upper - lower) / 2, np.maximum(1.0, np.abs(np.clip(0.0, lower, upper))))
+    return np.where(lower >= 0, lower + step, np.where(upper <= 0, upper - step, 0.0))

@@ -1,0 +1,150 @@
+"""Where the players meet: as y·g(x) wherever that is possible, and else as a coupling that is curved in both."""
+
+import numpy as np
+
+from solvers.arrays import Vec, compact, full, is_zero, least, width
+from solvers.linalg import maps
+from solvers.linalg.maps.composite import Placed
+from solvers.linalg.operator import Operator
+from solvers.model.expressions import Affine
+from solvers.model.form import Coupling, Pair
+from solvers.model.lowering.coordinates import Image
+from solvers.model.lowering.costs import Costs
+from solvers.model.lowering.pieces import KINKED, Piece, expanded
+from solvers.model.lowering.refusal import NoNativeForm
+from solvers.model.lowering.terms import SPECTRAL_DUALS, multiple_of_identity, weighed
+from solvers.model.place import Place
+from solvers.problem.pooling import pooled_links, pooled_weighted
+from solvers.terms import pairings
+from solvers.terms.curved import Curved, VectorFunction
+from solvers.terms.kinks import WeightedKink
+from solvers.terms.links import Bilinear, Link
+
+PAIRINGS: dict[str, type[pairings.Pairing]] = {
+    "weighted_log_sum_exp": pairings.WeightedLogSumExp,
+    "weighted_norm2": pairings.WeightedNorm,
+    "gaussian_capacity": pairings.Capacity,
+    "saddle_quad_form": pairings.QuadraticForm,
+}
+MOST_CONES = 100
+"""Up to this many norms under weights each get a cone of their own, which the interior-point method can take."""
+CANCELLED = 1e-12
+"""A sum that is this near the sum of its terms' sizes, in proportion, has terms of one sign."""
+
+
+class Couplings:
+    def __init__(self, x: Costs, y: Costs) -> None:
+        self.x, self.y = x, y
+        self._blocks: list[Placed] = []
+        self._links: list[Link] = []
+        self._kinks: list[WeightedKink] = []
+        self.curved: list[Curved] = []
+
+    @property
+    def kinks(self) -> tuple[WeightedKink, ...]:
+        return tuple(pooled_weighted(self._kinks))
+
+    @property
+    def links(self) -> tuple[Link, ...]:
+        """The bilinear parts are one matrix, unless some of them are faster apart."""
+        blocks, m, n = self._blocks, self.y.coordinates.dim, self.x.coordinates.dim
+        if len(blocks) == 1:
+            blocks = [(rows, cols, maps.settle(op)) for rows, cols, op in blocks]
+        elif blocks:
+            whole = maps.settle(maps.block_sum(m, n, blocks))
+            blocks = list(whole.parts) if isinstance(whole, maps.BlockSum) else [(slice(0, m), slice(0, n), whole)]
+        return (*(Bilinear(*block) for block in blocks), *pooled_links(self._links))
+
+    def add_pair(self, pair: Pair) -> None:
+        of_x, of_y = expanded(pair.x), expanded(pair.y)
+        image = self.y.coordinates.image(of_y.affine)
+        weights = None if of_y.pieces else [self._weights(image, op) for op, _ in of_x.pieces]
+        if weights is None or None in weights:
+            self._add_curved(pair.place, 1.0, pairings.InnerProduct(), pair.x, pair.y)
+            return
+        self._add_affine(self.x.coordinates.image(of_x.affine), image, coupled=bool(of_x.affine.terms))
+        for (op, piece), found in zip(of_x.pieces, weights, strict=True):
+            assert found is not None
+            if not is_zero(image.offset):
+                self.x.add_piece(piece, op.rmul(full(image.offset, op.rows)))
+            self._add_weighted(piece, *found)
+
+    def add_coupling(self, coupling: Coupling) -> None:
+        call = coupling.call
+        if call.function.semidefinite is not None:
+            owner = self.y if coupling.weight > 0 else self.x
+            if not owner.domain.matrices.is_semidefinite(call.args[1]):
+                raise NoNativeForm(call.place, "needs its matrix to be a semidefinite variable for a native form")
+        self._add_curved(call.place, coupling.weight, PAIRINGS[call.function.name](), *call.args)
+
+    def _add_affine(self, a: Image, b: Image, *, coupled: bool) -> None:
+        size = a.op.rows
+        if coupled:
+            self._blocks.append((b.span, a.span, maps.compose(maps.transposed(b.op), a.op)))
+            if not is_zero(b.offset):
+                self.x.assembly.add_linear(a.span, compact(a.op.rmul(full(b.offset, size))))
+        if not is_zero(a.offset):
+            self.y.assembly.add_linear(b.span, compact(-b.op.rmul(full(a.offset, size))))
+            self.x.assembly.constant += float(np.sum(full(a.offset, size) * b.offset))
+
+    def _weights(self, image: Image, op: Operator) -> tuple[slice, Operator] | None:
+        """The rows of y that weigh a piece, and the mixer; None unless neither can be negative."""
+        mixer = maps.compose(maps.transposed(image.op), op)
+        sums, sizes = mixer.mul(np.ones(op.cols)), mixer.abs_mul(np.ones(op.cols))
+        used = np.flatnonzero(sizes)
+        own = 0.0 if is_zero(image.offset) else least(op.rmul(full(image.offset, op.rows)))
+        if own < 0 or (sums < (1 - CANCELLED) * sizes).any() or least(self.y.simple.hull[0][image.span][used]) < 0:
+            return None
+        first, stop = (int(used[0]), int(used[-1]) + 1) if used.size else (0, 0)
+        rows = slice(image.span.start + first, image.span.start + stop)
+        return rows, maps.compose(maps.Selection(maps.Window.run(first, stop - first), mixer.rows), mixer)
+
+    def _add_weighted(self, piece: Piece, rows: slice, mixer: Operator) -> None:
+        terms = self.x.terms
+        if not width(rows):
+            return
+        if piece.kind not in KINKED:
+            self._links.append(terms.link(piece, rows, mixer))
+            return
+        if piece.kind in SPECTRAL_DUALS:
+            raise NoNativeForm(piece.place, "is a function of a spectrum under a weight of the other player")
+        if width(rows) == 1:
+            kink, mixing = terms.kink(*weighed(piece, mixer.rmul(np.ones(1)))), None
+        else:
+            multiple = multiple_of_identity(mixer)
+            kink, mixing = terms.kink(piece, multiple or 1.0), None if multiple else maps.settle(mixer)
+            if kink.duals == "ball" and multiple and piece.outputs <= MOST_CONES:
+                for i in range(piece.outputs):
+                    alone = terms.kink(piece.only(np.array([i])), multiple)
+                    self._kinks.append(WeightedKink(alone, slice(rows.start + i, rows.start + i + 1)))
+                return
+        self._kinks.append(WeightedKink(kink.strided() if kink.duals == "ball" else kink, rows, mixing))
+
+    def _add_curved(self, place: Place, weight: float, pairing: pairings.Pairing, f: Affine, g: Affine) -> None:
+        exact = self.x.domain.exact_bounds and self.y.domain.exact_bounds
+        if not (exact or isinstance(pairing, pairings.QuadraticForm)):
+            raise NoNativeForm(place, "needs the bounds of a semidefinite variable to hold exactly")
+        first, second = (self.x, self.y) if weight > 0 else (self.y, self.x)
+        self.curved.append(Curved(place.quoted, weight, pairing, _function(first, f), _function(second, g)))
+
+
+def _function(player: Costs, expression: Affine) -> VectorFunction:
+    found, size = expanded(expression), expression.size
+    image = player.coordinates.image(found.affine)
+    signed: list[tuple[float, Link]] = []
+    if found.affine.terms:
+        signed.append((1.0, Bilinear(slice(0, size), image.span, maps.settle(image.op))))
+    for op, piece in found.pieces:
+        if piece.kind in KINKED or piece.kind == "sigmoid":
+            raise NoNativeForm(piece.place, "is not smooth and convex, and stands in a coupling curved in both players")
+        sums, sizes = op.mul(np.ones(op.cols)), op.abs_mul(np.ones(op.cols))
+        if (np.abs(sums) < (1 - CANCELLED) * sizes).any():
+            raise NoNativeForm(piece.place, "has weights of both signs in one entry")
+        for sign in (1.0, -1.0):
+            if (chosen := sign * sums > 0).any():
+                signed.append((sign, player.terms.link(piece, slice(0, size), _rows_of(op, sign, chosen))))
+    return VectorFunction(size, player.coordinates.dim, image.offset, signed)
+
+
+def _rows_of(op: Operator, sign: float, chosen: Vec) -> Operator:
+    return maps.scale(sign if chosen.all() else sign * chosen, op)

@@ -1,0 +1,166 @@
+"""One player's constraints as the core's sets: a box, ties on blocks that do not overlap, and rows."""
+
+import numpy as np
+
+from solvers.arrays import Spread, Vec, full, part, width
+from solvers.model.expressions import Variable
+from solvers.model.form import Constraint, Part
+from solvers.model.lowering.balls import Level, level_of, planes
+from solvers.model.lowering.coordinates import Coordinates
+from solvers.model.lowering.linear import Linear, Linears, Sums
+from solvers.model.lowering.matrices import Matrices, whole_variables
+from solvers.model.lowering.pieces import expanded
+from solvers.model.lowering.refusal import NoNativeForm
+from solvers.problem import dust
+from solvers.problem.assembly import FULL, Assembly
+from solvers.problem.polyhedra import UNBOUNDED
+from solvers.prox.separable import Separable
+from solvers.prox.ties import Balls, ChiSquareCut, CutSimplex, EntropyCut, L1Ball, Sum, VariationCut
+from solvers.terms.kinks import Kink
+
+ROOM = 1e-9
+"""A ball must reach this far into the other sets, in proportion. Sets that only touch have no multipliers."""
+
+
+class Domain:
+    def __init__(self, name: str, player: Part) -> None:
+        self.coordinates = Coordinates(player.variables, whole_variables(player.constraints))
+        self.assembly = Assembly(name, self.coordinates.dim)
+        self.linear, self.matrices = Linears(self.assembly), Matrices(self.coordinates)
+        self.levels: list[Level] = []
+        self.stated = [constraint for constraint in player.constraints if constraint.stated]
+        self.exact_bounds = True
+        linears = [linear for constraint in player.constraints for linear in self._read(constraint)]
+        for linear in linears:
+            spectral = self.matrices.touches(linear.image.span)
+            if spectral and self.matrices.take_trace(linear):
+                continue
+            self.exact_bounds &= not (spectral and linear.image.selection is not None)
+            if spectral or not self.linear.add_bounds(linear):
+                if not (linear.constraint.stated or linear.equal or spectral):
+                    raise NoNativeForm(linear.constraint.place, "has a domain that the variables' bounds do not ensure")
+                self.linear.waiting.append(linear)
+        for variable, span in self.coordinates.spans.items():
+            if not self.matrices.touches(span):
+                self._take_implied_bounds(variable, span)
+        self.simplices = self.linear.take_simplices()
+        self.linear.read_rows(may_bound=not self.matrices.sets)
+        self._refuse_crossed_bounds()
+        self.assembly.add_ties(*self.matrices.ties())
+        self._add_sets()
+
+    @property
+    def kinks(self) -> tuple[Kink, ...]:
+        return tuple(self.linear.kinks)
+
+    def _read(self, constraint: Constraint) -> list[Linear]:
+        """The linear constraints that it comes to. Other sets are noted."""
+        if constraint.kind == "<<":
+            self.matrices.add_cone(constraint)
+            return []
+        found = expanded(constraint.expression)
+        if not found.pieces:
+            return [Linear(constraint, self.coordinates.image(found.affine))]
+        if len(found.pieces) > 1 or not constraint.stated:
+            raise NoNativeForm(constraint.place, "gives a curved constraint that is not a ball")
+        op, piece = found.pieces[0]
+        if (rows := planes(found.affine, op, piece)) is not None:
+            return [Linear(constraint, self.coordinates.image(plane), owners) for plane, owners in rows]
+        if not self.matrices.add_ball(constraint, found.affine, op, piece):
+            self.levels.append(level_of(constraint, found.affine, op, piece, self.coordinates))
+        return []
+
+    def _take_implied_bounds(self, variable: Variable, span: slice) -> None:
+        """The proof of convexity has relied on them, so they must hold exactly, whatever became of their rows."""
+        for known, implied, tighter in (
+            (self.assembly.lower[span], variable.lower, np.maximum),
+            (self.assembly.upper[span], variable.upper, np.minimum),
+        ):
+            if isinstance(implied, np.ndarray):
+                implied = self.coordinates.packed(variable, implied)
+                tighter(known, implied, out=known, where=np.abs(implied) < UNBOUNDED)
+            elif abs(implied) < UNBOUNDED:
+                tighter(known, implied, out=known)
+
+    def _refuse_crossed_bounds(self) -> None:
+        lower, upper = self.assembly.lower, self.assembly.upper
+        for i in np.flatnonzero(lower > upper):
+            if dust.is_rounding(float(lower[i]), float(upper[i])):
+                lower[i] = upper[i] = min(lower[i], upper[i], key=abs)
+                continue
+            everything = np.arange(lower.size)
+            setting = [
+                bounds.linear.constraint.place
+                for end in (lower[i], upper[i])
+                for bounds in self.linear.bounds
+                if np.any((everything[bounds.index] == i) & (bounds.ends == end))
+            ]
+            if not setting:
+                raise NoNativeForm(self.stated[0].place, "and the other constraints leave no point")
+            raise setting[-1].error(
+                f"the domain is empty: with {setting[0].quoted}, an entry must be at least {lower[i]:.15g} and at most "
+                f"{upper[i]:.15g}"
+            )
+
+    def _add_sets(self) -> None:
+        assembly = self.assembly
+        single = {(sums.span.start, sums.span.stop): sums for sums in self.simplices if sums.grouping.count == 1}
+        cut = set()
+        for sums in self.simplices:
+            lowest, highest = (
+                sums.grouping.rows(ends[sums.span]).sum(axis=1) for ends in (assembly.lower, assembly.upper)
+            )
+            short = sums.linear.equal and np.any(highest < sums.totals * (1 - FULL))
+            if short or np.any(lowest > sums.totals * (1 + FULL)):
+                place = sums.linear.constraint.place
+                raise place.error("the domain is empty: the bounds of these entries do not let them have this sum")
+        for level in self.levels:
+            if assembly.is_tied(level.span):
+                raise NoNativeForm(level.constraint.place, "shares its variables with another curved set")
+            if level.grouping.count == 1 and (within := single.get((level.span.start, level.span.stop))) is not None:
+                assembly.add_ties(self._cut(level, within))
+                cut.add(within)
+            else:
+                self._add_balls(level)
+        for sums in self.simplices:
+            if sums not in cut:
+                if assembly.is_tied(sums.span):
+                    raise NoNativeForm(sums.linear.constraint.place, "shares some of its variables with a ball")
+                assembly.add_simplices(sums.span, sums.grouping, sums.totals, at_most=not sums.linear.equal)
+
+    def _add_balls(self, level: Level) -> None:
+        span, grouping, radii = level.span, level.grouping, level.radii
+        if level.measure == "entropy" or radii is None or (level.measure == "sizes" and grouping.strided):
+            raise NoNativeForm(level.constraint.place, "is a set that the core has only as a cut of a simplex")
+        self._require_room(level, np.clip(level.centre, self.assembly.lower[span], self.assembly.upper[span]))
+        if level.measure != "sizes":
+            self.assembly.add_ties(*Balls(span, grouping, level.centre, radii).listed())
+            return
+        for i, first in enumerate(range(span.start, span.stop, grouping.size)):
+            centre = part(grouping.table(level.centre), i)
+            self.assembly.add_ties(L1Ball(slice(first, first + grouping.size), centre, float(part(radii, i))))
+
+    def _cut(self, level: Level, sums: Sums) -> CutSimplex:
+        span, simplex = level.span, Sum(level.span, sums.totals, not sums.linear.equal)
+        tie: CutSimplex
+        if level.measure in ("squares", "norm"):
+            limit = level.limits if level.measure == "squares" else level.limits**2
+            tie = ChiSquareCut(span, simplex, level.centre, limit, level.weights)
+        elif isinstance(level.weights, np.ndarray):
+            raise NoNativeForm(level.constraint.place, "weighs the entries of a divergence unequally")
+        else:
+            kind = EntropyCut if level.measure == "entropy" else VariationCut
+            tie = kind(span, simplex, level.centre, level.limits / level.weights)
+        box = Separable(lower=self.assembly.lower, upper=self.assembly.upper).on(span).within(*simplex.hull())
+        zeros = np.zeros(width(span))
+        self._require_room(level, simplex.argmin(*tie.priced(box, 0.0, zeros, 1.0), full(level.centre, zeros.size)))
+        return tie
+
+    @staticmethod
+    def _require_room(level: Level, nearest: Vec) -> None:
+        if not np.all(level.values(nearest) < level.limits - ROOM * np.abs(level.limits)):
+            raise NoNativeForm(level.constraint.place, "has no interior within the other constraints")
+
+    def takes_square(self, span: slice, weights: Spread) -> bool:
+        """A spectral set has its prox only under one weight for its whole block."""
+        return not self.matrices.touches(span) or (self.matrices.covers(span) and not isinstance(weights, np.ndarray))

@@ -1,0 +1,131 @@
+"""The multipliers of one player's constraints.
+
+Those of rows are the duals of their kinks. What is left of the player's gradient is a normal of its simple set, and is
+shared out among that set's constraints.
+"""
+
+import numpy as np
+
+from solvers.arrays import TINY, Vec, full, is_zero, largest, width
+from solvers.model.form import Constraint
+from solvers.model.lowering.balls import Level
+from solvers.model.lowering.domain import Domain
+from solvers.model.lowering.linear import Linear, Sums
+from solvers.prox.simple import Simple
+from solvers.prox.ties import Norms, Power
+from solvers.terms.kinks import Kink
+
+ACTIVE = 1e-9
+"""After an exact prox, a constraint that is this near its limit, in proportion, is on it."""
+
+
+class Multipliers:
+    def __init__(self, domain: Domain, simple: Simple, z: Vec, slope: Vec, duals: dict[Kink, Vec]) -> None:
+        """`slope` is the gradient of all that the player minimises outside its simple part."""
+        self.domain, self.terms = domain, simple.terms
+        self.found: dict[Constraint, Vec] = {}
+        weight = (largest(slope) + largest(simple.terms.pull) or 1.0) / (largest(z) or 1.0)
+        self.z = simple.prox(z, slope, weight)
+        self.normal = -(slope + weight * (self.z - z) + _slopes(simple, self.z))
+        self.play = np.where(self.z == self.terms.kink, full(self.terms.l1, z.size), 0.0)
+        """How much of the normal a kink at the point can take up."""
+        self.free = (self.z > self.terms.lower) & (self.z < self.terms.upper) & (self.play == 0)
+        for linear, kink, rows, in_kink in domain.linear.places:
+            self._add(linear, rows, duals[kink][in_kink])
+        self._share_among_sets()
+        self._share_among_matrices()
+        self._share_among_bounds()
+
+    def _add(self, linear: Linear | Constraint, rows: slice | Vec, values: Vec) -> None:
+        constraint = linear if isinstance(linear, Constraint) else linear.constraint
+        if isinstance(linear, Linear) and linear.owners is not None:
+            rows = linear.owners[rows]
+        _add_at(self.found.setdefault(constraint, np.zeros(constraint.expression.size)), rows, values)
+
+    def _share_among_sets(self) -> None:
+        single = {(sums.span.start, sums.span.stop): sums for sums in self.domain.simplices}
+        for level in self.domain.levels:
+            self._share_with_ball(level, single.get((level.span.start, level.span.stop)))
+        for sums in self.domain.simplices:
+            self._share_with_sums(sums)
+
+    def _share_with_ball(self, level: Level, sums: Sums | None) -> None:
+        """By least squares over the coordinates that nothing else holds. A simplex takes up their mean."""
+        span, rows = level.span, level.grouping.rows
+        z, slopes = self.z[span], np.nan_to_num(level.slopes(self.z[span]), neginf=0.0)
+        free = self.free[span] & ((z != level.centre) | (level.measure != "sizes"))
+        weights = free * z if level.measure == "entropy" else free
+        active = level.values(z) >= level.limits - ACTIVE * np.abs(level.limits)
+        centred = slopes
+        if sums is not None and (sums.linear.equal or z.sum() >= (1 - ACTIVE) * sums.totals):
+            centred = slopes - (weights @ slopes) / (weights.sum() + TINY)
+        fit, size = (rows(weights * centred * other).sum(axis=1) for other in (self.normal[span], centred))
+        values = np.where(active & (size > 0), np.maximum(fit, 0) / (size + TINY), 0.0)
+        self.normal[span] -= level.grouping.spread(values) * slopes
+        if level.measure == "sizes":
+            self.play[span] += np.where(z == level.centre, level.grouping.spread(values) * level.weights, 0.0)
+            self.free[span] = free
+        self._add(level.constraint, level.order, values)
+
+    def _share_with_sums(self, sums: Sums) -> None:
+        """The level of the free coordinates, or if there is none, the least that no coordinate wants to rise from."""
+        span, rows = sums.span, sums.grouping.rows
+        z, normal = self.z[span], self.normal[span]
+        mass = rows(self.free[span] * z).sum(axis=1)
+        rising = rows(np.where(z < full(self.terms.upper, self.z.size)[span], normal - self.play[span], -np.inf))
+        least_level = np.where(np.isfinite(top := rising.max(axis=1)), top, rows(normal).min(axis=1))
+        values = np.where(mass > 0, rows(self.free[span] * z * normal).sum(axis=1) / (mass + TINY), least_level)
+        if not sums.linear.equal:
+            values = np.where(rows(z).sum(axis=1) >= (1 - ACTIVE) * sums.totals, np.maximum(values, 0), 0.0)
+        self.normal[span] -= sums.grouping.spread(values)
+        self._add(sums.linear, sums.order, values / full(sums.factors, values.size)[sums.order])
+
+    def _share_among_matrices(self) -> None:
+        """The part of the normal that belongs to the cone is orthogonal to the point."""
+        for item in self.domain.matrices.sets:
+            tie, normal = item.tie, self.normal[item.span].reshape(item.tie.shape)
+            level = float(normal.ravel() @ self.z[item.span]) / min(tie.total, tie.most)
+            level = max(level, 0.0) if tie.at_most else level
+            if not tie.symmetric:
+                self._add(item.constraint, slice(0, 1), np.array([level / item.factor]))
+                continue
+            if item.trace is not None:
+                self._add(item.trace[0], slice(0, 1), np.array([level / item.trace[1]]))
+            cone = level * np.eye(tie.shape[0]) - (normal + normal.T) / 2
+            self._add(item.constraint, slice(0, width(item.span)), cone.ravel() / item.factor)
+
+    def _share_among_bounds(self) -> None:
+        """Equally among the caller's own rows that set the bound."""
+        push = np.sign(self.normal) * np.maximum(np.abs(self.normal) - self.play, 0)
+        stated = [bounds for bounds in self.domain.linear.bounds if bounds.linear.constraint.stated]
+        holders, holding = np.zeros(push.size), []
+        for bounds in stated:
+            index = bounds.index
+            pressed = (push[index] != 0) if bounds.linear.equal else bounds.factors * push[index] > 0
+            holding.append(pressed & np.isclose(self.z[index], bounds.ends, rtol=ACTIVE, atol=0))
+            _add_at(holders, index, holding[-1])
+        for bounds, holds in zip(stated, holding, strict=True):
+            shares = push[bounds.index] / np.maximum(holders[bounds.index], 1)
+            self._add(bounds.linear, bounds.rows, np.where(holds, shares / bounds.factors, 0.0))
+
+
+def _add_at(target: Vec, where: slice | Vec, values: Vec) -> None:
+    if isinstance(where, slice):
+        target[where] += values
+    else:
+        np.add.at(target, where, values)
+
+
+def _slopes(simple: Simple, z: Vec) -> Vec:
+    """Of the simple part's terms. A kink at the point adds nothing."""
+    terms = simple.terms
+    found: Vec = terms.quad * z - terms.pull + terms.l1 * np.sign(z - terms.kink)
+    if not is_zero(terms.entropy):
+        found += terms.entropy * (np.log(np.maximum(z, TINY)) + 1)
+    for tie in simple.ties:
+        if isinstance(tie, Norms):
+            lengths = np.maximum(tie.distances(z[tie.span]), TINY)
+            found[tie.span] += tie.grouping.spread(tie.weight / lengths) * (z[tie.span] - tie.centre)
+        elif isinstance(tie, Power) and (offset := z[tie.span] - tie.centre).any():
+            found[tie.span] += tie.weight * np.linalg.norm(offset) ** (tie.power - 2) * offset
+    return found

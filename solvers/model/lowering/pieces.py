@@ -1,0 +1,217 @@
+"""Rewrites an expression as an affine part plus weighted convex functions of affine arguments, each of a known kind."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import xlogy
+
+from solvers.arrays import Spread, Vec, compact, least
+from solvers.linalg import maps
+from solvers.linalg.operator import Operator
+from solvers.model import algebra
+from solvers.model.expressions import Affine, Variable, total
+from solvers.model.form import Call
+from solvers.model.lowering.refusal import NoNativeForm
+from solvers.model.place import Place
+from solvers.prox.ties import Grouping
+
+Kind = Literal[
+    "square",
+    "huber",
+    "logistic",
+    "sigmoid",
+    "exp",
+    "log",
+    "entropy",
+    "power",
+    "power of pos",
+    "abs",
+    "pos",
+    "max",
+    "norm",
+    "log_sum_exp",
+    "quad_form",
+    "power of norm",
+    "lambda_max",
+    "sigma_max",
+    "normNuc",
+]
+KINKED = ("abs", "pos", "max", "norm", "lambda_max", "sigma_max", "normNuc")
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A convex function, with an output for each entry of its flat argument or for each group of entries.
+
+    So "log" is −ln u, "entropy" is u ln u, and a "power" between 0 and 1 is negated.
+    """
+
+    kind: Kind
+    argument: Affine
+    place: Place
+    grouping: Grouping | None = None
+    parameter: Any = None
+
+    @property
+    def outputs(self) -> int:
+        return self.argument.size if self.grouping is None else self.grouping.count
+
+    def only(self, outputs: Vec) -> "Piece":
+        if (grouping := self.grouping) is None:
+            return replace(self, argument=self.argument[outputs])
+        entries = grouping.rows(np.arange(self.argument.size))[outputs]
+        return replace(self, argument=self.argument[entries.ravel()], grouping=Grouping(outputs.size, grouping.size))
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """affine + Σ op · piece."""
+
+    affine: Affine
+    pieces: list[tuple[Operator, Piece]]
+
+
+Reading = tuple[Piece, Spread, Affine | None]
+"""A call is factor · piece + remainder."""
+
+
+def expanded(expression: Affine) -> Expansion:
+    """Flat."""
+    flat, pieces, remainders = expression.flat, [], []
+    if all(isinstance(node, Variable) for node in flat.terms):
+        return Expansion(flat, [])
+    for node, op in flat.terms.items():
+        if isinstance(node, Variable):
+            continue
+        if not isinstance(node, Call):
+            raise NoNativeForm(node.place, "is an extremum that is not a summand of the objective")
+        piece, factor, remainder = _read(node)
+        pieces.append((maps.compose(op, maps.diagonal(factor, node.size)), piece))
+        remainders += [] if remainder is None else [remainder.flat.mapped(op, flat.shape)]
+    plain = {node: op for node, op in flat.terms.items() if isinstance(node, Variable)}
+    return Expansion(total([Affine(flat.shape, dict(plain.items()), flat.constant), *remainders]), pieces)
+
+
+def _read(call: Call) -> Reading:
+    if (reader := _READERS.get(call.function.name)) is None:
+        raise NoNativeForm(call.place, "has no native form")
+    piece, factor, remainder = reader(call)
+    for part in (piece.argument, remainder):
+        if part is not None and not all(isinstance(node, Variable) for node in part.terms):
+            raise NoNativeForm(call.place, "takes an argument that is not affine")
+    return piece, factor, remainder
+
+
+def _sole(argument: Affine, name: str) -> Call | None:
+    """The call of this function that the argument is, with nothing done to it."""
+    if len(argument.terms) != 1 or np.any(argument.offset):
+        return None
+    ((node, op),) = argument.terms.items()
+    plain = isinstance(op, maps.Selection) and op.is_identity
+    return node if plain and isinstance(node, Call) and node.function.name == name else None
+
+
+def _as(kind: Kind, factor: float = 1.0, parameter: str | None = None) -> Callable[[Call], Reading]:
+    def read(call: Call) -> Reading:
+        found = call.params[parameter] if parameter else None
+        return Piece(kind, call.args[0].flat, call.place, parameter=found), factor, None
+
+    return read
+
+
+def _grouping(call: Call) -> Grouping:
+    return Grouping(call.size, call.args[0].size // call.size, call.params["axis"] == 0 and call.size > 1)
+
+
+def _power(call: Call) -> Reading:
+    power, argument, place = call.params.get("p", 2.0), call.args[0], call.place
+    if power > 1:
+        if (inner := _sole(argument, "norm")) is not None and inner.params["p"] == 2 and power >= 2 and call.size == 1:
+            return Piece("power of norm", inner.args[0].flat, place, _grouping(inner), power), 1.0, None
+        if (inner := _sole(argument, "maximum")) is not None:
+            piece, _, remainder = _maximum(inner)
+            if piece.kind == "pos" and remainder is None:
+                return replace(piece, kind="power of pos", parameter=power), 1.0, None
+        if (inner := _sole(argument, "abs")) is not None:
+            argument = inner.args[0]
+    return (
+        Piece("square" if power == 2 else "power", argument.flat, place, None, power),
+        -1 if 0 < power < 1 else 1,
+        None,
+    )
+
+
+def _maximum(call: Call) -> Reading:
+    if len(call.args) > 2:
+        grouping = Grouping(call.size, len(call.args), call.size > 1)
+        return Piece("max", algebra.joined(call.args), call.place, grouping), 1.0, None
+    first, second = sorted(call.args, key=lambda arg: arg.is_constant)
+    if second.is_constant and not np.any(second.offset):
+        return Piece("pos", first.flat, call.place), 1.0, None
+    return Piece("pos", (first - second).flat, call.place), 1.0, second
+
+
+def _max(call: Call) -> Reading:
+    argument, grouping = call.args[0].flat, _grouping(call)
+    if (inner := _sole(argument, "abs")) is not None:
+        argument = algebra.joined([inner.args[0], -inner.args[0]])
+        if not grouping.strided and grouping.count > 1:
+            halves = np.arange(argument.size).reshape(2, grouping.count, grouping.size)
+            argument = argument[halves.transpose(1, 0, 2).ravel()]
+        grouping = replace(grouping, size=2 * grouping.size)
+    return Piece("max", argument, call.place, grouping), 1.0, None
+
+
+def _norm(call: Call) -> Reading:
+    if call.params["p"] != 2:
+        raise NoNativeForm(call.place, "is a norm other than those of order 1, 2 and infinity")
+    return Piece("norm", call.args[0].flat, call.place, _grouping(call)), 1.0, None
+
+
+def _log_sum_exp(call: Call) -> Reading:
+    return Piece("log_sum_exp", call.args[0].flat, call.place, _grouping(call)), 1.0, None
+
+
+def _relative_entropy(call: Call) -> Reading:
+    first, second = (arg.flat for arg in call.args)
+    extra = [second - first] if call.function.name == "kl_div" else []
+    if second.is_constant and least(second.offset) > 0:
+        linear = [] if np.all(second.offset == 1) else [first * compact(-np.log(second.offset))]
+        return Piece("entropy", first, call.place), 1.0, total(linear + extra) if linear or extra else None
+    if first.is_constant:
+        constant = Affine.of(xlogy(first.array, first.array))
+        return Piece("log", second, call.place), compact(first.offset), total([constant, *extra])
+    raise NoNativeForm(call.place, "needs one argument to be a positive constant for a native form")
+
+
+def _whole(kind: Kind) -> Callable[[Call], Reading]:
+    def read(call: Call) -> Reading:
+        argument = call.args[0]
+        parameter = call.params.get("P", argument.shape)
+        return Piece(kind, argument.flat, call.place, Grouping(1, argument.size), parameter), 1.0, None
+
+    return read
+
+
+_READERS: dict[str, Callable[[Call], Reading]] = {
+    "abs": _as("abs"),
+    "maximum": _maximum,
+    "square": _power,
+    "power": _power,
+    "exp": _as("exp"),
+    "log": _as("log", -1.0),
+    "logistic": _as("logistic"),
+    "sigmoid": _as("sigmoid"),
+    "huber": _as("huber", parameter="M"),
+    "rel_entr": _relative_entropy,
+    "kl_div": _relative_entropy,
+    "max": _max,
+    "norm": _norm,
+    "log_sum_exp": _log_sum_exp,
+    "quad_form": _whole("quad_form"),
+    "lambda_max": _whole("lambda_max"),
+    "sigma_max": _whole("sigma_max"),
+    "normNuc": _whole("normNuc"),
+}

@@ -1,0 +1,197 @@
+"""The core's terms for pieces: under fixed weights, and under weights that the other player chooses."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from solvers.arrays import Spread, Vec, compact, full, is_zero, width
+from solvers.linalg import maps
+from solvers.linalg.operator import Operator, best_form
+from solvers.model import algebra
+from solvers.model.expressions import Affine
+from solvers.model.lowering.coordinates import Coordinates, Image
+from solvers.model.lowering.pieces import KINKED, Piece
+from solvers.model.lowering.refusal import NoNativeForm
+from solvers.model.ranges import interval
+from solvers.model.roots import root
+from solvers.prox.simple import Simple
+from solvers.terms.curves import Exponential, Monomial, NegativeEntropy, NegativeLog
+from solvers.terms.kinks import Kink
+from solvers.terms.links import Link, MixedLoss, WeightedLoss, WeightedTerm
+from solvers.terms.losses import Adjusted, Huber, Logistic, Loss, Sigmoid, Squared
+from solvers.terms.smooth import LogSumExp, MeanLoss, PowerNorm, Quadratic, Samples, Smooth
+from solvers.terms.soft_maxima import SoftMaxima, Weighing
+from solvers.terms.spectral import SpectralKink
+
+SPECTRAL_DUALS: dict[str, Literal["spectraplex", "nuclear ball", "spectral ball"]] = {
+    "lambda_max": "spectraplex",
+    "sigma_max": "nuclear ball",
+    "normNuc": "spectral ball",
+}
+
+
+@dataclass(frozen=True)
+class Terms:
+    """For one player."""
+
+    coordinates: Coordinates
+    domain: Simple
+    start: Spread
+    exact_bounds: bool
+    """Whether the variables' bounds hold at every point that is judged, as they do unless they became rows."""
+
+    @cached_property
+    def _point(self) -> Vec:
+        return self.domain.project(full(self.start, self.domain.dim))
+
+    def term(self, piece: Piece, weights: Spread) -> Smooth | Kink:
+        """Σ weights · piece, for positive weights."""
+        if piece.kind in KINKED:
+            return self.kink(piece, weights)
+        if piece.kind in ("quad_form", "power of norm"):
+            return self._form(piece, weights)
+        image = self.coordinates.image(piece.argument)
+        if piece.grouping is not None:
+            op, count = maps.settle(image.op), piece.grouping.count
+            if count == 1:
+                return LogSumExp(image.span, weights, op, image.offset)
+            return Weighing(
+                SoftMaxima(slice(0, count), image.span, op, image.offset, piece.grouping), full(weights, count)
+            )
+        if piece.kind == "square":
+            if isinstance(weights, np.ndarray):
+                return self.term(replace(piece, argument=piece.argument * np.sqrt(weights)), 1.0)
+            if isinstance(op := image.op, maps.Selection) and op.is_diagonal and op.is_uniform and op.weights:
+                return PowerNorm(image.span, 2 * weights * op.weights**2, 2.0, -image.offset / op.weights)
+        data, factor = self._samples(piece, image)
+        if isinstance(weights, np.ndarray):
+            data, weights = Samples(data.span, data.op, Adjusted(data.loss, weights), data.target), 1.0
+        return MeanLoss(factor * weights * data.op.rows, data)
+
+    def link(self, piece: Piece, rows: slice, mixer: Operator) -> Link:
+        """mixer · piece on these rows, for a smooth piece and a mixer with no negative entry."""
+        if width(rows) == 1:
+            piece, weights = weighed(piece, mixer.rmul(np.ones(1)))
+            term = self.term(piece, weights)
+            assert isinstance(term, Smooth)
+            return WeightedTerm(rows.start, term)
+        if piece.kind in ("quad_form", "power of norm"):
+            if piece.kind != "quad_form" and piece.parameter != 2:
+                raise NoNativeForm(piece.place, "stands under several weights")
+            piece = self._as_squares(piece)
+            mixer = maps.compose(mixer, maps.axis_sum((piece.outputs,)))
+        image, multiple = self.coordinates.image(piece.argument), multiple_of_identity(mixer)
+        if piece.grouping is not None:
+            mixing = None if multiple == 1 else maps.settle(mixer)
+            return SoftMaxima(rows, image.span, maps.settle(image.op), image.offset, piece.grouping, mixing)
+        data, factor = self._samples(piece, image)
+        if multiple:
+            return WeightedLoss(factor * multiple, data, rows.start)
+        return MixedLoss(rows, maps.settle(maps.scale(factor, mixer)), data)
+
+    def kink(self, piece: Piece, weights: Spread) -> Kink:
+        image, name = self.coordinates.image(piece.argument), piece.place.quoted
+        if piece.kind in SPECTRAL_DUALS:
+            duals = SPECTRAL_DUALS[piece.kind]
+            return SpectralKink(name, image.span, image.op, image.offset, duals, 0.0, weights, shape=piece.parameter)
+        scale, op = image.peeled()
+        if (grouping := piece.grouping) is None:
+            return Kink(name, image.span, op, compact(image.offset / scale), "box", *slopes(piece, weights, scale))
+        if isinstance(scale, np.ndarray) or (piece.kind == "max" and scale < 0):
+            scale, op = 1.0, image.op
+        size, offset, groups = weights * abs(scale), image.offset / scale, grouping if grouping.count > 1 else None
+        if piece.kind == "max":
+            return Kink(name, image.span, op, offset, "simplex", 0.0, size, groups)
+        return Kink(name, image.span, op, offset, "ball", -size, size, groups)
+
+    def _as_squares(self, piece: Piece) -> Piece:
+        argument = piece.argument
+        if piece.kind == "quad_form":
+            argument = algebra.matmul(Affine.of(root(piece.parameter)), argument)
+        return Piece("square", argument, piece.place)
+
+    def _form(self, piece: Piece, weight: float) -> Smooth | Kink:
+        image = self.coordinates.image(piece.argument)
+        if scale := multiple_of_identity(image.op):
+            span, centre = image.span, -image.offset / scale
+            if piece.kind == "quad_form":
+                form = Quadratic(span, 2 * weight * scale**2, best_form(piece.parameter), centre)
+                form.convex = True  # the model's reader has proved it
+                return form
+            return PowerNorm(span, piece.parameter * weight * abs(scale) ** piece.parameter, piece.parameter, centre)
+        if piece.kind != "quad_form" and piece.parameter != 2:
+            raise NoNativeForm(piece.place, "is a power of the norm of something other than a variable")
+        return self.term(self._as_squares(piece), weight)
+
+    def _samples(self, piece: Piece, image: Image) -> tuple[Samples, float]:
+        """The piece is a factor times these losses."""
+        (scale, op), offset, factor = image.peeled(), image.offset, 1.0
+        size = compact(np.abs(scale))
+        loss: Loss
+        if piece.kind in ("square", "huber"):
+            if isinstance(size, np.ndarray):
+                scale, size, op = 1.0, 1.0, image.op
+            loss = Squared() if piece.kind == "square" else Huber(piece.parameter / size)
+            target, factor = -offset / scale, 2 * size**2
+        elif piece.kind in ("logistic", "sigmoid"):
+            loss, target = Logistic() if piece.kind == "logistic" else Sigmoid(), -np.sign(scale)
+            if not (is_zero(offset) and is_zero(size - 1)):
+                loss = Adjusted(loss, 1.0, size, offset * np.sign(scale))
+        else:
+            loss, op, target = self._curve(piece, image), image.op, -offset
+        return Samples(image.span, maps.settle(op), loss, full(target, op.rows)), factor
+
+    def _curve(self, piece: Piece, image: Image) -> Loss:
+        if not self.exact_bounds:
+            raise NoNativeForm(piece.place, "needs the bounds of a semidefinite variable to hold exactly")
+        low, high = map(compact, interval(piece.argument))
+        usual = image.at(self._point)
+        if piece.kind in ("power", "power of pos"):
+            return Monomial(piece.parameter, low, high, usual, one_sided=piece.kind == "power of pos")
+        if piece.kind == "exp":
+            return Exponential(low, high, usual)
+        return (NegativeLog if piece.kind == "log" else NegativeEntropy)(low, high, usual)
+
+
+def slopes(piece: Piece, weights: Spread, scale: Spread) -> tuple[Spread, Spread]:
+    """Of weights · piece(scale · u), for u below and above 0."""
+    low, high = (-abs(scale), abs(scale)) if piece.kind == "abs" else (np.minimum(scale, 0), np.maximum(scale, 0))
+    return compact(weights * low), compact(weights * high)
+
+
+def multiple_of_identity(op: Operator) -> float:
+    """The factor, or 0 if the map is not one."""
+    found = maps.as_selection(op) if op.rows == op.cols else None
+    if found is None or not found.is_diagonal or isinstance(factor := compact(found.weights), np.ndarray):
+        return 0.0
+    return float(factor)
+
+
+def weighed(piece: Piece, weights: Vec) -> tuple[Piece, Spread]:
+    """Without the outputs whose weight is 0. Some weight must not be."""
+    if not weights.all():
+        kept = np.flatnonzero(weights)
+        piece, weights = piece.only(kept), weights[kept]
+    return piece, compact(weights)
+
+
+def by_rows(kink: Kink) -> Kink:
+    """Equal groups may come in any order. Where each component lists a grid by columns, list it by rows instead."""
+    groups = kink.groups
+    same = not isinstance(kink.upper, np.ndarray) and not isinstance(kink.offset, np.ndarray)
+    if not (same and groups.strided and isinstance(kink.op, maps.BlockSum)):
+        return kink
+    parts, grids = [], set()
+    for rows, cols, op in kink.op.parts:
+        outer, inner = (op.outer, op.inner) if isinstance(op, maps.Product) else (op, maps.identity(op.cols))
+        if not (isinstance(outer, maps.Selection) and isinstance(w := outer.where, maps.Window) and outer.is_uniform):
+            return kink
+        if w.pitch != 1 or op.rows != groups.count or rows.start % groups.count:
+            return kink
+        grids.add((w.lines, w.length))
+        turned = maps.Window(w.first, w.length, w.lines, w.step)
+        turned = maps.Window.run(w.first, op.rows) if w.step == w.lines else turned
+        parts.append((rows, cols, maps.compose(maps.Selection(turned, outer.cols, outer.weights), inner)))
+    return replace(kink, op=maps.block_sum(kink.op.rows, kink.op.cols, parts)) if len(grids) == 1 else kink

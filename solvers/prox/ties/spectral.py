@@ -1,0 +1,91 @@
+"""Ties on the eigenvalues or the singular values of a matrix, which is stored whole and by rows."""
+
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+
+from solvers import cost
+from solvers.arrays import TINY, Spread, Vec, compact, largest, norm
+from solvers.cost import Cost
+from solvers.prox.separable import Separable
+from solvers.prox.ties.base import Tie
+from solvers.prox.ties.sums import Sum
+from solvers.tally import charge
+
+
+def decomposition_cost(shape: tuple[int, int], *, symmetric: bool) -> Cost:
+    """With the vectors, which take about as long again as the values."""
+    short, long = sorted(shape)
+    work = (2 if symmetric else 5) * cost.eigenvalues(short) + 2 * cost.matrix_product(short, long, short)
+    return Cost(work.price, 0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectral(Tie):
+    """The spectrum lies between 0 and `most`, and sums to `total`, or to at most that.
+
+    It is that of a symmetric matrix's eigenvalues, or any matrix's singular values. This gives the semidefinite cone,
+    the spectraplex, and the balls of the operator and the nuclear norm. The block has no bounds, no terms beyond a
+    quadratic, and one step size.
+    """
+
+    shape: tuple[int, int]
+    symmetric: bool
+    total: float = np.inf
+    at_most: bool = True
+    most: float = np.inf
+
+    elementary = False
+    isotropic = True
+
+    def hull(self) -> tuple[Spread, Spread]:
+        reach = min(self.total, self.most)
+        return -reach, reach
+
+    def restrict(self, terms: Separable) -> Separable:
+        return terms
+
+    def spectrum(self, z: Vec) -> Vec:
+        matrix = z.reshape(self.shape)
+        charge(0.5 * self.cost)
+        return (
+            np.linalg.eigvalsh((matrix + matrix.T) / 2) if self.symmetric else np.linalg.svd(matrix, compute_uv=False)
+        )
+
+    @property
+    def cost(self) -> Cost:
+        return decomposition_cost(self.shape, symmetric=self.symmetric)
+
+    def violation(self, z: Vec) -> float:
+        """In units of the rounding that a decomposition of this size leaves."""
+        if not np.isfinite(z).all():
+            return np.inf
+        values, matrix = self.spectrum(z), z.reshape(self.shape)
+        excess = float(values.sum()) - self.total
+        misses = (-values.min(), values.max() - self.most, excess if self.at_most else abs(excess))
+        skew = largest(matrix - matrix.T) if self.symmetric else 0.0
+        return float(max(*misses, skew, 0.0)) / (sqrt(max(self.shape)) * norm(z) + TINY)
+
+    def argmin(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:
+        if isinstance(a := compact(a), np.ndarray) or not terms.is_quadratic or not np.isfinite(b).all():
+            raise FloatingPointError("a spectral set needs finite slopes, and one step size for its whole block")
+        charge(self.cost)
+        matrix = b.reshape(self.shape)
+        if self.symmetric:
+            values, left = np.linalg.eigh((matrix + matrix.T) / 2)
+            right = left.T
+        else:
+            left, values, right = np.linalg.svd(matrix, full_matrices=False)
+        box, zeros = Separable(lower=0.0, upper=min(self.most, self.total)), np.zeros(values.size)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self.total < np.inf:
+                values = Sum(slice(0, values.size), self.total, self.at_most).argmin(box, a, values, zeros)
+            else:
+                values = box.argmin(a, values, zeros)
+        kept = values > 0
+        found = (left[:, kept] * values[kept]) @ right[kept]
+        z: Vec = ((found + found.T) / 2 if self.symmetric else found).ravel()
+        if not (np.isfinite(z).all() and (z >= terms.lower).all() and (z <= terms.upper).all()):
+            raise FloatingPointError("a spectral set has no exact prox within a box, nor a cone without curvature")
+        return z
