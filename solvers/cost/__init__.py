@@ -19,6 +19,7 @@ from solvers.cost.prices import (
     sparse_factorisation,
     sparse_product,
     stencil_product,
+    streamed,
     transcendental,
     vector_ops,
 )
@@ -39,6 +40,7 @@ __all__ = [
     "sparse_factorisation",
     "sparse_product",
     "stencil_product",
+    "streamed",
     "transcendental",
     "vector_ops",
 ]

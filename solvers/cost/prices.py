@@ -113,6 +113,11 @@ def compiled(entries: float, vector_entries: float = 0) -> Cost:
     return Cost(CALL + SPARSE_ENTRY * entries + VECTOR_ENTRY * vector_entries, entries)
 
 
+def streamed(entries: float, vector_entries: float = 0) -> Cost:
+    """As `compiled`, for a kernel whose loops run over neighbours in memory, several entries at a time."""
+    return Cost(CALL + CACHED_ENTRY * (entries + vector_entries), entries)
+
+
 def matrix_product(rows: float, inner: float, cols: float) -> Cost:
     """Of two dense matrices."""
     multiplications = rows * inner * cols

@@ -66,6 +66,9 @@ def _entry(build: Build) -> Any:
 def object_code(build: Build) -> bytes:
     for option in ("runtime-memory-check-threshold", "vectorize-memory-check-threshold"):
         llvm.set_option("", f"--{option}={OVERLAP_TESTS}")
+    llvm.set_option(
+        "", "--force-vector-interleave=1"
+    )  # else up to 31 entries of each short loop are left to scalar code
     compiled, machine = _entry(build), target_machine()
     module = llvm.parse_assembly(compiled.inspect_llvm())
     module.link_in(llvm.parse_assembly(f"define void @{NEVER_REACHED}(i8* %p) {{ unreachable }}"))

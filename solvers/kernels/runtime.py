@@ -157,9 +157,11 @@ def target_machine() -> Any:
 
 
 def builds() -> list[Build]:
+    """Those in a kernel's second precision, which only tight tolerances reach, come last."""
     modules = [importlib.import_module(f"{__package__}.{name}").__name__ for name in MODULES]
     ordered = sorted(KERNELS, key=lambda item: modules.index(item.function.__module__))
-    return [build for item in ordered for build in item.builds.values()]
+    found = [build for item in ordered for build in item.builds.values()]
+    return sorted(found, key=lambda build: build is not next(iter(build.kernel.builds.values())))
 
 
 def _compiler(arguments: list[str], output: int) -> "subprocess.Popen[bytes]":

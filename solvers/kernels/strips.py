@@ -1,15 +1,20 @@
 """Primal-dual steps in which a product, a prox and an update share one pass over memory, a tile at a time."""
 
-from math import sqrt
 from typing import NamedTuple
+
+import numpy as np
 
 from solvers.kernels.runtime import kernel, reordered_kernel
 from solvers.kernels.signature import Floats, Indices, Ints, Real, Reals, Rows
 
 METRIC, QUAD, PULL, LOWER, UPPER, L1, KINK, RADIUS = range(8)
 FIELDS = 8
-MOVED, SIZE, GAIN, OPEN = range(4)
-MEASURES = 4
+HALF, FAR = np.float32(0.5), np.float32(1e30)
+"""In single precision, so that they widen no loop."""
+MOVED, SIZE, GAIN, OPEN, OWN, PAID = range(6)
+MEASURES = 6
+FACTOR, STRETCH, SHARE, MIRRORS, RECORDS = range(5)
+"""A move: the prox has FACTOR times the metric; z goes STRETCH times as far, then SHARE of the way to the anchor."""
 
 
 class Product(NamedTuple):
@@ -52,21 +57,10 @@ class Point(NamedTuple):
     z: Reals
     """Where the next step starts."""
     shown: Reals
-    """What the other player's step reads."""
+    """z mirrored in where its step landed, for the other player's step. Only a move that MIRRORS writes it."""
     landed: Reals
     """Where the last step that was recorded ended."""
     anchor: Reals
-
-
-class Move(NamedTuple):
-    """A prox step of weight `factor` times the metric; then z ← z + stretch·(landed − z) + share·(anchor − that)."""
-
-    factor: Real
-    stretch: Real
-    share: Real
-    mirrors: int
-    """Whether to show z mirrored in where it landed."""
-    records: int
 
 
 def _field(tiles: Tiles, t: int, field: int, lane: int) -> Reals:
@@ -133,7 +127,7 @@ def _onto_balls(tiles: Tiles, t: int, out: Reals, shrink: Reals) -> None:
     n, radius = tiles.length[t], _field(tiles, t, RADIUS, 0)
     _squares(tiles, t, out, shrink)
     for j in range(n):
-        length = sqrt(shrink[j])
+        length = shrink[j] ** HALF
         shrink[j] = radius[j] / (length if length > radius[j] else radius[j])
     for lane in range(tiles.lanes[t]):
         entries = out[lane * n :]
@@ -141,13 +135,13 @@ def _onto_balls(tiles: Tiles, t: int, out: Reals, shrink: Reals) -> None:
             entries[j] *= shrink[j]
 
 
-def _update(point: Point, start: int, new: Reals, move: Move) -> None:
-    z, stretch, share = point.z[start:], move.stretch, move.share
-    if move.records:
+def _update(point: Point, start: int, new: Reals, move: Reals) -> None:
+    z, stretch, share = point.z[start:], move[STRETCH], move[SHARE]
+    if move[RECORDS]:
         landed = point.landed[start:]
         for j in range(new.size):
             landed[j] = new[j]
-    if move.mirrors:
+    if move[MIRRORS]:
         shown = point.shown[start:]
         for j in range(new.size):
             step = new[j] - z[j]
@@ -181,7 +175,7 @@ def half_step(
     measures: Floats,
     first: int,
     last: int,
-    move: Move,
+    move: Reals,
 ) -> float:
     """One player's step on these tiles. A recorded step leaves each tile's squared length and size in `measures`."""
     out = scratch[: scratch.size // 2]
@@ -189,13 +183,13 @@ def half_step(
         n, found = tiles.length[t], measures[MEASURES * t :]
         _slope(product, tiles, t, source, out)
         for lane in range(tiles.lanes[t]):
-            _prox(tiles, t, lane, point.z[tiles.start[t] + lane * tiles.pitch[t] :], move.factor, out[lane * n :])
+            _prox(tiles, t, lane, point.z[tiles.start[t] + lane * tiles.pitch[t] :], move[FACTOR], out[lane * n :])
         if tiles.radial[t]:
             _onto_balls(tiles, t, out, scratch[out.size :])
         found[MOVED] = found[SIZE] = 0.0
         for lane in range(tiles.lanes[t]):
             start, new = tiles.start[t] + lane * tiles.pitch[t], out[lane * n : (lane + 1) * n]
-            if move.records:
+            if move[RECORDS]:
                 _measure_step(_field(tiles, t, METRIC, lane), point.z[start:], new, found)
             _update(point, start, new, move)
     return 0.0
@@ -205,42 +199,49 @@ def _gain_in_boxes(tiles: Tiles, t: int, lane: int, z: Reals, slope: Reals, foun
     quad, pull = _field(tiles, t, QUAD, lane), _field(tiles, t, PULL, lane)
     lower, upper = _field(tiles, t, LOWER, lane), _field(tiles, t, UPPER, lane)
     l1, kink = _field(tiles, t, L1, lane), _field(tiles, t, KINK, lane)
-    gain = unbounded = zero = quad[0] - quad[0]
+    gain = unbounded = own = paid = zero = quad[0] - quad[0]
     for j in range(tiles.length[t]):
         rate = slope[j] + quad[j] * z[j] - pull[j]
         free, reach = z[j] - (rate + l1[j]) / quad[j], z[j] - (rate - l1[j]) / quad[j]
         best = _within(_within(kink[j], free, reach), lower[j], upper[j])
-        is_open = abs(best) > 1e30
+        is_open = abs(best) > FAR
         best = (kink[j] if l1[j] > 0 else z[j]) if is_open or best != best else best
         step = best - z[j]
-        gain += l1[j] * (abs(z[j] - kink[j]) - abs(best - kink[j])) - step * (rate + quad[j] * (step - step / 2))
+        gain += l1[j] * (abs(z[j] - kink[j]) - abs(best - kink[j])) - step * (rate + quad[j] * step * HALF)
         unbounded += (abs(rate) - l1[j]) * abs(z[j]) if is_open else zero
+        own += l1[j] * abs(z[j] - kink[j]) + z[j] * (quad[j] * z[j] * HALF - pull[j])
+        paid += z[j] * slope[j]
     found[GAIN] += gain
     found[OPEN] += unbounded
+    found[OWN] += own
+    found[PAID] += paid
 
 
 def _gain_in_balls(tiles: Tiles, t: int, z: Reals, slope: Reals, squares: Reals, found: Floats) -> None:
-    n, radius, gain = tiles.length[t], _field(tiles, t, RADIUS, 0), 0.0
+    n, radius = tiles.length[t], _field(tiles, t, RADIUS, 0)
+    own = paid = best = radius[0] - radius[0]
     for lane in range(tiles.lanes[t]):
         rate, pull, here = slope[lane * n :], _field(tiles, t, PULL, lane), z[lane * tiles.pitch[t] :]
         for j in range(n):
+            own -= pull[j] * here[j]
+            paid += rate[j] * here[j]
             rate[j] -= pull[j]
-            gain += rate[j] * here[j]
     _squares(tiles, t, slope, squares)
     for j in range(n):
-        gain += radius[j] * sqrt(squares[j])
-    found[GAIN] += gain
+        best -= radius[j] * squares[j] ** HALF
+    found[GAIN], found[OWN], found[PAID] = own + paid - best, own, paid
 
 
 @reordered_kernel
 def gains(
     product: Product, tiles: Tiles, z: Reals, source: Reals, scratch: Reals, measures: Floats, first: int, last: int
 ) -> float:
-    """What the player gains on each tile by a best response; along an open end, by a move as large as the point."""
+    """For each tile: what a best response GAINs; what OPEN ends offer for a move as large as the point; the player's
+    OWN terms, without their constant; and what it has PAID through the coupling."""
     slope = scratch[: scratch.size // 2]
     for t in range(first, last):
         found = measures[MEASURES * t :]
-        found[GAIN] = found[OPEN] = 0.0
+        found[GAIN] = found[OPEN] = found[OWN] = found[PAID] = 0.0
         _slope(product, tiles, t, source, slope)
         if tiles.radial[t]:
             _gain_in_balls(tiles, t, z[tiles.start[t] :], slope, scratch[slope.size :], found)

@@ -13,6 +13,8 @@ from solvers.linalg.operator import Operator
 from solvers.oracles import Oracles, Player
 from solvers.tally import charge
 from solvers.terms.links import Bilinear
+from solvers.terms.losses import Squared
+from solvers.terms.smooth import MeanLoss, Smooth
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,10 @@ def is_linear(player: Player, *, or_entropic: bool = False) -> bool:
     terms = player.simple.terms
     plain = is_zero(terms.quad) and is_zero(terms.l1) and (or_entropic or is_zero(terms.entropy))
     return plain and not (player.side.differentiable or player.simple.ties)
+
+
+def is_least_squares(term: Smooth) -> bool:
+    return isinstance(term, MeanLoss) and type(term.data.loss) is Squared
 
 
 def at_rest(player: Player, z: Vec) -> Vec:

@@ -17,17 +17,12 @@ from solvers.kernels.coordinates import Terms
 from solvers.linalg.maps import matrix_of
 from solvers.linalg.operator import Operator
 from solvers.oracles import Oracles
-from solvers.schemes.structure import Coupling, assembled, at_rest
+from solvers.schemes.structure import Coupling, assembled, at_rest, is_least_squares
 from solvers.tally import charge
-from solvers.terms.losses import Squared
-from solvers.terms.smooth import MeanLoss, Smooth
+from solvers.terms.smooth import MeanLoss
 
 MOST_FLAT = 4
 """Coordinates of the other player that may lack a ridge, such as an intercept. They get proximal steps."""
-
-
-def is_least_squares(term: Smooth) -> bool:
-    return isinstance(term, MeanLoss) and type(term.data.loss) is Squared
 
 
 def obstacle(view: Oracles) -> str | None:

@@ -3,14 +3,18 @@
 from math import sqrt
 
 from solvers import cost
-from solvers.arrays import largest
+from solvers.arrays import largest, least
 from solvers.cost import Cost
 from solvers.oracles import Oracles, Player
 from solvers.schemes.base import Scheme, Task
-from solvers.schemes.primal_dual import basis
+from solvers.schemes.primal_dual import basis, fused
 from solvers.schemes.primal_dual.iterate import run
 from solvers.schemes.primal_dual.metric import coupling_of
+from solvers.schemes.primal_dual.squares import squares_of
 from solvers.schemes.smooth import typical
+
+GRID_STEPS_STRONG, GRID_STEPS_FLAT = 15, 60
+"""On images, for each unit of ln(1/tolerance): with a modulus on one side, and with none."""
 
 
 def refusal(task: Task) -> str | None:
@@ -54,8 +58,19 @@ def _force(player: Player) -> float:
     return largest(player.simple.terms.pull) + (player.L * _extent(player) if player.simple.bounded else 0.0)
 
 
+def speciality(task: Task) -> str | None:
+    o = task.oracles
+    if o.saddle.links and squares_of(task):
+        return "The sum of squares is separable on a grid"
+    return "The coupling slides a few weights over a grid" if fused.applies(o) and fused.on_grid(task) else None
+
+
 def _cost(task: Task) -> Cost:
     o = task.oracles
+    if speciality(task):
+        squares, strong = squares_of(task), max(least(p.simple.curvature) for p in (o.x, o.y)) > 0
+        each = squares.cost + 3 * fused.step_cost(o) if squares else fused.step_cost(o)
+        return (GRID_STEPS_STRONG if strong else GRID_STEPS_FLAT) * task.digits * each
     each = cost.vector_ops(12) + o.gradients_cost + o.x.prox_cost + o.y.prox_cost
     polish = 2 * basis.attempt_cost(o) if basis.applies(o) else cost.FREE
     return cost.vector_ops(600) + polish + (20 + _steps(task)) * each
@@ -70,4 +85,5 @@ SCHEME = Scheme(
     run=run,
     cost=_cost,
     refusal=refusal,
+    speciality=speciality,
 )

@@ -6,20 +6,21 @@ modulus. Once a strongly convex side has had time to make itself felt, the run g
 """
 
 from collections.abc import Iterator
-from math import inf, sqrt
+from dataclasses import replace
+from math import inf, log, sqrt
 
 import numpy as np
-from scipy.linalg.blas import saxpy
 
-from solvers import cost
 from solvers.arrays import Spread, Vec, least, most, norm
 from solvers.oracles import Oracles, Player
 from solvers.schemes.balance import Balance
-from solvers.schemes.base import Step, Steps, Task
-from solvers.schemes.primal_dual.kernel import Kernel, suits_single
-from solvers.schemes.primal_dual.metric import Metric, find_metric
+from solvers.schemes.base import Steps, Task
+from solvers.schemes.primal_dual import fused
+from solvers.schemes.primal_dual.metric import Metric, even_metric, find_metric
+from solvers.schemes.primal_dual.plain import Plain, suits_single
 from solvers.schemes.primal_dual.polish import polisher
-from solvers.tally import charge
+from solvers.schemes.primal_dual.squares import squares_of
+from solvers.schemes.primal_dual.stepper import Stepper
 
 STRIDE = 8
 """Steps between two looks at the residual."""
@@ -27,36 +28,37 @@ GROWTH = 8.0
 """A residual this many times its least so far casts doubt on the norm of the matrix."""
 PACE = 4.0
 """The accelerated step of a side with modulus μ is PACE/(μk)."""
+RELAXATION = 0.9
+"""The share of a full reflection that an accelerated step goes beyond where it lands."""
+SUFFICIENT, NECESSARY, ARTIFICIAL = 0.2, 0.8, 0.36
+"""PDLP's restarts: at the first share of the residual; at the second if it rises; after the third of all steps."""
+SINGLE_RESIDUAL = 1e-6
+"""Single precision ends when a step is this short beside the point."""
 
 
 class Iteration:
-    def __init__(self, oracles: Oracles, x: Vec, y: Vec) -> None:
-        self.oracles, self.metric = oracles, find_metric(oracles)
-        self.kernel = Kernel(oracles, self.metric, single=suits_single(oracles, self.metric))
-        self.x: Vec = x.astype(self.kernel.dtype)
-        self.y: Vec = y.astype(self.kernel.dtype)
-        self.mu_x, self.mu_y = _modulus(oracles.x, self.metric.x), _modulus(oracles.y, self.metric.y)
-        self.omega, self.count = _first_weight(oracles, self.metric, x, y), 0
-        self._least, self._measured = inf, False
+    def __init__(self, stepper: Stepper) -> None:
+        self._use(stepper)
+        self.count, self._least, self._norm_measured = 0, inf, False
+        self.omega = _first_weight(stepper.oracles, stepper.metric, *stepper.point())
 
-    def _residual(self, x: Vec, y: Vec) -> float:
-        """The length of the step from (x, y) to the current point. Single precision ends where it nears rounding."""
-        kernel = self.kernel
-        residual = kernel.distance(self.x - x, self.y - y, self.omega)
-        if kernel.single and not residual > 1e-6 * kernel.distance(self.x, self.y, self.omega):
-            self.kernel = Kernel(self.oracles, self.metric, single=False)
-            self.x, self.y = self.x.astype(np.float64), self.y.astype(np.float64)
+    def _use(self, stepper: Stepper) -> None:
+        self.stepper, o, metric = stepper, stepper.oracles, stepper.metric
+        self.mu_x, self.mu_y = _modulus(o.x, metric.x), _modulus(o.y, metric.y)
+
+    def _residual(self) -> float:
+        """The length of the last step, which may call for more digits or for shorter steps."""
+        stepper = self.stepper
+        residual, size = (sqrt(self.omega * x * x + y * y / self.omega) for x, y in (stepper.moved, stepper.sizes))
+        if stepper.single and not residual > SINGLE_RESIDUAL * size:
+            self._use(stepper.rebuilt(stepper.metric, single=False))
         self._least = min(self._least, residual)
-        if residual > GROWTH * self._least and not self._measured:
-            self._measure_again()
+        if residual > GROWTH * self._least and not (self._norm_measured or stepper.metric.proved):
+            # A quick estimate of the norm can stop just short of it, and then the steps grow without end.
+            metric, self._norm_measured = find_metric(stepper.oracles, thorough=True), True
+            if most(metric.x) > 1.02 * most(stepper.metric.x):
+                self._use(self.stepper.rebuilt(metric, single=self.stepper.single))
         return residual
-
-    def _measure_again(self) -> None:
-        """A quick estimate of the norm can stop just short of it, and then the steps grow without end."""
-        o, metric, self._measured = self.oracles, find_metric(self.oracles, thorough=True), True
-        if most(metric.x) > 1.02 * most(self.metric.x):
-            self.metric, self.kernel = metric, Kernel(o, metric, single=self.kernel.single)
-            self.mu_x, self.mu_y = _modulus(o.x, metric.x), _modulus(o.y, metric.y)
 
     def _accelerated_weight(self) -> float:
         age = (self.count + 3) / PACE
@@ -67,63 +69,36 @@ class Iteration:
     def _feels_modulus(self) -> bool:
         return max(self.mu_x / self.omega, self.mu_y * self.omega) * (self.count + 30) >= PACE
 
-    def halpern(self) -> Iterator[None]:
-        self.oracles.enter("halpern")
+    def halpern(self) -> Iterator[bool]:
+        """Yields after each step whether it was measured."""
+        self.stepper.oracles.enter("halpern")
         rebalanced = Balance()
         while not self._feels_modulus():
-            anchor_x, anchor_y, kernel = self.x, self.y, self.kernel
-            x, y, first, last, k = anchor_x, anchor_y, inf, inf, 0
+            stepper, first, last, k = self.stepper, inf, inf, 0
             while True:
-                self.x, self.y, mirrored = kernel.step(x, y, self.omega)
                 self.count, k = self.count + 1, k + 1
-                yield
-                if k == 1 or k % STRIDE == 0:
-                    residual, before = self._residual(x, y), last
+                measured = k == 1 or k % STRIDE == 0
+                beyond, share = (1.0, 1 / (k + 1)) if stepper.anchored else (RELAXATION, 0.0)
+                stepper.step(self.omega, beyond * stepper.reflection, share, measured=measured)
+                yield measured
+                if measured:
+                    residual, before = self._residual(), last
                     first, last = residual if k == 1 else first, residual
-                    decayed = residual <= 0.2 * first or before < residual <= 0.8 * first
-                    if (k > 1 and (decayed or k >= 0.36 * self.count)) or kernel is not self.kernel:
+                    decayed = residual <= SUFFICIENT * first or before < residual <= NECESSARY * first
+                    if (k > 1 and (decayed or k >= ARTIFICIAL * self.count)) or stepper is not self.stepper:
                         break
-                x = _towards(anchor_x, _reflected(x, self.x, kernel.reflection, mirrored), k)
-                y = _towards(anchor_y, _reflected(y, self.y, kernel.reflection), k)
-            moved_x, moved_y = kernel.x.length(self.x - anchor_x), kernel.y.length(self.y - anchor_y)
-            self.omega = rebalanced(self.omega, moved_x, moved_y, kernel.x.length(self.x), kernel.y.length(self.y))
+            self.omega = rebalanced(self.omega, *stepper.restart(), *stepper.sizes)
 
-    def accelerated(self) -> Iterator[None]:
-        self.oracles.enter("accelerated")
-        x, y = self.x.copy(), self.y.copy()
+    def accelerated(self) -> Iterator[bool]:
+        self.stepper.oracles.enter("accelerated")
         while True:
-            kernel, self.omega = self.kernel, self._accelerated_weight()
-            self.x, self.y, _ = kernel.step(x, y, self.omega)
+            stepper, self.omega = self.stepper, self._accelerated_weight()
             self.count += 1
-            yield
-            if self.count % ((2 if kernel.single else 4) * STRIDE) == 0:
-                self._residual(x, y)
-            x, y = _relaxed(x, self.x, 0.9 * kernel.reflection), _relaxed(y, self.y, 0.9 * kernel.reflection)
-
-
-def _reflected(old: Vec, new: Vec, share: float, mirrored: Vec | None = None) -> Vec:
-    if share == 1 and mirrored is not None:
-        return mirrored
-    out = new - old
-    if share != 1:
-        out *= share
-    out += new
-    return out
-
-
-def _relaxed(old: Vec, new: Vec, share: float) -> Vec:
-    """As `_reflected`. No oracle sees a single-precision point, so that can be overwritten."""
-    if old.dtype != np.float32 or new.dtype != np.float32:
-        return _reflected(old, new, share)
-    old *= -share
-    return np.asarray(saxpy(new, old, a=1 + share))
-
-
-def _towards(anchor: Vec, z: Vec, k: int) -> Vec:
-    z -= anchor
-    z *= k / (k + 1)
-    z += anchor
-    return z
+            measured = self.count % (4 * STRIDE if stepper.every_step else STRIDE) == 0
+            stepper.step(self.omega, RELAXATION * stepper.reflection, 0.0, measured=measured)
+            yield measured
+            if measured:
+                self._residual()
 
 
 def _modulus(player: Player, metric: Spread) -> float:
@@ -132,6 +107,7 @@ def _modulus(player: Player, metric: Spread) -> float:
 
 def _first_weight(oracles: Oracles, metric: Metric, x: Vec, y: Vec) -> float:
     """The ratio of how far y and x are likely to travel: across its domain, or as far as the other's gradient says."""
+    x, y = x.astype(np.float64, copy=False), y.astype(np.float64, copy=False)
     travel_x = _travel(oracles.x, metric.x, x, oracles.y, oracles.slope_y(x, y) / np.sqrt(metric.y), metric.y)
     travel_y = _travel(oracles.y, metric.y, y, oracles.x, oracles.slope_x(x, y) / np.sqrt(metric.x), metric.x)
     return travel_y / travel_x if min(travel_x, travel_y) > 0 and max(travel_x, travel_y) < inf else 1.0
@@ -145,16 +121,39 @@ def _travel(player: Player, metric: Spread, z: Vec, other: Player, slope: Vec, t
     return across if other.simple.bounded else min(pull or inf, across)
 
 
+def _stepper(task: Task) -> Stepper:
+    if squares := squares_of(task):
+        task.note("primal_dual took exact prox steps on the sum of squares, which is separable.")
+        metric = even_metric(task.oracles)
+        return Plain(task.oracles, metric, task.x, task.y, single=False, squares=squares)
+    if fused.applies(task.oracles):
+        task.note("primal_dual took its steps in compiled passes.")
+        return fused.stepper(task)
+    metric = find_metric(task.oracles)
+    return Plain(task.oracles, metric, task.x, task.y, single=suits_single(task.oracles, metric))
+
+
+def _wait(count: int, steps: int, before: float, gap: float, target: float) -> float:
+    """Steps until the gap is measured again: until it would pass if it fell as it did in the last `steps`."""
+    if gap <= target:
+        return count / 32
+    return min(steps * log(gap / target) / log(before / gap), count) if before > gap else count / 4
+
+
 def run(task: Task) -> Steps:
-    o = task.oracles
-    iteration, polish = Iteration(o, task.x, task.y), polisher(task)
-    if iteration.kernel.single:
+    iteration, polish = Iteration(_stepper(task)), polisher(task)
+    if iteration.stepper.single:
         task.note("primal_dual took its early steps in single precision. The certificate is in double.")
-    arithmetic = cost.vector_ops(6) + cost.vector_ops(6, o.x.dim + o.y.dim)
+    offered, due, last_gap = 0, 2.0 * STRIDE, 0.0
     for phase in (iteration.halpern, iteration.accelerated):
-        for _ in phase():
-            charge(arithmetic)
-            if polish is None:
-                yield Step(iteration.x, iteration.y)
-            else:
-                yield from polish(iteration.x, iteration.y, iteration.count)
+        for measured in phase():
+            count = iteration.count
+            if not (iteration.stepper.every_step or (measured and count >= due)):
+                yield None
+                continue
+            step = iteration.stepper.offer()
+            yield step if count == offered + 1 else replace(step, iterations=count - offered)
+            if polish is not None:
+                yield from polish(step, count)
+            gap = step.estimate or 0.0
+            offered, due, last_gap = count, count + _wait(count, count - offered, last_gap, gap, task.target), gap

@@ -5,7 +5,7 @@ from math import sqrt
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, compact, full, least, norm, width
+from solvers.arrays import Spread, Vec, compact, full, least, most, norm, width
 from solvers.linalg.blocks import Blocks, unevenness
 from solvers.linalg.spectrum import ritz_range
 from solvers.oracles import Oracles, Player
@@ -26,6 +26,8 @@ class Metric:
     shape_x: Spread
     """The shape of the smooth terms' curvature, by coordinate: the float 1 if it is about even."""
     shape_y: Spread
+    proved: bool = False
+    """Whether that rests on a bound of the matrix's norm, and not on an estimate."""
 
 
 def coupling_of(oracles: Oracles) -> Blocks:
@@ -62,6 +64,13 @@ def find_metric(oracles: Oracles, *, thorough: bool = False) -> Metric:
         size = oracles.L_xy * c * r
     size = size or 1.0
     return Metric(size / (c * c), size / (r * r), _shape(oracles.x), _shape(oracles.y))
+
+
+def even_metric(oracles: Oracles) -> Metric:
+    """From the largest sums of a row and of a column: a bound on the norm that is sharp for differences on a grid."""
+    a = coupling_of(oracles)
+    columns, rows = (most(b.abs_mul(np.ones(b.cols))) or 1.0 for b in (a.transposed, a))
+    return Metric(columns, rows, 1.0, 1.0, proved=True)
 
 
 class Tangent:

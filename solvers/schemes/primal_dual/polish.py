@@ -19,6 +19,8 @@ from solvers.schemes.primal_dual.metric import coupling_of
 from solvers.tally import charge
 
 Solver = Callable[[Vec, Vec], Inner[tuple[Vec, Vec] | None]]
+LOOSEST_FUSED = 3e-5
+"""A looser tolerance is met by the steps before the pieces of an image have settled."""
 
 
 @dataclass
@@ -32,18 +34,18 @@ class Polisher:
     spent: float = 0.0
     """Modelled seconds. Attempts get a third of all the work at most."""
 
-    def __call__(self, x: Vec, y: Vec, count: int) -> Steps:
-        tally = self.task.oracles.tally
-        yield Step(x, y)
-        if count >= self.due and self.task.gap <= self.near * self.task.target and 3 * self.spent <= tally.spent:
+    def __call__(self, step: Step, count: int) -> Steps:
+        task, tally = self.task, self.task.oracles.tally
+        far = (step.estimate if step.sharp and step.estimate is not None else task.gap) / task.target
+        if count >= self.due and far <= self.near and 3 * self.spent <= tally.spent:
             loop, before = tally.loop, tally.spent
             tally.enter("polish")
-            found = yield from self.solve(x, y)
+            found = yield from self.solve(step.x, step.y)
             tally.enter(loop)
             self.spent += tally.spent - before
             if found is not None:
-                yield Step(*found, 0.0)
-            self.due = count * min(max((self.task.gap / self.task.target) ** (1 / 8), 1.25), 1.6)
+                yield Step(*found, 0.0, iterations=0)
+            self.due = count * min(max(far ** (1 / 8), 1.25), 1.6)
 
 
 def polisher(task: Task) -> Polisher | None:
@@ -51,7 +53,7 @@ def polisher(task: Task) -> Polisher | None:
     if basis.applies(o):
         wait = max(basis.attempt_cost(o).price - 0.1, 0.0)
         return Polisher(task, lambda x, y: basis.solve(task, x, y), 120, np.inf, wait / 3)
-    edges = _edges(o)
+    edges = _edges(o) if task.options.tolerance < LOOSEST_FUSED else None
     return None if edges is None else Polisher(task, lambda x, y: _fuse(o, edges, y), 60, 500.0)
 
 

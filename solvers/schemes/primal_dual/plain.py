@@ -1,4 +1,4 @@
-"""One step of the primal-dual hybrid gradient method, in single or double precision."""
+"""The primal-dual step as array operations, for any bilinear problem."""
 
 from dataclasses import fields, replace
 from math import sqrt
@@ -6,7 +6,8 @@ from math import sqrt
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Spread, Vec, is_zero, largest, least, most, norm
+from solvers import cost
+from solvers.arrays import Spread, Vec, is_zero, least, most, norm
 from solvers.linalg.blocks import Blocks
 from solvers.linalg.maps import LinearMap
 from solvers.linalg.operator import Operator
@@ -15,6 +16,8 @@ from solvers.oracles import Oracles, Player
 from solvers.prox.separable import Separable
 from solvers.prox.ties import Sum, onto_simplex
 from solvers.schemes.primal_dual.metric import Metric, coupling_of
+from solvers.schemes.primal_dual.squares import SeparableSquares
+from solvers.schemes.primal_dual.stepper import Stepper, within_single
 from solvers.tally import charge
 
 
@@ -23,13 +26,8 @@ def suits_single(oracles: Oracles, metric: Metric) -> bool:
     coupling = coupling_of(oracles)
     if sum(op.stored for _, _, op in coupling.parts) < 1e5:
         return False
-    for player, weights in ((oracles.x, metric.x), (oracles.y, metric.y)):
-        terms, ends = player.simple.terms, map(np.atleast_1d, player.simple.ends)
-        reach = max(largest(end[np.isfinite(end)]) for end in ends)
-        sizes = (least(weights), most(weights), largest(terms.pull), most(terms.quad), reach)
-        if player.side.differentiable or not _is_plain(player) or any(s and not 1e-8 < s < 1e8 for s in sizes):
-            return False
-    return True
+    plain = all(_is_plain(player) and not player.side.differentiable for player in (oracles.x, oracles.y))
+    return plain and within_single(oracles, metric)
 
 
 def _is_plain(player: Player) -> bool:
@@ -116,26 +114,77 @@ class Half:
         return sqrt(self.metric) * norm(dz)
 
 
-class Kernel:
-    def __init__(self, oracles: Oracles, metric: Metric, *, single: bool) -> None:
-        self.oracles, self.single, self.dtype = oracles, single, np.float32 if single else np.float64
-        self.x = Half(oracles.x, metric.x, metric.shape_x, oracles.x.L + oracles.L_xx, self.dtype)
-        self.y = Half(oracles.y, metric.y, metric.shape_y, oracles.y.L + oracles.L_yy, self.dtype)
+class ExactHalf:
+    """The share of a player whose sum of squares has an exact prox. Its metric is one number."""
+
+    def __init__(self, squares: SeparableSquares, metric: float) -> None:
+        self.squares, self.metric = squares, metric
+
+    def step(self, z: Vec, pull: Vec, sign: float, factor: float) -> Vec:
+        return self.squares.prox(z, sign * pull, factor * self.metric)
+
+    def length(self, dz: Vec) -> float:
+        return sqrt(self.metric) * norm(dz)
+
+
+class Plain(Stepper):
+    def __init__(
+        self, oracles: Oracles, metric: Metric, x: Vec, y: Vec, *, single: bool, squares: SeparableSquares | None = None
+    ) -> None:
+        super().__init__(oracles, metric, single=single)
+        self.squares, self.anchored = squares, squares is None
+        self.of_x = (
+            ExactHalf(squares, most(metric.x))
+            if squares
+            else Half(oracles.x, metric.x, metric.shape_x, oracles.x.L + oracles.L_xx, self.dtype)
+        )
+        self.of_y = Half(oracles.y, metric.y, metric.shape_y, oracles.y.L + oracles.L_yy, self.dtype)
         self.a: Blocks = coupling_of(oracles)
         if single:
             self.a = replace(self.a, parts=tuple((rows, cols, _single(op)) for rows, cols, op in self.a.parts))
-        self.reflection = 0.5 if oracles.x.side.differentiable or oracles.y.side.differentiable else 1.0
-        """How far past the new point the iteration may go and still not expand distances."""
+        self.reflection = (
+            0.5 if (oracles.x.side.differentiable and not squares) or oracles.y.side.differentiable else 1.0
+        )
+        self._from: tuple[Vec, Vec] = x.astype(self.dtype), y.astype(self.dtype)
+        self._landed = self._anchor = self._from
+        self._arithmetic = cost.vector_ops(6) + cost.vector_ops(6, x.size + y.size)
 
-    def step(self, x: Vec, y: Vec, omega: float) -> tuple[Vec, Vec, Vec]:
-        """The new x and y, and x mirrored in the new x."""
-        o = self.oracles
+    def step(self, omega: float, beyond: float, share: float, *, measured: bool) -> None:
+        o, (x, y) = self.oracles, self._from
         o.count_gradient(o.x)
         o.count_gradient(o.y)
-        new_x = self.x.step(x, self.a.rmul(y).astype(self.dtype, copy=False), -1.0, omega)
+        charge(self._arithmetic)
+        new_x = self.of_x.step(x, self.a.rmul(y).astype(self.dtype, copy=False), -1.0, omega)
         mirrored = new_x - x
         mirrored += new_x
-        return new_x, self.y.step(y, self.a.mul(mirrored).astype(self.dtype, copy=False), 1.0, 1 / omega), mirrored
+        new_y = self.of_y.step(y, self.a.mul(mirrored).astype(self.dtype, copy=False), 1.0, 1 / omega)
+        self._landed = new_x, new_y
+        if measured:
+            self.moved, self.sizes = self._lengths(new_x - x, new_y - y), self._lengths(new_x, new_y)
+        self._from = mirrored if beyond == 1 else _beyond(x, new_x, beyond), _beyond(y, new_y, beyond)
+        for z, anchor in zip(self._from, self._anchor, strict=True) if share else ():
+            z -= anchor
+            z *= 1 - share
+            z += anchor
 
-    def distance(self, dx: Vec, dy: Vec, omega: float) -> float:
-        return sqrt(omega * self.x.length(dx) ** 2 + self.y.length(dy) ** 2 / omega)
+    def _lengths(self, x: Vec, y: Vec) -> tuple[float, float]:
+        return self.of_x.length(x), self.of_y.length(y)
+
+    def restart(self) -> tuple[float, float]:
+        (x, y), (from_x, from_y) = self._landed, self._anchor
+        self._from = self._anchor = x, y
+        return self._lengths(x - from_x, y - from_y)
+
+    def point(self) -> tuple[Vec, Vec]:
+        return self._landed
+
+    def rebuilt(self, metric: Metric, *, single: bool) -> "Plain":
+        return Plain(self.oracles, metric, *self._landed, single=single, squares=self.squares)
+
+
+def _beyond(old: Vec, new: Vec, share: float) -> Vec:
+    out = new - old
+    if share != 1:
+        out *= share
+    out += new
+    return out

@@ -1,0 +1,225 @@
+"""The primal-dual step in compiled passes, for large sparse couplings and for those without a matrix."""
+
+from dataclasses import replace
+from math import sqrt
+
+import numpy as np
+
+from solvers import cost
+from solvers.arrays import Spread, Vec, full, is_zero, width
+from solvers.cost import Cost
+from solvers.kernels import strips as kernel
+from solvers.kernels.cores import Shares
+from solvers.linalg.maps import LinearMap
+from solvers.oracles import Oracles, Player, operators
+from solvers.problem.constants import Constants
+from solvers.reformulate.extend import Extension
+from solvers.schemes.base import Step, Task
+from solvers.schemes.primal_dual.fused.products import heaviest_rows, product, split
+from solvers.schemes.primal_dual.fused.tiling import TILE, Tiling, has_tiles
+from solvers.schemes.primal_dual.metric import Metric, coupling_of, find_metric
+from solvers.schemes.primal_dual.stepper import Stepper, within_single
+from solvers.schemes.structure import is_least_squares
+from solvers.tally import charge
+from solvers.terms.smooth import MeanLoss
+
+FEWEST_ENTRIES = 30_000
+"""With fewer, a solve by array operations is over before a compiler could have started."""
+SAMPLED_ROWS = 1000
+
+
+def applies(oracles: Oracles) -> bool:
+    ops, players = operators(oracles.saddle), (oracles.x, oracles.y)
+    if 10 * sum(op.stored for op in ops if not op.sparse) > (entries := sum(op.stored for op in ops)):
+        return False
+    plain = all(
+        has_tiles(p.simple) and not p.side.coupled and all(map(is_least_squares, p.side.smooth)) for p in players
+    )
+    return plain and entries >= FEWEST_ENTRIES and oracles.saddle.bilinear and min(p.dim for p in players) > 0
+
+
+def step_cost(oracles: Oracles) -> Cost:
+    """Where the entries lie in strips. Compressed rows cost about four times as much."""
+    entries = sum(op.stored for op in operators(oracles.saddle))
+    return cost.vector_ops(10) + cost.streamed(2 * entries, 4 * (oracles.x.dim + oracles.y.dim))
+
+
+def _without_squares(oracles: Oracles) -> Oracles:
+    """Each sum of squares as its conjugate, in new variables of the other player. No step is then held to 1/L."""
+    saddle = oracles.saddle
+    if not (saddle.x.smooth or saddle.y.smooth):
+        return oracles
+    wide = Extension(replace(saddle, x=replace(saddle.x, smooth=()), y=replace(saddle.y, smooth=())))
+    for owner, side in ((wide.x, saddle.x), (wide.y, saddle.y)):
+        for term in side.smooth:
+            assert isinstance(term, MeanLoss)
+            duals = wide.other(owner).add(term.samples, gain=-term.data.target, quad=1 / term.share)
+            wide.charge(owner, term.span, term.data.op, duals)
+    lifted = wide.finish()
+    return Oracles.of(lifted, Constants(lifted), oracles.tally)
+
+
+def _by_segment(tiling: Tiling, values: Vec) -> Spread:
+    values = np.where(values > 0, values, values.max() or 1.0)
+    return (
+        float(values[0]) if (values == values[0]).all() else np.repeat(values, [width(s.span) for s in tiling.segments])
+    )
+
+
+class Layout:
+    """What does not depend on the precision."""
+
+    def __init__(self, given: Oracles) -> None:
+        self.given, self.oracles = given, _without_squares(given)
+        parts = list(coupling_of(self.oracles).parts)
+        self.x = Tiling(self.oracles.x.simple, [cols for _, cols, _ in parts])
+        self.y = Tiling(self.oracles.y.simple, [rows for rows, _, _ in parts])
+        strips, rest = split(parts, self.x, self.y)
+        self.to_x = product(strips.transposed, None if rest is None else rest.T, self.x, 1.0)
+        self.to_y = product(strips, rest, self.y, -1.0)
+        self.irregular = 0 if rest is None else rest.nnz
+        self.cost = step_cost(given) + cost.compiled(2 * self.irregular).off_data
+
+    def metric(self) -> Metric:
+        """For strips, Pock and Chambolle's sums of rows and of columns, which are sharp on differences and filters."""
+        if self.irregular:
+            return find_metric(self.oracles)
+        x, y = (
+            _by_segment(tiling, heaviest_rows(to, tiling)) for to, tiling in ((self.to_x, self.x), (self.to_y, self.y))
+        )
+        return Metric(x, y, 1.0, 1.0, proved=True)
+
+
+class Half:
+    """One player's arrays, and its calls of the kernels."""
+
+    def __init__(
+        self, tiling: Tiling, to: kernel.Product, metric: Spread, z: Vec, dtype: type, *, mirrors: bool
+    ) -> None:
+        self.tiling, self.tiles = tiling, tiling.tiles(metric, dtype)
+        self.product = to._replace(weight=to.weight.astype(dtype), values=to.values.astype(dtype))
+        z = tiling.inward(z, dtype)
+        self.point = kernel.Point(z, np.empty(z.size * mirrors, dtype), z.copy(), z.copy())
+        self.metric = tiling.inward(metric, dtype) if isinstance(metric, np.ndarray) else metric
+        self.move: Vec = np.zeros(5, dtype)
+        self.move[kernel.MIRRORS], self.measures = mirrors, np.zeros((tiling.start.size, kernel.MEASURES))
+
+    def face(self, stepped_by: Vec, judged_by: Vec) -> None:
+        """Bind the kernels to the other player's arrays."""
+        product, tiles, point, measures = self.product, self.tiles, self.point, self.measures.ravel()
+
+        def scratch() -> Vec:
+            return np.empty(2 * TILE, point.z.dtype)
+
+        count, size = self.tiling.start.size, point.z.size
+        self.steps = Shares(
+            count,
+            size,
+            lambda a, b: kernel.half_step.bound(
+                product, tiles, point, stepped_by, scratch(), measures, a, b, self.move
+            ),
+        )
+        self.gains = Shares(
+            count,
+            size,
+            lambda a, b: kernel.gains.bound(product, tiles, point.landed, judged_by, scratch(), measures, a, b),
+        )
+
+    def step(self, factor: float, beyond: float, share: float, measured: bool) -> None:
+        self.move[: kernel.MIRRORS], self.move[kernel.RECORDS] = (factor, 1 + beyond, share), measured
+        self.steps()
+
+    def total(self, measure: int) -> float:
+        return float(self.measures[:, measure].sum())
+
+    def restart(self) -> float:
+        z, _, landed, anchor = self.point
+        anchor -= landed
+        distance = sqrt(float(np.multiply(self.metric, anchor, out=z) @ anchor))
+        z[:] = anchor[:] = landed
+        return distance
+
+
+def _constant(player: Player) -> float:
+    terms = player.simple.terms
+    centred = (
+        0.0
+        if is_zero(terms.centre)
+        else float(full(terms.quad * terms.centre, player.dim) @ full(terms.centre, player.dim))
+    )
+    return player.simple.constant + centred / 2
+
+
+class Fused(Stepper):
+    every_step = False
+
+    def __init__(self, layout: Layout, metric: Metric, x: Vec, y: Vec, *, single: bool) -> None:
+        super().__init__(layout.oracles, metric, single=single)
+        self.layout, self._constant = layout, _constant(layout.oracles.x) - _constant(layout.oracles.y)
+        self.x = Half(layout.x, layout.to_x, metric.x, x, self.dtype, mirrors=True)
+        self.y = Half(layout.y, layout.to_y, metric.y, y, self.dtype, mirrors=False)
+        self.x.face(self.y.point.z, self.y.point.landed)
+        self.y.face(self.x.point.shown, self.x.point.landed)
+
+    def _count(self) -> None:
+        given = self.layout.given
+        for player in (given.x, given.y):
+            given.count_gradient(player)
+            player.count_prox()
+            if player.side.smooth:
+                player.count_gradient()
+        charge(self.layout.cost)
+
+    def step(self, omega: float, beyond: float, share: float, *, measured: bool) -> None:
+        self.x.step(omega, beyond, share, measured)
+        self.y.step(1 / omega, beyond, share, measured)
+        self._count()
+        if measured:
+            self.moved = sqrt(self.x.total(kernel.MOVED)), sqrt(self.y.total(kernel.MOVED))
+            self.sizes = sqrt(self.x.total(kernel.SIZE)), sqrt(self.y.total(kernel.SIZE))
+
+    def restart(self) -> tuple[float, float]:
+        return self.x.restart(), self.y.restart()
+
+    def point(self) -> tuple[Vec, Vec]:
+        return self.layout.x.outward(self.x.point.landed), self.layout.y.outward(self.y.point.landed)
+
+    def rebuilt(self, metric: Metric, *, single: bool) -> "Fused":
+        return Fused(self.layout, metric, *self.point(), single=single)
+
+    def offer(self) -> Step:
+        (x, y), given = self.point(), self.layout.given
+        self.x.gains()
+        self.y.gains()
+        self._count()
+        gap, unbounded = (self.x.total(measure) + self.y.total(measure) for measure in (kernel.GAIN, kernel.OPEN))
+        value = self._constant + self.x.total(kernel.OWN) + self.x.total(kernel.PAID) - self.y.total(kernel.OWN)
+        estimate = max(gap, 0.0) + unbounded
+        return Step(x[: given.x.dim], y[: given.y.dim], estimate, sharp=True, value=value)
+
+
+def _layout(task: Task) -> Layout:
+    if "fused" not in task.memory:
+        task.memory["fused"] = Layout(task.oracles)
+    layout: Layout = task.memory["fused"]
+    return layout
+
+
+def on_grid(task: Task) -> bool:
+    """Whether all entries lie in strips. A look at the rows' lengths spares most matrices the search."""
+    for op in operators(task.oracles.saddle):
+        if op.sparse and not isinstance(op, LinearMap) and op.matrix.format == "csr":
+            lengths = np.diff(op.matrix.indptr[: SAMPLED_ROWS + 1])
+            if 2 * np.count_nonzero(lengths[2:] != lengths[:-2]) > lengths.size:
+                return False
+    return not _layout(task).irregular
+
+
+def stepper(task: Task) -> Fused:
+    layout = _layout(task)
+    o, metric = layout.oracles, layout.metric()
+    x, y = (
+        z if z.size == player.dim else np.pad(z, (0, player.dim - z.size))
+        for z, player in ((task.x, o.x), (task.y, o.y))
+    )
+    return Fused(layout, metric, x, y, single=within_single(o, metric))
