@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from solvers import ProblemError, parse_request
+from tests.usability.files import WORKSHOP_LP
 from tests.usability.games import ENDLESS, VALUE, hard_payoffs
 
 HERE = Path(__file__).parent
@@ -83,6 +84,7 @@ def seen(request, keyed, requests, tmp_path_factory):
     run(ROOT / "openapi/generate", "-o", folder, client)
     np.save(folder / "payoffs.npy", hard_payoffs())
     brief = {"url": keyed.url, "key": KEY, "file": "payoffs.npy", "endless": ENDLESS, "requests": requests}
+    brief["program"] = WORKSHOP_LP
     if client == "typescript":
         shutil.copy(HERE / "tour.ts", folder)
         run("npm", "install", "--offline", "--prefix", folder, folder / client)
@@ -102,6 +104,18 @@ def test_a_job_is_submitted_and_polled_to_its_result(seen):
     assert result["certificate"]["lower"] <= VALUE <= result["certificate"]["upper"]
     by_loop = sum(sum(counts.values()) for counts in result["oracle_calls_by_loop"].values())
     assert by_loop == sum(result["oracle_calls"].values()) > 0
+
+
+def test_a_model_is_sent_and_its_variables_are_read(seen):
+    result = seen["model"]["result"]
+    for name, expected in {"X": [[1, 2], [3, 4]], "v": [5, 6], "t": 6}.items():
+        np.testing.assert_allclose(result["variables"][name], np.array(expected, float), atol=1e-2, strict=True)
+    assert result["multipliers"] == [{"pointer": "/model/subject_to/0", "values": [pytest.approx(2, abs=1e-2)]}]
+
+
+def test_a_file_is_sent_and_answered_in_its_names(seen):
+    result = seen["file"]["result"]
+    assert [result["variables"]["chairs"], result["source"]["prices"]["sanding"]] == pytest.approx([6, 1.5], abs=1e-3)
 
 
 def test_an_idempotency_key_gives_the_same_job(seen):

@@ -5,6 +5,7 @@ import * as api from "saddled-client";
 interface Brief {
   url: string;
   key: string;
+  program: string;
   endless: api.Options;
   requests: unknown[];
 }
@@ -40,7 +41,16 @@ export async function tour(brief: Brief, file: Blob) {
   const running = await poll(await jobs.submitJob(endless), (job) => job.progress?.error);
   const { id } = running;
 
+  const model: api.Model = {
+    minimize: { X: { shape: [2, 2] }, v: { shape: [2] }, t: {} },
+    data: { A: [[1, 2], [3, 4]], b: [5, 6], c: 7 },
+    objective: "sum_squares(X - A) + sum_squares(v - b) + square(t - c)",
+    subject_to: ["t <= 6"],
+  };
+
   return {
+    model: await jobs.submitJob({ solveRequest: { model }, wait: 30 }),
+    file: await jobs.submitFile({ body: new Blob([brief.program]), wait: 30 }),
     solved,
     repeats,
     stored,

@@ -1,11 +1,12 @@
 """A user's program on the client by openapi-python-client. It reads a brief and prints what it saw."""
 
+import io
 import json
 import sys
 import time
 
 from saddled_client import AuthenticatedClient, Client, models
-from saddled_client.api.jobs import cancel_job, delete_job, get_job, get_trace, list_jobs, submit_job
+from saddled_client.api.jobs import cancel_job, delete_job, get_job, get_trace, list_jobs, submit_file, submit_job
 from saddled_client.api.matrices import upload_matrix
 from saddled_client.api.service import list_methods
 from saddled_client.types import File
@@ -38,7 +39,16 @@ endless = game(uploaded, stored.shape[0], options=models.Options.from_dict(brief
 running = poll(submit_job.sync(client=client, body=endless), lambda job: job.progress and job.progress.error)
 cancelled = poll(cancel_job.sync(running.id, client=client), lambda job: job.finished_at)
 
+model = models.Model(
+    minimize=models.ModelMinimize.from_dict({"X": {"shape": [2, 2]}, "v": {"shape": [2]}, "t": {}}),
+    data=models.ModelData.from_dict({"A": [[1, 2], [3, 4]], "b": [5, 6], "c": 7}),
+    objective="sum_squares(X - A) + sum_squares(v - b) + square(t - c)",
+    subject_to=["t <= 6"],
+)
+
 answers = {
+    "model": submit_job.sync(client=client, body=models.SolveRequest(model=model), wait=30),
+    "file": submit_file.sync(client=client, body=File(io.BytesIO(brief["program"].encode())), wait=30),
     "solved": solved,
     "stored": stored,
     "running": running,

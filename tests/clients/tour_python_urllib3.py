@@ -43,7 +43,16 @@ endless = game(uploaded, stored.shape[0], options=api.Options(**brief["endless"]
 running = poll(jobs.submit_job(endless), lambda job: job.progress and job.progress.error)
 cancelled = poll(jobs.cancel_job(running.id), lambda job: job.finished_at)
 
+model = api.Model(
+    minimize={"X": api.ModelVariable(shape=[2, 2]), "v": api.ModelVariable(shape=[2]), "t": api.ModelVariable()},
+    data={"A": [[1, 2], [3, 4]], "b": [5, 6], "c": 7},
+    objective="sum_squares(X - A) + sum_squares(v - b) + square(t - c)",
+    subject_to=["t <= 6"],
+)
+
 seen = {
+    "model": jobs.submit_job(api.SolveRequest(model=model), wait=30),
+    "file": jobs.submit_file(brief["program"].encode(), wait=30),
     "solved": solved,
     "repeats": [job.id for job in repeats],
     "stored": stored,

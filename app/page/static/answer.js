@@ -61,9 +61,9 @@ function multipliers(all, request) {
   const row = ({ pointer, values }) => {
     const text = request?.model?.subject_to?.[pointer.match(/^\/model\/subject_to\/(\d+)$/)?.[1]] ?? pointer;
     const drawn = values.length > LISTED_ENTRIES && html("figure", { style: colour(2) }, bars(values));
-    return [html("code", {}, text.slice(0, 120)), drawn || "", brief(values)];
+    return [html("code", {}, text.slice(0, 120)), html("div", {}, drawn, brief(values))];
   };
-  return html("div", { id: "multipliers", class: "wide" }, listing(["constraint", "", "multipliers"], all, row));
+  return html("div", { id: "multipliers", class: "wide" }, listing(["constraint", "multipliers"], all, row));
 }
 
 function program({ variables, source: { prices, activities, reduced_costs: costs } }) {

@@ -36,7 +36,8 @@ export async function send(method, path, body, signal) {
 
 export async function call(...request) {
   const response = await send(...request);
-  return response.status === 204 ? null : response.json();
+  if (response.status === 204) return null;
+  return response.json().catch(() => Promise.reject(new ApiError(0, { detail: "The answer was cut short." })));
 }
 
 /** A document that the page can do without. Null if it is gone, or longer than `most` bytes. */

@@ -1,12 +1,16 @@
 // The list of jobs. Rows are updated in place, so that a refresh takes neither the focus nor a click.
 
 import { address, readAddress } from "./address.js";
+import { isActive } from "./api.js";
 import { $, colour, html, showStatus } from "./dom.js";
 import { duration, latest, title } from "./format.js";
 
 let rows = new Map();
 
-export function showList(jobs, plotted) {
+/** A sweep takes one row, for which an active job of it stands if there is one. */
+export function showList(listed, plotted) {
+  const groups = Map.groupBy(listed, (job) => job.sweep ?? job.id);
+  const jobs = [...groups.values()].map((group) => group.find(isActive) ?? group[0]);
   rows = new Map(jobs.map((job) => [job.id, rows.get(job.id) ?? makeRow(job)]));
   const list = $("jobs");
   const wanted = [...rows.values()];
@@ -29,14 +33,17 @@ function makeRow(job) {
 
 function update(row, job, place) {
   const [box, link, status] = row.children;
-  const { selected, compared } = readAddress();
+  const { selected, compared, sweep } = readAddress();
   const now = latest(job);
   box.checked = place >= 0;
+  box.disabled = Boolean(job.sweep);
   box.style.setProperty("--colour", colour(Math.max(place, 0))["--colour"]);
-  link.href = address(job.id, compared.includes(job.id) ? compared : []);
-  link.setAttribute("aria-current", job.id === selected);
-  link.lastChild.textContent = [...(now ? [now.method, duration(now.seconds)] : []), when(job.submitted_at)].join(" · ");
+  link.href = job.sweep ? address(null, [], job.sweep) : address(job.id, compared.includes(job.id) ? compared : []);
+  link.setAttribute("aria-current", job.sweep ? job.sweep === sweep : job.id === selected);
+  const facts = job.sweep ? ["a sweep"] : now ? [now.method, duration(now.seconds)] : [];
+  link.lastChild.textContent = [...facts, when(job.submitted_at)].join(" · ");
   showStatus(status, job);
+  status.hidden = Boolean(job.sweep) && !isActive(job);
 }
 
 function when(timestamp) {

@@ -55,6 +55,7 @@ async function refresh() {
     const missing = known.size < plotted.length || (sweepId && !study);
     report(missing && "A job or sweep in this address was deleted, has expired, or belongs to another key.");
   } catch (error) {
+    if (!error.faults) throw error; // the page's own fault, not the service's
     if (myTurn !== turn) return;
     if (error.status === 401) return askForKey();
     report(`${error.message} Trying again…`);

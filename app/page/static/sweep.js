@@ -147,7 +147,7 @@ function draw() {
 
   const { left, right, top, bottom } = frame(plot);
   const x = scale(rows.map(across.of), left, right, (right - left) / 85);
-  const y = scale([...rows.map(up.of), ...withBound.map(up.bound)], bottom - 8, top, (bottom - top) / 40);
+  const y = scale([...rows.map(up.of), ...withBound.map((row) => up.bound(row))], bottom - 8, top, (bottom - top) / 40);
   const series = (members, of, i, kind) => {
     const places = members.map((row) => [x.place(across.of(row)), y.place(of(row))]);
     const words = (row) => `${across.text(across.of(row))}: ${up.text(kind ? Math.round(of(row)) : of(row))}`;
