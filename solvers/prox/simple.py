@@ -106,10 +106,10 @@ class Simple:
                 seconds += 3e-5 + 1.5e-8 * size
             elif isinstance(tie, Spectral):
                 seconds += tie.cost.price
-            elif isinstance(tie, CutSimplex):
+            elif isinstance(tie, CutSimplex | Simplices):
                 seconds += 20 * (1.8e-5 + 2e-8 * size)
             else:
-                capped = isinstance(tie, Sum | Simplices) and least(terms.upper) < least(tie.total)
+                capped = isinstance(tie, Sum) and least(terms.upper) < tie.total
                 seconds += (1 + 5 * capped) * (1.8e-5 * count + 6e-9 * size)
         return seconds
 

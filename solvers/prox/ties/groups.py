@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from solvers.prox.separable import Separable
 from solvers.prox.ties.base import Tie
 from solvers.prox.ties.grouping import Grouping, column, row_lengths
 from solvers.prox.ties.radial import Ball, Cone, Power
-from solvers.prox.ties.sums import Sum
+from solvers.prox.ties.roots import crossings
+from solvers.prox.ties.sums import Sum, bracket
 
 FEWEST = 4
 """Fewer like ties are faster one by one."""
@@ -24,7 +25,7 @@ NEWTON_STEPS = 60
 
 @dataclass(frozen=True, eq=False)
 class Groups(Tie):
-    """The closed forms of all groups at once. Where there is none, each group is asked alone."""
+    """The closed forms of all groups at once. Where there is none, each group is asked alone by default."""
 
     grouping: Grouping
 
@@ -65,7 +66,11 @@ class Groups(Tie):
         closed = even is not None and self.has_closed_form(terms)
         if closed and (rows := self._argmin(terms, even, grouping.rows(b))) is not None:
             return grouping.flat(rows)
-        z = np.empty(b.size)
+        return self._search(terms, a, b, rest)
+
+    def _search(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:
+        """`argmin` where there is no closed form."""
+        z, grouping = np.empty(b.size), self.grouping
         for i, index in enumerate(grouping.rows(np.arange(b.size))):
             tie = self.single(i, slice(0, grouping.size))
             z[index] = tie.argmin(tie.restrict(terms.on(index)), compact(part(a, index)), b[index], rest[index])
@@ -109,6 +114,23 @@ class Simplices(Groups):
             return None
         best = np.arange(b.shape[1]) == b.argmax(axis=1)[:, None]
         return np.asarray(total * (best & (b > 0) if self.at_most else best))
+
+    def _search(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:
+        """The multipliers of all the sums are sought together."""
+        grouping, total, within = self.grouping, column(self.total), terms.within(*self.hull())
+        within = Separable(*(grouping.table(getattr(within, item.name)) for item in fields(within)))
+        a, b, rest = grouping.table(a), grouping.rows(b), grouping.rows(rest)
+        shifted = b - b.max(axis=1, keepdims=True)
+
+        def trial(nu: Vec) -> tuple[Vec, Vec]:
+            z = within.argmin(a, shifted - nu, rest)
+            return z.sum(axis=1, keepdims=True) - total, z
+
+        z = crossings(trial, *bracket(within, a, shifted.min(axis=1, keepdims=True), total), 4 * EPS * total)
+        if self.at_most:
+            loose = within.argmin(a, b, rest)
+            z = np.where(loose.sum(axis=1, keepdims=True) <= total, loose, z)
+        return grouping.flat(z)
 
     def _with_entropy(self, a: Spread, b: Vec, weight: float) -> Vec | None:
         """A row's sum is convex and falling in its multiplier, so Newton steps from below rise to the root."""

@@ -4,10 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.arrays import TINY, Vec
+from solvers.arrays import TINY, Spread, Vec
 
 Trial = Callable[[float], tuple[float, Vec]]
 """For a multiplier: an excess that falls as the multiplier grows, and the point."""
+
+MOST_TRIALS = 400
+"""Every fourth halves the bracket, so these narrow it by 2¹⁰⁰."""
 
 
 def crossing(trial: Trial, low: float, high: float, enough: float = 0.0) -> Vec:
@@ -17,7 +20,7 @@ def crossing(trial: Trial, low: float, high: float, enough: float = 0.0) -> Vec:
     """
     (above, z_low), (below, z_high) = trial(low), trial(high)
     weight_low, weight_high, side = above, below, 0
-    for step in range(400):
+    for step in range(MOST_TRIALS):
         if above <= enough or -below <= enough:
             return z_low if above <= enough else z_high
         nu = low + (high - low) * weight_low / (weight_low - weight_high)
@@ -33,6 +36,29 @@ def crossing(trial: Trial, low: float, high: float, enough: float = 0.0) -> Vec:
             high, below, z_high, weight_high = nu, excess, z, excess
             weight_low, side = weight_low / (2 if side < 0 else 1), -1
     share = above / (above - below)
+    between = (1 - share) * z_low + share * z_high
+    return np.asarray(np.clip(between, np.minimum(z_low, z_high), np.maximum(z_low, z_high)))
+
+
+def crossings(trial: Callable[[Vec], tuple[Vec, Vec]], low: Vec, high: Vec, enough: Spread) -> Vec:
+    """`crossing` for many blocks at once. Multipliers and excesses are columns, and a point has a row for each."""
+    (above, z_low), (below, z_high) = trial(low), trial(high)
+    weight_low, weight_high, rose = above, below, np.zeros(low.shape, dtype=bool)
+    for step in range(MOST_TRIALS):
+        middle = (low + high) / 2
+        unsettled = (above > enough) & (-below > enough) & (low < middle) & (middle < high)
+        if not unsettled.any():
+            break
+        nu = low + (high - low) * weight_low / (weight_low - weight_high)
+        nu = np.where((low < nu) & (nu < high) & (step % 4 != 3), nu, middle)
+        excess, z = trial(nu)
+        up, down = unsettled & (excess > 0), unsettled & (excess <= 0)
+        weight_low = np.where(up, excess, np.where(rose, weight_low, weight_low / 2))
+        weight_high = np.where(down, excess, np.where(rose, weight_high / 2, weight_high))
+        low, above, z_low = (np.where(up, new, old) for new, old in ((nu, low), (excess, above), (z, z_low)))
+        high, below, z_high = (np.where(down, new, old) for new, old in ((nu, high), (excess, below), (z, z_high)))
+        rose = up
+    share = np.where(above <= enough, 0.0, np.where(-below <= enough, 1.0, above / (above - below)))
     between = (1 - share) * z_low + share * z_high
     return np.asarray(np.clip(between, np.minimum(z_low, z_high), np.maximum(z_low, z_high)))
 

@@ -9,6 +9,13 @@ from solvers.prox.separable import Separable
 from solvers.prox.ties.base import Tie
 from solvers.prox.ties.roots import crossing, positive_crossing
 
+MARGIN = 1e-3
+"""A bracket is widened by this share of the pulls' range, which puts its ends clear of their rounding."""
+UNDERFLOW = 700
+"""exp(−700) is about the least positive double."""
+NEWTON_STEPS = 25
+"""Each usually settles many coordinates. What has not ended by then is left to the bracketing search."""
+
 
 @dataclass(frozen=True, eq=False)
 class Sum(Tie):
@@ -44,10 +51,7 @@ class Sum(Tie):
         enough = 4 * EPS * self.total
         if terms.is_quadratic and least(a) > 0 and (z_newton := self._newton(terms, a, b, enough)) is not None:
             return z_newton
-        entropy = largest(terms.entropy)
-        margin = largest(terms.l1) + 1e-3 * largest(b) + TINY
-        steepest = largest(a) * self.total + entropy * (abs(np.log(max(self.total, TINY))) + 1)
-        return crossing(trial, float(b.min()) - steepest - margin, margin + 700 * entropy, enough)
+        return crossing(trial, *bracket(terms, a, float(b.min()), self.total), enough)
 
     def _vertex(self, terms: Separable, b: Vec, plain: bool) -> Vec:
         """Fill the best coordinates first."""
@@ -65,7 +69,7 @@ class Sum(Tie):
         inverse = full(1 / a, b.size)
         nu = (float(b @ inverse) - self.total) / float(inverse.sum())
         low, high = -np.inf, np.inf
-        for _ in range(25):
+        for _ in range(NEWTON_STEPS):
             free = (b - nu) * inverse
             z = terms.clip(free.copy())
             excess = float(z.sum()) - self.total
@@ -82,6 +86,14 @@ class Sum(Tie):
             if not np.isfinite(nu):
                 break
         return None
+
+
+def bracket(terms: Separable, a: Spread, least_pull: Spread, total: Spread) -> tuple[Spread, Spread]:
+    """Multipliers at which every entry wants the whole total, and none wants anything, if the largest pull is 0."""
+    entropy = largest(terms.entropy)
+    margin = largest(terms.l1) + MARGIN * np.abs(least_pull) + TINY
+    steepest = largest(a) * total + entropy * (np.abs(np.log(np.maximum(total, TINY))) + 1)
+    return least_pull - steepest - margin, margin + UNDERFLOW * entropy
 
 
 def onto_simplex(v: Vec, total: float) -> Vec:
