@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from solvers.arrays import EPS, Vec, full
+from solvers.arrays import EPS, Spread, Vec, full
 from solvers.model.expressions import Affine, Node, Variable
 from solvers.model.form import Call, Constraint, Extremum, Product
 
@@ -89,17 +89,19 @@ class Values:
                 found += np.abs(changes).max(axis=0)
         return found
 
-    def miss(self, constraint: Constraint) -> tuple[float, bool]:
+    def miss(self, constraint: Constraint, shift: Spread = 0.0) -> tuple[float, bool]:
         """By how much the constraint is broken, and whether that is more than rounding."""
         value = self.of(constraint.expression)
+        value = value + (shift.reshape(value.shape) if isinstance(shift, np.ndarray) else shift)
         if not np.isfinite(value).all():
             return HUGE, True
         if constraint.kind == "<<":
             top = float(np.linalg.eigvalsh((value + value.T) / 2)[-1])
             return max(top, 0.0), top > 0 and top > float(np.linalg.norm(self.error(constraint.expression)))
         excess = np.abs(value) if constraint.kind == "==" else np.maximum(value, 0)
-        worst = float(excess.max())
-        return worst, worst > 0 and bool((excess > self.error(constraint.expression)).any())
+        if excess.any():
+            excess = np.where(excess > self.error(constraint.expression), excess, 0.0)
+        return float(excess.max()), bool(excess.any())
 
 
 def _times(product: Product, left: Vec, right: Vec) -> Vec:

@@ -1,7 +1,7 @@
 """From a model in the request's format to its normal form."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import prod
 
 import numpy as np
@@ -36,13 +36,15 @@ def read(model: Model, matrices: Mapping[str, Mat]) -> Form:
 class Draft:
     """A model whose syntax, names, shapes and sizes are right. No array has been allocated to find that out."""
 
-    def __init__(self, model: Model, uploaded: Mapping[str, MatrixInfo]) -> None:
+    def __init__(self, model: Model, uploaded: Mapping[str, MatrixInfo], pointers: Sequence[str] = ()) -> None:
+        """`pointers` are those of the constraints, if the request does not have them in subject_to."""
         if (length := len(model.objective) + sum(map(len, model.subject_to))) > MOST_CHARACTERS:
             detail = f"the formulas have {length:,} characters together, and the limit is {MOST_CHARACTERS:,}"
             raise ProblemError.at("/model/subject_to", detail)
         self.model, self.uploaded, self.characters = model, uploaded, length
         self.objective = parse_formula(model.objective, "/model/objective")
-        self.relations = [parse_constraint(text, f"/model/subject_to/{i}") for i, text in enumerate(model.subject_to)]
+        pointers = pointers or [f"/model/subject_to/{i}" for i in range(len(model.subject_to))]
+        self.relations = list(map(parse_constraint, model.subject_to, pointers))
         data = data_items(model, uploaded, None)
         self.budget = Budget([*(item.stored for item in data.values()), *(v.size for v in model.variables.values())])
         walker = Walker(Names(model, data, None), self.budget)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import EPS, TINY, Vec, largest
+from solvers.linalg import accurate
 from solvers.model.conic.duel import Duel
 from solvers.model.conic.program import Program
 from solvers.model.evaluation import ROUNDING, Values
@@ -19,6 +20,8 @@ from solvers.result import Certificate
 
 RESOLUTION = 1e6
 """The unit of the gap is at least this many times its allowance for rounding, as long as the value is that large."""
+DROWNED = 1e-3
+"""A point so far out that rounding is this share of the unit proves nothing: a conflict of rows could hide in it."""
 UNPROVED = 1.0
 """What a miss beyond rounding adds to the error. Its cost is not known, so it is priced at the whole unit."""
 
@@ -57,8 +60,9 @@ def judge(form: Form, duel: Duel, z: tuple[Vec, Vec], local: Mapping[Variable, V
     small = min(1.0, 1 / duel.units[0].objective)
     variation = max(small, _variation(of_x, z[0], multipliers[0]), RESOLUTION * 4 * sum(allowances))
     unit = min(max(small, abs(value)), variation)
-    broken = first_broken(form, values)
-    if broken is None and not any(p.rows.broken(point).any() for p, point in zip(duel.programs, z, strict=True)):
+    broken = first_broken(form, values, duel.swept())
+    clear = broken is None and sum(allowances) <= DROWNED * unit
+    if clear and not any(p.rows.broken(point).any() for p, point in zip(duel.programs, z, strict=True)):
         lower, upper = min(lower + level - blur, value), max(upper + level + blur, value)
         certificate = Certificate(kind="duality_gap", error=gap / unit, lower=lower, upper=upper, gap=upper - lower)
     else:
@@ -72,19 +76,22 @@ def judge(form: Form, duel: Duel, z: tuple[Vec, Vec], local: Mapping[Variable, V
     return Verdict(point, value, certificate, sum(allowances) / unit, broken)
 
 
-def first_broken(form: Form, values: Values) -> tuple[Constraint, float] | None:
+def first_broken(form: Form, values: Values, swept: Mapping[Constraint, Vec]) -> tuple[Constraint, float] | None:
     parts = (form.game.x, form.game.y, *(extremum.game.y for extremum in form.extrema))
     for constraint in (constraint for part in parts for constraint in part.constraints):
-        miss, matters = values.miss(constraint)
+        miss, matters = values.miss(constraint, swept.get(constraint, 0.0))
         if matters:
             return constraint, miss
     return None
 
 
 def _allowance(program: Program, z: Vec, multipliers: Vec) -> float:
-    """For the rounding of the objective, and for that of the rows at their prices."""
-    terms = np.abs(z) @ (np.abs(program.cost) + program.curvature * np.abs(z))
-    return ROUNDING * float(terms + np.abs(multipliers) @ program.rows.sizes(z))
+    """What the rows are missed by, at their prices; and one rounding of each of the program's numbers."""
+    rows = program.rows
+    s = accurate.affine(rows.matrix, z, rows.offset)
+    misses = np.minimum(np.abs(s - rows.each(lambda cone, s: cone.inside(s), s)), ROUNDING * rows.sizes(z))
+    terms = np.abs(z) @ np.abs(program.cost) + np.abs(multipliers) @ rows.sizes(z)
+    return float(np.abs(multipliers) @ misses + EPS / 2 * terms + ROUNDING * z @ (program.curvature * z))
 
 
 def _variation(program: Program, z: Vec, multipliers: Vec) -> float:

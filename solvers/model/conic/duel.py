@@ -10,13 +10,16 @@ import numpy as np
 from solvers import cost
 from solvers.apart import apart
 from solvers.arrays import Vec
+from solvers.linalg.operator import Operator
 from solvers.model.conic.cones import Semidefinite
 from solvers.model.conic.engine import Proposal, propose
 from solvers.model.conic.lifting import lifted_players
 from solvers.model.conic.program import Program
+from solvers.model.conic.rays import proved_direction
 from solvers.model.conic.repair import repaired
 from solvers.model.conic.scaling import Units, fit
-from solvers.model.form import Game
+from solvers.model.form import Constraint, Game
+from solvers.problem.dust import dust
 from solvers.tally import charge
 
 T = TypeVar("T")
@@ -49,9 +52,24 @@ class Duel:
     def __init__(self, game: Game) -> None:
         x, y, self.constant = lifted_players(game)
         self.programs = Program.of(x, y, 1.0), Program.of(y, x, -1.0)
+        self._stated = [side.rows.offset.copy() for side in (x, y)]
+        self.dust = np.concatenate([_sweep(program) for program in self.programs])
+        """Right sides that were taken as 0."""
+        if self.dust.size:
+            self.programs = Program.of(x, y, 1.0), Program.of(y, x, -1.0)
         rows = self.programs[0].rows
         blocks = sum(count * cone.size**2 for cone, count in rows.cones if isinstance(cone, Semidefinite))
         self.entries = int(rows.matrix.nnz + blocks)
+
+    def swept(self) -> dict[Constraint, Vec]:
+        """What was added to a constraint's expression to clear its dust."""
+        sides = zip(self.programs, self._stated, strict=True) if self.dust.size else ()
+        return {
+            c: (stated - p.own.rows.offset)[span]
+            for p, stated in sides
+            for c, (cone, span) in p.own.spans.items()
+            if cone.size == 1
+        }
 
     @cached_property
     def units(self) -> list[Units]:
@@ -71,7 +89,7 @@ class Duel:
                 limited = asked | settings | {"time_limit": max(seconds(), 0.0) * 0.8}
                 about = yield from self._run(propose, self.programs[side], about, limited)
                 charge(cost.engine(about.iterations, self.entries, about.iterations + 1))
-                yield (yield from self._run(self._mended, side, about))
+                yield (yield from self._run(self._mended, side, about, limited))
                 if about.kind != "point" or not np.isfinite(about.z.sum() + about.multipliers.sum()):
                     break
 
@@ -79,7 +97,7 @@ class Duel:
         yield None
         return function(*args) if self.entries <= IN_PROCESS else (yield from apart(lambda: function(*args)))
 
-    def _mended(self, side: int, proposal: Proposal) -> Candidate:
+    def _mended(self, side: int, proposal: Proposal, settings: dict[str, Any]) -> Candidate:
         is_ray = proposal.kind != "point"
         offers = {
             side: (proposal.z, proposal.slacks),
@@ -88,23 +106,19 @@ class Duel:
         z = [np.zeros(0), np.zeros(0)]
         if is_ray:
             side = side if proposal.kind == "unbounded" else 1 - side
-            z[side] = self._direction(side, *offers[side])
+            z[side] = proved_direction(self.programs[side], self.units[side], offers[side][0], settings)
         else:
             for i, (point, slacks) in offers.items():
                 found = repaired(self.programs[i].rows, point, slacks, self.units[i])
                 z[i] = point if found is None else found
         return Candidate("ray" if is_ray else "points", (z[0], z[1]), proposal.iterations, proposal.status)
 
-    def _direction(self, side: int, z: Vec, slacks: Vec) -> Vec:
-        """One in which the player's own variables stand still is preferred: it shows that the other has no point."""
-        program, units = self.programs[side].recession, self.units[side]
-        extra = program.rows.offset.size - slacks.size
-        units = Units(np.r_[units.rows, 1 / units.columns[self.programs[side].curvature != 0]], units.columns, 1.0)
-        still = np.where(np.arange(z.size) < program.own.cost.size, 0.0, z)
-        if still.any() and program.own.cost.size:
-            own = np.arange(slacks.size) < program.own.rows.offset.size
-            found = repaired(program.rows, still, np.r_[slacks * ~own, np.zeros(extra)], units, still == 0)
-            if found is not None and program.proves_descent(found):
-                return found
-        found = repaired(program.rows, z, np.r_[slacks, np.zeros(extra)], units)
-        return z if found is None else found
+
+def _sweep(program: Program) -> Vec:
+    """Takes what is left of a cancellation, such as 0.3 − 0.1 − 0.2, out of the two players' linear rows and costs."""
+    rows, own = program.rows, program.own.rows.offset.size
+    linear = rows.each(lambda cone, s: np.full(len(s), cone.size == 1), rows.offset)
+    found = dust(Operator(rows.matrix), rows.offset * linear)
+    program.own.rows.offset[found[found < own]] = 0.0
+    program.other.cost[found[found >= own] - own] += rows.offset[found[found >= own]]
+    return rows.offset[found]

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from solvers.arrays import Mat, Vec
+from solvers.linalg import accurate
 from solvers.model.conic.cones import ZERO
 from solvers.model.conic.lifting import Lifted
 from solvers.model.conic.rows import Rows
@@ -55,7 +56,7 @@ class Program:
 
     def objective(self, z: Vec) -> float:
         """Without the constant."""
-        return float(z @ (self.cost + self.curvature * z / 2))
+        return accurate.dot(self.cost, z, float(z @ (self.curvature * z)) / 2)
 
     def proves_descent(self, direction: Vec) -> bool:
         """Of a recession program: whether the direction keeps its rows to rounding, and falls by far more."""

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from solvers.arrays import EPS, TINY, Mat, Vec, largest
 from solvers.linalg.symmetric import Factoriser, Symmetric
+from solvers.model.conic.cones import NONNEGATIVE
 from solvers.model.conic.rows import Rows
 from solvers.model.conic.scaling import Units
 from solvers.model.evaluation import ROUNDING
@@ -18,6 +19,8 @@ REFINEMENTS = 3
 """Further steps with one factorisation, which mend only the rows that may not give way."""
 STIFFEST, SOFTEST = 1e-4, 1e3
 """How far a row may give way, in units of the worst miss."""
+STUCK, RELEASED = 0.3, 10.0
+"""If the worst miss keeps this share, the inequalities that the step pushes inwards get so many misses of room."""
 DAMPING = 1e-8
 """On the step, so that it is unique where variables are redundant."""
 VANISHED = 1e-9
@@ -35,20 +38,19 @@ def repaired(rows: Rows, z: Vec, slacks: Vec, units: Units, fixed: Vec | None = 
     columns = units.columns if fixed is None else units.columns * ~fixed
     matrix = rows.matrix @ sp.diags_array(columns)
     vanished = VANISHED * np.maximum(np.abs(z), largest((units.rows * (rows.at(z) - target))[broken]) * units.columns)
+    inequality = rows.each(lambda cone, s: np.full(len(s), cone == NONNEGATIVE), target)
+    released = np.zeros(0, int)
     for _ in range(FACTORISATIONS):
         miss = max(largest((units.rows * (rows.at(z) - target))[broken]), TINY)
         measures, room = _measures(rows, target, units.rows, SOFTEST * miss)
+        room[released] = np.maximum(room[released], RELEASED * miss)
         least = np.maximum(STIFFEST * miss, EPS * (abs(measures) @ rows.sizes(z)))
-        give, stiff = np.maximum(np.minimum(room, SOFTEST * miss), least) / miss, room <= least
-        count = give.size
-        system = Symmetric(
-            np.r_[give**2, np.full(z.size, -DAMPING)],
-            [(slice(0, count), slice(count, count + z.size), measures @ matrix)],
-        )
-        solve, wanted = factoriser(system), np.ones(count, bool)
-        for _ in range(1 + REFINEMENTS):
-            step = solve(np.r_[wanted * (measures @ (target - rows.at(z))) / miss, np.zeros(z.size)])[count:]
-            z, wanted = z + miss * columns * step, stiff
+        give, count = np.maximum(np.minimum(room, SOFTEST * miss), least) / miss, room.size
+        block = slice(0, count), slice(count, count + z.size), measures @ matrix
+        solve = factoriser(Symmetric(np.r_[give**2, np.full(z.size, -DAMPING)], [block]))
+        for wanted in (True, *[room <= least] * REFINEMENTS):
+            solution = solve(np.r_[wanted * (measures @ (target - rows.at(z))) / miss, np.zeros(z.size)])
+            z = z + miss * columns * solution[count:]
             if not np.isfinite(z).all():
                 return None
             if (broken := rows.broken(z, AIM)).any():
@@ -57,6 +59,8 @@ def repaired(rows: Rows, z: Vec, slacks: Vec, units: Units, fixed: Vec | None = 
             if not broken.any():
                 return z
         target = rows.each(lambda cone, s: cone.inside(s), rows.at(z))
+        stuck = largest((units.rows * (rows.at(z) - target))[broken]) > STUCK * miss
+        released = np.flatnonzero(stuck & inequality & (solution[: target.size] < 0))
     return None if rows.broken(z).any() else z
 
 

@@ -14,6 +14,7 @@ from solvers.model.conic.duel import Candidate, Duel
 from solvers.model.conic.locals import local_values
 from solvers.model.form import Constraint, Form
 from solvers.model.watch import Watch
+from solvers.problem import dust
 from solvers.registry import CONIC
 from solvers.result import Plan, Progress, Ray, Result, Status
 from solvers.session import ENDINGS
@@ -32,6 +33,7 @@ class ConicRoute:
     options: Options
     watch: Watch
     plan: Plan
+    pointer: str = "/model"
     iterations: int = 0
     best: tuple[Verdict, Candidate] | None = None
     ray: Candidate | None = None
@@ -83,7 +85,8 @@ class ConicRoute:
             return "solved"
         if self.watch.on_checkpoint is not None:
             self.watch.on_checkpoint(self.result("cancelled"))
-        return "stalled" if verdict.certificate.error < 2 * verdict.floor else None
+        bounded = verdict.certificate.kind == "duality_gap"
+        return "stalled" if bounded and verdict.certificate.error < 2 * verdict.floor else None
 
     def _report(self, *, always: bool = False) -> None:
         if self.watch.on_progress is not None and (self.watch.is_due() or always):
@@ -128,7 +131,7 @@ class ConicRoute:
             iterations=self.iterations,
             solve_seconds=time.perf_counter() - self.watch.began,
             message=message,
-            warnings=form.warnings,
+            warnings=form.warnings + ([dust.warning(self.pointer, duel.dust)] if duel.dust.size else []),
         )
 
     def _message(self, status: Status, verdict: Verdict | None) -> str:
