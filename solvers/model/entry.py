@@ -1,16 +1,22 @@
 """The entry points of the `model` form."""
 
+import time
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from solvers.arrays import Mat
-from solvers.errors import ProblemError
 from solvers.model.conic.route import NAME, ConicRoute
-from solvers.model.reading import Draft, read
+from solvers.model.dispatch import BY_NAME, Dispatch, lowered_or_plan
+from solvers.model.items import sizes_of
+from solvers.model.lowering import Lowered
+from solvers.model.native import NativeRoute
+from solvers.model.reading import Draft
+from solvers.model.restating import as_vectors, restated
 from solvers.model.watch import Watch
 from solvers.result import Plan, Result
-from solvers.spec import MatrixInfo, Model, Options, uploads
+from solvers.spec import MatrixInfo, Model, Options, Problem, uploads
 from solvers.tally import Tally
 
 QUICK_ENTRIES, QUICK_CHARACTERS = 500_000, 5_000
@@ -21,18 +27,29 @@ BYTES_PER_ENTRY = 8 * 60
 
 def solve(model: Model, options: Options, matrices: Mapping[str, Mat], watch: Watch) -> Result:
     with np.errstate(all="ignore"), Tally().recording():
-        form = read(model, matrices)
-        if form.nonconvex or options.method not in ("auto", NAME):
-            raise ProblemError.at("/options/method", f"These schemes apply: {NAME}")
-        return ConicRoute(form, options, watch, Plan(method=NAME, reason="It was asked for by name.")).solve()
+        draft = Draft(model, sizes_of(matrices))
+        return Dispatch(draft.form(matrices), options, watch, draft.budget.entries).solve()
+
+
+def solve_as_conic(problem: Problem, options: Options, matrices: Mapping[str, Mat], watch: Watch) -> Result:
+    """The scheme `clarabel` on the `problem` form."""
+    if (on_checkpoint := watch.on_checkpoint) is not None:
+        watch = replace(watch, on_checkpoint=lambda result: on_checkpoint(as_vectors(result)))
+    with np.errstate(all="ignore"), Tally().recording():
+        plan = Plan(method=NAME, reason=BY_NAME)
+        return as_vectors(ConicRoute(restated(problem, matrices), options, watch, plan, pointer="/problem").solve())
 
 
 def check(model: Model, options: Options, uploaded: Mapping[str, MatrixInfo]) -> None:
-    """Syntax, names, shapes and limits; and for a small model the rules of convexity too."""
+    """Syntax, names, shapes and limits; and for a small model the rules of convexity and the choice of scheme too."""
     draft = Draft(model, uploaded)
-    entries = draft.budget.inputs + draft.budget.expanded + draft.budget.multiplications / 1000
-    if entries <= QUICK_ENTRIES and draft.characters <= QUICK_CHARACTERS and not uploads(model):
-        draft.form({})
+    if draft.budget.entries > QUICK_ENTRIES or draft.characters > QUICK_CHARACTERS or uploads(model):
+        return
+    with np.errstate(all="ignore"), Tally().recording():
+        form = draft.form({})
+        route = lowered_or_plan(form, options)
+        if isinstance(route, Lowered) and (options.method != "auto" or form.nonconvex is not None):
+            NativeRoute(form, route, options, Watch(time.perf_counter())).solve(lambda: True)
 
 
 def expansion_bytes(model: Model, uploaded: Mapping[str, MatrixInfo]) -> int:

@@ -39,6 +39,11 @@ class Budget:
         self.curved = 0
         """Entries of the arguments of atoms that are not affine."""
 
+    @property
+    def entries(self) -> int:
+        """A measure of the work of reading. A thousand multiplications within a product of matrices count as one."""
+        return self.inputs + self.expanded + self.multiplications // 1000
+
     def spend(self, written: int, read: int) -> None:
         require_size(written, self.most)
         self.expanded, self.largest = self.expanded + written + read, max(self.largest, written)

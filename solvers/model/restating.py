@@ -67,7 +67,7 @@ class _Restater:
         self.pointers: list[str] = []
 
     def datum(self, field: str, value: Any) -> str:
-        if value is None or np.ndim(value) == 0 and not sp.issparse(value):
+        if value is None or (np.ndim(value) == 0 and not sp.issparse(value)):
             return f"({float(0 if value is None else value)!r})"
         self.data[name := f"{field}_{len(self.data)}"] = value
         return name

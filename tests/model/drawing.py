@@ -25,7 +25,16 @@ CONVEX = [
     "{n}", "{n}", "-{v}", "{c} + {a}", "maximum({c}, {c})", "rel_entr({q}, {p})", "max({M}, axis=0)",
     "log_sum_exp({M}, axis=0)", "{W} @ {c}", "{w} * {C}",
 ]  # fmt: skip
-CONCAVE = ["log({p})", "sqrt({p})", "log1p({p})", "entr({q})", "minimum({v}, {v})", "power({p}, 0.25)", "-{c}", "min({M}, axis=0)"]
+CONCAVE = [
+    "log({p})",
+    "sqrt({p})",
+    "log1p({p})",
+    "entr({q})",
+    "minimum({v}, {v})",
+    "power({p}, 0.25)",
+    "-{c}",
+    "min({M}, axis=0)",
+]
 SCALARS = [
     "sum({c})", "{w} @ {c}", "max({c})", "-min({v})", "log_sum_exp({c})", "norm({a})", "norm({n})", "norm({a}, 3)",
     "norm({a}, 1)", "norm({a}, 'inf')", "-norm({p}, 0.5)", "sum_squares({a})", "quad_form({a}, {Q})",
@@ -78,6 +87,8 @@ def drawn(seed, depth=3):
     for i, (row, mark, room) in enumerate(zip(rows, ("<=", "<=", "=="), (0.5, 0.5, 0.0), strict=True)):
         names[f"r{i}"] = drawing.data[f"r{i}"] = np.asarray(in_cvxpy(row, names).value + room)
         constraints.append(f"{row} {mark} r{i}")
-    role, objective, sense = ("maximize", f"-({objective})", cp.Maximize) if seed % 2 else ("minimize", objective, cp.Minimize)
+    role, objective, sense = (
+        ("maximize", f"-({objective})", cp.Maximize) if seed % 2 else ("minimize", objective, cp.Minimize)
+    )
     model = {role: VARIABLES, "data": drawing.data, "objective": objective, "subject_to": constraints}
     return model, cp.Problem(sense(in_cvxpy(objective, names)), [in_cvxpy(text, names) for text in constraints])

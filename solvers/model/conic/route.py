@@ -35,6 +35,8 @@ class ConicRoute:
     plan: Plan
     pointer: str = "/model"
     iterations: int = 0
+    rival: float = np.inf
+    """The error of an earlier scheme's point, which a checkpoint must beat."""
     best: tuple[Verdict, Candidate] | None = None
     ray: Candidate | None = None
     words: list[str] = field(default_factory=list)
@@ -83,7 +85,7 @@ class ConicRoute:
         self._report(always=True)
         if verdict.certificate.error <= self.options.tolerance:
             return "solved"
-        if self.watch.on_checkpoint is not None:
+        if self.watch.on_checkpoint is not None and verdict.certificate.error < self.rival:
             self.watch.on_checkpoint(self.result("cancelled"))
         bounded = verdict.certificate.kind == "duality_gap"
         return "stalled" if bounded and verdict.certificate.error < 2 * verdict.floor else None

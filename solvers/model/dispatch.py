@@ -1,0 +1,117 @@
+"""Chooses a model's route: the solver's own schemes if every piece has a place in them, and otherwise Clarabel."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from solvers.errors import ProblemError
+from solvers.model.conic.estimate import predicted_seconds
+from solvers.model.conic.route import NAME, ConicRoute
+from solvers.model.form import Form
+from solvers.model.lowering import Lowered, NoNativeForm, lower
+from solvers.model.native import NativeRoute, disagreement
+from solvers.model.watch import Watch
+from solvers.result import Plan, Result
+from solvers.spec.request import Options
+from solvers.tally import running_tally
+
+HEAD_START, PATIENCE = 0.25, 3.0
+"""The native schemes may spend these modelled seconds, and this many times Clarabel's predicted ones, before it tries."""
+RECHECKED = 100_000
+"""Up to this many entries it takes no time to speak of to evaluate the caller's objective once more."""
+BY_NAME = "It was asked for by name."
+
+
+def lowered_or_plan(form: Form, options: Options) -> Lowered | Plan:
+    """Raises ProblemError if the scheme that was asked for cannot take the model."""
+    if options.method == NAME:
+        if form.nonconvex is not None:
+            cause = f"{NAME} needs S to be convex in x, and {form.nonconvex.place.quoted} is not"
+            raise ProblemError.at("/options/method", cause)
+        return Plan(method=NAME, reason=BY_NAME)
+    if not form.variables:
+        return Plan(method=NAME, reason="The model has no variables, so there is only its objective to evaluate.")
+    try:
+        return lower(form)
+    except NoNativeForm as refusal:
+        if form.nonconvex is not None:
+            cause = f"this is not convex, so only the solver's own schemes apply, but {refusal.piece}"
+            raise form.nonconvex.place.error(cause) from None
+        if options.method != "auto":
+            cause = f"{options.method} cannot take this model: {refusal.piece}. These schemes apply: {NAME}"
+            raise ProblemError.at("/options/method", cause) from None
+        reason = "A piece of the model has no place in the other schemes, so all of it becomes one conic program."
+        return Plan(method=NAME, reason=reason, notes=[f"The model went to Clarabel because {refusal.piece}."])
+
+
+@dataclass
+class Dispatch:
+    form: Form
+    options: Options
+    watch: Watch
+    entries: int
+    """Of the data, the variables and all subexpressions."""
+    _overran: bool = field(default=False, init=False)
+
+    def solve(self) -> Result:
+        form, options, watch = self.form, self.options, self.watch
+        route = lowered_or_plan(form, options)
+        if isinstance(route, Plan):
+            return ConicRoute(form, options, watch, route).solve()
+        native = NativeRoute(form, route, options, watch)
+        may_hand_over = options.method == "auto" and form.nonconvex is None and options.max_oracle_calls is None
+        first = self._checked(native.solve(self._should_stop if may_hand_over else watch.should_stop))
+        if not may_hand_over or not (self._overran or first.status == "stalled"):
+            return first
+        ending = "took longer than Clarabel is predicted to" if self._overran else "stalled"
+        plan = first.plan.model_copy(
+            update={"notes": [*first.plan.notes, f"{first.method} {ending}, and {NAME} took over."]}
+        )
+        try:
+            second = ConicRoute(form, options, watch, plan, iterations=first.iterations, rival=_error(first)).solve()
+        except ProblemError:  # the conic program is beyond its limits
+            second = first.model_copy(update={"status": "stalled"})
+        if second.status == "stalled" and self._overran:
+            third = self._checked(native.solve(watch.should_stop))
+            notes = [*second.plan.notes, f"{NAME} stalled, and the other schemes began again."]
+            update = {
+                "plan": third.plan.model_copy(update={"notes": notes}),
+                "iterations": second.iterations + third.iterations,
+            }
+            return _better(second, third.model_copy(update=update))
+        return _better(first, second)
+
+    def _should_stop(self) -> bool:
+        if self.watch.should_stop is not None and self.watch.should_stop():
+            return True
+        spent = running_tally().spent
+        self._overran = spent > HEAD_START and spent > HEAD_START + PATIENCE * self._conic_seconds
+        return self._overran
+
+    @cached_property
+    def _conic_seconds(self) -> float:
+        return predicted_seconds(self.form)
+
+    def _checked(self, result: Result) -> Result:
+        self._overran = self._overran and result.status == "cancelled"
+        if result.status != "solved" or self.entries > RECHECKED:
+            return result
+        if (cause := disagreement(self.form, result, self.options.tolerance)) is None:
+            return result
+        message = f"Stalled: {result.method} ended, but {cause}."
+        return result.model_copy(update={"status": "stalled", "certificate": None, "message": message})
+
+
+def _error(result: Result) -> float:
+    return float("inf") if result.certificate is None else result.certificate.error
+
+
+def _better(earlier: Result, later: Result) -> Result:
+    """The later result, with the earlier one's point if that is the better certified."""
+    if later.status in ("solved", "no_saddle_point") or _error(later) <= _error(earlier):
+        return later
+    kept = {
+        name: getattr(earlier, name)
+        for name in ("variables", "value", "certificate", "multipliers", "evidence", "method")
+    }
+    message = f"{later.message.partition(':')[0].partition(' with ')[0]}:{earlier.message.partition(':')[2]}"
+    return later.model_copy(update=kept | {"message": message})

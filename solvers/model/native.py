@@ -1,0 +1,89 @@
+"""The native route: a lowered model under the solver's own schemes, and their result in the caller's names."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Vec
+from solvers.errors import Fault, ProblemError
+from solvers.model.answers import by_name, by_pointer, flattened
+from solvers.model.evaluation import Values
+from solvers.model.form import Form
+from solvers.model.lowering import Lowered
+from solvers.model.watch import Watch
+from solvers.registry import CONIC
+from solvers.result import Ray, Result
+from solvers.spec.request import Options
+from solvers.terms.kinks import Kink
+
+try:
+    from solvers.native import solve_saddle  # type: ignore[import-not-found,unused-ignore]
+except ImportError:
+    from solvers.model.stopgap import solve_saddle  # type: ignore[no-redef,unused-ignore]
+
+_COORDINATE = re.compile(r"\b([xy])\[(\d+)\]")
+
+
+@dataclass(frozen=True)
+class NativeRoute:
+    form: Form
+    lowered: Lowered
+    options: Options
+    watch: Watch
+
+    def solve(self, should_stop: Callable[[], bool] | None) -> Result:
+        form, watch = self.form, self.watch
+        hooks = watch.on_progress, should_stop, watch.on_checkpoint
+        try:
+            return solve_saddle(
+                self.lowered.saddle, form.constants, self.options, watch.began, *hooks, present=self._named
+            )
+        except ProblemError as error:
+            raise ProblemError([self._in_model(fault) for fault in error.faults]) from None
+
+    def _in_model(self, fault: Fault) -> Fault:
+        if fault.pointer == "/options/method" and self.form.nonconvex is None and "These schemes apply" in fault.detail:
+            return Fault(fault.pointer, f"{fault.detail}, {CONIC.name}")
+        return Fault("/model/objective", fault.detail) if fault.pointer.startswith("/problem") else fault
+
+    def _named(self, result: Result, duals: Mapping[Kink, Vec], _: Mapping[Kink, Vec]) -> Result:
+        form, lowered = self.form, self.lowered
+        multipliers = {} if result.certificate is None else lowered.multipliers(result.x, result.y, dict(duals))
+        finite = {constraint: np.nan_to_num(values) for constraint, values in multipliers.items()}
+        changes = {
+            "x": np.zeros(0),
+            "y": np.zeros(0),
+            "variables": by_name(form, lowered.variables(result.x, result.y)),
+            "multipliers": [] if result.certificate is None else by_pointer(form, finite),
+            "ray": result.ray and self._ray(result.ray),
+            "message": _COORDINATE.sub(self._entry, result.message),
+            "warnings": [*form.warnings, *(text.replace("/problem/", "/model/") for text in result.warnings)],
+        }
+        return result.model_copy(update=changes | {"solve_seconds": self.watch.seconds})
+
+    def _ray(self, ray: Ray) -> Ray:
+        sides = {"x": self.lowered.x, "y": self.lowered.y}
+        directions = {name: getattr(ray, name) for name in sides if getattr(ray, name) is not None}
+        return ray.model_copy(update={n: flattened(sides[n].coordinates.values(z)) for n, z in directions.items()})
+
+    def _entry(self, match: re.Match[str]) -> str:
+        """The caller's name for a coordinate of a player's vector."""
+        coordinates, index = getattr(self.lowered, match[1]).coordinates, int(match[2])
+        for variable, places in coordinates.values(np.arange(float(coordinates.dim))).items():
+            if (found := np.argwhere(np.atleast_1d(places) == index)).size:
+                return f"{variable.name}{found[0].tolist() if variable.shape else ''}"
+        return match[0]
+
+
+def disagreement(form: Form, result: Result, tolerance: float) -> str | None:
+    """How the caller's objective contradicts a result, if it does. Lowering is then at fault, or rounding is."""
+    if result.value is None:
+        return None
+    values = Values({variable: result.variables[name] for name, variable in form.variables.items()})
+    value = float(values.of(form.objective))
+    excess = abs(value - result.value) - tolerance * max(abs(value), 1.0)
+    if excess <= 0 or excess <= float(values.error(form.objective)):
+        return None
+    return f"the objective comes to {value:.9g} at its point, where it had found {result.value:.9g}"
