@@ -13,6 +13,9 @@ HALVED_DIMENSION, CUT_DIMENSION = 5, 100
 """The most coordinates of the smaller variable for which the papers advise the dichotomy, and cutting planes."""
 FACTOR, MARGIN = 3.0, 0.1
 """A rule is left only for a scheme that is predicted this many times, and this many seconds, faster."""
+RIVALS = 3
+FEW_PASSES = 3000
+"""A specialist that is predicted fewer passes over the data is not compared: no general scheme would need a third."""
 ENDLESS = 1e9
 """Stands for a prediction that overflows."""
 
@@ -97,16 +100,20 @@ def choose(task: Task) -> Choice:
 
 
 def reserves(task: Task, first: str) -> dict[str, float]:
-    """The schemes that take turns with the first once it has stalled or overrun, each with its predicted seconds.
+    """The schemes that take turns with the first once it has stalled or fallen behind, each with its predicted seconds.
 
-    They are the three predicted fastest, and the interior-point method, whose cost depends least on conditioning.
+    They are those predicted fastest, the specialists, and the interior-point method, which conditioning hurts least.
     """
     if task.options.method != "auto" or not task.lifting.original.convex:
         return {}
     task.thorough, survey = True, Survey(task)
     alike = LOW_DIMENSION if first in LOW_DIMENSION else (first,)
     ranked = survey.ranked(name for name, scheme in SCHEMES.items() if scheme.reserve and name not in alike)
-    return {name: survey.seconds[name] for rank, name in enumerate(ranked) if rank < 3 or name == "interior_point"}
+    return {
+        name: survey.seconds[name]
+        for rank, name in enumerate(ranked)
+        if rank < RIVALS or name == "interior_point" or SCHEMES[name].speciality(task)
+    }
 
 
 def _prediction(scheme: Scheme, task: Task) -> float:
@@ -149,8 +156,12 @@ def _by_rule(survey: Survey) -> tuple[str, str]:
         if not ranked:
             continue
         name, price = ranked[0], seconds[ranked[0]]
-        fastest = name if rule is _by_structure and price <= MARGIN else survey.ranked(SCHEMES)[0]
-        if not survey.task.as_printed and price > max(FACTOR * (least := seconds[fastest]), least + MARGIN):
+        if rule is _by_structure and price <= max(MARGIN, FEW_PASSES * survey.task.oracles.data_cost.price):
+            return name, f"{fact}. {name} is made for that."
+        fastest = survey.ranked(SCHEMES)[0]
+        # The dichotomy's inner cost is too hard to predict to rule it out unseen, so it always gets a first turn.
+        least, strict = seconds[fastest], survey.task.as_printed or name == "dichotomy"
+        if not strict and price > max(FACTOR * least, least + MARGIN):
             margin = f"{fastest} is predicted over three times and 0.1 s faster ({least:.2g} s against {price:.2g} s)"
             return fastest, f"{fact}, which points to {name}; but {margin}."
         rival = f", and is predicted faster than {ranked[1]}" if len(ranked) > 1 else ""

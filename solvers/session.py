@@ -1,18 +1,14 @@
-"""One solve from plan to result: runs the chosen scheme, and its reserves if it stalls or falls behind."""
+"""One solve from plan to result: checks the start, lets the schemes take their turns, and reports."""
 
 import time
 from collections.abc import Callable
-from math import inf
-from typing import Literal
 
-from solvers import planner
-from solvers.driver import Driver, Run
+from solvers.driver import Driver
 from solvers.oracles import operators
 from solvers.planner import Choice
 from solvers.problem.constants import Constants
-from solvers.registry import SCHEMES
 from solvers.result import Plan, Result, Status
-from solvers.stopping import Schedule
+from solvers.turns import Turns
 
 ENDINGS: dict[Status, str] = {
     "solved": "Solved",
@@ -35,10 +31,6 @@ SURVEYED_ENTRIES = 20_000
 """Constants that neither the plan nor the scheme needs are computed, for the report, up to this size of the data."""
 
 
-def _allowance(predicted: float) -> float:
-    return 0.05 + 3 * predicted
-
-
 class Session:
     def __init__(
         self,
@@ -55,58 +47,17 @@ class Session:
         self.bounds, self.on_checkpoint = choice.first.bounds(driver.task), on_checkpoint
         self._next_checkpoint = driver.began + 0.2
         self._saved: object = None
-        self._runs: list[Run] = []
+        self.turns = Turns(driver, choice)
         driver.on_pause = self._checkpoint if on_checkpoint else None
 
     def solve(self) -> Result:
         try:
-            return self.result("solved" if self.driver.start(self.choice.first.name) else self._take_turns())
+            return self.result("solved" if self.driver.start(self.choice.first.name) else self.turns.play())
         finally:
             self.driver.on_pause = None
-            for run in self._runs:
+            for run in self.turns.started:
                 if run.steps is not None:
                     run.steps.close()
-
-    def _new_run(self, name: str) -> Run:
-        self._runs.append(Run(SCHEMES[name], Schedule(self.driver.task.options.tolerance)))
-        return self._runs[-1]
-
-    def _take_turns(self) -> Status:
-        """Each scheme runs until it has overrun its prediction by more than the next one is predicted to need.
-
-        Budgets grow with each round, so a wrong prediction costs a bounded factor and never the answer.
-        """
-        driver, first = self.driver, self.choice.first.name
-        run, seconds = self._new_run(first), {first: inf if driver.task.as_printed else self.choice.seconds[first]}
-        outcome = driver.drive(run, _allowance(seconds[first]))
-        if outcome != "paused" and self._is_final(outcome):
-            return outcome
-        seconds |= planner.reserves(driver.task, first)
-        waiting, patience = [self._new_run(name) for name in seconds if name != first], dict.fromkeys(seconds, 1.0)
-
-        def turn(run: Run) -> Status | Literal["paused"]:
-            name, following = run.scheme.name, seconds[waiting[0].scheme.name] if waiting else inf
-            return driver.drive(run, patience[name] * (_allowance(seconds[name]) + following))
-
-        if outcome == "paused":  # the rest of its first turn, now that the next scheme is known
-            outcome = turn(run)
-        while outcome == "paused" or (waiting and not self._is_final(outcome)):
-            name, ending = run.scheme.name, "stalled" if outcome == "stalled" else "overran its prediction"
-            if outcome == "paused":
-                patience[name] *= 4
-                waiting.append(run)
-            run = waiting.pop(0)
-            driver.task.note(f"{name} {ending}, and {run.scheme.name} took over.")
-            outcome = turn(run)
-        return outcome
-
-    def _is_final(self, status: Status) -> bool:
-        """Whether no other scheme could do better."""
-        return status != "stalled" or self._at_rounding()
-
-    def _at_rounding(self) -> bool:
-        best = self.driver.best
-        return best is not None and best.verdict.error < max(1e-14, 4 * best.verdict.floor)
 
     def _checkpoint(self) -> None:
         now = time.perf_counter()
@@ -146,7 +97,7 @@ class Session:
         )
 
     def _unused_options(self) -> list[str]:
-        task, ran = self.driver.task, " or ".join(run.scheme.name for run in self._runs)
+        task, ran = self.driver.task, " or ".join(run.scheme.name for run in self.turns.started)
         given = task.options.model_dump(include=set(SCHEME_OPTIONS), exclude_defaults=True) if ran else {}
         return [
             f"options.{name} was not used by {ran}. It applies to {SCHEME_OPTIONS[name]}."

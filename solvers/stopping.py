@@ -5,6 +5,8 @@ from math import inf, log
 
 from solvers.schemes.base import Step
 
+PROGRESS = 0.8
+"""An error counts as progress when it is below this share of the last one that did."""
 HOPE = 10.0
 """An estimate may overstate the gap, so the first check comes when it is this many times the target."""
 SHARP_PAUSE = 30.0
@@ -21,10 +23,14 @@ class Schedule:
     """A step whose own estimate is this low is checked at once."""
     last: tuple[int, float] = (0, inf)
 
+    least_sharp: float = inf
+    """The least error that a step has stated."""
     pause: float = 4.0
     """A routine check waits until the steps since the last have cost this many times a check."""
 
     def due(self, iteration: int, step: Step, target: float, checks_earned: float) -> bool:
+        if step.sharp and step.estimate is not None and target > 0:
+            self.least_sharp = min(self.least_sharp, self.tolerance * step.estimate / target)
         if iteration >= self.next_check and checks_earned >= (SHARP_PAUSE if step.sharp else self.pause):
             return True
         first = target if step.sharp else HOPE * target
@@ -53,7 +59,7 @@ class Watch:
     checks_since: int = 0
 
     def stalled(self, error: float, floor: float, work: float) -> bool:
-        if error < 0.8 * self.record:
+        if error < PROGRESS * self.record:
             self.record, self.work_at_record, self.checks_since = error, work, 0
             return False
         self.checks_since += 1

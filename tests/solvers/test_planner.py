@@ -9,7 +9,9 @@ import scipy.sparse as sp
 from solvers import ProblemError, methods, solve
 from solvers.cost import Cost
 from solvers.registry import SCHEMES
+from solvers.schemes.base import Step
 from solvers.spec.request import Options
+from solvers.tally import charge
 from tests.referee import families
 
 
@@ -41,17 +43,74 @@ def test_without_a_rule_the_fastest_prediction_wins():
     assert "predicted fastest" in chosen.reason
 
 
+def predict(monkeypatch, **seconds):
+    for name, scheme in SCHEMES.items():
+        monkeypatch.setitem(SCHEMES, name, replace(scheme, cost=lambda task, s=seconds.get(name, 100.0): Cost(s)))
+
+
 @pytest.mark.parametrize(
     ("ruled", "rival", "expected"),
-    [(0.09, 0.001, "dichotomy"), (2.9, 1.0, "dichotomy"), (3.1, 1.0, "mirror_prox"), (0.2, 0.05, "mirror_prox")],
+    [(0.09, 0.001, "vaidya"), (2.9, 1.0, "vaidya"), (3.1, 1.0, "mirror_prox"), (0.2, 0.05, "mirror_prox")],
 )
 def test_a_rule_is_left_only_for_three_times_and_a_tenth_of_a_second(monkeypatch, ruled, rival, expected):
-    for name, scheme in SCHEMES.items():
-        seconds = {"dichotomy": ruled, "mirror_prox": rival}.get(name, 100.0)
-        monkeypatch.setitem(SCHEMES, name, replace(scheme, cost=lambda task, seconds=seconds: Cost(seconds)))
-    chosen = plan(boxed(3))
+    predict(monkeypatch, vaidya=ruled, mirror_prox=rival)
+    chosen = plan(boxed(8))
     assert chosen.method == expected
-    assert ("three times and 0.1 s faster" in chosen.reason) == (expected != "dichotomy")
+    assert ("three times and 0.1 s faster" in chosen.reason) == (expected != "vaidya")
+
+
+def test_the_dichotomy_is_not_ruled_out_unseen(monkeypatch):
+    predict(monkeypatch, dichotomy=5000.0, interior_point=0.01)
+    result = solve(boxed(3))
+    assert (result.status, result.method) == ("solved", "dichotomy")
+
+
+def crawl(monkeypatch, name, needs):
+    """Make a scheme close the gap at a steady rate, in `needs` modelled seconds. Returns what it has spent."""
+    answer, spent = solve(boxed(8), {"tolerance": 1e-12}), [0.0]
+
+    def run(task):
+        for k in range(1, 201):
+            charge(Cost(needs / 100))
+            spent[0] += needs / 100
+            share = 1e-3 ** (k / 100)
+            yield Step(answer.x + share * (task.x - answer.x), answer.y + share * (task.y - answer.y))
+
+    monkeypatch.setitem(SCHEMES, name, replace(SCHEMES[name], run=run))
+    return spent
+
+
+def test_a_slow_scheme_is_left_long_before_its_prediction_runs_out(monkeypatch):
+    spent = crawl(monkeypatch, "vaidya", 100.0)
+    predict(monkeypatch, vaidya=4.0, interior_point=2.0)
+    result = solve(boxed(8))
+    assert (result.plan.method, result.method) == ("vaidya", "interior_point")
+    assert "vaidya was closing the gap too slowly, and interior_point took over." in result.plan.notes
+    assert spent[0] <= 2.0
+
+
+def test_a_scheme_that_overruns_but_converges_keeps_its_turn(monkeypatch):
+    crawl(monkeypatch, "vaidya", 1.0)
+    predict(monkeypatch, vaidya=0.01, interior_point=5.0)
+    result = solve(boxed(8))
+    assert (result.status, result.method) == ("solved", "vaidya")
+    assert not any("took over" in note for note in result.plan.notes)
+
+
+def test_a_scheme_that_is_predicted_slower_gets_a_trial_when_much_is_at_stake(monkeypatch):
+    spent = crawl(monkeypatch, "vaidya", 30.0)
+    predict(monkeypatch, vaidya=30.0, interior_point=25.0)
+    assert solve(boxed(8)).method == "interior_point"
+    assert spent[0] <= 10.0
+
+
+def test_a_rival_that_disappoints_hands_back(monkeypatch):
+    crawl(monkeypatch, "vaidya", 3.0)
+    wasted = crawl(monkeypatch, "interior_point", 30.0)
+    predict(monkeypatch, vaidya=0.1, interior_point=0.2)
+    result = solve(boxed(8))
+    assert (result.status, result.method) == ("solved", "vaidya")
+    assert 0 < wasted[0] <= 1.5
 
 
 def test_a_scheme_that_stalls_hands_over(monkeypatch):

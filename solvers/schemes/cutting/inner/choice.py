@@ -25,6 +25,8 @@ Kind = Literal["closed form", "bisection by coordinate", "quasi-Newton steps", "
 SLIDING_RATIO = 30.0
 """Below this ratio of their Lipschitz constants, G and h are cheaper to treat as one."""
 LARGEST_FACTORED = 2000
+TYPICAL_CONDITION = 2e3
+"""On a bounded domain the steps seldom feel a worse one, however small the modulus is."""
 
 
 @dataclass(frozen=True)
@@ -146,7 +148,8 @@ class InnerProblem:
         for term in o.y.side.differentiable:
             if isinstance(term, LogSumExp):
                 L -= term.lipschitz * (1 - min(1.0, 10 / term.op.rows))
-        return min(max(L, 0.0) / o.y.mu, 1e12) if o.y.mu > 0 else 2e3
+        worst = 1e12 if o.y.mu > 0 and not o.y.simple.bounded else TYPICAL_CONDITION
+        return min(max(L, 0.0) / o.y.mu, worst) if o.y.mu > 0 else worst
 
     def solver(self, budget: int) -> tuple[Objective, Solver]:
         """`budget` bounds the steps of one solve."""

@@ -1,0 +1,123 @@
+"""Which scheme runs next: the one that is expected to finish soonest, by what has been seen so far.
+
+A prediction is only a first guess. Once a scheme runs, the rate at which its error falls per unit of counted work
+replaces it. All amounts are prices, so no clock is read and every run of a request takes the same turns.
+"""
+
+from dataclasses import dataclass, field
+from math import expm1, inf, log, sqrt
+from typing import Literal
+
+from solvers import planner
+from solvers.driver import Driver, Run
+from solvers.registry import SCHEMES
+from solvers.result import Status
+from solvers.stopping import Schedule
+
+SHORTEST_TURN = 0.04
+"""Less work than this shows no rate."""
+FIRST_SHARE = 0.25
+"""A first turn is this share of the least prediction, so that set-up is over before a scheme is judged."""
+GROWTH = 1.5
+"""A scheme is judged again each time that its work has grown by this factor."""
+HORIZON = 10.0
+"""A forecast is at most this many times the work done, as errors often rest and then plunge.
+
+So a scheme that shows no progress still gets a tenth of what the leader is expected to need.
+"""
+LOYALTY = 2.0
+"""An untried scheme must be predicted this many times sooner than the running one is expected."""
+DOUBT = 2.5
+"""Once predictions have proved wrong, or much work is at stake, one that is predicted this much later gets a trial.
+
+A specialist does not: its prediction is better founded, and an engine's trial cannot be cut short.
+"""
+MUCH = 1.0
+"""Work beside which a few trials cost little."""
+
+
+@dataclass
+class Contender:
+    run: Run
+    predicted: float
+    history: list[tuple[float, float]] = field(default_factory=list)
+    """Its work and its least error, at the start and after each turn."""
+
+    def expected(self, tolerance: float) -> float:
+        """The work that it still needs, if its error goes on falling as it did over the later half of its run.
+
+        That may be a constant factor for each unit of work, or for each doubling of it: the forecast lies between.
+        """
+        work = self.run.work
+        earlier_work, earlier = next(entry for entry in reversed(self.history) if entry[0] <= work / 2)
+        error, forecast = self.history[-1][1], HORIZON * work
+        if 0 < error < earlier < inf:
+            windows = max(log(error / tolerance), 0.0) / log(earlier / error)
+            linear = windows * (work - earlier_work)
+            sublinear = work * expm1(min(windows * log(work / earlier_work), 50.0)) if earlier_work else linear
+            forecast = min(forecast, sqrt(linear * sublinear))
+        return min(forecast, self.predicted - work) if work < self.predicted else forecast
+
+
+class Turns:
+    def __init__(self, driver: Driver, choice: planner.Choice) -> None:
+        self.driver, self.task, self.least_predicted = driver, driver.task, min(choice.seconds.values())
+        self.started: list[Run] = []
+        self.leader = self._contender(choice.first.name, choice.seconds[choice.first.name])
+        self._rivals: list[Contender] | None = None
+
+    def _contender(self, name: str, predicted: float) -> Contender:
+        return Contender(Run(SCHEMES[name], Schedule(self.task.options.tolerance)), predicted)
+
+    @property
+    def rivals(self) -> list[Contender]:
+        """Finding them may take a pass over the data, so it waits until the first scheme has disappointed."""
+        if self._rivals is None:
+            found = planner.reserves(self.task, self.leader.run.scheme.name)
+            self._rivals = [self._contender(name, predicted) for name, predicted in found.items()]
+        return self._rivals
+
+    def play(self) -> Status:
+        first_turn = FIRST_SHARE * self.least_predicted
+        while True:
+            leader, outcome = self.leader, self._turn(self.leader, first_turn)
+            if outcome != "paused" and (outcome != "stalled" or self._at_rounding() or not self.rivals):
+                return outcome
+            left = inf if outcome == "stalled" else leader.expected(self.task.options.tolerance)
+            if (rival := self._challenger(left)) is not None:
+                self._rivals = [other for other in self.rivals if other is not rival] + [leader] * (outcome == "paused")
+                self.leader, first_turn = rival, min(FIRST_SHARE * rival.predicted, left / HORIZON, MUCH)
+                ending = "stalled" if outcome == "stalled" else "was closing the gap too slowly"
+                self.task.note(f"{leader.run.scheme.name} {ending}, and {rival.run.scheme.name} took over.")
+
+    def _challenger(self, left: float) -> Contender | None:
+        """The rival that is expected sooner than the leader, which has this much work left."""
+        work, predicted, tolerance = self.leader.run.work, self.leader.predicted, self.task.options.tolerance
+        on_trial = work < min(predicted, planner.MARGIN) and left < inf and len(self.started) == 1
+        if on_trial or left <= max(planner.MARGIN, work / LOYALTY):
+            return None
+        handicap = 1 / DOUBT if work > predicted or left > MUCH else LOYALTY
+
+        def expected(rival: Contender) -> float:
+            if rival.history:
+                return rival.expected(tolerance)
+            return rival.predicted * (max(handicap, 1.0) if rival.run.scheme.speciality(self.task) else handicap)
+
+        rival = min(self.rivals, key=expected, default=None)
+        return rival if rival is not None and expected(rival) < left else None
+
+    def _turn(self, contender: Contender, first_turn: float) -> Status | Literal["paused"]:
+        driver, run, history = self.driver, contender.run, contender.history
+        if not history:
+            self.started.append(run)
+            history.append((0.0, driver.best.verdict.error if driver.best else inf))
+        alone = self.task.options.method != "auto" or self.task.as_printed or self._rivals == []
+        outcome = driver.drive(run, inf if alone else max(GROWTH * run.work or first_turn, SHORTEST_TURN))
+        best = driver.best.verdict.error if driver.best and driver.best.method == run.scheme.name else inf
+        history.append((run.work, min(best, run.watch.record, run.schedule.least_sharp)))
+        return outcome
+
+    def _at_rounding(self) -> bool:
+        """Whether no other scheme could do better."""
+        best = self.driver.best
+        return best is not None and best.verdict.error < max(1e-14, 4 * best.verdict.floor)
