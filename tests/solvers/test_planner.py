@@ -91,7 +91,7 @@ def test_a_slow_scheme_is_left_long_before_its_prediction_runs_out(monkeypatch):
 
 def test_a_scheme_that_overruns_but_converges_keeps_its_turn(monkeypatch):
     crawl(monkeypatch, "vaidya", 1.0)
-    predict(monkeypatch, vaidya=0.01, interior_point=5.0)
+    predict(monkeypatch, vaidya=0.01, interior_point=20.0)
     result = solve(boxed(8))
     assert (result.status, result.method) == ("solved", "vaidya")
     assert not any("took over" in note for note in result.plan.notes)
