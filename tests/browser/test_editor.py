@@ -59,7 +59,7 @@ def test_the_plan_shows_before_solving_and_the_answer_comes_by_name(page, servic
     solve(page)
     assert shown_job(page, service)["result"]["plan"]["method"] == planned
     assert numbers(cell for _, cell in rows(page.locator("[data-name=v]"))) == pytest.approx([0.75, 0.25], abs=2e-3)
-    ((constraint, _, price),) = rows(page.locator("#multipliers"))
+    ((constraint, price),) = rows(page.locator("#multipliers"))
     assert (constraint, float(price)) == ("sum(v) == 1", pytest.approx(2.5, abs=1e-2))
 
     write(page, objective="t")

@@ -161,6 +161,7 @@ function switchForm({ target }) {
     const request = isEmpty() && !dataRows().length ? {} : current();
     if (!request) throw new Mistake("", "This is not a request in JSON yet. Mend it or clear it first.");
     load(asJson || request.model ? request : {}, asJson);
+    $("new-job").dispatchEvent(new Event("input"));
   } catch (error) {
     document.querySelector(`[name=form][value=${asJson ? "formulas" : "json"}]`).checked = true;
     showFaults(error.faults ?? [{ pointer: "", detail: "This model is not in a form that the fields can show." }]);
