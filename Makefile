@@ -45,14 +45,15 @@ lint: $(VENV)/.has-check ## Run ruff, mypy, import-linter and hadolint
 fuzz: $(VENV)/.has-test $(VENV)/.has-check ## Run Schemathesis, seeded, against a live service
 	$(BIN)/python -m tests.service.fuzz $(ARGS)
 
-faults: $(VENV)/.has-test ## Send 1,000 jobs through kills of every part
+faults: $(VENV)/.has-test ## Send jobs and sweeps through kills, fail-overs and a full disk
 	$(BIN)/python -m benchmarks.faults $(ARGS)
 
 bench: $(VENV)/.has-bench ## Time the solver beside its peers
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
-bench-service: $(VENV)/.has-test ## Measure the service's latency, throughput, memory and overhead
+bench-service: $(VENV)/.has-test ## Measure the service's latency, throughput, fairness, memory and overhead
 	$(BIN)/python -m benchmarks.service
+	$(BIN)/python -m benchmarks.sharing
 	$(BIN)/python -m benchmarks.overhead
 
 openapi: install ## Write openapi/openapi.json from the application

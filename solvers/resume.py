@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import numpy as np
 from pydantic import BaseModel
 
 from solvers.result import Progress, Result
 from solvers.spec import Model, Options, Problem
+from solvers.spec.base import LARGEST
 from solvers.spec.parse import parse
 from solvers.spec.patch import patched
 from solvers.spec.survey import root
@@ -22,12 +24,12 @@ Report = TypeVar("Report", Progress, Result)
 def starts(statement: Problem | Model, point: Mapping[str, Any]) -> dict[str, Any]:
     """The changes, by pointer into the request, that start a solve from a result's `x` and `y`, or `variables`."""
     if isinstance(statement, Problem):
-        return {f"/problem/{name}/start": point[name] for name in ("x", "y")}
-    values = point.get("variables", {})
-    groups = {"minimize": statement.minimize, "maximize": statement.maximize, "local": statement.local}
-    return {
-        f"/model/{group}/{name}/start": values[name] for group in groups for name in groups[group] if name in values
-    }
+        found = {f"/problem/{name}/start": point[name] for name in ("x", "y")}
+    else:
+        values, groups = point.get("variables", {}), ("minimize", "maximize", "local")
+        names = ((group, name) for group in groups for name in getattr(statement, group) if name in values)
+        found = {f"/model/{group}/{name}/start": values[name] for group, name in names}
+    return {pointer: np.clip(start, -LARGEST, LARGEST) for pointer, start in found.items()}  # a run may have diverged
 
 
 @dataclass(frozen=True)

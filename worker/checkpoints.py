@@ -45,5 +45,7 @@ class Checkpoints:
             size = self._leases.save_checkpoint(claim, result)
         except (StoreUnavailable, MemoryError) as error:  # the one before stays, and the job goes on
             log.debug("checkpoint not saved", extra={"job": claim.job_id, "cause": str(error)})
+        except Exception:
+            log.exception("checkpoint not saved", extra={"job": claim.job_id})
         else:
             self._holder, self._rest_until = claim.holder, time.monotonic() + size / _BYTES_PER_SECOND

@@ -76,7 +76,11 @@ class Runner:
         except Exception as error:
             outcome = failure(error, claim, self._memory)
         self._line.send(Storing())
-        self._line.send(Ended(patiently(lambda: self._leases.finish(claim, outcome, trace.whole()))))
+        try:
+            ending = patiently(partial(self._leases.finish, claim, outcome, trace.whole()))
+        except (MemoryError, TypeError, ValueError) as error:  # the outcome could not be put into its stored form
+            ending = patiently(partial(self._leases.finish, claim, failure(error, claim, self._memory), trace.whole()))
+        self._line.send(Ended(ending))
 
     def _solve(self, claim: Claim, brought: Brought, trace: TraceBuffer) -> Result:
         request = patiently(lambda: self._leases.request(claim, brought.first_chunk))

@@ -27,21 +27,33 @@ Reader = Callable[[IO[bytes], Settings], object]
 
 _HARMLESS = {"/name", "/priority", *(f"/options/{n}" for n in ("tolerance", "time_limit", "max_oracle_calls", "seed"))}
 """What a sweep can vary without changing whether a scheme applies, or how large a result is."""
+_QUICK_HEADER = 8 * 2**10
+"""Bytes of a request without its arrays. Judging as many of formulas or terms takes up to a tenth of a second."""
 
 log = logging.getLogger(__name__)
+
+
+class TooIntricate(Exception):
+    """Judging the request would hold the interpreter's lock for too long. It needs a process of its own."""
 
 
 def read_json(file: IO[bytes], settings: Settings) -> object:
     return decode_json(file.read(), max_bytes=settings.max_body_bytes, max_depth=settings.max_depth)
 
 
-def accept_job(ticket: Ticket, read: Reader, connection: Connection, settings: Settings, file: IO[bytes]) -> JobSummary:
-    return _queue(ticket, solvers.parse_request(read(file, settings)), connection, settings)
+def accept_job(
+    ticket: Ticket, read: Reader, connection: Connection, settings: Settings, file: IO[bytes], *, quick: bool = False
+) -> JobSummary:
+    return _queue(ticket, solvers.parse_request(read(file, settings)), connection, settings, quick)
 
 
-def _queue(ticket: Ticket, request: SolveRequest, connection: Connection, settings: Settings) -> JobSummary:
+def _queue(
+    ticket: Ticket, request: SolveRequest, connection: Connection, settings: Settings, quick: bool
+) -> JobSummary:
     """Judge a request and queue it, or find the job that its Idempotency-Key has made already."""
     packed = pack_request(request)
+    if quick and len(packed[0]) > _QUICK_HEADER:
+        raise TooIntricate
     submission, judge = Submission(connection, "job", ticket, packed), Judge(connection, settings, ticket.owner)
     if earlier := submission.earlier():
         return decoded(JobSummary, earlier)
@@ -53,7 +65,7 @@ def _queue(ticket: Ticket, request: SolveRequest, connection: Connection, settin
 
 
 def accept_rerun(
-    ticket: Ticket, job_id: str, connection: Connection, settings: Settings, file: IO[bytes]
+    ticket: Ticket, job_id: str, connection: Connection, settings: Settings, file: IO[bytes], *, quick: bool = False
 ) -> JobSummary:
     """No body means no change."""
     empty = not file.read(1)
@@ -64,7 +76,7 @@ def accept_rerun(
         if (arrays := jobs.with_arrays(ticket.owner, job_id)[1]) is None:
             raise Refusal.of(409, "no_result", "the job has no result to start from; wait for it, or start cold")
         request = solvers.parse_request(patched(request, starts(request.statement, arrays.load())))
-    return _queue(ticket, solvers.parse_request(patched(request, rerun.set)), connection, settings)
+    return _queue(ticket, solvers.parse_request(patched(request, rerun.set)), connection, settings, quick)
 
 
 def accept_sweep(ticket: Ticket, connection: Connection, settings: Settings, file: IO[bytes]) -> SweepSummary:

@@ -1,6 +1,7 @@
 """Keeps blocking work off the event loop: in threads, or in a process of its own if it would hold the GIL for long."""
 
 import asyncio
+import gc
 import multiprocessing
 import multiprocessing.forkserver
 import os
@@ -26,6 +27,8 @@ T = TypeVar("T")
 Task = Callable[[Connection, Settings, IO[bytes]], T]
 """Work on a body."""
 
+_YOUNG_OBJECTS = 200_000
+"""A reader makes millions of objects and frees none. At Python's default, most of its time goes to collecting."""
 _FORKSERVER = multiprocessing.get_context("forkserver")
 _FORKSERVER.set_forkserver_preload(["app.http.offload", "app.http.intake", "app.http.uploads"])
 
@@ -123,6 +126,7 @@ async def _readable(descriptor: int) -> None:
 
 
 def _child(settings: Settings, task: Task[object], parent: Pipe) -> None:
+    gc.set_threshold(_YOUNG_OBJECTS)
     configure_logging(settings, "api")
     with open(recv_handle(parent), "rb") as file:
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()

@@ -6,7 +6,7 @@ import io
 import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from functools import partial
-from typing import IO, Annotated, TypeVar
+from typing import Annotated, TypeVar
 
 from fastapi import Depends, Request, Response
 
@@ -55,9 +55,6 @@ class Service:
         for lane in (self.store, self._checks, self._downloads):
             lane.close()
 
-    async def in_thread(self, task: Task[T], body: Body) -> T:
-        return await self._checks.run(task, self.connection, self.settings, _as_file(body))
-
     async def in_process(self, owner: str, task: Task[T], body: Body, readers: Readers | None = None) -> T:
         await self.store.run(self.jobs.census)  # an outage is reported before the work, not after it
         with await asyncio.to_thread(spill, body) if isinstance(body, bytes) else body as file:
@@ -73,10 +70,12 @@ class Service:
         task = partial(intake.accept_job, ticket, read)
         return await self.accept(ticket, task, body, wait, light=read is intake.read_json and is_light(body))
 
-    async def accept(self, ticket: Ticket, task: Task[JobSummary], body: Body, wait: float, *, light: bool) -> Response:
+    async def accept(
+        self, ticket: Ticket, task: Callable[..., JobSummary], body: Body, wait: float, *, light: bool
+    ) -> Response:
         """The job that the task queues: as soon as it has ended, or as it is `wait` seconds after it was accepted."""
         with self.changes.watch(ticket.id) as watch:
-            job = await (self.in_thread(task, body) if light else self.in_process(ticket.owner, task, body))
+            job = await self._queue(ticket.owner, task, body, light)
             deadline, location = time.monotonic() + wait, {"Location": f"/v1/jobs/{job.id}"}
             if wait and job.id == ticket.id and not self.changes.closing:
                 await watch.changed(wait)  # a new job was watched from the start, so no read is needed before this
@@ -88,6 +87,12 @@ class Service:
                 found = await self.wait_for_job(ticket.owner, job.id, deadline - time.monotonic())
                 return await self.answer(found, 200 if found[0].state.ended else 202, location)
         return await self.answer((job, None), 202, location)
+
+    async def _queue(self, owner: str, task: Callable[..., JobSummary], body: Body, light: bool) -> JobSummary:
+        if light and isinstance(body, bytes):
+            with contextlib.suppress(intake.TooIntricate):
+                return await self._checks.run(task, self.connection, self.settings, io.BytesIO(body), quick=True)
+        return await self.in_process(owner, task, body)
 
     async def answer(self, found: Found, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
         pieces, arrays = job_json(*found), found[1]
@@ -113,10 +118,6 @@ class Service:
                 if ended(found) or remaining <= 0 or self.changes.closing:
                     return found
                 await watch.changed(remaining)
-
-
-def _as_file(body: Body) -> IO[bytes]:
-    return io.BytesIO(body) if isinstance(body, bytes) else body
 
 
 async def _service(request: Request) -> Service:

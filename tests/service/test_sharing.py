@@ -105,6 +105,11 @@ class TestWithoutAWorker:
             reader.suspend()  # so that it cannot end by finishing
         until(lambda: is_gone(reader), 10)
 
+    def test_a_short_request_with_long_formulas_is_judged_outside_the_api(self, api, owners):
+        model = {"minimize": {"w": {}}, "objective": " + ".join(f"abs(w - {index})" for index in range(700))}
+        job_id = submit(owners[0], {"model": model})
+        assert [each["pid"] == api.popen.pid for each in api.events("job accepted") if each["job"] == job_id] == [False]
+
     def test_a_long_poll_ends_when_its_client_has_gone(self, api, owners):
         head = f"GET /v1/jobs/{submit(owners[0], GAME)}?wait=60 HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer first"
         with socket.create_connection(api.listener.getsockname()) as connection:

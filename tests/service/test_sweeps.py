@@ -35,6 +35,20 @@ def test_each_combination_is_solved_and_has_its_row(client):
     assert (again["sweep"], again["result"]["iterations"]) == (None, 0)
 
 
+def test_a_models_datum_is_varied_and_its_variables_come_back_by_name(client):
+    model = {"minimize": {"w": {"shape": [2, 2]}, "t": {}}, "data": {"b": [[1, 2], [3, 4]]}}
+    model["objective"] = "sum_squares(w - b) + weight * sum_squares(w) + square(t - weight)"
+    sweep = finished_sweep(client, start_sweep(client, {"model": model}, {"/model/data/weight": [1, 3]}))
+    job_id = sweep["rows"][1]["job"]["id"]
+    variables = client.get(f"/v1/jobs/{job_id}").json()["result"]["variables"]
+    assert np.allclose(variables["w"], np.array(model["data"]["b"]) / 4, atol=1e-2)
+    with np.load(io.BytesIO(client.get(f"/v1/jobs/{job_id}/result.npz").content)) as arrays:
+        assert {name: arrays[name].tolist() for name in variables} == variables
+    again = client.post(f"/v1/jobs/{job_id}/rerun", json={"warm_start": True}).json()["id"]
+    starts = client.get(f"/v1/jobs/{again}/request").json()["model"]["minimize"]
+    assert {name: variable["start"] for name, variable in starts.items()} == variables
+
+
 def test_the_table_keeps_text_as_text_and_numbers_as_numbers(client):
     names = ["=1+1", " @SUM(A1)", "-2", 'a,"b"\r\nc', "ü 🐎"]
     sweep_id = start_sweep(client, game([[-1, -2], [-3, -1]]), {"/name": names, f"{MATRIX}/0/0": [-1]})
