@@ -19,6 +19,8 @@ Mat: TypeAlias = Any
 
 EPS = float(np.finfo(np.float64).eps)
 TINY = 1e-300
+FLOOR = 1e-30
+"""Stands for 0 where a slope there is infinite. Its root, and its product with its logarithm, are below rounding."""
 T = TypeVar("T")
 
 

@@ -81,7 +81,7 @@ class Player:
 
     @cached_property
     def prox_cost(self) -> Cost:
-        return Cost(self.simple.seconds)
+        return self.simple.cost
 
     def count_gradient(self, calls: int = 1) -> None:
         self.tally.count("grad_" + self.letter, calls)

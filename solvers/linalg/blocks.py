@@ -8,6 +8,9 @@ import numpy as np
 from solvers.arrays import Vec, gather
 from solvers.linalg.operator import Operator
 
+BALANCED = 1.5
+"""Lengths within this ratio are as good as equal for a step size."""
+
 
 @dataclass(frozen=True)
 class Blocks:
@@ -61,7 +64,7 @@ class Blocks:
             row_lengths, column_lengths = share * r * self.row_norms(c), c * flipped.row_norms(r) / share
             r = r / np.sqrt(np.where(row_lengths > 0, row_lengths, 1.0))
             c = c / np.sqrt(np.where(column_lengths > 0, column_lengths, 1.0))
-            if max(unevenness(row_lengths), unevenness(column_lengths)) < 1.5 and 0.5 < row_lengths.max() < 2:
+            if max(unevenness(row_lengths), unevenness(column_lengths)) < BALANCED and 1 / 2 < row_lengths.max() < 2:
                 break
         return r, c
 

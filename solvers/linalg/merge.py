@@ -12,6 +12,11 @@ Part = tuple[slice, slice, Mat]
 """The rows and the columns on which a block is added."""
 
 FEW = 8
+"""So many blocks cost less in calls than in copying."""
+LARGE = 100_000
+"""A block with more entries is worth a call of its own."""
+FEWEST_STACKED = 3
+"""Stacking two saves one call, for a copy of both."""
 PADDING = 5
 """Dense blocks are stacked if that takes at most this many times their entries."""
 
@@ -23,7 +28,7 @@ def merged(parts: Sequence[Part]) -> list[Part]:
     """
     if len(parts) <= FEW:
         return list(parts)
-    large = max(1e5, sum(block.size for _, _, block in parts) / FEW)
+    large = max(LARGE, sum(block.size for _, _, block in parts) / FEW)
     kept = [part for part in parts if part[2].size > large]
     tall, rest = _stacked([part for part in parts if part[2].size <= large])
     wide, rest = _stacked(_transposed(rest))
@@ -48,7 +53,7 @@ def _stacked(parts: list[Part]) -> tuple[list[Part], list[Part]]:
             groups[cols.start, cols.stop].append((rows, cols, block))
     for group in groups.values():
         cover, cols = _cover([rows for rows, _, _ in group]), group[0][1]
-        if len(group) < 3 or width(cover) > PADDING * sum(width(rows) for rows, _, _ in group):
+        if len(group) < FEWEST_STACKED or width(cover) > PADDING * sum(width(rows) for rows, _, _ in group):
             rest += group
             continue
         stack = np.zeros((width(cover), width(cols)))

@@ -9,9 +9,19 @@ import scipy.sparse as sp
 from solvers import cost
 from solvers.arrays import TINY, Mat, Vec, largest, norm
 from solvers.cost import Cost
-from solvers.linalg.spectrum import ritz_range
+from solvers.linalg.spectrum import FEWEST_STEPS, OVERSHOOT, ritz_range
 from solvers.tally import charge
 
+SPARSE = 0.1
+"""With a smaller share of nonzeros, a sparse product is the faster."""
+FILLED = 3
+"""A matrix that is built with one entry in this many is best built dense."""
+SAMPLED_ROWS = 16
+"""These tell a dense matrix at once, without a pass over all of it."""
+EXACT = 64
+"""Up to this order, all the eigenvalues cost less than Lanczos steps for the largest."""
+MOST_COPIED = 1 << 20
+"""Entries of a dense matrix whose absolute values are kept: 8 MB."""
 SMALL = 10_000
 """Up to this many entries a dense product beats a sparse one, whatever the zeros."""
 THIN = 128
@@ -25,11 +35,16 @@ def best_form(matrix: Mat) -> Mat:
     rows, cols = matrix.shape
     if sp.issparse(matrix):
         return matrix.toarray() if rows * cols <= SMALL else sp.csr_array(matrix)
-    if rows * cols > 10 * SMALL:
-        sample = matrix[:: max(1, rows // 16)]
-        if np.count_nonzero(sample) < 0.1 * sample.size and np.count_nonzero(matrix) < 0.1 * matrix.size:
+    if rows * cols * SPARSE > SMALL:
+        sample = matrix[:: max(1, rows // SAMPLED_ROWS)]
+        if np.count_nonzero(sample) < SPARSE * sample.size and np.count_nonzero(matrix) < SPARSE * matrix.size:
             return sp.csr_array(matrix)
     return matrix if matrix.flags.c_contiguous or matrix.flags.f_contiguous else np.ascontiguousarray(matrix)
+
+
+def smallest_form(built: Mat) -> Mat:
+    """`best_form` for a sparse matrix of our own making, which may turn out to be full."""
+    return built.toarray() if FILLED * built.nnz > built.shape[0] * built.shape[1] else best_form(built)
 
 
 class Operator:
@@ -112,11 +127,11 @@ class Operator:
             return scale
         if not self.sparse and thin <= THIN:
             gram = self.short_gram
-            if thin <= 64:
+            if thin <= EXACT:
                 return sqrt(np.linalg.eigvalsh(gram)[-1])
-            return min(1.01 * sqrt(ritz_range(gram.dot, thin, fewest=12)[1]), scale)
+            return min(sqrt(OVERSHOOT * ritz_range(gram.dot, thin, fewest=2 * FEWEST_STEPS)[1]), scale)
         first, second = (self.rmul, self.mul) if self.rows <= self.cols else (self.mul, self.rmul)
-        return min(1.02 * scale * sqrt(ritz_range(lambda v: second(first(v / scale)) / scale, thin)[1]), scale)
+        return min(OVERSHOOT * scale * sqrt(ritz_range(lambda v: second(first(v / scale)) / scale, thin)[1]), scale)
 
     @cached_property
     def row_squares(self) -> Vec:
@@ -154,7 +169,7 @@ class Operator:
         if self.sparse:
             a = self.matrix
             return type(a)((np.abs(a.data), a.indices, a.indptr), shape=a.shape)
-        return np.abs(self.matrix) if self.stored <= 4 * CHUNK else None
+        return np.abs(self.matrix) if self.stored <= MOST_COPIED else None
 
     def _chunks(self) -> list[slice]:
         step = max(1, CHUNK // self.cols)

@@ -12,19 +12,42 @@ from solvers import cost
 from solvers.arrays import EPS, Mat, Spread, Vec, largest, norm
 from solvers.tally import charge
 
+OVERSHOOT = 1.02
+"""Lanczos steps stop a little short of the largest eigenvalue, so an estimate is raised by this factor."""
+FEWEST_STEPS, MOST_STEPS = 6, 60
+"""Fewer can pause on a plateau; more gain little, since the vectors are not kept orthogonal."""
+SETTLED = 3e-3
+"""A step that raises the estimate by less than this share leaves it well within the overshoot."""
+OFF_CENTRE = 0.45
+"""The start is uniform in [0, 1] less this, so it has a part along the all-ones vector, which often leads."""
+SAFE_SQUARE = 1e140
+"""Between this and its inverse, the squares in a length neither overflow nor vanish."""
+INVARIANT = 1e-10
+"""A new direction this short beside the eigenvalues means that the steps span an invariant subspace."""
+DOMINANT = 0.01
+"""A diagonal that exceeds its row by this share proves a modulus that is worth having."""
+EVEN_DIAGONAL = 100
+"""Within this ratio one number serves as the modulus of all coordinates."""
+TRIED_SHARES = (0.95, 0.5, 0.05)
+"""Of the estimated modulus. Each costs a factorisation, and the first nearly always holds."""
 Solve = Callable[[Vec], Vec]
 DENSE_LIMIT = 1500
 """A sparse matrix up to this order is factored as a dense one."""
 
 
 def ritz_range(
-    apply: Callable[[Vec], Vec], size: int, *, fewest: int = 6, most: int = 60, settled: float = 3e-3
+    apply: Callable[[Vec], Vec],
+    size: int,
+    *,
+    fewest: int = FEWEST_STEPS,
+    most: int = MOST_STEPS,
+    settled: float = SETTLED,
 ) -> tuple[float, float]:
     """The extreme Ritz values of a symmetric map. They lie within its spectrum and approach its ends.
 
     The start is pseudo-random: a fixed vector such as all ones can be orthogonal to the largest eigenvector.
     """
-    v = np.random.default_rng(0).random(size) - 0.45
+    v = np.random.default_rng(0).random(size) - OFF_CENTRE
     v /= norm(v)
     previous, beta = v, 0.0
     steps = min(most, size)
@@ -35,12 +58,12 @@ def ritz_range(
         tridiagonal[k, k] = alpha = float(w @ v)
         w -= alpha * v
         beta = norm(w)
-        if not 1e-140 < beta < 1e140 and (scale := largest(w)) > 0:
+        if not 1 / SAFE_SQUARE < beta < SAFE_SQUARE and (scale := largest(w)) > 0:
             beta = scale * norm(w / scale)
         tridiagonal[k + 1, k] = beta
         if not np.isfinite(beta):
             return -np.inf, np.inf
-        exhausted = beta <= 1e-10 * max(abs(alpha), reach) or k == steps - 1
+        exhausted = beta <= INVARIANT * max(abs(alpha), reach) or k == steps - 1
         if exhausted or k + 2 >= fewest:
             values = np.linalg.eigvalsh(tridiagonal[: k + 1, : k + 1])
             low, high, before = float(values[0]), float(values[-1]), reach
@@ -119,17 +142,17 @@ def modulus(matrix: Mat, summands: int = 0) -> Modulus:
         return Modulus(proved)
     if sp.issparse(matrix) and size > DENSE_LIMIT:
         margin = dominance(matrix) - (size + summands) * EPS * diagonal
-        if (margin > 0.01 * diagonal).all():
+        if (margin > DOMINANT * diagonal).all():
             return Modulus(margin, float(margin.min()))
     solve = cholesky(matrix)
     if solve is None:
         return Modulus()
     estimate = 1 / ritz_range(solve, size)[1]
-    even = diagonal.max() <= 100 * diagonal.min()
+    even = diagonal.max() <= EVEN_DIAGONAL * diagonal.min()
     metric, root = (1.0, 1.0) if even else (diagonal, np.sqrt(diagonal))
     theta = estimate if even else 1 / ritz_range(lambda v: root * solve(root * v), size)[1]
     rounding = (size + summands + 2) * EPS * float((diagonal / metric).sum())
-    for share in (0.95, 0.5, 0.05):
+    for share in TRIED_SHARES:
         if share * theta > 2 * rounding and cholesky(matrix, -share * theta * metric) is not None:
             return Modulus((share * theta - rounding) * metric, share * estimate)
     return Modulus()

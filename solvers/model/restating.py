@@ -75,7 +75,7 @@ class _Restater:
     def image(self, field: str, matrix: AnyMatrix | None, z: str) -> str:
         return z if matrix is None else f"({self.datum(field, self.reader.matrix(matrix))} @ {z})"
 
-    def losses(self, spec: terms.Samples, z: str) -> str:
+    def losses(self, spec: terms.SampleFields, z: str) -> str:
         u, t = self.image("matrix", spec.matrix, z), self.datum("target", spec.target)
         return {
             "squared": f"square({u} - {t}) / 2",

@@ -25,7 +25,7 @@ FULL = 1e-14
 
 
 @dataclass(frozen=True)
-class Entry:
+class Summand:
     term: Smooth | Kink
     pointer: str
     in_coupling: bool = False
@@ -58,7 +58,7 @@ class Assembly:
         self.lower, self.upper = np.full(dim, -np.inf), np.full(dim, np.inf)
         self.fields, self.constant = Fields(dim), 0.0
         self.ties: list[Tie] = []
-        self.entries: list[Entry] = []
+        self.entries: list[Summand] = []
         self.warnings: list[str] = []
         self._tied, self._in_l1_ball = np.zeros(dim, dtype=bool), np.zeros(dim, dtype=bool)
 
@@ -122,7 +122,7 @@ class Assembly:
         if len(forms) > 1 and not all(form.convex for form in forms) and (merged := convex_sum(forms, self.dim)):
             gone = set(map(id, summands))
             self.entries = [entry for entry in self.entries if id(entry) not in gone]
-            self.entries.append(Entry(merged[0], summands[0].pointer))
+            self.entries.append(Summand(merged[0], summands[0].pointer))
             self.add_linear(slice(0, self.dim), merged[1], merged[2])
         for i, entry in enumerate(self.entries):
             if isinstance(entry.term, Quadratic):
@@ -137,7 +137,7 @@ class Assembly:
                 )
                 raise ProblemError.at(entry.pointer, f"{detail} in y. Only x may be nonconvex: swap the players")
 
-    def _pool(self, entries: list[Entry]) -> list[Entry]:
+    def _pool(self, entries: list[Summand]) -> list[Summand]:
         """Like terms on one span first; then, if many are left, like terms wherever they act."""
         for likeness, fewest in ((pooling.likeness, pooling.FEWEST), (pooling.kinship, pooling.MANY)):
             if len(entries) < fewest:
@@ -154,7 +154,7 @@ class Assembly:
             entries = left
         return entries
 
-    def _as_square(self, entry: Entry) -> bool:
+    def _as_square(self, entry: Summand) -> bool:
         term = entry.term
         if entry.in_coupling:
             return False
@@ -169,7 +169,7 @@ class Assembly:
                 return True
         return False
 
-    def _as_simple(self, entry: Entry) -> bool:
+    def _as_simple(self, entry: Summand) -> bool:
         """Put the term into the prox, if it has an exact joint one with what is already there."""
         term, span = entry.term, entry.term.span
         if isinstance(term, Entropy):

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from solvers.arrays import Mat, Spread, Vec, full, width
 from solvers.errors import ProblemError
 from solvers.linalg.maps import fastest
-from solvers.linalg.operator import Operator, best_form
+from solvers.linalg.operator import Operator, smallest_form
 from solvers.problem import semidefinite
 from solvers.problem.model import Saddle, Side
 from solvers.problem.pooling import pooled_links, pooled_weighted
@@ -110,7 +110,7 @@ class _Builder:
         cols = np.concatenate([np.arange(span.start, span.stop) for _, span, _ in self.affine_rows])
         kept = values != 0
         matrix = sp.csr_array((values[kept], (rows[kept], cols[kept])), shape=(self.y.dim, self.x.dim))
-        return matrix.toarray() if matrix.nnz > self.x.dim * self.y.dim / 3 else best_form(matrix)
+        return smallest_form(matrix)
 
     def _require_nonnegative(self, y: Side) -> None:
         for at, rows in self.weights:

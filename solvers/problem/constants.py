@@ -10,12 +10,22 @@ import numpy as np
 from solvers.arrays import Vec, largest, least, most, norm
 from solvers.linalg.blocks import Blocks
 from solvers.linalg.operator import Operator
-from solvers.linalg.spectrum import ritz_range
+from solvers.linalg.spectrum import FEWEST_STEPS, MOST_STEPS, OVERSHOOT, ritz_range
 from solvers.problem.model import Saddle, Side
 from solvers.result import Constant
 from solvers.terms.links import Bilinear, Link
 from solvers.terms.smooth import Smooth
 
+TYPED = 1e-3
+"""A caller's constant may be off by this share, as when it was typed with three digits."""
+FAR = 1e3
+"""A modulus is also tested this far from the start, where a loss that is not strongly convex has gone flat."""
+NUDGE = 0.1
+"""Of the start's size: far enough to leave a flat point, and near enough to tell of the first steps."""
+DIFFERENCE = 1e-5
+"""The step of a difference of gradients, in proportion. Neither rounding nor curvature is felt at it."""
+LARGEST_FORMED = 300
+"""Up to this order a Hessian is formed by differences, at one gradient for each coordinate."""
 NAMES = ("mu_x", "mu_y", "L_f", "L_h", "L_xx", "L_xy", "L_yy")
 BLOCKS = ("L_xx", "L_xy", "L_yy")
 Gradient = Callable[[Vec], Vec]
@@ -110,7 +120,7 @@ class Constants:
     def _coupling_norm(self) -> tuple[float, bool]:
         links, x = self.saddle.links, self.saddle.x.start
         linear = [link for link in links if isinstance(link, Bilinear)]
-        bound = 1.02 * self._jacobian_norm(linear) if len(linear) > 1 else sum(link.slope for link in linear)
+        bound = OVERSHOOT * self._jacobian_norm(linear) if len(linear) > 1 else sum(link.slope for link in linear)
         bound += sum(link.slope for link in links if not isinstance(link, Bilinear) and link.slope < np.inf)
         unbounded = [link for link in links if link.slope == np.inf]
         if not unbounded:
@@ -123,7 +133,9 @@ class Constants:
         x, m = self.saddle.x.start, self.saddle.y.dim
         ops = [link.op if isinstance(link, Bilinear) else Operator(link.jacobian(x)) for link in links]
         whole = Blocks(m, x.size, tuple((link.rows, link.cols, op) for link, op in zip(links, ops, strict=True)))
-        return float(max(ritz_range(lambda v: whole.rmul(whole.mul(v)), x.size, fewest=10)[1], 0.0) ** 0.5)
+        return float(
+            max(ritz_range(lambda v: whole.rmul(whole.mul(v)), x.size, fewest=2 * FEWEST_STEPS)[1], 0.0) ** 0.5
+        )
 
     def _gradient(self, name: str, y: Vec, *, curved: bool = False) -> Gradient:
         """The gradient whose variation the named constant bounds."""
@@ -152,7 +164,7 @@ class Constants:
         if not name.startswith("mu"):
             low, high = _curvature_range(gradient, side.start, thorough=True)
             return max(high, -low)
-        far = side.simple.project(side.start + 1e3 * np.random.default_rng(0).standard_normal(side.dim))
+        far = side.simple.project(side.start + FAR * np.random.default_rng(0).standard_normal(side.dim))
         return max(min(_least_curvature(gradient, point) for point in (side.start, far)), 0.0)
 
     def accept(self, given: Mapping[str, float]) -> list[str]:
@@ -161,9 +173,9 @@ class Constants:
         for name, value in given.items():
             computed = self._bound(name)
             if name.startswith("mu"):
-                wrong = value > 1.001 * computed and value > 1.001 * self._observed(name)
+                wrong = value > (1 + TYPED) * computed and value > (1 + TYPED) * self._observed(name)
             else:
-                wrong = (value < computed or self._unbounded(name)) and value < 0.999 * self._observed(name)
+                wrong = (value < computed or self._unbounded(name)) and value < (1 - TYPED) * self._observed(name)
             if wrong:
                 warnings.append(f"The data contradicts {name} = {value:g}; the computed {computed:g} was used instead.")
             else:
@@ -207,24 +219,24 @@ class Constants:
 
 def _nudge(side: Side) -> float:
     """A move of each coordinate that leaves the start, where a term is often flat, and stays near it."""
-    return float(0.1 * max(largest(side.start), side.dim**-0.5))
+    return float(NUDGE * max(largest(side.start), side.dim**-0.5))
 
 
 def _derivative(gradient: Gradient, point: Vec) -> Gradient:
-    """By a difference. The step is about the cube root of the rounding, so that neither error is felt."""
-    step, here = 1e-5 * max(1.0, norm(point)), gradient(point)
+    """By a difference."""
+    step, here = DIFFERENCE * max(1.0, norm(point)), gradient(point)
     return lambda v: (gradient(point + step / length * v) - here) * (length / step) if (length := norm(v)) else 0 * here
 
 
 def _curvature_range(gradient: Gradient, point: Vec, *, thorough: bool = False) -> tuple[float, float]:
     """The range of the Hessian's eigenvalues at a point, from within."""
-    return ritz_range(_derivative(gradient, point), point.size, fewest=60 if thorough else 6)
+    return ritz_range(_derivative(gradient, point), point.size, fewest=MOST_STEPS if thorough else FEWEST_STEPS)
 
 
 def _least_curvature(gradient: Gradient, point: Vec) -> float:
     """At least the Hessian's least eigenvalue. Lanczos steps find that end slowly, so a small Hessian is formed."""
-    if point.size > 300:
+    if point.size > LARGEST_FORMED:
         return _curvature_range(gradient, point, thorough=True)[0]
-    step, here = 1e-5 * max(1.0, norm(point)), gradient(point)
+    step, here = DIFFERENCE * max(1.0, norm(point)), gradient(point)
     hessian = np.array([gradient(point + move) - here for move in step * np.eye(point.size)]) / step
     return float(np.linalg.eigvalsh(hessian + hessian.T)[0]) / 2 if np.isfinite(hessian).all() else np.inf

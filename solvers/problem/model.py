@@ -18,6 +18,9 @@ from solvers.terms.kinks import Kink, WeightedKink
 from solvers.terms.links import Bilinear, Link, WeightedTerm
 from solvers.terms.smooth import Smooth
 
+CHEAP_MODULUS = 3e7
+"""Multiplications, about a millisecond."""
+
 
 @dataclass(frozen=True, eq=False)
 class Side:
@@ -56,7 +59,7 @@ class Side:
         asked = [
             term
             for term in self.differentiable
-            if ridge == 0 or width(term.span) ** 2 * max(term.samples, width(term.span)) <= 3e7
+            if ridge == 0 or width(term.span) ** 2 * max(term.samples, width(term.span)) <= CHEAP_MODULUS
         ]
         return [(term.span, term.modulus) for term in asked]
 

@@ -7,14 +7,15 @@ import scipy.sparse as sp
 
 from solvers.arrays import EPS, Mat, Vec
 from solvers.linalg.hessian import Hessian
-from solvers.linalg.operator import best_form
+from solvers.linalg.operator import smallest_form
 from solvers.terms.losses import Squared
 from solvers.terms.smooth import MeanLoss, PowerNorm, Quadratic, Smooth
+from solvers.terms.smooth.sampled import WIDEST_GRAM
 
 
 def is_quadratic(term: Smooth) -> bool:
     if isinstance(term, MeanLoss):
-        return type(term.data.loss) is Squared and term.data.op.cols <= 3000
+        return type(term.data.loss) is Squared and term.data.op.cols <= WIDEST_GRAM
     return isinstance(term, Quadratic) or (isinstance(term, PowerNorm) and term.power == 2)
 
 
@@ -34,6 +35,6 @@ def convex_sum(terms: Sequence[Smooth], dim: int) -> tuple[Quadratic, Vec, float
     for span, block in hessian.blocks:
         matrix = matrix + placed(block, span, span, (dim, dim))
         sizes[span] += abs(block).sum(axis=1)
-    matrix = matrix.toarray() if matrix.nnz > dim * dim / 3 else best_form(matrix)
+    matrix = smallest_form(matrix)
     merged = Quadratic(slice(0, dim), 1.0, matrix, 0.0, rounding=len(terms) * EPS * sizes)
     return (merged, linear, sum(term.value(origin) for term in terms)) if merged.convex else None

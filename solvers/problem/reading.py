@@ -46,11 +46,11 @@ class Reader:
     def operator(self, spec: AnyMatrix | None, size: int) -> Operator:
         return maps.identity(size) if spec is None else Operator(self.matrix(spec))
 
-    def samples(self, spec: terms.Samples, span: slice) -> Samples:
+    def samples(self, spec: terms.SampleFields, span: slice) -> Samples:
         op = Operator(self.matrix(spec.matrix))
         return Samples(span, op, SMOOTH_LOSSES[spec.loss](spec.delta), full(spec.target, op.rows))
 
-    def loss_kink(self, spec: terms.Samples, span: slice, weight: float, *, mean: bool) -> Kink:
+    def loss_kink(self, spec: terms.SampleFields, span: slice, weight: float, *, mean: bool) -> Kink:
         """For labels ±1, max(0, 1 − tu) is the larger of 0 and −t(u − t): both losses are kinks of u − t."""
         op = Operator(self.matrix(spec.matrix))
         target, size = full(spec.target, op.rows), weight / (op.rows if mean else 1)

@@ -10,7 +10,7 @@ from solvers.errors import ProblemError
 from solvers.linalg import maps
 from solvers.linalg.operator import Operator, best_form
 from solvers.problem import dust, emptiness, polyhedra
-from solvers.problem.assembly import Assembly, Entry
+from solvers.problem.assembly import Assembly, Summand
 from solvers.problem.model import Side
 from solvers.problem.pooling import MANY
 from solvers.problem.reading import Reader, span_of, spread
@@ -117,7 +117,7 @@ class SideBuilder(Assembly):
             self.add_linear(span_of(spec, self.dim), scale * spread(spec.coefficients), scale * spec.constant)
         elif spec.weight > 0:
             identity = isinstance(spec, terms.NormTerm) and spec.matrix is None
-            self.entries.append(Entry(self.reader.term(spec, self.dim, scale), at, in_coupling, identity))
+            self.entries.append(Summand(self.reader.term(spec, self.dim, scale), at, in_coupling, identity))
 
     def finish(self) -> Side:
         self._refuse_if_empty()

@@ -8,6 +8,9 @@ from scipy.special import wrightomega, xlogy
 
 from solvers.arrays import Spread, Vec, compact, is_zero, least, most, part, total
 
+LONG = 1000
+"""Above this size one pass of `clip` makes up for its slow call."""
+
 
 @dataclass(frozen=True, eq=False)
 class Separable:
@@ -64,7 +67,7 @@ class Separable:
 
     def clip(self, z: Vec) -> Vec:
         """Clip `z` to the box, in place."""
-        if self.has_lower and self.has_upper and z.size > 1000:
+        if self.has_lower and self.has_upper and z.size > LONG:
             return z.clip(self.lower, self.upper, out=z)
         if self.has_lower:
             np.maximum(z, self.lower, out=z)

@@ -5,10 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import Spread, Vec, compact, full, is_zero, least, most, part, width
+from solvers.cost import Cost
 from solvers.prox.separable import Separable
-from solvers.prox.ties import CutSimplex, Groups, Power, Simplices, Spectral, Sum, Tie
+from solvers.prox.ties import CutSimplex, Groups, Power, Simplices, Sum, Tie
 from solvers.prox.ties.groups import batched
+
+ROUNDING = 1e-14
+"""What a sum or a length may be off by, in proportion, after an exact prox."""
+NARROWEST = 1e-100
+"""Stands for an upper bound of 0, so that an entropy's curvature there, and its square, stay finite."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,22 +103,11 @@ class Simple:
         return float(upper.sum())
 
     @cached_property
-    def seconds(self) -> float:
-        """The modelled time of one prox."""
-        each = 2.5e-9 if self.terms.is_quadratic else 1.2e-8
-        seconds = 7e-6 + each * self.dim
-        for _, tie, terms in self._blocks:
-            count, size = (tie.grouping.count if isinstance(tie, Groups) else 1), width(tie.span)
-            if isinstance(tie, Groups) and tie.has_closed_form(terms):
-                seconds += 3e-5 + 1.5e-8 * size
-            elif isinstance(tie, Spectral):
-                seconds += tie.cost.price
-            elif isinstance(tie, CutSimplex | Simplices):
-                seconds += 20 * (1.8e-5 + 2e-8 * size)
-            else:
-                capped = isinstance(tie, Sum) and least(terms.upper) < tie.total
-                seconds += (1 + 5 * capped) * (1.8e-5 * count + 6e-9 * size)
-        return seconds
+    def cost(self) -> Cost:
+        """Of one prox."""
+        separable = cost.vector_ops(5, self.dim)
+        separable += cost.FREE if self.terms.is_quadratic else cost.transcendental(2 * self.dim)
+        return sum((tie.prox_cost(terms) for _, tie, terms in self._blocks), separable)
 
     @cached_property
     def open_ends(self) -> tuple[Vec, Vec]:
@@ -132,7 +128,7 @@ class Simple:
         """The strong convexity of each coordinate over the domain."""
         if is_zero(self.terms.entropy):
             return self.terms.quad
-        return compact(self.terms.quad + self.terms.entropy / np.maximum(self.hull[1], 1e-100))
+        return compact(self.terms.quad + self.terms.entropy / np.maximum(self.hull[1], NARROWEST))
 
     def evened(self, curvature: Spread) -> Spread:
         """At most `curvature`, and even on each block whose prox needs that."""
@@ -175,7 +171,7 @@ class Simple:
     def project(self, point: Vec) -> Vec:
         return self.domain.prox(point, None, 1.0)
 
-    def contains(self, z: Vec, rounding: float = 1e-14) -> bool:
+    def contains(self, z: Vec, rounding: float = ROUNDING) -> bool:
         """Whether `z` is in the box exactly, and meets the ties up to rounding."""
         terms = self.terms
         if (terms.has_lower and not (z >= terms.lower).all()) or (terms.has_upper and not (z <= terms.upper).all()):

@@ -10,6 +10,8 @@ from pydantic_core import ErrorDetails
 from solvers.errors import Fault, ProblemError
 from solvers.spec.request import SolveRequest
 
+LIKE = 0.7
+"""Names this similar differ by a slip of a letter or two."""
 MOST_FAULTS = 20
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -77,7 +79,7 @@ def _fields(model: type[BaseModel], location: Sequence[str | int]) -> list[str]:
 
 def _unknown(name: str, fields: list[str]) -> str:
     spellings = {field.lower(): field for field in fields}
-    if close := get_close_matches(name.lower(), spellings, n=1, cutoff=0.7):
+    if close := get_close_matches(name.lower(), spellings, n=1, cutoff=LIKE):
         return f"unknown field '{name}'; did you mean '{spellings[close[0]]}'?"
     return f"unknown field '{name}'; the fields here are {', '.join(fields)}"
 

@@ -78,7 +78,7 @@ class _Checker:
                 detail = f"index {index.max()} is outside the shape: indices run from 0 to {size - 1}"
                 self.require(False, f"{at}/{name}/{index.argmax()}", detail)
 
-    def samples(self, spec: terms.Samples, rows: int | None, cols: int, at: str) -> None:
+    def samples(self, spec: terms.SampleFields, rows: int | None, cols: int, at: str) -> None:
         count = self.matrix(spec.matrix, rows, cols, f"{at}/matrix", "; it needs one row for each sample")
         self.vector(spec.target, count, f"{at}/target")
         labels = np.atleast_1d(spec.target)

@@ -10,6 +10,15 @@ from solvers.spec.model import Model
 from solvers.spec.request import Problem
 from solvers.spec.terms import SlicedTerm
 
+QUICK = 500_000
+"""Dense entries that are built in a few hundredths of a second."""
+PER_NONZERO, PER_COORDINATE, PER_RECORD = 10, 20, 200
+"""The time that each takes to build, in dense entries."""
+COPIES = 4
+"""Of the data: as it came, as it is solved, its absolute values, and a scaled or transposed one."""
+VECTORS = 60
+"""As long as the variables and the rows: those of the hungriest scheme and of a check together."""
+
 
 @dataclass(frozen=True)
 class MatrixInfo:
@@ -83,15 +92,17 @@ def _with_copies(statement: Problem | Model) -> Iterator[tuple[Spec, int]]:
 
 def is_small(problem: Problem) -> bool:
     """Whether building the problem takes a few hundredths of a second at most."""
-    size = 20 * (problem.x.dim + problem.y.dim)
+    size = PER_COORDINATE * (problem.x.dim + problem.y.dim)
     for node, copies in _with_copies(problem):
-        if isinstance(node, UploadedMatrix) or size > 500_000:
+        if isinstance(node, UploadedMatrix) or size > QUICK:
             return False
-        size += 200
+        size += PER_RECORD
         if isinstance(node, DenseMatrix | CooMatrix | CsrMatrix):
             info = describe(node, {})
-            size += copies * (info.stored * (10 if info.sparse or copies > 1 else 1) + 20 * info.shape[0])
-    return size <= 500_000
+            size += copies * (
+                info.stored * (PER_NONZERO if info.sparse or copies > 1 else 1) + PER_COORDINATE * info.shape[0]
+            )
+    return size <= QUICK
 
 
 WORKSPACE = 256 * 2**20
@@ -111,4 +122,4 @@ def estimate_memory(problem: Problem | Model, uploaded: Mapping[str, MatrixInfo]
             coordinates += copies * info.shape[0]
         elif isinstance(node, SlicedTerm):
             data += TERM + 8 * (widest if node.slice is None else min(abs(node.slice[1] - node.slice[0]), widest))
-    return WORKSPACE + 4 * data + 8 * 60 * coordinates
+    return WORKSPACE + COPIES * data + 8 * VECTORS * coordinates

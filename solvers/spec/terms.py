@@ -15,17 +15,17 @@ class SlicedTerm(Spec):
     """[start, stop]: the term acts on these coordinates only, stop excluded."""
 
 
-class WeightedTerm(SlicedTerm):
+class ScaledTerm(SlicedTerm):
     weight: NonNegative = 1.0
     """The factor w."""
 
 
-class CentredTerm(WeightedTerm):
+class CentredTerm(ScaledTerm):
     center: Vector | None = None
     """A list, or one number for every entry. Default 0."""
 
 
-class AffineTerm(WeightedTerm):
+class AffineTerm(ScaledTerm):
     matrix: Matrix | None = None
     """The matrix A. Default: the identity."""
     offset: Vector | None = None
@@ -56,7 +56,7 @@ class QuadraticTerm(CentredTerm):
     """The square matrix Q. Only its symmetric part counts."""
 
 
-class Samples(Spec):
+class SampleFields(Spec):
     loss: LossName
     """ℓ(u, t). logistic, hinge and sigmoid want labels −1 and +1; sigmoid is not convex."""
     matrix: Matrix
@@ -67,7 +67,7 @@ class Samples(Spec):
     """Where the huber loss turns from quadratic to linear."""
 
 
-class LossTerm(WeightedTerm, Samples):
+class LossTerm(ScaledTerm, SampleFields):
     """(w/m) Σ ℓ(aᵢ·z, tᵢ): a finite sum over m samples."""
 
     type: Literal["loss"]
@@ -101,7 +101,7 @@ class PowerNormTerm(CentredTerm):
     """The power q."""
 
 
-class EntropyTerm(WeightedTerm):
+class EntropyTerm(ScaledTerm):
     """w Σ zᵢ ln(zᵢ/priorᵢ), which also keeps z ≥ 0."""
 
     type: Literal["entropy"]
@@ -133,7 +133,7 @@ class BilinearCoupling(Spec):
     """The variable that the rows of A belong to."""
 
 
-class WeightedLossCoupling(Samples):
+class WeightedLossCoupling(SampleFields):
     """w Σ yᵢ ℓ(aᵢ·x, tᵢ). The domain of y must be nonnegative."""
 
     type: Literal["weighted_loss"]

@@ -8,11 +8,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, largest, least, most, part
+from solvers.arrays import FLOOR, Spread, Vec, largest, least, most, part
 from solvers.terms.losses import Loss
 
-FLOOR = 1e-30
-"""Stands for 0 where the slope there is infinite. Its root, and its product with its logarithm, are below rounding."""
 WIDEST = 1e3
 """Where the curvature varies more than this over the interval, a step from its largest value would be far too short."""
 
@@ -66,7 +64,7 @@ class Curve(Loss):
         return found
 
 
-class Exponential(Curve):
+class Exp(Curve):
     def derivatives(self, u: Vec) -> tuple[Vec, Vec, Vec]:
         values = np.exp(u)
         return values, values, values

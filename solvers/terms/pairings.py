@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import TINY, Mat, Vec
+from solvers.arrays import FLOOR, TINY, Mat, Vec
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,11 @@ class WeightedNorm(Pairing):
     def evaluate(self, u: Vec, v: Vec) -> tuple[float, Vec, Vec]:
         pull = np.maximum(v, 0) * u
         length = float(pull @ u) ** 0.5
-        return length, pull / max(length, TINY**0.25), u * u / (2 * max(length, TINY**0.25))
+        return length, pull / max(length, FLOOR), u * u / (2 * max(length, FLOOR))
 
     def second_derivatives(self, u: Vec, v: Vec) -> tuple[Second, Second, Second]:
         length, in_u, in_v = self.evaluate(u, v)
-        length = max(length, TINY**0.25)
+        length = max(length, FLOOR)
         return (
             Second(np.maximum(v, 0) / length, -in_u / length, in_u),
             Second(u / length, -in_v / length, in_u),
@@ -73,11 +73,11 @@ class Capacity(Pairing):
     """Σ ln(1 + vᵢ/uᵢ): of Gaussian channels with noise u > 0 and signal v ≥ 0."""
 
     def evaluate(self, u: Vec, v: Vec) -> tuple[float, Vec, Vec]:
-        u, v = np.maximum(u, TINY**0.25), np.maximum(v, 0)
+        u, v = np.maximum(u, FLOOR), np.maximum(v, 0)
         return float(np.log1p(v / u).sum()), -v / (u * (u + v)), 1 / (u + v)
 
     def second_derivatives(self, u: Vec, v: Vec) -> tuple[Second, Second, Second]:
-        u = np.maximum(u, TINY**0.25)
+        u = np.maximum(u, FLOOR)
         both = (u + np.maximum(v, 0)) ** -2.0
         return Second(u**-2.0 - both), Second(-both), Second(-both)
 

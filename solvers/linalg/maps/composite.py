@@ -12,7 +12,7 @@ from solvers.cost import Cost
 from solvers.linalg.maps.base import LinearMap, effort_of, matrix_of
 from solvers.linalg.maps.selection import Selection
 from solvers.linalg.merge import entries
-from solvers.linalg.operator import SMALL, Operator
+from solvers.linalg.operator import FILLED, SMALL, Operator
 
 Placed = tuple[slice, slice, Operator]
 """The rows and the columns on which a map is added."""
@@ -58,7 +58,7 @@ class Product(LinearMap):
         if outer.rows == 1:
             return inner.rmul(outer.rmul(np.ones(1)))[None, :]
         first, second = matrix_of(outer), matrix_of(inner)
-        if self.rows * self.cols > max(SMALL, 3 * self.stored):
+        if self.rows * self.cols > max(SMALL, FILLED * self.stored):
             first, second = sp.csr_array(first), sp.csr_array(second)
         return first @ second
 
@@ -93,7 +93,7 @@ class BlockSum(LinearMap):
         return BlockSum(self.cols, self.rows, [(cols, rows, op.T) for rows, cols, op in self.parts])
 
     def build(self) -> Mat:
-        if self.rows * self.cols <= max(SMALL, 3 * self.stored):
+        if self.rows * self.cols <= max(SMALL, FILLED * self.stored):
             out = np.zeros((self.rows, self.cols))
             for rows, cols, op in self.parts:
                 if isinstance(op, Selection):

@@ -9,7 +9,7 @@ from solvers import cost
 from solvers.arrays import Mat, Vec, largest
 from solvers.cost import Cost
 from solvers.linalg.maps.base import Elementary, Entrywise
-from solvers.linalg.operator import SMALL, Operator, best_form
+from solvers.linalg.operator import SMALL, SPARSE, Operator, best_form
 
 
 def _stored(factor: Mat, size: int) -> int:
@@ -105,12 +105,10 @@ def sandwich(left: Mat, right: Mat, shape: tuple[int, ...]) -> Operator:
     return Kronecker(left, right, (int(shape[0]), int(shape[1])))
 
 
-THIN = 0.1
-"""A dense factor with a smaller share of nonzeros is faster as a sparse one."""
-
-
 def _sparse_if_thin(factor: Mat) -> Mat:
-    return sp.csr_array(factor) if not sp.issparse(factor) and np.count_nonzero(factor) < THIN * factor.size else factor
+    return (
+        sp.csr_array(factor) if not sp.issparse(factor) and np.count_nonzero(factor) < SPARSE * factor.size else factor
+    )
 
 
 def _along(factor: Mat, shape: tuple[int, ...], axis: int) -> Operator:

@@ -22,7 +22,7 @@ from solvers.linalg.maps.stencil import (
     fastest,
 )
 from solvers.linalg.merge import entries
-from solvers.linalg.operator import Operator, best_form
+from solvers.linalg.operator import FILLED, Operator, best_form
 
 CALL = 20_000
 """A call of a lazy map's part costs about as much as this many multiplications."""
@@ -75,7 +75,7 @@ def _worth_building(op: LinearMap) -> bool:
     structured = [leaf for leaf in leaves if isinstance(leaf, LinearMap) and not isinstance(leaf, Selection)]
     if any(leaf.stored > MOST_BUILT for leaf in structured):
         return False
-    cost = op.stored if op.rows * op.cols > 3 * op.stored else op.rows * op.cols / DENSE_GAIN
+    cost = op.stored if op.rows * op.cols > FILLED * op.stored else op.rows * op.cols / DENSE_GAIN
     dense = sum(leaf.stored for leaf in leaves if not leaf.sparse)
     return cost <= op.effort - dense + 2 * dense / DENSE_GAIN + CALL * len(leaves)
 

@@ -13,7 +13,7 @@ from solvers.model.form import Call, Constraint, Coupling, Extremum, Form, Game,
 from solvers.model.lowering.costs import Costs
 from solvers.model.lowering.couplings import Couplings
 from solvers.model.lowering.domain import Domain
-from solvers.model.lowering.multipliers import Multipliers
+from solvers.model.lowering.multipliers import NormalShares
 from solvers.model.lowering.refusal import NoNativeForm
 from solvers.problem.model import Saddle
 from solvers.terms.kinks import Kink
@@ -52,7 +52,7 @@ class Lowered:
             else:
                 pieces += [(item.rows, -item.collect(item.kink.values(item.kink.residual(x)))) for item in weighted]
                 pieces.append((slice(0, z.size), -saddle.g(x)))
-            found |= Multipliers(domain, side.simple, z, gather(z.size, pieces), duals).found
+            found |= NormalShares(domain, side.simple, z, gather(z.size, pieces), duals).found
         return {
             c: (found[c] if c in found else np.zeros(c.expression.size)).reshape(c.expression.shape)
             for c in self.stated

@@ -18,7 +18,7 @@ from solvers.prox.ties import Grouping
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class Sublevel:
     """For each group of coordinates, a measure of its distance from the centre is at most its limit.
 
     The measures are Σ w d², (Σ w d²)^½ and Σ w |d| for d = z − centre, and Σ w z ln(z/centre).
@@ -64,7 +64,7 @@ class Level:
         return compact(np.sqrt(self.limits / weights) if self.measure == "squares" else self.limits / weights)
 
 
-def level_of(constraint: Constraint, rest: Affine, op: Operator, piece: Piece, coordinates: Coordinates) -> Level:
+def level_of(constraint: Constraint, rest: Affine, op: Operator, piece: Piece, coordinates: Coordinates) -> Sublevel:
     """The constraint is op · piece + rest ≤ 0."""
     refusal = NoNativeForm(constraint.place, "is a curved constraint other than a ball around consecutive coordinates")
     image, count = coordinates.image(piece.argument), op.rows
@@ -102,15 +102,15 @@ def level_of(constraint: Constraint, rest: Affine, op: Operator, piece: Piece, c
             raise refusal
         weights = placed(factors * scale)
         centre = compact(np.exp(-tilt[span] / weights) / placed(scale))
-        return Level(constraint, "entropy", span, grouping, order, weights, centre, limits)
+        return Sublevel(constraint, "entropy", span, grouping, order, weights, centre, limits)
     if least(limits) <= 0:
         raise NoNativeForm(constraint.place, "is a ball with no interior")
     centre = placed(-offset / scale)
     if kind == "abs":
-        return Level(constraint, "sizes", span, grouping, order, placed(factors * np.abs(scale)), centre, limits)
+        return Sublevel(constraint, "sizes", span, grouping, order, placed(factors * np.abs(scale)), centre, limits)
     if kind == "norm":
-        return Level(constraint, "norm", span, grouping, order, placed((factors * scale) ** 2), centre, limits)
-    return Level(constraint, "squares", span, grouping, order, placed(factors * scale**2), centre, limits)
+        return Sublevel(constraint, "norm", span, grouping, order, placed((factors * scale) ** 2), centre, limits)
+    return Sublevel(constraint, "squares", span, grouping, order, placed(factors * scale**2), centre, limits)
 
 
 def planes(rest: Affine, op: Operator, piece: Piece) -> list[tuple[Affine, Vec]] | None:

@@ -11,8 +11,8 @@ from solvers.model.lowering.coordinates import Image
 from solvers.model.lowering.domain import Domain
 from solvers.model.lowering.pieces import Piece, expanded
 from solvers.model.lowering.refusal import NoNativeForm
-from solvers.model.lowering.terms import Terms, by_rows, slopes, weighed
-from solvers.problem.assembly import Entry
+from solvers.model.lowering.terms import TermMaker, by_rows, slopes, weighed
+from solvers.problem.assembly import Summand
 from solvers.problem.model import Side
 from solvers.terms.kinks import Kink
 
@@ -24,7 +24,7 @@ class Costs:
         self.simple = self.assembly.domain()
         default = _inside(self.assembly.lower, self.assembly.upper) if from_inside else 0.0
         self.start = self.coordinates.start(default)
-        self.terms = Terms(self.coordinates, self.simple, self.start, domain.exact_bounds)
+        self.terms = TermMaker(self.coordinates, self.simple, self.start, domain.exact_bounds)
 
     def add(self, cost: Affine) -> None:
         found = expanded(cost)
@@ -55,7 +55,7 @@ class Costs:
         plain = plain and not self.domain.matrices.touches(term.span)
         in_coupling = self.domain.matrices.touches(term.span) and piece.kind in ("square", "quad_form", "power of norm")
         term = by_rows(term) if isinstance(term, Kink) else term
-        self.assembly.entries.append(Entry(term, piece.place.pointer, in_coupling, plain))
+        self.assembly.entries.append(Summand(term, piece.place.pointer, in_coupling, plain))
 
     def _add_separable(self, piece: Piece, image: Image, weights: Spread) -> bool:
         """Into the prox, if each entry of the argument has a coordinate of its own."""
@@ -81,7 +81,7 @@ class Costs:
         else:
             lower, upper = (image.scattered(end) for end in slopes(piece, weights, scale))
             kink = Kink(piece.place.quoted, span, maps.identity(width(span)), -centre, "box", lower, upper)
-            assembly.entries.append(Entry(kink, piece.place.pointer, identity=True))
+            assembly.entries.append(Summand(kink, piece.place.pointer, identity=True))
         return True
 
     def _add_shared_squares(self, image: Image, pick: maps.Selection, weights: Spread) -> bool:

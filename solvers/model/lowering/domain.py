@@ -5,10 +5,10 @@ import numpy as np
 from solvers.arrays import Spread, Vec, full, part, width
 from solvers.model.expressions import Variable
 from solvers.model.form import Constraint, Part
-from solvers.model.lowering.balls import Level, level_of, planes
+from solvers.model.lowering.balls import Sublevel, level_of, planes
 from solvers.model.lowering.coordinates import Coordinates
 from solvers.model.lowering.linear import Linear, Linears, Sums
-from solvers.model.lowering.matrices import Matrices, whole_variables
+from solvers.model.lowering.matrices import MatrixSets, whole_variables
 from solvers.model.lowering.pieces import expanded
 from solvers.model.lowering.refusal import NoNativeForm
 from solvers.problem import dust
@@ -26,8 +26,8 @@ class Domain:
     def __init__(self, name: str, player: Part) -> None:
         self.coordinates = Coordinates(player.variables, whole_variables(player.constraints))
         self.assembly = Assembly(name, self.coordinates.dim)
-        self.linear, self.matrices = Linears(self.assembly), Matrices(self.coordinates)
-        self.levels: list[Level] = []
+        self.linear, self.matrices = Linears(self.assembly), MatrixSets(self.coordinates)
+        self.levels: list[Sublevel] = []
         self.stated = [constraint for constraint in player.constraints if constraint.stated]
         self.exact_bounds = True
         linears = [linear for constraint in player.constraints for linear in self._read(constraint)]
@@ -46,7 +46,7 @@ class Domain:
         self.simplices = self.linear.take_simplices()
         self.linear.read_rows(may_bound=not self.matrices.sets)
         self._refuse_crossed_bounds()
-        self.assembly.add_ties(*self.matrices.ties())
+        self.assembly.add_ties(*self.matrices.ties(linears))
         self._add_sets()
 
     @property
@@ -128,7 +128,7 @@ class Domain:
                     raise NoNativeForm(sums.linear.constraint.place, "shares some of its variables with a ball")
                 assembly.add_simplices(sums.span, sums.grouping, sums.totals, at_most=not sums.linear.equal)
 
-    def _add_balls(self, level: Level) -> None:
+    def _add_balls(self, level: Sublevel) -> None:
         span, grouping, radii = level.span, level.grouping, level.radii
         if level.measure == "entropy" or radii is None or (level.measure == "sizes" and grouping.strided):
             raise NoNativeForm(level.constraint.place, "is a set that the core has only as a cut of a simplex")
@@ -140,7 +140,7 @@ class Domain:
             centre = part(grouping.table(level.centre), i)
             self.assembly.add_ties(L1Ball(slice(first, first + grouping.size), centre, float(part(radii, i))))
 
-    def _cut(self, level: Level, sums: Sums) -> CutSimplex:
+    def _cut(self, level: Sublevel, sums: Sums) -> CutSimplex:
         span, simplex = level.span, Sum(level.span, sums.totals, not sums.linear.equal)
         tie: CutSimplex
         if level.measure in ("squares", "norm"):
@@ -157,7 +157,7 @@ class Domain:
         return tie
 
     @staticmethod
-    def _require_room(level: Level, nearest: Vec) -> None:
+    def _require_room(level: Sublevel, nearest: Vec) -> None:
         if not np.all(level.values(nearest) < level.limits - ROOM * np.abs(level.limits)):
             raise NoNativeForm(level.constraint.place, "has no interior within the other constraints")
 

@@ -70,7 +70,7 @@ class Sums:
 
 
 @dataclass(frozen=True, eq=False)
-class Bounds:
+class BoundRows:
     """Rows that each read one coordinate."""
 
     linear: Linear
@@ -83,7 +83,7 @@ class Bounds:
 class Linears:
     def __init__(self, assembly: Assembly) -> None:
         self.assembly = assembly
-        self.bounds: list[Bounds] = []
+        self.bounds: list[BoundRows] = []
         self.waiting: list[Linear] = []
         self.read: list[polyhedra.Rows] = []
         self.kinks: list[Kink] = []
@@ -105,10 +105,10 @@ class Linears:
         whole = isinstance(rows, slice) and pick.is_diagonal
         index = image.span if whole else pick.index[rows] + image.span.start
         factors = part(factors, rows)
-        self._tighten(Bounds(linear, rows, index, factors, -part(offset, rows) / factors + 0.0))
+        self._tighten(BoundRows(linear, rows, index, factors, -part(offset, rows) / factors + 0.0))
         return True
 
-    def _tighten(self, bounds: Bounds) -> None:
+    def _tighten(self, bounds: BoundRows) -> None:
         self.bounds.append(bounds)
         for sign, known, tighter in ((1, self.assembly.upper, np.minimum), (-1, self.assembly.lower, np.maximum)):
             acts = bounds.linear.equal | ((sign * bounds.factors > 0) & (sign * bounds.ends < polyhedra.UNBOUNDED))
@@ -193,5 +193,5 @@ class Linears:
                 )
             if (at := slice(single[k], single[k + 1])).start < at.stop:
                 self.bounds.append(
-                    Bounds(linear, rows.single[at] - ends[k], rows.columns[at], rows.entries[at], rows.bounds[at])
+                    BoundRows(linear, rows.single[at] - ends[k], rows.columns[at], rows.entries[at], rows.bounds[at])
                 )

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import full, least, part
+from solvers.arrays import least, part
 from solvers.linalg import maps
 from solvers.linalg.operator import Operator
 from solvers.model.expressions import Affine, Variable
 from solvers.model.form import Constraint
 from solvers.model.lowering.coordinates import Coordinates
-from solvers.model.lowering.linear import Linear
+from solvers.model.lowering.linear import Linear, Linears
 from solvers.model.lowering.pieces import Piece
 from solvers.model.lowering.refusal import NoNativeForm
+from solvers.problem.assembly import Assembly
 from solvers.prox.simple import Simple
 from solvers.prox.ties import Spectral
 
@@ -50,7 +51,7 @@ class MatrixSet:
     """The row that bounds the trace, and its factor."""
 
 
-class Matrices:
+class MatrixSets:
     def __init__(self, coordinates: Coordinates) -> None:
         self.coordinates = coordinates
         self.sets: list[MatrixSet] = []
@@ -109,12 +110,14 @@ class Matrices:
                     return True
         return False
 
-    def ties(self) -> list[Spectral]:
+    def ties(self, rows: Sequence[Linear]) -> list[Spectral]:
         """A cone is cut off beyond the trace that the bounds of its diagonal allow, so that it has a best response."""
         for item in self.sets:
             if item.tie.symmetric and item.trace is None:
-                order = item.tie.shape[0]
-                trace = float(full(item.variable.upper, order * order)[:: order + 1].sum())
+                bounded = Linears(Assembly("", self.coordinates.dim))
+                for linear in rows:
+                    bounded.add_bounds(linear)
+                trace = float(bounded.assembly.upper[item.span][:: item.tie.shape[0] + 1].sum())
                 if 0 < trace < np.inf:
                     item.tie = Spectral(item.span, item.tie.shape, True, SLACK * trace)
         return [item.tie for item in self.sets]

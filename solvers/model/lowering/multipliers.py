@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.arrays import TINY, Vec, full, is_zero, largest, width
 from solvers.model.form import Constraint
-from solvers.model.lowering.balls import Level
+from solvers.model.lowering.balls import Sublevel
 from solvers.model.lowering.domain import Domain
 from solvers.model.lowering.linear import Linear, Sums
 from solvers.prox.simple import Simple
@@ -19,7 +19,7 @@ ACTIVE = 1e-9
 """After an exact prox, a constraint that is this near its limit, in proportion, is on it."""
 
 
-class Multipliers:
+class NormalShares:
     def __init__(self, domain: Domain, simple: Simple, z: Vec, slope: Vec, duals: dict[Kink, Vec]) -> None:
         """`slope` is the gradient of all that the player minimises outside its simple part."""
         self.domain, self.terms = domain, simple.terms
@@ -49,7 +49,7 @@ class Multipliers:
         for sums in self.domain.simplices:
             self._share_with_sums(sums)
 
-    def _share_with_ball(self, level: Level, sums: Sums | None) -> None:
+    def _share_with_ball(self, level: Sublevel, sums: Sums | None) -> None:
         """By least squares over the coordinates that nothing else holds. A simplex takes up their mean."""
         span, rows = level.span, level.grouping.rows
         z, slopes = self.z[span], np.nan_to_num(level.slopes(self.z[span]), neginf=0.0)

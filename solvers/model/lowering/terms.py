@@ -17,7 +17,7 @@ from solvers.model.lowering.refusal import NoNativeForm
 from solvers.model.ranges import interval
 from solvers.model.roots import root
 from solvers.prox.simple import Simple
-from solvers.terms.curves import Exponential, Monomial, NegativeEntropy, NegativeLog
+from solvers.terms.curves import Exp, Monomial, NegativeEntropy, NegativeLog
 from solvers.terms.kinks import Kink
 from solvers.terms.links import Link, MixedLoss, WeightedLoss, WeightedTerm
 from solvers.terms.losses import Adjusted, Huber, Logistic, Loss, Sigmoid, Squared
@@ -33,7 +33,7 @@ SPECTRAL_DUALS: dict[str, Literal["spectraplex", "nuclear ball", "spectral ball"
 
 
 @dataclass(frozen=True)
-class Terms:
+class TermMaker:
     """For one player."""
 
     coordinates: Coordinates
@@ -151,7 +151,7 @@ class Terms:
         if piece.kind in ("power", "power of pos"):
             return Monomial(piece.parameter, low, high, usual, one_sided=piece.kind == "power of pos")
         if piece.kind == "exp":
-            return Exponential(low, high, usual)
+            return Exp(low, high, usual)
         return (NegativeLog if piece.kind == "log" else NegativeEntropy)(low, high, usual)
 
 

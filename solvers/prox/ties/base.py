@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec
+from solvers import cost
+from solvers.arrays import Spread, Vec, width
+from solvers.cost import Cost
 from solvers.prox.separable import Separable
 
 
@@ -30,6 +32,10 @@ class Tie(ABC):
     def restrict(self, terms: Separable) -> Separable:
         """The block's terms as `argmin` wants them."""
         return terms.within(*self.hull())
+
+    def prox_cost(self, terms: Separable) -> Cost:
+        """Of `argmin`, with these restricted terms."""
+        return cost.vector_ops(12, width(self.span))
 
     def value(self, z: Vec) -> float:
         return 0.0

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import xlogy
 
+from solvers import cost
 from solvers.arrays import EPS, TINY, Spread, Vec, full, is_zero, largest, least, total, width
+from solvers.cost import Cost
 from solvers.prox.separable import Separable
 from solvers.prox.ties.base import Tie
 from solvers.prox.ties.radial import Ball
-from solvers.prox.ties.roots import positive_crossing
+from solvers.prox.ties.roots import USUAL_TRIALS, positive_crossing
 from solvers.prox.ties.sums import L1Ball, Sum
 
 NEWTON_STEPS = 40
@@ -41,6 +43,9 @@ class CutSimplex(Tie):
 
     def hull(self) -> tuple[Spread, Spread]:
         return self.simplex.hull()
+
+    def prox_cost(self, terms: Separable) -> Cost:
+        return USUAL_TRIALS * (super().prox_cost(terms) + 3 * cost.transcendental(width(self.span)))
 
     def _excess(self, z: Vec) -> float:
         summands = self.divergences(z)

@@ -7,12 +7,14 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from solvers import cost
 from solvers.arrays import EPS, TINY, Spread, Vec, compact, full, is_zero, least, most, part, width
+from solvers.cost import Cost
 from solvers.prox.separable import Separable
 from solvers.prox.ties.base import Tie
 from solvers.prox.ties.grouping import Grouping, column, row_lengths
 from solvers.prox.ties.radial import Ball, Cone, Power
-from solvers.prox.ties.roots import crossings
+from solvers.prox.ties.roots import USUAL_TRIALS, crossings
 from solvers.prox.ties.sums import Sum, bracket
 
 FEWEST = 4
@@ -55,6 +57,14 @@ class Groups(Tie):
         """The ties that stand for these groups in a `Simple`."""
         count = self.grouping.count
         return self.singles() if count == 1 or (count <= MOST_LISTED and not self.grouping.strided) else [self]
+
+    def prox_cost(self, terms: Separable) -> Cost:
+        size = width(self.span)
+        if self.has_closed_form(terms):
+            return cost.vector_ops(20, size) + cost.transcendental(size)
+        if isinstance(self, Simplices):
+            return USUAL_TRIALS * cost.vector_ops(30, size)
+        return self.grouping.count * cost.vector_ops(30, self.grouping.size)
 
     def restrict(self, terms: Separable) -> Separable:
         return terms

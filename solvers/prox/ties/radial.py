@@ -10,6 +10,11 @@ from solvers.prox.separable import Separable
 from solvers.prox.ties.base import Tie
 from solvers.prox.ties.roots import positive_crossing
 
+DEEP = 1e-3
+"""Nearer the centre than this share of the radius, the excess is held level, so that it stays finite."""
+NEWTON_STEPS = 200
+"""Enough for the highest power, 100, where each step gains only a hundredth at first."""
+
 
 @dataclass(frozen=True, eq=False)
 class Radial(Tie):
@@ -65,7 +70,7 @@ class Ball(Radial):
         return pull / a if pull < a * self.radius else self.radius
 
     def _excess(self, nu: float, distance: float) -> float:
-        return 1 - self.radius / max(distance, 1e-3 * self.radius)
+        return 1 - self.radius / max(distance, DEEP * self.radius)
 
     def _guess(self, pull: float) -> float:
         return pull / self.radius
@@ -90,9 +95,11 @@ class Power(Radial):
         if a == 0 or pull == 0:
             return rho
         rho = min(rho, pull / a)
-        for _ in range(200):  # Newton from above the root of a convex function: it falls until rounding stops it
-            bend = self.weight * rho ** (self.power - 2)
-            following = rho - ((a + bend) * rho - pull) / (a + (self.power - 1) * bend)
+        for _ in range(
+            NEWTON_STEPS
+        ):  # Newton from above the root of a convex function: it falls until rounding stops it
+            curvature = self.weight * rho ** (self.power - 2)
+            following = rho - ((a + curvature) * rho - pull) / (a + (self.power - 1) * curvature)
             if not following < rho:
                 break
             rho = following

@@ -9,6 +9,14 @@ from solvers.arrays import TINY, Spread, Vec
 Trial = Callable[[float], tuple[float, Vec]]
 """For a multiplier: an excess that falls as the multiplier grows, and the point."""
 
+USUAL_TRIALS = 20
+"""Of a search that runs to the last bit, as measured."""
+EXTREME = 1e250
+"""No multiplier is sought beyond this or its inverse, where its products with the data would overflow."""
+FIRST_LEAP, LONGEST_LEAP = 4.0, 1e16
+"""A bracket is sought by factors that square each time, up to the range of one double's digits."""
+NARROW = 16
+"""Within this ratio a bracket is narrow enough to be interpolated; a wider one is halved in its logarithm."""
 MOST_TRIALS = 400
 """Every fourth halves the bracket, so these narrow it by 2¹⁰⁰."""
 
@@ -66,14 +74,14 @@ def crossings(trial: Callable[[Vec], tuple[Vec, Vec]], low: Vec, high: Vec, enou
 def positive_crossing(trial: Trial, guess: float, enough: float = 0.0) -> Vec:
     """`crossing` for a multiplier that may be any positive number."""
     low = high = max(guess, TINY)
-    factor = 4.0
-    while trial(high)[0] > 0 and high < 1e250:
-        low, high, factor = high, min(high * factor, 1e250), min(factor**2, 1e16)
+    factor = FIRST_LEAP
+    while trial(high)[0] > 0 and high < EXTREME:
+        low, high, factor = high, min(high * factor, EXTREME), min(factor**2, LONGEST_LEAP)
     while low == high or trial(low)[0] < 0:
-        if low < 1e-250:
+        if low < 1 / EXTREME:
             return trial(low)[1]
-        low, high, factor = low / factor, low, min(factor**2, 1e16)
-    while high > 16 * low:
+        low, high, factor = low / factor, low, min(factor**2, LONGEST_LEAP)
+    while high > NARROW * low:
         middle = low**0.5 * high**0.5
         low, high = (middle, high) if trial(middle)[0] > 0 else (low, middle)
     return crossing(trial, low, high, enough)

@@ -13,12 +13,8 @@ from solvers.prox.ties.base import Tie
 from solvers.prox.ties.sums import Sum
 from solvers.tally import charge
 
-
-def decomposition_cost(shape: tuple[int, int], *, symmetric: bool) -> Cost:
-    """With the vectors, which take about as long again as the values."""
-    short, long = sorted(shape)
-    work = (2 if symmetric else 5) * cost.eigenvalues(short) + 2 * cost.matrix_product(short, long, short)
-    return Cost(work.price, 0, 1)
+SINGULAR = 2.5
+"""A singular value decomposition takes about this many times as long as a symmetric one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +44,19 @@ class Spectral(Tie):
 
     def spectrum(self, z: Vec) -> Vec:
         matrix = z.reshape(self.shape)
-        charge(0.5 * self.cost)
+        charge(self._values_cost)
         return (
             np.linalg.eigvalsh((matrix + matrix.T) / 2) if self.symmetric else np.linalg.svd(matrix, compute_uv=False)
         )
 
+    def prox_cost(self, terms: Separable) -> Cost:
+        """The vectors take about as long again as the values."""
+        short, long = sorted(self.shape)
+        return Cost((2 * self._values_cost + 2 * cost.matrix_product(short, long, short)).price)
+
     @property
-    def cost(self) -> Cost:
-        return decomposition_cost(self.shape, symmetric=self.symmetric)
+    def _values_cost(self) -> Cost:
+        return Cost((1 if self.symmetric else SINGULAR) * cost.eigenvalues(min(self.shape)).price, factorisations=1)
 
     def violation(self, z: Vec) -> float:
         """In units of the rounding that a decomposition of this size leaves."""
@@ -70,7 +71,7 @@ class Spectral(Tie):
     def argmin(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:
         if isinstance(a := compact(a), np.ndarray) or not terms.is_quadratic or not np.isfinite(b).all():
             raise FloatingPointError("a spectral set needs finite slopes, and one step size for its whole block")
-        charge(self.cost)
+        charge(Cost(factorisations=1))  # its price is in that of the prox
         matrix = b.reshape(self.shape)
         if self.symmetric:
             values, left = np.linalg.eigh((matrix + matrix.T) / 2)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.arrays import EPS, TINY, Spread, Vec, full, is_zero, largest, least
+from solvers.cost import Cost
 from solvers.prox.separable import Separable
 from solvers.prox.ties.base import Tie
 from solvers.prox.ties.roots import crossing, positive_crossing
@@ -13,6 +14,8 @@ MARGIN = 1e-3
 """A bracket is widened by this share of the pulls' range, which puts its ends clear of their rounding."""
 UNDERFLOW = 700
 """exp(−700) is about the least positive double."""
+USUAL_STEPS = 6
+"""Of Newton's method on a capped simplex, as measured."""
 NEWTON_STEPS = 25
 """Each usually settles many coordinates. What has not ended by then is left to the bracketing search."""
 
@@ -30,6 +33,9 @@ class Sum(Tie):
     def violation(self, z: Vec) -> float:
         excess = float(z.sum()) - self.total
         return (max(excess, 0.0) if self.at_most else abs(excess)) / max(self.total, TINY)
+
+    def prox_cost(self, terms: Separable) -> Cost:
+        return super().prox_cost(terms) * (USUAL_STEPS if least(terms.upper) < self.total else 1)
 
     def argmin(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:
         if self.at_most and (z := terms.argmin(a, b, rest)).sum() <= self.total:

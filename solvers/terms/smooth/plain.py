@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import xlogy
 
-from solvers.arrays import TINY, Spread, Vec, largest, norm
+from solvers.arrays import FLOOR, Spread, Vec, largest, norm
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.spectrum import Modulus
 from solvers.tally import charge
@@ -16,24 +16,24 @@ class PowerNorm(Smooth):
     def __init__(self, span: slice, weight: float, power: float, centre: Spread) -> None:
         self.span, self.weight, self.power, self.centre = span, weight, power, centre
 
-    def _bend(self, offset: Vec) -> float:
+    def _curvature(self, offset: Vec) -> float:
         return float(self.weight * np.float64(norm(offset)) ** (self.power - 2))
 
     def value(self, z: Vec) -> float:
         offset = z[self.span] - self.centre
-        return self._bend(offset) * float(offset @ offset) / self.power
+        return self._curvature(offset) * float(offset @ offset) / self.power
 
     def gradient(self, z: Vec) -> Vec:
         charge(self.cost)
         offset: Vec = z[self.span] - self.centre
-        return self._bend(offset) * offset
+        return self._curvature(offset) * offset
 
     def add_hessian(self, z: Vec, into: Hessian, factor: float = 1.0) -> None:
         offset = z[self.span] - self.centre
-        bend = factor * self._bend(offset)
-        into.diagonal[self.span] += bend
-        if self.power > 2 and bend:
-            into.outers.append((self.span, bend * (self.power - 2), offset / norm(offset)))
+        curvature = factor * self._curvature(offset)
+        into.diagonal[self.span] += curvature
+        if self.power > 2 and curvature:
+            into.outers.append((self.span, curvature * (self.power - 2), offset / norm(offset)))
 
     @property
     def lipschitz(self) -> float:
@@ -44,7 +44,7 @@ class PowerNorm(Smooth):
         return Modulus(self.weight, self.weight) if self.power == 2 else Modulus()
 
     def gradient_size(self, z: Vec) -> Vec:
-        return np.asarray(self._bend(z[self.span] - self.centre) * (np.abs(z[self.span]) + np.abs(self.centre)))
+        return np.asarray(self._curvature(z[self.span] - self.centre) * (np.abs(z[self.span]) + np.abs(self.centre)))
 
     def data_size(self, reach: float) -> float:
         return float(self.weight * np.float64(max(reach, largest(self.centre))) ** self.power)
@@ -64,10 +64,10 @@ class Entropy(Smooth):
 
     def gradient(self, z: Vec) -> Vec:
         charge(self.cost)
-        return np.asarray(self.weight * (np.log(np.maximum(z[self.span], 1e-30)) + 1 - self.log_prior))
+        return np.asarray(self.weight * (np.log(np.maximum(z[self.span], FLOOR)) + 1 - self.log_prior))
 
     def add_hessian(self, z: Vec, into: Hessian, factor: float = 1.0) -> None:
-        into.diagonal[self.span] += factor * self.weight / np.maximum(z[self.span], TINY**0.1)
+        into.diagonal[self.span] += factor * self.weight / np.maximum(z[self.span], FLOOR)
 
     def gradient_size(self, z: Vec) -> Vec:
         return np.asarray(np.abs(self.gradient(z)) + self.weight * (1 + np.abs(self.log_prior)))

@@ -10,11 +10,13 @@ from solvers import cost
 from solvers.arrays import EPS, TINY, Mat, Memo, Spread, Vec, compact, is_zero, largest
 from solvers.cost import Cost
 from solvers.linalg.hessian import Hessian
-from solvers.linalg.operator import Operator
-from solvers.linalg.spectrum import Modulus, cholesky, dominance, modulus, ritz_range
+from solvers.linalg.operator import EXACT, Operator
+from solvers.linalg.spectrum import OVERSHOOT, Modulus, cholesky, dominance, modulus, ritz_range
 from solvers.tally import charge
 from solvers.terms.smooth.base import RAY_ROUNDING, Smooth, along_ray
 
+CACHED = 200
+"""Up to this order a matrix stays in the cache, and reading only half of it gains nothing."""
 NEGLIGIBLE = 1e-10
 """A negative curvature beyond this is never put down to the rounding of other rows."""
 
@@ -31,7 +33,7 @@ class Quadratic(Smooth):
     def product(self, v: Vec) -> Vec:
         """Qv. The symmetric routine reads half of a large dense matrix."""
         op = self.op
-        if op.sparse or op.rows <= 200:
+        if op.sparse or op.rows <= CACHED:
             return op.mul(v)
         charge(op.cost)
         return np.asarray(dsymv(1.0, op.matrix if op.matrix.flags.f_contiguous else op.transposed, v))
@@ -63,10 +65,10 @@ class Quadratic(Smooth):
 
     @cached_property
     def lipschitz(self) -> float:
-        if self.op.rows <= 64:
+        if self.op.rows <= EXACT:
             return self.weight * self.op.norm
         low, high = ritz_range(self.product, self.op.rows)
-        return self.weight * min(1.02 * max(high, -low), self.op.frobenius)
+        return self.weight * min(OVERSHOOT * max(high, -low), self.op.frobenius)
 
     @cached_property
     def modulus(self) -> Modulus:

@@ -14,6 +14,9 @@ from solvers.tally import charge
 from solvers.terms.losses import Loss, Squared
 from solvers.terms.smooth.base import Smooth, along_ray
 
+WIDEST_GRAM = 3000
+"""Of least squares. With more columns the Gram matrix passes 70 MB, and its factorisation a second."""
+
 
 class Samples:
     """The losses ℓ(aᵢ·z, tᵢ) of all samples, computed once for each point."""
@@ -91,7 +94,7 @@ class MeanLoss(Smooth):
     @cached_property
     def modulus(self) -> Modulus:
         op = self.data.op
-        if type(self.data.loss) is not Squared or op.rows < op.cols or op.cols > 3000:
+        if type(self.data.loss) is not Squared or op.rows < op.cols or op.cols > WIDEST_GRAM:
             return Modulus()
         return modulus(op.gram(np.ones(op.rows)), summands=op.rows).times(self.share)
 

@@ -49,7 +49,7 @@ MODELS = {
     "balls of a spectrum": ("sum(multiply(Z, W)) + sum_squares(W - 2 * B)", "normNuc(W) <= 2", "sigma_max(Z) <= 0.5"),
     "convex times concave": ("saddle_inner(exp(A @ x), sqrt(y))" + RIDGE + PULL, "y <= 2", "y >= 0.1"),
     "linear times concave": ("x @ log(R.T @ y)" + RIDGE, "x >= 0", *SIMPLEX),
-    "weights that fall": ("(1 - y) @ square(A @ x - b)" + RIDGE + PULL, "y <= 1", "y >= 0"),
+    "weights that fall": ("saddle_inner(square(A @ x - b), 1 - y)" + RIDGE + PULL, "y <= 1", "y >= 0"),
     "weighted log-sum-exp": ("weighted_log_sum_exp(A @ x + b, y)" + RIDGE + PULL, "y >= 0.01", "sum(y) == 1"),
     "the same, negated": ("-weighted_log_sum_exp(A.T @ y, x)" + RIDGE + PULL, "x >= 0.1"),
     "a weighted norm": ("weighted_norm2(A @ x - b, y)" + RIDGE + PULL, "y >= 0.05", "y <= 1"),

@@ -1,0 +1,110 @@
+"""What a model becomes in the core does not depend on how it is spelt."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from solvers import ProblemError, solve
+from solvers.linalg import maps
+from solvers.model.lowering import NoNativeForm, lower
+from solvers.model.reading import read
+from solvers.prox.ties import Ball, Sum
+from solvers.spec.model import Model
+from solvers.spec.parse import parse
+from solvers.terms.links import Bilinear, WeightedLoss
+from solvers.terms.losses import Logistic
+from tests.solvers.lowering.models import DATA, model
+
+
+def lowered(stated):
+    return lower(read(parse(Model, stated), {})).saddle
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        ("y >= 0", "sum(y) == 1"),
+        ("1 == sum(y)", "-y <= 0"),
+        ("mean(y) == 1 / 6", "0 <= y <= 1"),
+        ("2 * (sum(y[:2]) + sum(y[2:])) - 2 == 0", "y[:3] >= 0", "y[3:] >= 0"),
+        ("(d / d) @ y == 1", "min(y) >= 0"),
+    ],
+)
+def test_a_simplex(constraints):
+    side = lowered(model("y @ A @ x", *constraints)).y
+    (tie,) = side.simple.ties
+    assert (type(tie), tie.total, side.kinks) == (Sum, pytest.approx(1.0), ())
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    ["norm(x - c) <= 2", "sum_squares(c - x) <= 4", "norm(3 * x - 3 * c)**2 <= 36", "2 >= norm(x[::-1] - c[::-1], 2)"],
+)
+def test_a_ball(constraint):
+    (tie,) = lowered(model("sum(x)", constraint)).x.simple.ties
+    assert (type(tie), tie.radius) == (Ball, pytest.approx(2.0))
+    np.testing.assert_allclose(tie.centre, DATA["c"])
+
+
+@pytest.mark.parametrize("objective", ["y @ A @ x", "x @ A.T @ y", "sum(y * (A @ x))", "inner(A @ x, y)"])
+def test_a_payoff_matrix_is_not_copied(objective):
+    stated = parse(Model, model(objective))
+    (link,) = lower(read(stated, {})).saddle.links
+    assert isinstance(link, Bilinear)
+    assert np.shares_memory(link.op.matrix, stated.data["A"].values)
+
+
+@pytest.mark.parametrize("losses", ["logistic(-t * (A @ x))", "logistic(-multiply(A @ x, t))"])
+def test_labels_stay_apart_from_the_samples(losses):
+    (link,) = lowered(model(f"y @ {losses}", "y >= 0")).links
+    assert (type(link), type(link.data.loss)) == (WeightedLoss, Logistic)
+    np.testing.assert_array_equal(link.data.target, DATA["t"])
+
+
+@pytest.mark.parametrize(
+    "variation",
+    [
+        "tv(U)",
+        "sum(norm(vstack([vec(D @ U), vec(U @ D.T)]), 2, axis=0))",
+        "sum(norm(vstack([vec(U[1:, :-1] - U[:-1, :-1]), vec(U[:-1, 1:] - U[:-1, :-1])]), 2, axis=0))",
+    ],
+)
+def test_total_variation_is_one_stencil_and_has_no_maximiser(variation):
+    side = 120
+    steps = sp.diags_array([np.r_[-np.ones(side - 1), 0], np.ones(side - 1)], offsets=[0, 1], format="csr")
+    stated = {"minimize": {"U": {"shape": [side, side]}}, "data": {"D": steps}}
+    saddle = lowered(stated | {"objective": f"sum_squares(U - 1) + {variation}"})
+    (kink,) = saddle.x.kinks
+    assert (type(kink.op), kink.grouping.size, saddle.y.dim) == (maps.Stencil, 2, 0)
+
+
+def test_a_maximum_in_the_objective_goes_to_the_other_player():
+    stated = model("sum_squares(x - c) + 2 * saddle_max(v @ x, [norm(v) <= 0.1])") | {"local": {"v": {"shape": [4]}}}
+    result, length = solve(stated, {"tolerance": 1e-9}), np.linalg.norm(DATA["c"])
+    assert result.method != "clarabel"
+    assert result.value == pytest.approx(0.2 * length - 0.01)
+    np.testing.assert_allclose(result.variables["v"], 0.1 * DATA["c"] / length, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("parts", "piece"),
+    [
+        (("geo_mean(y)", "y <= 1"), "`geo_mean(y)` has no native form"),
+        (("sum(exp(abs(x)))",), "`exp(abs(x))` takes an argument that is not affine"),
+        (("-sum(log(A @ x + 1))",), "`log(A @ x + 1)` has a domain"),
+        (("sum(x)", "sum(exp(x)) <= 9"), "`sum(exp(x)) <= 9` is a curved constraint"),
+        (("trace(S @ X)",), "no bound on the trace"),
+        (("sum(y)", "y >= 0", "sum(y) == 1", "norm(y) <= 0.1"), "`norm(y) <= 0.1` has no interior"),
+    ],
+)
+def test_the_piece_without_a_place_is_named(parts, piece):
+    with pytest.raises(NoNativeForm) as caught:
+        lowered(model(*parts))
+    assert piece in caught.value.piece
+
+
+@pytest.mark.parametrize("constraints", [("x >= 1", "2 * x[1] <= 1"), ("0 <= x <= 0.2", "sum(x) == 1")])
+def test_a_plainly_empty_domain_is_refused_at_its_constraint(constraints):
+    with pytest.raises(ProblemError, match="the domain is empty") as caught:
+        lowered(model("sum(x)", *constraints))
+    assert caught.value.faults[0].pointer == "/model/subject_to/1"
