@@ -1,4 +1,4 @@
-"""python -m benchmarks.low_dimension [--write] [--quick]
+"""python -m benchmarks.low_dimension [--write] [--quick] [TABLE ...]
 
 Prints the tables. With --write they replace those in docs/low-dimension.md, and the plot is drawn again.
 Exits with status 1 if any cell is not certified.
@@ -8,6 +8,7 @@ import argparse
 import re
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -22,6 +23,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("--write", action="store_true", help="update docs/low-dimension.md and its plot")
     parser.add_argument("--quick", action="store_true", help="leave out m = 10,000, and time each cell once")
+    parser.add_argument(
+        "tables", nargs="*", help="variants, binding, printed, counts, projection or noise; default all"
+    )
     arguments = parser.parse_args()
     sizes = (100, 1000) if arguments.quick else (100, 1000, 10_000)
     bench = tables.Bench(repeats=1 if arguments.quick else 3)
@@ -29,13 +33,17 @@ def main() -> int:
     with threadpool_limits(1):
         solvers.warm_up()
         runs = noise.runs()
-        sections = {
-            "binding": bench.log_sum_exp(sizes, binding=True),
-            "printed": bench.log_sum_exp(sizes, binding=False),
-            "counts": bench.counts(),
-            "projection": bench.projection(),
-            "noise": noise.table(runs),
+        makers: dict[str, Callable[[], str]] = {
+            "variants": lambda: bench.variants((2, 3) if arguments.quick else (2, 3, 4)),
+            "binding": lambda: bench.log_sum_exp(sizes, binding=True),
+            "printed": lambda: bench.log_sum_exp(sizes, binding=False),
+            "counts": bench.counts,
+            "projection": bench.projection,
+            "noise": lambda: noise.table(runs),
         }
+        if unknown := set(arguments.tables) - set(makers):
+            parser.error(f"there is no table {unknown.pop()}")
+        sections = {name: makers[name]() for name in arguments.tables or makers}
     for name, table in sections.items():
         print(f"{name}\n\n{table}\n")
     if arguments.write:

@@ -24,6 +24,13 @@ def power(accuracy: float) -> str:
     return f"1e{np.log10(accuracy):.0f}"
 
 
+def _counts(result: solvers.Result) -> str:
+    calls, passes = result.oracle_calls, result.work.data_passes if result.work else 0.0
+    return (
+        f"{calls['grad_y_G']:,} / {calls['grad_f']:,} / {passes:,.0f}" if result.status == "solved" else result.status
+    )
+
+
 def printed_projection(rng: np.random.Generator, n: int) -> Problem:
     """Section 3.5. As printed the three ellipsoids have no common point, so each is widened to hold the origin."""
     functions = []
@@ -96,6 +103,18 @@ class Bench:
             ]
             rows.append([n, *cells])
         return markdown(["n", *CUTTING], rows)
+
+    def variants(self, dimensions: Sequence[int]) -> str:
+        """The paper's experiment in both variants: binding constraints, m = 100 and tolerance 1e-6."""
+        rows = []
+        for n in dimensions:
+            problem = families.log_sum_exp_lagrangian(np.random.default_rng(0), n, 100)
+            for variant in ("paper", "tuned"):
+                options = {"variant": variant, "time_limit": 600}
+                results = [solvers.solve(problem, {"method": m, **options}) for m in ("nested_fgm", *CUTTING)]
+                self.uncertified += sum(result.status != "solved" for result in results)
+                rows.append([n, f"`{variant}`", *map(_counts, results)])
+        return markdown(["n", "variant", "nested_fgm", *CUTTING], rows)
 
     def projection(self) -> str:
         """Table 8."""

@@ -15,7 +15,7 @@ MEMORY = 2e7
 
 
 @dataclass(frozen=True)
-class Blend:
+class Aggregate:
     """A convex combination of cuts plus multiples of the domain's rows: the minorant height + slope·u."""
 
     slope: Vec
@@ -99,7 +99,7 @@ class Bundle:
         """A row's slope, and whether it is a cut."""
         return self._rows[index, :-1].copy(), self._responses[index] is not None
 
-    def blend(self, box: Box, best: Vec, level: float) -> Blend:
+    def aggregate(self, box: Box, best: Vec, level: float) -> Aggregate:
         """The combination whose minimum over a finite box is highest. `best` and `level` only centre the arithmetic."""
         rows, heights = self._rows[: len(self)], self.excesses(best, level)
         heights[: self._faces] = np.concatenate([box.lower - best, best - box.upper])
@@ -120,7 +120,7 @@ class Bundle:
         lowest = at_best + float(slope @ (np.where(slope > 0, box.lower, box.upper) - best))
         responses = [self._responses[k] for k in basis.tolist()]
         parts = [(w, y) for w, y in zip(weights.tolist(), responses, strict=True) if y is not None and w > 0]
-        return Blend(slope, at_best - float(slope @ best), lowest, box.clip(best + vertex[:-1]), parts)
+        return Aggregate(slope, at_best - float(slope @ best), lowest, box.clip(best + vertex[:-1]), parts)
 
     def _first_basis(self, heights: Vec) -> Vec:
         """The highest cut, and the faces at the corner where it is lowest."""

@@ -68,11 +68,13 @@ class Dichotomy:
         search, region = self.search, self.search.region
         part, point = region.trim(self.box.sliced(self.axis, self.middle)), None
         if self.tries >= (1 if region.heights.size else 2):
-            blend = search.blend(self.box.sliced(self.axis, self.middle))
-            self.box = region.trim(self.box.trimmed(blend.slope[None, :], np.array([blend.height - self._level])))
+            aggregate = search.aggregate(self.box.sliced(self.axis, self.middle))
+            self.box = region.trim(
+                self.box.trimmed(aggregate.slope[None, :], np.array([aggregate.height - self._level]))
+            )
             if self._is_halved():
                 return
-            point = part.clip(blend.point) if self.tries % 2 or self.model.hessian is None else None
+            point = part.clip(aggregate.point) if self.tries % 2 or self.model.hessian is None else None
         if point is None and search.recent:
             point = self.model.minimiser(search.recent[-1] if self.tries else search.best, part)
         if point is None:

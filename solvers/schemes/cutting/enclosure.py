@@ -6,7 +6,7 @@ from math import inf, sqrt
 import numpy as np
 
 from solvers.arrays import Vec, largest, norm
-from solvers.schemes.cutting.bundle import Blend
+from solvers.schemes.cutting.bundle import Aggregate
 from solvers.schemes.cutting.region import Box
 from solvers.schemes.cutting.search import Cut, Search, fixed_width
 
@@ -74,13 +74,13 @@ class Enclosure:
         upper = np.where(self.open_above, self.start + np.maximum(1.5 * above, least), self.own.upper)
         self.search.bundle.confine(Box(lower, upper))
 
-    def leak(self, blend: Blend) -> float:
+    def boundary_gap(self, aggregate: Aggregate) -> float:
         """How much of a lower bound rests on the ends that were added: its fall if they were twice as far."""
-        return float(np.abs(self._downhill(blend.slope)) @ self.search.box.sides)
+        return float(np.abs(self._downhill(aggregate.slope)) @ self.search.box.sides)
 
-    def grow(self, blend: Blend) -> bool:
+    def grow(self, aggregate: Aggregate) -> bool:
         """Move out the ends on which the bound rests, further each time. False if that has gone on for too long."""
-        box, pressure = self.search.box, self._downhill(blend.slope) * self.search.box.sides
+        box, pressure = self.search.box, self._downhill(aggregate.slope) * self.search.box.sides
         pressed = np.abs(pressure) > 1e-6 * largest(pressure)
         extra = box.sides * np.where(pressed, self._factor, np.where(self.open, 1.0, 0.0))
         lower, upper = box.lower - extra * self.open_below, box.upper + extra * self.open_above

@@ -17,11 +17,11 @@ from solvers.iterations.smoothness import Secant
 from solvers.oracles import Oracles
 from solvers.schemes import bounds
 from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
-from solvers.schemes.cutting.envelope import own_slope
 from solvers.schemes.cutting.inner.objective import Objective
-from solvers.schemes.cutting.layout import LARGEST
+from solvers.schemes.cutting.outer_function import own_slope
 from solvers.schemes.cutting.printed import PrintedVaidya
 from solvers.schemes.cutting.region import Region
+from solvers.schemes.cutting.roles import LARGEST
 from solvers.schemes.cutting.schemes import VAIDYA_NOTE
 from solvers.schemes.cutting.search import Reply, Search
 from solvers.schemes.cutting.vaidya import Vaidya, newton_cost
@@ -79,7 +79,7 @@ class SmallResponse(SmoothPart):
             if search.upper < np.inf and (found := self._error(search.best_reply.point)) < error:
                 y, error = search.best_reply.point, found
             if search.upper < np.inf and error > accuracy:
-                gap = max(search.upper - search.blend(search.box).lowest, 0.0)
+                gap = max(search.upper - search.aggregate(search.box).lowest, 0.0)
                 y, error = (search.best_reply.point, gap) if gap < error else (y, error)
         return y, error
 

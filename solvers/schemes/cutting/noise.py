@@ -103,5 +103,5 @@ def _brackets(method: NoisyEllipsoid) -> Iterator[Bracket]:
             list(method.cut())
             if method.calls == reported:
                 continue
-            lowest, reported = max(lowest, search.blend(search.box).lowest), method.calls
+            lowest, reported = max(lowest, search.aggregate(search.box).lowest), method.calls
         yield Bracket(search.best.point.copy(), lowest, search.upper, method.allowance, method.calls)

@@ -14,10 +14,10 @@ from solvers.result import Bound
 from solvers.schemes import bounds
 from solvers.schemes.base import Scheme, Steps, Task
 from solvers.schemes.cutting import dichotomy, ellipsoid, vaidya
-from solvers.schemes.cutting.layout import Layout, layouts
 from solvers.schemes.cutting.noise import NoisyEllipsoid
-from solvers.schemes.cutting.outer import OuterLoop
 from solvers.schemes.cutting.printed import CUT_LEVERAGE, GAMMA, PrintedVaidya, RecursiveDichotomy
+from solvers.schemes.cutting.roles import Roles, possible_roles
+from solvers.schemes.cutting.rounds import OuterLoop
 from solvers.schemes.cutting.search import Localiser, Search
 
 MARGIN = 1.4
@@ -35,36 +35,36 @@ VAIDYA_NOTE = (
 @dataclass(frozen=True)
 class Cutting:
     name: str
-    localiser: Callable[[Task, Layout], Callable[[Search], Localiser]]
-    effort: Callable[[Layout, float], tuple[float, Cost]]
+    localiser: Callable[[Task, Roles], Callable[[Search], Localiser]]
+    effort: Callable[[Roles, float], tuple[float, Cost]]
     """Given ln(first gap/last gap): the number of replies, and the scheme's own arithmetic."""
-    objection: Callable[[Layout], str | None] = lambda layout: None
+    objection: Callable[[Roles], str | None] = lambda roles: None
 
     def refusal(self, task: Task) -> str | None:
-        found = layouts(task)
+        found = possible_roles(task)
         if isinstance(found, str):
             return found
         return self.objection(found[0]) if all(map(self.objection, found)) else None
 
-    def _cost(self, task: Task, layout: Layout) -> Cost:
-        digits = task.digits + (0.0 if layout.region.box.finite else 2 + log(layout.region.dim + 1))
-        calls, own = self.effort(layout, digits)
-        return cost.vector_ops(1600) + own + (calls + 1) * layout.call_cost + layout.inner.solves_cost(calls + 1)
+    def _cost(self, task: Task, roles: Roles) -> Cost:
+        digits = task.digits + (0.0 if roles.region.box.finite else 2 + log(roles.region.dim + 1))
+        calls, own = self.effort(roles, digits)
+        return cost.vector_ops(1600) + own + (calls + 1) * roles.call_cost + roles.inner.solves_cost(calls + 1)
 
-    def _cheapest(self, task: Task) -> Layout:
-        found = layouts(task)
-        usable = [] if isinstance(found, str) else [layout for layout in found if not self.objection(layout)]
+    def _cheapest(self, task: Task) -> Roles:
+        found = possible_roles(task)
+        usable = [] if isinstance(found, str) else [roles for roles in found if not self.objection(roles)]
         return usable[0] if len(usable) == 1 or task.as_printed else min(usable, key=partial(self._cost, task))
 
     def run(self, task: Task) -> Steps:
-        layout = self._cheapest(task)
+        roles = self._cheapest(task)
         if task.as_printed:
             task.note(RECOVERY_NOTE)
-        return OuterLoop(task, layout, self.localiser(task, layout)).run()
+        return OuterLoop(task, roles, self.localiser(task, roles)).run()
 
     def bounds(self, task: Task) -> list[Bound]:
-        layout = self._cheapest(task)
-        return bounds.cutting(layout.view, self.name, layout.region.dim, task.digits)
+        roles = self._cheapest(task)
+        return bounds.cutting(roles.view, self.name, roles.region.dim, task.digits)
 
     def scheme(self, summary: str, small: str, replies: str, paper: str) -> Scheme:
         return Scheme(
@@ -83,12 +83,12 @@ class Cutting:
         )
 
 
-def _ellipsoid(task: Task, layout: Layout) -> Callable[[Search], Localiser]:
-    noise, mu = task.options.noise, layout.view.x.mu
+def _ellipsoid(task: Task, roles: Roles) -> Callable[[Search], Localiser]:
+    noise, mu = task.options.noise, roles.view.x.mu
     if not noise:
         return partial(ellipsoid.Ellipsoid, central=task.as_printed)
     task.used |= {"noise", "noise_allowance"}
-    task.note(f"Once the domain is boxed, each gradient in {layout.view.x.name} is off by {noise:g}, at random.")
+    task.note(f"Once the domain is boxed, each gradient in {roles.view.x.name} is off by {noise:g}, at random.")
     rng, uniform = np.random.default_rng(task.options.seed), task.options.noise_allowance == "uniform"
 
     def localiser(search: Search) -> Localiser:
@@ -98,53 +98,53 @@ def _ellipsoid(task: Task, layout: Layout) -> Callable[[Search], Localiser]:
     return localiser
 
 
-def _vaidya(task: Task, layout: Layout) -> Callable[[Search], Localiser]:
+def _vaidya(task: Task, roles: Roles) -> Callable[[Search], Localiser]:
     if not task.as_printed:
         return vaidya.Vaidya
     task.note(VAIDYA_NOTE)
     return PrintedVaidya
 
 
-def _dichotomy(task: Task, layout: Layout) -> Callable[[Search], Localiser]:
+def _dichotomy(task: Task, roles: Roles) -> Callable[[Search], Localiser]:
     if not task.as_printed:
         return dichotomy.Dichotomy
-    o = layout.view
+    o = roles.view
     smooth = o.y.mu > 0 and not o.x.side.kinks and o.x.simple.terms.is_quadratic
     L = o.x.L + most(o.x.simple.terms.quad) + o.L_xx + o.L_xy * o.L_xy / o.y.mu if smooth else inf
     task.note("A slice ends by rule (2.28), as the accuracies (2.26) lie below rounding.")
     if not smooth:
         task.note("The outer function may have kinks, at which the sign test can drop the minimiser.")
-    if layout.region.heights.size:
+    if roles.region.heights.size:
         task.note("On the hypotenuse the sign is that of the derivative along it. The printed rule is wrong there.")
     return partial(RecursiveDichotomy, L=L or 1.0)
 
 
-def _ellipsoid_effort(layout: Layout, digits: float) -> tuple[float, Cost]:
-    n = layout.region.dim
+def _ellipsoid_effort(roles: Roles, digits: float) -> tuple[float, Cost]:
+    n = roles.region.dim
     cuts = 0.7 * n * n * digits
-    kinked = (0.4 if layout.is_polyhedral else 1 + 0.2 * n) * n * digits
-    calls = 0.8 * cuts if layout.is_smooth else min(0.8 * cuts, kinked)
+    kinked = (0.4 if roles.is_polyhedral else 1 + 0.2 * n) * n * digits
+    calls = 0.8 * cuts if roles.is_smooth else min(0.8 * cuts, kinked)
     return calls, cuts * ellipsoid.cut_cost(n) + digits * cost.vector_ops(65 * (n + 1))
 
 
-def _vaidya_effort(layout: Layout, digits: float) -> tuple[float, Cost]:
-    n = layout.region.dim
-    calls, steps = (3.0 * n, 3.5) if layout.is_polyhedral else (0.45 * n * digits, 2.2)
+def _vaidya_effort(roles: Roles, digits: float) -> tuple[float, Cost]:
+    n = roles.region.dim
+    calls, steps = (3.0 * n, 3.5) if roles.is_polyhedral else (0.45 * n * digits, 2.2)
     return calls, calls * (steps * vaidya.newton_cost(n) + cost.vector_ops(65 + n))
 
 
-def _dichotomy_effort(layout: Layout, digits: float) -> tuple[float, Cost]:
-    n = layout.region.dim
-    calls = 2 * n * (n + 1) if layout.is_polyhedral else (0.35 if layout.is_smooth else 0.2 + 0.2 * n) * n * digits
-    return calls, calls * (2 if layout.is_smooth else 3) * dichotomy.TRY_COST
+def _dichotomy_effort(roles: Roles, digits: float) -> tuple[float, Cost]:
+    n = roles.region.dim
+    calls = 2 * n * (n + 1) if roles.is_polyhedral else (0.35 if roles.is_smooth else 0.2 + 0.2 * n) * n * digits
+    return calls, calls * (2 if roles.is_smooth else 3) * dichotomy.TRY_COST
 
 
-def _not_a_box(layout: Layout) -> str | None:
-    region = layout.region
-    if layout.view.x.dim > 5:
+def _not_a_box(roles: Roles) -> str | None:
+    region = roles.region
+    if roles.view.x.dim > 5:
         return "needs x or y to have at most 5 coordinates, and a best response to each of its values"
     if region.balls or (region.heights.size and region.dim > 2):
-        return f"needs the domain of {layout.view.x.name} to be a box, an orthant or a triangle"
+        return f"needs the domain of {roles.view.x.name} to be a box, an orthant or a triangle"
     return None
 
 

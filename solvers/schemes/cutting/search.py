@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 from solvers import cost
 from solvers.arrays import EPS, Vec
 from solvers.schemes.base import Inner
-from solvers.schemes.cutting.bundle import Blend, Bundle
+from solvers.schemes.cutting.bundle import Aggregate, Bundle
 from solvers.schemes.cutting.region import Box, Region
 from solvers.tally import charge
 
@@ -126,8 +126,8 @@ class Search:
             return Cut(point, *tangent, of_objective=False)
         return (yield from self.query(point, width, looseness))
 
-    def blend(self, box: Box) -> Blend:
-        return self.bundle.blend(box, self.best.point, self.upper)
+    def aggregate(self, box: Box) -> Aggregate:
+        return self.bundle.aggregate(box, self.best.point, self.upper)
 
     def ask(self, point: Vec, accuracy: float) -> Inner[tuple[Cut, float]]:
         """One reply at a feasible point, as a cut and its error."""

@@ -14,16 +14,16 @@ class SecantModel:
 
     def learn(self, known: Cut, cut: Cut) -> None:
         move, change = cut.point - known.point, cut.slope - known.slope
-        bend = float(move @ change)
-        if not bend > 1e-10 * norm(move * change) > 0:
+        curvature = float(move @ change)
+        if not curvature > 1e-10 * norm(move * change) > 0:
             return
         if self.hessian is None:
-            self.hessian = np.eye(move.size) * (float(change @ change) / bend)
+            self.hessian = np.eye(move.size) * (float(change @ change) / curvature)
         image = self.hessian @ move
         if (modelled := float(move @ image)) > 0:
-            shrink = min(1.0, 2 * bend / modelled)  # BFGS alone is slow to unlearn too much curvature
+            shrink = min(1.0, 2 * curvature / modelled)  # BFGS alone is slow to unlearn too much curvature
             self.hessian, image, modelled = shrink * self.hessian, shrink * image, shrink * modelled
-            self.hessian += (change / bend)[:, None] * change - (image / modelled)[:, None] * image
+            self.hessian += (change / curvature)[:, None] * change - (image / modelled)[:, None] * image
         else:
             self.hessian = None
 

@@ -52,7 +52,7 @@ class Barrier(ABC):
 
 
 @dataclass(frozen=True)
-class Bounds(Barrier):
+class BoundBarrier(Barrier):
     """s = sign·(z[index] − bound) ≥ 0."""
 
     index: Vec
@@ -80,5 +80,5 @@ class Bounds(Barrier):
         return 1 / fall if fall > 0 else inf
 
 
-def on_bounds(index: Vec, sign: float, s: Vec, level: Spread) -> Bounds:
-    return Bounds(s, level / s, index, sign)
+def on_bounds(index: Vec, sign: float, s: Vec, level: Spread) -> BoundBarrier:
+    return BoundBarrier(s, level / s, index, sign)

@@ -14,7 +14,7 @@ from solvers.oracles import Oracles
 from solvers.problem.constants import Constants
 from solvers.reformulate.flatten import flatten
 from solvers.schemes.base import Inner
-from solvers.schemes.interior.barriers import Barrier, Bounds, Move
+from solvers.schemes.interior.barriers import Barrier, BoundBarrier, Move
 from solvers.schemes.interior.field import Field
 from solvers.schemes.interior.start import centred_barriers, find_units, inside, shares
 from solvers.tally import charge
@@ -24,7 +24,7 @@ ROUGH = 1e-6
 
 
 @dataclass(frozen=True)
-class Point:
+class PathPoint:
     z: Vec
     x: Vec
     y: Vec
@@ -77,9 +77,9 @@ class Path:
         field, z = self.field, self.point.z
         self._centre(z, np.minimum(10 * np.maximum(self.units, np.abs(z)), field.upper - field.lower))
 
-    def _at(self, z: Vec, barriers: list[Barrier]) -> Point:
+    def _at(self, z: Vec, barriers: list[Barrier]) -> PathPoint:
         x, y = z[: self.field.n], z[self.field.n :]
-        return Point(z, x, y, self.field(x, y), barriers)
+        return PathPoint(z, x, y, self.field(x, y), barriers)
 
     @property
     def sizes(self) -> Vec:
@@ -87,7 +87,7 @@ class Path:
         field = self.field
         return np.asarray(np.minimum(np.abs(self.point.z) + self.units, field.upper - field.lower) * field.moving)
 
-    def merit(self, point: Point, sizes: Vec) -> float:
+    def merit(self, point: PathPoint, sizes: Vec) -> float:
         """In the units of S, and zero only at a solution."""
         return point.gap + norm(point.residual * sizes) * sqrt(sizes.size)
 
@@ -115,11 +115,11 @@ class Path:
     def _barriers_after(self, direction: Direction, length: float) -> list[Barrier]:
         return [b.moved(move, length) for b, move in zip(self.point.barriers, direction.moves, strict=True)]
 
-    def _after(self, direction: Direction, length: float) -> Point:
+    def _after(self, direction: Direction, length: float) -> PathPoint:
         field, barriers = self.field, self._barriers_after(direction, length)
         z = self.point.z + length * direction.dz
         for barrier in barriers:
-            if isinstance(barrier, Bounds):  # the slack is exact where the sum has cancelled
+            if isinstance(barrier, BoundBarrier):  # the slack is exact where the sum has cancelled
                 bound = (field.lower if barrier.sign > 0 else field.upper)[barrier.index]
                 z[barrier.index] = np.where(bound == 0, barrier.sign * barrier.s, z[barrier.index])
         point = self._at(np.minimum(np.maximum(z, field.lower), field.upper), barriers)
@@ -149,9 +149,9 @@ class Path:
         for attempt in range(30):
             after = self._after(direction, length)
             reached = self.merit(after, sizes)
-            bend = float((after.slope - point.slope) @ direction.dz)
+            curvature = float((after.slope - point.slope) @ direction.dz)
             lower = reached <= (1 - 0.01 * length) * merit
-            as_modelled = reached <= 10 * merit and bend <= 0.9 * direction.curvature
+            as_modelled = reached <= 10 * merit and curvature <= 0.9 * direction.curvature
             if reached < inf and (self.field.affine or lower or as_modelled):
                 self.damping = min(self.damping * 10, 1e2) if attempt > 2 else max(self.damping / 10, 1e-4)
                 self.point, self.fall = after, self.fall * reached / (merit or 1.0)
@@ -164,11 +164,11 @@ class Path:
         raise FloatingPointError("no step lowers the merit")
 
 
-def _absorbed(point: Point) -> Point:
+def _absorbed(point: PathPoint) -> PathPoint:
     """Let the bounds' multipliers take up what the linear model missed, as far as they stay near their values."""
     residual, barriers = point.residual.copy(), []
     for barrier in point.barriers:
-        if isinstance(barrier, Bounds):
+        if isinstance(barrier, BoundBarrier):
             change = np.clip(barrier.sign * residual[barrier.index], -0.5 * barrier.multiplier, barrier.multiplier)
             residual[barrier.index] -= barrier.sign * change
             barrier = replace(barrier, multiplier=barrier.multiplier + change)

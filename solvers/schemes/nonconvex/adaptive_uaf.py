@@ -23,7 +23,7 @@ from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
 from solvers.schemes.nonconvex import newton
 from solvers.schemes.nonconvex.kinked_prox import KinkedProx
 from solvers.schemes.nonconvex.metric import diagonal_metric
-from solvers.schemes.nonconvex.response import Accuracy, Evaluation, Response, inner_plan
+from solvers.schemes.nonconvex.response import Accuracy, InexactOracle, Response, inner_plan
 
 INNER = (
     "one prox, which is exact",
@@ -62,7 +62,7 @@ class GradientStep:
     def _epsilon(self) -> float:
         return self.mapping**2 / 5
 
-    def step(self, origin: Evaluation) -> Inner[tuple[Evaluation, float, float]]:
+    def step(self, origin: InexactOracle) -> Inner[tuple[InexactOracle, float, float]]:
         """The next point, the norm of a subgradient of Φ there, and the decrease that the test has promised."""
         while self.M < 1e250:
             had, wanted = origin.accuracy, self.accuracy
@@ -90,12 +90,12 @@ class GradientStep:
         raise FloatingPointError("no step is short enough")
 
 
-def _rounding(a: Evaluation, b: Evaluation) -> float:
+def _rounding(a: InexactOracle, b: InexactOracle) -> float:
     """A generous bound on the rounding error of the difference of two values."""
     return 1e-12 * (abs(a.value) + abs(b.smooth_value) + float(np.abs(a.gradient) @ np.abs(a.x)))
 
 
-def _excess(origin: Evaluation, there: Evaluation, move: Vec, expected: float) -> float:
+def _excess(origin: InexactOracle, there: InexactOracle, move: Vec, expected: float) -> float:
     """How far Φ lies above its tangent. Where rounding would swamp the values, the trapezoid rule stands in."""
     if not isfinite(there.value):
         return inf
@@ -110,7 +110,7 @@ def _original(task: Task) -> Oracles:
     return o if original is o.saddle else Oracles.of(original, Constants(original), o.tally)
 
 
-def _lifted(task: Task, at: Evaluation, descent: GradientStep, estimate: float) -> Step:
+def _lifted(task: Task, at: InexactOracle, descent: GradientStep, estimate: float) -> Step:
     x, y, lifting = at.x, at.y, task.lifting
     if lifting.in_x:
         x = np.concatenate([x, *(descent.response.prox.duals[kink] for kink in lifting.in_x)])

@@ -27,7 +27,7 @@ class Accuracy:
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class InexactOracle:
     x: Vec
     y: Vec
     value: float
@@ -65,7 +65,7 @@ class Response:
         self.first_order = Backtracking(L, 1e-3 * L if self.prox.kinks else LEAST)
         self.newton = newton.Newton(oracles, self.prox, self.first_order) if self.order == 2 else None
 
-    def evaluate(self, x: Vec, start: Vec, accuracy: Accuracy) -> Inner[Evaluation]:
+    def evaluate(self, x: Vec, start: Vec, accuracy: Accuracy) -> Inner[InexactOracle]:
         """`start` is a guess of the best response, and may be outside the domain."""
         o = self.oracles
         o.enter("inner")
@@ -74,7 +74,7 @@ class Response:
         charge(cost.vector_ops(20))
         value = o.value(x, y) - self.prox.value(y)
         accuracy = accuracy if self.order else Accuracy(0.0, 0.0)
-        return Evaluation(x, y, value, value - o.x.simple.value(x), o.slope_x(x, y), accuracy)
+        return InexactOracle(x, y, value, value - o.x.simple.value(x), o.slope_x(x, y), accuracy)
 
     def _maximise(self, x: Vec, start: Vec, accuracy: Accuracy) -> Inner[Vec]:
         o, concavity = self.oracles, self.concavity

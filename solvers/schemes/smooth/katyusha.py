@@ -60,7 +60,7 @@ class Sampler:
 
     def __init__(self, term: MeanLoss) -> None:
         self.term, op = term, term.data.op
-        self.matrix = op.matrix.tocsr() if op.sparse else np.ascontiguousarray(op.matrix)
+        self.matrix = op.matrix.tocsr() if op.sparse else np.require(op.matrix, requirements="C")
         squares = op.row_squares
         tickets = np.maximum(np.ceil(4 * squares / (squares.mean() or 1.0)), 1).astype(np.intp)
         self.urn = np.repeat(np.arange(op.rows), tickets)

@@ -21,16 +21,16 @@ def cube(n):
 
 
 @pytest.mark.parametrize("n", [1, 3, 15])
-def test_the_blend_is_the_optimum_of_its_linear_programme(n):
+def test_the_aggregate_is_the_optimum_of_its_linear_programme(n):
     rng, region = np.random.default_rng(n), cube(n)
     bundle, slopes, values = Bundle(region, n), rng.normal(size=(6 * n, n)), rng.normal(size=6 * n)
     for count, (slope, value) in enumerate(zip(slopes, values, strict=True), start=1):
         bundle.add(np.zeros(n), value, slope, slope)
         if count % n == 0:
-            blend, rows = bundle.blend(region.box, np.zeros(n), 0.0), np.column_stack([slopes, -np.ones(6 * n)])
+            aggregate, rows = bundle.aggregate(region.box, np.zeros(n), 0.0), np.column_stack([slopes, -np.ones(6 * n)])
             exact = linprog(np.eye(n + 1)[n], rows[:count], -values[:count], bounds=[(-1, 1)] * n + [(None, None)])
-            assert blend.lowest == pytest.approx(exact.fun, abs=1e-9)
-            assert blend.response() == pytest.approx(blend.slope, abs=1e-12)
+            assert aggregate.lowest == pytest.approx(exact.fun, abs=1e-9)
+            assert aggregate.response() == pytest.approx(aggregate.slope, abs=1e-12)
 
 
 @pytest.mark.parametrize("localiser", [Dichotomy, Vaidya, Ellipsoid])
@@ -52,7 +52,7 @@ def test_replies_as_wrong_as_they_may_be_never_lose_the_minimum(localiser, seed)
     with np.errstate(all="ignore"):
         for _ in range(200):
             list(method.advance())
-            lowest = search.blend(search.box).lowest
+            lowest = search.aggregate(search.box).lowest
             assert lowest <= 1e-15
             assert search.upper >= -1e-15
             if search.upper - lowest <= 1e-10:

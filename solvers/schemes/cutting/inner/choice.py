@@ -13,7 +13,7 @@ from solvers.oracles import Oracles
 from solvers.problem.quadratics import is_quadratic
 from solvers.schemes.cutting.inner.direct import Bisection, ClosedForm, has_closed_form, one_entry_a_row, splits
 from solvers.schemes.cutting.inner.first_order import FirstOrder
-from solvers.schemes.cutting.inner.kinks import Multipliers, Smoothed
+from solvers.schemes.cutting.inner.kinks import AugmentedLagrangian, Smoothed
 from solvers.schemes.cutting.inner.newton import QuasiNewton
 from solvers.schemes.cutting.inner.objective import Objective, Solver
 from solvers.schemes.cutting.inner.subspace import Subspace
@@ -57,7 +57,7 @@ class InnerProblem:
 
     @property
     def is_general(self) -> bool:
-        """Whether G bends in y beyond `terms` and `losses`."""
+        """Whether G is curved in y beyond `terms` and `losses`."""
         o = self.oracles
         known = all(isinstance(link, Bilinear | WeightedLoss | WeightedTerm) for link in o.saddle.links)
         return bool(o.saddle.curved) or (o.is_swapped and not known)
@@ -157,7 +157,7 @@ class InnerProblem:
             objective = Objective(self.oracles)
             return objective, self._smooth_solver(objective, budget)
         smoothed = Smoothed(self.oracles)
-        return smoothed, Multipliers(smoothed, self._smooth_solver(smoothed, budget))
+        return smoothed, AugmentedLagrangian(smoothed, self._smooth_solver(smoothed, budget))
 
     def _smooth_solver(self, objective: Objective, budget: int) -> Solver:
         o, kind = self.oracles, self.kind

@@ -46,8 +46,14 @@ class ClosedForm:
     def solve(self, y: Vec, accuracy: float) -> Inner[tuple[Vec, float]]:
         yield from ()
         objective = self.objective
-        bends = [(term.span, weight * bend) for weight, term in objective.terms if (bend := diagonal(term)) is not None]
-        return objective.prox(y, objective.step_slope(y), compact(gather(y.size, bends)) if bends else 0.0), 0.0
+        curvatures = [
+            (term.span, weight * curvature)
+            for weight, term in objective.terms
+            if (curvature := diagonal(term)) is not None
+        ]
+        return objective.prox(
+            y, objective.step_slope(y), compact(gather(y.size, curvatures)) if curvatures else 0.0
+        ), 0.0
 
 
 @dataclass

@@ -24,7 +24,7 @@ class Smoothed(Objective):
         kinks = (*self.player.side.kinks, *(weighted.kink for weighted in self.weighted))
         self.factors: dict[Kink, Spread] = dict.fromkeys(kinks, 1.0)
         self.duals = {kink: np.zeros(kink.op.rows) for kink in kinks}
-        self.stiffness = 1.0
+        self.penalty = 1.0
         """The curvature that the smoothing of each kink adds: ρ‖A‖²."""
         self._planes: Memo[list[tuple[Kink, Vec, Vec]]] = Memo()
 
@@ -34,7 +34,7 @@ class Smoothed(Objective):
         self._planes = Memo()
 
     def _rho(self, kink: Kink) -> float:
-        return self.stiffness / (kink.op.norm or 1.0) ** 2
+        return self.penalty / (kink.op.norm or 1.0) ** 2
 
     def _make_planes(self, y: Vec) -> list[tuple[Kink, Vec, Vec]]:
         """The kinks' share of a gradient. It is counted here unless the smooth terms' share is."""
@@ -56,8 +56,8 @@ class Smoothed(Objective):
     def value(self, y: Vec) -> tuple[float, float]:
         value, size = super().value(y)
         for kink, residual, u in self._planes(self._make_planes, y):
-            plane, bend = float(u @ residual), float(np.sum((u - self.duals[kink]) ** 2)) / (2 * self._rho(kink))
-            value, size = value + plane - bend, size + abs(plane) + bend
+            plane, distance = float(u @ residual), float(np.sum((u - self.duals[kink]) ** 2)) / (2 * self._rho(kink))
+            value, size = value + plane - distance, size + abs(plane) + distance
         return value, size
 
     def update(self, y: Vec) -> float:
@@ -74,8 +74,8 @@ class Smoothed(Objective):
         pieces = [(item.rows, item.collect(item.kink.values(item.kink.residual(y)))) for item in self.weighted]
         return gather(self.x.size, pieces)
 
-    def natural_stiffness(self, y: Vec) -> float:
-        """The stiffness at which residuals of their present size move the duals across their sets."""
+    def natural_penalty(self, y: Vec) -> float:
+        """The penalty at which residuals of their present size move the duals across their sets."""
         return max(
             (most(self.factors[kink]) or 1.0)
             * largest(kink.upper - kink.lower)
@@ -85,16 +85,16 @@ class Smoothed(Objective):
         )
 
 
-class Multipliers:
+class AugmentedLagrangian:
     def __init__(self, objective: Smoothed, smooth: Solver) -> None:
         self.objective, self.smooth = objective, smooth
         self._boost = 1.0
 
     def solve(self, y: Vec, accuracy: float) -> Inner[tuple[Vec, float]]:
         objective, previous, error, slack = self.objective, np.inf, np.inf, 0.0
-        natural, self._boost = objective.natural_stiffness(objective.player.side.start), max(self._boost / 4, 1.0)
+        natural, self._boost = objective.natural_penalty(objective.player.side.start), max(self._boost / 4, 1.0)
         for count in range(60):
-            objective.stiffness = natural * self._boost
+            objective.penalty = natural * self._boost
             asked = max(accuracy / 2, 0.1 * slack)
             y, error = yield from self.smooth.solve(y, asked)
             slack = objective.update(y)

@@ -7,10 +7,10 @@ import numpy as np
 
 from solvers import cost
 from solvers.schemes.base import Inner, Step, Steps, Task
-from solvers.schemes.cutting.bundle import Blend
+from solvers.schemes.cutting.bundle import Aggregate
 from solvers.schemes.cutting.enclosure import Enclosure
-from solvers.schemes.cutting.envelope import Envelope
-from solvers.schemes.cutting.layout import Layout
+from solvers.schemes.cutting.outer_function import OuterFunction
+from solvers.schemes.cutting.roles import Roles
 from solvers.schemes.cutting.search import Localiser, Search, fixed_width
 from solvers.tally import charge
 
@@ -21,15 +21,15 @@ RESTARTS = 2
 
 
 class OuterLoop:
-    def __init__(self, task: Task, layout: Layout, localiser: Callable[[Search], Localiser]) -> None:
-        view, region = layout.view, layout.region
-        self.task, self.layout, self.view, self.region, self.localiser = task, layout, view, region, localiser
+    def __init__(self, task: Task, roles: Roles, localiser: Callable[[Search], Localiser]) -> None:
+        view, region = roles.view, roles.region
+        self.task, self.roles, self.view, self.region, self.localiser = task, roles, view, region, localiser
         x, y = task.start(view)
-        self.envelope = Envelope(layout.inner, task.lifting, view.y.project(y[: view.y.dim]))
-        self.search = Search(region, self.envelope, self.envelope.size)
+        self.function = OuterFunction(roles.inner, task.lifting, view.y.project(y[: view.y.dim]))
+        self.search = Search(region, self.function, self.function.size)
         self.search.finest = task.target / 8
-        if not view.y.mu and layout.inner.kind != "closed form":  # the best y jumps, and descent is slow to follow it
-            self.search.remind = self.envelope.resume_from
+        if not view.y.mu and roles.inner.kind != "closed form":  # the best y jumps, and descent is slow to follow it
+            self.search.remind = self.function.resume_from
         self.enclosure = Enclosure(self.search, region.coordinates(view.x.project(x[: view.x.dim])))
         self._checked = inf
         """The gap at which the certificate was last asked for."""
@@ -38,7 +38,7 @@ class OuterLoop:
     def run(self) -> Steps:
         o, search = self.view, self.search
         o.enter("cuts")
-        self.task.note(f"{o.x.name} is localised by cuts, and {o.y.name} found by {self.layout.inner.description}.")
+        self.task.note(f"{o.x.name} is localised by cuts, and {o.y.name} found by {self.roles.inner.description}.")
         if not self.region.dim:
             yield from self._respond_only()
             return
@@ -54,20 +54,20 @@ class OuterLoop:
         """Rounds of cuts until the gap is lost in rounding, or neither a new set nor a larger box helps."""
         search, record, idle, restarts = self.search, inf, 0, 0
         while True:
-            blend = yield from self._combine()
-            within, leak = max(search.upper - blend.lowest, 0.0), self.enclosure.leak(blend)
-            gap, idle = within + leak, idle + 1
+            aggregate = yield from self._combine()
+            within, boundary_gap = max(search.upper - aggregate.lowest, 0.0), self.enclosure.boundary_gap(aggregate)
+            gap, idle = within + boundary_gap, idle + 1
             if gap < 0.9 * record:
                 record, idle, restarts = gap, 0, 0
             search.finest = min(self.task.target, gap) / 8
             stuck = not alive or idle > method.patience
             exhausted = gap <= 4 * search.rounding or (stuck and restarts >= RESTARTS)
-            cramped = leak > max(within * (1 if stuck else CRAMPED), 4 * search.rounding)
-            step = yield from self._candidate(blend, gap, insist=exhausted or cramped)
+            cramped = boundary_gap > max(within * (1 if stuck else CRAMPED), 4 * search.rounding)
+            step = yield from self._candidate(aggregate, gap, insist=exhausted or cramped)
             yield step
             if search.distort is not None:  # noise spoils the weights of the cuts, but not the values
-                yield self.envelope.candidate(search.best_reply, search.best_reply.response, 0.0)
-            if exhausted or (cramped and not self.enclosure.grow(blend)):
+                yield self.function.candidate(search.best_reply, search.best_reply.response, 0.0)
+            if exhausted or (cramped and not self.enclosure.grow(aggregate)):
                 return
             if cramped or stuck:
                 method, idle, restarts = self.localiser(search), 0, restarts + 1
@@ -78,41 +78,41 @@ class OuterLoop:
         """The small variable's domain is one point."""
         x = self.region.embed(np.zeros(0))
         for share in (0.1, 1e-3, 1e-6):
-            reply = yield from self.envelope(x, share * self.task.target)
-            yield self.envelope.candidate(reply, reply.response, 0.0)
+            reply = yield from self.function(x, share * self.task.target)
+            yield self.function.candidate(reply, reply.response, 0.0)
 
     def _enclose(self) -> Steps:
         o = self.view
-        curvature = o.x.mu + o.x.L + o.L_xx + o.L_xy**2 / o.y.mu if self.layout.is_smooth else 0.0
+        curvature = o.x.mu + o.x.L + o.L_xx + o.L_xy**2 / o.y.mu if self.roles.is_smooth else 0.0
         moves = 0
         for moved in self.enclosure.find(o.x.mu, curvature):
             moves += bool(moved)
             if moved and moves > 4:  # g may fall for ever, which the driver can tell from points that run off
-                yield self.envelope.candidate(self.search.best_reply, self.search.best_reply.response, 0.0)
+                yield self.function.candidate(self.search.best_reply, self.search.best_reply.response, 0.0)
             else:
                 yield None
         self.task.note(f"The domain of {o.x.name} is unbounded, and was boxed {self.enclosure.account}.")
 
-    def _combine(self) -> Inner[Blend]:
+    def _combine(self) -> Inner[Aggregate]:
         """The best combination of the cuts. Where they may be exact, as in a game, its own minimiser is tried."""
         search = self.search
-        blend = search.blend(search.box)
-        gap = search.upper - blend.lowest
-        settled, self._lowest = abs(blend.lowest - self._lowest) <= 1e-3 * gap, blend.lowest
-        exact = (settled or self.layout.is_polyhedral) and not self.task.as_printed
-        if exact and gap > 4 * search.rounding and self.region.contains(blend.point):
-            yield from search.query(blend.point, fixed_width(gap), 0.01)
-            if search.upper - blend.lowest > 1e-3 * gap:
-                return search.blend(search.box)
-        return blend
+        aggregate = search.aggregate(search.box)
+        gap = search.upper - aggregate.lowest
+        settled, self._lowest = abs(aggregate.lowest - self._lowest) <= 1e-3 * gap, aggregate.lowest
+        exact = (settled or self.roles.is_polyhedral) and not self.task.as_printed
+        if exact and gap > 4 * search.rounding and self.region.contains(aggregate.point):
+            yield from search.query(aggregate.point, fixed_width(gap), 0.01)
+            if search.upper - aggregate.lowest > 1e-3 * gap:
+                return search.aggregate(search.box)
+        return aggregate
 
-    def _candidate(self, blend: Blend, gap: float, *, insist: bool) -> Inner[Step]:
+    def _candidate(self, aggregate: Aggregate, gap: float, *, insist: bool) -> Inner[Step]:
         """The cuts' own gap says when a check can pass, so the driver is asked for one just then."""
-        best, response, target = self.search.best_reply, blend.response(), self.task.target
-        charge(cost.vector_ops(2 * len(blend.parts), response.size))
+        best, response, target = self.search.best_reply, aggregate.response(), self.task.target
+        charge(cost.vector_ops(2 * len(aggregate.parts), response.size))
         if gap > min(1.5 * target, self._checked / 3):
-            return self.envelope.candidate(best, response, 0.0 if insist else inf)
+            return self.function.candidate(best, response, 0.0 if insist else inf)
         self._checked = gap
         reach = max(1.0, float(np.abs(self.search.best.point).max()))
-        anchor = yield from self.envelope.anchor(best, response, reach, max(gap, 1e-3 * target) / 10)
-        return self.envelope.candidate(best, response, 0.0, anchor)
+        anchor = yield from self.function.anchor(best, response, reach, max(gap, 1e-3 * target) / 10)
+        return self.function.candidate(best, response, 0.0, anchor)

@@ -42,7 +42,7 @@ def own_slope(oracles: Oracles, x: Vec, y: Vec) -> Vec:
     return slope + subgradient(simple, x)
 
 
-class Envelope:
+class OuterFunction:
     def __init__(self, inner: InnerProblem, lifting: Lifting, start: Vec) -> None:
         oracles = inner.oracles
         self.oracles, self.y = oracles, start[: oracles.y.dim].copy()

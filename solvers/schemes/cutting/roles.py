@@ -14,7 +14,7 @@ LARGEST = 100
 
 
 @dataclass(frozen=True)
-class Layout:
+class Roles:
     view: Oracles
     """Of the original problem, with the small variable as x."""
     region: Region
@@ -40,15 +40,15 @@ class Layout:
         return sum((cost.vector_ops(20) + 2 * kink.op.cost for kink in kinks), smooth)
 
 
-def layouts(task: Task) -> list[Layout] | str:
+def possible_roles(task: Task) -> list[Roles] | str:
     """The ways to lay the problem out, the smaller variable first; or the missing assumption."""
     if __name__ not in task.memory:
         task.memory[__name__] = _find(task)
-    found: list[Layout] | str = task.memory[__name__]
+    found: list[Roles] | str = task.memory[__name__]
     return found
 
 
-def _find(task: Task) -> list[Layout] | str:
+def _find(task: Task) -> list[Roles] | str:
     original = task.lifting.original
     if min(original.x.dim, original.y.dim) > LARGEST:
         return f"needs x or y to have at most {LARGEST} coordinates"
@@ -61,7 +61,7 @@ def _find(task: Task) -> list[Layout] | str:
     if not (views := [view for view in views if view.x.dim and view.x.simple.elementary]):
         return "needs a small variable whose domain is made of boxes, simplices and balls"
     found = [
-        Layout(view, Region(view.x.simple), inner)
+        Roles(view, Region(view.x.simple), inner)
         for view in views
         if (inner := InnerProblem(view, printed=task.as_printed)).is_bounded
     ]
