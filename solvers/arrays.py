@@ -4,7 +4,7 @@ One rule holds throughout the library: an array that has been passed to an oracl
 written to again. `Memo` relies on it, and enforces it.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from math import sqrt
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -82,6 +82,14 @@ def part(v: Spread, span: slice | Vec | int) -> Spread:
 def full(v: Spread, size: int) -> Vec:
     """An array of the given size, which may be `v` itself."""
     return v if isinstance(v, np.ndarray) and v.ndim else np.full(size, v, dtype=np.float64)
+
+
+def joined(blocks: Sequence[tuple[int, Spread]]) -> Spread:
+    """Blocks of these sizes and values, one after the other; one float if they all have it."""
+    values = [compact(value) for size, value in blocks if size]
+    if all(isinstance(value, float) for value in values) and len(set(values)) == 1:
+        return values[0]
+    return np.concatenate([full(value, size) for size, value in blocks])
 
 
 def total(v: Spread, weights: Vec) -> float:

@@ -107,12 +107,14 @@ class Assembly:
         simple = Simple(self.dim, separable, tuple(self.ties), self.constant)
         smooth = [(entry.term, entry.in_coupling) for entry in left if isinstance(entry.term, Smooth)]
         kinks = [replace(kink, op=maps.settle(kink.op)) for entry in left if isinstance(kink := entry.term, Kink)]
+        self.lower, self.upper = (np.broadcast_to(end, self.dim) for end in (separable.lower, separable.upper))
+        self._tied = self._in_l1_ball = np.broadcast_to(False, self.dim)  # so that an assembly that is kept is small
         return Side(
             simple,
-            simple.project(full(start, self.dim)),
+            simple.nearest(start),
             tuple(term for term, in_coupling in smooth if not in_coupling),
             tuple(term for term, in_coupling in smooth if in_coupling),
-            (*kinks, *constraints),
+            (*pooling.joined_stencils(kinks), *constraints),
         )
 
     def _merge_indefinite(self) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.arrays import EPS, Spread, Vec, compact, full, width
+from solvers.arrays import EPS, Spread, Vec, compact, full, joined, width
 from solvers.linalg import maps
 from solvers.linalg.operator import Operator, best_form
 from solvers.prox.ties import Grouping
@@ -119,6 +119,25 @@ def pooled_weighted(kinks: list[WeightedKink]) -> list[WeightedKink]:
     return left
 
 
+def joined_stencils(kinks: list[Kink]) -> list[Kink]:
+    """Box kinks of stencils on one span as one, since the differences along all axes of an image take one pass."""
+    groups, left = defaultdict(list), []
+    for kink in kinks:
+        joins = kink.duals == "box" and isinstance(kink.op, maps.Stencil)
+        groups[(kink.span.start, kink.span.stop) if joins else id(kink)].append(kink)
+    for group in groups.values():
+        op = maps.settle(maps.stack([kink.op for kink in group])) if len(group) > 1 else None
+        if not isinstance(op, maps.Stencil):
+            left += group
+            continue
+        offset, lower, upper = (
+            joined([(kink.op.rows, getattr(kink, name)) for kink in group]) for name in ("offset", "lower", "upper")
+        )
+        name = ", ".join(dict.fromkeys(kink.name for kink in group))
+        left.append(replace(group[0], name=name, op=op, offset=offset, lower=lower, upper=upper))
+    return left
+
+
 def _mixer(owners: Vec, factors: Spread) -> tuple[slice, Operator]:
     """The rows of g, and the map that adds each value times its factor to the row that owns it."""
     rows = slice(int(owners.min()), int(owners.max()) + 1)
@@ -141,11 +160,8 @@ def _stacked(blocks: list[tuple[slice, Operator]]) -> tuple[slice, Operator]:
 
 def _kinks(kinks: list[Kink]) -> Kink:
     first, (span, op) = kinks[0], _stacked([(kink.span, kink.op) for kink in kinks])
-    offset = compact(np.concatenate([full(kink.offset, kink.op.rows) for kink in kinks]))
-    lower, upper = (
-        compact(np.concatenate([full(getattr(kink, name), kink.outputs) for kink in kinks]))
-        for name in ("lower", "upper")
-    )
+    offset = joined([(kink.op.rows, kink.offset) for kink in kinks])
+    lower, upper = (joined([(kink.outputs, getattr(kink, name)) for kink in kinks]) for name in ("lower", "upper"))
     grouping = None if first.duals == "box" else Grouping(len(kinks), first.op.rows)
     return replace(first, span=span, op=op, offset=offset, lower=lower, upper=upper, grouping=grouping)
 

@@ -34,6 +34,8 @@ class Separable:
     @cached_property
     def pull(self) -> Spread:
         """Minus the slope at 0 of the quadratic and linear terms."""
+        if is_zero(self.linear) and is_zero(self.quad - 1):
+            return self.centre
         return -self.linear if is_zero(self.quad) else self.quad * self.centre - self.linear
 
     @cached_property

@@ -171,6 +171,12 @@ class Simple:
     def project(self, point: Vec) -> Vec:
         return self.domain.prox(point, None, 1.0)
 
+    def nearest(self, start: Spread) -> Vec:
+        """The projection of a start. Zeros that are never written to take no memory."""
+        if is_zero(start) and self.contains(origin := np.zeros(self.dim)):
+            return origin
+        return self.project(full(start, self.dim))
+
     def contains(self, z: Vec, rounding: float = ROUNDING) -> bool:
         """Whether `z` is in the box exactly, and meets the ties up to rounding."""
         terms = self.terms

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Mat, Spread, Vec, compact, full, width
+from solvers.arrays import Mat, Spread, Vec, full, joined, width
 from solvers.linalg import maps
 from solvers.linalg.merge import FEW, merged
 from solvers.linalg.operator import Operator, best_form
@@ -36,9 +36,9 @@ class Growing:
         if not self.blocks:
             return self.side
         blocks = [(simple.dim, simple.terms), *self.blocks]
-        joined = [_joined([(size, getattr(terms, item.name)) for size, terms in blocks]) for item in fields(Separable)]
-        wide = Simple(self.dim, Separable(*joined), (*simple.ties, *self.ties), simple.constant)
-        start = wide.project(np.concatenate([self.side.start, np.zeros(self.dim - simple.dim)]))
+        values = [joined([(size, getattr(terms, item.name)) for size, terms in blocks]) for item in fields(Separable)]
+        wide = Simple(self.dim, Separable(*values), (*simple.ties, *self.ties), simple.constant)
+        start = wide.nearest(np.pad(self.side.start, (0, self.dim - simple.dim)) if self.side.start.any() else 0.0)
         return replace(self.side, simple=wide, start=start)
 
 
@@ -63,16 +63,9 @@ class Extension:
         plain = [link for link in links if isinstance(link, Bilinear) and not isinstance(link.op, maps.LinearMap)]
         if len(plain) > FEW:
             parts, gone = [(link.rows, link.cols, link.op.matrix) for link in plain], set(plain)
-            joined = [Bilinear(rows, cols, maps.fastest(Operator(block))) for rows, cols, block in merged(parts)]
-            links = (*joined, *(link for link in links if link not in gone))
+            fewer = [Bilinear(rows, cols, maps.fastest(Operator(block))) for rows, cols, block in merged(parts)]
+            links = (*fewer, *(link for link in links if link not in gone))
         return replace(self.saddle, x=self.x.finish(), y=self.y.finish(), links=links)
-
-
-def _joined(blocks: list[tuple[int, Spread]]) -> Spread:
-    values = [compact(value) for size, value in blocks if size]
-    if all(isinstance(value, float) for value in values) and len(set(values)) == 1:
-        return values[0]
-    return np.concatenate([full(value, size) for size, value in blocks])
 
 
 def negated(op: Operator) -> Operator:

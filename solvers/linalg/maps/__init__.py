@@ -8,7 +8,7 @@ from solvers.linalg.maps.base import LinearMap, matrix_of
 from solvers.linalg.maps.composite import BlockSum, Product
 from solvers.linalg.maps.convolution import Convolution, convolution
 from solvers.linalg.maps.kronecker import Kronecker, axis_sum, difference, sandwich
-from solvers.linalg.maps.selection import Selection, Window, diagonal, identity, take
+from solvers.linalg.maps.selection import Selection, Window, diagonal, identity, row, take
 from solvers.linalg.maps.settling import as_selection, explicit, settle
 from solvers.linalg.maps.stencil import Stencil, Sweep, fastest
 
@@ -35,6 +35,7 @@ __all__ = [
     "identity",
     "matrix_of",
     "place",
+    "row",
     "sandwich",
     "scale",
     "settle",

@@ -9,6 +9,7 @@ from solvers import cost
 from solvers.arrays import Mat, Vec, largest
 from solvers.cost import Cost
 from solvers.linalg.maps.base import Elementary, Entrywise
+from solvers.linalg.maps.selection import row
 from solvers.linalg.operator import SMALL, SPARSE, Operator, best_form
 
 
@@ -126,5 +127,5 @@ def difference(shape: tuple[int, ...], axis: int = 0, k: int = 1) -> Operator:
 
 def axis_sum(shape: tuple[int, ...], axis: int | None = None) -> Operator:
     if axis is None or len(shape) < 2:
-        return Operator(np.ones((1, int(np.prod(shape)))))
+        return row(1.0, int(np.prod(shape)))
     return _along(np.ones((1, shape[axis])), shape, axis)

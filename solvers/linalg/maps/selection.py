@@ -10,7 +10,10 @@ from solvers import cost
 from solvers.arrays import Mat, Spread, Vec, compact, full, largest, part
 from solvers.cost import Cost
 from solvers.linalg.maps.base import Elementary, Entrywise
-from solvers.linalg.operator import SMALL
+from solvers.linalg.operator import SMALL, Operator
+
+LONGEST_ROW = 100_000
+"""A stored row is simpler for all that reads it, and up to this length takes under a megabyte."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +120,8 @@ class Selection(Elementary):
         y = np.asarray(self.weights * y)
         if self.is_diagonal:
             return y
+        if self.cols == 1:
+            return np.asarray(y.sum(keepdims=True))
         if not isinstance(self.where, Window) or self.repeats:
             return np.bincount(self.index, y, self.cols)
         out = np.zeros(self.cols, dtype=y.dtype)
@@ -168,6 +173,13 @@ def identity(size: int) -> Selection:
 
 def diagonal(values: Spread, size: int) -> Selection:
     return Selection(Window.run(0, size), size, compact(values))
+
+
+def row(values: Spread, size: int) -> Operator:
+    """The map to one weighted sum. A long row of equal weights is not stored."""
+    if size > LONGEST_ROW and not isinstance(weight := compact(values), np.ndarray):
+        return Selection(Window(0, 1, size, 0, 0), 1, weight).T
+    return Operator(full(values, size)[None, :], is_data=isinstance(values, np.ndarray))
 
 
 def take(index: Vec, source_shape: tuple[int, ...] | int) -> Selection:
