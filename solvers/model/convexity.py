@@ -122,7 +122,11 @@ def _offender(expression: Affine, may_be_convex: Any, may_be_concave: Any) -> tu
             continue
         if node.curvature is None:
             return node, None
-        values, rows, _ = nonzeros(op)
+        if op.rows == 1:
+            coefficients = op.rmul(np.ones(1))
+            values, rows = np.array([coefficients.min(), coefficients.max()]), np.zeros(2, int)
+        else:
+            values, rows, _ = nonzeros(op)
         for bend, allowed in ((1, may_be_convex), (-1, may_be_concave)):
             bent = rows[bend * node.curvature * values > 0]
             if not np.broadcast_to(allowed, op.rows)[bent].all():

@@ -15,7 +15,7 @@ from solvers.spec.request import Options
 from solvers.tally import running_tally
 
 HEAD_START, PATIENCE = 0.25, 3.0
-"""The native schemes may spend these modelled seconds, and this many times Clarabel's predicted ones, before it tries."""
+"""Before Clarabel tries, the other schemes get these modelled seconds, and this many times its predicted ones."""
 RECHECKED = 100_000
 """Up to this many entries it takes no time to speak of to evaluate the caller's objective once more."""
 BY_NAME = "It was asked for by name."

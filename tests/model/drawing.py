@@ -1,4 +1,4 @@
-"""Draws convex models from the grammar. Each is text that saddled parses and that Python evaluates with CVXPY's atoms."""
+"""Draws convex models from the grammar. saddled parses their text, and Python evaluates it with CVXPY's atoms."""
 
 import cvxpy as cp
 import numpy as np

@@ -13,6 +13,7 @@ from solvers.arrays import EPS, TINY, Vec, largest
 from solvers.linalg import accurate
 from solvers.model.conic.duel import Duel
 from solvers.model.conic.program import Program
+from solvers.model.conic.scaling import Units
 from solvers.model.evaluation import ROUNDING, Values
 from solvers.model.expressions import Variable
 from solvers.model.form import Constraint, Form
@@ -61,7 +62,8 @@ def judge(form: Form, duel: Duel, z: tuple[Vec, Vec], local: Mapping[Variable, V
     variation = max(small, _variation(of_x, z[0], multipliers[0]), RESOLUTION * 4 * sum(allowances))
     unit = min(max(small, abs(value)), variation)
     broken = first_broken(form, values, duel.swept())
-    clear = broken is None and sum(allowances) <= DROWNED * unit
+    drowned = sum(allowances) > DROWNED * unit or any(map(_drowns_data, duel.programs, duel.units, z))
+    clear = broken is None and not drowned
     if clear and not any(p.rows.broken(point).any() for p, point in zip(duel.programs, z, strict=True)):
         lower, upper = min(lower + level - blur, value), max(upper + level + blur, value)
         certificate = Certificate(kind="duality_gap", error=gap / unit, lower=lower, upper=upper, gap=upper - lower)
@@ -83,6 +85,12 @@ def first_broken(form: Form, values: Values, swept: Mapping[Constraint, Vec]) ->
         if matters:
             return constraint, miss
     return None
+
+
+def _drowns_data(program: Program, units: Units, z: Vec) -> bool:
+    """Whether a row's rounding exceeds its constant, and not merely because the constant is tiny."""
+    offset, rounding = np.abs(program.rows.offset), ROUNDING * program.rows.sizes(z)
+    return bool(((offset > 0) & (rounding > offset) & (rounding * units.rows > DROWNED)).any())
 
 
 def _allowance(program: Program, z: Vec, multipliers: Vec) -> float:

@@ -48,9 +48,9 @@ class Cone(ABC):
         """Scaling the entries by exp(freedom · θ) keeps the cone, for any θ."""
         return np.ones((self.size, 1))
 
-    def centring(self, s: Vec) -> tuple[Mat, Mat] | None:
-        """A map of the flat entries that keeps the cones and balances s as no scaling can, and its inverse."""
-        return None
+    def centring(self, s: Vec) -> Mat:
+        """A map of the flat entries that keeps the cones, and balances s as no scaling can."""
+        return sp.eye_array(s.size)
 
     def standard(self) -> tuple[Mat, Mat]:
         """The map to the engine's coordinates, and its inverse."""
@@ -195,16 +195,17 @@ class Exponential(Cone):
     def dual_inverse(self) -> Mat:
         return sp.csr_array([[1.0, -1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, 0.0, 1.0]])
 
-    def centring(self, s: Vec) -> tuple[Mat, Mat]:
+    @property
+    def freedom(self) -> Mat:
+        """z has a unit of its own, which only `centring` can give it."""
+        return np.array([[1.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+
+    def centring(self, s: Vec) -> Mat:
         """(x − ay, y, z / exp a), with a such that the last two are equal."""
-        shifts = np.clip(np.nan_to_num(np.log(s[:, 2] / s[:, 1]), posinf=0, neginf=0), -LARGEST_SHIFT, LARGEST_SHIFT)
-
-        def shifting(a: Vec) -> Mat:
-            zeros = np.zeros(a.size)
-            diagonal, above = np.column_stack([zeros + 1, zeros + 1, np.exp(-a)]), np.column_stack([-a, zeros, zeros])
-            return sp.diags_array([diagonal.ravel(), above.ravel()[:-1]], offsets=[0, 1])
-
-        return shifting(shifts), shifting(-shifts)
+        a = np.clip(np.nan_to_num(np.log(s[:, 2] / s[:, 1]), posinf=0, neginf=0), -LARGEST_SHIFT, LARGEST_SHIFT)
+        zeros = np.zeros(a.size)
+        diagonal, above = np.column_stack([zeros + 1, zeros + 1, np.exp(-a)]), np.column_stack([-a, zeros, zeros])
+        return sp.diags_array([diagonal.ravel(), above.ravel()[:-1]], offsets=[0, 1])
 
     def for_engine(self, count: int) -> list[Any]:
         return [clarabel.ExponentialConeT()] * count

@@ -15,7 +15,7 @@ from solvers.model.conic.cones import Semidefinite
 from solvers.model.conic.engine import Proposal, propose
 from solvers.model.conic.lifting import lifted_players
 from solvers.model.conic.program import Program
-from solvers.model.conic.rays import proved_direction
+from solvers.model.conic.rays import proved_ray
 from solvers.model.conic.repair import repaired
 from solvers.model.conic.scaling import Units, fit
 from solvers.model.form import Constraint, Game
@@ -34,7 +34,11 @@ SETTINGS: tuple[dict[str, Any], ...] = (
     {"max_step_fraction": 0.9, "static_regularization_constant": 1e-11, "equilibrate_enable": False},
 )
 """Tried in turn, each on the other player's program. Shorter steps keep exponential cones from jamming."""
-RESTARTS = 2
+NO_RAYS = dict.fromkeys(("tol_infeas_rel", "reduced_tol_infeas_rel"), 0.0)
+"""A solution that is very far out looks like a ray. Told that there is none, the engine goes on towards it."""
+ENGINE_SHARE = 0.8
+"""Of the time that is left. The rest is for mending the point at which the engine stops."""
+RESTARTS = 3
 """With each of the settings, further runs that take the last point as their origin."""
 
 
@@ -74,7 +78,14 @@ class Duel:
     @cached_property
     def units(self) -> list[Units]:
         return [
-            fit(p.rows.matrix, p.rows.offset, p.cost, p.curvature, p.rows.repeated(lambda cone: cone.freedom))
+            fit(
+                p.rows.matrix,
+                p.rows.offset,
+                p.cost,
+                p.curvature,
+                p.rows.freedom,
+                p.rows.is_inequality & (p.rows.offset > 0),
+            )
             for p in self.programs
         ]
 
@@ -84,13 +95,17 @@ class Duel:
         accuracy = min(max(ACCURACY * tolerance, TIGHTEST), LOOSEST)
         asked = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas", "tol_infeas_abs", "tol_infeas_rel"), accuracy)
         for turn, settings in enumerate(SETTINGS):
-            side, about = (first + turn) % 2, None
+            side, about, chosen = (first + turn) % 2, None, asked | settings
             for _ in range(1 + RESTARTS):
-                limited = asked | settings | {"time_limit": max(seconds(), 0.0) * 0.8}
-                about = yield from self._run(propose, self.programs[side], about, limited)
-                charge(cost.engine(about.iterations, self.entries, about.iterations + 1))
-                yield (yield from self._run(self._mended, side, about, limited))
-                if about.kind != "point" or not np.isfinite(about.z.sum() + about.multipliers.sum()):
+                limited = chosen | {"time_limit": max(seconds(), 0.0) * ENGINE_SHARE}
+                proposal = yield from self._run(propose, self.programs[side], about, limited, turn != 1)
+                charge(cost.engine(proposal.iterations, self.entries, proposal.iterations + 1))
+                yield (yield from self._run(self._mended, side, proposal, limited))
+                if proposal.kind != "point":  # and its ray was not accepted
+                    chosen = chosen | NO_RAYS
+                elif np.isfinite(proposal.z.sum() + proposal.multipliers.sum()):
+                    about = proposal
+                else:
                     break
 
     def _run(self, function: Callable[..., T], *args: Any) -> Generator[None, None, T]:
@@ -106,7 +121,8 @@ class Duel:
         z = [np.zeros(0), np.zeros(0)]
         if is_ray:
             side = side if proposal.kind == "unbounded" else 1 - side
-            z[side] = proved_direction(self.programs[side], self.units[side], offers[side][0], settings)
+            if (ray := proved_ray(self.programs, self.units, side, offers[side][0], settings)) is not None:
+                z[ray[0]] = ray[1]
         else:
             for i, (point, slacks) in offers.items():
                 found = repaired(self.programs[i].rows, point, slacks, self.units[i])
@@ -117,7 +133,7 @@ class Duel:
 def _sweep(program: Program) -> Vec:
     """Takes what is left of a cancellation, such as 0.3 − 0.1 − 0.2, out of the two players' linear rows and costs."""
     rows, own = program.rows, program.own.rows.offset.size
-    linear = rows.each(lambda cone, s: np.full(len(s), cone.size == 1), rows.offset)
+    linear = rows.is_equation | rows.is_inequality
     found = dust(Operator(rows.matrix), rows.offset * linear)
     program.own.rows.offset[found[found < own]] = 0.0
     program.other.cost[found[found >= own] - own] += rows.offset[found[found >= own]]

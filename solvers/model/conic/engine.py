@@ -1,6 +1,5 @@
 """One run of Clarabel on a program. What it returns is a proposal, whatever status it gives."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,7 +7,7 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Vec
+from solvers.arrays import Mat, Vec
 from solvers.model.conic.program import Program
 from solvers.model.conic.scaling import fit
 
@@ -29,30 +28,27 @@ class Proposal:
     status: str
 
 
-def propose(
-    program: Program, about: Proposal | None, settings: dict[str, Any], should_stop: Callable[[], bool] | None = None
-) -> Proposal:
-    """`about` is an earlier point, which becomes the origin of the variables and of the equations' multipliers."""
+def propose(program: Program, about: Proposal | None, settings: dict[str, Any], doubt_bounds: bool = True) -> Proposal:
+    """`about` is an earlier point, which becomes the origin of the variables and of the equations' multipliers.
+
+    With `doubt_bounds`, the units are not taken from inequalities that hold with room at the origin.
+    """
     rows, (m, n) = program.rows, program.rows.matrix.shape
     if not n:
         return Proposal("point", np.zeros(0), rows.offset, np.zeros(m), 0, "Solved")
     origin, prices = (np.zeros(n), np.zeros(m)) if about is None else (about.z, about.multipliers * rows.is_equation)
     matrix, offset = rows.matrix, rows.at(origin)
     cost = program.cost + program.curvature * origin - matrix.T @ prices
-    forward = backward = sp.eye_array(m, format="csr")
-    telling = offset, cost
-    if about is not None and m:
-        maps = [
-            cone.centring(about.slacks[span].reshape(-1, cone.size)) or (sp.eye_array(span.stop - span.start),) * 2
-            for cone, span in rows.spans()
-        ]
-        forward, backward = (sp.block_diag(blocks, format="csr") for blocks in zip(*maps, strict=True))
-        terms = np.abs(program.cost) + rows.absolute.T @ np.abs(prices)
+    forward, telling = sp.eye_array(m, format="csr"), (offset, cost)
+    if about is not None:
+        forward, terms = rows.centring(about.slacks), np.abs(program.cost) + rows.absolute.T @ np.abs(prices)
         slacks = np.where(rows.is_equation, 0.0, forward @ about.slacks)
-        matrix, offset = forward @ matrix, forward @ offset
         telling = slacks, np.where(np.abs(cost) > NEGLIGIBLE * terms, cost, 0.0)
-    units = fit(matrix, *telling, program.curvature, rows.repeated(lambda cone: cone.freedom))
-    scaling = rows.repeated(lambda cone: cone.standard()[0]) @ sp.diags_array(units.rows)
+    may_be_loose = rows.is_inequality & (telling[0] > 0) & (doubt_bounds or about is not None)
+    units = fit(forward @ matrix, *telling, program.curvature, rows.freedom, may_be_loose)
+    balance = rows.centring(1 / units.rows)
+    forward = sp.diags_array(units.rows / balance.diagonal()) @ balance @ forward
+    scaling = rows.repeated(lambda cone: cone.standard()[0]) @ forward
     options = clarabel.DefaultSettings()
     for name, value in {"verbose": False, "max_threads": 1, "chordal_decomposition_enable": False, **settings}.items():
         setattr(options, name, value)
@@ -64,14 +60,18 @@ def propose(
         [each for cone, count in rows.cones for each in cone.for_engine(count)],
         options,
     )
-    if should_stop is not None:
-        solver.set_termination_callback(lambda _: should_stop())
     found = solver.solve()
     status = str(found.status)
     z = np.array(found.x) * units.columns
-    slacks = backward @ ((rows.repeated(lambda cone: cone.standard()[1]) @ np.array(found.s)) / units.rows)
-    multipliers = forward.T @ (scaling.T @ np.array(found.z)) / units.objective
+    slacks = _solved(forward, rows.repeated(lambda cone: cone.standard()[1]) @ np.array(found.s))
+    multipliers = scaling.T @ np.array(found.z) / units.objective
     if status.endswith("Infeasible"):
         kind: Literal["unbounded", "infeasible"] = "unbounded" if "Dual" in status else "infeasible"
         return Proposal(kind, z, slacks, multipliers, found.iterations, status)
     return Proposal("point", origin + z, slacks, prices + multipliers, found.iterations, status)
+
+
+def _solved(forward: Mat, image: Vec) -> Vec:
+    """Beside its diagonal, the matrix only adds multiples of entries that nothing is added to."""
+    first = image / forward.diagonal()
+    return np.asarray(first + (image - forward @ first) / forward.diagonal())

@@ -18,7 +18,9 @@ from solvers.model.conic.lifting import Lifted
 from solvers.model.conic.rows import Rows
 from solvers.model.evaluation import ROUNDING
 
-CLEAR = 64 * ROUNDING
+RAY_ROUNDING = 16 * ROUNDING
+"""A ray may have to lie in the null space of a computed factor, which has the rounding of a whole factorisation."""
+CLEAR = 16 * RAY_ROUNDING
 """A fall must be this share of its terms, so that no rounding of the data explains it."""
 
 
@@ -61,7 +63,7 @@ class Program:
     def proves_descent(self, direction: Vec) -> bool:
         """Of a recession program: whether the direction keeps its rows to rounding, and falls by far more."""
         fall, terms = -float(self.cost @ direction), float(np.abs(self.cost) @ np.abs(direction))
-        return fall > CLEAR * terms and not self.rows.broken(direction).any()
+        return fall > CLEAR * terms and not self.rows.broken(direction, RAY_ROUNDING).any()
 
     def parts(self, z: Vec) -> tuple[Vec, Vec]:
         """u and σ."""

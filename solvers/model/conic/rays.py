@@ -1,5 +1,6 @@
 """Turns the engine's word that a program is unbounded into a direction that proves it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import scipy.sparse as sp
 from solvers.arrays import Vec, largest
 from solvers.model.conic.cones import ZERO
 from solvers.model.conic.engine import propose
-from solvers.model.conic.program import Program
+from solvers.model.conic.program import RAY_ROUNDING, Program
 from solvers.model.conic.repair import repaired
 from solvers.model.conic.rows import Rows
 from solvers.model.conic.scaling import Units
@@ -18,18 +19,27 @@ FAINT = (1e-4, 1e-7, 0.0)
 """Entries below these shares of a direction's largest are taken as 0, the boldest guess first."""
 
 
-def proved_direction(program: Program, units: Units, z: Vec, settings: dict[str, Any]) -> Vec:
-    """The shortest direction names the fewest constraints. One in which the player's own variables stand still is
-    preferred, for it shows that the other player has no point at all. Failing both, z is mended, or returned as it is.
+def proved_ray(
+    programs: Sequence[Program], units: Sequence[Units], side: int, z: Vec, settings: dict[str, Any]
+) -> tuple[int, Vec] | None:
+    """A player and a direction of its program, given the engine's direction z for `side`.
+
+    One in which the player's own variables stand still is preferred, for it shows that the other player has no point
+    at all. And the shortest is preferred to z, for it names the fewest constraints.
     """
-    recession, is_own = program.recession, np.arange(z.size) < program.own.cost.size
-    units = Units(np.r_[units.rows, 1 / units.columns[program.curvature != 0]], units.columns, units.objective)
-    masks = [~is_own] * (not is_own.all()) + [np.ones(z.size, bool)] * bool(is_own.any())
-    for moving in (*masks, None):
-        direction = z if moving is None else _shortest(recession, units, moving, settings)
-        if direction is not None and (found := _mended(recession, units, direction)) is not None:
-            return found
-    return z
+    for player, still, shortest in (
+        (side, True, True),
+        (1 - side, True, True),
+        (side, False, True),
+        (side, False, False),
+    ):
+        program, own = programs[player], units[player]
+        own = replace(own, rows=np.r_[own.rows, 1 / own.columns[program.curvature != 0]])
+        moving = np.arange(program.cost.size) >= still * program.own.cost.size
+        direction = _shortest(program.recession, own, moving, settings) if shortest else z
+        if direction is not None and (found := _mended(program.recession, own, direction)) is not None:
+            return player, found
+    return None
 
 
 def _shortest(recession: Program, units: Units, moving: Vec, settings: dict[str, Any]) -> Vec | None:
@@ -50,7 +60,7 @@ def _mended(recession: Program, units: Units, z: Vec) -> Vec | None:
     for faint in FAINT:
         fixed = sizes <= faint * largest(sizes)
         cleared = np.where(fixed, 0.0, z)
-        found = repaired(recession.rows, cleared, recession.rows.at(cleared), units, fixed)
+        found = repaired(recession.rows, cleared, recession.rows.at(cleared), units, fixed, RAY_ROUNDING)
         if found is not None and recession.proves_descent(found):
             return found
     return None

@@ -9,7 +9,6 @@ import scipy.sparse as sp
 
 from solvers.arrays import EPS, TINY, Mat, Vec, largest
 from solvers.linalg.symmetric import Factoriser, Symmetric
-from solvers.model.conic.cones import NONNEGATIVE
 from solvers.model.conic.rows import Rows
 from solvers.model.conic.scaling import Units
 from solvers.model.evaluation import ROUNDING
@@ -25,11 +24,15 @@ DAMPING = 1e-8
 """On the step, so that it is unique where variables are redundant."""
 VANISHED = 1e-9
 """A variable of a broken row is set to 0 once it is this share of its former size, or of the first miss."""
+SPREAD = 3
+"""Times that the zeros are passed on to the rows that they break."""
 AIM = ROUNDING / 2
 
 
-def repaired(rows: Rows, z: Vec, slacks: Vec, units: Units, fixed: Vec | None = None) -> Vec | None:
-    """`slacks` is a point of the cones near the rows' values. None if no such move was found."""
+def repaired(
+    rows: Rows, z: Vec, slacks: Vec, units: Units, fixed: Vec | None = None, share: float = ROUNDING
+) -> Vec | None:
+    """`slacks` is a point of the cones near the rows' values. None if in the end a row misses by over `share`."""
     if not (broken := rows.broken(z, AIM)).any():
         return z
     if not (np.isfinite(z).all() and np.isfinite(slacks).all() and z.size):
@@ -38,8 +41,7 @@ def repaired(rows: Rows, z: Vec, slacks: Vec, units: Units, fixed: Vec | None = 
     columns = units.columns if fixed is None else units.columns * ~fixed
     matrix = rows.matrix @ sp.diags_array(columns)
     vanished = VANISHED * np.maximum(np.abs(z), largest((units.rows * (rows.at(z) - target))[broken]) * units.columns)
-    inequality = rows.each(lambda cone, s: np.full(len(s), cone == NONNEGATIVE), target)
-    released = np.zeros(0, int)
+    released, stuck = np.zeros(0, int), False
     for _ in range(FACTORISATIONS):
         miss = max(largest((units.rows * (rows.at(z) - target))[broken]), TINY)
         measures, room = _measures(rows, target, units.rows, SOFTEST * miss)
@@ -53,15 +55,25 @@ def repaired(rows: Rows, z: Vec, slacks: Vec, units: Units, fixed: Vec | None = 
             z = z + miss * columns * solution[count:]
             if not np.isfinite(z).all():
                 return None
-            if (broken := rows.broken(z, AIM)).any():
-                z = np.where((np.abs(z) <= vanished) & (rows.absolute.T @ broken > 0), 0.0, z)
-                broken = rows.broken(z, AIM)
+            z, broken = _cleared(rows, z, np.maximum(vanished, RELEASED * miss * columns) if stuck else vanished)
             if not broken.any():
                 return z
         target = rows.each(lambda cone, s: cone.inside(s), rows.at(z))
         stuck = largest((units.rows * (rows.at(z) - target))[broken]) > STUCK * miss
-        released = np.flatnonzero(stuck & inequality & (solution[: target.size] < 0))
-    return None if rows.broken(z).any() else z
+        released = np.flatnonzero(stuck & rows.is_inequality & (solution[: target.size] < 0))
+    return None if rows.broken(z, share).any() else z
+
+
+def _cleared(rows: Rows, z: Vec, vanished: Vec) -> tuple[Vec, Vec]:
+    """A row whose terms all tend to 0 holds only once they are 0. The point, so cleared if that helps, and its broken rows."""
+    broken = rows.broken(z, AIM)
+    if broken.any() and (small := (np.abs(z) <= vanished) & (z != 0) & (rows.absolute.T @ broken > 0)).any():
+        for _ in range(SPREAD):
+            after = rows.broken(cleared := np.where(small, 0.0, z), AIM)
+            if after.sum() < broken.sum():
+                return cleared, after
+            small |= (np.abs(z) <= vanished) & (rows.absolute.T @ after > 0)
+    return z, broken
 
 
 def _measures(rows: Rows, target: Vec, scale: Vec, reach: float) -> tuple[Mat, Vec]:

@@ -158,7 +158,7 @@ class ConicRoute:
 def descending_side(duel: Duel, z: tuple[Vec, Vec]) -> int | None:
     """The player whose program this direction proves unbounded, if any."""
     for side, (program, direction) in enumerate(zip(duel.programs, z, strict=True)):
-        if direction.size == program.cost.size and program.recession.proves_descent(direction):
+        if 0 < direction.size == program.cost.size and program.recession.proves_descent(direction):
             return side
     return None
 
@@ -175,15 +175,14 @@ def described_ray(form: Form, duel: Duel, z: tuple[Vec, Vec]) -> tuple[Ray, str]
     if not own.any():
         miss = -float(program.cost @ z[side]) / unit
         named = _conflicting(weights)
-        cause = f"the domain of {parts[1 - side].player.title} is empty. {named} cannot hold"
-        return Ray(multipliers=listed), f"{ENDINGS['no_saddle_point']}: {cause}, and weighted they miss by {miss:.3g}."
+        cause = f"the domain of {parts[1 - side].player.title} is empty. {named} cannot all hold"
+        return Ray(multipliers=listed), f"{ENDINGS['no_saddle_point']}: {cause}; weighted, they miss by {miss:.3g}."
     names = [variable.name for variable, move in moves.items() if move.any()]
-    cause = (
-        f"whatever {parts[1 - side].player.title} does, " * bool(parts[1 - side].variables)
-        + f"{parts[side].player.title} gains without bound along a direction of {', '.join(names[:MOST_NAMED])}"
-        + ", …" * (len(names) > MOST_NAMED)
-        + ", unless its own domain is empty"
-    )
+    listing = ", ".join(names[:MOST_NAMED]) + ", …" * (len(names) > MOST_NAMED)
+    cause = f"there is a direction of {listing} along which {parts[side].player.title} gains without bound"
+    cause += f", whatever {parts[1 - side].player.title} does" * bool(parts[1 - side].variables)
+    if not names:
+        cause = "the objective is infinite, for an extremum in it has no point that meets its constraints"
     direction = flattened(moves) / unit
     ray = Ray(y=direction, multipliers=listed) if side else Ray(x=direction, multipliers=listed)
     return ray, f"{ENDINGS['no_saddle_point']}: {cause}."
@@ -193,4 +192,4 @@ def _conflicting(weights: Mapping[Constraint, Vec]) -> str:
     places = list(dict.fromkeys(c.place for c, values in weights.items() if values.any()))
     named = [f"{place.quoted} ({place.pointer})" for place in places[:MOST_NAMED]]
     more = f" and {len(places) - MOST_NAMED} more" if places[MOST_NAMED:] else ""
-    return f"Together with the domains of the atoms, {', '.join(named)}{more}" if named else "The domains of its atoms"
+    return f"Within the domains of the atoms, {', '.join(named)}{more}" if named else "The atoms' conditions"

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from solvers.arrays import Mat, Vec
 from solvers.linalg.merge import entries
-from solvers.model.conic.cones import ZERO, Cone
+from solvers.model.conic.cones import EXPONENTIAL, NONNEGATIVE, ZERO, Cone
 from solvers.model.evaluation import ROUNDING
 
 
@@ -45,6 +45,15 @@ class Rows:
         return sp.csr_array((values, (i, j)), shape=(rows, cols))
 
     @cached_property
+    def freedom(self) -> Mat:
+        return self.repeated(lambda cone: cone.freedom)
+
+    def centring(self, s: Vec) -> Mat:
+        if all(cone != EXPONENTIAL for cone, _ in self.cones):
+            return sp.eye_array(s.size, format="csr")
+        return sp.block_diag([cone.centring(s[span].reshape(-1, cone.size)) for cone, span in self.spans()], "csr")
+
+    @cached_property
     def dual(self) -> Mat:
         """Maps a point of the cones to multipliers of the rows. Those of equations are free, and stay as they are."""
         return self.repeated(lambda cone: cone.dual)
@@ -56,6 +65,10 @@ class Rows:
     @cached_property
     def is_equation(self) -> Vec:
         return self.each(lambda cone, s: np.full(len(s), cone == ZERO), self.offset)
+
+    @cached_property
+    def is_inequality(self) -> Vec:
+        return self.each(lambda cone, s: np.full(len(s), cone == NONNEGATIVE), self.offset)
 
     @cached_property
     def absolute(self) -> Mat:

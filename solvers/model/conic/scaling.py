@@ -16,6 +16,8 @@ REFITS = 3
 """An entry that is small after a fit says little about the units, and counts for less in the next."""
 SMALL = np.log(30.0)
 """Entries more than this far below 1, as a logarithm, lose weight."""
+LOOSE, FAR = 0.01, 100.0
+"""The weight of an offset that may be loose, and the size to which its row is scaled down if it comes out larger."""
 RIDGE = 1e-9
 """Holds at 1 the units that no entry decides."""
 MOST_STEPS = 200
@@ -34,13 +36,17 @@ class Units:
     """The objective is multiplied by this."""
 
 
-def fit(matrix: Mat, offset: Vec, cost: Vec, curvature: Vec, freedom: Mat) -> Units:
-    """The rows are scaled by exp(freedom · θ). The offset is a column whose unit is 1; the cost is one more row."""
+def fit(matrix: Mat, offset: Vec, cost: Vec, curvature: Vec, freedom: Mat, may_be_loose: Vec) -> Units:
+    """The rows are scaled by exp(freedom · θ). The offset is a column whose unit is 1; the cost is one more row.
+
+    The offsets of rows that may be loose, such as a bound of 1e9 that stands for none, say little about the units.
+    """
     (m, n), k, coo, free = matrix.shape, freedom.shape[1], matrix.tocoo(), freedom.tocoo()
     each_row, each_column = np.arange(m), np.arange(n)
     i = np.r_[coo.row, each_row, np.full(n, m), np.full(n, m + 1)]
     j = np.r_[coo.col, np.full(m, n), each_column, each_column] + m + 2
     values = np.abs(np.r_[coo.data, offset, cost, np.sqrt(curvature)])
+    loose = np.r_[np.zeros(coo.nnz, bool), may_be_loose, np.zeros(2 * n, bool)][values > 0]
     i, j, logs = i[values > 0], j[values > 0], np.log(values[values > 0])
     # From the unknowns (θ, the objective, the columns) to the logarithm of each row's and each column's factor.
     spread = sp.csr_array(
@@ -50,7 +56,8 @@ def fit(matrix: Mat, offset: Vec, cost: Vec, curvature: Vec, freedom: Mat) -> Un
         ),
         shape=(m + n + 3, k + n + 1),
     )
-    size, weights, unknowns = m + n + 3, np.ones(logs.size), np.zeros(k + n + 1)
+    trust = np.where(loose, LOOSE, 1.0)
+    size, weights, unknowns = m + n + 3, trust, np.zeros(k + n + 1)
     small = unknowns.size <= DIRECT
     spread, each = spread.toarray() if small else spread, np.arange(size)
     for _ in range(REFITS):
@@ -67,8 +74,10 @@ def fit(matrix: Mat, offset: Vec, cost: Vec, curvature: Vec, freedom: Mat) -> Un
             )[0]
         factors = spread @ unknowns
         scaled = logs + factors[i] + factors[j]
-        if not logs.size or scaled.min() > -SMALL:
+        astray = np.where(loose, np.abs(scaled), -scaled)
+        if astray.max(initial=0) < SMALL:
             break
-        weights = (SMALL / np.maximum(-scaled, SMALL)) ** 4
+        weights = trust * (SMALL / np.maximum(astray, SMALL)) ** 4
     factors = np.exp(spread @ np.clip(unknowns, -LARGEST_LOGARITHM, LARGEST_LOGARITHM))
-    return Units(factors[:m], factors[m + 2 : -1], float(factors[m]))
+    rows = factors[:m] / np.where(may_be_loose, np.maximum(factors[:m] * np.abs(offset) / FAR, 1), 1)
+    return Units(rows, factors[m + 2 : -1], float(factors[m]))
