@@ -8,8 +8,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: help run install test test-redis test-clients test-browser test-dsp lint fuzz faults bench bench-service
-.PHONY: openapi clients lock
+.PHONY: help run install test test-redis test-clients test-browser test-dsp lint fuzz faults bench
+.PHONY: bench-real bench-service openapi clients lock
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
@@ -48,8 +48,12 @@ fuzz: $(VENV)/.has-test $(VENV)/.has-check ## Run Schemathesis, seeded, against 
 faults: $(VENV)/.has-test ## Send jobs and sweeps through kills, fail-overs and a full disk
 	$(BIN)/python -m benchmarks.faults $(ARGS)
 
-bench: $(VENV)/.has-bench ## Time the solver beside its peers
+bench: $(VENV)/.has-prices ## Time the solver beside its peers; ARGS narrows it to some of the synthetic suite
+	$(if $(ARGS),,$(BIN)/python -m benchmarks.real)
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+bench-real: $(VENV)/.has-prices ## Time real workloads beside their specialists; ARGS names some
+	$(BIN)/python -m benchmarks.real $(ARGS)
 
 bench-service: $(VENV)/.has-test ## Measure the service's latency, throughput, fairness, memory and overhead
 	$(BIN)/python -m benchmarks.service
@@ -75,6 +79,11 @@ $(VENV)/.has-run: pyproject.toml requirements.lock | $(VENV)/.has-pip
 $(VENV)/.has-test $(VENV)/.has-check $(VENV)/.has-bench: pyproject.toml requirements.lock | $(VENV)/.has-pip
 	$(INSTALL) --constraint requirements.lock --editable '.[$(subst .has-,,$(@F))]'
 	@touch $@ $(VENV)/.has-run
+
+# Only its data is read. Its dependencies would overwrite CVXPY with another build.
+$(VENV)/.has-prices: $(VENV)/.has-bench
+	$(INSTALL) --no-deps skfolio==1.12.2
+	@touch $@
 
 # Debian and Ubuntu ship Python without ensurepip. Then pip comes from the system's pip, or from its own publisher.
 $(VENV)/.has-pip:

@@ -37,6 +37,8 @@ SUPERNODAL_MULTIPLICATION = 1e-10
 """One multiplication of a sparse factorisation."""
 FACTORED_ENTRY = 1e-8
 """Copying and scaling one entry of a matrix that is factored."""
+FEWEST_COMPILED = 3e4
+"""Multiplications. Fewer are not worth a kernel."""
 
 
 class Cost:
@@ -129,11 +131,18 @@ def sparse_assembly(entries: float, matrices: float = 1) -> Cost:
     return Cost(matrices * SPARSE_SET_UP + ASSEMBLED_ENTRY * entries)
 
 
+def has_dense_gram(op: Shaped) -> bool:
+    """Whether a sparse matrix's Gram matrix is so full that a compiled pass into a dense one is the quicker way."""
+    return op.stored**2 >= max(op.cols**2, FEWEST_COMPILED) * max(op.rows, 1)
+
+
 def gram(op: Shaped) -> Cost:
     """Aᵀ diag(w) A. The rows of a sparse matrix are taken to be equally full."""
     if not op.sparse:
         return matrix_product(op.cols, op.rows, op.cols) + vector_ops(2, op.stored)
     multiplications = op.stored**2 / max(op.rows, 1)
+    if has_dense_gram(op):
+        return compiled(multiplications / 2) + vector_ops(20) + vector_ops(3, op.cols**2)
     return sparse_assembly(multiplications) + Cost(data=multiplications)
 
 

@@ -69,6 +69,6 @@ class Rows(NamedTuple):
 def rows_of(matrix: Mat) -> Rows:
     if sp.issparse(matrix):
         a = sp.csr_array(matrix)
-        return Rows(indices(a.indptr), indices(a.indices), np.ascontiguousarray(a.data))
+        return Rows(indices(a.indptr), indices(a.indices), np.ascontiguousarray(a.data, dtype=np.float64))
     starts = indices(np.arange(matrix.shape[0] + 1) * matrix.shape[1])
     return Rows(starts, np.empty(0, np.uint32), np.ascontiguousarray(matrix).ravel())

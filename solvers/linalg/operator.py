@@ -9,6 +9,8 @@ import scipy.sparse as sp
 from solvers import cost
 from solvers.arrays import TINY, Mat, Vec, largest, norm
 from solvers.cost import Cost
+from solvers.kernels.grams import half_gram
+from solvers.kernels.signature import Rows, rows_of
 from solvers.linalg.spectrum import FEWEST_STEPS, OVERSHOOT, ritz_range
 from solvers.tally import charge
 
@@ -200,12 +202,20 @@ class Operator:
         charge(self.cost + cost.vector_ops(2, self.stored))
         return sp.diags_array(factors) @ self.matrix if self.sparse else factors[:, None] * self.matrix
 
+    @cached_property
+    def by_rows(self) -> Rows:
+        """For the kernels."""
+        return rows_of(self.matrix)
+
     def gram(self, weights: Vec) -> Mat:
         """Aᵀ diag(weights) A."""
         charge(self._own(cost.gram(self)))
-        if self.sparse:
+        if self.sparse and not cost.has_dense_gram(self):
             return self.transposed @ self.scaled_rows(weights)
         out = np.zeros((self.cols, self.cols))
+        if self.sparse:
+            half_gram(self.by_rows, np.ascontiguousarray(weights, dtype=np.float64), self.cols, out.ravel())
+            return out + out.T
         root = np.sqrt(weights) if weights.min() >= 0 else None
         for rows in self._chunks():
             block = self.matrix[rows]

@@ -59,6 +59,8 @@ def _read(view: Oracles) -> Process | None:
     sign = 1.0 if most(values.linear) > 0 else -1.0
     if least(weights := sign * full(values.linear, view.x.dim)) < 0:
         return None
+    if not most(sign * coupling.mul(np.ones(view.x.dim))) < 0:  # the quick test, before any matrix is built
+        return None
     b = sign * coupling.sparse()
     negative, owner = b.data < 0, np.repeat(np.arange(view.y.dim), np.diff(b.indptr))
     row, state, own = owner[negative], b.indices[negative], -b.data[negative]

@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from solvers import cost
-from solvers.arrays import Mat, Vec, is_zero
+from solvers.arrays import Mat, Vec, gather, is_zero, largest
+from solvers.certificates.gain import gain
 from solvers.linalg.maps import matrix_of
 from solvers.linalg.operator import Operator
 from solvers.oracles import Oracles, Player
@@ -40,6 +41,10 @@ class Coupling:
     @cached_property
     def stored(self) -> int:
         return sum(link.op.stored for link in self._links)
+
+    def mul(self, x: Vec) -> Vec:
+        """sign · Ax."""
+        return self.sign * gather(self.view.y.dim, [(rows, op.mul(x[cols])) for rows, cols, op in self.parts])
 
     def sparse(self) -> Mat:
         """sign · A, by rows."""
@@ -81,3 +86,14 @@ def at_rest(player: Player, z: Vec) -> Vec:
     """Where the player goes if the other has no hold on it: right for the coordinates that no row touches."""
     best = player.simple.prox(z, None, 0.0)
     return np.where(np.isfinite(best), best, z)
+
+
+def regret(player: Player, z: Vec, slope: Vec) -> float:
+    """What a best response gains; along an open end, what a move as large as the point does."""
+    if not player.dim:
+        return 0.0
+    charge(player.prox_cost + cost.vector_ops(20, player.dim))
+    found = gain(player.simple, z, slope, player.side.proved_curvature)
+    return found.amount + (
+        0.0 if found.descent is None else float(np.maximum(found.descent, 0) @ (np.abs(z) + largest(z)))
+    )

@@ -152,7 +152,7 @@ class WeightedLoss(Link):
         return self._last[2]
 
     def jacobian(self, x: Vec) -> Mat:
-        return self.mixing.mixed_rows(self.data.op.scaled_rows(self.weight * self.data.slopes(x)))
+        return self.mixing.mixed_products(self.weight * self.data.slopes(x), self.data.op)
 
     def add_hessian(self, x: Vec, y: Vec, into: Hessian) -> None:
         into.add_block(self.cols, self.data.op.gram(self.weight * self._weights(y) * self.data.curvatures(x)))

@@ -8,7 +8,9 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import Mat, Vec, largest
 from solvers.cost import Cost
+from solvers.kernels.grams import mix_rows
 from solvers.linalg.operator import Operator
+from solvers.tally import charge
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,16 @@ class Mixing:
 
     def mixed_rows(self, jacobian: Mat) -> Mat:
         return jacobian if self.mixer is None else self.mixer.matrix @ jacobian
+
+    def mixed_products(self, factors: Vec, op: Operator) -> Mat:
+        """M diag(factors) A. With few rows it is dense."""
+        mixer = self.mixer
+        if mixer is None or not (op.sparse and mixer.sparse and 10 * mixer.rows * op.cols <= op.stored):
+            return self.mixed_rows(op.scaled_rows(factors))
+        out = np.zeros((mixer.rows, op.cols))
+        mix_rows(mixer.by_rows, factors, op.by_rows, op.cols, out.ravel())
+        charge(cost.compiled(op.stored * mixer.stored / mixer.cols))
+        return out
 
     def weights(self, y: Vec) -> Vec:
         """Of each value."""

@@ -22,7 +22,10 @@ MOST_PASSES = 3
 """Over the data, or their worth on fewer coordinates, in one round."""
 FEWEST_ACTIVE = 100
 """Under an l1 term a round takes the moving coordinates and as many again, at least this many: few will stay."""
-PASSES_PER_DIGIT = 3
+PASSES_PER_DIGIT, RESTLESS_PASSES = 3, 100
+"""For each unit of ln(1/tolerance): where most coordinates come to rest, and elsewhere."""
+SHORTEST_ROWS = 4
+"""Entries for each coordinate. Differences on a grid have two."""
 FEWEST_ENTRIES = 20_000
 """On less data a scheme that needs no compiled kernel is as quick."""
 
@@ -41,22 +44,30 @@ def _entries(task: Task) -> int:
     return sum(op.stored for op in operators(task.oracles.saddle))
 
 
-def speciality(task: Task) -> str | None:
-    """It owes its speed to coordinates that come to rest, and needs long rows to pay for visiting them at random."""
+def _comes_to_rest(task: Task) -> bool:
+    """It owes its speed to coordinates that do, and needs long rows to pay for visiting them at random."""
     view = _view(task)
-    if view is None or _entries(task) < max(FEWEST_ENTRIES, 3 * view.x.dim):
-        return None
+    if view is None or _entries(task) < SHORTEST_ROWS * view.x.dim:
+        return False
     terms = view.x.simple.terms
     rests = terms.has_lower or terms.has_upper or not terms.is_quadratic
-    curved = view.saddle.links and least(terms.quad) > 0
-    return "Each coordinate of one side has an exact step, and many come to rest" if rests and not curved else None
+    return rests and not (view.saddle.links and least(terms.quad) > 0)
+
+
+def speciality(task: Task) -> str | None:
+    large = _entries(task) >= FEWEST_ENTRIES
+    return (
+        "Each coordinate of one side has an exact step, and most come to rest"
+        if large and _comes_to_rest(task)
+        else None
+    )
 
 
 def predicted_cost(task: Task) -> Cost:
     """A sweep on the coordinates still moving is far cheaper than one on all, which is why the passes are so few."""
     o = task.oracles
     each = cost.compiled(2 * _entries(task), 10 * max(o.x.dim, o.y.dim)) + cost.vector_ops(50)
-    return task.digits * PASSES_PER_DIGIT * each
+    return task.digits * (PASSES_PER_DIGIT if _comes_to_rest(task) else RESTLESS_PASSES) * each
 
 
 def _descents(terms: kernel.Terms, z: Vec, slope: Vec) -> Vec:

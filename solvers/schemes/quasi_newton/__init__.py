@@ -6,6 +6,7 @@ from solvers import cost
 from solvers.cost import Cost
 from solvers.oracles import Oracles
 from solvers.schemes.base import Scheme, Steps, Task
+from solvers.schemes.quasi_newton import multipliers
 from solvers.schemes.quasi_newton.descent import descend, evaluation_cost
 from solvers.schemes.quasi_newton.outer import obstacle
 from solvers.terms.links import WeightedLoss
@@ -13,7 +14,7 @@ from solvers.terms.links import WeightedLoss
 
 def _cost(task: Task, view: Oracles) -> Cost:
     outer, terms = view.x, view.x.simple.terms
-    condition = (outer.L + view.L_xx + view.L_xy**2 / view.y.mu) / outer.mu if outer.mu else inf
+    condition = (outer.L + view.L_xx + view.L_xy**2 / view.y.mu) / outer.mu if outer.mu and view.y.mu else inf
     bounded = terms.has_lower or terms.has_upper or not terms.is_quadratic
     averaged = outer.samples or any(isinstance(link, WeightedLoss) for link in view.saddle.links)
     pace = (1.0 if bounded else 0.4) * (0.4 if averaged else 1.0)  # a mean of many losses is seldom badly conditioned
@@ -46,4 +47,15 @@ SCHEME = Scheme(
     run=run,
     cost=lambda task: _cost(task, _views(task)[0]),
     refusal=refusal,
+)
+
+AUGMENTED_LAGRANGIAN = Scheme(
+    name="augmented_lagrangian",
+    summary="Proximal steps for one side, each found by semismooth Newton steps of the other.",
+    assumptions="S is convex in x. One side is small and lies in a box; the other has separable terms on simplices.",
+    complexity="Superlinear convergence near a regular solution; often some tens of Hessians.",
+    run=multipliers.run,
+    cost=multipliers.predicted_cost,
+    refusal=multipliers.refusal,
+    speciality=multipliers.speciality,
 )

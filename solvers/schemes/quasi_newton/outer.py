@@ -2,20 +2,33 @@
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, gather, is_zero, least
+from solvers.arrays import TINY, Spread, Vec, full, gather, is_zero, least
 from solvers.iterations.quasi_newton import Sample
-from solvers.oracles import Oracles
+from solvers.oracles import Oracles, Player
 from solvers.problem.diagonal import term_diagonal
 from solvers.terms.links import Bilinear, WeightedLoss, WeightedTerm
 
 
-def obstacle(view: Oracles) -> str | None:
+def is_curved(player: Player) -> bool:
+    """Whether its best response is unique. An entropy sees to that even where it has no modulus."""
+    return least(player.simple.curvature + player.simple.terms.entropy) > 0
+
+
+def softness(player: Player, response: Vec) -> Vec:
+    """How far each coordinate of a best response follows its slope, bounds aside."""
+    terms = player.simple.terms
+    return 1 / full(
+        terms.quad + (0.0 if is_zero(terms.entropy) else terms.entropy / np.maximum(response, TINY)), player.dim
+    )
+
+
+def obstacle(view: Oracles, *, regularised: bool = False) -> str | None:
     """Why this view's outer function is not a smooth one over a box, or None if it is."""
     outer, inner = view.x, view.y
     if not outer.dim:
         return "a variable to descend in"
-    if not (inner.prox_friendly and view.linear_in_y and least(inner.simple.curvature) > 0):
-        return "a side whose best response is a strongly convex prox"
+    if not (inner.prox_friendly and view.linear_in_y and (regularised or is_curved(inner))):
+        return f"a side whose best response is a {'' if regularised else 'strictly convex '}prox"
     if outer.simple.ties or not is_zero(outer.simple.terms.entropy):
         return "the outer variable to lie in a box, with no entropy or norm beyond l1"
     return None
@@ -31,16 +44,16 @@ def evaluate(view: Oracles, u: Vec, previous: Vec) -> Sample:
 
 def diagonal(view: Oracles, at: Sample) -> Spread:
     """Roughly the diagonal of the outer function's Hessian, which takes the units out of the coordinates."""
-    softness = float(np.mean(1 / view.y.simple.curvature))
+    soft = float(np.mean(softness(view.y, at.response))) if view.y.dim else 0.0
     pieces = [(term.span, term_diagonal(term)) for term in view.x.side.differentiable]
     for link in view.saddle.links:
         if isinstance(link, Bilinear):
             span, squares = (link.rows, link.op.row_squares) if view.is_swapped else (link.cols, link.op.column_squares)
-            pieces.append((span, softness * squares))
+            pieces.append((span, soft * squares))
         elif isinstance(link, WeightedLoss):
             data, slopes = link.data, link.weight * link.data.slopes(at.point)
             bend = link.weight * float(at.response[link.rows].mean()) * data.loss.most_curvature
-            pieces.append((link.cols, (bend + softness * float(np.mean(slopes**2))) * data.op.column_squares))
+            pieces.append((link.cols, (bend + soft * float(np.mean(slopes**2))) * data.op.column_squares))
         elif isinstance(link, WeightedTerm):
             pieces.append((link.cols, max(float(at.response[link.row]), 1.0) * term_diagonal(link.term)))
     total = gather(view.x.dim, pieces) + view.x.simple.terms.quad

@@ -26,6 +26,8 @@ from solvers.terms.smooth import MeanLoss
 FEWEST_ENTRIES = 30_000
 """With fewer, a solve by array operations is over before a compiler could have started."""
 SAMPLED_ROWS = 1000
+LONGEST_FILTER = 15 * 15
+"""Weights. Longer rows or columns are sums along an axis, which form no strips."""
 
 
 def applies(oracles: Oracles) -> bool:
@@ -208,6 +210,8 @@ def _layout(task: Task) -> Layout:
 def on_grid(task: Task) -> bool:
     """Whether all entries lie in strips. A look at the rows' lengths spares most matrices the search."""
     for op in operators(task.oracles.saddle):
+        if op.sparse and op.stored > LONGEST_FILTER * min(op.rows, op.cols):
+            return False
         if op.sparse and not isinstance(op, LinearMap) and op.matrix.format == "csr":
             lengths = np.diff(op.matrix.indptr[: SAMPLED_ROWS + 1])
             if 2 * np.count_nonzero(lengths[2:] != lengths[:-2]) > lengths.size:

@@ -99,7 +99,8 @@ class Tiling:
         for k, s in enumerate(self.segments):
             own = self.segment == k
             fields = (metric, terms.quad, terms.pull, terms.lower, terms.upper, terms.l1, terms.kink)
-            values: list[Spread] = [*(compact(part(field, s.span)) for field in fields), s.balls.radius if s.balls else 0.0]
+            radius = s.balls.radius if s.balls else 0.0
+            values: list[Spread] = [*(compact(part(field, s.span)) for field in fields), radius]
             kinked[own], radial[own] = np.any(part(terms.l1, s.span)), s.balls is not None
             for field, value in enumerate(values):
                 varies = isinstance(value, np.ndarray)

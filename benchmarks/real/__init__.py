@@ -1,0 +1,1 @@
+"""Workloads on public data, each beside the tool that a user would pick for it."""

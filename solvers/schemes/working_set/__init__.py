@@ -1,0 +1,155 @@
+"""Working sets around any scheme: solve on a few coordinates, price the rest, and let the most promising join.
+
+On a game this is the double oracle; on a linear program, column or row generation; on a fit, a working set of features
+or of samples. Sets only grow, so the rounds are finite.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from math import sqrt
+
+import numpy as np
+
+from solvers import cost
+from solvers.arrays import Vec, norm
+from solvers.cost import Cost
+from solvers.oracles import Oracles
+from solvers.problem.constants import Constants
+from solvers.reformulate.lift import lift
+from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
+from solvers.schemes.structure import is_linear, regret
+from solvers.schemes.working_set.pricing import Members
+from solvers.schemes.working_set.restriction import freedom, restricted
+from solvers.terms.links import Bilinear
+
+NAME = "working_set"
+INNER_SHARE = 0.03
+"""A round ends when its own gap is this share of the whole problem's."""
+FEWEST_ENTRIES = 100_000
+"""On less data the rounds' own overhead is more than they save."""
+LOPSIDED = 10
+"""With this many times more coordinates than rows that reach them, most coordinates rest at the solution."""
+UNEVEN = 4.0
+"""In a random game, strategies' mean payoffs differ by chance alone and half are played. At this many times that
+spread, most strategies are simply bad."""
+ROUNDS, TYPICAL_SIZE = 8, 200
+"""As is typical where it pays."""
+
+
+def refusal(task: Task) -> str | None:
+    saddle = task.oracles.saddle
+    held = any(freedom(saddle, side) for side in (saddle.x, saddle.y))
+    return None if held else "needs a side with bounds or an l1 term, that only linear maps and losses read"
+
+
+def _is_uneven_game(o: Oracles) -> bool:
+    saddle = o.saddle
+    if len(saddle.links) != 1 or not isinstance(link := saddle.links[0], Bilinear) or link.op.sparse:
+        return False
+    if not all(
+        len(p.simple.ties) == 1 and is_linear(replace(p, simple=replace(p.simple, ties=()))) for p in (o.x, o.y)
+    ):
+        return False
+    sample = link.op.matrix[:: max(link.op.rows // 16, 1)]
+    means = (link.values(saddle.x.start), link.gradient(saddle.x.start, saddle.y.start))
+    chance = (float(sample.std()) * norm(z) for z in (saddle.x.start, saddle.y.start))
+    return all(float(mean.std()) > UNEVEN * spread for mean, spread in zip(means, chance, strict=True))
+
+
+def speciality(task: Task) -> str | None:
+    o, saddle = task.oracles, task.oracles.saddle
+    if o.data_cost.data < FEWEST_ENTRIES or refusal(task):
+        return None
+    if _is_uneven_game(o):
+        return "Most strategies of the game are far worse than the best"
+    for own, other in ((saddle.x, saddle.y), (saddle.y, saddle.x)):
+        if freedom(saddle, own) and not np.any(own.simple.terms.quad):
+            sparse_fit = (
+                own.smooth and not own.simple.terms.is_quadratic and own.dim > max(term.samples for term in own.smooth)
+            )
+            if sparse_fit or (saddle.bilinear and not own.smooth and own.dim > LOPSIDED * other.dim):
+                return "Most coordinates of one side rest at the solution"
+    return None
+
+
+def predicted_cost(task: Task) -> Cost:
+    o = task.oracles
+    pricing = o.gradients_cost + o.x.prox_cost + o.y.prox_cost + cost.vector_ops(100, o.x.dim + o.y.dim)
+    rows, cols = (min(player.dim or TYPICAL_SIZE, TYPICAL_SIZE) for player in (o.x, o.y))
+    rounds = ROUNDS * (pricing + cost.engine(sqrt(rows * cols), rows * cols / 4))
+    return rounds if speciality(task) else cost.PROHIBITIVE
+
+
+def _gap(o: Oracles, x: Vec, y: Vec) -> float:
+    return regret(o.x, x, o.slope_x(x, y)) + regret(o.y, y, o.slope_y(x, y))
+
+
+def _fastest(schemes: Sequence[Scheme], task: Task) -> Scheme:
+    specialists = [scheme for scheme in schemes if scheme.speciality(task) and scheme.refusal(task) is None]
+    usable = specialists or [scheme for scheme in schemes if scheme.reserve and scheme.refusal(task) is None]
+    return min(usable, key=lambda scheme: scheme.cost(task).price)
+
+
+def _solved(scheme: Scheme, task: Task) -> Inner[tuple[Vec, Vec]]:
+    """The best point of a run that meets the task's target, stalls, or has stopped improving."""
+    o, best, best_at, due = task.oracles, (task.x, task.y), 0, 0.0
+    for count, step in enumerate(scheme.run(task), 1):
+        yield None
+        if step is None or not (count >= due or (step.estimate is not None and step.estimate <= task.target)):
+            continue
+        step, due = step.in_double(), 1.2 * count + 4
+        x, y = (z if p.simple.contains(z) else p.project(z) for p, z in ((o.x, step.x), (o.y, step.y)))
+        if (gap := _gap(o, x, y)) < task.gap:
+            best, best_at, task.gap = (x, y), count, gap
+        if gap <= task.target or count > 200 + 4 * best_at:
+            break
+    return best
+
+
+def run(schemes: Sequence[Scheme], task: Task) -> Steps:
+    o, saddle = task.oracles, task.oracles.saddle
+    o.enter("pricing")
+    slopes = o.slope_x(task.x, task.y), o.slope_y(task.x, task.y)
+    sets = [
+        Members(p, freedom(saddle, p.side), z, slope)
+        for p, z, slope in zip((o.x, o.y), (task.x, task.y), slopes, strict=True)
+    ]
+    gap, changed = task.gap, True
+    while True:
+        changed |= sets[0].grow(slopes[0]) | sets[1].grow(slopes[1])
+        if not changed and gap <= task.target / 100:
+            return
+        x, y = (members.selection() for members in sets)
+        part = restricted(saddle, x, y)
+        part = replace(part, x=sets[0].boxed(part.x), y=sets[1].boxed(part.y))
+        target = max(INNER_SHARE * gap, task.target / 3) if changed else min(gap, task.target) / 10
+        inner = Task(
+            lift(part), Oracles.of(part, Constants(part), o.tally), task.options, part.x.start, part.y.start, target
+        )
+        scheme = _fastest(schemes, inner)
+        task.note(f"{NAME} gave its subproblems to {scheme.name}.")
+        found = yield from _solved(scheme, inner)
+        o.enter("pricing")
+        point, before, idle = (x.extended(found[0]), y.extended(found[1])), gap, not changed
+        changed = sets[0].move(point[0]) | sets[1].move(point[1])
+        slopes = o.slope_x(*point), o.slope_y(*point)
+        gap = regret(o.x, point[0], slopes[0]) + regret(o.y, point[1], slopes[1])
+        yield Step(*point, gap, sharp=True)
+        if idle and not changed and not gap < before / 2:
+            return
+
+
+def around(schemes: Sequence[Scheme]) -> Scheme:
+    """The wrapper, which gives each round to the one of these that is predicted fastest on it."""
+    return Scheme(
+        name=NAME,
+        summary="Another scheme on a growing set of strategies, columns, features or samples; the rest is priced.",
+        assumptions="One side has bounds or an l1 term, and only linear maps and losses read it.",
+        complexity="One call of each gradient for each round, beside those of the subproblems. Often ten rounds.",
+        run=partial(run, [scheme for scheme in schemes if not scheme.nonconvex]),
+        cost=predicted_cost,
+        refusal=refusal,
+        speciality=speciality,
+        reserve=False,
+    )

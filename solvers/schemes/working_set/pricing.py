@@ -1,0 +1,81 @@
+"""One player's working set: which coordinates it holds, and which are to join."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers import cost
+from solvers.arrays import Vec, largest, most
+from solvers.oracles import Player
+from solvers.problem.model import Side
+from solvers.schemes.working_set.restriction import Freedom, Selection
+from solvers.tally import charge
+
+FEWEST_JOINING = 30
+GROWTH = 0.3
+"""The share by which a set may grow in one round, beyond that."""
+FIRST_REACH, REACH_GROWTH = 100.0, 10.0
+"""Open ends are boxed in, since held coordinates may leave rows that cannot be met. The box grows when it binds."""
+
+
+class Members:
+    def __init__(self, player: Player, freedom: Freedom | None, z: Vec, slope: Vec) -> None:
+        """The set begins from the best response to `slope`, where that is finite: most coordinates rest there."""
+        self.player, self.freedom, self.z = player, freedom, z
+        self.kept = np.full(player.dim, freedom is None)
+        self.reach = FIRST_REACH * max(largest(z), 1.0)
+        if freedom is not None and player.simple.bounded and not player.side.smooth:
+            self.z = player.prox(z, slope, 0.0)
+
+    def _rates(self, slope: Vec) -> tuple[Vec, Vec]:
+        """The slope of the player's function as a coordinate rises, and as it falls; ∞ at a bound."""
+        terms, z = self.player.simple.terms, self.z
+        slope = slope + terms.quad * z - terms.pull
+        up = np.where(z < terms.upper, slope + np.where(z >= terms.kink, terms.l1, -terms.l1), np.inf)
+        down = np.where(z > terms.lower, -slope - np.where(z > terms.kink, terms.l1, -terms.l1), np.inf)
+        for tie in self.player.simple.ties:
+            price = self._price(tie.span, up[tie.span], down[tie.span])
+            up[tie.span] -= price
+            down[tie.span] += price
+        return up, down
+
+    def _price(self, span: slice, up: Vec, down: Vec) -> float:
+        """The multiplier of a sum, as its members in the set have it: the dearest slope that one of them is paying."""
+        members = self.kept[span] & np.isfinite(down)
+        paying = -down[members if members.any() else np.isfinite(down)]
+        return most(paying) if paying.size else 0.0
+
+    def grow(self, slope: Vec, share: float = 1.0) -> bool:
+        """Take in the coordinates that are nearest to moving, if any outside wants to. True if something changed."""
+        if self.freedom is None:
+            return False
+        terms, z, (up, down) = self.player.simple.terms, self.z, self._rates(slope)
+        charge(cost.vector_ops(30, z.size))
+        resting = (z <= terms.lower) | (z >= terms.upper) | ((z == terms.kink) & (np.asarray(terms.l1) > 0))
+        before, margins = int(self.kept.sum()), np.minimum(up, down)
+        self.kept |= ~resting | ((z != 0) & self.freedom.at_zero)
+        outside = np.flatnonzero(~self.kept & np.isfinite(margins))
+        if outside.size and (not before or margins[outside].min() < 0):
+            count = min(int(share * (FEWEST_JOINING + GROWTH * before)), outside.size)
+            self.kept[outside[np.argpartition(margins[outside], count - 1)[:count]]] = True
+        return int(self.kept.sum()) > before
+
+    def selection(self) -> Selection:
+        return Selection(np.flatnonzero(self.kept), self.z)
+
+    def boxed(self, side: Side) -> Side:
+        simple = side.simple
+        if simple.coercive or side.differentiable:
+            return side
+        lower, upper = (
+            np.where(ends, sign * self.reach, sign * np.inf)
+            for ends, sign in zip(simple.open_ends, (-1, 1), strict=True)
+        )
+        return replace(side, simple=simple.within(lower, upper))
+
+    def move(self, z: Vec) -> bool:
+        """True if the box has grown."""
+        simple, self.z = self.player.simple, z
+        binds = not simple.coercive and largest(z[np.logical_or(*simple.open_ends)]) >= self.reach / 2
+        self.reach *= REACH_GROWTH if binds else 1.0
+        return binds

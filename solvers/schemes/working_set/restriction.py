@@ -1,0 +1,122 @@
+"""A problem on some of its coordinates, with the others held where they are."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from solvers import cost
+from solvers.arrays import Mat, Vec, full, is_zero, width
+from solvers.linalg.maps import matrix_of
+from solvers.linalg.operator import Operator, best_form
+from solvers.problem.model import Saddle, Side
+from solvers.prox.simple import Simple
+from solvers.prox.ties import Sum
+from solvers.tally import charge
+from solvers.terms.links import Bilinear, Link, WeightedLoss
+from solvers.terms.losses import SMOOTH_LOSSES
+from solvers.terms.smooth import MeanLoss, Samples
+
+
+def _is_per_sample(link: Link) -> bool:
+    return type(link) is WeightedLoss and link.mixing.mixer is None and type(link.data.loss) in SMOOTH_LOSSES.values()
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """Where a player's coordinates can be held."""
+
+    at_zero: bool
+    """Whether only at 0, because a loss reads them or is weighted by them."""
+
+
+def freedom(saddle: Saddle, side: Side) -> Freedom | None:
+    """None if this player must be kept whole."""
+    simple, losses = side.simple, [link for link in saddle.links if not isinstance(link, Bilinear)]
+    if saddle.curved or not all(map(_is_per_sample, losses)) or side.coupled or not is_zero(simple.terms.entropy):
+        return None
+    if not all(type(tie) is Sum for tie in simple.ties) or not all(type(term) is MeanLoss for term in side.smooth):
+        return None
+    rests = simple.terms.has_lower or simple.terms.has_upper or not simple.terms.is_quadratic
+    return Freedom(at_zero=bool(losses or side.smooth)) if rests and side.dim else None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some coordinates of one player, and the point at which the others are held."""
+
+    index: Vec
+    point: Vec
+
+    @property
+    def whole(self) -> bool:
+        return bool(self.index.size == self.point.size)
+
+    def span(self, span: slice) -> slice:
+        """Where the kept coordinates of a span lie among all that are kept."""
+        return slice(*np.searchsorted(self.index, [span.start, span.stop]).tolist())
+
+    def within(self, span: slice) -> Vec | None:
+        """Their places in the span; None if they are all of it."""
+        kept = self.index[self.span(span)]
+        return None if kept.size == width(span) else kept - span.start
+
+    def held(self) -> Vec:
+        return self.extended(np.zeros(self.index.size))
+
+    def extended(self, z: Vec) -> Vec:
+        point = self.point.copy()
+        point[self.index] = z
+        return point
+
+
+def _submatrix(op: Operator, rows: Vec | None, cols: Vec | None) -> Operator:
+    if rows is None and cols is None:
+        return op
+    a: Mat = matrix_of(op)
+    if sp.issparse(a):
+        a = sp.csr_array(a) if rows is None else sp.csr_array(a)[rows]
+        charge(cost.sparse_assembly(0, 2) + cost.vector_ops(6, a.nnz))
+        return Operator(best_form(a if cols is None else a[:, cols]), is_data=op.is_data)
+    a = a[:, cols] if rows is None else a[rows] if cols is None else a[np.ix_(rows, cols)]
+    charge(cost.vector_ops(6, a.size))
+    return Operator(np.ascontiguousarray(a), is_data=op.is_data)
+
+
+def _samples(data: Samples, rows: Vec | None, own: Selection) -> Samples:
+    target = data.target if rows is None else data.target[rows]
+    return Samples(own.span(data.span), _submatrix(data.op, rows, own.within(data.span)), data.loss, target)
+
+
+def _side(side: Side, own: Selection, slope: Vec) -> Side:
+    """`slope` is what the other's held coordinates charge this player."""
+    simple, index = side.simple, own.index
+    terms = simple.terms if own.whole else simple.terms.on(index)
+    terms = replace(terms, linear=full(terms.linear, index.size) + slope[index]) if slope.any() else terms
+    if own.whole:
+        return replace(side, simple=replace(simple, terms=terms), start=own.point)
+    held = own.held()
+    ties = tuple(
+        replace(tie, span=own.span(tie.span), total=max(tie.total - float(held[tie.span].sum()), 0.0))
+        for tie in simple.ties
+        if isinstance(tie, Sum) and width(own.span(tie.span))
+    )
+    losses = [term for term in side.smooth if isinstance(term, MeanLoss) and width(own.span(term.span))]
+    smooth = tuple(MeanLoss(term.weight, _samples(term.data, None, own)) for term in losses)
+    return Side(Simple(index.size, terms, ties), own.point[index], smooth)
+
+
+def restricted(saddle: Saddle, x: Selection, y: Selection) -> Saddle:
+    """The same up to a constant."""
+    (held_x, held_y), links = (x.held(), y.held()), list[Link]()
+    on_x, on_y = np.zeros(saddle.x.dim), np.zeros(saddle.y.dim)
+    for link in saddle.links:
+        rows, cols = y.span(link.rows), x.span(link.cols)
+        if isinstance(link, Bilinear):
+            on_x[link.cols] += link.op.rmul(held_y[link.rows]) if held_y[link.rows].any() else 0.0
+            on_y[link.rows] -= link.op.mul(held_x[link.cols]) if held_x[link.cols].any() else 0.0
+            if width(rows) and width(cols):
+                links.append(Bilinear(rows, cols, _submatrix(link.op, y.within(link.rows), x.within(link.cols))))
+        elif isinstance(link, WeightedLoss) and width(rows):
+            links.append(WeightedLoss(link.weight, _samples(link.data, y.within(link.rows), x), rows.start))
+    return Saddle(_side(saddle.x, x, on_x), _side(saddle.y, y, on_y), tuple(links))
