@@ -4,9 +4,9 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import wrightomega, xlogy
+from scipy.special import wrightomega
 
-from solvers.arrays import Spread, Vec, compact, is_zero, least, most, part, total
+from solvers.arrays import TINY, Spread, Vec, compact, is_zero, least, most, part, total
 
 LONG = 1000
 """Above this size one pass of `clip` makes up for its slow call."""
@@ -63,8 +63,8 @@ class Separable:
         if not is_zero(self.l1):
             found.append(total(self.l1, np.abs(z - self.kink)))
         if not is_zero(self.entropy):
-            positive = np.maximum(z, 0)
-            found.append(total(self.entropy, xlogy(positive, positive)))
+            logs = np.maximum(z, TINY)
+            found.append(total(self.entropy, np.multiply(np.log(logs, out=logs), np.maximum(z, 0), out=logs)))
         return found
 
     def clip(self, z: Vec) -> Vec:
@@ -89,6 +89,10 @@ class Separable:
         return self.clip(np.minimum(np.maximum(low, self.kink), high))
 
     def _stationary(self, a: Spread, b: Vec, rest: Vec) -> Vec:
+        if is_zero(a) and least(self.entropy) > 0:
+            exponent = b / self.entropy
+            exponent -= 1
+            return np.asarray(np.exp(exponent, out=exponent))
         z: Vec = b / a
         if not least(a) > 0:
             z = np.where(np.isnan(z), rest, z)

@@ -32,6 +32,10 @@ class Kronecker(Elementary):
 
     def _mul(self, x: Vec) -> Vec:
         u = x.reshape(self.shape)
+        if self.right is None and self.shape[0] == 1 and isinstance(self.left, np.ndarray):  # BLAS is slow on these
+            return np.asarray(self.weight * self.left * u).ravel()
+        if self.left is None and self.shape[1] == 1 and isinstance(self.right, np.ndarray):
+            return np.asarray(u * (self.weight * self.right.T)).ravel()
         if self.left is not None and self._left_first:
             u = self.left @ u
         if self.right is not None:

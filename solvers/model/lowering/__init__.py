@@ -4,6 +4,7 @@ Structure is recognised in the normal form, so it does not depend on how the for
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -37,22 +38,9 @@ class Lowered:
     def multipliers(self, x: Vec, y: Vec, duals: dict[Kink, Vec]) -> dict[Constraint, Vec]:
         """Of the stated constraints, each in the shape of its expression. `duals` are those of the saddle's kinks."""
         saddle, found = self.saddle, dict[Constraint, Vec]()
-        weighted = saddle.weighted_kinks
-        kinks = (*saddle.x.kinks, *saddle.y.kinks, *(item.kink for item in weighted))
-        duals = {kink: duals[kink] if kink in duals else np.zeros(kink.op.rows) for kink in kinks}
         for name, domain, side, z in (("x", self.x, saddle.x, x), ("y", self.y, saddle.y, y)):
-            if not domain.stated:
-                continue
-            smooth = (*side.differentiable, *saddle.sections(name, x, y))
-            pieces = [(term.span, term.gradient(z)) for term in smooth]
-            pieces += [(kink.span, kink.op.rmul(duals[kink])) for kink in side.kinks]
-            if name == "x":
-                pieces += [(item.kink.span, item.kink.op.rmul(duals[item.kink])) for item in weighted]
-                pieces.append((slice(0, z.size), saddle.pull(x, y)))
-            else:
-                pieces += [(item.rows, -item.collect(item.kink.values(item.kink.residual(x)))) for item in weighted]
-                pieces.append((slice(0, z.size), -saddle.g(x)))
-            found |= NormalShares(domain, side.simple, z, gather(z.size, pieces), duals).found
+            if domain.stated:
+                found |= NormalShares(domain, side.simple, z, partial(_slope, saddle, name, x, y, duals), duals).found
         return {
             c: (found[c] if c in found else np.zeros(c.expression.size)).reshape(c.expression.shape)
             for c in self.stated
@@ -61,6 +49,17 @@ class Lowered:
     @property
     def stated(self) -> list[Constraint]:
         return [*self.x.stated, *self.y.stated]
+
+
+def _slope(saddle: Saddle, name: str, x: Vec, y: Vec, duals: dict[Kink, Vec]) -> Vec:
+    """The gradient of all that a player minimises outside its simple part, with each kink as its duals' plane."""
+    side, z, weighted = (saddle.x, x, saddle.weighted_kinks) if name == "x" else (saddle.y, y, ())
+    pieces = [(term.span, term.gradient(z)) for term in (*side.differentiable, *saddle.sections(name, x, y))]
+    kinks = (*side.kinks, *(item.kink for item in weighted))
+    pieces += [(kink.span, kink.op.rmul(duals[kink])) for kink in kinks if kink in duals]
+    if name == "y":
+        pieces += [(k.rows, -k.collect(k.kink.values(k.kink.residual(x)))) for k in saddle.weighted_kinks]
+    return gather(z.size, [(slice(0, z.size), saddle.pull(x, y) if name == "x" else -saddle.g(x)), *pieces])
 
 
 def lower(form: Form) -> Lowered:

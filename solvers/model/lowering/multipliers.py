@@ -4,13 +4,15 @@ Those of rows are the duals of their kinks. What is left of the player's gradien
 shared out among that set's constraints.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from solvers.arrays import TINY, Vec, full, is_zero, largest, width
+from solvers.arrays import TINY, Vec, full, is_zero, largest, least, most, part, width
 from solvers.model.form import Constraint
 from solvers.model.lowering.balls import Sublevel
 from solvers.model.lowering.domain import Domain
-from solvers.model.lowering.linear import Linear, Sums
+from solvers.model.lowering.linear import BoundRows, Linear, Sums
 from solvers.prox.simple import Simple
 from solvers.prox.ties import Norms, Power
 from solvers.terms.kinks import Kink
@@ -20,18 +22,30 @@ ACTIVE = 1e-9
 
 
 class NormalShares:
-    def __init__(self, domain: Domain, simple: Simple, z: Vec, slope: Vec, duals: dict[Kink, Vec]) -> None:
-        """`slope` is the gradient of all that the player minimises outside its simple part."""
+    def __init__(
+        self, domain: Domain, simple: Simple, z: Vec, slope: Callable[[], Vec], duals: dict[Kink, Vec]
+    ) -> None:
+        """`slope` gives the gradient of all that the player minimises outside its simple part."""
         self.domain, self.terms = domain, simple.terms
         self.found: dict[Constraint, Vec] = {}
+        for linear, kink, rows, in_kink in domain.linear.places:
+            if kink in duals:
+                self._add(linear, rows, duals[kink][in_kink])
+        if simple.ties or any(map(self._can_hold, domain.linear.bounds)) or domain.simplices:
+            self._share(simple, z, slope())
+
+    def _can_hold(self, bounds: BoundRows) -> bool:
+        """An entropy keeps its coordinates off 0 by itself."""
+        at_zero = not bounds.linear.equal and most(bounds.factors) < 0 and most(bounds.ends) <= 0
+        return bounds.linear.constraint.stated and not (at_zero and least(part(self.terms.entropy, bounds.index)) > 0)
+
+    def _share(self, simple: Simple, z: Vec, slope: Vec) -> None:
         weight = (largest(slope) + largest(simple.terms.pull) or 1.0) / (largest(z) or 1.0)
         self.z = simple.prox(z, slope, weight)
         self.normal = -(slope + weight * (self.z - z) + _slopes(simple, self.z))
         self.play = np.where(self.z == self.terms.kink, full(self.terms.l1, z.size), 0.0)
         """How much of the normal a kink at the point can take up."""
         self.free = (self.z > self.terms.lower) & (self.z < self.terms.upper) & (self.play == 0)
-        for linear, kink, rows, in_kink in domain.linear.places:
-            self._add(linear, rows, duals[kink][in_kink])
         self._share_among_sets()
         self._share_among_matrices()
         self._share_among_bounds()

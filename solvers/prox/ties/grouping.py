@@ -6,6 +6,9 @@ import numpy as np
 
 from solvers.arrays import Spread, Vec
 
+FEW_LANES = 4
+"""Rows up to this long are summed a column at a time, since NumPy pays for each row."""
+
 
 @dataclass(frozen=True)
 class Grouping:
@@ -38,7 +41,12 @@ class Grouping:
 
 def row_lengths(rows: Vec) -> Vec:
     """As a column."""
-    squares = np.einsum("ij,ij->i", rows, rows)
+    if rows.shape[1] > FEW_LANES:
+        squares = np.einsum("ij,ij->i", rows, rows)
+    else:
+        squares = np.zeros(len(rows))
+        for lane in rows.T:
+            squares += lane * lane
     return np.asarray(np.sqrt(squares, out=squares))[:, None]
 
 
