@@ -50,12 +50,12 @@ class Simple:
 
     @property
     def has_barrier(self) -> bool:
-        """Whether `unbatched` is elementary, which an interior-point method needs."""
-        return all(not tie.grouping.strided if isinstance(tie, Groups) else tie.pieces() for tie in self.ties)
+        """Whether all its ties have pieces, as an interior-point method needs."""
+        return all((isinstance(tie, Groups) and not tie.grouping.strided) or tie.pieces() for tie in self.ties)
 
     @cached_property
     def unbatched(self) -> "Simple":
-        """The same function in elementary ties, as far as it has them. They may overlap, and then it has no prox."""
+        """The same function in its ties' pieces. They may overlap, and then it has no prox."""
         split = [tie.pieces() or [tie] for tie in self.ties]
         return self if self.elementary else replace(self, ties=tuple(tie for ties in split for tie in ties))
 

@@ -1,4 +1,4 @@
-"""Adds variables to the two players, and bilinear links between them. The caller's variables stay in front."""
+"""Adds variables to the two players, and links between them. The caller's variables stay in front."""
 
 from dataclasses import dataclass, field, fields, replace
 
@@ -13,7 +13,10 @@ from solvers.problem.model import Saddle, Side
 from solvers.prox.separable import Separable
 from solvers.prox.simple import Simple
 from solvers.prox.ties import Tie
-from solvers.terms.links import Bilinear, Link
+from solvers.terms.curved import Curved, VectorFunction
+from solvers.terms.links import Bilinear, Link, WeightedTerm
+from solvers.terms.pairings import InnerProduct
+from solvers.terms.smooth import Smooth
 
 
 @dataclass
@@ -47,6 +50,7 @@ class Extension:
         self.saddle = saddle
         self.x, self.y = Growing(saddle.x, saddle.x.dim), Growing(saddle.y, saddle.y.dim)
         self.links: list[Link] = []
+        self.curved = list(saddle.curved)
 
     def other(self, player: Growing) -> Growing:
         return self.y if player is self.x else self.x
@@ -58,6 +62,15 @@ class Extension:
         else:
             self.links.append(Bilinear(span, duals, negated(op.T)))
 
+    def charge_term(self, player: Growing, term: Smooth, dual: slice) -> None:
+        """Make `player` pay u · term(z), where u is one coordinate of the other player that is not negative."""
+        if player is self.x:
+            self.links.append(WeightedTerm(dual.start, term))
+            return
+        weight = VectorFunction(1, 0.0, [(1.0, Bilinear(slice(0, 1), dual, Operator.identity(1)))])
+        gain = VectorFunction(1, 0.0, [(-1.0, WeightedTerm(0, term))])
+        self.curved.append(Curved("a constraint on y", 1.0, InnerProduct(), weight, gain))
+
     def finish(self) -> Saddle:
         links = (*self.saddle.links, *self.links)
         plain = [link for link in links if isinstance(link, Bilinear) and not isinstance(link.op, maps.LinearMap)]
@@ -65,7 +78,7 @@ class Extension:
             parts, gone = [(link.rows, link.cols, link.op.matrix) for link in plain], set(plain)
             fewer = [Bilinear(rows, cols, maps.fastest(Operator(block))) for rows, cols, block in merged(parts)]
             links = (*fewer, *(link for link in links if link not in gone))
-        return replace(self.saddle, x=self.x.finish(), y=self.y.finish(), links=links)
+        return replace(self.saddle, x=self.x.finish(), y=self.y.finish(), links=links, curved=tuple(self.curved))
 
 
 def negated(op: Operator) -> Operator:

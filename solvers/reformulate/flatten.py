@@ -1,19 +1,20 @@
 """Restates a problem with smooth terms, boxes and second-order cones only: the form that a barrier can take.
 
-Sums, l1 terms and l1 balls become multipliers of the other player. The variables so far stay in front.
+Sums, l1 terms, l1 balls and divergences become multipliers of the other player. The variables so far stay in front.
 """
 
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from solvers.arrays import Spread, full, part, width
 from solvers.oracles import Oracles, Player
 from solvers.problem.model import Saddle, Side
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Ball, Cone, L1Ball, Power, Sum
+from solvers.prox.ties import Ball, ChiSquareCut, Cone, CutSimplex, L1Ball, Power, Simplices, Sum
 from solvers.reformulate.extend import Extension, Growing, picker, summer
-from solvers.terms.smooth import PowerNorm
+from solvers.terms.smooth import Entropy, PowerNorm, Quadratic, Smooth
 
 
 def flatten(oracles: Oracles) -> Saddle:
@@ -46,6 +47,13 @@ def _hand_over(wide: Extension, owner: Growing, simple: Simple) -> None:
         if isinstance(tie, Sum):
             duals = other.add(1, lower=0.0 if tie.at_most else -np.inf, gain=-tie.total)
             wide.charge(owner, tie.span, summer(1.0, tie.span), duals)
+        elif isinstance(tie, Simplices):
+            groups = tie.grouping
+            duals = other.add(groups.count, lower=0.0 if tie.at_most else -np.inf, gain=-tie.total)
+            members = picker(1.0, groups.spread(np.arange(groups.count)), slice(0, groups.count))
+            wide.charge(owner, tie.span, members.T, duals)
+        elif isinstance(tie, CutSimplex):
+            wide.charge_term(owner, _divergence(tie), other.add(1, lower=0.0, gain=-tie.radius))
         elif isinstance(tie, Power) and tie.power == 1:
             duals = other.add(size, gain=-tie.centre)
             other.ties.append(Ball(duals, 0.0, tie.weight))
@@ -57,3 +65,9 @@ def _hand_over(wide: Extension, owner: Growing, simple: Simple) -> None:
                 pay_each(sign, tie.span, duals)
                 pay_each(-1.0, distances, duals)
             wide.charge(owner, distances, summer(1.0, distances), other.add(1, lower=0.0, gain=-tie.radius))
+
+
+def _divergence(tie: CutSimplex) -> Smooth:
+    if isinstance(tie, ChiSquareCut):
+        return Quadratic(tie.span, 2.0, sp.diags_array(tie.weights, format="csr"), tie.centre)
+    return Entropy(tie.span, 1.0, np.log(tie.centre))

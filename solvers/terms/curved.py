@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from solvers import cost
-from solvers.arrays import Mat, Memo, Spread, Vec, gather
+from solvers.arrays import Mat, Memo, Spread, Vec, gather, width
 from solvers.cost import Cost
 from solvers.linalg import maps
 from solvers.linalg.hessian import Hessian
@@ -19,11 +19,15 @@ from solvers.terms.smooth import Smooth
 
 
 class VectorFunction:
-    """offset + Σ sign · link(z), of a player's whole vector."""
+    """offset + Σ sign · link(z). It takes a player's whole vector, and its derivatives are those on its span."""
 
-    def __init__(self, size: int, dim: int, offset: Spread, parts: list[tuple[float, Link]]) -> None:
-        self.size, self.dim, self.offset, self.parts = size, dim, offset, parts
+    def __init__(self, size: int, offset: Spread, parts: list[tuple[float, Link]]) -> None:
+        self.size, self.offset, self.parts = size, offset, parts
+        self.span = slice(min(link.cols.start for _, link in parts), max(link.cols.stop for _, link in parts))
         self._values: Memo[Vec] = Memo()
+
+    def _cols(self, link: Link) -> slice:
+        return slice(link.cols.start - self.span.start, link.cols.stop - self.span.start)
 
     def _evaluate(self, z: Vec) -> Vec:
         return np.asarray(gather(self.size, [(k.rows, sign * k.values(z)) for sign, k in self.parts]) + self.offset)
@@ -33,17 +37,21 @@ class VectorFunction:
 
     def gradient(self, z: Vec, weights: Vec) -> Vec:
         """Of weights·values."""
-        return gather(self.dim, [(link.cols, sign * link.gradient(z, weights)) for sign, link in self.parts])
+        return gather(
+            width(self.span), [(self._cols(link), sign * link.gradient(z, weights)) for sign, link in self.parts]
+        )
 
     def gradient_size(self, z: Vec, weights: Vec) -> Vec:
-        return gather(self.dim, [(link.cols, link.gradient_size(z, np.abs(weights))) for _, link in self.parts])
+        return gather(
+            width(self.span), [(self._cols(link), link.gradient_size(z, np.abs(weights))) for _, link in self.parts]
+        )
 
     def values_size(self, z: Vec) -> Vec:
         return np.asarray(gather(self.size, [(k.rows, k.values_size(z)) for _, k in self.parts]) + np.abs(self.offset))
 
     def jacobian(self, z: Vec) -> Mat:
-        blocks = [(link.rows, link.cols, Operator(sign * link.jacobian(z))) for sign, link in self.parts]
-        return maps.matrix_of(maps.block_sum(self.size, self.dim, blocks))
+        blocks = [(link.rows, self._cols(link), Operator(sign * link.jacobian(z))) for sign, link in self.parts]
+        return maps.matrix_of(maps.block_sum(self.size, width(self.span), blocks))
 
     def add_hessian(self, z: Vec, weights: Vec, into: Hessian) -> None:
         for sign, link in self.parts:
@@ -86,15 +94,17 @@ class Curved:
         """What the named player minimises while the other stays where it is."""
         return Restriction(self, name == "x", y if name == "x" else x)
 
-    def cross(self, x: Vec, y: Vec) -> Mat:
-        """The second derivatives, with a row for each entry of y and a column for each of x."""
+    def cross(self, x: Vec, y: Vec) -> tuple[slice, slice, Mat]:
+        """The mixed second derivatives: the span of y for their rows, that of x for their columns, and their block."""
         of_f, of_g = (x, y) if self.weight > 0 else (y, x)
         second = self.pairing.second_derivatives(*self.arguments(x, y))[1]
         left, right = self.g.jacobian(of_g), self.f.jacobian(of_f)
         block = _between(left, second, right)
         if second.left is not None:
             block = block + np.outer(left.T @ second.left, right.T @ second.right)
-        return self.weight * (block if self.weight > 0 else block.T)
+        if self.weight > 0:
+            return self.g.span, self.f.span, self.weight * block
+        return self.f.span, self.g.span, self.weight * block.T
 
     @cached_property
     def cost(self) -> Cost:
@@ -123,7 +133,7 @@ class Restriction(Smooth):
         self._first = self.of_x == (self.curved.weight > 0)
         self._function = self.curved.f if self._first else self.curved.g
         self._factor = self.curved.weight if self.of_x else -self.curved.weight
-        self.span, self.weight = slice(0, self._function.dim), abs(self.curved.weight)
+        self.span, self.weight = self._function.span, abs(self.curved.weight)
 
     def _point(self, z: Vec) -> tuple[Vec, Vec]:
         return (z, self.other) if self.of_x else (self.other, z)
@@ -155,7 +165,7 @@ class Restriction(Smooth):
 
     def magnitude(self, z: Vec, negligible: float) -> float:
         products = float(np.abs(self._slopes(z)) @ self._function.values_size(z))
-        return abs(self.value(z)) + products + float(self.gradient_size(z) @ np.abs(z))
+        return abs(self.value(z)) + products + float(self.gradient_size(z) @ np.abs(z[self.span]))
 
     @property
     def cost(self) -> Cost:

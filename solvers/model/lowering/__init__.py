@@ -21,6 +21,9 @@ from solvers.terms.kinks import Kink
 
 __all__ = ["Lowered", "NoNativeForm", "lower"]
 
+SMALL_MATRIX = 16
+"""Up to this order Clarabel beats first-order steps on a semidefinite cone; its time grows as the sixth power."""
+
 
 @dataclass(frozen=True)
 class Lowered:
@@ -45,6 +48,15 @@ class Lowered:
             c: (found[c] if c in found else np.zeros(c.expression.size)).reshape(c.expression.shape)
             for c in self.stated
         }
+
+    @property
+    def slow_piece(self) -> str | None:
+        """A piece that has a place, but on which an interior-point method for cones is many times faster."""
+        for domain in (self.x, self.y) if self.saddle.curved else ():
+            small = [item for item in domain.matrices.sets if max(item.tie.shape) <= SMALL_MATRIX]
+            if not domain.exact_bounds and len(small) == len(domain.matrices.sets):
+                return f"{small[0].constraint.place.quoted} is a small set of matrices whose entries have bounds"
+        return None
 
     @property
     def stated(self) -> list[Constraint]:

@@ -143,7 +143,9 @@ def _function(player: Costs, expression: Affine) -> VectorFunction:
         for sign in (1.0, -1.0):
             if (chosen := sign * sums > 0).any():
                 signed.append((sign, player.terms.link(piece, slice(0, size), _rows_of(op, sign, chosen))))
-    return VectorFunction(size, player.coordinates.dim, image.offset, signed)
+    if not signed:
+        raise NoNativeForm(found.pieces[0][1].place, "has weights that are all 0")
+    return VectorFunction(size, image.offset, signed)
 
 
 def _rows_of(op: Operator, sign: float, chosen: Vec) -> Operator:

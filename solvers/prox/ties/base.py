@@ -26,7 +26,7 @@ class Tie(ABC):
         """`terms.argmin` with this tie added. All arguments are those of the block, and `terms` is restricted."""
 
     def pieces(self) -> "list[Tie] | None":
-        """Elementary ties, which may overlap, that together say the same; None if there are none."""
+        """Ties that together say the same, and that `flatten` can restate; None if there are none. They may overlap."""
         return [self] if self.elementary else None
 
     def restrict(self, terms: Separable) -> Separable:

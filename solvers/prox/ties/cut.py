@@ -41,6 +41,9 @@ class CutSimplex(Tie):
         """A faster way to the minimiser on the ball's boundary, which may fail."""
         return None
 
+    def pieces(self) -> list[Tie] | None:
+        return [self.simplex, self]
+
     def hull(self) -> tuple[Spread, Spread]:
         return self.simplex.hull()
 
@@ -81,7 +84,7 @@ class ChiSquareCut(CutSimplex):
 
     def pieces(self) -> list[Tie] | None:
         if isinstance(self.weights, np.ndarray):
-            return None
+            return super().pieces()
         return [self.simplex, Ball(self.span, self.centre, (self.radius / self.weights) ** 0.5)]
 
 

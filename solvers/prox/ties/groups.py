@@ -104,6 +104,9 @@ class Simplices(Groups):
     def hull(self) -> tuple[Spread, Spread]:
         return 0.0, self.grouping.spread(self.total)
 
+    def pieces(self) -> list[Tie] | None:
+        return [self]
+
     def project(self, z: Vec) -> Vec:
         rows = self.grouping.rows(z)
         return self.grouping.flat(self._onto(rows - rows.max(axis=1, keepdims=True)))

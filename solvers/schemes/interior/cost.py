@@ -108,7 +108,7 @@ def _judged(task: Task) -> Effort:
 
 def refusal(task: Task) -> str | None:
     if not all(side.simple.has_barrier for side in (task.oracles.saddle.x, task.oracles.saddle.y)):
-        return "needs sets that are boxes, or simplices and balls of consecutive coordinates"
+        return "has no barrier for a set of matrices, or for balls whose coordinates are interleaved"
     entries = _judged(task).entries
     if entries > MOST_ENTRIES:
         return f"needs a Newton system that can be factored, and this one could fill to {entries:.0e} entries"

@@ -58,9 +58,8 @@ class Field:
         n, diagonal = self.n, added.diagonal + self.quad
         diagonal[self._entropic] += self.entropy[self._entropic] / np.concatenate([x, y])[self._entropic]
         blocks = [(shifted(rows, n), cols, block) for rows, cols, block in self.jacobians(x)]
-        for item in self.saddle.curved:
-            rows, cols = (cross := item.cross(x, y)).shape
-            blocks.append((slice(n, n + rows), slice(0, cols), cross))
+        for rows, cols, block in (item.cross(x, y) for item in self.saddle.curved):
+            blocks.append((shifted(rows, n), cols, block))
         outers = list(added.outers)
         for start, player, z in ((0, self.oracles.x, x), (n, self.oracles.y, y)):
             hessian = self._hessian(player, z, x, y)

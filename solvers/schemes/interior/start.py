@@ -9,7 +9,7 @@ from solvers.linalg.blocks import Blocks
 from solvers.linalg.operator import Operator
 from solvers.problem.diagonal import operator_of
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Ball, Sum
+from solvers.prox.ties import Ball, Simplices, Sum
 from solvers.schemes.interior.barriers import Barrier, on_bounds
 from solvers.schemes.interior.cones import on_cones
 from solvers.schemes.interior.field import Field
@@ -41,11 +41,11 @@ def _factors(field: Field, z: Vec) -> Vec:
 def shares(simple: Simple, size: int) -> Vec:
     """The size of one coordinate of a simplex or a ball, and ∞ elsewhere."""
     found = np.full(size, np.inf)
-    for tie in simple.ties:
-        if isinstance(tie, Sum):
-            found[tie.span] = tie.total / width(tie.span)
+    for tie in simple.unbatched.ties:
+        if isinstance(tie, Sum | Simplices):
+            found[tie.span] = tie.hull()[1] / (tie.grouping.size if isinstance(tie, Simplices) else width(tie.span))
         elif isinstance(tie, Ball):
-            found[tie.span] = tie.radius / width(tie.span) ** 0.5
+            found[tie.span] = np.minimum(found[tie.span], tie.radius / width(tie.span) ** 0.5)
     return found
 
 

@@ -78,6 +78,11 @@ def test_a_native_piece_agrees_with_cvxpy(name):
     check(name)
 
 
+@pytest.mark.parametrize("name", ["a KL ball", "a chi-squared ball", "a Euclidean cut", "simplices by columns"])
+def test_the_interior_point_method_takes_a_set_apart(name):
+    check(name, method="interior_point")
+
+
 @pytest.mark.parametrize("method", ["three_loop", "nested_fgm", "mirror_prox", "vaidya", "interior_point"])
 @pytest.mark.parametrize("name", CURVED)
 def test_the_schemes_run_on_a_curved_coupling_and_count_its_gradients(name, method):
