@@ -1,6 +1,7 @@
 """Solving in this process."""
 
 import os
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -12,8 +13,8 @@ from solvers import ProblemError, Result, SolveRequest
 from solvers.spec.survey import root
 from solvers.spec.sweep import Combinations
 
-MEMORY = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-"""The only limit on sizes here: this machine's memory."""
+MEMORY = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else sys.maxsize
+"""The only limit on sizes here: this machine's memory, where the system tells it."""
 
 
 def solve_here(document: Document, progress: ShowProgress, should_stop: Callable[[], bool]) -> Result:

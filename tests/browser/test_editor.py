@@ -5,6 +5,7 @@ import csv
 import io
 import json
 import re
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
@@ -113,6 +114,17 @@ def test_a_dropped_table_gives_features_and_target(page, service):
     expect(page.locator("#file-notes")).to_contain_text("holed.csv: row 2, column 1: the cell is empty")
 
 
+def test_an_example_opens_in_the_editor_and_asks_for_its_file(page, service):
+    examples = Path(__file__).parents[2] / "examples"
+    open_on(page, service)
+    page.locator("#file").set_input_files(examples / "robust_learning.json")
+    expect(page.locator("#data .fault")).to_have_text("drop the file breast_cancer.csv on this page")
+    page.locator("#file").set_input_files(examples / "breast_cancer.csv")
+    expect(page.locator("#verdict b")).to_be_visible()
+    solve(page)
+    assert float(figure(page, "Value").inner_text()) == pytest.approx(0.125283, abs=1e-5)
+
+
 def test_a_dropped_program_or_game_is_solved_in_its_own_names(page, service):
     open_on(page, service)
     drop(page, "no extension", WORKSHOP_MPS)
@@ -146,7 +158,7 @@ def test_a_frontier_is_a_table_and_a_plot(page, service):
     expect(page.locator("#sweep-status")).to_have_text("4 of 4 ended")
     table = rows(page.locator("#sweep-table"))
     assert numbers(row[0] for row in table) == [0.04, 0.06, 0.08, 0.1]
-    risks = numbers(row[1] for row in table)
+    risks = numbers(row[2] for row in table)
     heights = [float(dot.get_attribute("cy")) for dot in page.locator("#sweep-plot circle").all()]
     shares = [(each - risks[0]) / (risks[-1] - risks[0]) for each in risks]
     assert [(each - heights[0]) / (heights[-1] - heights[0]) for each in heights] == pytest.approx(shares, abs=1e-3)

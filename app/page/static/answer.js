@@ -11,19 +11,28 @@ const LISTED_ENTRIES = 4;
 const MOST_FIGURES = 24;
 
 export function answer(result, request) {
-  if (result.status === "no_saddle_point") return [html("p", { class: "muted" }, "There is none. The message says why.")];
+  if (result.status === "no_saddle_point")
+    return [html("p", { class: "muted" }, "There is none. The message says why.")];
   if (result.source) return (result.source.type === "game" ? game : program)(result);
   const named = Object.entries(result.variables ?? {});
-  const variables = named.length ? named : [["x", result.x], ["y", result.y]];
+  const variables = named.length
+    ? named
+    : [
+        ["x", result.x],
+        ["y", result.y],
+      ];
   const maximizes = (name) => (named.length ? Object.hasOwn(request?.model?.maximize ?? {}, name) : name === "y");
   const scalars = variables.filter(([, value]) => !Array.isArray(value));
   const arrays = variables.filter(([, value]) => value.length);
   return [
-    ...arrays.slice(0, MOST_FIGURES).flatMap(([name, value]) => [
-      figure(name, value, maximizes(name) ? 1 : 0),
-      ...(maximizes(name) ? [] : dataToCompare(value, request, arrays)),
-    ]),
-    arrays.length > MOST_FIGURES && listing(["variable", "entries"], arrays.slice(MOST_FIGURES), ([name, value]) => [name, brief(value.flat())]),
+    ...arrays
+      .slice(0, MOST_FIGURES)
+      .flatMap(([name, value]) => [
+        figure(name, value, maximizes(name) ? 1 : 0),
+        ...(maximizes(name) ? [] : dataToCompare(value, request, arrays)),
+      ]),
+    arrays.length > MOST_FIGURES &&
+      listing(["variable", "entries"], arrays.slice(MOST_FIGURES), ([name, value]) => [name, brief(value.flat())]),
     scalars.length && listing(["variable", "value"], scalars, ([name, value]) => [name, number(value, 6)]),
     result.multipliers?.length && multipliers(result.multipliers, request),
   ].filter(Boolean);
@@ -37,23 +46,36 @@ function figure(name, value, index, kind = "") {
   let [caption, body] = [[], null];
   if (isPicture(value)) {
     const [low, high] = extent(value.flatMap(extent)).map((end) => number(end, 3));
-    [caption, body] = [note(`${kind}${count(value.length)} by ${count(value[0].length)}, from ${low} to ${high}`), picture(value)];
+    [caption, body] = [
+      note(`${kind}${count(value.length)} by ${count(value[0].length)}, from ${low} to ${high}`),
+      picture(value),
+    ];
   } else if (isMatrix(value)) body = cells(value);
   else if (value.length > LONGEST_TABLE) [caption, body] = [brief(value), bars(value)];
   else body = listing(null, shares(value), (share, i) => [String(i), share]);
-  return html("figure", { style: colour(index), "data-name": name }, html("figcaption", {}, html("i", {}, name), caption), body);
+  return html(
+    "figure",
+    { style: colour(index), "data-name": name },
+    html("figcaption", {}, html("i", {}, name), caption),
+    body,
+  );
 }
 
 /** Beside the first picture stands a datum of its shape: the noisy image, or the costs of a transport plan. */
 function dataToCompare(value, request, arrays) {
   if (value !== arrays.map(([, each]) => each).find(isPicture)) return [];
   const data = Object.entries(request?.model?.data ?? {}).map(([name, datum]) => [name, datum?.values ?? datum]);
-  const alike = data.filter(([, rows]) => isMatrix(rows) && rows.length === value.length && rows[0].length === value[0].length);
+  const alike = data.filter(
+    ([, rows]) => isMatrix(rows) && rows.length === value.length && rows[0].length === value[0].length,
+  );
   return alike.slice(0, 1).map(([name, rows]) => figure(name, rows, 7, "given, "));
 }
 
 function brief(entries) {
-  const listed = entries.slice(0, LISTED_ENTRIES).map((entry) => number(entry)).join(", ");
+  const listed = entries
+    .slice(0, LISTED_ENTRIES)
+    .map((entry) => number(entry))
+    .join(", ");
   return html("span", {}, listed, entries.length > LISTED_ENTRIES && note(` … ${count(entries.length)} entries`));
 }
 
@@ -69,7 +91,10 @@ function multipliers(all, request) {
 function program({ variables, source: { prices, activities, reduced_costs: costs } }) {
   const both = (header, first, second) =>
     listing(header, Object.keys(first), (name) => [name, number(first[name], 6), number(second[name], 6)]);
-  return [both(["column", "value", "reduced cost"], variables, costs), both(["row", "activity", "price"], activities, prices)];
+  return [
+    both(["column", "value", "reduced cost"], variables, costs),
+    both(["row", "activity", "price"], activities, prices),
+  ];
 }
 
 function game({ source: { players, exploitability } }) {

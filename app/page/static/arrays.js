@@ -12,8 +12,11 @@ export const MOST_ROWS = 200;
 export function shares(entries) {
   const [low, high] = extent([0, ...entries]);
   const percent = (length) => `${(100 * length) / (high - low || 1)}%`;
-  const bar = (value) => html("b", { style: { left: percent(Math.min(value, 0) - low), width: percent(Math.abs(value)) } });
-  return entries.map((value) => html("span", { class: "share" }, html("span", {}, bar(value)), html("span", {}, number(value))));
+  const bar = (value) =>
+    html("b", { style: { left: percent(Math.min(value, 0) - low), width: percent(Math.abs(value)) } });
+  return entries.map((value) =>
+    html("span", { class: "share" }, html("span", {}, bar(value)), html("span", {}, number(value))),
+  );
 }
 
 /** A bar for each entry. In a long vector a bar spans the least and the greatest of a run of entries. */
@@ -40,8 +43,10 @@ export function bars(entries) {
  */
 function palette(low, high) {
   const reach = Math.max(-low, high);
-  if (Math.min(-low, high) < reach / 2 || !reach) return (value) => Array(3).fill((255 * (value - low)) / (high - low || 1));
-  return (value) => (value < 0 ? [63, 81, 212] : [214, 69, 69]).map((full) => 255 + ((full - 255) * Math.abs(value)) / reach);
+  if (Math.min(-low, high) < reach / 2 || !reach)
+    return (value) => Array(3).fill((255 * (value - low)) / (high - low || 1));
+  return (value) =>
+    (value < 0 ? [63, 81, 212] : [214, 69, 69]).map((full) => 255 + ((full - 255) * Math.abs(value)) / reach);
 }
 
 export function picture(rows) {
@@ -50,7 +55,8 @@ export function picture(rows) {
   const image = new ImageData(width, height);
   for (let i = 0; i < height; i++) {
     const row = rows[Math.floor((i * rows.length) / height)];
-    for (let j = 0; j < width; j++) image.data.set([...shade(row[Math.floor((j * row.length) / width)]), 255], 4 * (i * width + j));
+    for (let j = 0; j < width; j++)
+      image.data.set([...shade(row[Math.floor((j * row.length) / width)]), 255], 4 * (i * width + j));
   }
   const ratio = Math.min(Math.max(rows[0].length / rows.length, 2 / 3), 6);
   const label = `A matrix of ${count(rows.length)} by ${count(rows[0].length)}`;
@@ -65,7 +71,15 @@ export function cells(rows) {
   const largest = Math.max(...entries.map(Math.abs)) || 1;
   const shade = (value) => `color-mix(in srgb, var(--colour) ${(35 * Math.abs(value)) / largest}%, transparent)`;
   const cell = (value) => html("td", { style: { background: shade(value) } }, number(value));
-  return html("div", { class: "scrolls" }, html("table", { class: "cells" }, rows.map((row) => html("tr", {}, row.map(cell)))));
+  return html(
+    "div",
+    { class: "scrolls" },
+    html(
+      "table",
+      { class: "cells" },
+      rows.map((row) => html("tr", {}, row.map(cell))),
+    ),
+  );
 }
 
 /** A table of named things that may be very long. `row` makes the cells of one. */

@@ -1,8 +1,9 @@
-// Scales, grids and lines for the plots. A scale has `place`, from a value to pixels, and `ticks`.
+// Scales, grids and lines for the plots. A scale has `place` (from a value to pixels), `ticks`, and maybe a `label`.
 
 import { svg } from "./dom.js";
 
 const MARGIN = { left: 54, right: 18, top: 10, bottom: 24 };
+const LETTER_WIDTH = 7;
 
 export function frame(plot) {
   const { width, height } = plot.getBoundingClientRect();
@@ -39,10 +40,12 @@ export function linearScale(values, from, to, mostTicks) {
 
 export function nameScale(values, from, to, mostTicks) {
   const names = [...new Set(values)];
-  const every = Math.ceil(names.length / mostTicks);
+  const every = Math.ceil(names.length / (3 * mostTicks)); // names are shortened before any is left out
+  const letters = Math.floor((every * (to - from)) / names.length / LETTER_WIDTH);
   return {
     place: (name) => from + ((to - from) * (names.indexOf(name) + 0.5)) / names.length,
     ticks: names.filter((_, i) => i % every === 0),
+    label: (name) => (String(name).length > letters ? `${String(name).slice(0, letters - 1)}…` : String(name)),
   };
 }
 
@@ -55,7 +58,7 @@ export function grid(plot, x, y, xLabel, yLabel) {
     ]),
     ...x.ticks.flatMap((tick) => [
       svg("line", { x1: x.place(tick), x2: x.place(tick), y1: bottom, y2: bottom + 5 }),
-      svg("text", { x: x.place(tick), y: bottom + 20, "text-anchor": "middle" }, xLabel(tick)),
+      svg("text", { x: x.place(tick), y: bottom + 20, "text-anchor": "middle" }, (x.label ?? xLabel)(tick)),
     ]),
   ];
 }

@@ -5,7 +5,8 @@ import { $, html, showLines } from "./dom.js";
 
 const PLAYERS = ["minimize", "maximize", "local"];
 const TRAITS = ["nonneg", "symmetric", "PSD"];
-const DECLARATION = /\s*([\p{L}_][\p{L}\p{N}_]*)\s*(?:\[\s*(\d+(?:\s*,\s*\d+)?)\s*\])?((?:\s*\b(?:nonneg|symmetric|PSD)\b)*)\s*(?:,|$)/uy;
+const DECLARATION =
+  /\s*([\p{L}_][\p{L}\p{N}_]*)\s*(?:\[\s*(\d+(?:\s*,\s*\d+)?)\s*\])?((?:\s*\b(?:nonneg|symmetric|PSD)\b)*)\s*(?:,|$)/uy;
 const CONTEXT = 14; // characters before a fault that are shown with it
 
 let loaded = {}; // the request that the fields were filled from. It keeps what they do not show
@@ -27,7 +28,10 @@ export function load(request, asJson = !request.model) {
   $("request").hidden = !asJson;
   $("request").value = asJson && Object.keys(request).length ? layOut(request, "") : "";
   const model = (!asJson && request.model) || {};
-  for (const player of PLAYERS) $(player).value = Object.entries(model[player] ?? {}).map(declared).join(", ");
+  for (const player of PLAYERS)
+    $(player).value = Object.entries(model[player] ?? {})
+      .map(declared)
+      .join(", ");
   $("objective").value = model.objective ?? "";
   $("subject_to").value = (model.subject_to ?? []).map((text) => text.replace(/\s*\n\s*/g, " ")).join("\n");
   showData(model.data ?? {});
@@ -47,7 +51,9 @@ function offerLocals() {
 }
 
 const declared = ([name, variable]) =>
-  [name + (variable.shape?.length ? `[${variable.shape}]` : ""), ...TRAITS.filter((trait) => variable[trait])].join(" ");
+  [name + (variable.shape?.length ? `[${variable.shape}]` : ""), ...TRAITS.filter((trait) => variable[trait])].join(
+    " ",
+  );
 
 function variablesOf(player) {
   const text = $(player).value.trimEnd();
@@ -61,7 +67,11 @@ function variablesOf(player) {
     const shape = lengths?.split(",").map(Number) ?? [];
     const before = loaded.model?.[player]?.[name];
     const start = String(before?.shape ?? []) === String(shape) ? before?.start : undefined;
-    variables.set(name, { shape, start, ...Object.fromEntries(traits.match(/\w+/g)?.map((trait) => [trait, true]) ?? []) });
+    variables.set(name, {
+      shape,
+      start,
+      ...Object.fromEntries(traits.match(/\w+/g)?.map((trait) => [trait, true]) ?? []),
+    });
   }
   return Object.fromEntries(variables);
 }
@@ -73,21 +83,26 @@ function dataOf() {
     if (data.has(nameOf(row))) throw new Mistake(pointer, "two data have this name");
     try {
       data.set(nameOf(row), valueOf(row));
-    } catch {
-      throw new Mistake(pointer, "write a number, a list as 1, 2, 3, or rows as [1, 2], [3, 4]");
+    } catch (error) {
+      throw new Mistake(pointer, error.message);
     }
   }
   return Object.fromEntries(data);
 }
 
-const constraints = () => $("subject_to").value.split("\n").filter((line) => line.trim());
+const constraints = () =>
+  $("subject_to")
+    .value.split("\n")
+    .filter((line) => line.trim());
 
 export const isEmpty = () => !$(showsFormulas() ? "objective" : "request").value.trim();
 
 /** The request, or null for text that cannot be rewritten faithfully. The service then says what is wrong with it. */
 export function current() {
   if (showsFormulas()) {
-    const players = PLAYERS.map((player) => [player, variablesOf(player)]).filter(([, each]) => Object.keys(each).length);
+    const players = PLAYERS.map((player) => [player, variablesOf(player)]).filter(
+      ([, each]) => Object.keys(each).length,
+    );
     const { problem, source, model: before, ...rest } = loaded;
     const formulas = { data: dataOf(), objective: $("objective").value, subject_to: constraints() };
     return { ...rest, model: { ...Object.fromEntries(players), ...formulas, constants: before?.constants } };
@@ -113,7 +128,9 @@ function layOut(value, indent) {
   const inner = `${indent}  `;
   const [open, close] = Array.isArray(value) ? "[]" : "{}";
   const entries = Object.entries(value).filter(([, item]) => item !== undefined);
-  const lines = entries.map(([key, item]) => inner + (open === "{" ? `${JSON.stringify(key)}: ` : "") + layOut(item, inner));
+  const lines = entries.map(
+    ([key, item]) => inner + (open === "{" ? `${JSON.stringify(key)}: ` : "") + layOut(item, inner),
+  );
   return `${open}\n${lines.join(",\n")}\n${indent}${close}`;
 }
 

@@ -50,7 +50,7 @@ function figures(job) {
   }).map(([name, text]) => html("div", {}, html("dt", {}, name), html("dd", {}, text ?? "–")));
 }
 
-/** Work is split by loop in data passes, the one unit that all loops share. Calls stand by oracle, beside their bounds. */
+/** Loops are compared in data passes, the one unit that they share. Calls stand by oracle, beside their bounds. */
 function counts({ oracle_calls: totals, oracle_calls_by_loop: callsByLoop, work_by_loop: workByLoop = {}, plan }) {
   const loops = Object.entries(workByLoop).filter(([, work]) => work.data_passes > 0);
   const most = Math.max(...loops.map(([, work]) => work.data_passes));
@@ -85,7 +85,13 @@ function plan({ method, reason, predicted_seconds, notes, alternatives, constant
     costs.length && table(costs.slice(0, LISTED_SCHEMES)),
     costs.length > LISTED_SCHEMES && folded("Other schemes that apply", table(costs.slice(LISTED_SCHEMES))),
     refused.length &&
-      folded("Schemes that do not apply", table(refused.map((other) => [other.method, other.refusal]), { kind: "prose" })),
+      folded(
+        "Schemes that do not apply",
+        table(
+          refused.map((other) => [other.method, other.refusal]),
+          { kind: "prose" },
+        ),
+      ),
     values.length && folded("Constants", table(values)),
   ];
 }

@@ -24,7 +24,10 @@ export async function loadSchemes() {
 }
 
 const chips = () => [...$("schemes").querySelectorAll("input")];
-const ticked = () => chips().filter((box) => box.checked).map((box) => box.value);
+const ticked = () =>
+  chips()
+    .filter((box) => box.checked)
+    .map((box) => box.value);
 
 export function edit(request, { varied = "", values = "", schemes = [] } = {}) {
   load(request);
@@ -47,8 +50,19 @@ function offerVaried(request, preferred) {
 
 function sweptValues() {
   const text = $("values").value.trim().replaceAll("−", "-");
-  const [ends, logarithmic] = [text.replace(/:\s*log$/, "").split(":").map(Number), text.endsWith("log")];
-  let values = text ? text.split(/[\s,;]+/).filter(Boolean).map(Number) : [];
+  const [ends, logarithmic] = [
+    text
+      .replace(/:\s*log$/, "")
+      .split(":")
+      .map(Number),
+    text.endsWith("log"),
+  ];
+  let values = text
+    ? text
+        .split(/[\s,;]+/)
+        .filter(Boolean)
+        .map(Number)
+    : [];
   if (ends.length === 3 && Number.isInteger(ends[2]) && ends[2] > 1 && ends[2] <= MOST_VALUES) {
     const [first, last, length] = ends;
     const at = (t) => (logarithmic ? first * (last / first) ** t : first + (last - first) * t);
@@ -132,9 +146,11 @@ async function submit(event) {
   }
 }
 
+const isRequest = (file) => /\.json$/i.test(file.name);
+
 /** A request goes into the editor, a program or a game is solved, and anything else is data. Gives its warnings. */
 async function take(file) {
-  if (/\.json$/i.test(file.name)) {
+  if (isRequest(file)) {
     edit({});
     $("request").value = await file.text();
     if (current()?.model) edit(current());
@@ -158,7 +174,7 @@ async function take(file) {
 
 async function takeAll(files) {
   const notes = [];
-  for (const file of files) {
+  for (const file of [...files.filter(isRequest), ...files.filter((each) => !isRequest(each))]) {
     showLines($("file-notes"), [...notes, `${file.name}: reading…`]);
     notes.push(...(await take(file).catch((error) => [error.message])).map((line) => `${file.name}: ${line}`));
   }

@@ -52,12 +52,19 @@ export async function loadSweep(id) {
 }
 
 const write = (value) =>
-  typeof value === "number" ? number(value, 6) : (typeof value === "string" ? value : JSON.stringify(value)).slice(0, 40);
+  typeof value === "number"
+    ? number(value, 6)
+    : (typeof value === "string" ? value : JSON.stringify(value)).slice(0, 40);
 
 function columnsOf({ sweep: { rows }, scalars }) {
   const results = rows.map((row) => row.job?.result).filter(Boolean);
   const distinct = (lists) => [...new Set(lists.flat())];
-  const ofResult = (title, of, text) => ({ key: title, title, text, of: (row) => row.job?.result && of(row.job.result) });
+  const ofResult = (title, of, text) => ({
+    key: title,
+    title,
+    text,
+    of: (row) => row.job?.result && of(row.job.result),
+  });
   const varied = Object.keys(rows[0].values).map((pointer) => ({
     key: pointer,
     title: pointer.replace(/^\/(model\/data|options)\//, ""),
@@ -67,8 +74,17 @@ function columnsOf({ sweep: { rows }, scalars }) {
   const variables = distinct([...scalars.values()].map((each) => [...each.keys()])).slice(0, MOST_SCALARS);
   const oracles = distinct(results.map(({ oracle_calls: calls }) => Object.keys(calls).filter((name) => calls[name])));
   const measured = [
-    ofResult("value", (result) => (result.status === "no_saddle_point" ? null : result.value), (value) => number(value, 7)),
-    ...variables.map((name) => ({ key: `variable ${name}`, title: name, text: write, of: (row) => scalars.get(row.job?.id)?.get(name) })),
+    ofResult(
+      "value",
+      (result) => (result.status === "no_saddle_point" ? null : result.value),
+      (value) => number(value, 7),
+    ),
+    ...variables.map((name) => ({
+      key: `variable ${name}`,
+      title: name,
+      text: write,
+      of: (row) => scalars.get(row.job?.id)?.get(name),
+    })),
     ofResult("gap", (result) => result.certificate?.error, gap),
     ofResult("time", (result) => result.solve_seconds, duration),
     ofResult("data passes", (result) => result.work?.data_passes, amount),
@@ -97,7 +113,11 @@ export function showSweep(next) {
   const aboutCost = columns.varied.every(({ key }) => key.startsWith("/options/"));
   const choices = (list) => list.map(({ key, title }) => [key, title]);
   offer($("sweep-x"), choices(columns.all), fresh ? first.key : undefined);
-  offer($("sweep-y"), choices([...columns.measured, ...columns.calls]), fresh ? (aboutCost ? "data passes" : "value") : undefined);
+  offer(
+    $("sweep-y"),
+    choices([...columns.measured, ...columns.calls]),
+    fresh ? (aboutCost ? "data passes" : "value") : undefined,
+  );
   draw();
 }
 
@@ -105,19 +125,22 @@ function showTable(listed) {
   const { sweep } = shown.study;
   const cell = (column, row) => {
     const [value, bound] = [column.of(row), column.bound?.(row)];
-    return [value == null ? "–" : column.text(value), bound != null && html("span", { class: "muted" }, ` of ${amount(bound)}`)];
+    return [
+      value == null ? "–" : column.text(value),
+      bound != null && html("span", { class: "muted" }, ` of ${amount(bound)}`),
+    ];
   };
   const cells = (row) => {
     const [head, ...rest] = listed.map((column) => html("span", {}, cell(column, row)));
     const status = html("span", { class: "status" }, "deleted");
-    if (!row.job) return [head, ...rest, status];
+    if (!row.job) return [head, status, ...rest];
     showStatus(status, row.job);
     const current = row.job.id === shown.selected;
-    return [html("a", { href: address(row.job.id, [], sweep.id), "aria-current": current }, head), ...rest, status];
+    return [html("a", { href: address(row.job.id, [], sweep.id), "aria-current": current }, head), status, ...rest];
   };
   const hasBound = (column) => sweep.rows.some((row) => column.bound?.(row) != null);
   const header = listed.map((column) => column.title + (hasBound(column) ? ", of its bound" : ""));
-  const made = listing([...header, ""], sweep.rows, cells);
+  const made = listing(header.toSpliced(1, 0, ""), sweep.rows, cells);
   $("sweep-table").replaceChildren(...made.children);
 }
 
@@ -138,7 +161,14 @@ function draw() {
   // A line joins the rows that differ only in what runs along it.
   const along = varied.includes(across) ? across : (varied.findLast(({ key }) => key !== METHOD) ?? varied[0]);
   const rows = shown.study.sweep.rows.filter((row) => across.of(row) != null && up.of(row) != null);
-  const groups = [...Map.groupBy(rows, (row) => varied.filter((each) => each !== along).map((each) => write(each.of(row))).join(" · "))];
+  const groups = [
+    ...Map.groupBy(rows, (row) =>
+      varied
+        .filter((each) => each !== along)
+        .map((each) => write(each.of(row)))
+        .join(" · "),
+    ),
+  ];
   const withBound = rows.filter((row) => up.bound?.(row) != null);
   const legend = groups.slice(0, MOST_CURVES).map(([name], i) => name && html("li", { style: colour(i) }, name));
   const hint = withBound.length && html("span", { class: "muted" }, "hollow: the theorem's bound");
@@ -159,7 +189,12 @@ function draw() {
   plot.replaceChildren(
     ...grid(plot, x, y, tick, tick),
     ...groups.flatMap(([, members], i) => [
-      series(members.filter((row) => up.bound?.(row) != null), up.bound, i, "bound"),
+      series(
+        members.filter((row) => up.bound?.(row) != null),
+        up.bound,
+        i,
+        "bound",
+      ),
       series(members, up.of, i, ""),
     ]),
   );
