@@ -8,6 +8,7 @@ from solvers.oracles import operators
 from solvers.planner import Choice
 from solvers.problem.constants import Constants
 from solvers.result import Plan, Result, Status
+from solvers.stopping import is_rounding
 from solvers.turns import Turns
 
 ENDINGS: dict[Status, str] = {
@@ -117,6 +118,6 @@ class Session:
             return f"Solved: the {measure}, within the tolerance {tolerance:g}.{local}"
         cause = ""
         if status == "stalled":
-            rounding = best.verdict.error < max(1e-12, 100 * best.verdict.floor)
+            rounding = is_rounding(best.verdict.error, best.verdict.floor)
             cause = " Double precision can go no further." if rounding else " It has stopped falling."
         return f"{ENDINGS[status]}: at the best point the {measure}, above the tolerance {tolerance:g}.{cause}"

@@ -11,6 +11,13 @@ HOPE = 10.0
 """An estimate may overstate the gap, so the first check comes when it is this many times the target."""
 SHARP_PAUSE = 30.0
 """Steps that know their gap need routine checks only to keep a best point, so these get this small a share."""
+PAUSE = 4.0
+"""A routine check waits until the steps since the last have cost this many times a check."""
+AT_ROUNDING, NEAR_ROUNDING, FAR = (2, 0.0, 1.2), (3, 0.2, 3.0), (5, 3.0, 20.0)
+"""A run has stalled after this many checks without progress, and this much work plus this many times its work before.
+
+Far from rounding an error often rests for long, and falls again.
+"""
 
 
 @dataclass
@@ -25,8 +32,7 @@ class Schedule:
 
     least_sharp: float = inf
     """The least error that a step has stated."""
-    pause: float = 4.0
-    """A routine check waits until the steps since the last have cost this many times a check."""
+    pause: float = PAUSE
 
     def due(self, iteration: int, step: Step, target: float, checks_earned: float) -> bool:
         if step.sharp and step.estimate is not None and target > 0:
@@ -38,7 +44,7 @@ class Schedule:
 
     def record(self, iteration: int, estimate: float | None, error: float) -> None:
         """Take note of a check that failed."""
-        wait, self.pause = 10 + iteration // 2, 4.0
+        wait, self.pause = 10 + iteration // 2, PAUSE
         if estimate is None:
             before, earlier = self.last
             if self.tolerance < error < earlier < inf:
@@ -63,8 +69,12 @@ class Watch:
             self.record, self.work_at_record, self.checks_since = error, work, 0
             return False
         self.checks_since += 1
-        if self.record < max(1e-12, 100 * floor):  # rounding is all that is left
-            return self.checks_since >= 2 and work > 1.2 * self.work_at_record
-        if self.record < 1e-9:
-            return self.checks_since >= 3 and work > 0.2 + 3 * self.work_at_record
-        return self.checks_since >= 5 and work > 3.0 + 20 * self.work_at_record
+        checks, least, times = (
+            AT_ROUNDING if is_rounding(self.record, floor) else NEAR_ROUNDING if self.record < 1e-9 else FAR
+        )
+        return self.checks_since >= checks and work > least + times * self.work_at_record
+
+
+def is_rounding(error: float, floor: float) -> bool:
+    """Whether rounding is all that is left of an error, given the certificate's own allowance for it."""
+    return error < max(1e-12, 100 * floor)

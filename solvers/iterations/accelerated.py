@@ -52,7 +52,7 @@ class ProxModel:
         return ProxModel(centre, slope, self.weight + weight)
 
 
-class Level(ABC):
+class LoopLevel(ABC):
     mu: float
     """The strong convexity of this level's part and all below it."""
 
@@ -61,7 +61,7 @@ class Level(ABC):
 
 
 @dataclass
-class Exact(Level):
+class Exact(LoopLevel):
     prox: Callable[[Vec, Vec | None, float], Vec]
     """From a point, a slope and a weight."""
     mu: float = 0.0
@@ -111,11 +111,11 @@ class Explicit(SmoothPart):
 
 
 @dataclass
-class Accelerated(Level):
+class Accelerated(LoopLevel):
     """Proximal gradient steps on `part`, with `below` as their inexact prox."""
 
     part: SmoothPart
-    below: Level
+    below: LoopLevel
     mu: float
     slack: float = 0.5
     """The error that `below` may leave, as a share of its step."""

@@ -7,7 +7,7 @@ from math import e, sqrt
 import numpy as np
 
 from solvers.arrays import Vec, norm
-from solvers.iterations.accelerated import Accelerated, Explicit, Level, ProxModel, SmoothPart, relative, step_cost
+from solvers.iterations.accelerated import Accelerated, Explicit, LoopLevel, ProxModel, SmoothPart, relative, step_cost
 from solvers.iterations.extrapolation import Answer, Extrapolation, MetaAlgorithm, Nesterov
 from solvers.iterations.smoothness import Smoothness
 from solvers.tally import charge
@@ -16,7 +16,7 @@ META_SLACK = 0.25
 """Condition (16) of Tominin et al.: a subproblem's gradient may be H/4 times the step."""
 
 
-def meta_algorithm(part: SmoothPart, below: Level, mu: float, period: float = 128.0) -> Accelerated:
+def meta_algorithm(part: SmoothPart, below: LoopLevel, mu: float, period: float = 128.0) -> Accelerated:
     """Algorithms 1 and 2 of Tominin et al. The part's rule must take the second gradient."""
     return Accelerated(part, below, mu, META_SLACK, partial(MetaAlgorithm, period=period))
 
@@ -47,7 +47,7 @@ class SimilarTriangles(Accelerated):
                 u, count, mass = x, 0, 0.0
 
 
-def catalyst(part: SmoothPart, below: Level, mu: float) -> Accelerated:
+def catalyst(part: SmoothPart, below: LoopLevel, mu: float) -> Accelerated:
     """Sliding as in Lemma 3 of Alkousa et al. (2020): Catalyst around the plain composite gradient method.
 
     Its weight is the part's constant. Its momentum and its inner accuracy are those of Lin, Mairal and Harchaoui.

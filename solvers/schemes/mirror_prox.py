@@ -13,7 +13,7 @@ import numpy as np
 
 from solvers import cost
 from solvers.arrays import gather, norm
-from solvers.cost import Cost
+from solvers.cost import Cost, counts
 from solvers.iterations import Inner
 from solvers.iterations.distances import FLOOR, Euclidean, RelativeEntropy, has_simplex
 from solvers.iterations.extragradient import ACCEPTED, Extragradient, Pair, Trial
@@ -116,10 +116,10 @@ def run(task: Task) -> Steps:
 def _cost(task: Task) -> Cost:
     o = task.oracles
     each = cost.vector_ops(25, o.x.dim + o.y.dim) + 2.3 * (o.gradients_cost + o.x.prox_cost + o.y.prox_cost)
+    condition = None
     if o.x.mu > 0 and o.y.mu > 0:
         condition = max((o.x.L + o.L_xx) / o.x.mu, (o.y.L + o.L_yy) / o.y.mu, o.L_xy / sqrt(o.x.mu * o.y.mu))
-        return each * task.digits * (1 + 0.5 * condition)
-    return each * task.digits * (100 + 15 * sqrt(o.x.dim + o.y.dim)) * (1 if o.saddle.bilinear else 3)
+    return counts.extragradient(condition, o.x.dim + o.y.dim, task.digits, bilinear=o.saddle.bilinear) * each
 
 
 SCHEME = Scheme(

@@ -45,7 +45,8 @@ def test_without_a_rule_the_fastest_prediction_wins():
 
 def predict(monkeypatch, **seconds):
     for name, scheme in SCHEMES.items():
-        monkeypatch.setitem(SCHEMES, name, replace(scheme, cost=lambda task, s=seconds.get(name, 100.0): Cost(s)))
+        price = Cost(seconds.get(name, 100.0))
+        monkeypatch.setitem(SCHEMES, name, replace(scheme, cost=lambda task, price=price: price))
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,8 @@ HALVED = 0.6
 """A side counts as halved at this share of its length."""
 TRY_COST = cost.vector_ops(100)
 """Of choosing one point of a slice, and trimming the box by its cut."""
+MOST_TRIES, LATEST_CUTS = 20, 10
+"""For each coordinate: the points after which a slice is given up, and the cuts that trim the box. Older are slack."""
 
 
 class Dichotomy:
@@ -53,7 +55,7 @@ class Dichotomy:
 
     def _is_halved(self) -> bool:
         lower, upper = self.box.lower[self.axis], self.box.upper[self.axis]
-        return bool(upper - lower <= self.goal or not lower < self.middle < upper or self.tries >= 20 * self.n)
+        return bool(upper - lower <= self.goal or not lower < self.middle < upper or self.tries >= MOST_TRIES * self.n)
 
     def _next_slice(self) -> bool:
         box, divisible = self.box, self.box.divisible
@@ -118,5 +120,5 @@ class Dichotomy:
         return self.search.upper + self.search.rounding
 
     def _trim(self) -> None:
-        cuts = self.search.bundle.below(self._level, latest=10 * self.n)
+        cuts = self.search.bundle.below(self._level, latest=LATEST_CUTS * self.n)
         self.box = self.search.region.trim(self.box.trimmed(*cuts))

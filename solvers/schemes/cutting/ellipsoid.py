@@ -16,6 +16,8 @@ from solvers.tally import charge
 
 LOOSENESS = 0.1
 """The error of a reply, as a share of the set's width along its slope. At 1 the calls rise by 60%."""
+SHALLOWEST, DEEPEST = 0.9, 0.99
+"""As shares of the depths at which the ellipsoid would not shrink at all, and would collapse to a point."""
 
 
 def cut_cost(n: int) -> Cost:
@@ -57,9 +59,9 @@ class Ellipsoid:
         """Become the least ellipsoid around what the cut leaves. False if that is nothing, or no smaller."""
         n, normal = self.n, cut.slope @ self.axes
         extent = norm(normal)
-        if not -0.9 * extent / n < cut.depth < extent:
+        if not -SHALLOWEST * extent / n < cut.depth < extent:
             return False
-        depth = min(cut.depth / extent, 0.99)
+        depth = min(cut.depth / extent, DEEPEST)
         normal /= extent
         towards = self.axes @ normal
         along = n * (1 - depth) / (n + 1)

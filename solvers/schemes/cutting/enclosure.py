@@ -14,6 +14,12 @@ MARGIN = 4.0
 """A guessed box reaches this many times as far as the minimum along the first direction of descent."""
 FARTHEST = 1e24
 """The box stops growing at this multiple of its first size."""
+FIRST_GROWTH, MOST_GROWTH = 10.0, 300.0
+"""A box that binds grows by these factors: a wide box costs only the logarithm of its width, a new start much more."""
+MOST_LEAP = 100.0
+"""Of one step of the search along the first direction, where the slope has hardly changed."""
+THINNEST = 1e-6
+"""A side is at least this share of the box's size, so that it has an interior."""
 
 
 class Enclosure:
@@ -23,7 +29,7 @@ class Enclosure:
         self.open = self.open_below | self.open_above
         self.account = ""
         """How the ends were found, for the plan."""
-        self._grown, self._factor = 1.0, 10.0
+        self._grown, self._factor = 1.0, FIRST_GROWTH
 
     def find(self, modulus: float, curvature: float) -> Generator[bool | None, None, None]:
         """Confine the search, given g's strong convexity and a guess of its largest curvature (0 if unknown).
@@ -40,7 +46,7 @@ class Enclosure:
         if modulus > 0:
             self.account = "by strong convexity"
             radius = sqrt((norm(cut.slope) / modulus) ** 2 + 2 * max(-cut.depth, 0.0) / modulus)
-            self._confine(radius + cut.slope / modulus, radius - cut.slope / modulus, 1e-6 * radius or scale)
+            self._confine(radius + cut.slope / modulus, radius - cut.slope / modulus, THINNEST * radius or scale)
             return
         length = norm(self._downhill(cut.slope))
         distance = (yield from self._descend(cut, length / curvature if curvature else scale)) if length else scale
@@ -48,7 +54,7 @@ class Enclosure:
         below, above = self.start - proved.lower, proved.upper - self.start
         within = largest(np.where(self.open, np.maximum(below, above), 0.0)) <= guess
         self.account = "by a Slater point" if within else "by a guess that grows if it binds"
-        self._confine(np.minimum(below, guess), np.minimum(above, guess), 1e-6 * guess)
+        self._confine(np.minimum(below, guess), np.minimum(above, guess), THINNEST * guess)
 
     def _downhill(self, slope: Vec) -> Vec:
         return np.asarray(np.where(np.where(slope > 0, self.open_below, self.open_above), -slope, 0.0))
@@ -64,7 +70,7 @@ class Enclosure:
             lost = 1 + float(cut.slope @ direction) / first
             if lost > 0.98:
                 return distance
-            distance *= min(max(1 / lost, 2.0), 100.0) if lost > 0 else 100.0
+            distance *= min(max(1 / lost, 2.0), MOST_LEAP) if lost > 0 else MOST_LEAP
             yield True
         return distance
 
@@ -81,9 +87,9 @@ class Enclosure:
     def grow(self, aggregate: Aggregate) -> bool:
         """Move out the ends on which the bound rests, further each time. False if that has gone on for too long."""
         box, pressure = self.search.box, self._downhill(aggregate.slope) * self.search.box.sides
-        pressed = np.abs(pressure) > 1e-6 * largest(pressure)
+        pressed = np.abs(pressure) > THINNEST * largest(pressure)
         extra = box.sides * np.where(pressed, self._factor, np.where(self.open, 1.0, 0.0))
         lower, upper = box.lower - extra * self.open_below, box.upper + extra * self.open_above
         self.search.bundle.confine(Box(lower, upper))
-        self._grown, self._factor = self._grown * self._factor, min(3 * self._factor, 300.0)
+        self._grown, self._factor = self._grown * self._factor, min(3 * self._factor, MOST_GROWTH)
         return self._grown < FARTHEST and largest(upper - lower) < inf

@@ -10,7 +10,7 @@ import numpy as np
 
 from solvers import cost
 from solvers.arrays import Vec, largest, least
-from solvers.cost import Cost
+from solvers.cost import Cost, counts
 from solvers.iterations.accelerated import Accelerated, Exact, ProxModel, SmoothPart
 from solvers.iterations.printed import SimilarTriangles
 from solvers.iterations.smoothness import Secant
@@ -123,11 +123,9 @@ def refusal(task: Task) -> str | None:
 
 def _cost(task: Task) -> Cost:
     o = _view(task)
-    n, steps = o.y.dim, task.digits * (0.5 + 0.6 * sqrt(_smoothness(o) / o.x.mu))
-    cuts = (n + 2) * (2.5 + 0.3 * np.log(1 + (o.y.L + o.L_yy) / o.y.mu))
-    inner = cost.vector_ops(500) + float(cuts) * (
-        2.5 * newton_cost(n) + cost.vector_ops(65 + 3 * n) + o.y.gradient_cost
-    )
+    n, steps = o.y.dim, counts.accelerated(_smoothness(o) / o.x.mu, task.digits)
+    cuts = counts.warm_cuts(n, (o.y.L + o.L_yy) / o.y.mu)
+    inner = cost.vector_ops(500) + cuts * (2.5 * newton_cost(n) + cost.vector_ops(65 + 3 * n) + o.y.gradient_cost)
     outer = o.grad_x_cost + o.grad_y_cost + o.x.gradient_cost + o.x.prox_cost + cost.vector_ops(20, o.x.dim)
     return steps * (inner + outer)
 

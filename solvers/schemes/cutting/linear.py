@@ -9,6 +9,9 @@ from scipy.linalg import lapack
 
 from solvers.arrays import EPS, Vec
 
+FEASIBLE, PIVOT = 1e-11, 1e-10
+"""Beside the terms that sum to them, a smaller violation is rounding, and a smaller pivot would spoil the basis."""
+
 
 def _inverse(matrix: Vec) -> Vec:
     scale = 1 / np.abs(matrix).max(axis=1)
@@ -29,13 +32,13 @@ def lowest_vertex(rows: Vec, heights: Vec, basis: Vec, priority: Vec) -> tuple[V
     raised = heights - 16 * EPS * np.abs(heights)
     while pivots < 30 * size:
         vertex = -(inverse @ heights[basis])
-        violations = (raised + rows @ vertex - 1e-11 * (magnitudes @ np.abs(vertex))) * priority
+        violations = (raised + rows @ vertex - FEASIBLE * (magnitudes @ np.abs(vertex))) * priority
         violations[basis] = 0.0
         entering = int(violations.argmax())
         if not violations[entering] > 0:
             break
         shares = rows[entering] @ inverse
-        usable = shares > 1e-10 * (magnitudes[entering] @ np.abs(inverse))
+        usable = shares > PIVOT * (magnitudes[entering] @ np.abs(inverse))
         ratios = np.where(usable, np.maximum(-inverse[-1], 1e-30) / shares, np.inf)
         leaving = int(ratios.argmin())
         if not usable[leaving]:

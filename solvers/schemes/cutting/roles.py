@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from solvers import cost
-from solvers.cost import Cost
+from solvers.cost import Cost, counts
 from solvers.oracles import Oracles
 from solvers.problem.constants import Constants
 from solvers.schemes.base import Task
@@ -21,15 +21,13 @@ class Roles:
     inner: InnerProblem
 
     @property
-    def is_smooth(self) -> bool:
-        """Whether the outer function is differentiable."""
-        return self.view.y.mu > 0 and not self.view.saddle.has_kinks
-
-    @property
-    def is_polyhedral(self) -> bool:
-        """Whether the outer function is likely to be the maximum of finitely many planes."""
+    def shape(self) -> counts.Shape:
+        """Of the outer function. A polyhedral one is the maximum of finitely many planes."""
         o = self.view
-        return o.saddle.bilinear and not (o.x.mu or o.y.mu or o.x.side.differentiable or o.y.side.differentiable)
+        if o.y.mu > 0 and not o.saddle.has_kinks:
+            return "smooth"
+        curved = o.x.mu or o.y.mu or o.x.side.differentiable or o.y.side.differentiable
+        return "polyhedral" if o.saddle.bilinear and not curved else "kinked"
 
     @property
     def call_cost(self) -> Cost:

@@ -18,6 +18,14 @@ CRAMPED = 20.0
 """A box grows once the bound rests on its added ends by this many times the gap that is left within it."""
 RESTARTS = 2
 """How often a set that can be cut no further is built anew from the cuts, while no progress comes of it."""
+INNER_SHARE = 1 / 8
+"""Of the gap that is wanted, what the inner solves may leave."""
+PROGRESS = 0.9
+"""A round counts as progress if it leaves less than this share of the gap."""
+SETTLED = 1e-3
+"""A bound that moves by less than this share of the gap is likely to be exact."""
+NEAR = 1.5
+"""A check is asked for at this many times the target, and again each time that the gap has fallen to a third."""
 
 
 class OuterLoop:
@@ -27,7 +35,7 @@ class OuterLoop:
         x, y = task.start(view)
         self.function = OuterFunction(roles.inner, task.lifting, view.y.project(y[: view.y.dim]))
         self.search = Search(region, self.function, self.function.size)
-        self.search.finest = task.target / 8
+        self.search.finest = INNER_SHARE * task.target
         if not view.y.mu and roles.inner.kind != "closed form":  # the best y jumps, and descent is slow to follow it
             self.search.remind = self.function.resume_from
         self.enclosure = Enclosure(self.search, region.coordinates(view.x.project(x[: view.x.dim])))
@@ -57,9 +65,9 @@ class OuterLoop:
             aggregate = yield from self._combine()
             within, boundary_gap = max(search.upper - aggregate.lowest, 0.0), self.enclosure.boundary_gap(aggregate)
             gap, idle = within + boundary_gap, idle + 1
-            if gap < 0.9 * record:
+            if gap < PROGRESS * record:
                 record, idle, restarts = gap, 0, 0
-            search.finest = min(self.task.target, gap) / 8
+            search.finest = INNER_SHARE * min(self.task.target, gap)
             stuck = not alive or idle > method.patience
             exhausted = gap <= 4 * search.rounding or (stuck and restarts >= RESTARTS)
             cramped = boundary_gap > max(within * (1 if stuck else CRAMPED), 4 * search.rounding)
@@ -83,7 +91,7 @@ class OuterLoop:
 
     def _enclose(self) -> Steps:
         o = self.view
-        curvature = o.x.mu + o.x.L + o.L_xx + o.L_xy**2 / o.y.mu if self.roles.is_smooth else 0.0
+        curvature = o.x.mu + o.x.L + o.L_xx + o.L_xy**2 / o.y.mu if self.roles.shape == "smooth" else 0.0
         moves = 0
         for moved in self.enclosure.find(o.x.mu, curvature):
             moves += bool(moved)
@@ -98,11 +106,11 @@ class OuterLoop:
         search = self.search
         aggregate = search.aggregate(search.box)
         gap = search.upper - aggregate.lowest
-        settled, self._lowest = abs(aggregate.lowest - self._lowest) <= 1e-3 * gap, aggregate.lowest
-        exact = (settled or self.roles.is_polyhedral) and not self.task.as_printed
+        settled, self._lowest = abs(aggregate.lowest - self._lowest) <= SETTLED * gap, aggregate.lowest
+        exact = (settled or self.roles.shape == "polyhedral") and not self.task.as_printed
         if exact and gap > 4 * search.rounding and self.region.contains(aggregate.point):
             yield from search.query(aggregate.point, fixed_width(gap), 0.01)
-            if search.upper - aggregate.lowest > 1e-3 * gap:
+            if search.upper - aggregate.lowest > SETTLED * gap:
                 return search.aggregate(search.box)
         return aggregate
 
@@ -110,9 +118,9 @@ class OuterLoop:
         """The cuts' own gap says when a check can pass, so the driver is asked for one just then."""
         best, response, target = self.search.best_reply, aggregate.response(), self.task.target
         charge(cost.vector_ops(2 * len(aggregate.parts), response.size))
-        if gap > min(1.5 * target, self._checked / 3):
+        if gap > min(NEAR * target, self._checked / 3):
             return self.function.candidate(best, response, 0.0 if insist else inf)
         self._checked = gap
         reach = max(1.0, float(np.abs(self.search.best.point).max()))
-        anchor = yield from self.function.anchor(best, response, reach, max(gap, 1e-3 * target) / 10)
+        anchor = yield from self.function.anchor(best, response, reach, INNER_SHARE * max(gap, SETTLED * target))
         return self.function.candidate(best, response, 0.0, anchor)

@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers import cost
 from solvers.arrays import most, norm
-from solvers.cost import Cost
+from solvers.cost import Cost, counts
 from solvers.result import Bound
 from solvers.schemes import bounds
 from solvers.schemes.base import Scheme, Steps, Task
@@ -36,8 +36,9 @@ VAIDYA_NOTE = (
 class Cutting:
     name: str
     localiser: Callable[[Task, Roles], Callable[[Search], Localiser]]
-    effort: Callable[[Roles, float], tuple[float, Cost]]
-    """Given ln(first gap/last gap): the number of replies, and the scheme's own arithmetic."""
+    predict: Callable[[int, float, counts.Shape], tuple[float, float]]
+    """Its replies, and its own steps."""
+    step_cost: Callable[[int], Cost]
     objection: Callable[[Roles], str | None] = lambda roles: None
 
     def refusal(self, task: Task) -> str | None:
@@ -48,7 +49,8 @@ class Cutting:
 
     def _cost(self, task: Task, roles: Roles) -> Cost:
         digits = task.digits + (0.0 if roles.region.box.finite else 2 + log(roles.region.dim + 1))
-        calls, own = self.effort(roles, digits)
+        calls, steps = self.predict(roles.region.dim, digits, roles.shape)
+        own = steps * self.step_cost(roles.region.dim) + calls * cost.vector_ops(65 + roles.region.dim)
         return cost.vector_ops(1600) + own + (calls + 1) * roles.call_cost + roles.inner.solves_cost(calls + 1)
 
     def _cheapest(self, task: Task) -> Roles:
@@ -119,26 +121,6 @@ def _dichotomy(task: Task, roles: Roles) -> Callable[[Search], Localiser]:
     return partial(RecursiveDichotomy, L=L or 1.0)
 
 
-def _ellipsoid_effort(roles: Roles, digits: float) -> tuple[float, Cost]:
-    n = roles.region.dim
-    cuts = 0.7 * n * n * digits
-    kinked = (0.4 if roles.is_polyhedral else 1 + 0.2 * n) * n * digits
-    calls = 0.8 * cuts if roles.is_smooth else min(0.8 * cuts, kinked)
-    return calls, cuts * ellipsoid.cut_cost(n) + digits * cost.vector_ops(65 * (n + 1))
-
-
-def _vaidya_effort(roles: Roles, digits: float) -> tuple[float, Cost]:
-    n = roles.region.dim
-    calls, steps = (3.0 * n, 3.5) if roles.is_polyhedral else (0.45 * n * digits, 2.2)
-    return calls, calls * (steps * vaidya.newton_cost(n) + cost.vector_ops(65 + n))
-
-
-def _dichotomy_effort(roles: Roles, digits: float) -> tuple[float, Cost]:
-    n = roles.region.dim
-    calls = 2 * n * (n + 1) if roles.is_polyhedral else (0.35 if roles.is_smooth else 0.2 + 0.2 * n) * n * digits
-    return calls, calls * (2 if roles.is_smooth else 3) * dichotomy.TRY_COST
-
-
 def _not_a_box(roles: Roles) -> str | None:
     region = roles.region
     if roles.view.x.dim > 5:
@@ -148,19 +130,19 @@ def _not_a_box(roles: Roles) -> str | None:
     return None
 
 
-ELLIPSOID = Cutting("ellipsoid", _ellipsoid, _ellipsoid_effort).scheme(
+ELLIPSOID = Cutting("ellipsoid", _ellipsoid, counts.ellipsoid, ellipsoid.cut_cost).scheme(
     "The ellipsoid method with deep, inexact cuts on the small variable: many steps, each very cheap.",
     "has n ≤ 100 coordinates",
     "O(n² ln(1/ε))",
     "Algorithm 2: central cuts from δ-subgradients, starting from a ball.",
 )
-VAIDYA = Cutting("vaidya", _vaidya, _vaidya_effort).scheme(
+VAIDYA = Cutting("vaidya", _vaidya, counts.vaidya, vaidya.newton_cost).scheme(
     "Vaidya's volumetric method with deep, inexact cuts on the small variable: few steps, whatever the conditioning.",
     "has n ≤ 100 coordinates",
     "O(n ln(n/ε))",
     "Algorithm 3: one shallow cut or one dropped face an iteration, with constants that can finish.",
 )
-DICHOTOMY = Cutting("dichotomy", _dichotomy, _dichotomy_effort, _not_a_box).scheme(
+DICHOTOMY = Cutting("dichotomy", _dichotomy, counts.dichotomy, lambda n: dichotomy.TRY_COST, _not_a_box).scheme(
     "Halves a box around the small variable, axis by axis. One BFGS model finds each slice's minimiser, and cuts prove "
     "which half to drop.",
     "has n ≤ 5 coordinates, in a box, an orthant or a triangle",

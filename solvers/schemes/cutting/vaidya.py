@@ -22,6 +22,8 @@ CENTRED = 0.5
 """The squared Newton decrement below which the point is near enough to the centre."""
 MOST_STEPS = 6
 """Newton steps for one cut. A depth that is left over waits for the next."""
+DAMPING = 0.7
+"""Of a Newton step, whose matrix understates the barrier's Hessian up to threefold."""
 
 
 def newton_cost(n: int) -> Cost:
@@ -129,7 +131,7 @@ class Vaidya:
             if decrement < CENTRED and (self.pending <= self.slacks).all():
                 return True
             rates = self.normals @ direction
-            step = min(0.7, 0.5 / max(-float(rates.min()), 1e-6))
+            step = min(DAMPING, 0.5 / max(-float(rates.min()), 1e-6))
             self._move(step * direction, 1 + step * rates)
         return self._whiten()
 

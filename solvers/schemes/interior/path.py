@@ -21,6 +21,13 @@ from solvers.tally import charge
 
 ROUGH = 1e-6
 """A Newton step with a larger relative error shows that the pivots have become too small."""
+TO_BOUNDARY = 0.99
+"""A step goes at most this share of the way to the nearest barrier."""
+SHORT = 0.1
+"""A corrected step that reaches less far is compared with a plain one that aims nearer the centre."""
+LEAST_DAMPING, MOST_DAMPING = 1e-4, 1e2
+"""Of the proximal term, in units of the merit. It rises tenfold after a step that had to be cut back."""
+MOST_HALVINGS = 30
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,7 @@ class Path:
     def _centre(self, z: Vec, units: Vec) -> None:
         bare = self._at(inside(self.field, z, units), [])
         self.point = replace(bare, barriers=centred_barriers(self.field, bare.z, bare.slope, units))
-        self.units, self.damping = units, 1e-4
+        self.units, self.damping = units, LEAST_DAMPING
         self.floor = 0.0
         """The least weight of the proximal term. It rises after each rough step."""
         self.fall = 1.0
@@ -138,28 +145,30 @@ class Path:
             if not self.field.affine:  # the gap must not run ahead of the residual
                 share = max(share, min(0.5, 0.01 * (merit - point.gap) / point.gap))
             direction = self._direction(solve, share * point.gap / self.degree, direction)
-            if direction.reach < 0.1:
+            if direction.reach < SHORT:
                 plain = self._direction(solve, max(share, 0.3) * point.gap / self.degree)
                 direction = max(direction, plain, key=lambda option: option.reach)
         if self.factorise.error > ROUGH:
             self.floor = min(100 * max(self.damping * merit, self.floor), max(self.floor, 100 * merit))
         elif self.factorise.error < 1e-3 * ROUGH:
             self.floor /= 5
-        length = min(1.0, 0.99 * direction.reach)
-        for attempt in range(30):
+        length = min(1.0, TO_BOUNDARY * direction.reach)
+        for attempt in range(MOST_HALVINGS):
             after = self._after(direction, length)
             reached = self.merit(after, sizes)
             curvature = float((after.slope - point.slope) @ direction.dz)
             lower = reached <= (1 - 0.01 * length) * merit
             as_modelled = reached <= 10 * merit and curvature <= 0.9 * direction.curvature
             if reached < inf and (self.field.affine or lower or as_modelled):
-                self.damping = min(self.damping * 10, 1e2) if attempt > 2 else max(self.damping / 10, 1e-4)
+                self.damping = (
+                    min(self.damping * 10, MOST_DAMPING) if attempt > 2 else max(self.damping / 10, LEAST_DAMPING)
+                )
                 self.point, self.fall = after, self.fall * reached / (merit or 1.0)
                 return reached
             length /= 2
             if attempt == 1 and point.barriers:  # only the plain Newton direction is sure to lower the merit
                 direction = self._direction(solve, min(max(share, 0.1), 0.5) * point.gap / self.degree)
-                length = min(2 * length, 0.99 * direction.reach)
+                length = min(2 * length, TO_BOUNDARY * direction.reach)
             yield None
         raise FloatingPointError("no step lowers the merit")
 

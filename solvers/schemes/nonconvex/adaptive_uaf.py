@@ -14,8 +14,9 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import EPS, Vec, is_zero, largest, norm
 from solvers.certificates.concavity import Concavity
-from solvers.cost import Cost
+from solvers.cost import Cost, counts
 from solvers.iterations.distances import Euclidean, RelativeEntropy, has_simplex
+from solvers.iterations.smoothness import LEAST, MOST
 from solvers.oracles import Oracles
 from solvers.problem.constants import Constants
 from solvers.schemes import bounds
@@ -34,6 +35,14 @@ PRINTED_NOTE = (
     "The test's slack follows the latest gradient mapping, and an inner round ends when its residual has fallen by a "
     "fixed factor: the printed lengths need the unknown distance to the maximiser."
 )
+SLACK, ORACLE_ERROR = 1 / 10, 1 / 20
+"""Algorithm 1's slack of the descent test, and its oracles' accuracy, in units of ε/M."""
+SHARE = 1 / 5
+"""Of the latest gradient mapping, what a gradient may be off by; of its square, ε."""
+KEPT = 0.01
+"""An extrapolated step must bring this share of the decrease that a plain one promises."""
+NONCONVEX_CONDITION = 25.0
+"""What runs to a stationary point have behaved like."""
 
 
 @dataclass
@@ -56,20 +65,20 @@ class GradientStep:
     def accuracy(self) -> Accuracy:
         if self.finishing and self.response.prox.kinks:
             return Accuracy(0.0, 0.0)
-        return Accuracy(self.mapping / 5, self._epsilon / (20 * self.M))
+        return Accuracy(SHARE * self.mapping, ORACLE_ERROR * self._epsilon / self.M)
 
     @property
     def _epsilon(self) -> float:
-        return self.mapping**2 / 5
+        return SHARE * self.mapping**2
 
     def step(self, origin: InexactOracle) -> Inner[tuple[InexactOracle, float, float]]:
         """The next point, the norm of a subgradient of Φ there, and the decrease that the test has promised."""
-        while self.M < 1e250:
+        while self.M < MOST:
             had, wanted = origin.accuracy, self.accuracy
             if had.gradient > 4 * wanted.gradient or had.value > 16 * wanted.value:
                 origin = yield from self.response.evaluate(origin.x, origin.y, wanted)
             weight, entropic = self.M * self.distance.weight, isinstance(self.distance, RelativeEntropy)
-            self.prox.accuracy = 0.0 if self.finishing else self._epsilon / (20 * self.M)
+            self.prox.accuracy = 0.0 if self.finishing else ORACLE_ERROR * self._epsilon / self.M
             if entropic:
                 z = self.distance.prox(origin.x, origin.gradient, self.M)
             else:
@@ -79,7 +88,7 @@ class GradientStep:
             there = yield from self.response.evaluate(z, origin.y, self.accuracy)
             yield None
             excess = _excess(origin, there, move, self.M * square)
-            if excess <= self.M * square / 2 + self._epsilon / (10 * self.M) or norm(move) <= 4 * EPS * norm(z):
+            if excess <= self.M * square / 2 + SLACK * self._epsilon / self.M or norm(move) <= 4 * EPS * norm(z):
                 promised, self.mapping = self.M * square / 2, self.M * sqrt(square)
                 if self.eager or excess <= self.M * square / 5:
                     self.M = max(self.M / 2, self.least_M)
@@ -140,13 +149,13 @@ def run(task: Task) -> Steps:
     pull = norm((here.gradient - o.x.simple.terms.pull) / np.sqrt(metric)) or 1.0
     M = pull / max(largest(x), 1.0)
     descent = GradientStep(
-        response, KinkedProx(o.x), distance, M, pull, M * (1e-3 if o.x.side.kinks else 1e-100), task.as_printed
+        response, KinkedProx(o.x), distance, M, pull, M * (1e-3 if o.x.side.kinks else LEAST), task.as_printed
     )
     origin, level, run_length, idle = here, inf, 0, 0
     while idle < 4:
         there, residual, promised = yield from descent.step(origin)
         reached = there.value + descent.prox.value(there.x)
-        if origin is not here and reached > level - promised / 100 + _rounding(here, there) + 2 * here.accuracy.value:
+        if origin is not here and reached > level - KEPT * promised + _rounding(here, there) + 2 * here.accuracy.value:
             origin, run_length = here, 0
             continue
         move, answer = there.x - here.x, there.y - here.y
@@ -192,12 +201,12 @@ def _cost(task: Task) -> Cost:
         cost.vector_ops(30) + o.grad_x_cost + o.x.gradient_cost + inner_plan(o, concavity, task.options.inner_order)[1]
     )
     prox = sum((30 * (cost.vector_ops(30) + o.x.prox_cost + 2 * k.op.cost) for k in o.x.side.kinks), o.x.prox_cost)
-    condition = 25.0
+    condition = NONCONVEX_CONDITION
     if o.saddle.convex:
-        condition = 1e4
+        condition = 5 * counts.TYPICAL_CONDITION
         if lifted.x.mu > 0 and not is_zero(modulus := o.y.side.modulus):
             condition = (lifted.x.L + lifted.L_xx + lifted.L_xy**2 / modulus) / lifted.x.mu
-    return task.digits * (1 + 0.7 * sqrt(condition)) * (cost.vector_ops(25) + 2.2 * evaluation + 1.3 * prox)
+    return counts.accelerated(condition, task.digits) * (cost.vector_ops(25) + 2.2 * evaluation + 1.3 * prox)
 
 
 SCHEME = Scheme(

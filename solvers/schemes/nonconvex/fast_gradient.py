@@ -6,7 +6,7 @@ from math import inf
 
 from solvers.arrays import Vec
 from solvers.iterations import Inner
-from solvers.iterations.accelerated import Accelerated, Allowance, Explicit, Level, ProxModel
+from solvers.iterations.accelerated import Accelerated, Allowance, Explicit, LoopLevel, ProxModel
 from solvers.iterations.extrapolation import Answer, Rounds
 from solvers.iterations.smoothness import Backtracking
 
@@ -33,7 +33,7 @@ class Patience:
 
 
 @dataclass
-class _Iterated(Level):
+class _Iterated(LoopLevel):
     """A prox that sets its own accuracy."""
 
     prox: Prox

@@ -14,7 +14,7 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import EPS, Vec, norm
 from solvers.cost import Cost
-from solvers.iterations.smoothness import Backtracking
+from solvers.iterations.smoothness import MOST, Backtracking
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.spectrum import cholesky
 from solvers.oracles import Oracles
@@ -106,7 +106,7 @@ class Newton:
         """The search on λ. A step that ends the round needs no other test."""
         regulariser = max(self._per_residual * residual, 1e-15 * float(hessian.trace()))
         regulariser = regulariser or residual / max(norm(w), 1.0) or 1.0
-        while regulariser < 1e250:
+        while regulariser < MOST:
             needed = inf
             found = yield from self._model_minimiser(x, w, at_w, hessian, regulariser, residual)
             yield None

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from math import sqrt
 from typing import Literal, TypeAlias
 
+from solvers.cost import typical
 from solvers.iterations.accelerated import step_cost
 from solvers.oracles import Oracles, Player
-from solvers.schemes.smooth import typical
 from solvers.schemes.smooth.katyusha import Batching
 from solvers.spec.request import OraclePrices
 

@@ -10,13 +10,20 @@ from math import sqrt
 
 from solvers.arrays import Vec, least, norm
 from solvers.cost import Cost
-from solvers.iterations.accelerated import ProxModel
+from solvers.iterations.accelerated import MOST_FOLDS, ProxModel
 from solvers.oracles import Oracles
 from solvers.result import Bound
 from solvers.schemes import bounds
 from solvers.schemes.base import Scheme, Step, Steps, Task
 from solvers.schemes.smooth import stages
 from solvers.schemes.smooth.foam import PRINTED_NOTE, Foam, Iterate, PrintedFoam, estimate
+
+FLOOR = 1e-4
+"""Where x stays put, a subproblem is done at this share of the last gap, times the outer rate squared."""
+LONG = 400
+"""After this many inner steps the points are offered, so that a run whose f hardly matters can end."""
+MARGIN = 1.5
+"""L is raised, and the momentum dropped, when f's gradient changes this many times faster than L allows."""
 
 
 def _inner_method(view: Oracles, mu_y: float, model: ProxModel, step: float = 0.0, kind: type[Foam] = Foam) -> Foam:
@@ -41,9 +48,9 @@ def _slide(foam: Foam, model: ProxModel, y: Vec, floor: float) -> Generator[Step
         if point is not None:
             error = estimate(point.residual_x, model.weight, point.residual_y, foam.mu_y)
             step = norm(point.x - model.centre)
-            if not error > max(model.weight * step * step / 8, floor) or foam.outer_steps * foam.share > 60:
+            if not error > max(model.weight * step * step / 8, floor) or foam.outer_steps * foam.share > 2 * MOST_FOLDS:
                 return point
-        yield Step(point.x, point.y).seen_from(foam.oracles) if point is not None and count > 400 else None
+        yield Step(point.x, point.y).seen_from(foam.oracles) if point is not None and count > LONG else None
     raise AssertionError("iterates has no end")
 
 
@@ -59,14 +66,14 @@ def _method(task: Task, o: Oracles, x: Vec, y: Vec, failures: int) -> Iterator[S
         before = view.x.gradient(centre)
         model = ProxModel(centre, before, 2 * L)
         foam = _inner_method(view, mu_y, model, step, PrintedFoam if task.as_printed else Foam)
-        x, y, residual_x, residual_y = yield from _slide(foam, model, y, 1e-4 * share * share * gap)
+        x, y, residual_x, residual_y = yield from _slide(foam, model, y, FLOOR * share * share * gap)
         view.enter("sliding")
         change, move, step = view.x.gradient(x) - before, x - centre, foam.step
         residual_x = residual_x + change - 2 * L * move
         gap = estimate(residual_x, view.x.mu, residual_y, view.y.mu)
         yield Step(x, y, gap).seen_from(view)
-        if norm(change) > 1.5 * L * (length := norm(move)) and length > 1e-10 * norm(x):
-            L, v = 1.5 * norm(change) / length, x
+        if norm(change) > MARGIN * L * (length := norm(move)) and length > 1e-10 * norm(x):
+            L, v = MARGIN * norm(change) / length, x
         else:
             v = v + eta * (mu_x * (x - v) - residual_x)
 

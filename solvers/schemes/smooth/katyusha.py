@@ -12,7 +12,7 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import EPS, Vec, gather, norm
 from solvers.cost import Cost
-from solvers.iterations.accelerated import MOST_FOLDS, Allowance, Exact, Level, ProxModel, step_cost
+from solvers.iterations.accelerated import MOST_FOLDS, Allowance, Exact, LoopLevel, ProxModel, step_cost
 from solvers.iterations.extrapolation import Answer
 from solvers.linalg.operator import Operator
 from solvers.oracles import Player
@@ -84,7 +84,7 @@ class Snapshot:
     """The part of the gradient that comes from the finite sums."""
 
 
-class Katyusha(Level):
+class Katyusha(LoopLevel):
     def __init__(
         self,
         player: Player,

@@ -7,9 +7,9 @@ from typing import ParamSpec
 
 import numpy as np
 
-from solvers.arrays import Vec, least, norm
+from solvers.arrays import EPS, Vec, least, norm
 from solvers.iterations import Inner
-from solvers.iterations.accelerated import Accelerated, Exact, Explicit, Level, ProxModel, SmoothPart
+from solvers.iterations.accelerated import Accelerated, Exact, Explicit, LoopLevel, ProxModel, SmoothPart
 from solvers.iterations.extrapolation import Nesterov
 from solvers.iterations.smoothness import Secant, Smoothness
 from solvers.oracles import Oracles, Player
@@ -64,7 +64,8 @@ class NestedLoops:
         """Give a max-function the levels that find its y."""
         o = g.oracles
         g.inner_slope = _booked(o.y, loops[own_outside], lambda y: -o.grad_y(g.x, y))
-        coupled = None if o.linear_in_y else Explicit(g.inner_slope, self._smoothness(o.L_yy, o.y.mu, None))
+        g.inner_smoothness = self._smoothness(o.L_yy, o.y.mu, None)
+        coupled = None if o.linear_in_y else Explicit(g.inner_slope, g.inner_smoothness, changes=False)
         g.inner = self._stack(o.y, coupled, loops, own_outside, None)
 
     def _weight(self, bound: float, mu: float, fixed: float | None) -> float:
@@ -74,20 +75,20 @@ class NestedLoops:
         value = self._weight(bound, mu, fixed)
         if fixed is not None:
             return Smoothness(value)
-        lowest = value if self.failures else min(value, max(mu, 1e-14 * value))
+        lowest = value if self.failures else min(value, max(mu, 50 * EPS * value))
         return Secant(value, lowest, value, decay=0.5, local=local)
 
-    def _level(self, part: SmoothPart, below: Level, mu: float, induced: float = 0.0) -> Level:
+    def _level(self, part: SmoothPart, below: LoopLevel, mu: float, induced: float = 0.0) -> LoopLevel:
         return Accelerated(part, below, mu, LEVEL_SLACK[self.failures > 0], induced=induced)
 
     def _stack(
         self, player: Player, coupled: SmoothPart | None, loops: tuple[str, str], own_outside: bool, fixed: float | None
-    ) -> Level:
+    ) -> LoopLevel:
         """The levels of one player. `coupled` is the part that comes from G."""
         exact = Exact(_booked(player, loops[1], player.prox), min(least(player.simple.curvature), player.mu))
         induced = self.induced.modulus if player is self.oracles.x else 0.0
 
-        def own(below: Level, mu: float, loop: str) -> Level:
+        def own(below: LoopLevel, mu: float, loop: str) -> LoopLevel:
             if self.rng is not None and player.samples:
                 return Katyusha(player, loops[1], exact, mu, fixed, self.failures, self.rng)
             smoothness = self._smoothness(player.L, player.mu, fixed)

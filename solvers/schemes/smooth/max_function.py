@@ -6,7 +6,7 @@ from math import sqrt
 
 from solvers.arrays import Vec, most
 from solvers.iterations import Inner
-from solvers.iterations.accelerated import Level, ProxModel, SmoothPart, relative
+from solvers.iterations.accelerated import LoopLevel, ProxModel, SmoothPart, relative
 from solvers.iterations.extrapolation import Answer
 from solvers.iterations.smoothness import Smoothness
 from solvers.oracles import Oracles
@@ -26,8 +26,9 @@ class MaxFunction(SmoothPart):
     slack: float
     starts_in_kernel: bool = False
     """Whether a solve starts with the part of x that G ignores already right, so that only the rest is iterated on."""
-    inner: Level = field(init=False)
+    inner: LoopLevel = field(init=False)
     """Finds y. It has `inner_slope` as a part unless G is linear in y."""
+    inner_smoothness: Smoothness = field(init=False)
     inner_slope: Callable[[Vec], Vec] = field(init=False)
     """Of −G(x, ·)."""
     centre: Vec = field(init=False)
@@ -57,6 +58,7 @@ class MaxFunction(SmoothPart):
 
     def gradient(self, w: Vec, stride: float | None) -> Inner[Vec]:
         o, y, modulus, self.x = self.oracles, self.response.point, self.modulus, w
+        self.inner_smoothness.forget()
         if stride is None:
             allowed = relative(self.slack * modulus, y)
         else:

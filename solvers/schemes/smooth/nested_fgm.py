@@ -9,12 +9,12 @@ from dataclasses import replace
 from functools import partial
 
 from solvers.arrays import Vec
-from solvers.cost import Cost
+from solvers.cost import Cost, typical
 from solvers.oracles import Oracles
 from solvers.result import Bound
 from solvers.schemes import bounds
 from solvers.schemes.base import Scheme, Step, Steps, Task
-from solvers.schemes.smooth import stages, typical
+from solvers.schemes.smooth import stages
 from solvers.schemes.smooth.arrangement import Arrangement, Profile, arrange
 from solvers.schemes.smooth.loops import NestedLoops
 from solvers.schemes.smooth.printed import CatalystLoops
@@ -25,6 +25,9 @@ PRINTED_NOTE = (
     "Catalyst's momentum, which the paper does not give, is (1 − √q)/(1 + √q). Inner solves start at the last answer, "
     "return their last iterate, and stop relative to the step above, not at the printed accuracies."
 )
+
+QUICK_SPECTRUM = 3e5
+"""The multiplications that a mere prediction may spend on singular values."""
 
 
 def _outer_modulus(view: Oracles, induced: InducedModulus) -> float:
@@ -79,7 +82,7 @@ def run(task: Task) -> Steps:
 
 
 def _cost(task: Task) -> Cost:
-    o, rank = task.oracles, Rank(task.oracles, most_work=3e5)
+    o, rank = task.oracles, Rank(task.oracles, most_work=QUICK_SPECTRUM)
     return stages.predicted(task, lambda mu_x, mu_y: Cost(_plan(o, mu_x, mu_y, rank)[0].cost), _moduli(o, rank))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from solvers.arrays import Vec, norm
 from solvers.iterations import Inner
-from solvers.iterations.accelerated import Exact, Level, SmoothPart
+from solvers.iterations.accelerated import Exact, LoopLevel, SmoothPart
 from solvers.iterations.extrapolation import Answer, MetaAlgorithm
 from solvers.iterations.printed import META_SLACK, SimilarTriangles, catalyst, meta_algorithm
 from solvers.iterations.smoothness import Backtracking, Secant, Smoothness
@@ -30,7 +30,7 @@ class ThreeLoops(NestedLoops):
         value = self._weight(2 * bound, mu, fixed)
         return Backtracking(value, least=value)
 
-    def _level(self, part: SmoothPart, below: Level, mu: float, induced: float = 0.0) -> Level:
+    def _level(self, part: SmoothPart, below: LoopLevel, mu: float, induced: float = 0.0) -> LoopLevel:
         return meta_algorithm(part, below, mu)
 
     def steps(self, x: Vec, y: Vec) -> Iterator[Step | None]:
@@ -59,7 +59,7 @@ class CatalystLoops(NestedLoops):
         value = self._weight(bound, mu, fixed)
         return Secant(value, value, value, local=local)
 
-    def _level(self, part: SmoothPart, below: Level, mu: float, induced: float = 0.0) -> Level:
+    def _level(self, part: SmoothPart, below: LoopLevel, mu: float, induced: float = 0.0) -> LoopLevel:
         if isinstance(below, Exact):
             return SimilarTriangles(part, below, mu, induced=induced)
         return catalyst(part, below, mu)

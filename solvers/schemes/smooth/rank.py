@@ -17,6 +17,13 @@ from solvers.oracles import Oracles
 from solvers.tally import charge
 from solvers.terms.links import Bilinear
 
+NULL = 1e-12
+"""An eigenvalue of the Gram matrix below this share of the largest belongs to the kernel."""
+SETTLED = 0.8
+"""A Lanczos estimate is used, times this, if twice the steps leave this share of it."""
+WORTHWHILE = 10.0
+"""A modulus outside the kernel must exceed the function's own constants by this much to repay an extra prox."""
+
 
 @dataclass(frozen=True)
 class InducedModulus:
@@ -53,14 +60,14 @@ class Rank:
         if order <= DENSE_LIMIT:
             charge(cost.eigenvalues(order))
             values = np.linalg.eigvalsh(op.short_gram.toarray() if op.sparse else op.short_gram)
-            positive = values[values > 1e-12 * values[-1]]
+            positive = values[values > NULL * values[-1]]
             return (float(positive[0]) if positive.size else 0.0), positive.size
 
         def gram(v: Vec) -> Vec:
             return second(first(v))
 
         early, late = (ritz_range(gram, order, fewest=steps, most=steps)[0] for steps in (30, 60))
-        return (0.8 * late if late > max(0.8 * early, 1e-12 * op.norm**2) else 0.0), order
+        return (SETTLED * late if late > max(SETTLED * early, NULL * op.norm**2) else 0.0), order
 
     def induced(self, view: Oracles) -> InducedModulus:
         """To the view's minimiser; none unless it would help."""
@@ -74,6 +81,6 @@ class Rank:
         if rank == x.dim:
             return InducedModulus(least_square / L)
         round_in_kernel = x.simple.is_free_quadratic and is_zero(np.ptp(x.simple.terms.quad)) and not x.side.coupled
-        if round_in_kernel and least_square / L > 10 * (x.L + x.mu):
+        if round_in_kernel and least_square / L > WORTHWHILE * (x.L + x.mu):
             return InducedModulus(least_square / L, on_range_only=True)
         return InducedModulus()

@@ -11,8 +11,8 @@ from math import inf, isfinite, sqrt
 from typing import TypeAlias
 
 from solvers import cost
-from solvers.arrays import Vec, norm
-from solvers.cost import Cost
+from solvers.arrays import TINY, Vec, norm
+from solvers.cost import Cost, counts
 from solvers.oracles import Oracles
 from solvers.schemes.base import Step, Steps, Task
 
@@ -35,6 +35,8 @@ STAGE_ACCURACY = 0.1
 SLOW_STAGE = 0.4
 """The weights halve after a stage that leaves more than this share of the residual."""
 ASSUMPTIONS = "S is convex in x, with Lipschitz gradients outside the proxes. A side with no modulus is regularised."
+FIRST_WEIGHT = 0.1
+"""Of the first stage, as a share of the constants; squared if only one side needs it. Such a stage is quick."""
 
 
 def refusal(task: Task) -> str | None:
@@ -50,12 +52,12 @@ def first_weights(o: Oracles, mu_x: float, mu_y: float) -> tuple[float, float]:
     if not (flat_x or flat_y) and mu_x * mu_y <= NEGLIGIBLE * L_xy * L_xy:
         flat_x, flat_y = mu_x <= mu_y, mu_y < mu_x
     if flat_x and flat_y:
-        fallback = max(L_x, L_y) or 1.0
-        return 0.1 * (L_xy + 0.1 * L_x or fallback), 0.1 * (L_xy + 0.1 * L_y or fallback)
+        fallback, share = max(L_x, L_y) or 1.0, FIRST_WEIGHT
+        return share * (L_xy + share * L_x or fallback), share * (L_xy + share * L_y or fallback)
     if flat_x:
-        return 0.01 * (L_x + L_xy * L_xy / (mu_y + L_y) or mu_y), 0.0
+        return FIRST_WEIGHT**2 * (L_x + L_xy * L_xy / (mu_y + L_y) or mu_y), 0.0
     if flat_y:
-        return 0.0, 0.01 * (L_y + L_xy * L_xy / (mu_x + L_x) or mu_x)
+        return 0.0, FIRST_WEIGHT**2 * (L_y + L_xy * L_xy / (mu_x + L_x) or mu_x)
     return 0.0, 0.0
 
 
@@ -64,13 +66,9 @@ def predicted(task: Task, rate: Callable[[float, float], Cost], moduli: tuple[fl
     o = task.oracles
     weight_x, weight_y = first_weights(o, *(moduli or (o.x.mu, o.y.mu)))
     if not (weight_x or weight_y):
-        return cost.vector_ops(600) + 0.56 * task.digits * rate(o.x.mu, o.y.mu)
-    size = o.x.dim + o.y.dim
-    shrink = 1 + 0.007 * task.digits**2 * (min(sqrt(size), 25) if weight_x and weight_y else size**0.25)
-    doubt = 3.0 if weight_x and weight_y else 1.0  # with no modulus at all, the count depends on the scaling
-    return cost.vector_ops(2000) + 3 * doubt * task.digits * rate(
-        o.x.mu + weight_x / shrink, o.y.mu + weight_y / shrink
-    )
+        return cost.vector_ops(600) + counts.folds(task.digits) * rate(o.x.mu, o.y.mu)
+    folds, shrink = counts.regularised(o.x.dim + o.y.dim, task.digits, both_sides=bool(weight_x and weight_y))
+    return cost.vector_ops(2000) + folds * rate(o.x.mu + weight_x / shrink, o.y.mu + weight_y / shrink)
 
 
 @dataclass
@@ -113,7 +111,7 @@ class Guard:
 
 def _patience(o: Oracles) -> float:
     """More steps than any of the methods needs to halve its estimate."""
-    mu_x, mu_y = max(o.x.mu, 1e-300), max(o.y.mu, 1e-300)
+    mu_x, mu_y = max(o.x.mu, TINY), max(o.y.mu, TINY)
     spread = (1 + (o.x.L + o.L_xx) / mu_x) * (1 + (o.y.L + o.L_yy) / mu_y)
     return 100 + 10 * sqrt(spread + (o.L_xy / mu_x) * (o.L_xy / mu_y))
 

@@ -11,11 +11,11 @@ from functools import partial
 import numpy as np
 
 from solvers.arrays import Vec
-from solvers.cost import Cost
+from solvers.cost import Cost, typical
 from solvers.oracles import Oracles
 from solvers.schemes import bounds
 from solvers.schemes.base import Scheme, Step, Steps, Task
-from solvers.schemes.smooth import stages, typical
+from solvers.schemes.smooth import stages
 from solvers.schemes.smooth.arrangement import Arrangement, Order, Profile, arrange, cheapest, search_H1
 from solvers.schemes.smooth.loops import NestedLoops
 from solvers.schemes.smooth.printed import ThreeLoops

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import log2, sqrt
 from typing import Literal
 
 import numpy as np
 
 from solvers import cost
-from solvers.cost import Cost
+from solvers.cost import Cost, counts, typical
 from solvers.oracles import Oracles
 from solvers.problem.quadratics import is_quadratic
 from solvers.schemes.cutting.inner.direct import Bisection, ClosedForm, has_closed_form, one_entry_a_row, splits
@@ -25,8 +24,9 @@ Kind = Literal["closed form", "bisection by coordinate", "quasi-Newton steps", "
 SLIDING_RATIO = 30.0
 """Below this ratio of their Lipschitz constants, G and h are cheaper to treat as one."""
 LARGEST_FACTORED = 2000
-TYPICAL_CONDITION = 2e3
-"""On a bounded domain the steps seldom feel a worse one, however small the modulus is."""
+
+MOST_FORMS, LEAST_FILL = 12, 300
+"""A subspace keeps each direction's image under each form. That pays for few forms with this many entries a row."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,9 @@ class InnerProblem:
         forms = [term for term in terms if isinstance(term, Quadratic)]
         suited = o.is_swapped and not o.saddle.bilinear and not (self.kinks or self.losses or self.is_general)
         suited = suited and o.y.mu > 0
-        worthwhile = len(forms) == len(terms) <= 12 and sum(form.op.stored for form in forms) > 300 * o.y.dim
+        worthwhile = (
+            len(forms) == len(terms) <= MOST_FORMS and sum(form.op.stored for form in forms) > LEAST_FILL * o.y.dim
+        )
         return forms if suited and worthwhile and self.kind == "quasi-Newton steps" else []
 
     @property
@@ -130,8 +132,8 @@ class InnerProblem:
         if kind == "closed form":
             return calls * (o.y.prox_cost + (2 * step if self.terms else cost.FREE))
         if kind == "bisection by coordinate":
-            return calls * (step + o.y.prox_cost) * min(18.0, 2 + 2 * log2(1 + self._condition()))
-        steps = (1 + sqrt(self._condition())) if not self.kinks else 20 + 2 * sqrt(self._condition())
+            return calls * (step + o.y.prox_cost) * counts.warm_bisections(self._condition())
+        steps = counts.warm_steps(self._condition(), kinked=bool(self.kinks))
         if kind != "quasi-Newton steps":
             return calls * (2 + steps * (3 if kind == "sliding" else 1)) * (step + o.y.prox_cost)
         if all(map(is_quadratic, self.terms)) and o.saddle.bilinear:
@@ -142,14 +144,11 @@ class InnerProblem:
         return growth * min(calls * steps * step, 2 * calls * step + 4 * self.factor_cost)
 
     def _condition(self) -> float:
-        """As the steps will meet it: a log-sum-exp of many exponents is mostly far flatter than its constant."""
+        """As the steps will meet it."""
         o = self.oracles
-        L = o.y.L + o.L_yy
-        for term in o.y.side.differentiable:
-            if isinstance(term, LogSumExp):
-                L -= term.lipschitz * (1 - min(1.0, 10 / term.op.rows))
-        worst = 1e12 if o.y.mu > 0 and not o.y.simple.bounded else TYPICAL_CONDITION
-        return min(max(L, 0.0) / o.y.mu, worst) if o.y.mu > 0 else worst
+        L = typical.own(o.y) + o.L_yy
+        worst = counts.WORST_CONDITION if o.y.mu > 0 and not o.y.simple.bounded else counts.TYPICAL_CONDITION
+        return min(L / o.y.mu, worst) if o.y.mu > 0 else worst
 
     def solver(self, budget: int) -> tuple[Objective, Solver]:
         """`budget` bounds the steps of one solve."""

@@ -14,6 +14,10 @@ from solvers.schemes.cutting.inner.objective import Objective, Solver
 from solvers.tally import charge
 from solvers.terms.kinks import Kink
 
+MOST_ROUNDS = 60
+PENALTY_GROWTH, MOST_BOOST = 3.0, 1e8
+"""The penalty grows after a round that does not halve the slack, up to where the smooth problem is beyond doubles."""
+
 
 class Smoothed(Objective):
     """The objective plus, for each kink, the maximum of u·residual − ‖u − duals‖²/(2ρ) over its duals' set."""
@@ -93,7 +97,7 @@ class AugmentedLagrangian:
     def solve(self, y: Vec, accuracy: float) -> Inner[tuple[Vec, float]]:
         objective, previous, error, slack = self.objective, np.inf, np.inf, 0.0
         natural, self._boost = objective.natural_penalty(objective.player.side.start), max(self._boost / 4, 1.0)
-        for count in range(60):
+        for count in range(MOST_ROUNDS):
             objective.penalty = natural * self._boost
             asked = max(accuracy / 2, 0.1 * slack)
             y, error = yield from self.smooth.solve(y, asked)
@@ -101,7 +105,7 @@ class AugmentedLagrangian:
             if error + slack <= accuracy or (error > asked and count):
                 break
             if slack > max(previous / 2, accuracy / 2):
-                self._boost = min(3 * self._boost, 1e8)
+                self._boost = min(PENALTY_GROWTH * self._boost, MOST_BOOST)
             previous = slack
             yield None
         return y, error + slack

@@ -8,6 +8,7 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import EPS, Memo, Spread, Vec, compact, gather, is_zero, width
 from solvers.certificates.gain import Gain, gain
+from solvers.iterations.distances import FLOOR
 from solvers.linalg.hessian import Hessian
 from solvers.oracles import Oracles
 from solvers.prox.simple import Simple
@@ -74,7 +75,7 @@ class Objective:
     def step_slope(self, y: Vec) -> Vec:
         """`slope` without the entropies under weights. They have no Lipschitz gradient, so `prox` takes them."""
         slope = self.slope(y)
-        return slope if is_zero(self._entropy) else slope - self._entropy * (np.log(np.maximum(y, 1e-30)) + 1)
+        return slope if is_zero(self._entropy) else slope - self._entropy * (np.log(np.maximum(y, FLOOR)) + 1)
 
     def prox(self, point: Vec, slope: Vec | None, weight: Spread) -> Vec:
         self.player.count_prox()
@@ -126,7 +127,7 @@ def subgradient(simple: Simple, z: Vec) -> Vec:
     if not is_zero(terms.l1):
         slope += terms.l1 * np.sign(z - terms.kink)
     if not is_zero(terms.entropy):
-        slope += terms.entropy * (np.log(np.maximum(z, 1e-30)) + 1)
+        slope += terms.entropy * (np.log(np.maximum(z, FLOOR)) + 1)
     for tie in simple.ties:
         if isinstance(tie, Power) and (offset := z[tie.span] - tie.centre).any():
             slope[tie.span] += tie.weight * np.linalg.norm(offset) ** (tie.power - 2) * offset
