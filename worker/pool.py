@@ -13,7 +13,7 @@ from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 import redis
 from celery import Celery, signals
-from celery.exceptions import SecurityWarning
+from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from celery.worker.consumer import Consumer
 from kombu import Queue
 
@@ -66,6 +66,7 @@ def run_pool(
     for name in [name for name in os.environ if name.startswith("CELERY_")]:
         del os.environ[name]  # another application's broker would win over ours
     warnings.simplefilter("ignore", SecurityWarning)  # it warns root of pickled messages, which are not accepted
+    warnings.simplefilter("ignore", CPendingDeprecationWarning)  # at every reconnection, of a setting that is set
 
     celery = Celery("saddled", set_as_current=True, fixups=[])
     celery.conf.update(

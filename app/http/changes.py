@@ -65,14 +65,15 @@ class Changes:
             client = redis.asyncio.Redis.from_url(self._url, retry=Retry(NoBackoff(), 0), **client_options())
             try:
                 async with client, client.pubsub() as subscription:
+                    server = await _primary(client)
                     await subscription.subscribe(CHANGES)
-                    await self._relay(client, subscription)
+                    await self._relay(client, server, subscription)
             except (redis.RedisError, OSError) as error:
                 log.debug("lost the subscription to changes", extra={"cause": str(error)})
             self._wake_all()
             await asyncio.sleep(0.25)
 
-    async def _relay(self, client: Any, subscription: Any) -> None:
+    async def _relay(self, client: Any, server: str, subscription: Any) -> None:
         pinged = False
         while True:
             message = await subscription.get_message(timeout=TIMEOUT if pinged else 1.0)
@@ -82,8 +83,8 @@ class Changes:
             if message is None:
                 await subscription.ping()
                 # A primary that became a replica still answers, but may hear nothing of the new one's changes.
-                if (await client.info("replication"))["role"] != "master":
-                    raise ConnectionError("the server is a replica")
+                if await _primary(client) != server:
+                    raise ConnectionError("another server has taken over")
             elif message["type"] == "subscribe":
                 self._wake_all()
             elif message["type"] == "message":
@@ -96,3 +97,11 @@ class Changes:
         for watches in self._watches.values():
             for watch in watches:
                 watch.event.set()
+
+
+async def _primary(client: Any) -> str:
+    """The identity of the server that the client reaches, unless that is a replica."""
+    info = await client.info("server", "replication")
+    if info["role"] != "master":
+        raise ConnectionError("the server is a replica")
+    return str(info["run_id"])

@@ -63,8 +63,11 @@ def dump(redis):
 
 
 def restore(redis, commands):
+    """Replace everything in one step, as a running worker would otherwise see a part of it."""
+    transaction = redis.pipeline().flushall()
     for command in commands:
-        redis.execute_command(*map(_bytes, command))
+        transaction.execute_command(*map(_bytes, command))
+    transaction.execute()
 
 
 def main():

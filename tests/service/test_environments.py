@@ -1,4 +1,4 @@
-"""Where people run it: behind a proxy, in a container, on a store that is ill set up, fails over or fills up."""
+"""Where people run it: behind a proxy, in a container, on a store that is ill set up, full or damaged."""
 
 import logging
 import re
@@ -14,7 +14,6 @@ from tests.service.live import Program, client_for, free_port, has_small_disks, 
 from tests.service.problems import (
     ENDLESS,
     GAME,
-    ended,
     file_of,
     long_answer,
     refusal,
@@ -115,18 +114,6 @@ def test_a_store_that_cannot_be_used_is_refused_with_the_cause(lab):
     node = lab.store("--cluster-enabled", "yes", "--cluster-port", str(free_port()), port=free_port())
     with pytest.raises(StartupError, match="node of a cluster"):
         check_server(node.url)
-
-
-def test_a_fail_over_is_followed_without_losing_or_restarting_a_job(lab):
-    pair = lab.replicated()
-    client, _ = lab.api(pair).client, lab.worker(pair, processes=2)
-    done, active = solved(client, GAME), running(client, submit(client, ENDLESS))["id"]
-    former = pair.fail_over()
-    former.redis.replicaof("127.0.0.1", free_port())  # cut off, so that nothing reaches the service through it
-    assert client.get(f"/v1/jobs/{done['id']}").json() == done
-    assert client.post("/v1/jobs?wait=8", json=GAME).status_code == 200  # sooner than a deaf Celery is started anew
-    client.post(f"/v1/jobs/{active}/cancel")
-    assert (ended(client, active)["attempts"], ended(client, active)["result"]["status"]) == (1, "cancelled")
 
 
 def test_a_full_disk_refuses_new_work_and_keeps_the_rest_going(lab):

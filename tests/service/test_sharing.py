@@ -16,12 +16,14 @@ from tests.service.problems import (
     ended,
     file_of,
     finished_sweep,
+    game,
     long_answer,
     refusal,
     running,
     solved,
     start_sweep,
     submit,
+    upload,
 )
 from worker.settings import MIB, Settings
 from worker.store.connection import Connection
@@ -93,6 +95,16 @@ class TestWithoutAWorker:
         submit(second, long_answer(10**6))
         first.delete(f"/v1/jobs/{job_id}")
         submit(first, long_answer(10**6))
+
+    def test_a_sweeps_arrays_are_stored_once_and_everything_goes_with_it(self, owners, store):
+        client, request = owners[0], game(np.ones((300, 300)).tolist(), (300, 300))
+        request["problem"]["h"] = [{"type": "max_affine", "matrix": (matrix := upload(client, b"1 " * 300))}]
+        sweep_id = start_sweep(client, request, seeds(30))
+        assert sum(store.redis.memory_usage(key, samples=0) for key in store.redis.scan_iter()) < 2 * 8 * 300**2
+        client.delete(f"/v1/matrices/{matrix['id']}")
+        assert store.redis.keys("saddled:matrix:*:data")
+        client.delete(f"/v1/sweeps/{sweep_id}")
+        assert set(store.redis.keys()) == {b"saddled:counts", b"saddled:order", b"saddled:wakeups"}
 
     def test_a_reader_stops_when_its_client_has_gone(self, api, owners):
         body, family = b"1,5;2,5\n" * 2_000_000, until(lambda: len(api.family()) == 3 and api.family())

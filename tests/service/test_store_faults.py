@@ -1,23 +1,28 @@
-"""While the store is down, frozen or full, callers are told to come back, and then everything resumes by itself."""
+"""While the store is down, frozen, full or failing over, callers are told to come back; then all resumes by itself."""
 
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from tests.service.live import answers, until
+from tests.service.live import answers, free_port, until
 from tests.service.problems import ENDLESS, GAME, ended, endless, file_of, refusal, running, solved, submit, upload
 
 
 @pytest.fixture(scope="module")
-def store(module_lab):
-    return module_lab.store()
+def stores(module_lab):
+    return module_lab.replicated()
+
+
+@pytest.fixture
+def store(stores):
+    return stores.primary
 
 
 @pytest.fixture(scope="module")
-def service(module_lab, store):
-    module_lab.worker(store)
-    return module_lab.api(store)
+def service(module_lab, stores):
+    module_lab.worker(stores)
+    return module_lab.api(stores)
 
 
 def assert_all_are_told_to_come_back(client, job_id):
@@ -94,3 +99,14 @@ def test_an_upload_that_fills_the_store_leaves_nothing_behind(client, store):
         assert not store.redis.keys("saddled:staging:*")
     finally:
         store.redis.config_set("maxmemory", 0)
+
+
+def test_a_fail_over_is_followed_without_losing_or_restarting_a_job(client, stores):
+    done, active = solved(client, GAME), running(client, submit(client, ENDLESS))["id"]
+    former = stores.fail_over()
+    former.redis.replicaof("127.0.0.1", free_port())  # cut off, so that nothing reaches the service through it
+    assert client.get(f"/v1/jobs/{done['id']}").json() == done
+    client.post(f"/v1/jobs/{active}/cancel")
+    assert (ended(client, active)["attempts"], ended(client, active)["result"]["status"]) == (1, "cancelled")
+    for _ in range(3):  # each sooner than a deaf Celery is started anew, or a deaf long poll runs out
+        assert client.post("/v1/jobs?wait=60", json=GAME, timeout=8).status_code == 200

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.service.live import metric
-from tests.service.problems import GAME, ended, refusal, solved, submit
+from tests.service.problems import ENDLESS, GAME, ended, refusal, running, solved, submit
 from tests.service.stored_format import FOLDER, KEY, restore
 from worker.store.connection import FORMAT
 
@@ -19,13 +19,28 @@ def holds(answer, earlier):
     return answer == earlier
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_a_store_of_each_format_is_read_and_its_jobs_are_finished(lab, version):
-    fixture, store = json.loads((FOLDER / f"format_{version}.json").read_text("utf-8")), lab.store()
-    restore(store.redis, fixture["store"])
-    client, answers = lab.api(store, SADDLED_API_KEYS=KEY).client, fixture["answers"]
+@pytest.fixture(scope="module")
+def store(module_lab):
+    return module_lab.store()
+
+
+@pytest.fixture(scope="module")
+def worker(module_lab, store):
+    return module_lab.worker(store, SADDLED_LEASE_SECONDS="6")
+
+
+@pytest.fixture(scope="module")
+def client(module_lab, store, worker):
+    client = module_lab.api(store, SADDLED_API_KEYS=KEY).client
     client.headers["Authorization"] = f"Bearer {KEY}"
-    lab.worker(store, SADDLED_LEASE_SECONDS="6")
+    return client
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_store_of_each_format_is_read_and_its_jobs_are_finished(client, store, version):
+    fixture = json.loads((FOLDER / f"format_{version}.json").read_text("utf-8"))
+    answers = fixture["answers"]
+    restore(store.redis, fixture["store"])
 
     for job in answers["ended"]:
         assert holds(client.get(f"/v1/jobs/{job['id']}").json(), job)
@@ -47,12 +62,10 @@ def test_a_store_of_each_format_is_read_and_its_jobs_are_finished(lab, version):
     assert metric(client, "saddled_store_reserved_bytes") == metric(client, "saddled_queue_depth") == 0
 
 
-def test_a_job_of_a_newer_format_is_left_for_a_newer_release(lab):
-    store = lab.store()
-    client = lab.api(store).client
-    job_id = submit(client, GAME)
+def test_a_job_of_a_newer_format_is_left_for_a_newer_release(client, store):
+    blocker, job_id = running(client, submit(client, ENDLESS))["id"], submit(client, GAME)
     store.redis.hset(f"saddled:job:{job_id}", "format", FORMAT + 1)
-    lab.worker(store)
+    client.delete(f"/v1/jobs/{blocker}")
     solved(client, GAME)
     refusal(client.get(f"/v1/jobs/{job_id}"), 503, "newer_format")
     assert store.redis.hget(f"saddled:job:{job_id}", "state") == b"queued"

@@ -110,18 +110,3 @@ def test_a_cancel_keeps_what_was_found_and_a_deletion_leaves_nothing(client):
     assert client.delete(path).status_code == 204
     for gone in (path, f"{path}/table.csv", f"/v1/jobs/{jobs[0]['id']}"):
         refusal(client.get(gone), 404, "not_found")
-
-
-def test_the_arrays_are_stored_once_and_everything_goes_with_the_sweep(lab):
-    store = lab.store()
-    client, used = lab.api(store).client, lambda: store.redis.info("memory")["used_memory"]
-    request, matrix = game(np.ones((300, 300)).tolist(), (300, 300)), upload(client, b"1\n" * 300)
-    request["problem"]["h"] = [{"type": "max_affine", "matrix": upload(client, b"1 " * 300)}]
-    before = used()
-    sweep_id = start_sweep(client, request, {"/options/seed": list(range(200))})
-    assert used() - before < 4 * 8 * 300**2
-    for each in (matrix, request["problem"]["h"][0]["matrix"]):
-        client.delete(f"/v1/matrices/{each['id']}")
-    assert len(store.redis.keys("saddled:matrix:*:data")) == 1
-    client.delete(f"/v1/sweeps/{sweep_id}")
-    assert set(store.redis.keys()) == {b"saddled:counts", b"saddled:order", b"saddled:wakeups"}
