@@ -101,7 +101,8 @@ class Linears:
             idle = full(offset, pick.rows)[full(factors, pick.rows) == 0]
             if idle.any() if linear.equal else (idle > 0).any():
                 return False
-            rows = np.flatnonzero(full(factors, pick.rows))
+            if not (rows := np.flatnonzero(full(factors, pick.rows))).size:
+                return True
         whole = isinstance(rows, slice) and pick.is_diagonal
         index = image.span if whole else pick.index[rows] + image.span.start
         factors = part(factors, rows)

@@ -32,6 +32,7 @@ MODELS = {
     "a ball in a box": ("c @ x", "3 * sum_squares(x - 0.1) <= 2", "x >= -0.3"),
     "an l1 ball": ("sum_squares(A @ x - 3 * b)", "norm1(x) <= 0.8"),
     "polyhedral constraints": ("sum_squares(x - 3 * c)", "abs(A @ x - b) <= 2 * d", "max(x) <= 0.2"),
+    "a positive part": ("sum_squares(x - 3 * c)", "pos(A @ x) <= 0.5"),
     "a symmetric matrix": ("sum_squares(H - C) + sum(abs(H)) / 4", "trace(H) >= 1"),
     "weights of groups": ("q @ (M @ logistic(A @ x)) + q[0] * norm(x)" + RIDGE, "q >= 0", "sum(q) == 1"),
     "weighted kinks": ("q @ (M @ abs(A @ x - b)) - sum_squares(q)" + RIDGE, "q >= 0"),
