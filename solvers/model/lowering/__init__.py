@@ -3,17 +3,18 @@
 Structure is recognised in the normal form, so it does not depend on how the formulas are spelt.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from solvers.arrays import Vec, gather
-from solvers.model.expressions import Affine, Variable, total
-from solvers.model.form import Call, Constraint, Coupling, Extremum, Form, Game, Pair, Part
+from solvers.model.expressions import Affine, Variable
+from solvers.model.form import Call, Constraint, Form, Part
 from solvers.model.lowering.costs import Costs
 from solvers.model.lowering.couplings import Couplings
 from solvers.model.lowering.domain import Domain
+from solvers.model.lowering.maxima import without_maxima
 from solvers.model.lowering.multipliers import NormalShares
 from solvers.model.lowering.refusal import NoNativeForm
 from solvers.problem.model import Saddle
@@ -50,6 +51,11 @@ class Lowered:
         }
 
     @property
+    def unnamed(self) -> list[Variable]:
+        """The weights of maxima. With them, S may lie within the gap of the caller's objective, and not on it."""
+        return [variable for domain in (self.x, self.y) for variable in domain.coordinates.spans if not variable.name]
+
+    @property
     def slow_piece(self) -> str | None:
         """A piece that has a place, but on which an interior-point method for cones is many times faster."""
         for domain in (self.x, self.y) if self.saddle.curved else ():
@@ -77,7 +83,7 @@ def _slope(saddle: Saddle, name: str, x: Vec, y: Vec, duals: dict[Kink, Vec]) ->
 def lower(form: Form) -> Lowered:
     """Raises NoNativeForm if some piece has no place in the core, and ProblemError if a domain is plainly empty."""
     with np.errstate(all="ignore"):
-        game = _without_extrema(form.game)
+        game = without_maxima(form.game)
         x, y = (
             Costs(Domain(name, part), from_inside=_is_steep(part, expressions, bool(game.couplings)))
             for name, part, expressions in (
@@ -103,33 +109,3 @@ def _is_steep(part: Part, factors: list[Affine], in_saddle_atoms: bool) -> bool:
     """Whether a slope may be infinite on the bounds. An entropy's is, but the prox takes that in."""
     calls = [node for expression in (part.cost, *factors) for node in expression.terms if isinstance(node, Call)]
     return in_saddle_atoms or any(call.function.nonnegative and not call.args[-1].is_constant for call in calls)
-
-
-def _without_extrema(game: Game) -> Game:
-    """The locals of a maximum that one player pays go to the other player."""
-    for swapped in (False, True):
-        own, other = (game.y, game.x) if swapped else (game.x, game.y)
-        extrema = [
-            (node, float(op.mul(np.ones(1))[0])) for node, op in own.cost.terms.items() if isinstance(node, Extremum)
-        ]
-        if not extrema:
-            continue
-        rest = Affine((), {node: op for node, op in own.cost.terms.items() if not isinstance(node, Extremum)})
-        games, sign = [(node.game, weight) for node, weight in extrema], -1.0 if swapped else 1.0
-        own = replace(own, cost=total([rest, *(inner.x.cost * weight for inner, weight in games)]))
-        other = Part(
-            other.player,
-            [*other.variables, *(variable for inner, _ in games for variable in inner.y.variables)],
-            total([other.cost, *(inner.y.cost * weight for inner, weight in games)]),
-            [*other.constraints, *(constraint for inner, _ in games for constraint in inner.y.constraints)],
-        )
-        pairs = [
-            Pair(pair.y, pair.x * -weight, pair.place) if swapped else Pair(pair.x * weight, pair.y, pair.place)
-            for inner, weight in games
-            for pair in inner.pairs
-        ]
-        couplings = [Coupling(sign * weight * c.weight, c.call) for inner, weight in games for c in inner.couplings]
-        constant = game.constant + sign * sum(weight * inner.constant for inner, weight in games)
-        x, y = (other, own) if swapped else (own, other)
-        return _without_extrema(Game(x, y, [*game.pairs, *pairs], [*game.couplings, *couplings], constant))
-    return game

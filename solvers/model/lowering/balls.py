@@ -1,4 +1,4 @@
-"""Curved constraints that are balls: of a norm, of a relative entropy, or of a spectrum."""
+"""Curved constraints that have a place: balls of a norm or of a relative entropy, and those that are really linear."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -11,7 +11,7 @@ from solvers.linalg.operator import Operator
 from solvers.model.expressions import Affine
 from solvers.model.form import Constraint
 from solvers.model.lowering.coordinates import Coordinates, regular
-from solvers.model.lowering.pieces import Piece
+from solvers.model.lowering.pieces import Expansion, Piece
 from solvers.model.lowering.refusal import NoNativeForm
 from solvers.model.ranges import nonzeros
 from solvers.prox.ties import Grouping
@@ -124,3 +124,13 @@ def planes(rest: Affine, op: Operator, piece: Piece) -> list[tuple[Affine, Vec]]
     entries = piece.grouping.rows(np.arange(argument.size))[pick.index]
     rows = rows.repeat(piece.grouping.size)
     return [(rest[rows] + argument[entries.ravel()] * compact(full(pick.weights, op.rows)[rows]), rows)]
+
+
+def floor_of_logarithm(constraint: Expansion) -> Affine | None:
+    """c − ln u ≤ 0 as exp c − u ≤ 0, which is how a logarithm that serves as a weight is kept from being negative."""
+    (op, piece), rest = constraint.pieces[0], constraint.affine
+    if len(constraint.pieces) > 1 or piece.kind != "log" or rest.terms:
+        return None
+    if not (isinstance(op, maps.Selection) and op.is_diagonal and least(op.weights) > 0):
+        return None
+    return Affine.of(np.exp(full(rest.offset / op.weights, op.rows))) - piece.argument

@@ -5,7 +5,7 @@ import numpy as np
 from solvers.arrays import Spread, Vec, full, part, width
 from solvers.model.expressions import Variable
 from solvers.model.form import Constraint, Part
-from solvers.model.lowering.balls import Sublevel, level_of, planes
+from solvers.model.lowering.balls import Sublevel, floor_of_logarithm, level_of, planes
 from solvers.model.lowering.coordinates import Coordinates
 from solvers.model.lowering.linear import Linear, Linears, Sums
 from solvers.model.lowering.matrices import MatrixSets, whole_variables
@@ -61,6 +61,8 @@ class Domain:
         found = expanded(constraint.expression)
         if not found.pieces:
             return [Linear(constraint, self.coordinates.image(found.affine))]
+        if not constraint.stated and (floor := floor_of_logarithm(found)) is not None:
+            return [Linear(constraint, self.coordinates.image(floor))]
         if len(found.pieces) > 1 or not constraint.stated:
             raise NoNativeForm(constraint.place, "gives a curved constraint that is not a ball")
         op, piece = found.pieces[0]

@@ -164,6 +164,12 @@ def _max(call: Call) -> Reading:
     return Piece("max", argument, call.place, grouping), 1.0, None
 
 
+def is_plain_maximum(call: Call) -> bool:
+    """Whether it is the largest of affine entries, or of their sizes."""
+    inner = _sole(call.args[0], "abs") or call
+    return call.function.name == "max" and inner.args[0].is_affine
+
+
 def _norm(call: Call) -> Reading:
     if call.params["p"] != 2:
         raise NoNativeForm(call.place, "is a norm other than those of order 1, 2 and infinity")

@@ -34,6 +34,8 @@ MODELS = {
     "polyhedral constraints": ("sum_squares(x - 3 * c)", "abs(A @ x - b) <= 2 * d", "max(x) <= 0.2"),
     "a positive part": ("sum_squares(x - 3 * c)", "pos(A @ x) <= 0.5"),
     "a symmetric matrix": ("sum_squares(H - C) + sum(abs(H)) / 4", "trace(H) >= 1"),
+    "the worst losses": ("sum_largest(logistic(A @ x + b), 3) + max(square(x)) + sum_largest(x, 2)" + RIDGE,),
+    "the worst utility": ("min(log(R.T @ y))", *SIMPLEX),
     "weights of groups": ("q @ (M @ logistic(A @ x)) + q[0] * norm(x)" + RIDGE, "q >= 0", "sum(q) == 1"),
     "weighted kinks": ("q @ (M @ abs(A @ x - b)) - sum_squares(q)" + RIDGE, "q >= 0"),
     "weighted maxima": ("q @ (max(A @ W, axis=0) + log_sum_exp(W, axis=0)) + sum_squares(W - B)", "q >= 0", "q <= 1"),
