@@ -32,7 +32,7 @@ def patched(document: object, changes: Mapping[str, object]) -> Any:
         steps = [step.replace("~1", "/").replace("~0", "~") for step in pointer.split("/")[1:]]
         node = root
         while True:
-            if isinstance(node, dict) and node.get("format") == "dense" and _INDEX.fullmatch(steps[0]):
+            if _is_dense_matrix(node) and _INDEX.fullmatch(steps[0]):
                 steps.insert(0, "values")  # the matrix may have been written as a bare list of rows
             key = _key(node, steps.pop(0), pointer)
             if not steps:
@@ -46,6 +46,11 @@ def patched(document: object, changes: Mapping[str, object]) -> Any:
                 copies[id(child)] = child
             node = child
     return root
+
+
+def _is_dense_matrix(node: object) -> bool:
+    kind = node.get("format") if isinstance(node, dict) else None  # a model's datum may have this name too
+    return isinstance(kind, str) and kind == "dense"
 
 
 def _opened(node: Any) -> Any:

@@ -17,6 +17,8 @@ CHECKS = [
     "use_after_free",
     "unsupported_method",
 ]
+# These take the body of a submission, whose every boundary is tried there. That would take minutes more for each.
+SAME_BODY = "^/v1/(plans|sweeps)$"
 
 
 def main() -> int:
@@ -26,7 +28,11 @@ def main() -> int:
         options |= {"generation-database": "none", "suppress-health-check": "all", "warnings": "off"}
         command = [Path(sysconfig.get_path("scripts"), "schemathesis"), "run", f"{served.url}/openapi.json"]
         command += [*(f"--{name}={value}" for name, value in options.items()), *sys.argv[1:]]
-        status = subprocess.run(command, cwd=lab.folder(), timeout=1800).returncode
+        runs = (
+            ["--exclude-path-regex", SAME_BODY],
+            ["--include-path-regex", SAME_BODY, "--phases", "examples,fuzzing"],
+        )
+        status = max(subprocess.run([*command, *run], cwd=lab.folder(), timeout=1800).returncode for run in runs)
         until(lambda: not any(served.client.get("/readyz").json()[state] for state in ("queued", "running")), 300)
         errors = [line for line in served.log.splitlines() if '"level": "error"' in line]
     print(*errors, f"The service logged {len(errors)} errors.", sep="\n")
