@@ -15,6 +15,7 @@ from datetime import datetime
 
 import httpx
 
+from benchmarks.faults import Job
 from benchmarks.service import CALLERS, MIB, Row, connect
 from tests.service.live import Lab, Served, client_for, until
 from tests.service.problems import (
@@ -60,16 +61,22 @@ def sweep(served: Served, client: httpx.Client) -> Row:
                 connection.request("POST", "/v1/jobs", json.dumps({**GAME, "options": {"seed": seed}}), KEYS[0])
                 assert json.load(connection.getresponse())["state"] == "queued"
 
-    began = time.perf_counter()
-    with ThreadPoolExecutor(CALLERS) as pool:
-        list(pool.map(send, [range(caller, JOBS, CALLERS) for caller in range(CALLERS)]))
-    until(lambda: not any(map(client.get("/readyz").json().get, ("queued", "running"))))
-    jobs = client.get(f"/v1/jobs?limit={JOBS}").json()["jobs"]
-    singly, began = time.perf_counter() - began, time.perf_counter()
-    jobs += [row["job"] for row in finished_sweep(client, start_sweep(client, GAME, SEEDS))["rows"]]
-    swept = time.perf_counter() - began
-    assert [job["result"]["status"] for job in jobs] == ["solved"] * 2 * JOBS
-    return f"{JOBS:,} games: {swept:.1f} s as a sweep, {singly:.1f} s sent singly", swept <= singly
+    def singly() -> list[Job]:
+        with ThreadPoolExecutor(CALLERS) as pool:
+            list(pool.map(send, [range(caller, JOBS, CALLERS) for caller in range(CALLERS)]))
+        until(lambda: not any(map(client.get("/readyz").json().get, ("queued", "running"))))
+        return client.get(f"/v1/jobs?limit={JOBS}").json()["jobs"]
+
+    def swept() -> list[Job]:
+        return [row["job"] for row in finished_sweep(client, start_sweep(client, GAME, SEEDS))["rows"]]
+
+    mean = dict.fromkeys((singly, swept), 0.0)
+    for way in (singly, swept, swept, singly):  # so that a drift in the machine's speed favours neither
+        began, jobs = time.perf_counter(), way()
+        mean[way] += (time.perf_counter() - began) / 2
+        assert [job["result"]["status"] for job in jobs] == ["solved"] * JOBS
+    text = f"{JOBS:,} games: {mean[swept]:.1f} s as a sweep, {mean[singly]:.1f} s sent singly"
+    return text, mean[swept] <= mean[singly]
 
 
 def downloads(served: Served, client: httpx.Client) -> Row:
