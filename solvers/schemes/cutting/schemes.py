@@ -114,6 +114,10 @@ def _dichotomy(task: Task, roles: Roles) -> Callable[[Search], Localiser]:
     smooth = o.y.mu > 0 and not o.x.side.kinks and o.x.simple.terms.is_quadratic
     L = o.x.L + most(o.x.simple.terms.quad) + o.L_xx + o.L_xy * o.L_xy / o.y.mu if smooth else inf
     task.note("A slice ends by rule (2.28), as the accuracies (2.26) lie below rounding.")
+    if roles.region.dim > 3:
+        task.note(
+            "Each coordinate multiplies the queries by ten or more. The paper itself prefers vaidya at this size."
+        )
     if not smooth:
         task.note("The outer function may have kinks, at which the sign test can drop the minimiser.")
     if roles.region.heights.size:
