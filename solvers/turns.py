@@ -56,7 +56,9 @@ class Contender:
             linear = windows * (work - earlier_work)
             sublinear = work * expm1(min(windows * log(work / earlier_work), 50.0)) if earlier_work else linear
             forecast = min(forecast, sqrt(linear * sublinear))
-        return min(forecast, self.predicted - work) if work < self.predicted else forecast
+        if work < self.predicted:  # the prediction has not been refuted, and has half a say
+            forecast = min(forecast, sqrt(forecast * max(self.predicted - work, work)))
+        return forecast
 
 
 class Turns:
@@ -93,7 +95,8 @@ class Turns:
     def _challenger(self, left: float) -> Contender | None:
         """The rival that is expected sooner than the leader, which has this much work left."""
         work, predicted, tolerance = self.leader.run.work, self.leader.predicted, self.task.options.tolerance
-        on_trial = work < min(predicted, planner.MARGIN) and left < inf and len(self.started) == 1
+        grace = planner.MARGIN + min(self.least_predicted, planner.MARGIN)  # until then no rival is much faster
+        on_trial = work < min(predicted, grace) and left < inf and len(self.started) == 1
         if on_trial or left <= max(planner.MARGIN, work / LOYALTY):
             return None
         handicap = 1 / DOUBT if work > predicted or left > MUCH else LOYALTY
