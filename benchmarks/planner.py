@@ -1,13 +1,15 @@
-"""Times `auto` against every scheme forced by name, on the speed suite, its variations and the stored cases.
+"""Times `auto` against every scheme forced by name.
 
-    python -m benchmarks.planner [FOLDER ...]
+    python -m benchmarks.planner [real] [synthetic] [cases] [FOLDER ...]
 
-It also gives each scheme's measured time over its predicted time, to which the cost model's constants are fitted.
+The default is all three sets: the real workloads, the speed suite with its variations, and the stored cases. It also
+gives each scheme's measured time over its predicted time, to which the counts in solvers/cost are fitted.
 """
 
 import json
 import statistics
 import sys
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,41 +23,59 @@ from benchmarks.variations import VARIATIONS
 from tests.referee.families import SUITE
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
+FACTOR, MARGIN = 3.0, 0.1
+"""`auto` misses if another scheme is both this many times and this many seconds faster."""
 
 
-def problems(folders: list[Path]) -> Iterator[tuple[str, dict[str, Any], float]]:
-    for name, (make, tolerance) in SUITE.items():
-        yield name, make(np.random.default_rng(0)), tolerance
-    for name, make in VARIATIONS.items():
-        yield name, make(np.random.default_rng(0)), 1e-6
-    for path in sorted(path for folder in folders for path in folder.rglob("*.json")):
-        case = json.loads(path.read_text())
-        if "refused" not in case["expect"]:
-            yield path.stem, case["request"]["problem"], case["request"]["options"]["tolerance"]
+def problems(source: str) -> Iterator[tuple[str, dict[str, Any], float]]:
+    if source == "real":
+        from benchmarks.real.workloads import WORKLOADS  # its data comes from packages that the other sets do not need
+
+        yield from ((name, *make()) for name, make in WORKLOADS.items())
+    elif source == "synthetic":
+        yield from ((name, make(np.random.default_rng(0)), tolerance) for name, (make, tolerance) in SUITE.items())
+        yield from ((name, make(np.random.default_rng(0)), 1e-6) for name, make in VARIATIONS.items())
+    else:
+        for path in sorted((CASES if source == "cases" else Path(source)).rglob("*.json")):
+            case = json.loads(path.read_text())
+            if "refused" not in case["expect"] and "problem" in case["request"]:
+                yield path.stem, case["request"]["problem"], case["request"].get("options", {}).get("tolerance", 1e-6)
+
+
+def timed(problem: dict[str, Any], limit: float, **options: Any) -> tuple[float, solvers.Result]:
+    """In CPU seconds."""
+    began = time.process_time()
+    result = solvers.solve(problem, options, should_stop=lambda: time.process_time() - began > limit)
+    return time.process_time() - began, result
 
 
 def main() -> int:
-    solvers.warm_up()
+    solvers.warm_up(kernels=True)
     ratios, count, misses, worst = defaultdict(list), 0, 0, 0.0
-    for name, problem, tolerance in problems([Path(folder) for folder in sys.argv[1:]] or [CASES]):
-        auto = min((solvers.solve(problem, {"tolerance": tolerance}) for _ in range(2)), key=lambda r: r.solve_seconds)
-        limit, seconds = max(1.0, auto.solve_seconds), {auto.plan.method: auto.solve_seconds}
-        ratios[auto.plan.method].append(auto.solve_seconds / (auto.plan.predicted_seconds or 1.0))
-        for other in auto.plan.alternatives:
-            if other.predicted_seconds is not None and other.predicted_seconds < 100 * limit:
-                forced = solvers.solve(problem, {"tolerance": tolerance, "method": other.method, "time_limit": limit})
-                if forced.status == auto.status:
-                    seconds[other.method] = forced.solve_seconds
-                    ratios[other.method].append(forced.solve_seconds / other.predicted_seconds)
+    sources = sys.argv[1:] or ["real", "synthetic", "cases"]
+    for name, problem, tolerance in (item for source in sources for item in problems(source)):
+        taken, auto = min((timed(problem, 60, tolerance=tolerance) for _ in range(2)), key=lambda pair: pair[0])
+        seconds = {auto.method: taken}
+        if auto.method == auto.plan.method and auto.plan.predicted_seconds:
+            ratios[auto.method].append(taken / auto.plan.predicted_seconds)
+        for other in auto.plan.alternatives if taken > MARGIN else ():
+            try:
+                spent, forced = timed(problem, min(seconds.values()), tolerance=tolerance, method=other.method)
+            except solvers.ProblemError:
+                continue
+            if forced.status == auto.status:
+                seconds[other.method] = spent
+                if forced.plan.predicted_seconds:
+                    ratios[other.method].append(spent / forced.plan.predicted_seconds)
         best = min(seconds, key=seconds.__getitem__)
-        missed = auto.solve_seconds > max(3 * seconds[best], seconds[best] + 0.1)
-        count, misses, worst = count + 1, misses + missed, max(worst, auto.solve_seconds - seconds[best])
-        ran = f"{auto.method:15}{auto.solve_seconds:.3f} s (predicted {auto.plan.predicted_seconds:.3f})"
-        print(f"{name:26}{ran}   best {best:15}{seconds[best]:.3f} s{'   MISS' if missed else ''}", flush=True)
+        missed = taken > max(FACTOR * seconds[best], seconds[best] + MARGIN) or auto.status == "cancelled"
+        count, misses, worst = count + 1, misses + missed, max(worst, taken - seconds[best])
+        ran = f"{auto.method:21}{taken:.3f} s (predicted {auto.plan.predicted_seconds or 0:.3f})"
+        print(f"{name:26}{ran}   best {best:21}{seconds[best]:.3f} s{'   MISS' if missed else ''}", flush=True)
     print("\nmeasured over predicted: first quartile, median, third quartile")
     for method, found in ratios.items():
         quartiles = statistics.quantiles(found) if len(found) > 1 else found
-        print(f"{method:15}{len(found):4} runs ", *(f"{quartile:6.2f}" for quartile in quartiles))
+        print(f"{method:21}{len(found):4} runs ", *(f"{quartile:6.2f}" for quartile in quartiles))
     print(f"\nWithin 3 times or 0.1 s of the best on {count - misses} of {count}; at most {worst:.3f} s behind.")
     return int(misses > 0)
 
