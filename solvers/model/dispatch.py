@@ -14,7 +14,7 @@ from solvers.result import Plan, Result
 from solvers.spec.request import Options
 from solvers.tally import running_tally
 
-HEAD_START, PATIENCE = 0.25, 3.0
+HEAD_START, PATIENCE = 0.1, 2.0
 """Before Clarabel tries, the other schemes get these modelled seconds, and this many times its predicted ones."""
 RECHECKED = 100_000
 """Up to this many entries it takes no time to speak of to evaluate the caller's objective once more."""

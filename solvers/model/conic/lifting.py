@@ -78,7 +78,8 @@ def _with_products_only(game: Game) -> Game:
         replace(
             part,
             cost=part.cost + added.cost,
-            constraints=part.constraints + [c for c in findings.constraints if part.player in c.expression.players],
+            constraints=part.constraints
+            + [c for c in findings.constraints if (game.x.player in c.expression.players) == (part is game.x)],
         )
         for part, added in ((game.x, more.x), (game.y, more.y))
     )

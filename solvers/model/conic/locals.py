@@ -1,6 +1,6 @@
 """Finds where each extremum is attained, once the variables around it are known."""
 
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,34 +8,53 @@ import numpy as np
 from solvers.arrays import Vec
 from solvers.model.conic.duel import Duel
 from solvers.model.evaluation import Values
-from solvers.model.expressions import Affine, Node, Variable
+from solvers.model.expressions import Affine, Node, Player, Variable, total
 from solvers.model.form import Call, Constraint, Coupling, Extremum, Form, Game, Pair, Part, Product
 from solvers.model.ranges import interval
 
 TOLERANCE = 1e-8
 """Of the inner problems. They only place the locals: no bound rests on them."""
+_OUTER = Player("the variables around an extremum")
 
 
 def local_values(
     form: Form, point: Mapping[Variable, Vec], seconds: Callable[[], float]
 ) -> Generator[None, None, dict[Variable, Vec]]:
-    values, found, done = Values(point), {}, set()
-
-    def settle(extremum: Extremum) -> Iterator[None]:
-        done.add(extremum)
-        game = extremum.game
-        around = [game.x.cost, *(pair.x for pair in game.pairs), *(c.call.args[c.weight < 0] for c in game.couplings)]
-        for other in _extrema_in(around):
-            if other not in done:
-                yield from settle(other)
-        attained = yield from _attained(_with_outer_fixed(game, values), seconds)
-        found.update(attained)
+    """The extrema that wait for no other are found together, as one separable problem."""
+    values, found = Values(point), dict[Variable, Vec]()
+    waiting = {extremum: set(_extrema_in(_around(extremum.game))) for extremum in form.extrema}
+    by_locals = {extremum.inner: extremum for extremum in form.extrema}
+    for extremum, others in waiting.items():
+        others.update(by_locals[player] for player in extremum.players if player in by_locals)
+    while waiting:
+        ready = [extremum for extremum, others in waiting.items() if waiting.keys().isdisjoint(others)]
+        games = [_with_outer_fixed(extremum.game, values) for extremum in ready]
+        attained, is_certain = yield from _attained(_side_by_side(games), seconds)
+        for game in games if len(games) > 1 and not is_certain else ():
+            attained |= (yield from _attained(game, seconds))[0]
+        found |= attained
         values.update(attained)
-
-    for extremum in reversed(form.extrema):
-        if extremum not in done:
-            yield from settle(extremum)
+        for extremum in ready:
+            del waiting[extremum]
     return found
+
+
+def _around(game: Game) -> list[Affine]:
+    """What the locals' problem takes from the outer player."""
+    return [*(pair.x for pair in game.pairs), *(c.call.args[c.weight < 0] for c in game.couplings)]
+
+
+def _side_by_side(games: list[Game]) -> Game:
+    x, y = (
+        Part(
+            parts[0].player,
+            [variable for part in parts for variable in part.variables],
+            total([part.cost for part in parts]),
+            [constraint for part in parts for constraint in part.constraints],
+        )
+        for parts in ([game.x for game in games], [game.y for game in games])
+    )
+    return Game(x, y, [pair for game in games for pair in game.pairs], [c for game in games for c in game.couplings])
 
 
 def _extrema_in(expressions: list[Affine]) -> list[Extremum]:
@@ -51,7 +70,7 @@ def _extrema_in(expressions: list[Affine]) -> list[Extremum]:
                 expressions += node.args
             elif isinstance(node, Product):
                 expressions += [node.left, node.right]
-    return sorted(found, key=lambda node: -node.serial)
+    return found
 
 
 def _with_outer_fixed(game: Game, values: Values) -> Game:
@@ -64,15 +83,16 @@ def _with_outer_fixed(game: Game, values: Values) -> Game:
     couplings, pins = [], []
     for coupling in game.couplings:
         call, args, outer = coupling.call, list(coupling.call.args), int(coupling.weight < 0)
-        held = Variable("", args[outer].shape, game.x.player, call.place).expression
+        held = Variable("", args[outer].shape, _OUTER, call.place).expression
         pins.append(Constraint(held - known(args[outer]), "==", call.place))
         args[outer] = held
         couplings.append(Coupling(coupling.weight, Call(call.function, args, call.params, call.shape, call.place)))
     pairs = [Pair(Affine.of(known(pair.x)), pair.y, pair.place) for pair in game.pairs]
-    return replace(game, x=Part(game.x.player, [], Affine((), {}), pins), pairs=pairs, couplings=couplings)
+    return replace(game, x=Part(_OUTER, [], Affine((), {}), pins), pairs=pairs, couplings=couplings)
 
 
-def _attained(game: Game, seconds: Callable[[], float]) -> Generator[None, None, dict[Variable, Vec]]:
+def _attained(game: Game, seconds: Callable[[], float]) -> Generator[None, None, tuple[dict[Variable, Vec], bool]]:
+    """The best locals found, and whether they are within the tolerance."""
     duel = Duel(game)
     of_x, of_y = duel.programs
     best, least = np.zeros(of_y.cost.size), (True, np.inf)
@@ -86,4 +106,4 @@ def _attained(game: Game, seconds: Callable[[], float]) -> Generator[None, None,
                 best, least = candidate.z[1], rank
             if least <= (False, TOLERANCE):
                 break
-    return {variable: of_y.own.values(best, variable) for variable in game.y.variables}
+    return {variable: of_y.own.values(best, variable) for variable in game.y.variables}, least <= (False, TOLERANCE)

@@ -26,7 +26,18 @@ VANISHED = 1e-9
 """A variable of a broken row is set to 0 once it is this share of its former size, or of the first miss."""
 SPREAD = 3
 """Times that the zeros are passed on to the rows that they break."""
+FULL = 2.0
+"""A row is full from this many times the root of the order."""
 AIM = ROUNDING / 2
+
+
+class _Sparse(Factoriser):
+    """Keeps only the fullest rows and columns for the dense part. Many small cones fill in less than their band says."""
+
+    def __init__(self, matrix: Mat) -> None:
+        super().__init__()
+        degrees = np.r_[np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=matrix.shape[1])]
+        self._hubs = degrees > FULL * np.sqrt(degrees.size)
 
 
 def repaired(
@@ -37,7 +48,7 @@ def repaired(
         return z
     if not (np.isfinite(z).all() and np.isfinite(slacks).all() and z.size):
         return None
-    target, factoriser = rows.each(lambda cone, s: cone.inside(s), slacks), Factoriser()
+    target = rows.each(lambda cone, s: cone.inside(s), slacks)
     columns = units.columns if fixed is None else units.columns * ~fixed
     matrix = rows.matrix @ sp.diags_array(columns)
     vanished = VANISHED * np.maximum(np.abs(z), largest((units.rows * (rows.at(z) - target))[broken]) * units.columns)
@@ -46,12 +57,17 @@ def repaired(
         miss = max(largest((units.rows * (rows.at(z) - target))[broken]), TINY)
         measures, room = _measures(rows, target, units.rows, SOFTEST * miss)
         room[released] = np.maximum(room[released], RELEASED * miss)
-        least = np.maximum(STIFFEST * miss, EPS * (abs(measures) @ rows.sizes(z)))
-        give, count = np.maximum(np.minimum(room, SOFTEST * miss), least) / miss, room.size
+        noise = EPS * (abs(measures) @ rows.sizes(z))
+        least = np.maximum(STIFFEST * miss, noise)
+        give, count = np.minimum(np.maximum(room, least) / miss, SOFTEST), room.size
         block = slice(0, count), slice(count, count + z.size), measures @ matrix
-        solve = factoriser(Symmetric(np.r_[give**2, np.full(z.size, -DAMPING)], [block]))
+        try:
+            solve = _Sparse(block[2])(Symmetric(np.r_[give**2, np.full(z.size, -DAMPING)], [block]))
+        except np.linalg.LinAlgError:
+            break
         for wanted in (True, *[room <= least] * REFINEMENTS):
-            solution = solve(np.r_[wanted * (measures @ (target - rows.at(z))) / miss, np.zeros(z.size)])
+            lacking = measures @ (target - rows.at(z))
+            solution = solve(np.r_[np.where(wanted & (np.abs(lacking) > noise), lacking / miss, 0.0), np.zeros(z.size)])
             z = z + miss * columns * solution[count:]
             if not np.isfinite(z).all():
                 return None
