@@ -18,29 +18,50 @@ HEAD_START, PATIENCE = 0.1, 2.0
 """Before Clarabel tries, the other schemes get these modelled seconds, and this many times its predicted ones."""
 RECHECKED = 100_000
 """Up to this many entries it takes no time to speak of to evaluate the caller's objective once more."""
-BY_NAME = "It was asked for by name."
 
 
 def lowered_or_plan(form: Form, options: Options) -> Lowered | Plan:
     """Raises ProblemError if the scheme that was asked for cannot take the model."""
     if options.method == NAME:
-        if form.nonconvex is not None:
-            cause = f"{NAME} needs S to be convex in x, and {form.nonconvex.place.quoted} is not"
-            raise ProblemError.at("/options/method", cause)
-        return Plan(method=NAME, reason=BY_NAME)
+        return plan_by_name(form, options)
+    only_native = _only_native(form, options)
     if not form.variables:
+        if only_native:
+            raise ProblemError.at("/model/minimize", "the model has no variables for a scheme to move")
         return Plan(method=NAME, reason="The model has no variables, so there is only its objective to evaluate.")
     try:
-        return lower(form)
+        lowered = lower(form)
     except NoNativeForm as refusal:
-        if form.nonconvex is not None:
-            cause = f"this is not convex, so only the solver's own schemes apply, but {refusal.piece}"
-            raise form.nonconvex.place.error(cause) from None
-        if options.method != "auto":
-            cause = f"{options.method} cannot take this model: {refusal.piece}. These schemes apply: {NAME}"
-            raise ProblemError.at("/options/method", cause) from None
+        if only_native:
+            raise _refusal(form, options, refusal.piece) from None
         reason = "A piece of the model has no place in the other schemes, so all of it becomes one conic program."
         return Plan(method=NAME, reason=reason, notes=[f"The model went to Clarabel because {refusal.piece}."])
+    if only_native or (piece := lowered.slow_piece) is None:
+        return lowered
+    reason = "The other schemes apply, but are many times slower on a piece of the model."
+    return Plan(method=NAME, reason=reason, notes=[f"The model went to Clarabel because {piece}."])
+
+
+def _only_native(form: Form, options: Options) -> bool:
+    return form.nonconvex is not None or options.variant == "paper" or options.method != "auto"
+
+
+def plan_by_name(form: Form, options: Options) -> Plan:
+    if form.nonconvex is not None:
+        cause = f"{NAME} needs S to be convex in x, and {form.nonconvex.place.quoted} is not"
+        raise ProblemError.at("/options/method", cause)
+    if options.variant == "paper":
+        raise ProblemError.at("/options/variant", f"{NAME} is not from the papers, so it has no paper variant")
+    return Plan(method=NAME, reason="It was asked for by name.")
+
+
+def _refusal(form: Form, options: Options, piece: str) -> ProblemError:
+    if form.nonconvex is not None:
+        return form.nonconvex.place.error(f"this is not convex, so only the solver's own schemes apply, but {piece}")
+    if options.method == "auto":
+        return ProblemError.at("/options/variant", f"no scheme from the papers can take this model: {piece}")
+    cause = f"{options.method} cannot take this model: {piece}. These schemes apply: {NAME}"
+    return ProblemError.at("/options/method", cause)
 
 
 @dataclass
@@ -58,7 +79,7 @@ class Dispatch:
         if isinstance(route, Plan):
             return ConicRoute(form, options, watch, route).solve()
         native = NativeRoute(form, route, options, watch)
-        may_hand_over = options.method == "auto" and form.nonconvex is None and options.max_oracle_calls is None
+        may_hand_over = not _only_native(form, options) and options.max_oracle_calls is None
         first = self._checked(native.solve(self._should_stop if may_hand_over else watch.should_stop))
         if not may_hand_over or not (self._overran or first.status == "stalled"):
             return first

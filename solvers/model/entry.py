@@ -1,28 +1,33 @@
 """The entry points of the `model` form."""
 
 import time
+import weakref
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from solvers.arrays import Mat
-from solvers.model.conic.route import NAME, ConicRoute
-from solvers.model.dispatch import BY_NAME, Dispatch, lowered_or_plan
+from solvers.model.conic.route import ConicRoute
+from solvers.model.dispatch import Dispatch, lowered_or_plan, plan_by_name
 from solvers.model.items import sizes_of
+from solvers.model.limits import Budget
 from solvers.model.lowering import Lowered
 from solvers.model.native import NativeRoute
 from solvers.model.reading import Draft
 from solvers.model.restating import as_vectors, restated
 from solvers.model.watch import Watch
-from solvers.result import Plan, Result
+from solvers.result import Result
 from solvers.spec import MatrixInfo, Model, Options, Problem, uploads
 from solvers.tally import Tally
 
 QUICK_ENTRIES, QUICK_CHARACTERS = 500_000, 5_000
 """A model up to these sizes is read in a few hundredths of a second."""
-BYTES_PER_ENTRY = 8 * 60
-"""For each row of a constraint or argument of an atom: as for a coordinate, some sixty vectors."""
+COPIES, VECTORS = 4, 8
+"""Arrays held at once: of the largest subexpression, and of each row of a constraint and each argument of an atom."""
+
+_checked: dict[int, tuple[Mapping[str, MatrixInfo], Budget]] = {}
+"""By the identity of a living model. A service asks for its memory and its result's size right after checking it."""
 
 
 def solve(model: Model, options: Options, matrices: Mapping[str, Mat], watch: Watch) -> Result:
@@ -36,29 +41,43 @@ def solve_as_conic(problem: Problem, options: Options, matrices: Mapping[str, Ma
     if (on_checkpoint := watch.on_checkpoint) is not None:
         watch = replace(watch, on_checkpoint=lambda result: on_checkpoint(as_vectors(result)))
     with np.errstate(all="ignore"), Tally().recording():
-        plan = Plan(method=NAME, reason=BY_NAME)
-        return as_vectors(ConicRoute(restated(problem, matrices), options, watch, plan, pointer="/problem").solve())
+        form = restated(problem, matrices)
+        return as_vectors(ConicRoute(form, options, watch, plan_by_name(form, options), pointer="/problem").solve())
 
 
 def check(model: Model, options: Options, uploaded: Mapping[str, MatrixInfo]) -> None:
     """Syntax, names, shapes and limits; and for a small model the rules of convexity and the choice of scheme too."""
     draft = Draft(model, uploaded)
+    _remember(model, draft)
     if draft.budget.entries > QUICK_ENTRIES or draft.characters > QUICK_CHARACTERS or uploads(model):
         return
     with np.errstate(all="ignore"), Tally().recording():
         form = draft.form({})
         route = lowered_or_plan(form, options)
-        if isinstance(route, Lowered) and (options.method != "auto" or form.nonconvex is not None):
+        if isinstance(route, Lowered) and (
+            options.method != "auto" or options.variant == "paper" or form.nonconvex is not None
+        ):
             NativeRoute(form, route, options, Watch(time.perf_counter())).solve(lambda: True)
 
 
 def expansion_bytes(model: Model, uploaded: Mapping[str, MatrixInfo]) -> int:
     """The memory that the formulas may take, beyond that of the data and the variables."""
-    budget = Draft(model, uploaded).budget
-    return 8 * budget.expanded + BYTES_PER_ENTRY * (budget.rows + budget.curved)
+    budget = _budget(model, uploaded)
+    return 8 * (COPIES * budget.largest + VECTORS * (budget.rows + budget.curved))
 
 
 def result_size(model: Model, uploaded: Mapping[str, MatrixInfo]) -> int:
     """The numbers in a result. The evidence repeats variables and multipliers, and has a few for an atom's entry."""
-    budget = Draft(model, uploaded).budget
+    budget = _budget(model, uploaded)
     return 2 * (sum(model.dims) + budget.rows) + 4 * budget.curved
+
+
+def _remember(model: Model, draft: Draft) -> None:
+    if id(model) not in _checked:
+        weakref.finalize(model, _checked.pop, id(model), None)
+    _checked[id(model)] = dict(draft.uploaded), draft.budget
+
+
+def _budget(model: Model, uploaded: Mapping[str, MatrixInfo]) -> Budget:
+    known = _checked.get(id(model))
+    return known[1] if known is not None and known[0] == uploaded else Draft(model, uploaded).budget

@@ -17,7 +17,8 @@ Interval = tuple[Vec, Vec]
 
 def interval(expression: Affine) -> Interval:
     """Flat lower and upper ends."""
-    return Ranges().of(expression)
+    with np.errstate(all="ignore"):
+        return Ranges().of(expression)
 
 
 class Ranges:

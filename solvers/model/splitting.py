@@ -1,11 +1,10 @@
 """Splits an objective into each player's own cost, inner products of the two, and saddle functions."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import scipy.sparse as sp
 
 from solvers.arrays import Vec, compact
+from solvers.linalg import maps
 from solvers.linalg.operator import Operator, best_form
 from solvers.model import algebra
 from solvers.model.convexity import Prover
@@ -29,9 +28,9 @@ def split(objective: Affine, x: Holdings, y: Holdings, prover: Prover | None, *,
             assert isinstance(node, Call)
             couplings += [_coupling(node, float(weights[0]), x[0], y[0])] if weights[0] else []
         elif x[0] in node.players or (not node.players and weights[0] > 0):
-            own[0][node] = Operator(weights[None, :])
+            own[0][node] = maps.row(weights, weights.size)
         else:
-            own[1][node] = Operator(-weights[None, :])
+            own[1][node] = maps.row(-weights, weights.size)
     parts = [Part(side[0], side[1], Affine((), terms), side[2]) for side, terms in zip((x, y), own, strict=True)]
     if prover is not None:
         prover.cost(parts[0].cost, x[0], minimises=True, may_be_nonconvex=outermost)
@@ -84,7 +83,5 @@ def _entrywise(product: Product, weights: Vec) -> tuple[Affine, Affine, Vec]:
 
 
 def _is_multiple_of_identity(table: Vec) -> bool:
-    sides: Sequence[int] = table.shape
-    return bool(
-        sides[0] == sides[1] == np.count_nonzero(table) and table[0, 0] and (table.diagonal() == table[0, 0]).all()
-    )
+    corner, order = table[0, 0], len(table)
+    return bool(corner and table.shape[1] == order == np.count_nonzero(table) and (table.diagonal() == corner).all())

@@ -48,14 +48,15 @@ LEAVES = {"a": "x", "M": "X", "n": "abs(x)", "c": "x", "v": "x", "C": "s", "q": 
 
 
 class Drawing:
-    def __init__(self, seed, depth=3):
+    def __init__(self, seed, depth, plain):
+        self.rules = {hole: [rule for rule in rules if not (plain and "P" in rule)] for hole, rules in RULES.items()}
         self.rng, self.depth, self.data = np.random.default_rng(seed), depth, {"I": np.eye(N)}
 
     def __getitem__(self, hole):
         rng = self.rng
         if hole in RULES:
             self.depth -= 1
-            text = LEAVES[hole] if self.depth < 0 else str(rng.choice(RULES[hole])).format_map(self)
+            text = LEAVES[hole] if self.depth < 0 else str(rng.choice(self.rules[hole])).format_map(self)
             self.depth += 1
             return f"({text})"
         if hole == "k":
@@ -75,15 +76,20 @@ def _norm(x, p=2, axis=None):
     return cp.pnorm(x, p) if isinstance(p, float) else cp.norm(x, p, axis)
 
 
-def drawn(seed, depth=3):
-    """A model that minimises or maximises, and the same in CVXPY. Its constraints hold with room at a known point."""
-    drawing = Drawing(seed, depth)
-    objective, rows = "{C} + {C} + {b} @ {a}".format_map(drawing), [drawing["C"], drawing["c"], drawing["a"] + "[0]"]
+def drawn(seed, depth=3, *, plain=False):
+    """A model that minimises or maximises, and the same in CVXPY. Its constraints hold with room at a known point.
+
+    A plain one has shallow atoms, no semidefinite variable and only linear constraints, so it often has a native form.
+    """
+    drawing = Drawing(seed, 2 if plain else depth, plain)
+    objective = ("{C} + sum({n}) + {b} @ {a}" if plain else "{C} + {C} + {b} @ {a}").format_map(drawing)
+    rows = [drawing["a"] + "[1]", drawing["a"]] if plain else [drawing["C"], drawing["c"]]
+    rows.append(drawing["a"] + "[0]")
     names = {name: cp.Variable(tuple(v.get("shape", ())), symmetric="symmetric" in v) for name, v in VARIABLES.items()}
     for name, value in {"x": np.full(N, 0.3), "s": 0.5, "X": np.full((2, N), -0.2), "P": np.eye(N)}.items():
         names[name].value = np.array(value)
     names |= {name: cp.Constant(value) for name, value in drawing.data.items()}
-    constraints = list(BOUNDS)
+    constraints = list(BOUNDS[:4] if plain else BOUNDS)
     for i, (row, mark, room) in enumerate(zip(rows, ("<=", "<=", "=="), (0.5, 0.5, 0.0), strict=True)):
         names[f"r{i}"] = drawing.data[f"r{i}"] = np.asarray(in_cvxpy(row, names).value + room)
         constraints.append(f"{row} {mark} r{i}")

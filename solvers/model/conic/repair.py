@@ -32,7 +32,7 @@ AIM = ROUNDING / 2
 
 
 class _Sparse(Factoriser):
-    """Keeps only the fullest rows and columns for the dense part. Many small cones fill in less than their band says."""
+    """Keeps only the fullest rows and columns for the dense part. Small cones fill in less than their band says."""
 
     def __init__(self, matrix: Mat) -> None:
         super().__init__()
@@ -81,7 +81,7 @@ def repaired(
 
 
 def _cleared(rows: Rows, z: Vec, vanished: Vec) -> tuple[Vec, Vec]:
-    """A row whose terms all tend to 0 holds only once they are 0. The point, so cleared if that helps, and its broken rows."""
+    """A row whose terms all tend to 0 holds only once they are 0. The point, so cleared, and its broken rows."""
     broken = rows.broken(z, AIM)
     if broken.any() and (small := (np.abs(z) <= vanished) & (z != 0) & (rows.absolute.T @ broken > 0)).any():
         for _ in range(SPREAD):

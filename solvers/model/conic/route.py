@@ -1,30 +1,28 @@
 """The scheme `clarabel`, from a normal form to a result."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from solvers.arrays import Vec, largest
-from solvers.model.answers import by_name, by_pointer, flattened
+from solvers.model.answers import by_name, by_pointer
 from solvers.model.conic.certificate import Verdict, judge, multipliers_of, own_point
 from solvers.model.conic.duel import Candidate, Duel
 from solvers.model.conic.locals import local_values
-from solvers.model.form import Constraint, Form
+from solvers.model.conic.proofs import descending_side, described_ray
+from solvers.model.form import Form
 from solvers.model.watch import Watch
 from solvers.problem import dust
 from solvers.registry import CONIC
-from solvers.result import Plan, Progress, Ray, Result, Status
-from solvers.session import ENDINGS
+from solvers.result import Plan, Progress, Result, Status
+from solvers.session import ENDINGS, SCHEME_OPTIONS
 from solvers.spec.request import Options
 from solvers.tally import running_tally
 
 NAME = CONIC.name
 EVIDENCE = ("conic_x", "conic_y")
-MOST_NAMED = 4
-"""Constraints in a message."""
 
 
 @dataclass
@@ -133,8 +131,15 @@ class ConicRoute:
             iterations=self.iterations,
             solve_seconds=time.perf_counter() - self.watch.began,
             message=message,
-            warnings=form.warnings + ([dust.warning(self.pointer, duel.dust)] if duel.dust.size else []),
+            warnings=self._warnings(),
         )
+
+    def _warnings(self) -> list[str]:
+        given = self.options.model_dump(include=set(SCHEME_OPTIONS), exclude_defaults=True)
+        unused = [f"options.{name} was not used by {NAME}. It applies to {SCHEME_OPTIONS[name]}." for name in given]
+        unused += [f"The constants were not used: {NAME} needs none."] * bool(self.form.constants)
+        swept = [dust.warning(self.pointer, self.duel.dust)] if self.duel.dust.size else []
+        return [*self.form.warnings, *swept, *(unused if self.plan.method == NAME else [])]
 
     def _message(self, status: Status, verdict: Verdict | None) -> str:
         if verdict is None:
@@ -153,43 +158,3 @@ class ConicRoute:
             f"{ENDINGS[status]}: at the best point the relative duality gap is {error:.2g}, above the tolerance "
             f"{tolerance:g}.{cause if status == 'stalled' else ''}"
         )
-
-
-def descending_side(duel: Duel, z: tuple[Vec, Vec]) -> int | None:
-    """The player whose program this direction proves unbounded, if any."""
-    for side, (program, direction) in enumerate(zip(duel.programs, z, strict=True)):
-        if 0 < direction.size == program.cost.size and program.recession.proves_descent(direction):
-            return side
-    return None
-
-
-def described_ray(form: Form, duel: Duel, z: tuple[Vec, Vec]) -> tuple[Ray, str]:
-    side = descending_side(duel, z)
-    assert side is not None
-    program, parts = duel.programs[side], (form.game.x, form.game.y)
-    own = program.parts(z[side])[0]
-    moves = {variable: program.own.values(own, variable, direction=True) for variable in parts[side].variables}
-    weights = multipliers_of(duel, side, z[side])
-    unit = max(map(largest, (moves if own.any() else weights).values()), default=0.0) or 1.0
-    listed = by_pointer(form, {constraint: values / unit for constraint, values in weights.items()})
-    if not own.any():
-        miss = -float(program.cost @ z[side]) / unit
-        named = _conflicting(weights)
-        cause = f"the domain of {parts[1 - side].player.title} is empty. {named} cannot all hold"
-        return Ray(multipliers=listed), f"{ENDINGS['no_saddle_point']}: {cause}; weighted, they miss by {miss:.3g}."
-    names = [variable.name for variable, move in moves.items() if move.any()]
-    listing = ", ".join(names[:MOST_NAMED]) + ", …" * (len(names) > MOST_NAMED)
-    cause = f"there is a direction of {listing} along which {parts[side].player.title} gains without bound"
-    cause += f", whatever {parts[1 - side].player.title} does" * bool(parts[1 - side].variables)
-    if not names:
-        cause = "the objective is infinite, for an extremum in it has no point that meets its constraints"
-    direction = flattened(moves) / unit
-    ray = Ray(y=direction, multipliers=listed) if side else Ray(x=direction, multipliers=listed)
-    return ray, f"{ENDINGS['no_saddle_point']}: {cause}."
-
-
-def _conflicting(weights: Mapping[Constraint, Vec]) -> str:
-    places = list(dict.fromkeys(c.place for c, values in weights.items() if values.any()))
-    named = [f"{place.quoted} ({place.pointer})" for place in places[:MOST_NAMED]]
-    more = f" and {len(places) - MOST_NAMED} more" if places[MOST_NAMED:] else ""
-    return f"Within the domains of the atoms, {', '.join(named)}{more}" if named else "The atoms' conditions"
