@@ -237,7 +237,8 @@ def total(parts: Sequence[Affine]) -> Affine:
             for node, op in part.broadcast(shape).terms.items():
                 listed.setdefault(node, []).append(op)
     terms = {node: ops[0] if len(ops) == 1 else maps.add(ops) for node, ops in listed.items()}
-    constants = [part.array if part.is_sparse else part.constant for part in parts if not is_zero(part.constant)]
+    constants = [part.array if part.is_sparse else part.constant for part in parts]
+    constants = [constant for constant in constants if not is_zero(constant)]
     constant = (
         _without_dust(constants) if len(constants) > 2 else sum(constants[1:], constants[0]) if constants else 0.0
     )

@@ -70,7 +70,10 @@ def axis_of(shape: Shape, axis: int) -> int:
 
 
 def reduced(shape: Shape, axis: int | None) -> Shape:
-    return () if axis is None else tuple(side for i, side in enumerate(shape) if i != axis_of(shape, axis))
+    if axis is None:
+        return ()
+    axis = axis_of(shape, axis)
+    return shape[:axis] + shape[axis + 1 :]
 
 
 def square(shape: Shape) -> int:

@@ -52,7 +52,9 @@ class Site:
         if function.semidefinite is not None:
             self.require_semidefinite(args[function.semidefinite], domain_of)
         if all(arg.is_constant for arg in args):
-            return Affine.of(apply(call, [arg.array for arg in args], exact=True).reshape(shape))
+            if not np.isfinite(value := apply(call, [arg.array for arg in args], exact=True)).all():
+                raise Misuse("at these constants its value is not a finite number")
+            return Affine.of(value.reshape(shape))
         self.findings.calls.append(call)
         return call.expression
 

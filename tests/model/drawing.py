@@ -38,7 +38,8 @@ CONCAVE = [
 SCALARS = [
     "sum({c})", "{w} @ {c}", "max({c})", "-min({v})", "log_sum_exp({c})", "norm({a})", "norm({n})", "norm({a}, 3)",
     "norm({a}, 1)", "norm({a}, 'inf')", "-norm({p}, 0.5)", "sum_squares({a})", "quad_form({a}, {Q})",
-    "quad_over_lin({a}, {p}[0])", "sum_largest({c}, 2)", "-geo_mean({p})", "tv({a})", "tv({M})", "lambda_max(P + diag({a}))",
+    "quad_over_lin({a}, {p}[0])", "sum_largest({c}, 2)", "-geo_mean({p})", "tv({a})", "tv({M})",
+    "lambda_max(P + diag({a}))",
     "-lambda_min(P)", "sigma_max({M})", "normNuc({M})", "norm({M}, 1)", "norm({M}, 'nuc')", "-log_det(P)",
     "matrix_frac({a}, P)", "matrix_frac({a}, {Q})", "mean({c})",
 ]  # fmt: skip

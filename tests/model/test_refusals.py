@@ -41,6 +41,7 @@ def usual(objective="y @ A @ x", *constraints):
         ("x @ A @ y", 1, "is a .T missing"),
         ("sum(x + b)", 5, "a vector of 3 and a vector of 4"),
         ("1 + x[3]", 5, "outside a vector of 3"),
+        ("sum(rate, axis=1)", 1, "no axis 1"),
         ("x", 1, "must be a scalar"),
         ("sum(1 / x)", 5, "inv_pos"),
         ("sum(A @ x / b)", 5, "divides by 0"),
