@@ -23,6 +23,8 @@ try:
 except ImportError:
     from solvers.model.stopgap import solve_saddle  # type: ignore[no-redef,unused-ignore]
 
+WEIGHTS = "weights"
+"""In the evidence: the variables that lowering added."""
 _COORDINATE = re.compile(r"\b([xy])\[(\d+)\]")
 
 
@@ -52,27 +54,35 @@ class NativeRoute:
         form, lowered = self.form, self.lowered
         multipliers = {} if result.certificate is None else lowered.multipliers(result.x, result.y, dict(duals))
         finite = {constraint: np.nan_to_num(values) for constraint, values in multipliers.items()}
-        changes = {
+        point = lowered.variables(result.x, result.y)
+        changes: dict[str, object] = {
             "x": np.zeros(0),
             "y": np.zeros(0),
-            "variables": by_name(form, lowered.variables(result.x, result.y)),
+            "variables": by_name(form, point),
             "multipliers": [] if result.certificate is None else by_pointer(form, finite),
             "ray": result.ray and self._ray(result.ray),
             "message": _COORDINATE.sub(self._entry, result.message),
             "warnings": [*form.warnings, *(text.replace("/problem/", "/model/") for text in result.warnings)],
         }
+        if lowered.unnamed:
+            changes["evidence"] = result.evidence | {WEIGHTS: flattened({v: point[v] for v in lowered.unnamed})}
+            if result.value is not None and np.isfinite(value := float(Values(point).of(form.objective))):
+                changes["value"] = value
         return result.model_copy(update=changes | {"solve_seconds": self.watch.seconds})
 
     def _ray(self, ray: Ray) -> Ray:
         sides = {"x": self.lowered.x, "y": self.lowered.y}
         directions = {name: getattr(ray, name) for name in sides if getattr(ray, name) is not None}
-        return ray.model_copy(update={n: flattened(sides[n].coordinates.values(z)) for n, z in directions.items()})
+        moves = {name: sides[name].coordinates.values(direction) for name, direction in directions.items()}
+        return ray.model_copy(
+            update={n: flattened({v: m for v, m in each.items() if v.name}) for n, each in moves.items()}
+        )
 
     def _entry(self, match: re.Match[str]) -> str:
         """The caller's name for a coordinate of a player's vector."""
         coordinates, index = getattr(self.lowered, match[1]).coordinates, int(match[2])
         for variable, places in coordinates.values(np.arange(float(coordinates.dim))).items():
-            if (found := np.argwhere(np.atleast_1d(places) == index)).size:
+            if variable.name and (found := np.argwhere(np.atleast_1d(places) == index)).size:
                 return f"{variable.name}{found[0].tolist() if variable.shape else ''}"
         return match[0]
 

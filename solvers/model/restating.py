@@ -51,7 +51,12 @@ def as_vectors(result: Result) -> Result:
         return [entry for entry in listed if entry.pointer.endswith("_matrix")]
 
     ray = result.ray and result.ray.model_copy(update={"multipliers": of_rows(result.ray.multipliers)})
-    changes = {**result.variables, "variables": {}, "multipliers": of_rows(result.multipliers), "ray": ray}
+    changes: dict[str, object] = {
+        **result.variables,
+        "variables": {},
+        "multipliers": of_rows(result.multipliers),
+        "ray": ray,
+    }
     return result.model_copy(update=changes)
 
 
