@@ -9,7 +9,7 @@ from solvers.linalg import maps
 from solvers.model.expressions import Affine
 from solvers.model.lowering.coordinates import Image
 from solvers.model.lowering.domain import Domain
-from solvers.model.lowering.pieces import Piece, expanded
+from solvers.model.lowering.pieces import Piece, expanded, joined
 from solvers.model.lowering.refusal import NoNativeForm
 from solvers.model.lowering.terms import TermMaker, by_rows, slopes, weighed
 from solvers.problem.assembly import Summand
@@ -29,8 +29,8 @@ class Costs:
     def add(self, cost: Affine) -> None:
         found = expanded(cost)
         self.add_affine(found.affine)
-        for op, piece in found.pieces:
-            self.add_piece(piece, op.rmul(np.ones(1)))
+        for piece, weights in joined([(piece, op.rmul(np.ones(1))) for op, piece in found.pieces]):
+            self.add_piece(piece, weights)
 
     def add_affine(self, cost: Affine) -> None:
         self.assembly.constant += float(np.sum(cost.offset))

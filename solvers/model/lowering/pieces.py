@@ -1,5 +1,6 @@
 """Rewrites an expression as an affine part plus weighted convex functions of affine arguments, each of a known kind."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -15,6 +16,7 @@ from solvers.model.expressions import Affine, Variable, total
 from solvers.model.form import Call
 from solvers.model.lowering.refusal import NoNativeForm
 from solvers.model.place import Place
+from solvers.problem.pooling import MANY
 from solvers.prox.ties import Grouping
 
 Kind = Literal[
@@ -92,6 +94,24 @@ def expanded(expression: Affine) -> Expansion:
         remainders += [] if remainder is None else [remainder.flat.mapped(op, flat.shape)]
     plain = {node: op for node, op in flat.terms.items() if isinstance(node, Variable)}
     return Expansion(total([Affine(flat.shape, dict(plain.items()), flat.constant), *remainders]), pieces)
+
+
+def joined(weighted: list[tuple[Piece, Vec]]) -> list[tuple[Piece, Vec]]:
+    """The same sum, where many entrywise pieces of one kind are one piece of all their arguments."""
+    if len(weighted) <= MANY:
+        return weighted
+    groups, found = defaultdict(list), []
+    for piece, weights in weighted:
+        ops = list(piece.argument.terms.values())
+        of_coordinates = len(ops) == 1 and isinstance(ops[0], maps.Selection)
+        groups[id(piece) if piece.grouping else (piece.kind, piece.parameter, of_coordinates)].append((piece, weights))
+    for group in groups.values():
+        if len(group) <= MANY:
+            found += group
+        else:
+            argument = algebra.joined([piece.argument for piece, _ in group])
+            found.append((replace(group[0][0], argument=argument), np.concatenate([weights for _, weights in group])))
+    return found
 
 
 def _read(call: Call) -> Reading:

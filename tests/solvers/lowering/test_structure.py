@@ -78,6 +78,14 @@ def test_total_variation_is_one_stencil_and_has_no_maximiser(variation):
     assert (type(kink.op), kink.grouping.size, saddle.y.dim) == (maps.Stencil, 2, 0)
 
 
+def test_a_long_sum_of_like_terms_is_one_term():
+    objective = " + ".join(f"exp(x[{i % 4}] - {i} * s) + (x[{i % 3}] - {i})**2" for i in range(120))
+    side, z = lowered(model(objective)).x, np.array([0.1, 0.2, 0.3, 0.4, 0.01])
+    (term,) = side.smooth
+    expected = sum(np.exp(z[i % 4] - i * z[4]) + (z[i % 3] - i) ** 2 for i in range(120))
+    assert term.value(z) + side.simple.value(z) == pytest.approx(expected, rel=1e-12)
+
+
 def test_a_maximum_in_the_objective_goes_to_the_other_player():
     stated = model("sum_squares(x - c) + 2 * saddle_max(v @ x, [norm(v) <= 0.1])") | {"local": {"v": {"shape": [4]}}}
     result, length = solve(stated, {"tolerance": 1e-9}), np.linalg.norm(DATA["c"])
