@@ -202,9 +202,12 @@ def _saddle(atom: str) -> Rule:
 
 def _extremum(atom: str) -> Rule:
     def rule(w: Writer, node: Node) -> Formula:
+        local_variables = node.concave_variables() if atom == "saddle_max" else node.convex_variables()
+        if not local_variables:
+            return w(node.f)
         function = w(node.f) if not node.f.shape else reshaped(w(node.f), ())
         constraints = [write_constraint(w, each) for each in node.constraints]
-        for local in node.concave_variables() if atom == "saddle_max" else node.convex_variables():
+        for local in local_variables:
             constraints += implied_constraints(w, local)
         return _shaped(call(atom, function, f"[{', '.join(constraints)}]"), node)
 

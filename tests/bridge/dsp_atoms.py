@@ -67,6 +67,11 @@ def test_saddle_min_in_a_constraint():
     agree(cp.Problem(cp.Maximize(-cp.sum_squares(y - b)), [guaranteed >= 2]))
 
 
+def test_an_extremum_over_nothing_is_its_function():
+    x = cp.Variable(3)
+    agree(cp.Problem(cp.Minimize(dsp.saddle_max(cp.sum_squares(x - b), []))))
+
+
 def test_conjugate():
     x = dsp.LocalVariable(3)
     conjugate = dsp.conjugate(cp.quad_form(x, P))
