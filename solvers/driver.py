@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf, isfinite
 from typing import Literal
 
@@ -10,15 +10,17 @@ import numpy as np
 
 from solvers import cost
 from solvers.arrays import Vec
-from solvers.certificates.verdict import Verdict, Witnesses
+from solvers.certificates.rays import Proof
+from solvers.certificates.verdict import Candidate, Verdict
 from solvers.result import Progress, Status
 from solvers.schemes.base import Scheme, Step, Steps, Task
 from solvers.stopping import Schedule, Watch
 from solvers.tally import charge
 
-Judge = Callable[[Vec, Vec, Witnesses], Verdict]
-RayFinder = Callable[[Vec, Vec], str | None]
-"""Returns the evidence that there is no saddle point, if the run's steps have come to show it."""
+Judge = Callable[[Candidate, bool], Verdict]
+"""It is told whether the candidate is the scheme's last word."""
+RayFinder = Callable[[Vec, Vec, tuple[str, Vec] | None], Proof | None]
+"""Returns the proof that there is no saddle point, if the run's steps, or the ray that it offers, come to one."""
 _TURN = cost.vector_ops(5)
 """The driver's own part in each step."""
 
@@ -53,9 +55,11 @@ class Driver:
     on_progress: Callable[[Progress], None] | None = None
     on_pause: Callable[[], None] | None = None
     """Called about ten times a second, between steps."""
+    on_solved: Callable[[Verdict], None] | None = None
     best: Best | None = None
     iterations: int = 0
     evidence: str = ""
+    proof: Proof | None = None
     _bounded: bool = False
     """Whether some check has bounded the value from both sides, which rules out a ray."""
     _check_calls: int = 0
@@ -63,6 +67,7 @@ class Driver:
     _checked_at: float = 0.0
     _reported: float = 0.0
     _least_target: float = 0.0
+    _strictness: float = 1.0
 
     def start(self, method: str) -> bool:
         """Check the start point, so that there always is an answer. True if it passes."""
@@ -78,7 +83,7 @@ class Driver:
                 task.x, task.y = start.x, start.y
             run.steps = run.scheme.run(task)
         tally.enter(run.loop)
-        origin, unchecked = tally.spent - run.work, None
+        origin, unchecked, last = tally.spent - run.work, None, None
         calls, most_calls = tally.calls, 0
         while True:
             most_calls, calls = max(most_calls, tally.calls - calls), tally.calls
@@ -92,6 +97,8 @@ class Driver:
                     outcome = "stalled"
             run.work, run.loop = tally.spent - origin, tally.loop
             if outcome is not None:
+                if outcome == "stalled" and last is not None and not last.final:
+                    unchecked = replace(last, final=True)
                 passed = unchecked is not None and self._passes(self._check(unchecked, run.scheme.name))
                 if not passed and outcome == "stalled" and unchecked is not None and self._shows_ray(unchecked):
                     return "no_saddle_point"
@@ -101,14 +108,21 @@ class Driver:
                 continue
             run.iterations += step.iterations
             self.iterations += step.iterations
-            unchecked = step
+            if step.ray is not None:
+                if self._shows_ray(step):
+                    return "no_saddle_point"
+                continue
+            unchecked = last = step
             if step.value is not None and isfinite(step.value):
-                task.target = max(self._least_target, task.options.tolerance * abs(step.value))
-            if run.schedule.due(run.iterations, step, task.target, self._checks_earned()):
+                self._aim(step.value)
+            if step.final or run.schedule.due(run.iterations, step, task.target, self._checks_earned()):
                 unchecked, before = None, tally.calls
                 if (outcome := self._examine(run, step)) is not None:
                     return outcome
                 calls += tally.calls - before
+
+    def _aim(self, value: float) -> None:
+        self.task.target = self._strictness * max(self._least_target, self.task.options.tolerance * abs(value))
 
     def _checks_earned(self) -> float:
         return (self.task.oracles.tally.spent - self._checked_at) / self._check_work
@@ -124,7 +138,9 @@ class Driver:
         if verdict.error > 0.1 * before and self._shows_ray(step):  # a run that converges fast follows no ray
             return "no_saddle_point"
         run.schedule.record(run.iterations, step.estimate, verdict.error)
-        return "stalled" if run.watch.stalled(verdict.error, verdict.floor, run.work) else None
+        if step.final or not run.watch.stalled(verdict.error, verdict.floor, run.work):
+            return None
+        return "solved" if self._passes(self._check(replace(step, final=True), run.scheme.name)) else "stalled"
 
     def _shows_ray(self, step: Step) -> bool:
         if self._bounded:
@@ -133,9 +149,9 @@ class Driver:
         tally = self.task.oracles.tally
         loop = tally.loop
         tally.enter("certificate")
-        self.evidence = self.find_ray(step.x, step.y) or ""
+        self.proof = self.find_ray(step.x, step.y, step.ray)
         tally.enter(loop)
-        return bool(self.evidence)
+        return self.proof is not None
 
     def _limit(self, run: Run, step_calls: int) -> Status | None:
         options, now = self.task.options, time.perf_counter()
@@ -159,26 +175,29 @@ class Driver:
         given, step = step, step.in_double()
         if not isfinite(float(step.x.sum() + step.y.sum())):
             return None
-        x, y = lifting.back(step.x, step.y)
-        anchor_x = None if step.anchor_x is None else step.anchor_x[: x.size]
-        anchor_y = None if step.anchor_y is None else step.anchor_y[: y.size]
+        n, m = lifting.original.x.dim, lifting.original.y.dim
+        anchor_x = None if step.anchor_x is None else step.anchor_x[:n]
+        anchor_y = None if step.anchor_y is None else step.anchor_y[:m]
         loop, before, work = tally.loop, tally.calls, tally.spent
         tally.enter("certificate")
         try:
-            verdict = self.judge(x, y, Witnesses(lifting.duals(step.x, step.y), anchor_x, anchor_y))
-        except ArithmeticError:
+            verdict = self.judge(Candidate(step.x, step.y, anchor_x, anchor_y), step.final)
+            if self._passes(verdict) and self.on_solved is not None:
+                self.on_solved(verdict)
+        except (ArithmeticError, np.linalg.LinAlgError):
             return None
         finally:
             tally.enter(loop)
-        charge(cost.vector_ops(80) + cost.vector_ops(25, x.size + y.size) + o.x.prox_cost + o.y.prox_cost)
+        charge(cost.vector_ops(80) + cost.vector_ops(25, n + m) + o.x.prox_cost + o.y.prox_cost)
         self._check_work, self._checked_at = tally.spent - work, tally.spent
         self._check_calls = max(self._check_calls, tally.calls - before)
         if not all(map(isfinite, (verdict.value, verdict.error, *verdict.measures.values()))):
             return None
         self._bounded = self._bounded or verdict.kind == "duality_gap"
         if self.best is None or verdict.error < self.best.verdict.error:
-            self.best = Best(verdict, given, method)
-            task.target, task.gap = task.options.tolerance * verdict.unit, verdict.error * verdict.unit
+            self.best, self._strictness = Best(verdict, given, method), verdict.strictness
+            self._aim(verdict.value)
+            task.gap = verdict.error * task.target / task.options.tolerance
         self._report(method)
         return verdict
 

@@ -9,33 +9,24 @@ import scipy.sparse as sp
 
 from solvers import planner
 from solvers.arrays import Mat, full
-from solvers.certificates.convex import ConvexJudge
-from solvers.certificates.descent_ray import DescentRay
-from solvers.certificates.rays import RayFinder
-from solvers.certificates.stationarity import StationarityJudge
-from solvers.driver import Driver, Judge
+from solvers.emptiness import ENGINES, refuse_empty
 from solvers.model import entry as models
 from solvers.model.watch import Watch
-from solvers.oracles import Oracles
+from solvers.native import Prepared, solve_saddle
 from solvers.problem.build import build
-from solvers.problem.constants import Constants
 from solvers.problem.reading import Reader
-from solvers.problem.scale import objective_scale
 from solvers.problem.side import SideBuilder
-from solvers.reformulate.idle import Reduced, without_idle
-from solvers.reformulate.lift import lift
-from solvers.registry import SCHEMES
+from solvers.registry import CONIC
 from solvers.result import Plan, Progress, Result, Status
 from solvers.resume import Resumption
-from solvers.schemes.base import Task
-from solvers.session import ENDINGS, Session
+from solvers.session import ENDINGS
 from solvers.spec import survey
 from solvers.spec.model import Model
 from solvers.spec.parse import parse
 from solvers.spec.request import Options, Problem
 from solvers.spec.shapes import check_shapes
 from solvers.spec.survey import MatrixInfo, is_small
-from solvers.tally import Tally, running_tally
+from solvers.tally import Tally
 
 
 def solve(
@@ -65,18 +56,17 @@ def solve(
     if isinstance(problem, Model):
         return models.solve(problem, options, matrices, Watch(began, on_progress, should_stop, on_checkpoint))
     check_shapes(problem, {key: MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()})
+    if options.method == CONIC.name:
+        return models.solve_as_conic(problem, options, matrices, Watch(began, on_progress, should_stop, on_checkpoint))
     with np.errstate(all="ignore"), Tally().recording():
-        task, constants, warnings, reduced = _prepare(problem, options, matrices)
-        original = Oracles.of(task.lifting.original, constants, task.oracles.tally)
-        scale = objective_scale(original.saddle)
-        task.target = options.tolerance * scale
-        choice = planner.choose(task)
-        convex = original.saddle.convex
-        judge: Judge = (ConvexJudge if convex else StationarityJudge)(original, scale, options.tolerance)
-        find_ray = (RayFinder if convex else DescentRay)(task.lifting)
-        driver = Driver(task, judge, find_ray, began, should_stop, on_progress)
-        checkpoint = None if on_checkpoint is None else lambda result: on_checkpoint(reduced.restored(result))
-        return reduced.restored(Session(driver, choice, constants, warnings, checkpoint).solve())
+        saddle = build(problem, matrices)
+
+        def on_plan(first: str) -> None:
+            if first not in ENGINES:  # which find an empty domain by themselves
+                refuse_empty(saddle, options.time_limit, should_stop)
+
+        hooks = on_progress, should_stop, on_checkpoint
+        return solve_saddle(saddle, _given(problem), options, began, *hooks, on_plan=on_plan, refuse_empty=True)
 
 
 def as_statement(problem: Problem | Model | Mapping[str, Any]) -> Problem | Model:
@@ -96,8 +86,9 @@ def check(problem: Problem | Model, options: Options, uploaded: Mapping[str, Mat
     check_shapes(problem, uploaded or {})
     if is_small(problem):
         with np.errstate(all="ignore"):
-            if options.method != "auto" or not build(problem, {}).convex:
-                planner.refusals(_prepare(problem, options, {})[0])
+            refuse_empty(saddle := build(problem, {}), options.time_limit)
+            if options.method != CONIC.name and (options.method != "auto" or not saddle.convex):
+                planner.refusals(Prepared.of(saddle, _given(problem), options).task)
 
 
 def estimate_memory(problem: Problem | Model, uploaded: Mapping[str, MatrixInfo] | None = None) -> int:
@@ -106,22 +97,8 @@ def estimate_memory(problem: Problem | Model, uploaded: Mapping[str, MatrixInfo]
     return survey.estimate_memory(problem, uploaded) + expansion
 
 
-def _prepare(
-    problem: Problem, options: Options, matrices: Mapping[str, Mat]
-) -> tuple[Task, Constants, list[str], Reduced]:
-    """An idle player stays if the caller states constants, or names a scheme that applies as the problem stands."""
-    saddle = build(problem, matrices)
-    given = problem.constants.model_dump(exclude_none=True) if problem.constants else {}
-    whole = Reduced(saddle, {})
-    fewer = whole if given else without_idle(saddle)
-    for reduced in (whole, fewer) if fewer.answers and options.method in SCHEMES else (fewer,):
-        lifting, constants = lift(reduced.saddle), Constants(reduced.saddle)
-        warnings, lifted = [*saddle.warnings, *constants.accept(given)], lifting.saddle
-        oracles = Oracles.of(lifted, constants.carried_to(lifted), running_tally())
-        task = Task(lifting, oracles, options, lifted.x.start, lifted.y.start, options.tolerance)
-        if reduced is fewer or SCHEMES[options.method].refusal(task) is None:
-            break
-    return task, constants, warnings, reduced
+def _given(problem: Problem) -> dict[str, float]:
+    return problem.constants.model_dump(exclude_none=True) if problem.constants else {}
 
 
 def unstarted_result(problem: Problem | Model, options: Options, status: Status) -> Result:

@@ -4,6 +4,7 @@ from solvers.result import MethodInfo
 from solvers.schemes import (
     coordinate,
     cutting,
+    engines,
     interior,
     mirror_prox,
     network,
@@ -27,6 +28,7 @@ SCHEMES: dict[str, Scheme] = {
         coordinate.SCHEME,
         *network.SCHEMES,
         policy.SCHEME,
+        *engines.SCHEMES,
         *nonconvex.SCHEMES,
     )
 }
@@ -44,7 +46,7 @@ CONIC = MethodInfo(
 def methods() -> list[MethodInfo]:
     """Each scheme's assumptions and complexity."""
     native = [
-        MethodInfo(name=s.name, summary=s.summary, assumptions=s.assumptions, complexity=s.complexity)
+        MethodInfo(name=s.name, summary=s.summary, assumptions=s.assumptions, complexity=s.complexity, paper=s.paper)
         for s in SCHEMES.values()
     ]
     return [*native, CONIC]

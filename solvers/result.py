@@ -18,7 +18,7 @@ class Certificate(Record):
     """What was proved about the returned point, from the original problem alone."""
 
     kind: Literal["duality_gap", "kkt", "stationarity"]
-    """duality_gap bounds the saddle value; kkt bounds the optimality residuals; stationarity is a local claim."""
+    """duality_gap bounds the saddle value; kkt bounds residuals, not the value; stationarity is a local claim."""
     error: float
     """The worst of the kind's measures, each relative to its scale. The point passes when error ≤ tolerance."""
     lower: float | None = None
@@ -26,9 +26,9 @@ class Certificate(Record):
     upper: float | None = None
     """duality_gap: at least the maximum of S(x, ·)."""
     gap: float | None = None
-    """upper − lower; for kkt the complementarity gap; for stationarity how far y is from the best response."""
+    """upper − lower; for kkt complementarity and the cost of mending rows; for stationarity what y could gain."""
     infeasibility: float | None = None
-    """kkt: the largest violation of a domain, relative to the point's largest entry."""
+    """kkt: the largest violation of a row of a polyhedron, relative to that row's own terms."""
     residual_x: float | None = None
     """kkt: the largest optimality residual in x, relative to the terms that sum to it."""
     residual_y: float | None = None
@@ -219,3 +219,5 @@ class MethodInfo(Record):
     """When it applies."""
     complexity: str
     """Its oracle calls to accuracy ε."""
+    paper: str | None = None
+    """What options.variant "paper" runs; null if the scheme refuses that variant."""

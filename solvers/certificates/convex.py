@@ -1,4 +1,4 @@
-"""The two certificates of a convex-concave problem: the duality gap where it is finite, else the KKT residuals."""
+"""What one point of a convex-concave problem proves: bounds on both players' gains, and the residuals that are left."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,20 +8,24 @@ import numpy as np
 from solvers.arrays import TINY, Vec, largest
 from solvers.certificates.gain import Gain
 from solvers.certificates.position import ROUNDING, Minorant, Position, feasible
-from solvers.certificates.verdict import Verdict, Witnesses
+from solvers.certificates.verdict import Witnesses
 from solvers.oracles import Oracles, Player
-from solvers.problem.scale import data_scale
+
+VANISHING = 1e-3
+"""A residual whose terms can all tend to 0 together is measured against this share of the others' terms."""
+AT_ONES, OF_SCALE = 1e-4, 1e-6
+"""But against no more than this share of its own terms with all variables 1; and this share of s is added."""
 
 
 @dataclass(frozen=True)
-class _Standing:
+class Standing:
     """How near one player is to a best response."""
 
     gain: Gain
     amount: float
     """What the player can gain, the open ends aside."""
     finite: bool = True
-    """Whether the open ends offer nothing, beyond doubt of rounding."""
+    """Whether the open ends offer nothing, beyond the rounding of their slopes' terms."""
     residual: float = 0.0
     """The worst descent along an open end, relative to the terms that sum to it."""
     per_step: float = 0.0
@@ -30,68 +34,102 @@ class _Standing:
     """What they offer for a move as large as the point."""
 
     @property
-    def badness(self) -> float:
-        return self.amount + self.in_value + self.per_step / 100
+    def bound(self) -> float:
+        return self.amount + self.in_value
 
 
-class ConvexJudge:
+@dataclass(frozen=True)
+class Assessment:
+    at: Position
+    for_x: Standing
+    for_y: Standing
+    allowance: float
+    """For rounding, on either side."""
+    inside: bool
+    """Whether the rows of polyhedra hold to the rounding of their own terms."""
+    infeasibility: float
+    breach_x: float
+    """The violations of the rows of x, at their multipliers. By so much the value may be too low."""
+    breach_y: float
+
+    @property
+    def finite(self) -> bool:
+        return self.for_x.finite and self.for_y.finite and self.inside
+
+    @property
+    def residual(self) -> float:
+        return max(self.infeasibility, self.for_x.residual, self.for_y.residual)
+
+    @property
+    def below(self) -> float:
+        """How far the lower bound is below the value."""
+        return self.for_x.bound + self.breach_y + self.allowance
+
+    @property
+    def above(self) -> float:
+        return self.for_y.bound + self.breach_x + self.allowance
+
+    @property
+    def gap(self) -> float:
+        return self.below + self.above
+
+
+class Assessor:
     def __init__(self, oracles: Oracles, scale: float, tolerance: float) -> None:
         self.oracles, self.scale, self.tolerance = oracles, scale, tolerance
 
-    def __call__(self, x: Vec, y: Vec, witnesses: Witnesses) -> Verdict:
+    def __call__(self, x: Vec, y: Vec, witnesses: Witnesses, unit: float) -> Assessment:
+        """An allowance that is negligible beside `unit` is only bounded."""
         o = self.oracles
         at = Position(o, x, y, witnesses)
-        unit = max(self.scale, abs(at.value))
-        for_x, for_y = self._standing(at, o.x, at.minorant_x()), self._standing(at, o.y, at.minorant_y())
+        for_x = self._standing(at, o.x, at.shrunk(o.x, at.minorant_x(), witnesses.share_x))
+        for_y = self._standing(at, o.y, at.shrunk(o.y, at.minorant_y(), witnesses.share_y))
         if witnesses.anchor_x is not None:
-            other = self._standing(at, o.x, at.minorant_x(feasible(o.x.side, witnesses.anchor_x)))
-            for_x = other if other.badness < for_x.badness else for_x
+            for_x = _better(for_x, self._standing(at, o.x, at.minorant_x(_usable(o.x, witnesses.anchor_x))))
         if witnesses.anchor_y is not None:
-            other = self._standing(at, o.y, at.minorant_y(feasible(o.y.side, witnesses.anchor_y)))
-            for_y = other if other.badness < for_y.badness else for_y
+            for_y = _better(for_y, self._standing(at, o.y, at.minorant_y(_usable(o.y, witnesses.anchor_y))))
         allowance = at.allowance(for_x.gain.move, for_y.gain.move, 1e-3 * self.tolerance * unit)
         allowance += ROUNDING * (for_x.gain.magnitude + for_y.gain.magnitude)
-        infeasibility, inside = at.infeasibility()
-        floor = 2 * allowance / unit
-        if for_x.finite and for_y.finite and inside:
-            lower, upper = at.value - for_x.amount - allowance, at.value + for_y.amount + allowance
-            bounds = {"lower": lower, "upper": upper, "gap": upper - lower}
-            return Verdict(at.x, at.y, at.value, unit, "duality_gap", (upper - lower) / unit, bounds, floor)
-        shared = for_x.amount + for_y.amount + 2 * allowance
-        gap, local_gain = shared + for_x.in_value + for_y.in_value, shared + for_x.per_step + for_y.per_step
-        residuals = {"infeasibility": infeasibility, "residual_x": for_x.residual, "residual_y": for_y.residual}
-        error = float(np.max([*residuals.values(), gap / unit, local_gain / (100 * max(unit, self._data_scale))]))
-        measures = residuals | {"gap": gap, "local_gain": local_gain}
-        return Verdict(at.x, at.y, at.value, unit, "kkt", error, measures, floor)
+        inside, breaches = True, {"x": 0.0, "y": 0.0}
+        for player in (o.x, o.y):
+            for kink, violations, sizes in at.rows(player):
+                inside = inside and bool((violations <= ROUNDING * sizes).all())
+                breaches[player.name] += float(np.abs(at.duals[kink]) @ violations)
+        infeasibility = 0.0 if inside else at.infeasibility(VANISHING)
+        return Assessment(at, for_x, for_y, allowance, inside, infeasibility, breaches["x"], breaches["y"])
 
-    def _standing(self, at: Position, player: Player, minorant: Minorant) -> _Standing:
+    def _standing(self, at: Position, player: Player, minorant: Minorant) -> Standing:
         gain = at.gain(player, minorant)
         amount = gain.amount + minorant.slack
         if gain.descent is None:
-            return _Standing(gain, amount)
-        sizes = at.slope_sizes(player)
-        if (gain.descent <= -ROUNDING * sizes).all():
-            return _Standing(gain, amount)
-        excess = np.maximum(gain.descent, 0)
-        relative = excess / (sizes + TINY)
+            return Standing(gain, amount)
+        sizes, excess = at.slope_sizes(player), np.maximum(gain.descent, 0)
+        relative, in_value = excess / (sizes + TINY), float(excess @ np.abs(at.x if player.name == "x" else at.y))
+        if largest(relative) <= ROUNDING:
+            return Standing(gain, amount, in_value=in_value)
         vanishing = (relative > self.tolerance) & (np.asarray(player.simple.terms.linear) == 0)
         if vanishing.any():
-            # With no constant among them, all the terms can tend to zero together with their sum.
-            least_size = np.minimum(1e-4 * self._unit_sizes[player.name], 1e-3 * largest(sizes) + 1e-6 * self.scale)
+            others = VANISHING * largest(sizes) + OF_SCALE * self.scale
+            least_size = np.minimum(AT_ONES * self._sizes_at_ones[player.name], others)
             relative = np.where(vanishing, excess / (np.maximum(sizes, least_size) + TINY), relative)
-        z = at.x if player.name == "x" else at.y
-        return _Standing(gain, amount, False, largest(relative), float(excess.sum()), float(excess @ np.abs(z)))
+        return Standing(gain, amount, False, largest(relative), float(excess.sum()), in_value)
 
     @cached_property
-    def _data_scale(self) -> float:
-        """A move of 1 is a move of the multipliers too, so it is measured against all the terms."""
-        return data_scale(self.oracles.saddle)
-
-    @cached_property
-    def _unit_sizes(self) -> dict[str, Vec]:
-        """The size of the terms of each residual when every variable is 1."""
+    def _sizes_at_ones(self) -> dict[str, Vec]:
         o = self.oracles
         kinks = (*o.x.side.kinks, *o.y.side.kinks, *(weighted.kink for weighted in o.saddle.weighted_kinks))
-        duals = {kink: np.where(np.asarray(kink.upper) > 0, 1.0, -1.0) * np.ones(kink.op.rows) for kink in kinks}
+        duals = {kink: np.ones(kink.op.rows) for kink in kinks}
+        duals |= {kink: np.where(kink.upper > 0, duals[kink], -1.0) for kink in kinks if kink.duals == "box"}
         at = Position(o, np.ones(o.x.dim), np.ones(o.y.dim), Witnesses(duals))
         return {player.name: np.nan_to_num(at.slope_sizes(player), posinf=0.0) for player in (o.x, o.y)}
+
+
+def _usable(player: Player, anchor: Vec) -> Vec:
+    """A tangent may be taken wherever the gradient exists."""
+    return feasible(player.side, anchor) if player.must_be_feasible else anchor
+
+
+def _better(first: Standing, second: Standing) -> Standing:
+    if first.finite != second.finite:
+        return first if first.finite else second
+    return second if (second.residual, second.bound) < (first.residual, first.bound) else first

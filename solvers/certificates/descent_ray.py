@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers.arrays import Vec, full, gather, largest
 from solvers.certificates.concavity import Concavity
-from solvers.certificates.rays import MARGIN, RayFinder
+from solvers.certificates.rays import Proof, RayFinder
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.spectrum import cholesky
 from solvers.problem.model import Saddle
@@ -17,6 +17,8 @@ from solvers.problem.quadratics import is_quadratic
 from solvers.problem.unfolded import Unfolded
 from solvers.reformulate.lift import Lifting
 
+MARGIN = 1e-9
+"""The bend must be at least this large beside its terms."""
 FAR = 1e6
 """Until x has run this far, a local solution may still be near."""
 
@@ -27,17 +29,26 @@ class DescentRay:
     def __init__(self, lifting: Lifting) -> None:
         self.saddle, self._linear = lifting.original, RayFinder(lifting)
 
-    def __call__(self, x: Vec, y: Vec) -> str | None:
+    def __call__(self, x: Vec, y: Vec, offered: tuple[str, Vec] | None = None) -> Proof | None:
         side = self.saddle.x
         drift = x[: side.dim] - side.start
         d = np.where(np.isinf(np.where(drift > 0, side.simple.hull[1], side.simple.hull[0])), drift, 0.0)
         if FAR * (1 + largest(side.start)) < largest(d) < inf:
             d = d / largest(d)
             for ray in (d, np.where(np.abs(d) > 1e-4, d, 0.0)):
-                bends = [*_bends(self.saddle, ray), _won_back(self.saddle, ray)]
-                if sum(bends) < -MARGIN * sum(map(abs, bends)):
-                    return _words(ray, sum(bends) / 2)
-        return self._linear(x, y)
+                if rate := self._rate(ray):
+                    return Proof("x", np.append(ray, np.zeros(x.size - ray.size)), y, rate, quadratic=True)
+        return self._linear(x, y, offered)
+
+    def confirm(self, proof: Proof) -> float:
+        if not proof.quadratic:
+            return self._linear.confirm(proof)
+        (lower, upper), d = self.saddle.x.simple.hull, proof.direction[: self.saddle.x.dim]
+        return self._rate(d) if proof.name == "x" and np.isinf(np.where(d > 0, upper, lower)[d != 0]).all() else 0.0
+
+    def _rate(self, d: Vec) -> float:
+        bends = [*_bends(self.saddle, d), _won_back(self.saddle, d)]
+        return sum(bends) / 2 if sum(bends) < -MARGIN * sum(map(abs, bends)) else 0.0
 
 
 def _bends(saddle: Saddle, d: Vec) -> list[float]:
@@ -74,14 +85,3 @@ def _won_back(saddle: Saddle, d: Vec) -> float:
         term.add_hessian(side.start, hessian)
     solve = cholesky(hessian.dense()[np.ix_(free, free)])
     return apart if solve is None else min(apart, (1 + 1e-6) * float(rate[free] @ solve(rate[free])))
-
-
-def _words(d: Vec, bend: float) -> str:
-    moving = np.flatnonzero(d)
-    shown = np.sort(moving[np.argsort(-np.abs(d[moving]), kind="stable")[:8]])
-    entries = ", ".join(f"x[{i}] = {d[i]:.6g}" for i in shown)
-    entries += f" and {moving.size - shown.size} smaller entries" if moving.size > shown.size else ""
-    return (
-        f"the problem is unbounded. The maximum of S over y falls like {bend:.3g} s², or faster, as x moves s units "
-        f"along the ray {entries}. Give x a bounded domain, or add a power_norm of degree above 2 to f."
-    )

@@ -27,6 +27,11 @@ class Gain:
     """
 
 
+def curved_values(simple: Simple, z: Vec) -> list[float]:
+    """The summands of the value but for the constant and the linear term, whose level says nothing of a move."""
+    return simple.values(z)[1 if is_zero(simple.terms.linear) else 2 :]
+
+
 def gain(simple: Simple, z: Vec, slope: Vec, curvature: Spread) -> Gain:
     """The fall from feasible `z` of simple(z + d) + slope·d + (curvature/2) d²."""
     descent, reachable = None, simple
@@ -41,8 +46,9 @@ def gain(simple: Simple, z: Vec, slope: Vec, curvature: Spread) -> Gain:
             reachable = simple.within(lower, upper)
     best = reachable.prox(z, slope, curvature)
     move = best - z
-    before, after = simple.values(z), simple.values(best)
-    change = float(slope @ move) + (0.0 if is_zero(curvature) else float((curvature * move) @ move) / 2)
+    before, after, linear = curved_values(simple, z), curved_values(simple, best), simple.terms.linear
+    change = float((slope if is_zero(linear) else slope + linear) @ move)
+    change += 0.0 if is_zero(curvature) else float((curvature * move) @ move) / 2
     magnitude = sum(map(abs, before + after)) + float(np.abs(slope) @ np.abs(move))
     fall = sum(before) - sum(after) - change
     return Gain(0.0 if fall < 0 else fall, move, magnitude, descent)

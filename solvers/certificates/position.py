@@ -1,17 +1,20 @@
 """The original problem at one point: its value, and a lower bound on each player's function."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from solvers.arrays import EPS, Spread, Vec, full, gather, is_zero, largest, least, width
-from solvers.certificates.gain import Gain, gain
+from solvers.arrays import EPS, TINY, Spread, Vec, full, gather, is_zero, largest, least, width
+from solvers.certificates.gain import Gain, curved_values, gain
 from solvers.certificates.verdict import Witnesses
 from solvers.oracles import Oracles, Player
 from solvers.problem.model import Saddle, Side
 from solvers.terms.kinks import Kink
 from solvers.terms.links import Bilinear
+from solvers.terms.losses import Adjusted, Logistic, Loss, Squared
+from solvers.terms.smooth import MeanLoss, PowerNorm, Quadratic
 
 ROUNDING = 8 * EPS
 """The allowance for rounding, per unit of the size of what was summed."""
@@ -76,13 +79,25 @@ class Position:
 
     @cached_property
     def _curvature_x(self) -> Spread:
-        side, curvature = self.saddle.x, self.saddle.x.proved_curvature
-        if least(side.simple.curvature + curvature) == 0:
-            for link in self.saddle.weighted_terms:
-                if self.y[link.row] > 0 and not is_zero(link.term.modulus.proved):
-                    piece = self.y[link.row] * full(link.term.modulus.proved, width(link.cols))
-                    curvature = curvature + gather(side.dim, [(link.cols, piece)])
-        return curvature
+        return proved_curvature(self.saddle, "x", self.y)
+
+    def shrunk(self, player: Player, minorant: Minorant, share: float) -> Minorant:
+        """With the smooth terms bounded by `share` times their tangents. That holds of terms that are not negative."""
+        side, z = player.side, self.x if player.name == "x" else self.y
+        if share == 1 or not (side.differentiable and 0 <= share < 1 and is_nonnegative(side)):
+            return minorant
+        slope = minorant.slope - (1 - share) * side.gradient(side.differentiable, z)
+        slack = minorant.slack + (1 - share) * sum(term.value(z) for term in side.differentiable)
+        return Minorant(slope, share * minorant.curvature, slack)
+
+    def summands(self) -> list[float]:
+        """The values of all terms that are not affine in both players."""
+        saddle, found = self.saddle, list(self.kink_values.values())
+        for side, z in ((saddle.x, self.x), (saddle.y, self.y)):
+            found += [*curved_values(side.simple, z), *(term.value(z) for term in side.differentiable)]
+        curved = [link for link in saddle.links if not isinstance(link, Bilinear)]
+        found += [item.value(self.x, self.y) for item in saddle.curved]
+        return [*found, *(float(self.y[link.rows] @ link.values(self.x)) for link in curved)]
 
     def minorant_x(self, anchor: Vec | None = None) -> Minorant:
         o, x, y, curvature = self.oracles, self.x, self.y, self._curvature_x
@@ -112,10 +127,10 @@ class Position:
         return gain(player.simple, self.x if player.name == "x" else self.y, minorant.slope, minorant.curvature)
 
     def allowance(self, move_x: Vec, move_y: Vec, negligible: float) -> float:
-        """For the rounding of the value, and of the slopes along the players' moves."""
+        """For the rounding of the value's terms, and of the slopes along the players' moves."""
         saddle, x, y, negligible = self.saddle, self.x, self.y, negligible / ROUNDING
         wide_x, wide_y = np.abs(x) + np.abs(move_x), np.abs(y) + np.abs(move_y)
-        size = abs(self.value)
+        size = sum((term.magnitude(x, negligible) for term in saddle.sections("x", x, y)), 0.0)
         for link in saddle.links:
             if isinstance(link, Bilinear):
                 size += link.magnitude(wide_x, y, negligible) + link.magnitude(x, move_y, negligible)
@@ -128,34 +143,68 @@ class Position:
                 size += kink.op.magnitude(self.duals[kink], wide[kink.span], negligible) + abs(self.kink_values[kink])
         return ROUNDING * size
 
-    def infeasibility(self) -> tuple[float, bool]:
-        """The worst row of a polyhedron, relative to the point's largest entry; and whether that is mere rounding."""
-        worst, rounding = 0.0, True
-        for side, z in ((self.saddle.x, self.x), (self.saddle.y, self.y)):
-            for kink in side.kinks:
-                if kink.is_constraint:
-                    violations = kink.violations(self.residuals[kink])
-                    sizes = kink.op.abs_mul(z[kink.span]) + np.abs(kink.offset)
-                    rounding = rounding and bool((violations <= ROUNDING * sizes).all())
-                    lengths = np.clip(np.sqrt(kink.op.row_squares), 1e-100, 1.0)
-                    worst = max(worst, largest(violations / lengths) / max(1.0, largest(z)))
-        return worst, rounding
+    def rows(self, player: Player) -> Iterator[tuple[Kink, Vec, Vec]]:
+        """For each kink of a polyhedron that is violated: by how much each row is, and the size of its terms."""
+        z = self.x if player.name == "x" else self.y
+        for kink in player.side.kinks:
+            if kink.is_constraint and (violations := kink.violations(self.residuals[kink])).any():
+                yield kink, violations, kink.op.abs_mul(z[kink.span]) + np.abs(kink.offset)
+
+    def infeasibility(self, vanishing: float) -> float:
+        """The worst row of a polyhedron, as a share of its own terms.
+
+        All the terms of a row with no right side can tend to 0 together. Its variables count as at least `vanishing`
+        times the point's largest entry, or times 1 if that is less.
+        """
+        worst = 0.0
+        for player, z in ((self.oracles.x, self.x), (self.oracles.y, self.y)):
+            for kink, violations, sizes in self.rows(player):
+                least_size = vanishing * min(1.0, largest(z)) * np.sqrt(kink.op.row_squares) * (kink.offset == 0)
+                worst = max(worst, largest(violations / (np.maximum(sizes, least_size) + TINY)))
+        return worst
 
     def slope_sizes(self, player: Player) -> Vec:
         """The size of the terms that sum to each entry of this player's optimality residual."""
-        saddle, x, y, side = self.saddle, self.x, self.y, player.side
-        z, kinks = (x, self.x_kinks) if player.name == "x" else (y, side.kinks)
-        pieces = [(term.span, term.gradient_size(z)) for term in side.differentiable]
-        pieces += [(kink.span, kink.op.abs_rmul(self.duals[kink])) for kink in kinks]
-        if player.name == "x":
-            pieces += [(link.cols, link.gradient_size(x, y)) for link in saddle.links]
-        else:
-            pieces += [(link.rows, link.values_size(x)) for link in saddle.links]
-            for weighted in saddle.weighted_kinks:
-                kink = weighted.kink
-                terms = kink.op.abs_mul(x[kink.span]) + np.abs(kink.offset)
-                pieces.append((weighted.rows, weighted.collect(np.maximum(kink.values(terms), kink.values(-terms)))))
-        return np.asarray(gather(side.dim, pieces) + np.abs(side.simple.terms.linear) + side.simple.terms.l1)
+        saddle, kinks = self.saddle, self.x_kinks if player.name == "x" else player.side.kinks
+        pieces = [(kink.span, kink.op.abs_rmul(self.duals[kink])) for kink in kinks]
+        for weighted in saddle.weighted_kinks if player.name == "y" else ():
+            kink = weighted.kink
+            terms = kink.op.abs_mul(self.x[kink.span]) + np.abs(kink.offset)
+            pieces.append((weighted.rows, weighted.collect(np.maximum(kink.values(terms), kink.values(-terms)))))
+        return gather(player.dim, [(slice(0, player.dim), slope_sizes(saddle, player.name, self.x, self.y)), *pieces])
+
+
+def slope_sizes(saddle: Saddle, name: str, x: Vec, y: Vec) -> Vec:
+    """`Position.slope_sizes` without the kinks."""
+    side, z = (saddle.x, x) if name == "x" else (saddle.y, y)
+    pieces = [(term.span, term.gradient_size(z)) for term in (*side.differentiable, *saddle.sections(name, x, y))]
+    if name == "x":
+        pieces += [(link.cols, link.gradient_size(x, y)) for link in saddle.links]
+    else:
+        pieces += [(link.rows, link.values_size(x)) for link in saddle.links]
+    return np.asarray(gather(side.dim, pieces) + np.abs(side.simple.terms.linear) + side.simple.terms.l1)
+
+
+def proved_curvature(saddle: Saddle, name: str, y: Vec) -> Spread:
+    """Of one player's smooth terms. Those of x that y weights count too, where they are needed."""
+    side = saddle.x if name == "x" else saddle.y
+    curvature = side.proved_curvature
+    if name == "x" and least(side.simple.curvature + curvature) == 0:
+        links = [link for link in saddle.weighted_terms if y[link.row] > 0 and not is_zero(link.term.modulus.proved)]
+        pieces = [(link.cols, y[link.row] * full(link.term.modulus.proved, width(link.cols))) for link in links]
+        return side.simple.evened(curvature + gather(side.dim, pieces)) if pieces else curvature
+    return curvature
+
+
+def is_nonnegative(side: Side) -> bool:
+    """Whether no smooth term of a convex side can be below 0."""
+    kinds = [base_of(term.data.loss) if isinstance(term, MeanLoss) else term for term in side.differentiable]
+    return all(isinstance(kind, Squared | Logistic | Quadratic | PowerNorm) for kind in kinds)
+
+
+def base_of(loss: Loss) -> Loss:
+    """Without its weights and offsets."""
+    return base_of(loss.base) if isinstance(loss, Adjusted) else loss
 
 
 def _moved(slope: Vec, curvature: Spread, offset: Vec, rise: float) -> tuple[Vec, Spread, float]:

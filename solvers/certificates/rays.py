@@ -1,31 +1,56 @@
-"""Evidence that there is no saddle point: a ray along which one player gains without bound, whatever the other does.
+"""Proof that there is no saddle point: a ray along which one player gains without bound, whatever the other does.
 
-A run that has no solution to find drifts along such a ray. The drift is cleaned, and then checked against the data.
+A run that has no solution to find drifts along such a ray, and an engine names one. Either is only a proposal. It is
+cleaned, and then checked against the data: what must cancel does so to rounding, and the gain exceeds rounding.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import lstsq
-from scipy.sparse.linalg import LinearOperator, lsqr
 
-from solvers.arrays import TINY, Spread, Vec, full, gather, largest, norm, total, width
+from solvers.arrays import TINY, Spread, Vec, compact, gather, largest, norm, total
 from solvers.certificates.gain import gain
+from solvers.certificates.open_ends import OpenEnds
+from solvers.certificates.position import base_of, proved_curvature
+from solvers.certificates.repairs import AFFORDABLE
 from solvers.linalg.blocks import Blocks
+from solvers.linalg.least_norm import TooCostly
 from solvers.linalg.operator import Operator
+from solvers.linalg.restoration import restore
+from solvers.oracles import Oracles
+from solvers.problem.constants import Constants
 from solvers.problem.model import Saddle, Side
-from solvers.prox.ties import Cone
+from solvers.prox.separable import Separable
+from solvers.prox.simple import Simple
+from solvers.prox.ties import Cone, Cones
+from solvers.reformulate.extend import Extension
 from solvers.reformulate.lift import Lifting
+from solvers.tally import running_tally
 from solvers.terms.links import Bilinear
 from solvers.terms.losses import Squared
-from solvers.terms.smooth import MeanLoss, Quadratic, Smooth
+from solvers.terms.smooth import RAY_ROUNDING, MeanLoss, Quadratic, Smooth
 
-CANCELLED = 1e-12
-"""A sum counts as zero when it is this small beside its terms."""
-MARGIN = 1e-9
+MARGIN = 4 * RAY_ROUNDING
 """The rate of gain must be at least this large beside its terms."""
-DIRECT = 2e6
-"""Up to this many entries a drift is cleaned by a factorisation, which bad conditioning does not slow."""
+FIRST_GATE = 0.03
+"""How nearly a drift must be a ray to be worth cleaning. Each failure narrows it to a third of its own miss."""
+FAINT = 1e-6
+"""Entries of a drift that are this small, and smaller than its miss, are left over from the start."""
+CLEANING = 8 * AFFORDABLE
+"""There is no other way to a proof, so cleaning may cost more than a repair."""
+
+
+@dataclass(frozen=True)
+class Proof:
+    name: str
+    """The player who runs."""
+    direction: Vec
+    """In the lifted problem."""
+    base: Vec
+    """The other player's point, at which the functions that y weights are linearised."""
+    rate: float
+    """By how much the runner's loss changes for each unit of the direction; for a `quadratic` ray, of its square."""
+    quadratic: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,7 +69,7 @@ class Contest:
         if name == "x":
             parts = tuple((k.rows, k.cols, k.op) for k in saddle.links if isinstance(k, Bilinear))
             return cls(saddle, saddle.x, saddle.y, Blocks(m, n, parts), saddle.y.start)
-        x = saddle.x.start if saddle.bilinear else x
+        x = saddle.x.simple.project(saddle.x.start if saddle.bilinear else x)
         parts = tuple((k.cols, k.rows, Operator(-k.jacobian(x).T)) for k in saddle.links)
         return cls(saddle, saddle.y, saddle.x, Blocks(n, m, parts), x)
 
@@ -59,13 +84,15 @@ class Contest:
         for tie in self.runner.simple.ties:
             if isinstance(tie, Cone):
                 d[tie.span.start] = max(d[tie.span.start], norm(d[tie.span][1:]))
+            elif tie.is_constraint:
+                d[tie.span] = 0.0
         return d
 
     def _curvature(self, d: Vec) -> Spread:
         """Of d·g, which x minimises."""
-        links = [] if self.runs_in_x else [link for link in self.saddle.weighted_terms if d[link.row] > 0]
-        pieces = [(k.cols, d[k.row] * full(k.term.modulus.proved, width(k.cols))) for k in links]
-        return gather(self.other.dim, pieces) if pieces else 0.0
+        if self.runs_in_x:
+            return 0.0
+        return proved_curvature(replace(self.saddle, x=_bare(self.other)), "x", d)
 
     def _sizes(self, d: Vec) -> Vec:
         if self.runs_in_x:
@@ -78,7 +105,7 @@ class Contest:
         mask: Vec = (((w > 0) & np.isinf(upper)) | ((w < 0) & np.isinf(lower))) & (self._curvature(d) == 0)
         for tie in self.other.simple.ties:
             if isinstance(tie, Cone):
-                mask[tie.span] = norm(w[tie.span][1:]) > -w[tie.span.start] * (1 + CANCELLED)
+                mask[tie.span] = norm(w[tie.span][1:]) > -w[tie.span.start] * (1 + RAY_ROUNDING)
         return mask
 
     def rate(self, d: Vec, *, roughly: bool = False) -> float:
@@ -86,11 +113,12 @@ class Contest:
 
         `roughly` overlooks infinite costs, which cleaning may yet remove.
         """
-        w, sizes, terms = self.answer.mul(d), self._sizes(d), self.runner.simple.terms
-        parts = [total(terms.linear, d), total(terms.l1, np.abs(d))]
+        w, sizes, simple = self.answer.mul(d), self._sizes(d), self.runner.simple
+        parts = [total(simple.terms.linear, d), total(simple.terms.l1, np.abs(d))]
         parts += [term.growth(d) for term in self.runner.differentiable]
-        size = total(np.abs(terms.linear), np.abs(d))
-        w = np.where(np.abs(w) <= (CANCELLED if self.saddle.bilinear else MARGIN) * sizes, 0.0, w)
+        parts += [np.inf for tie in simple.ties if not tie.is_constraint and d[tie.span].any()]
+        size = total(np.abs(simple.terms.linear), np.abs(d))
+        w = np.where(np.abs(w) <= RAY_ROUNDING * sizes, 0.0, w)
         if self.runs_in_x:
             curved = [(k.rows, k.growth(d)) for k in self.saddle.links if not isinstance(k, Bilinear)]
             w = np.where(np.equal(*self.other.simple.hull) & (self.base == 0), 0.0, w + gather(w.size, curved))
@@ -100,106 +128,101 @@ class Contest:
         endless = self.punished(d, w) | ~np.isfinite(w)
         if not roughly and (endless.any() or np.inf in parts):
             return 0.0
-        domain = self.other.simple.domain
+        domain, cones = self.other.simple.domain, (Cone, Cones)
         w[endless] = 0.0
         for tie in domain.ties:
-            w[tie.span] *= not isinstance(tie, Cone)
-        domain = replace(domain, ties=tuple(tie for tie in domain.ties if not isinstance(tie, Cone)))
+            w[tie.span] *= not isinstance(tie, cones)
+        domain = replace(domain, ties=tuple(tie for tie in domain.ties if not isinstance(tie, cones)))
         best = gain(domain, self.base, -w, self._curvature(d))
         parts = [part for part in parts if part < np.inf] + [best.amount, float(w @ self.base) * self.runs_in_x]
         size += sum(map(abs, parts)) + float(sizes @ (np.abs(self.base) + np.abs(best.move)))
         return sum(parts) if sum(parts) < -MARGIN * size else 0.0
 
-    def conditions(self) -> Blocks:
-        """`answer`, and below it the matrices of the quadratic terms, which must vanish along a ray."""
-        parts, rows = list(self.answer.parts), self.answer.rows
+    def _quadratics(self) -> list[tuple[slice, Operator]]:
+        """The matrices of the quadratic terms, which must vanish along a ray."""
         weighted = [link.term for link in self.saddle.weighted_terms] if self.runs_in_x else []
-        for term in (*self.runner.differentiable, *weighted):
-            if (op := _quadratic_matrix(term)) is not None:
-                parts.append((slice(rows, rows + op.rows), term.span, op))
-                rows += op.rows
-        return Blocks(rows, self.answer.cols, tuple(parts))
+        found = [(term.span, _quadratic_matrix(term)) for term in (*self.runner.differentiable, *weighted)]
+        return [(span, op) for span, op in found if op is not None]
 
-    def violated(self, d: Vec, image: Vec) -> Vec:
-        return np.append(self.punished(d, image[: self.other.dim]), image[self.other.dim :] != 0)
+    def miss(self, d: Vec) -> float:
+        """How far d is from a direction that costs nothing infinite, as an angle."""
+        image, quadratics = self.answer.mul(d), self._quadratics()
+        misses = [norm(image * self.punished(d, image)), *(norm(op.mul(d[span])) for span, op in quadratics)]
+        lengths = np.concatenate([self.answer.row_norms() ** 2, *(op.row_squares for _, op in quadratics)])
+        return norm(np.array(misses)) / (float(np.sqrt(lengths.mean() if lengths.size else 0.0)) * norm(d) + TINY)
+
+    def cleaned(self, d: Vec) -> tuple["Contest", Vec]:
+        """The nearest direction that closes the other player's open ends: a repair, on the recession cone."""
+        down, up = self.runner.simple.open_ends
+        box = Separable(lower=compact(np.where(down, -np.inf, 0.0)), upper=compact(np.where(up, np.inf, 0.0)))
+        cones = tuple(tie for tie in self.runner.simple.ties if isinstance(tie, Cone))
+        runner, other = Side(Simple(d.size, box, cones), d), _bare(self.other)
+        if self.runs_in_x:
+            wide = Extension(Saddle(runner, other, tuple(k for k in self.saddle.links if isinstance(k, Bilinear))))
+        else:
+            wide = Extension(Saddle(other, runner, self.saddle.links))
+        own = wide.x if self.runs_in_x else wide.y
+        for span, op in self._quadratics():
+            wide.charge(own, span, op, wide.other(own).add(op.rows))
+        saddle = wide.finish()
+        oracles = Oracles.of(saddle, Constants(saddle), running_tally())
+        view = oracles.swapped() if self.runs_in_x else oracles
+        ends = OpenEnds(view, np.append(self.base, np.zeros(view.x.dim - self.base.size)), d, CLEANING)
+        base, d = ends.split(restore(ends, ends.start, CLEANING)[0]) if ends.exist else (self.base, d)
+        contest = Contest.of(self.saddle, "y", base[: self.base.size]) if ends.anchored else self
+        return contest, self.admissible(d)
+
+
+def _bare(side: Side) -> Side:
+    """With its domain alone."""
+    return Side(side.simple.domain, side.start)
 
 
 def _quadratic_matrix(term: Smooth) -> Operator | None:
-    if isinstance(term, MeanLoss) and type(term.data.loss) is Squared:
+    if isinstance(term, MeanLoss) and type(base_of(term.data.loss)) is Squared:
         return term.data.op
     return term.op if isinstance(term, Quadratic) else None
 
 
-def _cancel(a: Blocks, rows: Vec, d: Vec) -> Vec:
-    """Change each entry of d by as small a share of itself as makes these rows of a·d vanish."""
-    sizes = a.abs_mul(d)
-    weights = np.where(rows & (sizes > 0), 1 / (sizes + TINY), 0.0)
-    i, j, kept = np.flatnonzero(weights), np.flatnonzero(d), np.ones(d.size)
-    if 0 < i.size * j.size <= DIRECT:
-        dense = weights[i, None] * a.submatrix(i, j) * d[j]
-        kept[j] -= lstsq(dense, dense.sum(axis=1), cond=1e-13, lapack_driver="gelsy", check_finite=False)[0]
-    else:
-        scaled = LinearOperator(
-            (a.rows, a.cols), matvec=lambda e: weights * a.mul(d * e), rmatvec=lambda v: d * a.rmul(weights * v)
-        )
-        kept -= lsqr(scaled, weights * a.mul(d), atol=1e-15, btol=1e-15, conlim=0, iter_lim=600)[0]
-    return np.asarray(d * np.where(np.abs(kept) > 1e-7, kept, 0.0))
-
-
 class RayFinder:
     def __init__(self, lifting: Lifting) -> None:
-        self.lifting = lifting
-        self._earlier = {"x": lifting.saddle.x.start, "y": lifting.saddle.y.start}
-        self._gates = {"x": 0.03, "y": 0.03}
-        """How nearly a drift must be a ray to be worth cleaning. Each failure narrows it."""
+        self.saddle = saddle = lifting.saddle
+        self._earlier = {"x": saddle.x.start, "y": saddle.y.start}
+        self._gates = {"x": FIRST_GATE, "y": FIRST_GATE}
 
-    def __call__(self, x: Vec, y: Vec) -> str | None:
-        saddle = self.lifting.saddle
-        for name, side, z in (("y", saddle.y, y), ("x", saddle.x, x)):
+    def __call__(self, x: Vec, y: Vec, offered: tuple[str, Vec] | None = None) -> Proof | None:
+        if self.saddle.curved:
+            return None
+        if offered is not None:
+            return self._examine(offered[0], x, offered[1], gated=False)
+        for name, side, z in (("y", self.saddle.y, y), ("x", self.saddle.x, x)):
             earlier, self._earlier[name] = self._earlier[name], z
-            if side.simple.coercive or not np.isfinite(z).all():
-                continue
-            contest = Contest.of(saddle, name, saddle.x.simple.project(x) if name == "y" else x)
-            for drift in (z - earlier, z - side.start):
-                if found := self._examine(name, contest, contest.admissible(drift)):
-                    return found
+            if side.dim and not side.simple.coercive and np.isfinite(z).all():
+                for drift in (z - earlier, z - side.start):
+                    if found := self._examine(name, x, drift, gated=True):
+                        return found
         return None
 
-    def _examine(self, name: str, contest: Contest, d: Vec) -> str | None:
-        if not d.any() or not contest.rate(d := d / largest(d), roughly=True):
+    def confirm(self, proof: Proof) -> float:
+        """The rate of a ray as it stands, or 0 if it is none."""
+        contest, d = Contest.of(self.saddle, proof.name, proof.base), proof.direction
+        return contest.rate(d) if np.array_equal(contest.admissible(d), d) else 0.0
+
+    def _examine(self, name: str, x: Vec, d: Vec, *, gated: bool) -> Proof | None:
+        contest = Contest.of(self.saddle, name, x)
+        if not (d := contest.admissible(d)).any():
+            return None
+        d = d * 2.0 ** -np.frexp(largest(d))[1]
+        if not contest.rate(d, roughly=True):
             return None
         if rate := contest.rate(d):
-            return self._words(name, d, rate)
-        a = contest.conditions()
-        image = a.mul(d)
-        miss = norm(image * contest.violated(d, image)) / (norm(a.row_norms()) / a.rows**0.5 * norm(d) + TINY)
-        if not miss < self._gates[name]:
-            return None
-        self._gates[name] = max(miss / 3, 1e-14)
-        d = np.where(np.abs(d) > min(miss, 1e-6), d, 0.0)
-        rows = np.zeros(a.rows, dtype=bool)
-        for _ in range(8):
-            rows |= contest.violated(d, a.mul(d))
-            d = contest.admissible(_cancel(a, rows, d))
-            if not d.any() or not contest.rate(d := d / largest(d), roughly=True):
+            return Proof(name, d, contest.base, rate)
+        if gated:
+            if not (miss := contest.miss(d)) < self._gates[name]:
                 return None
-            if rate := contest.rate(d):
-                return self._words(name, d, rate)
-        return None
-
-    def _words(self, name: str, d: Vec, rate: float) -> str:
-        original = self.lifting.original
-        own, other = d[: (original.x if name == "x" else original.y).dim], "y" if name == "x" else "x"
-        if not own.any():
-            return f"the problem is infeasible. No {other} meets all the rows of its polyhedron."
-        moving = np.flatnonzero(own)
-        shown = moving[np.argsort(-np.abs(own[moving]), kind="stable")[:8]]
-        entries = ", ".join(f"{name}[{i}] = {own[i] / largest(own):.6g}" for i in np.sort(shown))
-        entries += f" and {moving.size - shown.size} smaller entries" if moving.size > shown.size else ""
-        speed = f"by at least {-rate / largest(own):.3g} per unit"
-        if name == "x":
-            return f"the problem is unbounded. Whatever y is, S falls {speed} as x moves along the ray {entries}."
-        meaning = "In a Lagrangian, the constraints with these multipliers cannot all hold."
-        return (
-            f"the problem is infeasible. Whatever x is, S rises {speed} as y moves along the ray {entries}. {meaning}"
-        )
+            self._gates[name], d = max(miss / 3, RAY_ROUNDING), np.where(np.abs(d) > min(miss, FAINT), d, 0.0)
+        try:
+            contest, d = contest.cleaned(d)
+        except (TooCostly, np.linalg.LinAlgError):
+            return None
+        return Proof(name, d, contest.base, rate) if d.any() and (rate := contest.rate(d)) else None

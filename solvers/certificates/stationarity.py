@@ -5,7 +5,7 @@ the gradient of the rest of Φ. The prox is nonexpansive, so taking ∇ at y ins
 the norm of g's Jacobian times their distance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite, sqrt
 
 import numpy as np
@@ -14,10 +14,11 @@ from solvers.arrays import Vec, norm
 from solvers.certificates.concavity import Concavity
 from solvers.certificates.gain import gain
 from solvers.certificates.position import ROUNDING, Position
-from solvers.certificates.verdict import Verdict, Witnesses
+from solvers.certificates.verdict import Candidate, Verdict, Witnesses
 from solvers.oracles import Oracles
 from solvers.problem.model import Saddle
 from solvers.problem.unfolded import Unfolded
+from solvers.reformulate.lift import Lifting
 
 ROW_ROUNDING = 1e-12
 """A polyhedron's rows must hold this closely. The claim is exact for right sides that are moved by no more."""
@@ -50,12 +51,21 @@ class _Response:
 class StationarityJudge:
     """For a problem that is uniformly concave in y, in which no weight multiplies a kink."""
 
-    def __init__(self, oracles: Oracles, scale: float, tolerance: float) -> None:
+    def __init__(self, lifting: Lifting, oracles: Oracles, scale: float, tolerance: float) -> None:
+        self.lifting = lifting
         self.oracles, self.scale, self.tolerance = oracles, scale, tolerance
         self.concavity = Concavity(oracles.saddle)
         self.in_x, self.in_y = Unfolded(oracles.x.simple), Unfolded(oracles.y.simple)
 
-    def __call__(self, x: Vec, y: Vec, witnesses: Witnesses) -> Verdict:
+    def __call__(self, candidate: Candidate, final: bool = False) -> Verdict:
+        return self.confirm(candidate)
+
+    def confirm(self, candidate: Candidate) -> Verdict:
+        x, y = self.lifting.back(candidate.x, candidate.y)
+        verdict = self.judge(x, y, Witnesses(self.lifting.duals(candidate.x, candidate.y)))
+        return replace(verdict, candidate=Candidate(candidate.x, candidate.y))
+
+    def judge(self, x: Vec, y: Vec, witnesses: Witnesses) -> Verdict:
         at = Position(self.oracles, x, y, witnesses)
         unit = max(self.scale, abs(at.value))
         mapping, floor = self._mapping(at)
@@ -64,7 +74,7 @@ class StationarityJudge:
             mapping, floor = mapping + jacobian * response.distance, floor + jacobian * response.distance_floor
         measures = {"gradient_mapping": mapping, "gap": response.gap}
         error = float(np.max([mapping / self.scale, response.gap / unit]))
-        if infeasibility := max(at.infeasibility()[0], response.infeasibility):
+        if infeasibility := max(at.infeasibility(1.0), response.infeasibility):
             measures["infeasibility"] = infeasibility
         if infeasibility > ROW_ROUNDING:
             error, measures = max(error, sqrt(infeasibility), 2 * self.tolerance), {"infeasibility": infeasibility}
@@ -99,13 +109,13 @@ class StationarityJudge:
         held = self._held(y, before.slope, weight, ahead.y, self.concavity.margin(residual, slack))
         reach = self.concavity.distance(ahead.y, residual, slack, held)
         allowance = 2 * at.allowance(np.zeros(o.x.dim), move, negligible)
-        allowance += 2 * ROUNDING * sum(map(abs, o.x.simple.values(at.x) + o.y.simple.values(y)))
+        allowance += 2 * ROUNDING * sum(map(abs, [at.value, *o.x.simple.values(at.x), *o.y.simple.values(y)]))
         return _Response(
             distance=norm(move) + placing + reach,
             gap=max(ahead.value - at.value + residual * reach + slack, 0.0) + allowance,
             distance_floor=placing + self.concavity.distance(ahead.y, noise, blur, held),
             gap_floor=allowance,
-            infeasibility=ahead.infeasibility()[0] if o.y.side.kinks else 0.0,
+            infeasibility=ahead.infeasibility(1.0) if o.y.side.kinks else 0.0,
         )
 
     def _held(self, y: Vec, slope: Vec, weight: float, ahead: Vec, margin: float) -> Vec | None:

@@ -13,15 +13,11 @@ from solvers.model.evaluation import Values
 from solvers.model.form import Form
 from solvers.model.lowering import Lowered
 from solvers.model.watch import Watch
+from solvers.native import solve_saddle
 from solvers.registry import CONIC
 from solvers.result import Ray, Result
 from solvers.spec.request import Options
 from solvers.terms.kinks import Kink
-
-try:
-    from solvers.native import solve_saddle  # type: ignore[import-not-found,unused-ignore]
-except ImportError:
-    from solvers.model.stopgap import solve_saddle  # type: ignore[no-redef,unused-ignore]
 
 WEIGHTS = "weights"
 """In the evidence: the variables that lowering added."""

@@ -4,10 +4,14 @@ Such a number has only a few significant bits, and is tiny beside the terms of i
 or measured has all its bits, and is never touched.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from solvers.arrays import EPS, Spread, Vec
 from solvers.linalg.operator import Operator
+from solvers.problem.model import Saddle
+from solvers.terms.links import Bilinear
 
 BITS = 10
 """The most significant bits of dust: the error of a sum of a thousand terms."""
@@ -44,6 +48,23 @@ def dust(op: Operator, limits: Vec) -> Vec:
     terms = op.abs_mul(np.divide(1, tightness, out=np.zeros(op.cols), where=tightness > 0))
     sure = small & (sizes <= np.where(terms > 0, TINY_BESIDE_ROW * terms, UNIT_DUST * lengths))
     return np.flatnonzero(small if sure.any() else sure)
+
+
+def without_dust(saddle: Saddle) -> Saddle:
+    """For a Lagrangian, whose right sides are the linear term of its multipliers; and likewise for its costs."""
+    for name, own in (("y", saddle.y), ("x", saddle.x)):
+        linear = own.simple.terms.linear
+        if not isinstance(linear, np.ndarray) or own.simple.coercive:
+            continue
+        for link in (link for link in saddle.links if isinstance(link, Bilinear)):
+            span, op = (link.rows, link.op) if name == "y" else (link.cols, link.op.T)
+            if (found := span.start + dust(op, linear[span])).size:
+                notes, linear = (*saddle.warnings, warning(f"The linear term in {name}", linear[found])), linear.copy()
+                linear[found] = 0.0
+                own = replace(own, simple=replace(own.simple, terms=replace(own.simple.terms, linear=linear)))
+                saddle = replace(saddle, warnings=notes, x=own if name == "x" else saddle.x)
+                saddle = replace(saddle, y=own) if name == "y" else saddle
+    return saddle
 
 
 def warning(pointer: str, numbers: Vec) -> str:

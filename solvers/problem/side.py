@@ -9,7 +9,7 @@ from solvers.arrays import Mat, Spread, Vec, full, norm
 from solvers.errors import ProblemError
 from solvers.linalg import maps
 from solvers.linalg.operator import Operator, best_form
-from solvers.problem import dust, emptiness, polyhedra
+from solvers.problem import dust, polyhedra
 from solvers.problem.assembly import Assembly, Summand
 from solvers.problem.model import Side
 from solvers.problem.pooling import MANY
@@ -70,7 +70,7 @@ class SideBuilder(Assembly):
         self, domain: domains.PolyhedronDomain, copies: Grouping, at: str
     ) -> dict[bool, tuple[Mat, Vec, polyhedra.Labels]]:
         """The rows of one copy come before those of the next."""
-        found = {}
+        found: dict[bool, tuple[Mat, Vec, polyhedra.Labels]] = {}
         for equal, spec, limits in (
             (False, domain.ub_matrix, domain.ub_vector),
             (True, domain.eq_matrix, domain.eq_vector),
@@ -134,7 +134,7 @@ class SideBuilder(Assembly):
     def _refuse_if_empty(self) -> None:
         at = f"/problem/{self.name}/domain"
         also = ", given that an entropy keeps its entries nonnegative" if self.has_entropy else ""
-        for i in np.flatnonzero(self.lower > self.upper):
+        for i in np.flatnonzero(self.lower > self.upper).tolist():
             lower, upper = float(self.lower[i]), float(self.upper[i])
             if not dust.is_rounding(lower, upper):
                 ends = f"at least {lower:.15g}{self._bound_by(i, lower)}, and at most {upper:.15g}"
@@ -150,11 +150,6 @@ class SideBuilder(Assembly):
                     raise ProblemError.at(
                         at, "the domain is empty: the entropy needs entries above 0, the ball has none"
                     )
-        for start in {rows.kink.span.start for rows in self.rows if rows.kink}:
-            kinks = [rows.kink for rows in self.rows if rows.kink and rows.kink.span.start == start]
-            if emptiness.is_empty(kinks, self.lower[kinks[0].span], self.upper[kinks[0].span]):
-                pointer = next(rows for rows in self.rows if rows.kink is kinks[0]).labels[0][0].rpartition("/")[0]
-                raise ProblemError.at(pointer, f"the domain is empty: no point meets all of its rows and bounds{also}")
 
 
 def _repeated(values: Spread, copies: Grouping) -> Spread:

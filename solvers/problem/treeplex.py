@@ -66,7 +66,7 @@ class Treeplex:
 def treeplexes(side: Side) -> list[Treeplex]:
     """The equations of this side that are game trees, on coordinates that nothing else constrains."""
     constraints = [kink for kink in side.kinks if kink.is_constraint]
-    spans = [item.span for item in (*constraints, *side.simple.ties)]
+    spans = [*(kink.span for kink in constraints), *(tie.span for tie in side.simple.ties)]
     found = []
     for kink in constraints[:DEEPEST]:
         alone = sum(span.start < kink.span.stop and kink.span.start < span.stop for span in spans) == 1

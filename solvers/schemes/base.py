@@ -37,6 +37,10 @@ class Step:
     """Whether `estimate` is the gap that the certificate will find. Checks then wait until it is small enough."""
     value: float | None = None
     """S at the point, if the scheme knows it. The target follows it between checks."""
+    final: bool = False
+    """Whether the scheme takes it for exact, as an engine does its answer. The certificate then tries every repair."""
+    ray: tuple[str, Vec] | None = None
+    """A player, and a direction along which it seems to gain for ever. The point is then not checked."""
 
     def in_double(self) -> "Step":
         """A scheme may work in single precision. Nothing outside it does."""

@@ -32,6 +32,8 @@ MethodName = Literal[
     "network_simplex",
     "sinkhorn",
     "policy_iteration",
+    "highs",
+    "piqp",
     "clarabel",
 ]
 

@@ -3,12 +3,10 @@
 import numpy as np
 import pytest
 
-from solvers import Problem, solve
-from solvers.certificates.convex import ConvexJudge
-from solvers.certificates.verdict import Witnesses
-from solvers.oracles import Oracles
+from solvers import Options, Problem, solve
+from solvers.certificates.verdict import Candidate
+from solvers.native import Prepared
 from solvers.problem.build import build
-from solvers.problem.constants import Constants
 from solvers.spec.parse import parse
 from solvers.tally import Tally
 from tests.referee import families, judge
@@ -17,14 +15,13 @@ from tests.solvers.drawing import draw
 
 def verdict(problem, x, y, rng=None):
     """With `rng`, the witnesses are nonsense."""
-    with np.errstate(all="ignore"):
-        saddle = build(parse(Problem, problem), {})
-        witnesses = Witnesses()
-        if rng is not None:
-            kinks = (*saddle.x.kinks, *saddle.y.kinks, *(weighted.kink for weighted in saddle.weighted_kinks))
-            duals = {kink: 3 * rng.normal(size=kink.op.rows) for kink in kinks}
-            witnesses = Witnesses(duals, x + rng.normal(size=x.size), y + rng.normal(size=y.size))
-        return ConvexJudge(Oracles.of(saddle, Constants(saddle), Tally()), 1.0, 1e-6)(x, y, witnesses)
+    with np.errstate(all="ignore"), Tally().recording():
+        prepared = Prepared.of(build(parse(Problem, problem), {}), {"mu_x": 0.0}, Options())
+        lifted = prepared.task.lifting.saddle
+        draw = np.zeros if rng is None else lambda size: 3 * rng.normal(size=size)
+        point = np.append(x, draw(lifted.x.dim - x.size)), np.append(y, draw(lifted.y.dim - y.size))
+        anchors = () if rng is None else (x + rng.normal(size=x.size), y + rng.normal(size=y.size), *rng.random(2))
+        return prepared.judge().confirm(Candidate(*point, *anchors))
 
 
 @pytest.mark.parametrize("first", range(0, 90, 15))

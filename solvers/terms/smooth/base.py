@@ -5,13 +5,13 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from solvers import cost
-from solvers.arrays import Vec, width
+from solvers.arrays import EPS, Vec, width
 from solvers.cost import Cost
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.operator import Operator
 from solvers.linalg.spectrum import Modulus
 
-RAY_ROUNDING = 1e-9
+RAY_ROUNDING = 16 * EPS
 """Along a ray, a sum counts as zero when it is this small beside its terms."""
 
 

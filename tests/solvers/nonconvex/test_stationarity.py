@@ -11,6 +11,7 @@ from solvers.certificates.verdict import Witnesses
 from solvers.oracles import Oracles
 from solvers.problem.build import build
 from solvers.problem.constants import Constants
+from solvers.reformulate.lift import lift
 from solvers.tally import Tally
 from tests.referee import judge, model
 from tests.referee.families import bilinear, linear, ridge
@@ -22,7 +23,7 @@ def built(problem):
 
 
 def verdict(saddle, x, y, duals=None):
-    certify = StationarityJudge(Oracles.of(saddle, Constants(saddle), Tally()), 1.0, 1e-6)
+    certify = StationarityJudge(lift(saddle), Oracles.of(saddle, Constants(saddle), Tally()), 1.0, 1e-6).judge
     with np.errstate(all="ignore"):
         return certify(np.array(x, float), np.array(y, float), Witnesses(duals or {}))
 
@@ -75,7 +76,7 @@ def test_a_point_outside_a_polyhedron_does_not_pass():
     f = [{"type": "quadratic", "matrix": [[1.0, 0.0], [0.0, -1.0]]}]
     found = verdict(built({"x": {"dim": 2, "domain": domain}, "y": {"dim": 1}, "f": f}), [0, 0], [0])
     assert found.error > 1e-6
-    assert found.measures == {"infeasibility": 1e-9}
+    assert found.measures == {"infeasibility": 1.0}  # of the row's own terms
 
 
 def is_convex(*f):

@@ -1,0 +1,245 @@
+"""The conditions under which one player's gain is finite, on the lifted problem.
+
+A coordinate that can run to infinity, with no curvature to stop it, must have a slope that does not tempt it to. For a
+multiplier, that is its row. The unknowns are the other player's point, and the anchor at which the smooth terms are
+linearised. The other player's simplices and balls are conditions too.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from solvers import cost
+from solvers.arrays import Mat, Vec, full, norm, width
+from solvers.certificates.position import ROUNDING, proved_curvature, slope_sizes
+from solvers.cost import Cost
+from solvers.linalg.assemble import assembled
+from solvers.linalg.hessian import Hessian
+from solvers.linalg.least_norm import TooCostly
+from solvers.linalg.operator import Operator
+from solvers.linalg.restoration import Reading
+from solvers.oracles import Oracles
+from solvers.problem.diagonal import operator_of
+from solvers.prox.simple import Simple
+from solvers.prox.ties import Ball, Cone, L1Ball, Sum, Tie
+from solvers.prox.ties.groups import Groups
+from solvers.tally import charge
+from solvers.terms.links import Bilinear, WeightedLoss
+from solvers.terms.smooth import MeanLoss, Quadratic
+
+MOST_SETS = 2000
+"""Each simplex, ball or cone is read on its own, in Python."""
+
+
+def _sets(simple: Simple) -> list[Tie]:
+    """Raises TooCostly for sets that the repair cannot keep a point in."""
+    found: list[Tie] = []
+    for tie in (tie for tie in simple.ties if tie.is_constraint):
+        listable = isinstance(tie, Groups) and not tie.grouping.strided and tie.grouping.count <= MOST_SETS
+        found += tie.singles() if isinstance(tie, Groups) and listable else [tie]
+    if len(found) > MOST_SETS or not all(isinstance(tie, Sum | Ball | L1Ball | Cone) for tie in found):
+        raise TooCostly
+    return found
+
+
+def _excess(tie: Tie, z: Vec) -> tuple[float, float, Vec]:
+    """How far a block is outside its set, the size of the terms of that, and its gradient."""
+    if isinstance(tie, Sum):
+        return float(z.sum()) - tie.total, tie.total, np.ones(z.size)
+    if isinstance(tie, Cone):
+        length = norm(z[1:])
+        return length - z[0], length + abs(z[0]), np.append(-1.0, z[1:] / (length or 1.0))
+    assert isinstance(tie, Ball | L1Ball)
+    offset = z - tie.centre
+    if isinstance(tie, L1Ball):
+        return float(np.abs(offset).sum()) - tie.radius, tie.radius + float(np.abs(z).sum()), np.sign(offset)
+    return norm(offset) - tie.radius, tie.radius + norm(z), offset / (norm(offset) or 1.0)
+
+
+def _gradients(ties: list[Tie], z: Vec) -> Mat:
+    columns = np.concatenate([np.arange(tie.span.start, tie.span.stop) for tie in ties])
+    data = np.concatenate([_excess(tie, z[tie.span])[2] for tie in ties])
+    return sp.csr_array((data, columns, np.cumsum([0, *(width(tie.span) for tie in ties)])), shape=(len(ties), z.size))
+
+
+class OpenEnds:
+    """Those of the view's minimiser. The unknowns are the view's y, and then the anchor if there are smooth terms."""
+
+    def __init__(self, view: Oracles, own: Vec, other: Vec, most: Cost) -> None:
+        self.view, self.own, self.other, self.most = view, own, other, most
+        simple, saddle = view.x.simple, view.saddle
+        flat = np.asarray(proved_curvature(saddle, view.x.name, own if view.is_swapped else other)) == 0
+        down, up = (ends & flat for ends in simple.open_ends)
+        self.cones = [tie for tie in _sets(simple) if isinstance(tie, Cone)] if down.any() or up.any() else []
+        for tie in self.cones:
+            down[tie.span] = up[tie.span] = False
+        self.index = np.flatnonzero(down | up)
+        if saddle.curved and self.exist:
+            raise TooCostly  # such couplings offer no mixed second derivative
+        l1 = full(simple.terms.l1, simple.dim)[self.index]
+        self._ends = np.where(up[self.index], -l1, -np.inf), np.where(down[self.index], l1, np.inf)
+        self.curved_links = [] if view.is_swapped else [link for link in saddle.links if not isinstance(link, Bilinear)]
+        self.anchored = bool(view.x.side.differentiable or self.curved_links)
+
+    @property
+    def exist(self) -> bool:
+        return bool(self.index.size or self.cones)
+
+    @cached_property
+    def sets(self) -> list[Tie]:
+        return _sets(self.view.y.simple)
+
+    @property
+    def start(self) -> Vec:
+        return np.append(self.other, self.own) if self.anchored else self.other
+
+    @cached_property
+    def _bounds(self) -> list[Vec]:
+        """The anchor need only stay where the gradients exist. In an l1 ball, what is at the centre stays there."""
+        player, terms, size = self.view.x, self.view.y.simple.terms, self.other.size
+        lower, upper = np.array(full(terms.lower, size)), np.array(full(terms.upper, size))
+        for tie in self.sets:
+            if isinstance(tie, L1Ball):
+                offset = self.other[tie.span] - tie.centre
+                lower[tie.span] = np.where(offset >= 0, np.maximum(lower[tie.span], tie.centre), lower[tie.span])
+                upper[tie.span] = np.where(offset <= 0, np.minimum(upper[tie.span], tie.centre), upper[tie.span])
+        if not self.anchored:
+            return [lower, upper]
+        ends = player.simple.hull if player.must_be_feasible else (-np.inf, np.inf)
+        return [np.append(bound, full(end, player.dim)) for bound, end in zip((lower, upper), ends, strict=True)]
+
+    @property
+    def lower(self) -> Vec:
+        return self._bounds[0]
+
+    @property
+    def upper(self) -> Vec:
+        return self._bounds[1]
+
+    def split(self, z: Vec) -> tuple[Vec, Vec]:
+        """The anchor and the other player's point."""
+        return (z[self.other.size :].copy(), z[: self.other.size].copy()) if self.anchored else (self.own, z)
+
+    def _in_order(self, anchor: Vec, other: Vec) -> tuple[Vec, Vec]:
+        return (other, anchor) if self.view.is_swapped else (anchor, other)
+
+    def _slopes(self, anchor: Vec, other: Vec) -> Vec:
+        return np.asarray(self.view.slope_x(anchor, other) + self.view.x.simple.terms.linear)
+
+    @cached_property
+    def _least_sizes(self) -> Vec:
+        """Where a loss has no minimiser its slopes all vanish, so they are measured against their sizes at 0."""
+        side = self.view.x.side
+        origin, sizes = side.simple.project(np.zeros(side.dim)), np.zeros(side.dim)
+        for term in side.differentiable:
+            sizes[term.span] += term.gradient_size(origin) if term.samples else 0.0
+        for link in self.curved_links:
+            sizes[link.cols] += link.gradient_size(origin, self.other) if isinstance(link, WeightedLoss) else 0.0
+        return sizes
+
+    def read(self, z: Vec) -> Reading:
+        anchor, other = self.split(z)
+        slopes = self._slopes(anchor, other)
+        sizes = slope_sizes(self.view.saddle, self.view.x.name, *self._in_order(anchor, other))
+        sizes = np.maximum(sizes, self._least_sizes) if self.anchored else sizes
+        excesses = [(_excess(tie, slopes[tie.span])[0], float(norm(sizes[tie.span]))) for tie in self.cones]
+        excesses += [_excess(tie, other[tie.span])[:2] for tie in self.sets]
+        values, terms = np.array(excesses).reshape(-1, 2).T
+        least = [0.0 if isinstance(tie, Sum) and not tie.at_most else -np.inf for tie in (*self.cones, *self.sets)]
+        ends = np.append(self._ends[0], least), np.append(self._ends[1], np.zeros(values.size))
+        return Reading(np.append(slopes[self.index], values), *ends, np.append(sizes[self.index], terms))
+
+    def grain(self) -> Vec:
+        """How much each slope of `read` changes when the anchor changes in its last digit, through the losses."""
+        found = np.zeros(self.own.size)
+        for term in self.view.x.side.differentiable:
+            if isinstance(term, MeanLoss):
+                op, curvatures = term.data.op, term.share * term.data.curvatures(self.own)
+                found[term.span] += op.abs_rmul(curvatures * op.abs_mul(self.own[term.span]))
+        return ROUNDING * np.append(found[self.index], np.zeros(len(self.cones) + len(self.sets)))
+
+    def _afford(self, work: Cost) -> None:
+        if self.most < work:
+            raise TooCostly
+
+    def _coupling(self, anchor: Vec, other: Vec) -> Mat:
+        """The derivative of the slopes in the other player's point."""
+        view, x = self.view, self._in_order(anchor, other)[0]
+        self._afford(cost.sparse_assembly(sum(op.stored for op in map(operator_of, view.saddle.links) if op)))
+        blocks = [(link.rows, link.cols, link.jacobian(x)) for link in view.saddle.links]
+        parts = [(r, c, -block) if view.is_swapped else (c, r, block.T) for r, c, block in blocks]
+        return assembled((anchor.size, other.size), parts)
+
+    def _hessian(self, anchor: Vec, other: Vec, moved: Vec) -> Mat:
+        """Its rows and columns `moved`. A loss gives only those, so that wide data needs no full Gram matrix."""
+        hessian, parts = Hessian.zero(anchor.size), []
+        for term in self.view.x.side.differentiable:
+            if isinstance(term, MeanLoss):
+                inside = slice(*np.searchsorted(moved, [term.span.start, term.span.stop]))
+                parts += [(inside, inside, self._gram(term, anchor, moved[inside]))] if width(inside) else []
+            else:
+                self._afford(cost.FREE if isinstance(term, Quadratic) else _gram_cost(operator_of(term)))
+                term.add_hessian(anchor, hessian)
+        for link in self.curved_links:
+            self._afford(_gram_cost(operator_of(link)))
+            link.add_hessian(anchor, other, hessian)
+        self._afford(cost.sparse_assembly(sum(vector.size**2 for _, _, vector in hessian.outers)))
+        blocks = [*hessian.blocks, *((span, np.outer(c * vector, vector)) for span, c, vector in hessian.outers)]
+        if hessian.diagonal.any():
+            blocks.append((slice(0, anchor.size), sp.diags_array(hessian.diagonal, format="csr")))
+        if blocks:
+            whole = assembled((anchor.size, anchor.size), [(span, span, block) for span, block in blocks])
+            parts.append((slice(0, moved.size), slice(0, moved.size), whole[moved][:, moved]))
+        return assembled((moved.size, moved.size), parts)
+
+    def _gram(self, term: MeanLoss, anchor: Vec, moved: Vec) -> Mat:
+        op = term.data.op
+        if moved.size < op.cols:
+            self._afford(cost.sparse_assembly(op.stored))
+            op = Operator(op.matrix[:, moved - term.span.start])
+        self._afford(cost.gram(op))
+        return op.gram(term.share * term.data.curvatures(anchor))
+
+    def jacobian(self, z: Vec, rows: Vec) -> Mat:
+        anchor, other = self.split(z)
+        first, second = np.searchsorted(rows, [self.index.size, self.index.size + len(self.cones)])
+        moved, own = self.index[rows[:first]], slice(0, other.size)
+        coupling = self._coupling(anchor, other)
+        parts = [(slice(0, first), own, coupling[moved])]
+        if cones := [self.cones[row - self.index.size] for row in rows[first:second]]:
+            parts.append((slice(first, second), own, _gradients(cones, self._slopes(anchor, other)) @ coupling))
+        if sets := [self.sets[row - self.index.size - len(self.cones)] for row in rows[second:]]:
+            parts.append((slice(second, rows.size), own, _gradients(sets, other)))
+        if self.anchored and first:
+            spread = sp.csr_array((np.ones(first), moved, np.arange(first + 1)), shape=(first, anchor.size))
+            parts.append((slice(0, first), slice(other.size, z.size), self._hessian(anchor, other, moved) @ spread))
+        return assembled((rows.size, z.size), parts)
+
+    def mending_cost(self) -> float:
+        """What it would cost the other player to mend each violated row by its cheapest single move.
+
+        A move costs the size of that coordinate's slope terms. A row that no move can mend costs infinitely much.
+        """
+        view, anchor, other, size = self.view, self.own, self.other, self.index.size
+        slopes = self._slopes(anchor, other)[self.index]
+        misses, rows = slopes - np.clip(slopes, *self._ends), np.ones(anchor.size, dtype=bool)
+        for span in [*(term.span for term in view.x.side.differentiable), *(link.cols for link in self.curved_links)]:
+            rows[span] = False  # a smooth term's slope is mended by a move of the anchor, at second order
+        sizes = slope_sizes(view.saddle, view.x.name, *self._in_order(anchor, other))[self.index]
+        missed = np.flatnonzero(rows[self.index] & (np.abs(misses) > ROUNDING * sizes))
+        if not missed.size:
+            return 0.0
+        entries = sp.coo_array(self._coupling(anchor, other)[self.index[missed]])
+        charge(cost.sparse_assembly(entries.nnz + size))
+        moves, (lower, upper), at = -misses[missed][entries.row] / entries.data, view.y.simple.hull, entries.col
+        share = np.minimum(np.where(moves > 0, upper[at] - other[at], other[at] - lower[at]) / np.abs(moves), 1.0)
+        costs = np.abs(moves) * slope_sizes(view.saddle, view.y.name, *self._in_order(anchor, other))[at]
+        cheapest = np.full(missed.size, np.inf)
+        np.minimum.at(cheapest, entries.row, np.where(share > 0, costs, np.inf))
+        cheapest[np.bincount(entries.row, np.nan_to_num(share), missed.size) < 1] = np.inf
+        return float(cheapest.sum())
+
+
+def _gram_cost(op: Operator | None) -> Cost:
+    return cost.FREE if op is None else cost.gram(op)

@@ -1,0 +1,99 @@
+"""What a gap is measured in: the size of the value, but no more than S varies.
+
+A constant added to S, a variable held at a far bound, or a far origin raises the value and not its variation. Tiny
+targets lower the variation, whatever the features are.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from solvers.arrays import Spread, Vec, full, is_zero, largest
+from solvers.certificates.gain import gain
+from solvers.certificates.position import Position
+from solvers.certificates.verdict import Witnesses
+from solvers.linalg.maps import LinearMap
+from solvers.oracles import Oracles
+from solvers.problem.model import Side
+from solvers.prox.ties import Simplices, Sum
+from solvers.terms.links import Bilinear
+
+SAMPLE = 4096
+"""Entries of a matrix from which its spread is read."""
+SCALELESS = 1e-6
+"""In a problem whose data sets no size, such as one on cones, the unit is at least this share of s."""
+
+
+def _range(side: Side, z: Vec, slope: Spread) -> float:
+    """Of slope·z over the domain, where no coordinate goes farther out along an open end."""
+    if is_zero(slope) or not side.dim:
+        return 0.0
+    slope = full(slope, side.dim)
+    return sum(gain(side.simple.domain, z, direction, 0.0).amount for direction in (slope, -slope))
+
+
+def _width(side: Side, span: slice) -> float:
+    lower, upper = side.simple.hull
+    widths = upper[span] - lower[span]
+    return largest(widths[np.isfinite(widths)])
+
+
+class Unit:
+    def __init__(self, oracles: Oracles, scale: float) -> None:
+        self.oracles, self.scale = oracles, scale
+        self._origin = tuple(player.simple.project(np.zeros(player.dim)) for player in (oracles.x, oracles.y))
+        self._at_origin: tuple[float, list[float]] | None = None
+
+    def level(self, value: float) -> float:
+        """max(s, |value|), which the unit never exceeds."""
+        return max(self.scale, abs(value))
+
+    def __call__(self, at: Position) -> float:
+        level, variation = self.level(at.value), 0.0
+        if self._payoffs >= level:
+            return level
+        value, summands = self._reference(at)
+        small = min(1.0, self._payoffs + sum(map(abs, summands)) or SCALELESS * self.scale)
+        small = min(1.0, small + abs(at.value - value))
+        if small >= level:
+            return level
+        for piece in self._variations(at, summands):
+            if (variation := variation + piece) >= level:
+                return level
+        return min(level, max(variation, min(1.0, small + variation)))
+
+    def _reference(self, at: Position) -> tuple[float, list[float]]:
+        """The value and its summands at the point of the domains that is nearest to 0."""
+        if self._at_origin is None:
+            x, y = self._origin
+            there = (
+                at if np.array_equal(at.x, x) and np.array_equal(at.y, y) else Position(at.oracles, x, y, Witnesses())
+            )
+            self._at_origin = there.value, np.nan_to_num(there.summands()).tolist()
+        return self._at_origin
+
+    @cached_property
+    def _payoffs(self) -> float:
+        """How much the bilinear terms vary between bounded coordinates. Between simplices, only differences count."""
+        saddle, found = self.oracles.saddle, 0.0
+        simplices = all(any(isinstance(tie, Sum | Simplices) for tie in s.simple.ties) for s in (saddle.x, saddle.y))
+        for link in saddle.links:
+            if isinstance(link, Bilinear) and (area := _width(saddle.x, link.cols) * _width(saddle.y, link.rows)):
+                op = link.op
+                if simplices and not (op.sparse or isinstance(op, LinearMap)):
+                    found += area * float(np.ptp(op.entries[:: op.stored // SAMPLE | 1]))
+                else:
+                    found += area * op.largest
+        return found
+
+    def _variations(self, at: Position, summands: list[float]) -> Iterator[float]:
+        """The cheapest first. Each is the same wherever the origin is, or smaller."""
+        o, saddle = at.oracles, at.saddle
+        yield self._payoffs
+        yield sum(min(abs(now), abs(now - then)) for now, then in zip(at.summands(), summands, strict=True))
+        for side, z in ((saddle.x, at.x), (saddle.y, at.y)):
+            yield _range(side, z, side.simple.terms.linear)
+        if saddle.links or saddle.weighted_kinks:
+            yield _range(saddle.y, at.y, at.g - o.y.simple.terms.linear)
+            yield _range(saddle.x, at.x, saddle.pull(at.x, at.y) + o.x.simple.terms.linear)

@@ -1,0 +1,228 @@
+"""The same problem after z = origin + T z′ for one player. New data is rounded once, whatever cancels in it.
+
+Where T mixes coordinates, it may do so only in rows that `Freedom.mixed` allows.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from solvers.arrays import Mat, Spread, Vec, compact, full, is_zero, part, width
+from solvers.linalg import accurate
+from solvers.linalg.operator import Operator, best_form
+from solvers.problem.model import Saddle, Side
+from solvers.prox.separable import Separable
+from solvers.terms.kinks import Kink
+from solvers.terms.links import Bilinear, Link, MixedLoss, WeightedLoss, WeightedTerm
+from solvers.terms.losses import Adjusted, Squared
+from solvers.terms.smooth import LogSumExp, MeanLoss, PowerNorm, Quadratic, Samples, Smooth
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """Masks of one player's coordinates: what a substitution may do to each."""
+
+    moved: Vec
+    scaled: Vec
+    mixed: Vec
+
+    @classmethod
+    def of(cls, saddle: Saddle, name: str) -> "Freedom":
+        side = saddle.x if name == "x" else saddle.y
+        terms, (lower, upper) = side.simple.terms, side.simple.hull
+        moved = full(terms.entropy, side.dim) == 0
+        moved &= not saddle.curved
+        for tie in side.simple.ties:
+            moved[tie.span] = False
+        scaled, mixed = moved.copy(), np.isinf(lower) & np.isinf(upper) & (full(terms.l1, side.dim) == 0)
+        smooth = [*side.differentiable, *(link.term for link in saddle.weighted_terms if name == "x")]
+        for term in smooth:
+            moved[term.span] &= type(term) in (MeanLoss, LogSumExp, Quadratic, PowerNorm)
+            scaled[term.span] &= not isinstance(term, PowerNorm) or term.power == 2
+            mixed[term.span] &= type(term) in (MeanLoss, LogSumExp)
+        for link in saddle.links:
+            if name == "x":
+                moved[link.cols] &= type(link) in (Bilinear, WeightedLoss, MixedLoss, WeightedTerm)
+            elif not isinstance(link, Bilinear):
+                moved[link.rows] = False
+                scaled[link.rows] &= isinstance(link, WeightedTerm) and type(link.term) in _REWEIGHTED
+        for weighted in saddle.weighted_kinks if name == "y" else ():
+            moved[weighted.rows] = scaled[weighted.rows] = False
+        scaled &= moved | (name == "y")
+        for term in smooth:
+            scaled[term.span] &= moved[term.span]
+        return cls(moved, scaled, mixed & moved & scaled)
+
+
+_REWEIGHTED = (MeanLoss, LogSumExp, Quadratic, PowerNorm)
+
+
+@dataclass(frozen=True, eq=False)
+class Substitution:
+    origin: Vec
+    units: Vec
+    """The diagonal of T."""
+    mixing: dict[int, Vec]
+    """The columns of T that have other entries too."""
+
+    @cached_property
+    def matrix(self) -> Mat:
+        """T."""
+        matrix = sp.lil_array(sp.diags_array(self.units))
+        for column, entries in self.mixing.items():
+            matrix[:, [column]] = entries[:, None]
+        return sp.csr_array(matrix)
+
+    @cached_property
+    def mixed(self) -> Vec:
+        """A mask of the rows of T with entries off the diagonal."""
+        return np.diff(self.matrix.indptr) > 1 if self.mixing else np.zeros(self.units.size, dtype=bool)
+
+    def outer(self, z: Vec) -> Vec:
+        return accurate.affine(self.matrix, z, self.origin) if self.mixing else self.origin + self.units * z
+
+    def inner(self, z: Vec) -> Vec:
+        """T is triangular in some order, so each refinement settles at least one more mixed column."""
+        found = (z - self.origin) / self.units
+        for _ in range(len(self.mixing) + 2 if self.mixing else 0):
+            found = found + accurate.affine(self.matrix, -found, z - self.origin) / self.units
+        return np.asarray(found)
+
+    def touches(self, span: slice) -> bool:
+        return bool(self.origin[span].any() or (self.units[span] != 1).any() or self.mixed[span].any())
+
+    def affine(self, span: slice, op: Operator, offset: Spread) -> tuple[slice, Operator, Spread]:
+        """Of A z[span] + offset: the new span, matrix and offset."""
+        if self.origin[span].any():
+            offset = accurate.affine(op.matrix, self.origin[span], offset)
+        if (self.units[span] == 1).all() and not self.mixed[span].any():
+            return span, op, offset
+        matrix, units = op.matrix, self.units[span]
+        scaled = sp.csr_array(matrix @ sp.diags_array(units)) if op.sparse else matrix * units
+        columns = {j: accurate.affine(matrix, t[span]) for j, t in self.mixing.items() if t[span].any()}
+        wide = slice(min([span.start, *columns]), max([span.stop, *(j + 1 for j in columns)]))
+        if op.sparse and columns:
+            entries = sp.coo_array(scaled)
+            kept, rows = ~np.isin(entries.col + span.start, list(columns)), np.arange(op.rows)
+            triples = [(entries.data[kept], entries.row[kept], entries.col[kept] + span.start)]
+            triples += [(values, rows, np.full(op.rows, j)) for j, values in columns.items()]
+            data, i, j = map(np.concatenate, zip(*triples, strict=True))
+            scaled = best_form(sp.csr_array((data, (i, j - wide.start)), shape=(op.rows, width(wide))))
+        elif columns:
+            scaled = np.pad(scaled, ((0, 0), (span.start - wide.start, wide.stop - span.stop)))
+            for column, values in columns.items():
+                scaled[:, column - wide.start] = values
+        return wide, Operator(scaled, is_data=op.is_data), offset
+
+    def kink(self, kink: Kink) -> Kink:
+        span, op, offset = self.affine(kink.span, kink.op, kink.offset)
+        return replace(kink, span=span, op=op, offset=offset)
+
+    def samples(self, data: Samples) -> Samples:
+        if isinstance(data.loss, Squared):
+            span, op, offset = self.affine(data.span, data.op, -data.target)
+            return Samples(span, op, data.loss, -offset)
+        span, op, offset = self.affine(data.span, data.op, 0.0)
+        return Samples(span, op, data.loss if is_zero(offset) else Adjusted(data.loss, offset=offset), data.target)
+
+    def term(self, term: Smooth, factor: float = 1.0) -> Smooth:
+        span, weight = term.span, factor * term.weight
+        if factor == 1 and not self.touches(span):
+            return term
+        if isinstance(term, MeanLoss):
+            return MeanLoss(weight, self.samples(term.data))
+        if isinstance(term, LogSumExp):
+            span, op, offset = self.affine(span, term.op, term.offset)
+            return LogSumExp(span, weight, op, offset)
+        assert isinstance(term, Quadratic | PowerNorm)
+        units, centre = self.units[span], compact((term.centre - self.origin[span]) / self.units[span])
+        if isinstance(term, PowerNorm):
+            if (units == 1).all():
+                return PowerNorm(span, weight, term.power, centre)
+            return Quadratic(span, weight, best_form(sp.diags_array(units * units, format="csr")), centre)
+        scaling, matrix = sp.diags_array(units), term.op.matrix
+        scaled = sp.csr_array(scaling @ matrix @ scaling) if term.op.sparse else units[:, None] * matrix * units
+        found = Quadratic(span, weight, scaled, centre, term.rounding * units * units)
+        found.convex = term.convex
+        return found
+
+    def link(self, link: Link) -> Link:
+        """Of a link that is not bilinear, for a substitution in x."""
+        if not self.touches(link.cols):
+            return link
+        if isinstance(link, WeightedTerm):
+            return WeightedTerm(link.row, self.term(link.term))
+        assert isinstance(link, WeightedLoss)
+        if link.mixing.mixer is not None:
+            return MixedLoss(link.rows, link.mixing.mixer, self.samples(link.data))
+        return WeightedLoss(link.weight, self.samples(link.data), link.rows.start)
+
+    def side(self, side: Side) -> Side:
+        """A ridge on mixed coordinates is no longer separable, and becomes a least-squares term."""
+        terms, origin, units = side.simple.terms, self.origin, self.units
+        linear = full(terms.linear, side.dim)
+        constant = accurate.dot(linear, origin, side.simple.constant)
+        ridged = np.flatnonzero(self.mixed & (full(terms.quad, side.dim) > 0))
+        fields = {
+            "quad": np.where(self.mixed, 0.0, terms.quad * units * units),
+            "linear": accurate.affine(self.matrix.T, linear) if self.mixing else linear * units,
+            "l1": terms.l1 * units,
+            "entropy": terms.entropy,
+        }
+        fields |= {name: (getattr(terms, name) - origin) / units for name in ("centre", "kink", "lower", "upper")}
+        simple = replace(side.simple, terms=Separable(**{k: compact(v) for k, v in fields.items()}), constant=constant)
+        smooth = [*side.smooth, *([_ridge(side, ridged)] if ridged.size else [])]
+        return replace(
+            side,
+            simple=simple,
+            start=simple.project(self.inner(side.start)),
+            smooth=tuple(map(self.term, smooth)),
+            coupled=tuple(map(self.term, side.coupled)),
+            kinks=tuple(map(self.kink, side.kinks)),
+            rows=(),
+        )
+
+
+def _ridge(side: Side, ridged: Vec) -> MeanLoss:
+    terms, count = side.simple.terms, ridged.size
+    roots = np.sqrt(full(part(terms.quad, ridged), count))
+    op = Operator(best_form(sp.csr_array((roots, ridged, np.arange(count + 1)), shape=(count, side.dim))))
+    return MeanLoss(count, Samples(slice(0, side.dim), op, Squared(), roots * part(terms.centre, ridged)))
+
+
+def substituted(saddle: Saddle, name: str, change: Substitution) -> Saddle:
+    own, other = (saddle.x, saddle.y) if name == "x" else (saddle.y, saddle.x)
+    linear, links = np.array(full(other.simple.terms.linear, other.dim)), list[Link]()
+    for link in saddle.links:
+        if isinstance(link, Bilinear) and name == "x":
+            cols, op, offset = change.affine(link.cols, link.op, -linear[link.rows])
+            linear[link.rows], link = -offset, Bilinear(link.rows, cols, op)
+        elif isinstance(link, Bilinear):
+            rows, op, linear[link.cols] = change.affine(link.rows, link.op.T, linear[link.cols])
+            link = Bilinear(rows, link.cols, op.T)
+        elif name == "x":
+            link = change.link(link)
+        elif isinstance(link, WeightedTerm) and (unit := float(change.units[link.row])) != 1:
+            link = WeightedTerm(
+                link.row, Substitution(np.zeros(other.dim), np.ones(other.dim), {}).term(link.term, unit)
+            )
+        links.append(link)
+    other = replace(other, simple=replace(other.simple, terms=replace(other.simple.terms, linear=compact(linear))))
+    if name == "y":
+        return replace(saddle, x=other, y=change.side(own), links=tuple(links))
+    kinks = tuple(replace(weighted, kink=change.kink(weighted.kink)) for weighted in saddle.weighted_kinks)
+    return replace(saddle, x=change.side(own), y=other, links=tuple(links), weighted_kinks=kinks)
+
+
+def counterparts(saddle: Saddle, changed: Saddle) -> dict[Kink, Kink]:
+    """For each kink of the first problem, that of the second."""
+    first, second = ([*s.x.kinks, *s.y.kinks, *(item.kink for item in s.weighted_kinks)] for s in (saddle, changed))
+    return dict(zip(first, second, strict=True))
+
+
+def recentred(saddle: Saddle, name: str, point: Vec) -> tuple[Saddle, Vec]:
+    """With the origin at the point, in the coordinates that allow it; and that origin."""
+    origin = np.where(Freedom.of(saddle, name).moved, point, 0.0)
+    return substituted(saddle, name, Substitution(origin, np.ones(point.size), {})), origin

@@ -1,0 +1,68 @@
+"""Outside engines for linear and quadratic programs. They propose points and rays, and the certificate judges them."""
+
+from functools import partial
+
+from solvers import cost
+from solvers.cost import Cost
+from solvers.schemes.base import Scheme, Task
+from solvers.schemes.engines import highs, piqp
+from solvers.schemes.engines.posing import degree, entries
+from solvers.schemes.engines.refine import run
+
+LARGEST = 20_000_000
+"""Entries of a program. An engine keeps several copies of them."""
+PIVOTS = 1.0
+"""Simplex iterations for each row or column of the smaller side, as is typical after presolve."""
+NEWTON_STEPS = 20
+
+
+def _refusal(most: int, needs: str, task: Task) -> str | None:
+    saddle = task.oracles.saddle
+    if (degree(saddle) or most + 1) > most:
+        return needs
+    return f"takes programs of at most {LARGEST:,} entries" if entries(saddle) > LARGEST else None
+
+
+def _linear(task: Task) -> str | None:
+    return "The problem is a linear program" if degree(task.oracles.saddle) == 1 else None
+
+
+def _constrained(task: Task) -> str | None:
+    """Without multipliers that can run off, first-order schemes converge fast and prove their gap at every step."""
+    saddle = task.oracles.saddle
+    has_rows = saddle.links and any(not (side.simple.coercive or side.differentiable) for side in (saddle.x, saddle.y))
+    return "The problem is a quadratic program with constraints" if has_rows and degree(saddle) == 2 else None
+
+
+def _simplex_cost(task: Task) -> Cost:
+    saddle = task.oracles.saddle
+    return cost.engine(PIVOTS * min(saddle.x.dim, saddle.y.dim), entries(saddle))
+
+
+def _interior_cost(task: Task) -> Cost:
+    saddle = task.oracles.saddle
+    return cost.engine(NEWTON_STEPS, entries(saddle), NEWTON_STEPS)
+
+
+SCHEMES = (
+    Scheme(
+        name="highs",
+        summary="The dual simplex method of HiGHS, an outside engine, with iterative refinement.",
+        assumptions="The problem is a linear program once its kinks are lifted.",
+        complexity="Typically about one pivot for each row. It calls no oracle.",
+        run=partial(run, highs.solve),
+        cost=_simplex_cost,
+        refusal=partial(_refusal, 1, "needs a linear program: linear and polyhedral terms, on polyhedral domains"),
+        speciality=_linear,
+    ),
+    Scheme(
+        name="piqp",
+        summary="The proximal interior-point method of PIQP, an outside engine, with iterative refinement.",
+        assumptions="The problem is a linear or convex quadratic program once its kinks are lifted.",
+        complexity="Typically 10 to 40 factorisations. It calls no oracle.",
+        run=partial(run, piqp.solve),
+        cost=_interior_cost,
+        refusal=partial(_refusal, 2, "needs a quadratic program, with matrices in the terms of one player only"),
+        speciality=_constrained,
+    ),
+)

@@ -1,0 +1,43 @@
+"""HiGHS, for linear programs."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from solvers.schemes.engines.program import Answer, Program
+
+ITERATIONS = 8
+"""The first limit on simplex iterations, for each row and column. Few programs need a quarter of that."""
+OUTCOMES: dict[str, Any] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kIterationLimit": "unfinished",
+}
+OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "small_matrix_value": 1e-12,  # the least that it allows
+}
+
+
+def solve(program: Program, patience: int = 1) -> Answer:
+    """By the dual simplex method, which ends on a vertex. `patience` multiplies the limit on iterations."""
+    engine, matrix, (m, n) = highspy.Highs(), program.matrix, program.matrix.shape
+    for name, value in (
+        OPTIONS | {"simplex_iteration_limit": min(patience * ITERATIONS * (m + n + 100), 2**30)}
+    ).items():
+        engine.setOptionValue(name, value)
+    rowwise, minimise = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+    bounds = program.lower, program.upper, program.row_lower, program.row_upper
+    arrays = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+    continuous = np.zeros(n, dtype=np.int32)
+    passed = engine.passModel(n, m, matrix.nnz, rowwise, minimise, 0.0, program.cost, *bounds, *arrays, continuous)
+    if passed == highspy.HighsStatus.kError:
+        return Answer("failed", np.zeros(n), np.zeros(m), 0)
+    engine.run()
+    found, outcome = engine.getSolution(), OUTCOMES.get(engine.getModelStatus().name, "failed")
+    x = np.array(found.col_value) if found.value_valid else np.zeros(n)
+    multipliers = -np.array(found.row_dual) if found.dual_valid else np.zeros(m)
+    return Answer(outcome, x, multipliers, max(int(engine.getInfo().simplex_iteration_count), 0))

@@ -1,0 +1,37 @@
+"""PIQP, for quadratic programs."""
+
+from typing import Any
+
+import numpy as np
+import piqp
+import scipy.sparse as sp
+
+from solvers.schemes.engines.program import Answer, Program
+
+OUTCOMES: dict[str, Any] = {
+    "PIQP_SOLVED": "optimal",
+    "PIQP_PRIMAL_INFEASIBLE": "infeasible",
+    "PIQP_DUAL_INFEASIBLE": "unbounded",
+}
+SETTINGS = {"eps_abs": 1e-9, "eps_rel": 1e-10, "eps_duality_gap_abs": 1e-10, "eps_duality_gap_rel": 1e-10}
+"""A digit beyond its defaults, which costs about one iteration and tells the active bounds from the others."""
+FILLED = 0.2
+"""From this share of nonzeros on, its dense factorisation is the faster one."""
+
+
+def solve(program: Program, patience: int = 1) -> Answer:
+    """By a proximal interior-point method. Its own limit on iterations is ample, so `patience` changes nothing."""
+    (m, n), equal = program.matrix.shape, program.row_lower == program.row_upper
+    hessian = sp.csr_array((n, n)) if program.hessian is None else program.hessian
+    dense = program.entries >= FILLED * n * (n + m)
+    engine = piqp.DenseSolver() if dense else piqp.SparseSolver()
+    for name, value in SETTINGS.items():
+        setattr(engine.settings, name, value)
+    matrices = hessian, program.matrix[equal], program.matrix[~equal]
+    P, E, G = (matrix.toarray(order="F") if dense else sp.csc_matrix(matrix) for matrix in matrices)
+    ranges = program.row_lower[~equal], program.row_upper[~equal]
+    engine.setup(P, program.cost, E, program.row_upper[equal], G, *ranges, program.lower, program.upper)
+    outcome, found, multipliers = OUTCOMES.get(engine.solve().name, "failed"), engine.result, np.zeros(m)
+    multipliers[equal], multipliers[~equal] = found.y, found.z_u - found.z_l
+    x, iterations = np.clip(found.x, program.lower, program.upper), int(found.info.iter)
+    return Answer(outcome, x, multipliers, iterations, factorisations=iterations + 1)

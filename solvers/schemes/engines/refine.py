@@ -1,0 +1,81 @@
+"""Runs an engine until the certificate accepts a proposal: as the program stands, equilibrated, and then magnified.
+
+An engine's tolerances are absolute. Solving again about its own answer, in smaller units, is iterative refinement
+(Gleixner, Steffy and Wolter), and gains digits that no setting of the engine reaches.
+"""
+
+from collections.abc import Callable, Generator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from solvers import cost
+from solvers.apart import apart
+from solvers.schemes.base import Inner, Step, Steps, Task
+from solvers.schemes.engines import highs
+from solvers.schemes.engines.posing import Posed, pose
+from solvers.schemes.engines.program import Answer, Program, View
+from solvers.tally import charge
+
+Engine = Callable[[Program, int], Answer]
+MAGNIFICATIONS = (1.0, 2.0**12, 2.0**24)
+"""About the last answer. Two more would show the rounding of the data."""
+PATIENCE = 8
+"""A run that meets its limit on iterations begins again with this many times as many, which wastes a seventh."""
+INLINE = 20_000
+"""A program with more entries may take seconds, so its engine runs in a process that a cancel can end."""
+
+
+def answer_of(engine: Engine, program: Program) -> Inner[Answer]:
+    patience = 1
+    while True:
+        call = partial(engine, program, patience)
+        answer = call() if program.entries <= INLINE else (yield from apart(call))
+        charge(cost.engine(answer.iterations, program.entries, answer.factorisations))
+        if answer.outcome != "unfinished":
+            return answer
+        patience *= PATIENCE
+        yield None
+
+
+def run(engine: Engine, task: Task) -> Steps:
+    task.oracles.enter("engine")
+    posed = pose(task.oracles)
+    program = posed.program
+    origin = np.clip(0.0, program.lower, program.upper)
+    view = View(np.zeros(origin.size), np.ones(origin.size), np.ones(program.row_lower.size), 1.0)
+    yield from _attempt(engine, task, posed, view, program)
+    view = View.equilibrated(program, origin)
+    answer = yield from _attempt(engine, task, posed, view, view.of(program))
+    task.note("The program was equilibrated, and then solved again about its answer in smaller units.")
+    for factor in MAGNIFICATIONS:
+        origin = answer.x if answer.outcome != "unbounded" and np.isfinite(answer.x).all() else origin
+        view = View.equilibrated(program, origin) if factor == 1 else view.zoomed(origin, MAGNIFICATIONS[1])
+        answer = yield from _attempt(engine, task, posed, view, view.of(program))
+
+
+def _attempt(
+    engine: Engine, task: Task, posed: Posed, view: View, seen: Program
+) -> Generator[Step | None, None, Answer]:
+    answer = view.back((yield from answer_of(engine, seen)), posed.program)
+    if answer.outcome in ("optimal", "failed"):
+        yield posed.step(answer)
+    if answer.outcome == "optimal":
+        return answer
+    if engine is not highs.solve:
+        task.note("HiGHS looked for a ray.")
+    searches = ["unbounded", "infeasible"] if answer.outcome == "unbounded" else ["infeasible", "unbounded"]
+    for flaw in searches:
+        found = yield from answer_of(highs.solve, seen.elastic() if flaw == "infeasible" else seen.recession())
+        if found.outcome != "optimal":
+            continue
+        if flaw == "infeasible":
+            answer = replace(answer, x=view.back(found, posed.program).x)
+        ray = (
+            posed.conflict(found.multipliers * view.rows)
+            if flaw == "infeasible"
+            else posed.descent(found.x * view.columns)
+        )
+        yield Step(task.x, task.y, iterations=found.iterations, ray=ray)
+    return answer
