@@ -10,7 +10,7 @@ from solvers.arrays import Spread, Vec, compact, full, is_zero, least, most, par
 from solvers.cost import Cost
 from solvers.prox.separable import Separable
 from solvers.prox.ties import CutSimplex, Groups, Power, Simplices, Sum, Tie
-from solvers.prox.ties.groups import batched
+from solvers.prox.ties.batching import batched
 
 ROUNDING = 1e-14
 """What a sum or a length may be off by, in proportion, after an exact prox."""

@@ -108,7 +108,7 @@ def is_small(problem: Problem) -> bool:
 WORKSPACE = 256 * 2**20
 """Bytes that a scheme may use beyond its copies of the data and its vectors."""
 TERM = 600
-"""Bytes of one copy of the objects that stand for a term."""
+"""Bytes of one copy of the objects that stand for a term or a matrix."""
 
 
 def estimate_memory(problem: Problem | Model, uploaded: Mapping[str, MatrixInfo] | None = None) -> int:
@@ -118,7 +118,7 @@ def estimate_memory(problem: Problem | Model, uploaded: Mapping[str, MatrixInfo]
     for node, copies in _with_copies(problem):
         if isinstance(node, DenseMatrix | CooMatrix | CsrMatrix | UploadedMatrix):
             info = describe(node, uploaded or {})
-            data += copies * info.stored * (12 if info.sparse or copies > 1 else 8)
+            data += TERM + copies * info.stored * (12 if info.sparse or copies > 1 else 8)
             coordinates += copies * info.shape[0]
         elif isinstance(node, SlicedTerm):
             data += TERM + 8 * (widest if node.slice is None else min(abs(node.slice[1] - node.slice[0]), widest))

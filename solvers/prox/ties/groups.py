@@ -1,14 +1,12 @@
 """Many ties of one kind and size as one object, as in a product of simplices or of balls."""
 
 from abc import abstractmethod
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from solvers import cost
-from solvers.arrays import EPS, TINY, Spread, Vec, compact, full, is_zero, least, most, part, width
+from solvers.arrays import EPS, TINY, Spread, Vec, compact, is_zero, least, most, part, width
 from solvers.cost import Cost
 from solvers.prox.separable import Separable
 from solvers.prox.ties.base import Tie
@@ -17,8 +15,6 @@ from solvers.prox.ties.radial import Ball, Cone, Power
 from solvers.prox.ties.roots import USUAL_TRIALS, crossings
 from solvers.prox.ties.sums import Sum, bracket
 
-FEWEST = 4
-"""Fewer like ties are faster one by one."""
 MOST_LISTED = 100
 """Up to this many, the most that cutting planes could search, groups are listed as ties that every scheme knows."""
 NEWTON_STEPS = 60
@@ -260,44 +256,3 @@ class Cones(Groups):
     def violation(self, z: Vec) -> float:
         rows = self.grouping.rows(z)
         return max(most((row_lengths(rows[:, 1:]) - rows[:, :1]) / np.maximum(row_lengths(rows), TINY)), 0.0)
-
-
-def _joined(ties: Sequence[Tie]) -> Groups:
-    """Like ties, as if they stood side by side."""
-    first, grouping = ties[0], Grouping(len(ties), width(ties[0].span))
-    span = slice(0, grouping.count * grouping.size)
-
-    def each(name: str) -> Spread:
-        return compact(np.array([getattr(tie, name) for tie in ties], dtype=np.float64))
-
-    if isinstance(first, Sum):
-        return Simplices(span, grouping, each("total"), first.at_most)
-    if isinstance(first, Cone):
-        return Cones(span, grouping)
-    centres = [tie.centre for tie in ties if isinstance(tie, Ball | Power)]
-    centre = 0.0 if all(map(is_zero, centres)) else np.concatenate([full(c, grouping.size) for c in centres])
-    if isinstance(first, Ball):
-        return Balls(span, grouping, centre, each("radius"))
-    return Norms(span, grouping, centre, each("weight"))
-
-
-def batched(ties: Sequence[Tie]) -> list[tuple[slice | Vec, Tie]]:
-    """The coordinates of each tie, with like ties joined into groups."""
-    if len(ties) < FEWEST:
-        return [(tie.span, tie) for tie in ties]
-    alike, found = defaultdict(list), list[tuple[slice | Vec, Tie]]()
-    for tie in ties:
-        if isinstance(tie, Sum | Ball | Cone) or (isinstance(tie, Power) and tie.power == 1):
-            alike[type(tie), width(tie.span), isinstance(tie, Sum) and tie.at_most].append(tie)
-        else:
-            found.append((tie.span, tie))
-    for (_, size, _), group in alike.items():
-        if len(group) < FEWEST:
-            found += [(tie.span, tie) for tie in group]
-            continue
-        starts = np.array([tie.span.start for tie in group])
-        if (np.diff(starts) == size).all():
-            found.append((slice(group[0].span.start, group[-1].span.stop), _joined(group)))
-        else:
-            found.append(((starts[:, None] + np.arange(size)).ravel(), _joined(group)))
-    return found
