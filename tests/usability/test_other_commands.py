@@ -81,7 +81,7 @@ def test_a_refused_file_exits_with_2_and_an_infeasible_one_with_1(run):
     code, _, err = run("solve", WORKSHOP_LP.replace("End", "Binary\n chairs\nEnd"))
     assert (code, "integer" in err, "'chairs'" in err) == (2, True, True)
     code, out, _ = run("solve", WORKSHOP_LP.replace("Bounds", " orders: tables + chairs >= 20\nBounds"))
-    assert (code, "no_saddle_point" in out) == (1, True)
+    assert (code, "infeasible" in out, "orders" in out) == (1, True, True)
 
 
 def test_one_file_gives_features_and_target_in_either_form(run, tmp_path):

@@ -106,7 +106,7 @@ def test_a_negative_upper_bound_opens_the_column_below_unless_that_is_bounded():
 def test_an_infeasible_program_is_a_result():
     result = solve("Minimize\n a\nSubject To\n low: a + b >= 3\n idle: a - b <= 9\n high: a + b <= 2\nEnd\n")
     assert result.status == "no_saddle_point"
-    assert "infeasible" in result.message
+    assert re.search("infeasible.*: low, (idle, )?high.$", result.message)
 
 
 def test_a_strategic_game():
@@ -241,3 +241,8 @@ def test_a_damaged_file_is_refused_or_makes_a_valid_request(kind, rounds=150):
         except FileError:
             refused += 1
     assert 0 < refused < rounds
+
+
+def test_an_unbounded_program_names_the_columns_that_run_away():
+    result = solve("Maximize\n a + b\nSubject To\n row: a - c <= 1\nBounds\n b <= 1\nEnd\n")
+    assert (result.status, bool(re.search("unbounded.*: a, c.$", result.message))) == ("no_saddle_point", True)
