@@ -73,10 +73,6 @@ def diagonal_matrix(vector: Affine) -> Affine:
     return vector.mapped(maps.take(np.arange(n) * (n + 1), n * n).T, (n, n))
 
 
-def symmetric_part(matrix: Affine) -> Affine:
-    return (matrix + matrix.T) * 0.5
-
-
 def grouped(x: Affine, axis: int | None) -> Affine:
     """A matrix with a row for each group of entries that a reduction along the axis takes together."""
     if axis is None or len(x.shape) < 2:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from solvers.errors import ProblemError
 from solvers.model.conic.estimate import predicted_seconds
 from solvers.model.conic.route import NAME, ConicRoute
@@ -80,8 +82,14 @@ class Dispatch:
             return ConicRoute(form, options, watch, route).solve()
         native = NativeRoute(form, route, options, watch)
         may_hand_over = not _only_native(form, options) and options.max_oracle_calls is None
-        first = self._checked(native.solve(self._should_stop if may_hand_over else watch.should_stop))
-        if not may_hand_over or not (self._overran or first.status == "stalled"):
+        if not may_hand_over:
+            return self._checked(native.solve(watch.should_stop))
+        try:
+            first = self._checked(native.solve(self._should_stop))
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            plan = Plan(method=NAME, reason=f"The arithmetic of the other schemes broke down on this data: {error}.")
+            return ConicRoute(form, options, watch, plan).solve()
+        if not (self._overran or first.status == "stalled"):
             return first
         ending = "took longer than Clarabel is predicted to" if self._overran else "stalled"
         plan = first.plan.model_copy(

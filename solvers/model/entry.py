@@ -21,8 +21,8 @@ from solvers.result import Result
 from solvers.spec import MatrixInfo, Model, Options, Problem, uploads
 from solvers.tally import Tally
 
-QUICK_ENTRIES, QUICK_CHARACTERS = 500_000, 5_000
-"""A model up to these sizes is read in a few hundredths of a second."""
+QUICK_ENTRIES, QUICK_CHARACTERS = 500_000, 20_000
+"""A model up to these sizes is read in a fraction of a second."""
 COPIES, VECTORS = 4, 8
 """Arrays held at once: of the largest subexpression, and of each row of a constraint and each argument of an atom."""
 

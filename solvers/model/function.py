@@ -1,7 +1,7 @@
 """All that is known of one primitive function, and the cones in which it writes its graph."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from enum import Enum
 from typing import Any, Literal, Protocol
 
@@ -60,6 +60,7 @@ class Function:
     """(cones, t, *args, **params) writes that t is at least the value, or at most if the function is concave."""
     layout: Literal["entrywise", "grouped", "whole"] = "entrywise"
     """Arguments come as vectors of equal length, as a matrix with a row for each output, or as they were given."""
+    _: KW_ONLY
     floor: float = -np.inf
     """No value is lower."""
     nonnegative: tuple[int, ...] = ()

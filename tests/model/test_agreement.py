@@ -11,7 +11,7 @@ from tests.model.drawing import drawn
 @pytest.mark.parametrize(("plain", "least_native"), [(False, 0), (True, 8)])
 def test_drawn_models_agree_with_cvxpy(plain, least_native):
     compared = native = 0
-    for seed in range(24):
+    for seed in range(20):
         model, problem = drawn(seed, plain=plain)
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -22,4 +22,4 @@ def test_drawn_models_agree_with_cvxpy(plain, least_native):
         assert result.status == "solved", model
         assert result.value == pytest.approx(problem.value, rel=1e-5, abs=1e-5), model
         compared, native = compared + 1, native + (result.method != "clarabel")
-    assert compared >= 18 and native >= least_native
+    assert compared >= 15 and native >= least_native

@@ -36,6 +36,7 @@ KNOWN = {
     "a face of the cone": (model("trace(S @ X)", ["X[0, 0] == 0", "trace(X) == 1"], "X:3:3:PSD", S=S), 0.8),
     "a count of zero": (model("sum(kl_div(c - 1, x)) + sum(x)", [], "x:3", c=C), 3 * np.log(2)),
     "dust": (model("x[0] + x[1]", ["x >= 0", "x[0] + x[2] == d", "x[1] + x[2] == 1"], "x:3", d=0.3 - 0.1 - 0.2), 1),
+    "squares in a graph": (model("huber(sum_squares(x)) - x[0]", [], "x:3"), -0.75 * 0.25 ** (1 / 3)),
     "nested extrema": (
         model(
             "saddle_max(x @ u - saddle_max(u @ v - sum_squares(v) / 2, []), []) - c @ x", [], "x:3", "", "u:3 v:3", c=C

@@ -139,7 +139,14 @@ def _matrix_frac_graph(cones: Cones, t: Affine, x: Affine, P: Affine) -> None:
 
 
 MATRIX_FRAC = Function(
-    "matrix_frac", 1, (NONE,), lambda x, P: np.sum((_whitening(P) @ x) ** 2), _matrix_frac_graph, "whole", 0, (), 1
+    "matrix_frac",
+    1,
+    (NONE,),
+    lambda x, P: np.sum((_whitening(P) @ x) ** 2),
+    _matrix_frac_graph,
+    "whole",
+    floor=0,
+    semidefinite=1,
 )
 
 

@@ -143,7 +143,14 @@ def _quad_over_lin_graph(cones: Cones, t: Affine, x: Affine, y: Affine) -> None:
 
 
 QUAD_OVER_LIN = Function(
-    "quad_over_lin", 1, (EVEN, DOWN), lambda x, y: np.sum(x * x) / y, _quad_over_lin_graph, "whole", 0, (1,)
+    "quad_over_lin",
+    1,
+    (EVEN, DOWN),
+    lambda x, y: np.sum(x * x) / y,
+    _quad_over_lin_graph,
+    "whole",
+    floor=0,
+    nonnegative=(1,),
 )
 
 
@@ -192,7 +199,9 @@ def _geo_mean_graph(cones: Cones, t: Affine, x: Affine) -> None:
         level = means
 
 
-GEO_MEAN = Function("geo_mean", -1, (UP,), lambda x: np.exp(np.log(x).mean()), _geo_mean_graph, "whole", 0, (0,))
+GEO_MEAN = Function(
+    "geo_mean", -1, (UP,), lambda x: np.exp(np.log(x).mean()), _geo_mean_graph, "whole", floor=0, nonnegative=(0,)
+)
 
 
 @atom(scalar)

@@ -129,7 +129,15 @@ def _quad_form_products(site: Site, x: Affine, Y: Affine) -> Affine:
 
 
 SADDLE_QUAD_FORM = Function(
-    "saddle_quad_form", None, (NONE,), lambda x, Y: x @ Y @ x, None, "whole", 0, (), 1, _quad_form_products
+    "saddle_quad_form",
+    None,
+    (NONE,),
+    lambda x, Y: x @ Y @ x,
+    None,
+    "whole",
+    floor=0,
+    semidefinite=1,
+    as_products=_quad_form_products,
 )
 
 
@@ -172,7 +180,15 @@ def _capacity(N: Vec, S: Vec) -> float:
 
 
 GAUSSIAN_CAPACITY = Function(
-    "gaussian_capacity", None, (DOWN, UP), _capacity, None, "whole", 0, (0, 1), None, _capacity_products
+    "gaussian_capacity",
+    None,
+    (DOWN, UP),
+    _capacity,
+    None,
+    "whole",
+    floor=0,
+    nonnegative=(0, 1),
+    as_products=_capacity_products,
 )
 
 

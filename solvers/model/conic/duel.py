@@ -11,16 +11,16 @@ from solvers import cost
 from solvers.apart import apart
 from solvers.arrays import Vec
 from solvers.linalg.operator import Operator
-from solvers.model.conic.cones import Semidefinite
 from solvers.model.conic.engine import Proposal, propose
 from solvers.model.conic.lifting import lifted_players
 from solvers.model.conic.program import Program
 from solvers.model.conic.rays import proved_ray
 from solvers.model.conic.repair import repaired
 from solvers.model.conic.scaling import Units, fit
+from solvers.model.conic.semidefinite import Semidefinite
 from solvers.model.form import Constraint, Game
 from solvers.problem.dust import dust
-from solvers.tally import charge
+from solvers.tally import Tally, charge
 
 T = TypeVar("T")
 IN_PROCESS = 20_000
@@ -110,7 +110,16 @@ class Duel:
 
     def _run(self, function: Callable[..., T], *args: Any) -> Generator[None, None, T]:
         yield None
-        return function(*args) if self.entries <= IN_PROCESS else (yield from apart(lambda: function(*args)))
+        if self.entries <= IN_PROCESS:
+            return function(*args)
+
+        def counted() -> tuple[T, cost.Cost]:
+            with Tally().recording() as tally:
+                return function(*args), cost.Cost(tally.spent, tally.account.data, tally.account.factorisations)
+
+        found, spent = yield from apart(counted)
+        charge(spent)
+        return found
 
     def _mended(self, side: int, proposal: Proposal, settings: dict[str, Any]) -> Candidate:
         is_ray = proposal.kind != "point"

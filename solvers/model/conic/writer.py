@@ -8,8 +8,9 @@ import scipy.sparse as sp
 from solvers.arrays import Mat, Vec, full
 from solvers.model import algebra, shapes
 from solvers.model.atoms.entrywise import SQUARE
-from solvers.model.conic.cones import EXPONENTIAL, NONNEGATIVE, ZERO, Cone, Power, Semidefinite
+from solvers.model.conic.cones import EXPONENTIAL, NONNEGATIVE, ZERO, Cone, Power
 from solvers.model.conic.rows import Rows
+from solvers.model.conic.semidefinite import Semidefinite
 from solvers.model.expressions import Affine, Node, Operand, Player, Variable
 from solvers.model.form import Call, Constraint
 from solvers.model.place import Place
@@ -72,7 +73,10 @@ class Writer:
             raise self.place.error(f"with this, the conic program has more than {MOST_ENTRIES:,} entries, the limit")
 
     def merged(self, expression: Affine) -> Affine:
-        """In a scalar, a sum of squares becomes one variable above one cone, which is smaller and more accurate."""
+        """In a scalar, a sum of squares becomes one variable above one cone, which is smaller and more accurate.
+
+        That variable is this expression's alone, so the expression must bend the right way for where it stands.
+        """
         squares = [node for node in expression.terms if isinstance(node, Call) and node.function is SQUARE]
         if expression.size > 1 or all(node.size == 1 for node in squares):
             return expression
@@ -141,7 +145,7 @@ class Writer:
         self.write(ZERO, x)
 
     def nonnegative(self, x: Affine) -> None:
-        self.write(NONNEGATIVE, self.merged(x))
+        self.write(NONNEGATIVE, x)
 
     def second_order(self, t: Affine, w: Affine) -> None:
         self.write(Power(1 + w.shape[1], (1.0,)), t, w)
