@@ -50,7 +50,7 @@ def measure(name: str, size: float) -> Measured:
 
 
 def main() -> None:
-    solvers.warm_up()
+    solvers.warm_up(kernels=True)
     print("| problem | scheme | seconds | time per iteration | data, MB | peak, MB |\n|---|---|---|---|---|---|")
     for name in SUITE:
         small, large = measure(name, 1), measure(name, 10)

@@ -20,7 +20,6 @@ from threadpoolctl import threadpool_limits
 
 import solvers
 from benchmarks.variations import VARIATIONS
-from solvers import kernels
 from tests.referee.families import SUITE
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
@@ -51,8 +50,8 @@ def timed(problem: dict[str, Any], limit: float, **options: Any) -> tuple[float,
 
 
 def main() -> int:
-    solvers.warm_up()
-    kernels.warm_up()
+    solvers.warm_up(kernels=True)
+
     ratios, count, misses, worst = defaultdict(list), 0, 0, 0.0
     sources = sys.argv[1:] or ["real", "synthetic", "cases"]
     for name, problem, tolerance in (item for source in sources for item in problems(source)):

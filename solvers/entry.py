@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from solvers import planner
 from solvers.arrays import Mat, full
 from solvers.emptiness import ENGINES, refuse_empty
+from solvers.kernels import warm_up as warm_kernels
 from solvers.model import entry as models
 from solvers.model.watch import Watch
 from solvers.native import Prepared, solve_saddle
@@ -133,7 +134,12 @@ def unstarted_result(problem: Problem | Model, options: Options, status: Status)
     )
 
 
-def warm_up() -> None:
-    """Solve a tiny problem, so that the first real one does not pay for first-call costs."""
+def warm_up(*, kernels: bool = False) -> None:
+    """Solve a tiny problem, so that the first real one does not pay for first-call costs.
+
+    With `kernels`, also load the compiled steps, and start a process that compiles those that are not cached yet.
+    """
+    if kernels:
+        warm_kernels()
     player = {"dim": 2, "domain": {"type": "simplex"}}
     solve({"x": player, "y": player, "coupling": [{"type": "bilinear", "matrix": [[1.0, 2.0], [3.0, 1.0]]}]})

@@ -12,7 +12,9 @@ from solvers.schemes import (
     policy,
     primal_dual,
     quasi_newton,
+    regret,
     smooth,
+    working_set,
 )
 from solvers.schemes.base import Scheme
 
@@ -25,13 +27,16 @@ SCHEMES: dict[str, Scheme] = {
         mirror_prox.SCHEME,
         quasi_newton.SCHEME,
         interior.SCHEME,
+        quasi_newton.AUGMENTED_LAGRANGIAN,
         coordinate.SCHEME,
+        regret.SCHEME,
         *network.SCHEMES,
         policy.SCHEME,
         *engines.SCHEMES,
         *nonconvex.SCHEMES,
     )
 }
+SCHEMES[working_set.NAME] = working_set.around(list(SCHEMES.values()))
 
 
 CONIC = MethodInfo(

@@ -67,7 +67,7 @@ class Keeper:
         """Work until SIGTERM or SIGINT, and then hand back what is unfinished."""
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: setattr(self, "_stopping", True))
-        solvers.warm_up()
+        solvers.warm_up(kernels=True)
         log.info("worker started", extra={"worker": self._name, "processes": self._settings.workers})
         while not self._stopping:
             self._keep_celery()

@@ -23,12 +23,12 @@ FORMS = ("model", "problem")
 
 
 def timed(call):
-    """The outcome, and the least CPU seconds of up to five calls."""
+    """The outcome, and the least seconds of up to five calls, by the clock: an engine may run in another process."""
     seconds = []
     while len(seconds) < 5 and sum(seconds) < 1.5:
-        began = time.process_time()
+        began = time.perf_counter()
         outcome = call()
-        seconds.append(time.process_time() - began)
+        seconds.append(time.perf_counter() - began)
     return outcome, min(seconds)
 
 

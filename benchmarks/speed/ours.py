@@ -1,4 +1,4 @@
-"""saddled with default options, and the share of its time that goes to matrix products."""
+"""saddled with default options, and the share of its time that goes to matrix products and fused passes."""
 
 import statistics
 import time
@@ -8,6 +8,7 @@ from typing import Any
 from unittest.mock import patch
 
 import solvers
+from solvers.kernels.cores import Shares
 from solvers.linalg.operator import Operator
 from solvers.terms.smooth import Quadratic
 
@@ -31,7 +32,7 @@ def _share_of_products(problem: dict[str, Any], options: dict[str, Any]) -> floa
         return wrapper
 
     with ExitStack() as stack:
-        for kind, names in ((Operator, ("mul", "rmul", "gram")), (Quadratic, ("product",))):
+        for kind, names in ((Operator, ("mul", "rmul", "gram")), (Quadratic, ("product",)), (Shares, ("__call__",))):
             for name in names:
                 stack.enter_context(patch.object(kind, name, timed(getattr(kind, name))))
         seconds = solvers.solve(problem, options).solve_seconds
@@ -40,7 +41,7 @@ def _share_of_products(problem: dict[str, Any], options: dict[str, Any]) -> floa
 
 def run(name: str, problem: dict[str, Any], tolerance: float) -> dict[str, Any]:
     """Nothing is kept from one solve to the next: each builds the problem, its constants and its plan anew."""
-    solvers.warm_up()
+    solvers.warm_up(kernels=True)
     options = {"tolerance": tolerance}
     results = [solvers.solve(problem, options) for _ in range(REPEATS)]
     if results[0].status != "solved":

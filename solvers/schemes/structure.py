@@ -95,5 +95,5 @@ def regret(player: Player, z: Vec, slope: Vec) -> float:
     charge(player.prox_cost + cost.vector_ops(20, player.dim))
     found = gain(player.simple, z, slope, player.side.proved_curvature)
     return found.amount + (
-        0.0 if found.descent is None else float(np.maximum(found.descent, 0) @ (np.abs(z) + largest(z)))
+        0.0 if found.descent is None else float(np.maximum(found.descent, 0) @ (np.abs(z) + (largest(z) or 1.0)))
     )

@@ -26,8 +26,8 @@ PASSES_PER_DIGIT, RESTLESS_PASSES = 3, 100
 """For each unit of ln(1/tolerance): where most coordinates come to rest, and elsewhere."""
 SHORTEST_ROWS = 4
 """Entries for each coordinate. Differences on a grid have two."""
-FEWEST_ENTRIES = 20_000
-"""On less data a scheme that needs no compiled kernel is as quick."""
+FEWEST_ENTRIES = 50_000
+"""On less data other schemes solve in about 0.1 s, and such a job is not to wait for a compiler."""
 
 
 def _view(task: Task) -> Oracles | None:

@@ -4,14 +4,13 @@ from math import sqrt
 
 from solvers import cost
 from solvers.arrays import largest, least
-from solvers.cost import Cost
+from solvers.cost import Cost, typical
 from solvers.oracles import Oracles, Player
 from solvers.schemes.base import Scheme, Task
 from solvers.schemes.primal_dual import basis, fused
 from solvers.schemes.primal_dual.iterate import run
 from solvers.schemes.primal_dual.metric import coupling_of
 from solvers.schemes.primal_dual.squares import squares_of
-from solvers.schemes.smooth import typical
 
 GRID_STEPS_STRONG, GRID_STEPS_FLAT = 15, 60
 """On images, for each unit of ln(1/tolerance): with a modulus on one side, and with none."""

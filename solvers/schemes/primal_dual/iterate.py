@@ -28,6 +28,8 @@ GROWTH = 8.0
 """A residual this many times its least so far casts doubt on the norm of the matrix."""
 PACE = 4.0
 """The accelerated step of a side with modulus μ is PACE/(μk)."""
+PATIENCE = 30
+"""The accelerated steps begin this many before they would be the shorter ones."""
 RELAXATION = 0.9
 """The share of a full reflection that an accelerated step goes beyond where it lands."""
 SUFFICIENT, NECESSARY, ARTIFICIAL = 0.2, 0.8, 0.36
@@ -40,7 +42,8 @@ class Iteration:
     def __init__(self, stepper: Stepper) -> None:
         self._use(stepper)
         self.count, self._least, self._norm_measured = 0, inf, False
-        self.omega = _first_weight(stepper.oracles, stepper.metric, *stepper.point())
+        at_once = max(self.mu_x, self.mu_y) >= PACE / PATIENCE and stepper.metric.proved  # on a grid it is felt
+        self.omega = 1.0 if at_once else _first_weight(stepper.oracles, stepper.metric, *stepper.point())
 
     def _use(self, stepper: Stepper) -> None:
         self.stepper, o, metric = stepper, stepper.oracles, stepper.metric
@@ -67,7 +70,7 @@ class Iteration:
         return max(1 / (self.mu_y * age), sqrt(self.mu_x / self.mu_y))
 
     def _feels_modulus(self) -> bool:
-        return max(self.mu_x / self.omega, self.mu_y * self.omega) * (self.count + 30) >= PACE
+        return max(self.mu_x / self.omega, self.mu_y * self.omega) * (self.count + PATIENCE) >= PACE
 
     def halpern(self) -> Iterator[bool]:
         """Yields after each step whether it was measured."""

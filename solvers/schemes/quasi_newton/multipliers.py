@@ -19,16 +19,21 @@ from solvers.schemes.quasi_newton.descent import evaluation_cost
 from solvers.schemes.quasi_newton.outer import diagonal, evaluate, is_curved, obstacle
 from solvers.schemes.structure import regret
 
-INEXACT = 0.1
+INEXACT = 0.01
 """A stage ends when Newton's step promises less than this share of the proximal term."""
-EASY_STEPS, HARD_STEPS = 4, 12
+EASY_STEPS, HARD_STEPS = 3, 12
 """A stage that took no more than the first lets the weight fall fast; one that took the second leaves it as it is."""
-FAST_FALL, SLOW_FALL = 8.0, 3.0
+FAST_FALL, SLOW_FALL = 6.0, 2.5
+FIRST_MOVE = 3.0
+"""The first stage may move the response by this many times what is typical of its domain."""
 FLOOR = 1e-9
 """Of the typical curvature. It keeps Newton's step finite where too few coordinates of the response move."""
 LIGHTEST = 1e-12
 """Of the first weight. Beyond it the response is all rounding."""
-STEPS_PER_DIGIT = 3
+NEWTON_STEPS, STAGED_STEPS = 0.6, 2.5
+"""For each unit of ln(1/tolerance): without a proximal term, and with one."""
+WITHOUT_RIDGE = 10
+"""Times as many, if the outer side has bounds or no modulus."""
 TALL = 10
 """With this many more coordinates, those of a linear response are mostly at their bounds."""
 MOVING = 0.1
@@ -52,7 +57,7 @@ def speciality(task: Task) -> str | None:
     saddle, view = task.oracles.saddle, view_of(task)
     if view is None or view.x.dim > MOST_SPECIAL:
         return None
-    if saddle.bilinear and view.y.dim < TALL * view.x.dim:
+    if view.y.dim < (TALL if saddle.bilinear else 1) * view.x.dim:  # a few losses are better met by an interior path
         return None
     easy = view.x.simple.is_free_quadratic and view.x.mu > 0 and view.y.simple.bounded and not is_curved(view.y)
     return "A few coordinates with a ridge face the worst mix of many losses" if easy else None
@@ -61,18 +66,17 @@ def speciality(task: Task) -> str | None:
 def predicted_cost(task: Task) -> Cost:
     view = view_of(task)
     assert view is not None
-    steps = task.digits * (0.6 if is_curved(view.y) else 1.0 if view.y.dim <= view.x.dim else STEPS_PER_DIGIT)
-    steps *= 1 if view.x.mu > 0 and view.x.simple.is_free_quadratic else 10
+    steps = task.digits * (NEWTON_STEPS if is_curved(view.y) else STAGED_STEPS)
+    steps *= 1 if view.x.mu > 0 and view.x.simple.is_free_quadratic else WITHOUT_RIDGE
     factor = curvature.factor_cost(view) * (MOVING if view.saddle.bilinear and view.y.dim >= TALL * view.x.dim else 1.0)
     return steps * (1.5 * evaluation_cost(view) + factor + cost.vector_ops(100, view.x.dim))
 
 
 def _first_weight(inner: Player, y: Vec, slope: Vec) -> float:
-    """So that the slope moves the response about as far as is typical of its domain."""
     lower, upper = inner.simple.hull
     widths = (upper - lower)[np.isfinite(upper - lower)]
     reach = norm(y) if inner.simple.ties else norm(widths) if 2 * widths.size > y.size else max(norm(y), y.size**0.5)
-    return (norm(slope - inner.simple.terms.pull) or 1.0) / (reach or 1.0)
+    return (norm(slope - inner.simple.terms.pull) or 1.0) / (FIRST_MOVE * (reach or 1.0))
 
 
 def run(task: Task) -> Steps:

@@ -29,6 +29,8 @@ MOST_ENTRIES = 2e7
 """Of one call of the kernel, so that a cancel gets through."""
 PLAYED = 0.4
 """The share of the payoffs that a product reads, since most sequences are not played."""
+ROUNDS = 6
+"""Times tolerance^(−2/3), as is typical of card games."""
 FEWEST_SEQUENCES = 400
 """A smaller game is solved exactly, and sooner, as a linear program."""
 
@@ -59,7 +61,7 @@ def _round_cost(entries: float, sequences: int) -> Cost:
 
 def predicted_cost(task: Task) -> Cost:
     """The gap falls about as the rounds to the power −1.5."""
-    saddle, rounds = task.lifting.original, 2 * exp(task.digits * 2 / 3)
+    saddle, rounds = task.lifting.original, ROUNDS * exp(task.digits * 2 / 3)
     entries = sum(link.cost.data for link in saddle.links) / 2
     return cost.sparse_assembly(entries, 8) + rounds * _round_cost(entries, saddle.x.dim + saddle.y.dim)
 

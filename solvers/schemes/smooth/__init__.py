@@ -1,6 +1,5 @@
 """The accelerated schemes for high dimension."""
 
-from solvers.cost import typical as typical
 from solvers.schemes.base import Scheme
 from solvers.schemes.smooth import foam, foam_sliding, nested_fgm, three_loop
 

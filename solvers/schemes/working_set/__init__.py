@@ -18,7 +18,7 @@ from solvers.oracles import Oracles
 from solvers.problem.constants import Constants
 from solvers.reformulate.lift import lift
 from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
-from solvers.schemes.structure import is_linear, regret
+from solvers.schemes.structure import is_least_squares, is_linear, regret
 from solvers.schemes.working_set.pricing import Members
 from solvers.schemes.working_set.restriction import freedom, restricted
 from solvers.terms.links import Bilinear
@@ -65,9 +65,8 @@ def speciality(task: Task) -> str | None:
         return "Most strategies of the game are far worse than the best"
     for own, other in ((saddle.x, saddle.y), (saddle.y, saddle.x)):
         if freedom(saddle, own) and not np.any(own.simple.terms.quad):
-            sparse_fit = (
-                own.smooth and not own.simple.terms.is_quadratic and own.dim > max(term.samples for term in own.smooth)
-            )
+            wide = any(own.dim > term.samples and not is_least_squares(term) for term in own.smooth)
+            sparse_fit = wide and not own.simple.terms.is_quadratic  # least squares have coordinate steps
             if sparse_fit or (saddle.bilinear and not own.smooth and own.dim > LOPSIDED * other.dim):
                 return "Most coordinates of one side rest at the solution"
     return None

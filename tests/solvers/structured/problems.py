@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from tests.referee.families import NONNEGATIVE, bilinear, classes, linear, ridge
+from tests.referee.families import NONNEGATIVE, bilinear, classes, game, linear, ridge, robust_fit
 
 
 def swapped(problem):
@@ -108,3 +108,13 @@ def tree_game(rng, decisions=12, y=None):
     payoffs = sp.random_array((y["dim"], x["dim"]), density=0.2, rng=rng, data_sampler=rng.standard_normal)
     own = [[linear(0.1 * rng.normal(size=side["dim"]))] for side in (x, y)]
     return {"x": x, "y": y, "f": own[0], "h": own[1], "coupling": [bilinear(payoffs.tocsr())]}
+
+
+def worst_share(rng, m, n, share=0.2):
+    capped = {"dim": m, "domain": {"type": "simplex", "upper": 1 / (share * m)}}
+    return robust_fit(*classes(rng, m, n)) | {"y": capped, "h": []}
+
+
+def uneven_game(rng, m=700, n=900):
+    """Some strategies are better than others, whatever the opponent does."""
+    return game(rng.normal(size=(m, n)) + rng.normal(size=(m, 1)) + rng.normal(size=n))

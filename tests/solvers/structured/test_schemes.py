@@ -4,9 +4,19 @@ import numpy as np
 import pytest
 
 from solvers import ProblemError, solve
-from tests.referee.families import NONNEGATIVE, linear, ridge
+from tests.referee.families import NONNEGATIVE, SIMPLEX, classes, ellipsoid_projection, game, linear, ridge, robust_fit
 from tests.solvers.judging import checked
-from tests.solvers.structured.problems import decision_process, flows, lasso, machine, swapped, transport
+from tests.solvers.structured.problems import (
+    decision_process,
+    flows,
+    lasso,
+    machine,
+    swapped,
+    transport,
+    tree_game,
+    uneven_game,
+    worst_share,
+)
 
 PRICED = {"type": "box", "lower": -0.3, "upper": 0.5}
 CASES = {
@@ -34,6 +44,28 @@ CASES = {
         "by columns": lambda rng: transport(rng, entropy=0.05, by_columns=True),
         "some pairs": lambda rng: swapped(transport(rng, entropy=0.05, kept=0.6)),
     },
+    "regret_matching": {
+        "two trees": tree_game,
+        "a tree and a simplex": lambda rng: tree_game(rng, y={"dim": 6, "domain": SIMPLEX}),
+        "matrix game": lambda rng: game(rng.normal(size=(5, 7))),
+    },
+    "augmented_lagrangian": {
+        "chi-squared": lambda rng: robust_fit(*classes(rng, 60, 4)),
+        "worst fifth": lambda rng: worst_share(rng, 60, 4),
+        "hinge": machine,
+        "bounds and an l1 term": lambda rng: lasso(rng, 30, 10, domain=NONNEGATIVE),
+        "ellipsoids": lambda rng: ellipsoid_projection(rng, 6),
+        "maximum entropy": lambda rng: transport(rng, entropy=0.05),
+    },
+    "working_set": {
+        "subgames": lambda rng: game(rng.normal(size=(70, 90))),
+        "columns": lambda rng: transport(rng, 12, 20),
+        "features": lambda rng: lasso(rng, 20, 150),
+        "samples": lambda rng: machine(rng, 200, 4),
+        "rows": lambda rng: swapped(transport(rng, 12, 20)),
+        "weighted samples": lambda rng: worst_share(rng, 150, 3),
+    },
+    "quasi_newton": {"entropy as curvature": lambda rng: transport(rng, entropy=0.05)},
     "policy_iteration": {
         "rewards": decision_process,
         "costs on a ring": lambda rng: decision_process(rng, 120, discount=0.999, reach=1, sign=-1.0),
@@ -50,8 +82,10 @@ def test_a_scheme_agrees_with_cvxpy_on_its_structure(method, name):
 @pytest.mark.parametrize(
     ("method", "make"),
     [
-        ("coordinate_descent", lambda rng: lasso(rng, 60, 500)),
-        ("coordinate_descent", lambda rng: machine(rng, 1500, 20)),
+        ("coordinate_descent", lambda rng: lasso(rng, 100, 600)),
+        ("coordinate_descent", lambda rng: machine(rng, 200, 600)),
+        ("augmented_lagrangian", lambda rng: worst_share(rng, 400, 120)),
+        ("working_set", uneven_game),
         ("network_simplex", lambda rng: transport(rng, 50, 60)),
         ("sinkhorn", lambda rng: transport(rng, 50, 60, entropy=0.01)),
         ("policy_iteration", lambda rng: decision_process(rng, 300)),

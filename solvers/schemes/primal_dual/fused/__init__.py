@@ -23,8 +23,8 @@ from solvers.schemes.structure import is_least_squares
 from solvers.tally import charge
 from solvers.terms.smooth import MeanLoss
 
-FEWEST_ENTRIES = 30_000
-"""With fewer, a solve by array operations is over before a compiler could have started."""
+FEWEST_ENTRIES = 150_000
+"""With fewer, array operations solve in about 0.1 s, and such a job is not to wait for a compiler."""
 SAMPLED_ROWS = 1000
 LONGEST_FILTER = 15 * 15
 """Weights. Longer rows or columns are sums along an axis, which form no strips."""
@@ -101,7 +101,9 @@ class Half:
         self.tiling, self.tiles = tiling, tiling.tiles(metric, dtype)
         self.product = to._replace(weight=to.weight.astype(dtype), values=to.values.astype(dtype))
         z = tiling.inward(z, dtype)
-        self.point = kernel.Point(z, np.empty(z.size * mirrors, dtype), z.copy(), z.copy())
+        self.point = kernel.Point(z, np.empty(z.size * mirrors, dtype), z.copy(), np.empty_like(z))
+        self._anchored = False
+        """Memory that is never written to costs none, and accelerated steps need no anchor."""
         self.metric = tiling.inward(metric, dtype) if isinstance(metric, np.ndarray) else metric
         self.move: Vec = np.zeros(5, dtype)
         self.move[kernel.MIRRORS], self.measures = mirrors, np.zeros((tiling.start.size, kernel.MEASURES))
@@ -128,6 +130,8 @@ class Half:
         )
 
     def step(self, factor: float, beyond: float, share: float, measured: bool) -> None:
+        if share and not self._anchored:
+            self.point.anchor[:], self._anchored = self.point.z, True
         self.move[: kernel.MIRRORS], self.move[kernel.RECORDS] = (factor, 1 + beyond, share), measured
         self.steps()
 
