@@ -9,7 +9,6 @@ gives each scheme's measured time over its predicted time, to which the counts i
 import json
 import statistics
 import sys
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -43,10 +42,9 @@ def problems(source: str) -> Iterator[tuple[str, dict[str, Any], float]]:
 
 
 def timed(problem: dict[str, Any], limit: float, **options: Any) -> tuple[float, solvers.Result]:
-    """In CPU seconds."""
-    began = time.process_time()
-    result = solvers.solve(problem, options, should_stop=lambda: time.process_time() - began > limit)
-    return time.process_time() - began, result
+    """By the wall clock, since an engine may run in a process of its own."""
+    result = solvers.solve(problem, {**options, "time_limit": limit})
+    return result.solve_seconds, result
 
 
 def main() -> int:
@@ -69,7 +67,7 @@ def main() -> int:
                 if forced.plan.predicted_seconds:
                     ratios[other.method].append(spent / forced.plan.predicted_seconds)
         best = min(seconds, key=seconds.__getitem__)
-        missed = taken > max(FACTOR * seconds[best], seconds[best] + MARGIN) or auto.status == "cancelled"
+        missed = taken > max(FACTOR * seconds[best], seconds[best] + MARGIN) or auto.status == "time_limit"
         count, misses, worst = count + 1, misses + missed, max(worst, taken - seconds[best])
         ran = f"{auto.method:21}{taken:.3f} s (predicted {auto.plan.predicted_seconds or 0:.3f})"
         print(f"{name:26}{ran}   best {best:21}{seconds[best]:.3f} s{'   MISS' if missed else ''}", flush=True)

@@ -58,7 +58,6 @@ class Driver:
     on_solved: Callable[[Verdict], None] | None = None
     best: Best | None = None
     iterations: int = 0
-    evidence: str = ""
     proof: Proof | None = None
     _bounded: bool = False
     """Whether some check has bounded the value from both sides, which rules out a ray."""

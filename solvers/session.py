@@ -109,7 +109,7 @@ class Session:
     def _message(self, status: Status) -> str:
         best, tolerance = self.driver.best, self.driver.task.options.tolerance
         if status == "no_saddle_point":
-            return f"{ENDINGS[status]}: {self.driver.evidence}"
+            return f"{ENDINGS[status]}: "  # the proof's words follow
         if best is None:
             return f"{ENDINGS[status]}: S overflowed at every point that was tried. Rescale the data."
         measure = f"relative {KINDS[best.verdict.kind]} is {best.verdict.error:.2g}"

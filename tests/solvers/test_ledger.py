@@ -84,10 +84,11 @@ SPECIAL = {
     "sinkhorn": lambda rng: structured.transport(rng, entropy=0.05),
     "policy_iteration": structured.decision_process,
 }
+ENGINES = ("highs", "piqp")
 
 
 def test_every_scheme_has_a_witness():
-    assert set(SCHEMES) == {*GENERAL, *SPECIAL}
+    assert set(SCHEMES) == {*GENERAL, *SPECIAL, *ENGINES}
 
 
 @pytest.mark.parametrize(
@@ -108,6 +109,15 @@ def test_a_specialist_is_charged_at_least_what_the_witness_sees(witnessed, metho
     matrices = [item["matrix"] for item in (*problem["f"], *problem["coupling"]) if "matrix" in item]
     result, passes = witnessed(problem, sum(np.prod(matrix.shape) for matrix in matrices), method=method)
     assert 0 < passes <= 1.03 * result.work.data_passes
+
+
+@pytest.mark.parametrize("method", ENGINES)
+def test_an_engine_is_charged_by_its_iterations_and_claims_no_oracle(witnessed, method):
+    """Its own arithmetic is out of the witness's sight."""
+    result, passes = witnessed(families.game(np.random.default_rng(0).normal(size=(20, 30))), 600, method=method)
+    assert result.oracle_calls_by_loop["engine"] == {}
+    assert 2 * result.iterations <= result.work_by_loop["engine"].data_passes <= 3 * result.iterations
+    assert 0 < passes <= result.work.data_passes - result.work_by_loop["engine"].data_passes
 
 
 def kinked():

@@ -38,7 +38,8 @@ def test_the_rules_follow_the_dimension_and_the_moduli(problem, expected):
 
 
 def test_without_a_rule_the_fastest_prediction_wins():
-    chosen = plan(families.game(np.random.default_rng(0).normal(size=(150, 150))))
+    game = families.game(np.random.default_rng(0).normal(size=(150, 150)))
+    chosen = plan(game | {side: {"dim": 150, "domain": {"type": "ball", "radius": 1.0}} for side in "xy"})
     assert chosen.predicted_seconds <= min(other.predicted_seconds or np.inf for other in chosen.alternatives)
     assert "predicted fastest" in chosen.reason
 
@@ -141,10 +142,11 @@ def test_every_name_that_a_request_may_give_is_a_scheme():
     assert {"auto", *(method.name for method in methods())} == set(offered)
 
 
-def test_a_stiff_banded_problem_is_handed_to_the_interior_point_method():
+def test_a_stiff_banded_problem_is_given_to_a_method_that_factors_it():
     size = 3000
     bends = sp.diags([1.0, -2.0, 1.0], [0, 1, 2], shape=(size - 2, size), format="csr")
     walk = np.random.default_rng(0).normal(size=size).cumsum()
     terms = [families.ridge(1.0, walk), {"type": "norm", "order": "l1", "weight": 500.0, "matrix": bends}]
     result = solve({"x": {"dim": size}, "y": {"dim": 1}, "f": terms})
-    assert (result.status, result.method) == ("solved", "interior_point")
+    assert result.status == "solved"
+    assert result.method in ("interior_point", "piqp")

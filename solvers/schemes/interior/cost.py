@@ -117,5 +117,5 @@ def refusal(task: Task) -> str | None:
 
 def predicted_cost(task: Task) -> Cost:
     o = task.oracles
-    steps = 2 + 0.35 * task.digits + log(o.x.dim + o.y.dim) * (0.8 if o.saddle.bilinear else 1.2)
+    steps = 2 + 0.35 * task.digits + log(1 + o.x.dim + o.y.dim) * (0.8 if o.saddle.bilinear else 1.2)
     return cost.vector_ops(1300) + steps * _judged(task).step
