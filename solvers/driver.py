@@ -23,6 +23,8 @@ RayFinder = Callable[[Vec, Vec, tuple[str, Vec] | None], Proof | None]
 """Returns the proof that there is no saddle point, if the run's steps, or the ray that it offers, come to one."""
 _TURN = cost.vector_ops(5)
 """The driver's own part in each step."""
+TRACE_GROWTH = 1.25
+"""A fine trace has a check whenever the iterations have grown by this factor: ten to a decade."""
 
 
 @dataclass
@@ -36,6 +38,8 @@ class Run:
     iterations: int = 0
     work: float = 0.0
     loop: str = "setup"
+    traced_at: int = 0
+    """The iteration of its last check for a fine trace."""
 
 
 @dataclass(frozen=True)
@@ -118,6 +122,11 @@ class Driver:
                 unchecked, before = None, tally.calls
                 if (outcome := self._examine(run, step)) is not None:
                     return outcome
+                calls += tally.calls - before
+            elif task.options.fine_trace and run.iterations > TRACE_GROWTH * run.traced_at:
+                run.traced_at, before = run.iterations, tally.calls
+                if self._passes(self._check(step, run.scheme.name)):
+                    return "solved"
                 calls += tally.calls - before
 
     def _aim(self, value: float) -> None:

@@ -112,6 +112,8 @@ class Options(Spec):
     """A limit on the calls of all oracles together."""
     seed: Count = 0
     """The same request with the same seed gives the same answer and counts."""
+    fine_trace: Annotated[bool, Field(strict=True)] = False
+    """Whether to certify often enough for a plot. The extra checks count under the loop `certificate`."""
     prices: OraclePrices | None = None
     """Oracle prices by hand. Default: from the sizes of the data."""
     loops: LoopSettings | None = None

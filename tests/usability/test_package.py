@@ -190,3 +190,15 @@ def test_patience_ends(lossy):
 def test_importing_the_package_loads_neither_cvxpy_nor_the_server():
     code = "import saddled, sys; assert not {'cvxpy', 'fastapi', 'celery', 'redis'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("method", ["interior_point", "primal_dual"])
+def test_a_fine_trace_has_more_points_and_costs_only_checks(method):
+    def run(fine_trace):
+        seen, stated = [], game(np.random.default_rng(0).normal(size=(20, 20)), 20)
+        result = saddled.solve(stated, method=method, fine_trace=fine_trace, progress=seen.append)
+        return len({each.error for each in seen}), result
+
+    (few, plain), (many, traced) = run(False), run(True)
+    assert (traced.status, many > few, many >= 5) == ("solved", True, True)
+    assert traced.iterations <= plain.iterations

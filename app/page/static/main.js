@@ -109,7 +109,10 @@ function onClick(id, action) {
 }
 
 onClick("cancel", (job) => call("POST", `${jobPath(job.id)}/cancel`));
-onClick("edit", () => edit(selected().request));
+onClick("edit", () => {
+  const { fine_trace, ...options } = selected().request.options ?? {}; // the form sets it again where it should
+  edit({ ...selected().request, options });
+});
 onClick("download", (job) => save(new Blob([JSON.stringify(job.result)]), `saddled-${job.id}.json`));
 onClick("delete", async (job) => {
   if (!confirm("Delete this job and its result?")) return;

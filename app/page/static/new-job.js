@@ -77,14 +77,15 @@ function submission() {
   const [request, schemes, values] = [current(), ticked(), sweptValues()];
   if (!request) return { body: $("request").value, vary: {} };
   offerVaried(request);
-  const options = {
-    ...request.options,
-    ...(schemes.length === 1 && { method: schemes[0] }),
-    ...($("paper").checked && { variant: "paper" }),
-  };
   const vary = {
     ...(schemes.length > 1 && { "/options/method": schemes }),
     ...(values.length && { [$("varied").value]: values }),
+  };
+  const options = {
+    ...(!Object.keys(vary).length && { fine_trace: true }), // a sweep compares counts, which extra checks would blur
+    ...request.options,
+    ...(schemes.length === 1 && { method: schemes[0] }),
+    ...($("paper").checked && { variant: "paper" }),
   };
   return { body: JSON.stringify({ ...request, options }), vary };
 }
