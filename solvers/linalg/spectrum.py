@@ -32,7 +32,9 @@ TRIED_SHARES = (0.95, 0.5, 0.05)
 """Of the estimated modulus. Each costs a factorisation, and the first nearly always holds."""
 Solve = Callable[[Vec], Vec]
 DENSE_LIMIT = 1500
-"""A sparse matrix up to this order is factored as a dense one."""
+"""A sparse matrix up to this order is factored as a dense one, unless its rows are short."""
+SHORT_ROW, SHORT_LIMIT = 10, 250
+"""With at most so many entries a row the factors stay sparse, which pays from about this order."""
 
 
 def ritz_range(
@@ -74,10 +76,15 @@ def ritz_range(
     return low, high
 
 
+def _stays_sparse(matrix: Mat) -> bool:
+    size = matrix.shape[0]
+    return bool(sp.issparse(matrix) and size > (SHORT_LIMIT if matrix.nnz <= SHORT_ROW * size else DENSE_LIMIT))
+
+
 def cholesky(matrix: Mat, shift: Spread = 0.0) -> Solve | None:
     """A solver for matrix + diag(shift), or None if that is not positive definite in floating point."""
     size = matrix.shape[0]
-    if sp.issparse(matrix) and size > DENSE_LIMIT:
+    if _stays_sparse(matrix):
         shifted = sp.csc_array(matrix + sp.diags_array(np.broadcast_to(shift, size)))
         try:
             lu = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
@@ -140,7 +147,7 @@ def modulus(matrix: Mat, summands: int = 0) -> Modulus:
         proved = np.zeros(size)
         proved[support] = modulus(matrix[support][:, support], summands).proved
         return Modulus(proved)
-    if sp.issparse(matrix) and size > DENSE_LIMIT:
+    if _stays_sparse(matrix):
         margin = dominance(matrix) - (size + summands) * EPS * diagonal
         if (margin > DOMINANT * diagonal).all():
             return Modulus(margin, float(margin.min()))

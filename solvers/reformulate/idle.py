@@ -24,7 +24,7 @@ class Reduced:
 
 def without_idle(saddle: Saddle) -> Reduced:
     meet = saddle.weighted_kinks or any(not isinstance(link, Bilinear) or link.op.largest for link in saddle.links)
-    if not (meet or saddle.curved) and saddle.convex:
+    if not (meet or saddle.curved) and saddle.x.dim and saddle.y.dim and saddle.convex:
         if (y := _rest(saddle.y)) is not None:
             return Reduced(replace(saddle, x=_less(saddle.x, saddle.y), y=Side.absent(), links=()), {"y": y})
         if (x := _rest(saddle.x)) is not None:

@@ -107,3 +107,9 @@ def test_an_l1_ball_cannot_be_interleaved():
     block = {"dim": 3, "domain": SETS["l1 ball"], "repeat": 2, "interleaved": True}
     with pytest.raises(ProblemError, match="repeated, but not interleaved"):
         solve({"x": {"dim": 1}, "y": {"dim": 6, "domain": {"type": "product", "blocks": [block]}}})
+
+
+def test_a_slope_that_has_overflowed_ends_the_search_for_a_multiplier():
+    simple = Simple(2, Separable(lower=0.0), (Ball(slice(0, 2), 0.0, 1.0),))
+    with np.errstate(all="ignore"), pytest.raises(ArithmeticError):
+        simple.prox(np.zeros(2), np.array([-1e200, 1e200]), np.array([1.0, 2.0]))

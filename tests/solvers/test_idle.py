@@ -28,3 +28,8 @@ def test_an_uncoupled_player_with_something_to_gain_still_plays():
     assert solve({"x": {"dim": 8}, "y": {"dim": 1}, "f": FIT, "h": [linear(1.0)]}).status == "no_saddle_point"
     result = checked({"x": {"dim": 8}, "y": DUMMY, "f": FIT, "coupling": [], "h": [ridge(1.0)]})
     np.testing.assert_allclose(result.y, 1.0, atol=1e-3)
+
+
+def test_the_only_player_stays_even_with_nothing_to_gain():
+    result = solve({"maximize": {"v": {"shape": [2]}}, "objective": "-sum_squares(v - 1)"})
+    assert (result.status, result.value) == ("solved", pytest.approx(0.0))

@@ -73,7 +73,9 @@ def crossings(trial: Callable[[Vec], tuple[Vec, Vec]], low: Vec, high: Vec, enou
 
 def positive_crossing(trial: Trial, guess: float, enough: float = 0.0) -> Vec:
     """`crossing` for a multiplier that may be any positive number."""
-    low = high = max(guess, TINY)
+    if not guess < np.inf:
+        raise FloatingPointError("the slopes of a prox have overflowed")
+    low = high = min(max(guess, TINY), EXTREME)
     factor = FIRST_LEAP
     while trial(high)[0] > 0 and high < EXTREME:
         low, high, factor = high, min(high * factor, EXTREME), min(factor**2, LONGEST_LEAP)

@@ -61,6 +61,8 @@ class Quadratic(Smooth):
             return False
         if (self.op.sparse or not diagonal.any()) and (dominance(matrix) >= -allowance).all():
             return True
+        if self.op.sparse and (used := np.flatnonzero(~self.op.empty_rows())).size < size:
+            matrix, allowance = matrix[used][:, used], allowance[used]
         return cholesky(matrix, np.maximum(allowance, TINY)) is not None
 
     @cached_property
