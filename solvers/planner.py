@@ -156,7 +156,8 @@ def _by_rule(survey: Survey) -> tuple[str, str]:
         if not ranked:
             continue
         name, price = ranked[0], seconds[ranked[0]]
-        if rule is _by_structure and price <= max(MARGIN, FEW_PASSES * survey.task.oracles.data_cost.price):
+        passes = FEW_PASSES * survey.task.oracles.data_cost.price if SCHEMES[name].interruptible else 0.0
+        if rule is _by_structure and price <= max(MARGIN, passes):
             return name, f"{fact}. {name} is made for that."
         fastest = survey.ranked(SCHEMES)[0]
         # The dichotomy's inner cost is too hard to predict to rule it out unseen, so it always gets a first turn.

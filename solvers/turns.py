@@ -28,10 +28,7 @@ So a scheme that shows no progress still gets a tenth of what the leader is expe
 LOYALTY = 2.0
 """An untried scheme must be predicted this many times sooner than the running one is expected."""
 DOUBT = 2.5
-"""Once predictions have proved wrong, or much work is at stake, one that is predicted this much later gets a trial.
-
-A specialist does not: its prediction is better founded, and an engine's trial cannot be cut short.
-"""
+"""Once predictions have proved wrong, or much work is at stake, one that is predicted this much later gets a trial."""
 MUCH = 1.0
 """Work beside which a few trials cost little."""
 
@@ -104,7 +101,9 @@ class Turns:
         def expected(rival: Contender) -> float:
             if rival.history:
                 return rival.expected(tolerance)
-            return rival.predicted * (max(handicap, 1.0) if rival.run.scheme.speciality(self.task) else handicap)
+            if not rival.run.scheme.interruptible and left < inf:  # its trial would be its whole run
+                return LOYALTY * rival.predicted if work >= rival.predicted else inf
+            return handicap * rival.predicted
 
         rival = min(self.rivals, key=expected, default=None)
         return rival if rival is not None and expected(rival) < left else None

@@ -120,6 +120,8 @@ class Scheme:
     """The structure that it is made for, as a sentence without its stop, if the problem has it. It then runs first."""
     reserve: bool = True
     """Whether `auto` may hand over to it. Of several schemes that fail alike, one is enough."""
+    interruptible: bool = True
+    """Whether it charges as it goes, so that a turn can be cut short. An outside engine does not."""
     paper: str | None = None
     """What `variant: "paper"` runs. A scheme without it refuses that variant."""
     bounds: Callable[[Task], list[Bound]] = lambda task: []

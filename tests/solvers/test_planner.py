@@ -106,6 +106,13 @@ def test_a_scheme_that_is_predicted_slower_gets_a_trial_when_much_is_at_stake(mo
     assert spent[0] <= 10.0
 
 
+def test_a_rival_that_cannot_be_cut_short_gets_no_trial_on_doubt(monkeypatch):
+    crawl(monkeypatch, "vaidya", 30.0)
+    predict(monkeypatch, vaidya=30.0, interior_point=25.0)
+    monkeypatch.setitem(SCHEMES, "interior_point", replace(SCHEMES["interior_point"], interruptible=False))
+    assert solve(boxed(8)).method == "vaidya"
+
+
 def test_a_rival_that_disappoints_hands_back(monkeypatch):
     crawl(monkeypatch, "vaidya", 3.0)
     wasted = crawl(monkeypatch, "interior_point", 30.0)
