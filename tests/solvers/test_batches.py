@@ -112,4 +112,4 @@ def test_an_l1_ball_cannot_be_interleaved():
 def test_a_slope_that_has_overflowed_ends_the_search_for_a_multiplier():
     simple = Simple(2, Separable(lower=0.0), (Ball(slice(0, 2), 0.0, 1.0),))
     with np.errstate(all="ignore"), pytest.raises(ArithmeticError):
-        simple.prox(np.zeros(2), np.array([-1e200, 1e200]), np.array([1.0, 2.0]))
+        simple.prox(np.zeros(2), np.full(2, -1e200), np.array([1.0, 2.0]))
