@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from solvers import planner
 from solvers.arrays import Mat, full
 from solvers.emptiness import ENGINES, refuse_empty
+from solvers.errors import ProblemError
 from solvers.kernels import warm_up as warm_kernels
 from solvers.model import entry as models
 from solvers.model.watch import Watch
@@ -24,10 +25,11 @@ from solvers.session import ENDINGS
 from solvers.spec import survey
 from solvers.spec.model import Model
 from solvers.spec.parse import parse
-from solvers.spec.request import Options, Problem
+from solvers.spec.request import Options, Problem, SolveRequest
 from solvers.spec.shapes import check_shapes
 from solvers.spec.survey import MatrixInfo, is_small
 from solvers.tally import Tally
+from solvers.verification import Verification, verify_saddle
 
 
 def solve(
@@ -90,6 +92,16 @@ def check(problem: Problem | Model, options: Options, uploaded: Mapping[str, Mat
             refuse_empty(saddle := build(problem, {}), options.time_limit)
             if options.method != CONIC.name and (options.method != "auto" or not saddle.convex):
                 planner.refusals(Prepared.of(saddle, _given(problem), options).task)
+
+
+def verify(request: SolveRequest, result: Result, matrices: Mapping[str, Mat] | None = None) -> Verification:
+    """Check a result's claim again, from the request's data alone. Raises ProblemError for a bad request."""
+    problem, options, matrices = request.statement, request.options, matrices or {}
+    if isinstance(problem, Model) or result.method == CONIC.name:
+        raise ProblemError.at("/model", "only results of the problem form can be verified")
+    check_shapes(problem, {key: MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()})
+    with np.errstate(all="ignore"), Tally().recording():
+        return verify_saddle(build(problem, matrices), _given(problem), options, result, labelled=True)
 
 
 def estimate_memory(problem: Problem | Model, uploaded: Mapping[str, MatrixInfo] | None = None) -> int:

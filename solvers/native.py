@@ -27,7 +27,7 @@ from solvers.reformulate.idle import Reduced, without_idle
 from solvers.reformulate.lift import lift
 from solvers.reformulate.substitution import counterparts
 from solvers.registry import SCHEMES
-from solvers.result import Progress, Ray, Result
+from solvers.result import Multipliers, Progress, Ray, Result
 from solvers.schemes.base import Task
 from solvers.session import Session
 from solvers.spec.request import Options
@@ -90,20 +90,26 @@ class Prepared:
         found = self.task.lifting.duals(x, y)
         return {kink: found[own] for kink, own in counterparts(self.reduced.saddle, self.frame.saddle).items()}
 
+    def multipliers(self, verdict: Verdict) -> list[Multipliers]:
+        saddle, candidate = self.reduced.saddle, verdict.candidate
+        if candidate is None or not (saddle.x.rows or saddle.y.rows):
+            return []
+        x, y = self.frame.outer("x", verdict.x), self.frame.outer("y", verdict.y)
+        return evidence.multipliers(saddle, x, y, self.duals(candidate.x, candidate.y))
+
     def point(self, verdict: Verdict) -> tuple[dict[str, object], Duals]:
         """The fields of a result that hold the point and its evidence."""
         assert verdict.candidate is not None
         x, y = self.frame.outer("x", verdict.x) + 0.0, self.frame.outer("y", verdict.y) + 0.0
         duals = self.duals(verdict.candidate.x, verdict.candidate.y)
-        multipliers = evidence.multipliers(self.reduced.saddle, x, y, duals)
         witnesses = evidence.witnesses(verdict, framed=bool(self.frame.changes))
-        return {"x": x, "y": y, "multipliers": multipliers, "evidence": witnesses}, duals
+        return {"x": x, "y": y, "multipliers": self.multipliers(verdict), "evidence": witnesses}, duals
 
     def ray(self, proof: Proof) -> tuple[Ray, str, Duals]:
         """In the caller's terms, and in words."""
         saddle, lifted, name = self.reduced.saddle, self.task.lifting.saddle, proof.name
         points = {"x": np.zeros(lifted.x.dim), "y": np.zeros(lifted.y.dim), name: proof.direction}
-        own = self.frame.outer(name, proof.direction[: (saddle.x if name == "x" else saddle.y).dim])
+        own = self.frame.outer(name, proof.direction[: (saddle.x if name == "x" else saddle.y).dim], direction=True)
         duals = self.duals(points["x"], points["y"])
         factor = evidence.normalised(own, evidence.conflict(saddle, proof, own, duals))
         own, duals = factor * own + 0.0, {kink: factor * values for kink, values in duals.items()}

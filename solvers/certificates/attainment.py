@@ -1,14 +1,20 @@
 """Whether S goes on falling beyond a point that has passed, as a logistic loss does on separable data."""
 
-from solvers.arrays import Vec
-from solvers.certificates.position import ROUNDING, Position
+import numpy as np
+
+from solvers.arrays import Vec, largest
+from solvers.certificates.position import ROUNDING, Position, slope_sizes
 from solvers.certificates.verdict import Verdict, Witnesses
 from solvers.oracles import Oracles
 from solvers.problem.quadratics import is_quadratic
 from solvers.terms.links import Bilinear
 
-FAR = 1e3
-"""How many lengths of a direction S must go on falling for."""
+FAR = 10.0
+"""S must stay low for this many times the way that x has come, and rise the other way."""
+LEVEL = 1e-3
+"""Low means within this share of the unit, since the direction is not exact."""
+VANISHED = 1e-3
+"""A coordinate whose slope terms have all shrunk to this share belongs to separated samples alone."""
 WARNING = (
     "The infimum is not attained: S keeps falling as x grows, as on separable data with no ridge. The value is near "
     "the infimum, but x is not near any minimiser. Add a squared_norm to f, or bound x."
@@ -16,7 +22,7 @@ WARNING = (
 
 
 def is_unattained(oracles: Oracles, verdict: Verdict) -> bool:
-    """The directions tried are the way that x has come, and the way that Newton steps went on from it."""
+    """The directions tried are the way that x has come, its part without slopes, and that of the Newton steps."""
     saddle, x, candidate = oracles.saddle, verdict.x, verdict.candidate
     curved = [*(t for t in saddle.x.differentiable if not is_quadratic(t)), *saddle.links]
     if candidate is None or saddle.x.simple.coercive or all(isinstance(item, Bilinear) for item in curved):
@@ -26,8 +32,14 @@ def is_unattained(oracles: Oracles, verdict: Verdict) -> bool:
         at = Position(oracles, z, verdict.y, Witnesses())
         return at.value if at.x is z and not at.infeasibility(0.0) > ROUNDING else float("inf")
 
-    noise = ROUNDING * abs(verdict.value)
-    for direction in (x - saddle.x.start, *([] if candidate.anchor_x is None else [candidate.anchor_x - x])):
-        if (near := value(x + direction)) < verdict.value - noise and value(x + FAR * direction) <= near + FAR * noise:
-            return True
+    if not (travelled := x - saddle.x.start).any():
+        return False
+    sizes, at_start = (slope_sizes(saddle, "x", z, verdict.y) for z in (x, saddle.x.start))
+    directions = [travelled, np.where(sizes < VANISHED * at_start, travelled, 0.0)]
+    directions += [] if candidate.anchor_x is None else [candidate.anchor_x - x]
+    for direction in (direction for direction in directions if direction.any()):
+        if value(x + direction) <= verdict.value * (1 + ROUNDING * np.sign(verdict.value)):
+            far = x + FAR * largest(travelled) / largest(direction) * direction
+            if value(far) <= verdict.value + LEVEL * verdict.unit < value(2 * x - far):
+                return True
     return False

@@ -64,6 +64,7 @@ class Examiner:
 
     def confirm(self, candidate: Candidate) -> Verdict:
         """The verdict on a candidate as it stands."""
+        self._last_unit = 0.0
         verdict = self._judged(candidate)[0]
         if verdict.kind == "kkt" and verdict.error <= self.tolerance:
             self.repairs.restored(candidate)  # which finds out whether a repair is affordable

@@ -190,7 +190,13 @@ class OpenEnds:
             blocks.append((slice(0, anchor.size), sp.diags_array(hessian.diagonal, format="csr")))
         if blocks:
             whole = assembled((anchor.size, anchor.size), [(span, span, block) for span, block in blocks])
-            parts.append((slice(0, moved.size), slice(0, moved.size), whole[moved][:, moved]))
+            parts.append(
+                (
+                    slice(0, moved.size),
+                    slice(0, moved.size),
+                    whole if moved.size == anchor.size else whole[moved][:, moved],
+                )
+            )
         return assembled((moved.size, moved.size), parts)
 
     def _gram(self, term: MeanLoss, anchor: Vec, moved: Vec) -> Mat:
@@ -201,12 +207,26 @@ class OpenEnds:
         self._afford(cost.gram(op))
         return op.gram(term.share * term.data.curvatures(anchor))
 
+    @cached_property
+    def _constant_jacobian(self) -> Mat | None:
+        """Of all conditions, for a linear or quadratic program."""
+        view = self.view
+        quadratic = all(isinstance(term, Quadratic) for term in view.x.side.differentiable)
+        if not (view.saddle.bilinear and quadratic and all(isinstance(tie, Sum) for tie in (*self.sets, *self.cones))):
+            return None
+        return self._jacobian(self.start, np.arange(self.index.size + len(self.sets)))
+
     def jacobian(self, z: Vec, rows: Vec) -> Mat:
+        if (whole := self._constant_jacobian) is None:
+            return self._jacobian(z, rows)
+        return whole if rows.size == whole.shape[0] else whole[rows]
+
+    def _jacobian(self, z: Vec, rows: Vec) -> Mat:
         anchor, other = self.split(z)
         first, second = np.searchsorted(rows, [self.index.size, self.index.size + len(self.cones)])
         moved, own = self.index[rows[:first]], slice(0, other.size)
         coupling = self._coupling(anchor, other)
-        parts = [(slice(0, first), own, coupling[moved])]
+        parts = [(slice(0, first), own, coupling if first == anchor.size else coupling[moved])]
         if cones := [self.cones[row - self.index.size] for row in rows[first:second]]:
             parts.append((slice(first, second), own, _gradients(cones, self._slopes(anchor, other)) @ coupling))
         if sets := [self.sets[row - self.index.size - len(self.cones)] for row in rows[second:]]:

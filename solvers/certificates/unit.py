@@ -16,6 +16,7 @@ from solvers.certificates.verdict import Witnesses
 from solvers.linalg.maps import LinearMap
 from solvers.oracles import Oracles
 from solvers.problem.model import Side
+from solvers.problem.treeplex import payoff_size
 from solvers.prox.ties import Simplices, Sum
 from solvers.terms.links import Bilinear
 
@@ -29,7 +30,9 @@ def _range(side: Side, z: Vec, slope: Spread) -> float:
     """Of slope·z over the domain, where no coordinate goes farther out along an open end."""
     if is_zero(slope) or not side.dim:
         return 0.0
-    slope = full(slope, side.dim)
+    slope, (lower, upper) = full(slope, side.dim), side.simple.hull
+    if not side.simple.ties:
+        return float(np.abs(slope) @ (np.where(np.isinf(upper), z, upper) - np.where(np.isinf(lower), z, lower)))
     return sum(gain(side.simple.domain, z, direction, 0.0).amount for direction in (slope, -slope))
 
 
@@ -76,7 +79,7 @@ class Unit:
     @cached_property
     def _payoffs(self) -> float:
         """How much the bilinear terms vary between bounded coordinates. Between simplices, only differences count."""
-        saddle, found = self.oracles.saddle, 0.0
+        saddle, found = self.oracles.saddle, payoff_size(self.oracles.saddle)
         simplices = all(any(isinstance(tie, Sum | Simplices) for tie in s.simple.ties) for s in (saddle.x, saddle.y))
         for link in saddle.links:
             if isinstance(link, Bilinear) and (area := _width(saddle.x, link.cols) * _width(saddle.y, link.rows)):

@@ -17,6 +17,10 @@ LAPACK_SET_UP = 4e-5
 """Copying, scaling and calling for one dense factorisation."""
 ENGINE_SET_UP = 1e-3
 """Handing a problem to an outside engine."""
+PIVOT = 8e-6
+"""One simplex iteration of a tiny program."""
+SIMPLICIAL_MULTIPLICATION = 4e-10
+"""One multiplication of a sparse factorisation that goes column by column."""
 
 VECTOR_ENTRY = 0.5e-9
 """One entry of an elementwise operation."""
@@ -177,3 +181,15 @@ def engine(iterations: float, entries: float, factorisations: float = 0) -> Cost
     """
     price = ENGINE_SET_UP + 10 * ASSEMBLED_ENTRY * entries + iterations * (CALL + 4 * SPARSE_ENTRY * entries)
     return Cost(price + factorisations * 5 * ASSEMBLED_ENTRY * entries, 2 * iterations * entries, factorisations)
+
+
+def simplex(pivots: float, entries: float, density: float) -> Cost:
+    """A run of HiGHS. A pivot reads a fraction of a sparse matrix, and solves with full factors of a dense one."""
+    each = PIVOT + entries * (0.75 * SPARSE_ENTRY + 10 * SPARSE_ENTRY * density)
+    return Cost(ENGINE_SET_UP + 10 * ASSEMBLED_ENTRY * entries + pivots * each, 2 * pivots * entries)
+
+
+def newton_steps(steps: float, entries: float, multiplications: float = 0) -> Cost:
+    """A run of PIQP, where the fill adds this many multiplications to each factorisation."""
+    each = 2 * ASSEMBLED_ENTRY * entries + SIMPLICIAL_MULTIPLICATION * multiplications
+    return Cost(ENGINE_SET_UP + steps * each, 2 * steps * entries, steps)

@@ -14,6 +14,8 @@ from solvers.tally import charge
 
 SAFE_ORDER = 1500
 """Even a full factor of this order takes a fraction of a second."""
+LONGEST = cost.dense_factorisation(6000)
+"""The most that one factorisation may cost, and so by how much it can outlast a time limit: about 3 s."""
 SYMMETRIC = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 """A minimum-degree ordering, and no pivoting, which would undo it."""
 
@@ -62,6 +64,15 @@ def _column_counts(lower: Mat) -> Vec:
 def fits(matrix: Mat, most: Cost) -> bool:
     """Whether a symmetric matrix can be factored, without pivoting, at this cost."""
     return matrix.shape[0] <= SAFE_ORDER or envelope_cost(matrix) < most or minimum_degree_cost(matrix) < most
+
+
+def fits_pivoted(matrix: Mat, most: Cost) -> bool:
+    """The same with any row pivots, under which the factors lie within that of AᵀA (George and Ng)."""
+    if matrix.shape[0] <= SAFE_ORDER:
+        return True
+    pattern = sp.csr_array(matrix, dtype=bool)
+    widths = np.diff(pattern.indptr).astype(np.float64)
+    return cost.sparse_assembly(float(widths @ widths)) < most and fits(pattern.T @ pattern, most)
 
 
 def sparse_solver(matrix: Mat, most: Cost) -> Callable[[Vec], Vec] | None:

@@ -29,6 +29,8 @@ VANISHED = 1e-3
 """An unknown that a step brings this much nearer to a bound, or to zero, is put there."""
 NOISE = 1e-13
 """So is one that is this near, beside the step's length."""
+SMALLEST = 1e-140
+"""Smaller terms count as none, so that their squares stay finite."""
 CHORD = 0.03
 """The factorisation is kept for as long as the misses fall by this factor in each round."""
 
@@ -97,19 +99,18 @@ class _Step:
     def at(cls, conditions: Conditions, z: Vec, reading: Reading, reach: float, most: Cost) -> "_Step":
         spare = np.maximum(np.minimum(reading.values - reading.lower, reading.upper - reading.values), 0.0)
         rows = np.flatnonzero(spare <= reach * reading.sizes)
-        room = np.minimum(z - conditions.lower, conditions.upper - z)
-        moving, sizes, spare = np.flatnonzero(room > 0), reading.sizes[rows], spare[rows]
-        matrix = conditions.jacobian(z, rows)
-        matrix = matrix if moving.size == z.size else matrix[:, moving]
-        charge(cost.sparse_assembly(matrix.size, 4) if sp.issparse(matrix) else cost.vector_ops(20, matrix.size))
-        squares = matrix * matrix
-        tightness = np.sqrt(squares.T @ np.divide(1, sizes * sizes, out=np.zeros(rows.size), where=sizes > 1e-140))
-        units = np.maximum(np.abs(z[moving]), np.divide(1, tightness, out=np.zeros(moving.size), where=tightness > 0))
-        weights = np.minimum(room[moving], reach * units)
+        room, matrix = np.minimum(z - conditions.lower, conditions.upper - z), conditions.jacobian(z, rows)
+        charge(cost.sparse_assembly(matrix.size, 2) if sp.issparse(matrix) else cost.vector_ops(20, matrix.size))
+        sizes, spare, squares = reading.sizes[rows], spare[rows], _squares(matrix)
+        tightness = np.sqrt(np.divide(1, sizes * sizes, out=np.zeros(rows.size), where=sizes > SMALLEST) @ squares)
+        moving = np.flatnonzero((room > 0) & (np.ones(rows.size) @ squares > 0))
+        units = np.maximum(np.abs(z), np.divide(1, tightness, out=np.zeros(z.size), where=tightness > 0))
+        weights = np.minimum(room, reach * units)
         lengths = np.sqrt(squares @ (weights * weights) + spare * spare)
         lengths[lengths == 0] = np.inf
-        scaled = _with_slacks(matrix, 1 / lengths, weights, spare / lengths)
-        return cls(rows, lengths, moving, weights, least_norm(scaled, most) if scaled.size else _stay(moving.size))
+        scaled = _with_slacks(matrix, 1 / lengths, moving, weights, spare / lengths)
+        solve = least_norm(scaled, most) if scaled.size else _stay(moving.size)
+        return cls(rows, lengths, moving, weights[moving], solve)
 
     def covers(self, missed: Vec) -> bool:
         return bool(missed[self.rows].sum() == missed.sum())
@@ -128,12 +129,24 @@ def _stay(size: int) -> Callable[[Vec], Vec]:
     return lambda _: np.zeros(size)
 
 
-def _with_slacks(matrix: Mat, rows: Vec, columns: Vec, slacks: Vec) -> Mat:
-    """diag(rows) · matrix · diag(columns), and beside it a column for each row that has room."""
-    roomy = np.flatnonzero(slacks)
-    extra = sp.csr_array((slacks[roomy], (roomy, np.arange(roomy.size))), shape=(rows.size, roomy.size))
+def _squares(matrix: Mat) -> Mat:
+    if sp.issparse(matrix):
+        return sp.csr_array((matrix.data**2, matrix.indices, matrix.indptr), shape=matrix.shape)
+    return matrix * matrix
+
+
+def _with_slacks(matrix: Mat, rows: Vec, moving: Vec, weights: Vec, slacks: Vec) -> Mat:
+    """The moving columns of diag(rows) · matrix · diag(weights), and beside them one for each row that has room."""
+    roomy, size = np.flatnonzero(slacks), moving.size
     if not sp.issparse(matrix):
-        return np.hstack([rows[:, None] * matrix * columns, extra.toarray()])
-    data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
-    scaled = sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
-    return sp.hstack([scaled, extra], format="csr") if roomy.size else scaled
+        out = np.zeros((rows.size, size + roomy.size))
+        out[:, :size] = rows[:, None] * matrix[:, moving] * weights[moving]
+        out[roomy, size + np.arange(roomy.size)] = slacks[roomy]
+        return out
+    places = np.full(weights.size, -1)
+    places[moving] = np.arange(size)
+    kept = places[matrix.indices] >= 0
+    i, j = np.repeat(np.arange(rows.size), np.diff(matrix.indptr))[kept], matrix.indices[kept]
+    data = np.append(rows[i] * matrix.data[kept] * weights[j], slacks[roomy])
+    index = np.append(i, roomy), np.append(places[j], size + np.arange(roomy.size))
+    return sp.csr_array((data, index), shape=(rows.size, size + roomy.size))

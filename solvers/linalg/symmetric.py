@@ -5,7 +5,9 @@ hubs alone. That rest often falls into tiny independent groups, which are invert
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +17,7 @@ from scipy.sparse.linalg import splu
 from solvers import cost
 from solvers.arrays import EPS, TINY, Mat, Vec, largest, width
 from solvers.cost import Cost
+from solvers.linalg.fill import LONGEST, SYMMETRIC, fits, fits_pivoted
 from solvers.linalg.hubs import LARGEST_GROUP, MOST_HUBS, find_hubs, groups
 from solvers.linalg.merge import entries, merged
 from solvers.linalg.operator import Operator
@@ -23,6 +26,8 @@ from solvers.tally import charge
 Solve = Callable[[Vec], Vec]
 ALL_DENSE = 330
 """Up to this order, nothing beats one dense factorisation."""
+PIVOT_THRESHOLD = 0.01
+"""A diagonal pivot is kept while it is this share of its column's largest entry."""
 LARGEST_PIVOTED = 2500
 """Up to this order, or on a mostly dense system, that is the remedy once elimination has lost too many digits."""
 
@@ -84,6 +89,8 @@ class Factoriser:
     def __init__(self) -> None:
         self._hubs: Vec | None = None
         self._pivoting = False
+        self._weighed = self._weighed_pivoted = (0, 0)
+        """The shapes whose fill has been found affordable."""
         self.error = 0.0
         """The relative error that refinement has left in its worst solve, if the system is too large to pivot."""
 
@@ -176,15 +183,7 @@ class Factoriser:
             return inverse, inverse.dot
         scale = 1 / np.sqrt(abs(matrix).max(axis=1).toarray().ravel() + TINY)
         scaled = sp.csc_array(sp.diags_array(scale) @ matrix @ sp.diags_array(scale))
-        while True:
-            threshold = 0.01 if self._pivoting else 0.0
-            try:
-                lu = splu(scaled, "MMD_AT_PLUS_A", diag_pivot_thresh=threshold, options={"SymmetricMode": True})
-                break
-            except RuntimeError as error:
-                if self._pivoting:
-                    raise np.linalg.LinAlgError(error) from None
-                self._pivoting = True
+        lu = self._sparse_factors(scaled)
         charge(cost.sparse_factorisation(scale.size, lu.nnz))
 
         def solve(b: Vec) -> Vec:
@@ -192,6 +191,23 @@ class Factoriser:
             return np.asarray((scale * lu.solve((scale * b.T).T).T).T)
 
         return None, solve
+
+    def _sparse_factors(self, matrix: Mat) -> Any:
+        """Pivoting undoes a symmetric ordering, and can then fill without bound. COLAMD allows for it."""
+        if self._weighed != matrix.shape and not fits(matrix, LONGEST):
+            raise np.linalg.LinAlgError("the factors would fill in")
+        self._weighed = matrix.shape
+        if not self._pivoting:
+            with suppress(RuntimeError):  # a zero pivot
+                return splu(matrix, **SYMMETRIC)
+        self._pivoting = True
+        if self._weighed_pivoted != matrix.shape and not fits_pivoted(matrix, LONGEST):
+            raise np.linalg.LinAlgError("the pivoted factors would fill in")
+        self._weighed_pivoted = matrix.shape
+        try:
+            return splu(matrix, "COLAMD", diag_pivot_thresh=PIVOT_THRESHOLD)
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(error) from None
 
     def _subtract_by_columns(self, corner: Vec, border: list[tuple[Vec, slice, Mat]], solve: Solve, size: int) -> None:
         for start in range(0, len(corner), 32):

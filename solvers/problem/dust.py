@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.arrays import EPS, Spread, Vec
+from solvers.arrays import EPS, Spread, Vec, full, is_zero
 from solvers.linalg.operator import Operator
 from solvers.problem.model import Saddle
 from solvers.terms.links import Bilinear
@@ -35,11 +35,15 @@ def is_rounding(first: float, second: float) -> bool:
     return miss <= LAST_DIGITS * size or (miss == size <= UNIT_DUST and bool(is_short(miss)))
 
 
+def _suspects(numbers: Vec) -> Vec:
+    small: Vec = (numbers != 0) & (np.abs(numbers) <= TINY_BESIDE_ROW)
+    return small & is_short(numbers) if small.any() else small
+
+
 def dust(op: Operator, limits: Vec) -> Vec:
     """The rows whose right sides are dust."""
     sizes = np.abs(limits)
-    small = (sizes > 0) & (sizes <= TINY_BESIDE_ROW)
-    if not small.any() or not (small := small & is_short(limits)).any():
+    if not (small := _suspects(limits)).any():
         return np.zeros(0, dtype=np.intp)
     lengths = op.abs_mul(np.ones(op.cols))
     lengths[lengths == 0] = 1.0
@@ -50,14 +54,22 @@ def dust(op: Operator, limits: Vec) -> Vec:
     return np.flatnonzero(small if sure.any() else sure)
 
 
+def _rows_of(saddle: Saddle, name: str) -> list[tuple[slice, Operator]]:
+    """The matrices whose rows stand beside entries of this player's linear term. An empty one if there are none."""
+    own, links = saddle.x if name == "x" else saddle.y, [link for link in saddle.links if isinstance(link, Bilinear)]
+    found = [(link.rows, link.op) if name == "y" else (link.cols, link.op.T) for link in links]
+    found += [(kink.span, kink.op.T) for kink in own.kinks]
+    alone = not (found or saddle.links or saddle.weighted_kinks or saddle.curved or own.differentiable)
+    return [(slice(0, own.dim), Operator(np.zeros((own.dim, 1)), is_data=False))] if alone else found
+
+
 def without_dust(saddle: Saddle) -> Saddle:
     """For a Lagrangian, whose right sides are the linear term of its multipliers; and likewise for its costs."""
     for name, own in (("y", saddle.y), ("x", saddle.x)):
-        linear = own.simple.terms.linear
-        if not isinstance(linear, np.ndarray) or own.simple.coercive:
+        if own.simple.coercive or is_zero(own.simple.terms.linear):
             continue
-        for link in (link for link in saddle.links if isinstance(link, Bilinear)):
-            span, op = (link.rows, link.op) if name == "y" else (link.cols, link.op.T)
+        linear = full(own.simple.terms.linear, own.dim)
+        for span, op in _rows_of(saddle, name) if _suspects(linear).any() else ():
             if (found := span.start + dust(op, linear[span])).size:
                 notes, linear = (*saddle.warnings, warning(f"The linear term in {name}", linear[found])), linear.copy()
                 linear[found] = 0.0

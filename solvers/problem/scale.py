@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers.arrays import is_zero, largest
 from solvers.problem.model import Saddle, Side
+from solvers.problem.treeplex import payoff_size
 from solvers.prox.ties import Norms, Power
 
 
@@ -61,5 +62,6 @@ def _sizes(saddle: Saddle) -> Iterator[float]:
     yield from _own_sizes(saddle.x, reach_x)
     yield from _own_sizes(saddle.y, reach_y)
     yield from (link.data_size(reach_x) * reach_y for link in saddle.links)
+    yield payoff_size(saddle)
     for weighted in saddle.weighted_kinks:
         yield weighted.kink.data_size(reach_x) * reach_y / (weighted.kink.op.rows if weighted.by_row else 1)

@@ -5,12 +5,14 @@ in any order and at any scale.
 """
 
 from dataclasses import dataclass
+from functools import reduce
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
 
 from solvers.arrays import Vec, full, largest
-from solvers.problem.model import Side
+from solvers.problem.model import Saddle, Side
 from solvers.terms.kinks import Kink
 
 DEEPEST = 200
@@ -63,8 +65,31 @@ class Treeplex:
         return multipliers
 
 
+_FOUND: WeakKeyDictionary[Side, list[Treeplex]] = WeakKeyDictionary()
+
+
 def treeplexes(side: Side) -> list[Treeplex]:
     """The equations of this side that are game trees, on coordinates that nothing else constrains."""
+    if side not in _FOUND:
+        _FOUND[side] = _recognised(side)
+    return _FOUND[side]
+
+
+def payoff_size(saddle: Saddle) -> float:
+    """The mean size of the payoff under uniform play, in a game on two trees; else 0.
+
+    The matrix of such a game has chance in its entries, so their size says little of the payoffs'.
+    """
+    if not (saddle.bilinear and saddle.x.kinks and saddle.y.kinks and treeplexes(saddle.x) and treeplexes(saddle.y)):
+        return 0.0
+    x, y = (
+        reduce(lambda z, tree: tree.playable(z), treeplexes(side), side.simple.project(np.zeros(side.dim)))
+        for side in (saddle.x, saddle.y)
+    )
+    return sum(link.magnitude(x, y, 0.0) for link in saddle.links)
+
+
+def _recognised(side: Side) -> list[Treeplex]:
     constraints = [kink for kink in side.kinks if kink.is_constraint]
     spans = [*(kink.span for kink in constraints), *(tie.span for tie in side.simple.ties)]
     found = []

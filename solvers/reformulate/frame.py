@@ -4,13 +4,13 @@ A date beside an intercept is nearly the same column, so every gradient along th
 a column is replaced by what is left of it after the free ones, which centres it. Extreme units are evened out.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from solvers.arrays import Vec
 from solvers.problem.model import Saddle
-from solvers.reformulate.collinear import collinear
+from solvers.reformulate.collinear import centred_targets, collinear
 from solvers.reformulate.substitution import Substitution, substituted
 from solvers.reformulate.units import even_units
 
@@ -31,6 +31,8 @@ class Frame:
         if (change := collinear(saddle)) is not None:
             listed = ", ".join(f"x[{j}]" for j in change.mixing)
             frame = frame._after("x", change, f"The nearly collinear columns of {listed} were centred on the others.")
+        if (change := centred_targets(frame.saddle)) is not None:
+            frame = frame._after("x", change, "The targets were centred on the intercept.")
         for name, change in even_units(frame.saddle):
             frame = frame._after(name, change, f"{name} was solved for in evener units.")
         return frame
@@ -38,9 +40,10 @@ class Frame:
     def _after(self, name: str, change: Substitution, note: str) -> "Frame":
         return Frame(substituted(self.saddle, name, change), (*self.changes, (name, change)), [*self.notes, note])
 
-    def outer(self, name: str, z: Vec) -> Vec:
-        """A point or a direction in the caller's coordinates. No origin is moved."""
+    def outer(self, name: str, z: Vec, *, direction: bool = False) -> Vec:
+        """A point, or a direction, in the caller's coordinates."""
         for player, change in reversed(self.changes):
+            change = replace(change, origin=0 * change.origin) if direction else change
             z = change.outer(z) if player == name else z
         return z
 
@@ -51,6 +54,6 @@ class Frame:
 
     def rounded(self, x: Vec) -> Vec:
         """What is left of x after its rounding in the caller's coordinates. Units round nothing."""
-        if not any(change.mixing for _, change in self.changes):
+        if not any(change.mixing or change.origin.any() for _, change in self.changes):
             return x
         return np.asarray(self.inner("x", self.outer("x", x)))

@@ -177,7 +177,7 @@ class Substitution:
         return replace(
             side,
             simple=simple,
-            start=simple.project(self.inner(side.start)),
+            start=simple.project(self.inner(side.start) if side.start.any() else side.start),
             smooth=tuple(map(self.term, smooth)),
             coupled=tuple(map(self.term, side.coupled)),
             kinks=tuple(map(self.kink, side.kinks)),

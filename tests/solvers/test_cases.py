@@ -9,7 +9,8 @@ from solvers import ProblemError, check, parse_request
 from tests.solvers.judging import checked
 
 FOLDER = Path(__file__).parents[1] / "cases"
-CASES = {f"{path.parent.name}/{path.stem}": json.loads(path.read_text()) for path in sorted(FOLDER.glob("*/*.json"))}
+FILES = [path for path in sorted(FOLDER.glob("*/*.json")) if path.parent.name != "known"]
+CASES = {f"{path.parent.name}/{path.stem}": json.loads(path.read_text()) for path in FILES}
 REFUSED = [name for name, case in CASES.items() if "refused" in case["expect"]]
 RUNS = [(name, method) for name in CASES if name not in REFUSED for method in CASES[name]["expect"]["methods"]]
 

@@ -4,6 +4,7 @@ from functools import partial
 
 from solvers import cost
 from solvers.cost import Cost
+from solvers.oracles import operators
 from solvers.schemes.base import Scheme, Task
 from solvers.schemes.engines import highs, piqp
 from solvers.schemes.engines.posing import degree, entries
@@ -13,7 +14,6 @@ LARGEST = 20_000_000
 """Entries of a program. An engine keeps several copies of them."""
 PIVOTS = 1.0
 """Simplex iterations for each row or column of the smaller side, as is typical after presolve."""
-NEWTON_STEPS = 20
 
 
 def _refusal(most: int, needs: str, task: Task) -> str | None:
@@ -36,12 +36,16 @@ def _constrained(task: Task) -> str | None:
 
 def _simplex_cost(task: Task) -> Cost:
     saddle = task.oracles.saddle
-    return cost.engine(PIVOTS * min(saddle.x.dim, saddle.y.dim), entries(saddle))
+    size, sides = entries(saddle), sorted((saddle.x.dim, saddle.y.dim))
+    return cost.simplex(PIVOTS * sides[0], size, min(1.0, size / max(sides[0] * sides[1], 1)))
 
 
 def _interior_cost(task: Task) -> Cost:
+    """The fill is taken to be that of each matrix's smaller Gram matrix. A linear program is HiGHS's first."""
     saddle = task.oracles.saddle
-    return cost.engine(NEWTON_STEPS, entries(saddle), NEWTON_STEPS)
+    fill = sum(op.stored**2 / max(op.rows, op.cols, 1) for op in operators(saddle)) / 2
+    steps = cost.newton_steps(piqp.STEPS, entries(saddle), fill)
+    return steps + _simplex_cost(task) if degree(saddle) == 1 else steps
 
 
 SCHEMES = (

@@ -40,4 +40,7 @@ def solve(program: Program, patience: int = 1) -> Answer:
     found, outcome = engine.getSolution(), OUTCOMES.get(engine.getModelStatus().name, "failed")
     x = np.array(found.col_value) if found.value_valid else np.zeros(n)
     multipliers = -np.array(found.row_dual) if found.dual_valid else np.zeros(m)
+    if outcome == "infeasible":
+        _, exists, ray = engine.getDualRay()
+        multipliers = -np.array(ray) if exists else np.zeros(m)
     return Answer(outcome, x, multipliers, max(int(engine.getInfo().simplex_iteration_count), 0))

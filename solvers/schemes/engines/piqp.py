@@ -6,6 +6,9 @@ import numpy as np
 import piqp
 import scipy.sparse as sp
 
+from solvers import cost
+from solvers.cost import Cost
+from solvers.linalg.fill import SAFE_ORDER, envelope_cost, minimum_degree_cost
 from solvers.schemes.engines.program import Answer, Program
 
 OUTCOMES: dict[str, Any] = {
@@ -15,8 +18,24 @@ OUTCOMES: dict[str, Any] = {
 }
 SETTINGS = {"eps_abs": 1e-9, "eps_rel": 1e-10, "eps_duality_gap_abs": 1e-10, "eps_duality_gap_rel": 1e-10}
 """A digit beyond its defaults, which costs about one iteration and tells the active bounds from the others."""
+STEPS = 20
+"""Its typical number of iterations."""
+UNWEIGHED = cost.newton_steps(STEPS, 0, 4e8)
+"""Some seconds: too little to be worth an exact count."""
 FILLED = 0.2
 """From this share of nonzeros on, its dense factorisation is the faster one."""
+
+
+def fill(program: Program) -> Cost:
+    """What the fill of its factors adds to a run, as far as that is beyond `UNWEIGHED`."""
+    (m, n), hessian = program.matrix.shape, program.hessian
+    if m + n <= 2 * SAFE_ORDER or program.entries >= FILLED * n * (n + m):
+        return cost.FREE
+    system = sp.block_array([[hessian, program.matrix.T], [program.matrix, sp.eye_array(m)]], format="csr")
+    for estimate in (envelope_cost, minimum_degree_cost):
+        if (run := cost.newton_steps(STEPS, 0, estimate(system).data / 2).off_data) < UNWEIGHED:
+            return cost.FREE
+    return run
 
 
 def solve(program: Program, patience: int = 1) -> Answer:

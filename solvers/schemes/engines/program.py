@@ -61,7 +61,7 @@ class Answer:
     """`unfinished` means that the limit on iterations was met."""
     x: Vec
     multipliers: Vec
-    """Of the rows: the Lagrangian is the objective + multipliers·(matrix·x − bound)."""
+    """Of the rows: the Lagrangian is the objective + multipliers·(matrix·x − bound). If infeasible, a ray."""
     iterations: int
     factorisations: int = 0
 

@@ -13,7 +13,7 @@ import numpy as np
 from solvers import cost
 from solvers.apart import apart
 from solvers.schemes.base import Inner, Step, Steps, Task
-from solvers.schemes.engines import highs
+from solvers.schemes.engines import highs, piqp
 from solvers.schemes.engines.posing import Posed, pose
 from solvers.schemes.engines.program import Answer, Program, View
 from solvers.tally import charge
@@ -32,7 +32,9 @@ def answer_of(engine: Engine, program: Program) -> Inner[Answer]:
     while True:
         call = partial(engine, program, patience)
         answer = call() if program.entries <= INLINE else (yield from apart(call))
-        charge(cost.engine(answer.iterations, program.entries, answer.factorisations))
+        density = program.matrix.nnz / max(program.row_lower.size * program.cost.size, 1)
+        steps, size = answer.factorisations, program.entries
+        charge(cost.newton_steps(steps, size) if steps else cost.simplex(answer.iterations, size, density))
         if answer.outcome != "unfinished":
             return answer
         patience *= PATIENCE
@@ -43,6 +45,9 @@ def run(engine: Engine, task: Task) -> Steps:
     task.oracles.enter("engine")
     posed = pose(task.oracles)
     program = posed.program
+    if engine is piqp.solve:
+        charge(piqp.fill(program))  # in advance, so that the planner can let cheaper schemes try first
+        yield None
     origin = np.clip(0.0, program.lower, program.upper)
     view = View(np.zeros(origin.size), np.ones(origin.size), np.ones(program.row_lower.size), 1.0)
     yield from _attempt(engine, task, posed, view, program)
@@ -63,6 +68,8 @@ def _attempt(
         yield posed.step(answer)
     if answer.outcome == "optimal":
         return answer
+    if answer.outcome == "infeasible" and answer.multipliers.any():
+        yield Step(task.x, task.y, iterations=answer.iterations, ray=posed.conflict(answer.multipliers))
     if engine is not highs.solve:
         task.note("HiGHS looked for a ray.")
     searches = ["unbounded", "infeasible"] if answer.outcome == "unbounded" else ["infeasible", "unbounded"]
