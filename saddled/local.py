@@ -18,8 +18,7 @@ MEMORY = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os,
 
 
 def solve_here(document: Document, progress: ShowProgress, should_stop: Callable[[], bool]) -> Result:
-    request = solvers.parse_request(document)
-    _check(request)
+    request = checked_request(document)
     with live_progress("setting up", progress) as show:
         return solvers.named(request, solvers.solve(request.statement, request.options, show, should_stop))
 
@@ -48,6 +47,13 @@ def _row(values: dict[str, Any], request: SolveRequest, should_stop: Callable[[]
         return Row(values, solvers.named(request, solvers.solve(request.statement, request.options, None, should_stop)))
     except ProblemError as error:
         return Row(values, None, str(error))
+
+
+def checked_request(document: Document) -> SolveRequest:
+    """The request, if this process has all that it needs for it."""
+    request = solvers.parse_request(document)
+    _check(request)
+    return request
 
 
 def _check(request: SolveRequest) -> None:

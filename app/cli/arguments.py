@@ -42,7 +42,7 @@ def for_sweep(parser: argparse.ArgumentParser) -> None:
 
 
 def for_verify(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "exit codes: 0 the claim holds, 1 it does not or the result makes none, 2 a file cannot be read."
+    parser.epilog = "exit codes: 0 the claim holds, 1 it does not, 2 a file cannot be read."
     parser.add_argument("file", metavar="REQUEST", help=FILE)
     parser.add_argument("result", metavar="RESULT", help="the result in JSON, or the whole job")
     parser.add_argument("--tolerance", type=float, help="the tolerance, if it was not the request's")

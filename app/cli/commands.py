@@ -34,6 +34,7 @@ def _parser() -> argparse.ArgumentParser:
     worker = command("worker", "run a worker alone, against SADDLED_REDIS_URL")
     solving.for_solve(command("solve", "solve a request, a program or a game, in this process or on a service"))
     solving.for_sweep(command("sweep", "solve a request for every combination of some values, and print a table"))
+    solving.for_verify(command("verify", "check a saved result again, from it and its request alone"))
     repair = command("repair", "cut a stopped store's damaged log at the damage, keeping a copy")
     repair.add_argument("folder", metavar="FOLDER", type=Path, help="the data folder, or that of a Redis")
     command("openapi", "print the API's OpenAPI schema")

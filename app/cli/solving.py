@@ -14,6 +14,7 @@ from app.cli.request_file import load_request
 from app.cli.summary import print_summary
 from app.cli.sweep_table import parse_vary, print_rows
 from app.cli.terminal import say, stop_on_interrupt
+from app.cli.verify import verify_files
 from saddled import Cancelled, ProblemError, ServiceError
 
 
@@ -21,6 +22,8 @@ def run(args: argparse.Namespace) -> ExitCode:
     try:
         options = {name: getattr(args, name, None) for name in ("method", "tolerance", "time_limit")}
         request = saddled.request_of(load_request(args.file), **{k: v for k, v in options.items() if v is not None})
+        if args.command == "verify":
+            return verify_files(request, args.result)
         with _connected(args.url) as client:
             return (_solve if args.command == "solve" else _sweep)(request, client, args)
     except ProblemError as error:

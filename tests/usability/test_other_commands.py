@@ -1,4 +1,4 @@
-"""`saddled solve` on models, programs and games, and `saddled sweep`."""
+"""`saddled solve` on models, programs and games, `saddled sweep` and `saddled verify`."""
 
 import csv
 import gzip
@@ -117,3 +117,50 @@ def test_a_sweep_with_an_unsolved_row_exits_with_1_and_a_wrong_one_with_2(run):
 def test_values_are_lists_or_ranges():
     given = parse_vary(["a=0:0.3:4", "b = 1e-3:1:4:log", "c=foam, -2,true"])
     assert given == {"a": [0, 0.1, 0.2, 0.3], "b": [0.001, 0.01, 0.1, 1], "c": ["foam", -2, True]}
+
+
+@pytest.fixture
+def verify(run, tmp_path):
+    """Solves a file, lets the result be changed, and gives the exit code and the output of verifying it."""
+
+    def verify(content, change=lambda result: None):
+        result = json.loads(run("solve", content, "--json")[1])
+        (tmp_path / "result").write_text(json.dumps(change(result) or result))
+        code, out, err = run("verify", content, "result")
+        return code, out + err
+
+    return verify
+
+
+INFEASIBLE = WORKSHOP_LP.replace("Bounds", " orders: tables + chairs >= 20\nBounds")
+CLAIMS = {"problem": game(), "program": WORKSHOP_MPS, "game": BLUFF_EFG, "infeasible": INFEASIBLE}
+
+
+@pytest.mark.parametrize("kind", CLAIMS)
+def test_a_true_claim_is_verified(verify, kind):
+    code, out = verify(CLAIMS[kind])
+    assert (code, out.split(":")[0]) == (0, "verified")
+
+
+@pytest.mark.parametrize(
+    ("kind", "change"),
+    [
+        ("problem", lambda result: result.update(x=[0.5, 0.5])),
+        ("problem", lambda result: result.update(x=[1.0])),
+        ("problem", lambda result: result.update(value=2.0)),
+        ("program", lambda result: result["variables"].update(chairs=7.0)),
+        ("program", lambda result: result["source"]["prices"].update(sawing=1.0)),
+        ("program", lambda result: result.update(status="no_saddle_point")),
+        ("infeasible", lambda result: result["ray"].update(x=[1.0, 0.0, 0.0, 0.0])),
+    ],
+)
+def test_a_changed_result_is_not_verified(verify, kind, change):
+    code, out = verify(CLAIMS[kind], change)
+    assert (code, out.split(":")[0]) == (1, "not verified")
+
+
+def test_a_whole_job_is_verified_and_a_broken_result_is_named(verify):
+    assert verify(game(), lambda result: {"state": "finished", "result": result})[0] == 0
+    assert verify(game(), lambda _: {"state": "queued"}) == (2, "error: result: /result: the job has no result\n")
+    code, out = verify(game(), lambda result: result.update(x="none"))
+    assert (code, out.startswith("error: result: /x: ")) == (2, True)
