@@ -123,7 +123,7 @@ class Couplings:
     def _add_curved(self, place: Place, weight: float, pairing: pairings.Pairing, f: Affine, g: Affine) -> None:
         exact = self.x.domain.exact_bounds and self.y.domain.exact_bounds
         if not (exact or isinstance(pairing, pairings.QuadraticForm)):
-            raise NoNativeForm(place, "needs the bounds of a semidefinite variable to hold exactly")
+            raise NoNativeForm(place, "needs exact bounds, which a matrix in a spectral set cannot have")
         first, second = (self.x, self.y) if weight > 0 else (self.y, self.x)
         self.curved.append(Curved(place.quoted, weight, pairing, _function(first, f), _function(second, g)))
 

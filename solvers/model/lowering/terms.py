@@ -145,7 +145,7 @@ class TermMaker:
 
     def _curve(self, piece: Piece, image: Image) -> Loss:
         if not self.exact_bounds:
-            raise NoNativeForm(piece.place, "needs the bounds of a semidefinite variable to hold exactly")
+            raise NoNativeForm(piece.place, "needs exact bounds, which a matrix in a spectral set cannot have")
         low, high = map(compact, interval(piece.argument))
         usual = image.at(self._point)
         if piece.kind in ("power", "power of pos"):
