@@ -1,4 +1,4 @@
-"""Exact steps in one coordinate at a time, on separable terms plus (weight/2)‖Mᵀz − b‖²."""
+"""Steps in one coordinate at a time, on separable terms plus (weight/2)‖Mᵀz − b‖²."""
 
 from typing import NamedTuple
 
@@ -29,7 +29,11 @@ class State(NamedTuple):
     """How many are in front; the state of the random generator; the entries read; the sweeps made."""
 
 
+QUAD, PULL, L1, KINK, LOWER, UPPER, CURVATURE, FIELDS = range(8)
+"""The kernel takes `Terms` as a table by coordinates, so that a random visit costs one line of the cache."""
 ACTIVE, SEED, ENTRIES, SWEEPS = range(4)
+RELAXATION = 1.4
+"""Steps are this many times the exact ones, which saves a quarter of them. Any factor below 2 descends."""
 MULTIPLIER, MODULUS = 48271, 2**31 - 1
 """Park and Miller's generator, whose products fit a signed word in Python and in machine code alike."""
 
@@ -65,15 +69,15 @@ def _add(rows: Rows, i: int, factor: float, v: Floats) -> None:
             v[k] += factor * values[k]
 
 
-def _descent(terms: Terms, j: int, z: float, slope: float) -> tuple[float, float]:
+def _descent(own: Floats, z: float, slope: float) -> tuple[float, float]:
     """The rates at which the function falls to the left of z, and to the right."""
-    left = slope + (terms.l1[j] if z > terms.kink[j] else -terms.l1[j]) if z > terms.lower[j] else -1e300
-    right = -slope - (terms.l1[j] if z >= terms.kink[j] else -terms.l1[j]) if z < terms.upper[j] else -1e300
+    left = slope + (own[L1] if z > own[KINK] else -own[L1]) if z > own[LOWER] else -1e300
+    right = -slope - (own[L1] if z >= own[KINK] else -own[L1]) if z < own[UPPER] else -1e300
     return left, right
 
 
 @kernel
-def sweep(rows: Rows, terms: Terms, state: State, weight: float, margin: float, goal: float, most: int) -> float:
+def sweep(rows: Rows, table: Floats, state: State, weight: float, margin: float, goal: float, most: int) -> float:
     """Sweep in random order until no rate of descent is above `goal`, or `most` entries have been read.
 
     A coordinate that rests against a bound or a kink by more than the last sweep's worst rate, at first `margin`, is
@@ -89,9 +93,10 @@ def sweep(rows: Rows, terms: Terms, state: State, weight: float, margin: float, 
         k, worst = 0, 0.0
         while k < active:
             j = order[k]
-            slope = _dot(rows, j, residual) + terms.quad[j] * z[j] - terms.pull[j]
+            own = table[FIELDS * int(j) :]
+            slope = _dot(rows, j, residual) + own[QUAD] * z[j] - own[PULL]
             entries += 4 + int(rows.starts[j + 1] - rows.starts[j])
-            descent = max(_descent(terms, j, z[j], slope))
+            descent = max(_descent(own, z[j], slope))
             if descent < -margin:
                 active -= 1
                 order[k], order[active] = order[active], order[k]
@@ -99,8 +104,9 @@ def sweep(rows: Rows, terms: Terms, state: State, weight: float, margin: float, 
             k += 1
             if descent > 0.0:
                 worst = max(worst, descent)
-                free, reach = z[j] - slope / terms.curvature[j], terms.l1[j] / terms.curvature[j]
-                new = min(max(min(max(free - reach, terms.kink[j]), free + reach), terms.lower[j]), terms.upper[j])
+                length = RELAXATION / own[CURVATURE]
+                free, reach = z[j] - length * slope, length * own[L1]
+                new = min(max(min(max(free - reach, own[KINK]), free + reach), own[LOWER]), own[UPPER])
                 _add(rows, j, weight * (new - z[j]), residual)
                 z[j] = new
         counters[SWEEPS] += 1

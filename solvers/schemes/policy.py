@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import bicgstab, splu
 
 from solvers import cost
-from solvers.arrays import EPS, Mat, Vec, full, is_zero, largest, least, most
+from solvers.arrays import EPS, Mat, Vec, compact, full, is_zero, largest, least, most
 from solvers.cost import Cost
 from solvers.kernels.coordinates import value_sweeps
 from solvers.kernels.signature import indices, rows_of
@@ -59,7 +59,8 @@ def _read(view: Oracles) -> Process | None:
     sign = 1.0 if most(values.linear) > 0 else -1.0
     if least(weights := sign * full(values.linear, view.x.dim)) < 0:
         return None
-    if not most(sign * coupling.mul(np.ones(view.x.dim))) < 0:  # the quick test, before any matrix is built
+    ones = np.ones(view.x.dim)  # two quick tests, before any matrix is built
+    if not most(sums := sign * coupling.mul(ones)) < 0 or is_zero(compact(coupling.abs_mul(ones) + sums)):
         return None
     b = sign * coupling.sparse()
     negative, owner = b.data < 0, np.repeat(np.arange(view.y.dim), np.diff(b.indptr))

@@ -46,6 +46,9 @@ class Coupling:
         """sign · Ax."""
         return self.sign * gather(self.view.y.dim, [(rows, op.mul(x[cols])) for rows, cols, op in self.parts])
 
+    def abs_mul(self, x: Vec) -> Vec:
+        return gather(self.view.y.dim, [(rows, op.abs_mul(x[cols])) for rows, cols, op in self.parts])
+
     def sparse(self) -> Mat:
         """sign · A, by rows."""
         blocks = [(rows.start, cols.start, matrix_of(op)) for rows, cols, op in self.parts]

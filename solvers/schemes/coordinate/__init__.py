@@ -95,7 +95,7 @@ def run(task: Task) -> Steps:
     form, z, tally = Form(view, other), z.copy(), view.tally
     rows, terms, dim = rows_of(form.op.matrix), form.terms, view.x.dim
     counters, order, since_newton = np.array([0, 1, 0, 0]), np.empty(dim, dtype=np.uint32), tally.spent
-    residual = form.residual(z)
+    table, residual = np.column_stack(terms).ravel(), form.residual(z)
     while True:
         slope, response = form.op.mul(residual), form.response(residual)
         view.count_gradient(view.x)
@@ -112,7 +112,7 @@ def run(task: Task) -> Steps:
         active = _active(form, descents, moving, worst)
         order[: active.size], counters[kernel.ACTIVE] = active, active.size
         state, budget = kernel.State(z, residual, order, counters), MOST_PASSES * (form.op.stored + dim)
-        kernel.sweep(rows, terms, state, form.weight, MARGIN * worst, GOAL * worst, budget)
+        kernel.sweep(rows, table, state, form.weight, MARGIN * worst, GOAL * worst, budget)
         charge(cost.compiled(2 * int(counters[kernel.ENTRIES])) + cost.vector_ops(60, dim))
         free = np.flatnonzero(face.moving(terms, z))
         if face.step_cost(form, free.size).price <= tally.spent - since_newton:

@@ -4,7 +4,7 @@ It is regret matching⁺ with alternation (Tammelin 2014), discounted regrets (B
 of the next regret (Farina, Kroer and Sandholm 2021). The constants were chosen on poker, Goofspiel and liar's dice.
 """
 
-from math import exp, inf
+from math import exp, inf, log, sqrt
 
 import numpy as np
 
@@ -29,7 +29,7 @@ MOST_ENTRIES = 2e7
 """Of one call of the kernel, so that a cancel gets through."""
 PLAYED = 0.4
 """The share of the payoffs that a product reads, since most sequences are not played."""
-ROUNDS = 6
+ROUNDS = 2
 """Times tolerance^(−2/3), as is typical of card games."""
 FEWEST_SEQUENCES = 400
 """A smaller game is solved exactly, and sooner, as a linear program."""
@@ -60,8 +60,11 @@ def _round_cost(entries: float, sequences: int) -> Cost:
 
 
 def predicted_cost(task: Task) -> Cost:
-    """The gap falls about as the rounds to the power −1.5."""
-    saddle, rounds = task.lifting.original, ROUNDS * exp(task.digits * 2 / 3)
+    """The gap falls about as the rounds to the power −1.5. It is measured against the largest entry where that is
+    small, and chance makes the entries small beside the payoffs."""
+    saddle, unit = task.lifting.original, task.target / task.options.tolerance
+    chance = min(max(1 / unit, 1.0), sqrt(saddle.x.dim))
+    rounds = ROUNDS * exp((task.digits + log(chance)) * 2 / 3)
     entries = sum(link.cost.data for link in saddle.links) / 2
     return cost.sparse_assembly(entries, 8) + rounds * _round_cost(entries, saddle.x.dim + saddle.y.dim)
 

@@ -13,7 +13,9 @@ from solvers.tally import charge
 
 FEWEST_JOINING = 30
 GROWTH = 0.3
-"""The share by which a set may grow in one round, beyond that."""
+"""The share by which a larger set grows in one round."""
+ROOM = 1e-9
+"""A coordinate that is nearer to a bound, as a share of the largest, is on it."""
 FIRST_REACH, REACH_GROWTH = 100.0, 10.0
 """Open ends are boxed in, since held coordinates may leave rows that cannot be met. The box grows when it binds."""
 
@@ -34,18 +36,21 @@ class Members:
         up = np.where(z < terms.upper, slope + np.where(z >= terms.kink, terms.l1, -terms.l1), np.inf)
         down = np.where(z > terms.lower, -slope - np.where(z > terms.kink, terms.l1, -terms.l1), np.inf)
         for tie in self.player.simple.ties:
-            price = self._price(tie.span, up[tie.span], down[tie.span])
+            price = self._price(tie.span, down[tie.span])
             up[tie.span] -= price
             down[tie.span] += price
         return up, down
 
-    def _price(self, span: slice, up: Vec, down: Vec) -> float:
-        """The multiplier of a sum, as its members in the set have it: the dearest slope that one of them is paying."""
+    def _price(self, span: slice, down: Vec) -> float:
+        """The multiplier of a sum: the slope of its members that are off their bounds, else the dearest one paid."""
+        terms, z = self.player.simple.terms, self.z
+        room = np.minimum(z - terms.lower, terms.upper - z)[span] * self.kept[span]
+        if most(room) > ROOM * largest(z[span]):
+            return -float(np.average(down[room > 0], weights=room[room > 0]))
         members = self.kept[span] & np.isfinite(down)
-        paying = -down[members if members.any() else np.isfinite(down)]
-        return most(paying) if paying.size else 0.0
+        return most(-down[members if members.any() else np.isfinite(down)])
 
-    def grow(self, slope: Vec, share: float = 1.0) -> bool:
+    def grow(self, slope: Vec) -> bool:
         """Take in the coordinates that are nearest to moving, if any outside wants to. True if something changed."""
         if self.freedom is None:
             return False
@@ -56,7 +61,7 @@ class Members:
         self.kept |= ~resting | ((z != 0) & self.freedom.at_zero)
         outside = np.flatnonzero(~self.kept & np.isfinite(margins))
         if outside.size and (not before or margins[outside].min() < 0):
-            count = min(int(share * (FEWEST_JOINING + GROWTH * before)), outside.size)
+            count = min(int(max(FEWEST_JOINING, GROWTH * before)), outside.size)
             self.kept[outside[np.argpartition(margins[outside], count - 1)[:count]]] = True
         return int(self.kept.sum()) > before
 
