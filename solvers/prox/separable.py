@@ -59,7 +59,7 @@ class Separable:
         found = [] if is_zero(self.linear) else [total(self.linear, z)]
         if not is_zero(self.quad):
             offset = z - self.centre
-            found.append(float((self.quad * offset) @ offset) / 2)
+            found.append(total(self.quad, np.square(offset, out=offset)) / 2)
         if not is_zero(self.l1):
             found.append(total(self.l1, np.abs(z - self.kink)))
         if not is_zero(self.entropy):

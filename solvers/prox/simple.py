@@ -159,6 +159,8 @@ class Simple:
             b += terms.pull
         a = weight if is_zero(terms.quad) else terms.quad + weight
         if not self.ties:
+            if terms.is_quadratic and least(a) > 0:
+                return terms.clip(np.divide(b, a, out=b))
             return terms.argmin(a, b, point)
         if self._is_one_block:
             _, tie, block = self._blocks[0]
