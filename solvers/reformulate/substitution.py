@@ -25,8 +25,11 @@ class Freedom:
     """Masks of one player's coordinates: what a substitution may do to each."""
 
     moved: Vec
+    """Give it another origin."""
     scaled: Vec
+    """Give it another unit too."""
     mixed: Vec
+    """Add multiples of other coordinates to it."""
 
     @classmethod
     def of(cls, saddle: Saddle, name: str) -> "Freedom":
@@ -36,27 +39,19 @@ class Freedom:
         moved &= not saddle.curved
         for tie in side.simple.ties:
             moved[tie.span] = False
-        scaled, mixed = moved.copy(), np.isinf(lower) & np.isinf(upper) & (full(terms.l1, side.dim) == 0)
-        smooth = [*side.differentiable, *(link.term for link in saddle.weighted_terms if name == "x")]
-        for term in smooth:
+        mapped = np.ones(side.dim, dtype=bool)
+        for term in (*side.differentiable, *(link.term for link in saddle.weighted_terms if name == "x")):
             moved[term.span] &= type(term) in (MeanLoss, LogSumExp, Quadratic, PowerNorm)
-            scaled[term.span] &= not isinstance(term, PowerNorm) or term.power == 2
-            mixed[term.span] &= type(term) in (MeanLoss, LogSumExp)
+            mapped[term.span] &= type(term) in (MeanLoss, LogSumExp)
         for link in saddle.links:
             if name == "x":
                 moved[link.cols] &= type(link) in (Bilinear, WeightedLoss, MixedLoss, WeightedTerm)
-            elif not isinstance(link, Bilinear):
-                moved[link.rows] = False
-                scaled[link.rows] &= isinstance(link, WeightedTerm) and type(link.term) in _REWEIGHTED
+            else:
+                moved[link.rows] &= isinstance(link, Bilinear)
         for weighted in saddle.weighted_kinks if name == "y" else ():
-            moved[weighted.rows] = scaled[weighted.rows] = False
-        scaled &= moved | (name == "y")
-        for term in smooth:
-            scaled[term.span] &= moved[term.span]
-        return cls(moved, scaled, mixed & moved & scaled)
-
-
-_REWEIGHTED = (MeanLoss, LogSumExp, Quadratic, PowerNorm)
+            moved[weighted.rows] = False
+        free = np.isinf(lower) & np.isinf(upper) & (full(terms.l1, side.dim) == 0)
+        return cls(moved, moved & mapped, moved & mapped & free)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,26 +122,21 @@ class Substitution:
         span, op, offset = self.affine(data.span, data.op, 0.0)
         return Samples(span, op, data.loss if is_zero(offset) else Adjusted(data.loss, offset=offset), data.target)
 
-    def term(self, term: Smooth, factor: float = 1.0) -> Smooth:
-        span, weight = term.span, factor * term.weight
-        if factor == 1 and not self.touches(span):
+    def term(self, term: Smooth) -> Smooth:
+        if not self.touches(term.span):
             return term
         if isinstance(term, MeanLoss):
-            return MeanLoss(weight, self.samples(term.data))
+            return MeanLoss(term.weight, self.samples(term.data))
         if isinstance(term, LogSumExp):
-            span, op, offset = self.affine(span, term.op, term.offset)
-            return LogSumExp(span, weight, op, offset)
+            span, op, offset = self.affine(term.span, term.op, term.offset)
+            return LogSumExp(span, term.weight, op, offset)
         assert isinstance(term, Quadratic | PowerNorm)
-        units, centre = self.units[span], compact((term.centre - self.origin[span]) / self.units[span])
+        centre = compact(term.centre - self.origin[term.span])
         if isinstance(term, PowerNorm):
-            if (units == 1).all():
-                return PowerNorm(span, weight, term.power, centre)
-            return Quadratic(span, weight, best_form(sp.diags_array(units * units, format="csr")), centre)
-        scaling, matrix = sp.diags_array(units), term.op.matrix
-        scaled = sp.csr_array(scaling @ matrix @ scaling) if term.op.sparse else units[:, None] * matrix * units
-        found = Quadratic(span, weight, scaled, centre, term.rounding * units * units)
-        found.convex = term.convex
-        return found
+            return PowerNorm(term.span, term.weight, term.power, centre)
+        moved = Quadratic(term.span, term.weight, term.op.matrix, centre, term.rounding)
+        moved.convex, moved.modulus = term.convex, term.modulus
+        return moved
 
     def link(self, link: Link) -> Link:
         """Of a link that is not bilinear, for a substitution in x."""
@@ -204,10 +194,6 @@ def substituted(saddle: Saddle, name: str, change: Substitution) -> Saddle:
             link = Bilinear(rows, link.cols, op.T)
         elif name == "x":
             link = change.link(link)
-        elif isinstance(link, WeightedTerm) and (unit := float(change.units[link.row])) != 1:
-            link = WeightedTerm(
-                link.row, Substitution(np.zeros(other.dim), np.ones(other.dim), {}).term(link.term, unit)
-            )
         links.append(link)
     other = replace(other, simple=replace(other.simple, terms=replace(other.simple.terms, linear=compact(linear))))
     if name == "y":

@@ -5,6 +5,7 @@ from functools import partial
 from solvers import cost
 from solvers.cost import Cost
 from solvers.oracles import operators
+from solvers.schemes import interior
 from solvers.schemes.base import Scheme, Task
 from solvers.schemes.engines import highs, piqp
 from solvers.schemes.engines.posing import degree, entries
@@ -41,11 +42,15 @@ def _simplex_cost(task: Task) -> Cost:
 
 
 def _interior_cost(task: Task) -> Cost:
-    """The fill is taken to be that of each matrix's smaller Gram matrix. A linear program is HiGHS's first."""
+    """A linear program is HiGHS's first. Where first-order schemes are an option, the fill is weighed as for
+    `interior_point`. Elsewhere it is taken to be that of each matrix's smaller Gram matrix, and the run weighs it.
+    """
     saddle = task.oracles.saddle
     fill = sum(op.stored**2 / max(op.rows, op.cols, 1) for op in operators(saddle)) / 2
     steps = cost.newton_steps(piqp.STEPS, entries(saddle), fill)
-    return steps + _simplex_cost(task) if degree(saddle) == 1 else steps
+    if degree(saddle) == 1:
+        return steps + _simplex_cost(task)
+    return steps if _constrained(task) else max(steps, interior.SCHEME.cost(task))
 
 
 SCHEMES = (

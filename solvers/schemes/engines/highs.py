@@ -15,11 +15,19 @@ OUTCOMES: dict[str, Any] = {
     "kUnbounded": "unbounded",
     "kIterationLimit": "unfinished",
 }
+FILLED = 0.25
+"""Presolve finds nothing in a matrix that is this full, and takes as long as the solve."""
+QUICK_BASIS = 2500
+"""A sparse program with a basis of this order takes about a second at most."""
 OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "small_matrix_value": 1e-12,  # the least that it allows
 }
+
+
+def is_quick(program: Program) -> bool:
+    return min(program.matrix.shape) <= QUICK_BASIS
 
 
 def solve(program: Program, patience: int = 1) -> Answer:
@@ -29,6 +37,8 @@ def solve(program: Program, patience: int = 1) -> Answer:
         OPTIONS | {"simplex_iteration_limit": min(patience * ITERATIONS * (m + n + 100), 2**30)}
     ).items():
         engine.setOptionValue(name, value)
+    if matrix.nnz > FILLED * m * n:
+        engine.setOptionValue("presolve", "off")
     rowwise, minimise = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
     bounds = program.lower, program.upper, program.row_lower, program.row_upper
     arrays = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data

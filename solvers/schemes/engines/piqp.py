@@ -27,14 +27,14 @@ FILLED = 0.2
 
 
 def fill(program: Program) -> Cost:
-    """What the fill of its factors adds to a run, as far as that is beyond `UNWEIGHED`."""
+    """What the fill of its factors adds to a run. The exact count is made only if a quick bound is not `UNWEIGHED`."""
     (m, n), hessian = program.matrix.shape, program.hessian
     if m + n <= 2 * SAFE_ORDER or program.entries >= FILLED * n * (n + m):
         return cost.FREE
     system = sp.block_array([[hessian, program.matrix.T], [program.matrix, sp.eye_array(m)]], format="csr")
     for estimate in (envelope_cost, minimum_degree_cost):
         if (run := cost.newton_steps(STEPS, 0, estimate(system).data / 2).off_data) < UNWEIGHED:
-            return cost.FREE
+            break
     return run
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from solvers import cost
 from solvers.apart import apart
+from solvers.cost import Cost
 from solvers.schemes.base import Inner, Step, Steps, Task
 from solvers.schemes.engines import highs, piqp
 from solvers.schemes.engines.posing import Posed, pose
@@ -23,15 +24,20 @@ MAGNIFICATIONS = (1.0, 2.0**12, 2.0**24)
 """About the last answer. Two more would show the rounding of the data."""
 PATIENCE = 8
 """A run that meets its limit on iterations begins again with this many times as many, which wastes a seventh."""
-INLINE = 20_000
+INLINE = 150_000
 """A program with more entries may take seconds, so its engine runs in a process that a cancel can end."""
+QUICK = cost.newton_steps(piqp.STEPS, INLINE, 1e8)
+"""So does one whose factors fill in more than this: about a second. Starting the process takes 30 ms."""
 
 
-def answer_of(engine: Engine, program: Program) -> Inner[Answer]:
-    patience = 1
+def answer_of(engine: Engine, program: Program, fill: Cost = cost.FREE) -> Inner[Answer]:
+    patience, quick = (
+        1,
+        program.entries <= INLINE and (highs.is_quick(program) if engine is highs.solve else fill < QUICK),
+    )
     while True:
         call = partial(engine, program, patience)
-        answer = call() if program.entries <= INLINE else (yield from apart(call))
+        answer = call() if quick else (yield from apart(call))
         density = program.matrix.nnz / max(program.row_lower.size * program.cost.size, 1)
         steps, size = answer.factorisations, program.entries
         charge(cost.newton_steps(steps, size) if steps else cost.simplex(answer.iterations, size, density))
@@ -45,33 +51,34 @@ def run(engine: Engine, task: Task) -> Steps:
     task.oracles.enter("engine")
     posed = pose(task.oracles)
     program = posed.program
-    if engine is piqp.solve:
-        charge(piqp.fill(program))  # in advance, so that the planner can let cheaper schemes try first
+    fill = piqp.fill(program) if engine is piqp.solve else cost.FREE
+    if not fill < piqp.UNWEIGHED:
+        charge(fill)  # in advance, so that the planner can let cheaper schemes try first
         yield None
+    attempt = partial(_attempt, partial(answer_of, engine, fill=fill), task, posed)
     origin = np.clip(0.0, program.lower, program.upper)
     view = View(np.zeros(origin.size), np.ones(origin.size), np.ones(program.row_lower.size), 1.0)
-    yield from _attempt(engine, task, posed, view, program)
+    yield from attempt(view, program)
     view = View.equilibrated(program, origin)
-    answer = yield from _attempt(engine, task, posed, view, view.of(program))
+    answer = yield from attempt(view, view.of(program))
     task.note("The program was equilibrated, and then solved again about its answer in smaller units.")
     for factor in MAGNIFICATIONS:
         origin = answer.x if answer.outcome != "unbounded" and np.isfinite(answer.x).all() else origin
         view = View.equilibrated(program, origin) if factor == 1 else view.zoomed(origin, MAGNIFICATIONS[1])
-        answer = yield from _attempt(engine, task, posed, view, view.of(program))
+        answer = yield from attempt(view, view.of(program))
 
 
 def _attempt(
-    engine: Engine, task: Task, posed: Posed, view: View, seen: Program
+    ask: Callable[[Program], Inner[Answer]], task: Task, posed: Posed, view: View, seen: Program
 ) -> Generator[Step | None, None, Answer]:
-    answer = view.back((yield from answer_of(engine, seen)), posed.program)
+    answer = view.back((yield from ask(seen)), posed.program)
     if answer.outcome in ("optimal", "failed"):
         yield posed.step(answer)
     if answer.outcome == "optimal":
         return answer
     if answer.outcome == "infeasible" and answer.multipliers.any():
         yield Step(task.x, task.y, iterations=answer.iterations, ray=posed.conflict(answer.multipliers))
-    if engine is not highs.solve:
-        task.note("HiGHS looked for a ray.")
+    task.note("HiGHS looked for a ray by an auxiliary linear program.")
     searches = ["unbounded", "infeasible"] if answer.outcome == "unbounded" else ["infeasible", "unbounded"]
     for flaw in searches:
         found = yield from answer_of(highs.solve, seen.elastic() if flaw == "infeasible" else seen.recession())
