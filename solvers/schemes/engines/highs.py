@@ -14,11 +14,10 @@ OUTCOMES: dict[str, Any] = {
     "kInfeasible": "infeasible",
     "kUnbounded": "unbounded",
     "kIterationLimit": "unfinished",
+    "kTimeLimit": "interrupted",
 }
 FILLED = 0.25
 """Presolve finds nothing in a matrix that is this full, and takes as long as the solve."""
-QUICK_BASIS = 2500
-"""A sparse program with a basis of this order takes about a second at most."""
 OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -26,17 +25,14 @@ OPTIONS = {
 }
 
 
-def is_quick(program: Program) -> bool:
-    return min(program.matrix.shape) <= QUICK_BASIS
-
-
-def solve(program: Program, patience: int = 1) -> Answer:
+def solve(program: Program, patience: int = 1, seconds: float = np.inf) -> Answer:
     """By the dual simplex method, which ends on a vertex. `patience` multiplies the limit on iterations."""
     engine, matrix, (m, n) = highspy.Highs(), program.matrix, program.matrix.shape
     for name, value in (
         OPTIONS | {"simplex_iteration_limit": min(patience * ITERATIONS * (m + n + 100), 2**30)}
     ).items():
         engine.setOptionValue(name, value)
+    engine.setOptionValue("time_limit", seconds)
     if matrix.nnz > FILLED * m * n:
         engine.setOptionValue("presolve", "off")
     rowwise, minimise = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)

@@ -57,8 +57,8 @@ class Program:
 class Answer:
     """What an engine says. It is a proposal only: the certificate decides."""
 
-    outcome: Literal["optimal", "infeasible", "unbounded", "unfinished", "failed"]
-    """`unfinished` means that the limit on iterations was met."""
+    outcome: Literal["optimal", "infeasible", "unbounded", "unfinished", "interrupted", "failed"]
+    """`unfinished` means that the limit on iterations was met, and `interrupted` that on time."""
     x: Vec
     multipliers: Vec
     """Of the rows: the Lagrangian is the objective + multipliers·(matrix·x − bound). If infeasible, a ray."""

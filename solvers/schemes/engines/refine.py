@@ -26,18 +26,26 @@ PATIENCE = 8
 """A run that meets its limit on iterations begins again with this many times as many, which wastes a seventh."""
 INLINE = 150_000
 """A program with more entries may take seconds, so its engine runs in a process that a cancel can end."""
+INLINE_BASIS, INLINE_SECONDS = 5000, 1.0
+"""HiGHS can stop itself. Up to this order of the basis it gets this long, before it begins again in such a process."""
 QUICK = cost.newton_steps(piqp.STEPS, INLINE, 1e8)
-"""So does one whose factors fill in more than this: about a second. Starting the process takes 30 ms."""
+"""So does a run of PIQP whose factors fill in more than this: about a second. Starting the process takes 30 ms."""
+
+
+def _asked(engine: Engine, program: Program, patience: int, fill: Cost) -> Inner[Answer]:
+    """Where it runs decides nothing: a run that is begun again gives the same answer."""
+    if program.entries <= INLINE and engine is not highs.solve and fill < QUICK:
+        return engine(program, patience)
+    small = program.entries <= INLINE and engine is highs.solve and min(program.matrix.shape) <= INLINE_BASIS
+    if small and (answer := highs.solve(program, patience, INLINE_SECONDS)).outcome != "interrupted":
+        return answer
+    return (yield from apart(partial(engine, program, patience)))
 
 
 def answer_of(engine: Engine, program: Program, fill: Cost = cost.FREE) -> Inner[Answer]:
-    patience, quick = (
-        1,
-        program.entries <= INLINE and (highs.is_quick(program) if engine is highs.solve else fill < QUICK),
-    )
+    patience = 1
     while True:
-        call = partial(engine, program, patience)
-        answer = call() if quick else (yield from apart(call))
+        answer = yield from _asked(engine, program, patience, fill)
         density = program.matrix.nnz / max(program.row_lower.size * program.cost.size, 1)
         steps, size = answer.factorisations, program.entries
         charge(cost.newton_steps(steps, size) if steps else cost.simplex(answer.iterations, size, density))
