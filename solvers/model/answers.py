@@ -1,6 +1,7 @@
 """From the nodes and constraints of a normal form back to the caller's names and pointers."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,6 @@ def by_pointer(form: Form, multipliers: Mapping[Constraint, Vec]) -> list[Multip
     return [Multipliers(pointer=pointer, values=np.concatenate(values) + 0.0) for pointer, values in parts.items()]
 
 
-def flattened(point: Mapping[Variable, Vec]) -> Vec:
+def flattened(point: Mapping[Any, Vec]) -> Vec:
     """The variables one after the other, each by rows."""
     return np.concatenate([np.zeros(0), *map(np.ravel, point.values())])

@@ -10,7 +10,8 @@ from solvers.model.conic.estimate import predicted_seconds
 from solvers.model.conic.route import NAME, ConicRoute
 from solvers.model.form import Form
 from solvers.model.lowering import Lowered, NoNativeForm, lower
-from solvers.model.native import NativeRoute, disagreement
+from solvers.model.native import NativeRoute, disagreement, unproved
+from solvers.model.origin import is_too_far
 from solvers.model.watch import Watch
 from solvers.result import Plan, Result
 from solvers.spec.request import Options
@@ -91,6 +92,10 @@ class Dispatch:
             return ConicRoute(form, options, watch, plan).solve()
         if not (self._overran or first.status == "stalled"):
             return first
+        if is_too_far(form, first.variables, options.tolerance):
+            return first.model_copy(
+                update={"status": "stalled", "message": f"Stalled:{first.message.partition(':')[2]}"}
+            )
         ending = "took longer than Clarabel is predicted to" if self._overran else "stalled"
         plan = first.plan.model_copy(
             update={"notes": [*first.plan.notes, f"{first.method} {ending}, and {NAME} took over."]}
@@ -99,7 +104,7 @@ class Dispatch:
             second = ConicRoute(form, options, watch, plan, iterations=first.iterations, rival=_error(first)).solve()
         except ProblemError:  # the conic program is beyond its limits
             second = first.model_copy(update={"status": "stalled"})
-        if second.status == "stalled" and self._overran:
+        if second.status == "stalled" and self._overran and not is_too_far(form, second.variables, options.tolerance):
             third = self._checked(native.solve(watch.should_stop))
             notes = [*second.plan.notes, f"{NAME} stalled, and the other schemes began again."]
             update = {
@@ -126,8 +131,7 @@ class Dispatch:
             return result
         if (cause := disagreement(self.form, result, self.options.tolerance)) is None:
             return result
-        message = f"Stalled: {result.method} ended, but {cause}."
-        return result.model_copy(update={"status": "stalled", "certificate": None, "message": message})
+        return unproved(result, f"{result.method} ended, but {cause}")
 
 
 def _error(result: Result) -> float:

@@ -14,6 +14,7 @@ from solvers.model.items import sizes_of
 from solvers.model.limits import Budget
 from solvers.model.lowering import Lowered
 from solvers.model.native import NativeRoute
+from solvers.model.origin import solve_nearby
 from solvers.model.reading import Draft
 from solvers.model.restating import as_vectors, restated
 from solvers.model.watch import Watch
@@ -33,7 +34,12 @@ _checked: dict[int, tuple[Mapping[str, MatrixInfo], Budget]] = {}
 def solve(model: Model, options: Options, matrices: Mapping[str, Mat], watch: Watch) -> Result:
     with np.errstate(all="ignore"), Tally().recording():
         draft = Draft(model, sizes_of(matrices))
-        return Dispatch(draft.form(matrices), options, watch, draft.budget.entries).solve()
+        return solve_nearby(
+            lambda origin: draft.form(matrices, origin),
+            lambda form, watch: Dispatch(form, options, watch, draft.budget.entries).solve(),
+            watch,
+            options.tolerance,
+        )
 
 
 def solve_as_conic(problem: Problem, options: Options, matrices: Mapping[str, Mat], watch: Watch) -> Result:

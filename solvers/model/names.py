@@ -1,8 +1,9 @@
 """The names of a model: its data, each player's variables, and the locals of the extrema that are open."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
+from solvers.arrays import Vec
 from solvers.errors import ProblemError
 from solvers.model.arguments import nearest
 from solvers.model.atoms import ATOMS
@@ -17,8 +18,11 @@ MINIMISER, MAXIMISER = Player("the minimiser"), Player("the maximiser")
 
 
 class Names:
-    def __init__(self, model: Model, data: dict[str, Item], findings: Findings | None) -> None:
-        """Without `findings`, variables are only shapes."""
+    def __init__(
+        self, model: Model, data: dict[str, Item], findings: Findings | None, origin: Mapping[str, Vec]
+    ) -> None:
+        """Without `findings`, variables are only shapes. A name stands for its `origin` plus its variable."""
+        self._origin = origin
         self.model, self.findings, self._items = model, findings, dict(data)
         self.variables: dict[str, Variable] = {}
         self.used: set[str] = set()
@@ -69,12 +73,14 @@ class Names:
         if self.findings is None:
             self._items[name] = Item(shape, None, False)
             return
-        variable = Variable(name, shape, player, Place.whole(at, name), spec.symmetric or spec.PSD, spec.start)
+        start = None if name in self._origin else spec.start
+        variable = Variable(name, shape, player, Place.whole(at, name), spec.symmetric or spec.PSD, start)
         variable.semidefinite = spec.PSD
-        self.variables[name], self._items[name] = variable, Item.of(variable.expression)
+        value = variable.expression + self._origin[name] if name in self._origin else variable.expression
+        self.variables[name], self._items[name] = variable, Item.of(value)
         if spec.nonneg:
             place = Place.whole(f"{at}/nonneg", f"{name} >= 0")
-            self.findings.constraints.append(Constraint(-variable.expression, "<=", place))
+            self.findings.constraints.append(Constraint(-value, "<=", place))
         if spec.PSD:
             place = Place.whole(f"{at}/PSD", f"{name} >> 0")
-            self.findings.constraints.append(Constraint(-variable.expression, "<<", place))
+            self.findings.constraints.append(Constraint(-value, "<<", place))

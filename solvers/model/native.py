@@ -12,10 +12,12 @@ from solvers.model.answers import by_name, by_pointer, flattened
 from solvers.model.evaluation import Values
 from solvers.model.form import Form
 from solvers.model.lowering import Lowered
+from solvers.model.origin import is_too_far
 from solvers.model.watch import Watch
 from solvers.native import solve_saddle
 from solvers.registry import CONIC
 from solvers.result import Ray, Result
+from solvers.session import ENDINGS
 from solvers.spec.request import Options
 from solvers.terms.kinks import Kink
 
@@ -64,7 +66,10 @@ class NativeRoute:
             changes["evidence"] = result.evidence | {WEIGHTS: flattened({v: point[v] for v in lowered.unnamed})}
             if result.value is not None and np.isfinite(value := float(Values(point).of(form.objective))):
                 changes["value"] = value
-        return result.model_copy(update=changes | {"solve_seconds": self.watch.seconds})
+        result = result.model_copy(update=changes | {"solve_seconds": self.watch.seconds})
+        if is_too_far(form, result.variables, self.options.tolerance):
+            return unproved(result, "the variables are so far from their origin that the products drown in rounding")
+        return result
 
     def _ray(self, ray: Ray) -> Ray:
         sides = {"x": self.lowered.x, "y": self.lowered.y}
@@ -81,6 +86,14 @@ class NativeRoute:
             if variable.name and (found := np.argwhere(np.atleast_1d(places) == index)).size:
                 return f"{variable.name}{found[0].tolist() if variable.shape else ''}"
         return match[0]
+
+
+def unproved(result: Result, cause: str) -> Result:
+    """The result without its claims."""
+    status = "stalled" if result.status in ("solved", "no_saddle_point") else result.status
+    message = f"{ENDINGS[status]}: {cause}. Nothing is certified."
+    changes = {"status": status, "certificate": None, "value": None, "ray": None, "multipliers": [], "message": message}
+    return result.model_copy(update=changes)
 
 
 def disagreement(form: Form, result: Result, tolerance: float) -> str | None:

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from solvers.arrays import EPS, Mat, largest
+from solvers.arrays import EPS, Mat, Vec, largest
 from solvers.errors import ProblemError
 from solvers.model.convexity import Prover
 from solvers.model.expressions import Affine, Player, Variable
@@ -47,7 +47,7 @@ class Draft:
         self.relations = list(map(parse_constraint, model.subject_to, pointers))
         data = data_items(model, uploaded, None)
         self.budget = Budget([*(item.stored for item in data.values()), *(v.size for v in model.variables.values())])
-        walker = Walker(Names(model, data, None), self.budget)
+        walker = Walker(Names(model, data, None, {}), self.budget)
         with np.errstate(all="ignore"):
             if prod(shape := walker.item(self.objective).shape) != 1:
                 raise self.objective.place.error(
@@ -56,13 +56,14 @@ class Draft:
             for relation in self.relations:
                 walker.constraints(relation)
 
-    def form(self, matrices: Mapping[str, Mat]) -> Form:
+    def form(self, matrices: Mapping[str, Mat], origin: Mapping[str, Vec] | None = None) -> Form:
+        """With an origin, the form's variables are the caller's less that."""
         with np.errstate(all="ignore"):
-            return self._form(matrices)
+            return self._form(matrices, origin or {})
 
-    def _form(self, matrices: Mapping[str, Mat]) -> Form:
+    def _form(self, matrices: Mapping[str, Mat], origin: Mapping[str, Vec]) -> Form:
         model, findings = self.model, Findings()
-        names = Names(model, data_items(model, self.uploaded, matrices), findings)
+        names = Names(model, data_items(model, self.uploaded, matrices), findings, origin)
         walker = Walker(names, None, findings)
         objective = _value(walker, self.objective).reshaped(())
         stated = [constraint for relation in self.relations for constraint in walker.constraints(relation)]
@@ -76,7 +77,7 @@ class Draft:
         for name, spec in model.local.items():
             if name not in variables:
                 place = Place.whole(f"/model/local/{name}", name)
-                variables[name] = Variable(name, tuple(spec.shape), Player("no extremum"), place, start=spec.start)
+                variables[name] = Variable(name, tuple(spec.shape), Player("no extremum"), place)
         for variable in variables.values():
             owned[next(iter(variable.players))].append(variable)
         for constraint in constraints:
