@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from solvers import planner
 from solvers.arrays import Mat, full
 from solvers.emptiness import ENGINES, refuse_empty
-from solvers.errors import ProblemError
 from solvers.kernels import warm_up as warm_kernels
 from solvers.model import entry as models
+from solvers.model import verifying
 from solvers.model.watch import Watch
 from solvers.native import Prepared, solve_saddle
 from solvers.problem.build import build
@@ -97,9 +97,10 @@ def check(problem: Problem | Model, options: Options, uploaded: Mapping[str, Mat
 def verify(request: SolveRequest, result: Result, matrices: Mapping[str, Mat] | None = None) -> Verification:
     """Check a result's claim again, from the request's data alone. Raises ProblemError for a bad request."""
     problem, options, matrices = request.statement, request.options, matrices or {}
+    if isinstance(problem, Problem):
+        check_shapes(problem, {key: MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()})
     if isinstance(problem, Model) or result.method == CONIC.name:
-        raise ProblemError.at("/model", "only results of the problem form can be verified")
-    check_shapes(problem, {key: MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()})
+        return verifying.verify(problem, options, result, matrices)
     with np.errstate(all="ignore"), Tally().recording():
         return verify_saddle(build(problem, matrices), _given(problem), options, result, labelled=True)
 

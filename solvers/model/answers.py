@@ -25,7 +25,10 @@ def by_pointer(form: Form, multipliers: Mapping[Constraint, Vec]) -> list[Multip
     for constraint in form.stated:
         values = multipliers.get(constraint, np.zeros(constraint.expression.size))
         parts.setdefault(constraint.place.pointer, []).append(np.ravel(values))
-    return [Multipliers(pointer=pointer, values=np.concatenate(values) + 0.0) for pointer, values in parts.items()]
+    return [
+        Multipliers(pointer=pointer, values=np.nan_to_num(np.concatenate(values)) + 0.0)
+        for pointer, values in parts.items()
+    ]
 
 
 def flattened(point: Mapping[Any, Vec]) -> Vec:

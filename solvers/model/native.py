@@ -21,8 +21,8 @@ from solvers.session import ENDINGS
 from solvers.spec.request import Options
 from solvers.terms.kinks import Kink
 
-WEIGHTS = "weights"
-"""In the evidence: the variables that lowering added."""
+WEIGHTS, LOWERED_VALUE = "weights", "lowered_value"
+"""In the evidence: the variables that lowering added, and S with them."""
 _COORDINATE = re.compile(r"\b([xy])\[(\d+)\]")
 
 
@@ -51,21 +51,22 @@ class NativeRoute:
     def _named(self, result: Result, duals: Mapping[Kink, Vec], _: Mapping[Kink, Vec]) -> Result:
         form, lowered = self.form, self.lowered
         multipliers = {} if result.certificate is None else lowered.multipliers(result.x, result.y, dict(duals))
-        finite = {constraint: np.nan_to_num(values) for constraint, values in multipliers.items()}
         point = lowered.variables(result.x, result.y)
         changes: dict[str, object] = {
             "x": np.zeros(0),
             "y": np.zeros(0),
             "variables": by_name(form, point),
-            "multipliers": [] if result.certificate is None else by_pointer(form, finite),
+            "multipliers": [] if result.certificate is None else by_pointer(form, multipliers),
             "ray": result.ray and self._ray(result.ray),
             "message": _COORDINATE.sub(self._entry, result.message),
             "warnings": [*form.warnings, *(text.replace("/problem/", "/model/") for text in result.warnings)],
         }
         if lowered.unnamed:
-            changes["evidence"] = result.evidence | {WEIGHTS: flattened({v: point[v] for v in lowered.unnamed})}
+            changes["evidence"] = evidence = result.evidence | {
+                WEIGHTS: flattened({v: point[v] for v in lowered.unnamed})
+            }
             if result.value is not None and np.isfinite(value := float(Values(point).of(form.objective))):
-                changes["value"] = value
+                changes["value"], evidence[LOWERED_VALUE] = value, np.array([result.value])
         result = result.model_copy(update=changes | {"solve_seconds": self.watch.seconds})
         if is_too_far(form, result.variables, self.options.tolerance):
             return unproved(result, "the variables are so far from their origin that the products drown in rounding")
@@ -92,8 +93,8 @@ def unproved(result: Result, cause: str) -> Result:
     """The result without its claims."""
     status = "stalled" if result.status in ("solved", "no_saddle_point") else result.status
     message = f"{ENDINGS[status]}: {cause}. Nothing is certified."
-    changes = {"status": status, "certificate": None, "value": None, "ray": None, "multipliers": [], "message": message}
-    return result.model_copy(update=changes)
+    withdrawn = dict.fromkeys(("certificate", "value", "ray"))
+    return result.model_copy(update={"status": status, "message": message, "multipliers": [], **withdrawn})
 
 
 def disagreement(form: Form, result: Result, tolerance: float) -> str | None:

@@ -62,13 +62,18 @@ def solve_nearby(
         if result.status != "stalled" or not is_too_far(form, result.variables, tolerance):
             break
         origin, earlier = {name: _shortened(value) for name, value in moved.variables.items()}, moved
-        form, tell = read(origin), watch.on_checkpoint
-        hook = tell and (lambda found, tell=tell, origin=origin: tell(_counted_from(origin, found)))
-        result = solve(form, replace(watch, on_checkpoint=hook))
+        form = read(origin)
+        result = solve(form, _watching_from(origin, watch))
         if result.status == "no_saddle_point":  # the rounding of the new offsets could have made that
             return earlier
         moved = _counted_from(origin, result.model_copy(update={"iterations": earlier.iterations + result.iterations}))
     return moved
+
+
+def _watching_from(origin: Origin, watch: Watch) -> Watch:
+    if (tell := watch.on_checkpoint) is None:
+        return watch
+    return replace(watch, on_checkpoint=lambda result: tell(_counted_from(origin, result)))
 
 
 def _shortened(value: Vec) -> Vec:
@@ -90,13 +95,13 @@ def as_solved(shapes: Mapping[str, list[int]], result: Result) -> tuple[Origin, 
     """The origin of a saved result, and the result about it. None if its variables are not those of its evidence."""
     if not any(name in result.evidence for name in EVIDENCE):
         return {}, result
-    ends = np.cumsum([int(np.prod(shape)) for shape in shapes.values()])
-    if any(np.shape(result.evidence.get(name)) != (ends[-1],) for name in EVIDENCE):
+    sizes = [int(np.prod(shape)) for shape in shapes.values()]
+    if any(name not in result.evidence or result.evidence[name].shape != (sum(sizes),) for name in EVIDENCE):
         return None
     origin, moves = (
         {
             name: part.reshape(shapes[name])
-            for name, part in zip(shapes, np.split(result.evidence[key], ends[:-1]), strict=True)
+            for name, part in zip(shapes, np.split(result.evidence[key], np.cumsum(sizes)[:-1]), strict=True)
         }
         for key in EVIDENCE
     )

@@ -17,6 +17,8 @@ from solvers.spec.arrays import AnyMatrix
 from solvers.spec.model import Model
 from solvers.spec.request import Problem
 
+ROWS = "_matrix"
+"""In the `problem` form only the rows of polyhedra have multipliers, and their pointers end so."""
 NO_BOUND = 1e20
 """A bound of this size stands for none."""
 
@@ -48,7 +50,7 @@ def as_vectors(result: Result) -> Result:
     """The result of the restated problem, as that of the problem itself."""
 
     def of_rows(listed: list[Multipliers]) -> list[Multipliers]:
-        return [entry for entry in listed if entry.pointer.endswith("_matrix")]
+        return [entry for entry in listed if entry.pointer.endswith(ROWS)]
 
     ray = result.ray and result.ray.model_copy(update={"multipliers": of_rows(result.ray.multipliers)})
     changes: dict[str, object] = {

@@ -32,6 +32,8 @@ class Verdict:
     point: dict[Variable, Vec]
     value: float
     certificate: Certificate
+    unit: float
+    """What the gap is measured in."""
     floor: float
     """The part of the error that allows for rounding."""
     broken: tuple[Constraint, float] | None
@@ -75,7 +77,7 @@ def judge(form: Form, duel: Duel, z: tuple[Vec, Vec], local: Mapping[Variable, V
         certificate = Certificate(
             kind="kkt", error=error, gap=gap, infeasibility=max(x_off, y_off), residual_x=x_slope, residual_y=y_slope
         )
-    return Verdict(point, value, certificate, sum(allowances) / unit, broken)
+    return Verdict(point, value, certificate, unit, sum(allowances) / unit, broken)
 
 
 def first_broken(form: Form, values: Values, swept: Mapping[Constraint, Vec]) -> tuple[Constraint, float] | None:
