@@ -82,7 +82,7 @@ def _record(row: Row) -> dict[str, Any]:
         **values,
         "status": result.status,
         "method": result.method,
-        "value": result.value,
+        "value": None if result.status == "no_saddle_point" else result.value,
         "gap": result.certificate and result.certificate.error,
         "seconds": result.solve_seconds,
         "iterations": result.iterations,

@@ -40,10 +40,11 @@ export function showJob({ job, request } = {}) {
 
 function figures(job) {
   const now = latest(job);
+  const exists = job.result?.status !== "no_saddle_point";
   return Object.entries({
     Scheme: now?.method,
-    Value: number(job.result?.value, 8),
-    Gap: gap(now?.error),
+    Value: number(exists ? job.result?.value : null, 8),
+    Gap: gap(exists ? now?.error : null),
     Iterations: now && count(now.iterations),
     "Data passes": now?.work && amount(now.work.data_passes),
     Time: now && duration(now.seconds),

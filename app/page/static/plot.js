@@ -20,11 +20,16 @@ function chosenAxis() {
 
 const cost = (axis, point) => (axis.unit ? `${amount(axis.of(point))} ${axis.unit}` : axis.tick(axis.of(point)));
 
-/** Data passes come first, unless no job has made any. A choice of the reader's own stays. */
+function makesPasses({ job, points }) {
+  const start = points.length > 1 ? (points[0].work?.data_passes ?? 0) : 0;
+  return latest(job)?.work?.data_passes > start;
+}
+
+/** Data passes come first, unless no job's steps make any. A choice of the reader's own stays. */
 function offerAxes() {
   const states = entries.map(({ job }) => latest(job)).filter(Boolean);
   const oracles = states.flatMap((now) => Object.keys(now.oracle_calls).filter((name) => now.oracle_calls[name] > 0));
-  const passes = states.some((now) => now.work?.data_passes > 0) ? [["passes", "data passes"]] : [];
+  const passes = entries.some(makesPasses) ? [["passes", "data passes"]] : [];
   const calls = [...new Set(oracles)].map((name) => [name, `calls of ${name}`]);
   offer($("axis"), [...passes, ["seconds", "time"], ...calls], picked);
 }
