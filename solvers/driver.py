@@ -65,6 +65,8 @@ class Driver:
     proof: Proof | None = None
     _bounded: bool = False
     """Whether some check has bounded the value from both sides, which rules out a ray."""
+    _put_off: tuple[Run, Step] | None = None
+    """The last step of a paused run that knows its own gap. It is checked only if another run goes on."""
     _check_calls: int = 0
     _check_work: float = 1e-4
     _checked_at: float = 0.0
@@ -80,13 +82,18 @@ class Driver:
     def drive(self, run: Run, budget: float = inf) -> Status | Literal["paused"]:
         """Run until the certificate passes, a limit is met, or the run has had `budget` modelled seconds in all."""
         task, tally = self.task, self.task.oracles.tally
+        (paused, unchecked), self._put_off = self._put_off or (run, None), None
+        if paused is not run and unchecked is not None:
+            if self._passes(self._check(unchecked, paused.scheme.name)):
+                return "solved"
+            unchecked = None
         if run.steps is None:
             if self.best is not None:
                 start = self.best.step.in_double()
                 task.x, task.y = start.x, start.y
             run.steps = run.scheme.run(task)
         tally.enter(run.loop)
-        origin, unchecked, last = tally.spent - run.work, None, None
+        origin, last = tally.spent - run.work, unchecked
         calls, most_calls = tally.calls, 0
         while True:
             most_calls, calls = max(most_calls, tally.calls - calls), tally.calls
@@ -99,6 +106,9 @@ class Driver:
                 except (StopIteration, ArithmeticError, MemoryError, np.linalg.LinAlgError):
                     outcome = "stalled"
             run.work, run.loop = tally.spent - origin, tally.loop
+            if outcome == "paused" and unchecked is not None and unchecked.sharp:
+                self._put_off = run, unchecked
+                return outcome
             if outcome is not None:
                 if outcome == "stalled" and last is not None and not last.final:
                     unchecked = replace(last, final=True)
