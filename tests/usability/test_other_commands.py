@@ -133,7 +133,7 @@ def verify(run, tmp_path):
 
 
 INFEASIBLE = WORKSHOP_LP.replace("Bounds", " orders: tables + chairs >= 20\nBounds")
-CLAIMS = {"problem": game(), "program": WORKSHOP_MPS, "game": BLUFF_EFG, "infeasible": INFEASIBLE}
+CLAIMS = {"problem": game(), "model": NEAREST, "program": WORKSHOP_MPS, "game": BLUFF_EFG, "infeasible": INFEASIBLE}
 
 
 @pytest.mark.parametrize("kind", CLAIMS)
@@ -148,6 +148,7 @@ def test_a_true_claim_is_verified(verify, kind):
         ("problem", lambda result: result.update(x=[0.5, 0.5])),
         ("problem", lambda result: result.update(x=[1.0])),
         ("problem", lambda result: result.update(value=2.0)),
+        ("model", lambda result: result["variables"].update(v=[0.5, 0.5])),
         ("program", lambda result: result["variables"].update(chairs=7.0)),
         ("program", lambda result: result["source"]["prices"].update(sawing=1.0)),
         ("program", lambda result: result.update(status="no_saddle_point")),
