@@ -13,7 +13,8 @@ from solvers.model.lowering import Lowered, NoNativeForm, lower
 from solvers.model.native import NativeRoute, disagreement, unproved
 from solvers.model.origin import is_too_far
 from solvers.model.watch import Watch
-from solvers.result import Plan, Result
+from solvers.result import Plan, Result, Status
+from solvers.session import ENDINGS
 from solvers.spec.request import Options
 from solvers.tally import running_tally
 
@@ -92,27 +93,27 @@ class Dispatch:
             return ConicRoute(form, options, watch, plan).solve()
         if not (self._overran or first.status == "stalled"):
             return first
-        if is_too_far(form, first.variables, options.tolerance):
-            return first.model_copy(
-                update={"status": "stalled", "message": f"Stalled:{first.message.partition(':')[2]}"}
-            )
+        return _ended(first, "stalled") if self._is_too_far(first) else self._hand_over(first, native)
+
+    def _hand_over(self, first: Result, native: NativeRoute) -> Result:
+        """To Clarabel; and back, if it fails where the other schemes were only slow."""
         ending = "took longer than Clarabel is predicted to" if self._overran else "stalled"
-        plan = first.plan.model_copy(
-            update={"notes": [*first.plan.notes, f"{first.method} {ending}, and {NAME} took over."]}
-        )
+        plan = _noted(first.plan, [*first.plan.notes, f"{first.method} {ending}, and {NAME} took over."])
+        route = ConicRoute(self.form, self.options, self.watch, plan, iterations=first.iterations, rival=_error(first))
         try:
-            second = ConicRoute(form, options, watch, plan, iterations=first.iterations, rival=_error(first)).solve()
+            second = _better(first, route.solve())
         except ProblemError:  # the conic program is beyond its limits
-            second = first.model_copy(update={"status": "stalled"})
-        if second.status == "stalled" and self._overran and not is_too_far(form, second.variables, options.tolerance):
-            third = self._checked(native.solve(watch.should_stop))
-            notes = [*second.plan.notes, f"{NAME} stalled, and the other schemes began again."]
-            update = {
-                "plan": third.plan.model_copy(update={"notes": notes}),
-                "iterations": second.iterations + third.iterations,
-            }
-            return _better(second, third.model_copy(update=update))
-        return _better(first, second)
+            second = _ended(first, "stalled")
+        if second.status != "stalled" or not self._overran or self._is_too_far(second):
+            return second
+        third = self._checked(native.solve(self.watch.should_stop))
+        plan = _noted(third.plan, [*second.plan.notes, f"{NAME} failed, and the other schemes began again."])
+        return _better(
+            second, third.model_copy(update={"plan": plan, "iterations": second.iterations + third.iterations})
+        )
+
+    def _is_too_far(self, result: Result) -> bool:
+        return is_too_far(self.form, result.variables, self.options.tolerance)
 
     def _should_stop(self) -> bool:
         if self.watch.should_stop is not None and self.watch.should_stop():
@@ -142,9 +143,14 @@ def _better(earlier: Result, later: Result) -> Result:
     """The later result, with the earlier one's point if that is the better certified."""
     if later.status in ("solved", "no_saddle_point") or _error(later) <= _error(earlier):
         return later
-    kept = {
-        name: getattr(earlier, name)
-        for name in ("variables", "value", "certificate", "multipliers", "evidence", "method")
-    }
-    message = f"{later.message.partition(':')[0].partition(' with ')[0]}:{earlier.message.partition(':')[2]}"
-    return later.model_copy(update=kept | {"message": message})
+    spent = ("plan", "oracle_calls", "oracle_calls_by_loop", "work", "work_by_loop", "iterations", "solve_seconds")
+    return _ended(earlier, later.status).model_copy(update={name: getattr(later, name) for name in spent})
+
+
+def _ended(result: Result, status: Status) -> Result:
+    message = ENDINGS[status] + result.message.removeprefix(ENDINGS[result.status])
+    return result.model_copy(update={"status": status, "message": message})
+
+
+def _noted(plan: Plan, notes: list[str]) -> Plan:
+    return plan.model_copy(update={"notes": notes})

@@ -23,6 +23,7 @@ from solvers.model.syntax import Tree, parse_constraint, parse_formula
 from solvers.model.walker import Walker
 from solvers.spec.model import Model
 from solvers.spec.survey import MatrixInfo
+from solvers.tally import Tally
 
 MOST_NAMED = 5
 """In one warning."""
@@ -58,7 +59,7 @@ class Draft:
 
     def form(self, matrices: Mapping[str, Mat], origin: Mapping[str, Vec] | None = None) -> Form:
         """With an origin, the form's variables are the caller's less that."""
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), Tally().recording():  # reading is not part of a scheme's work
             return self._form(matrices, origin or {})
 
     def _form(self, matrices: Mapping[str, Mat], origin: Mapping[str, Vec]) -> Form:

@@ -28,14 +28,21 @@ def split(objective: Affine, x: Holdings, y: Holdings, prover: Prover | None, *,
             assert isinstance(node, Call)
             couplings += [_coupling(node, float(weights[0]), x[0], y[0])] if weights[0] else []
         elif x[0] in node.players or (not node.players and weights[0] > 0):
-            own[0][node] = maps.row(weights, weights.size)
+            own[0][node] = _row(weights)
         else:
-            own[1][node] = maps.row(-weights, weights.size)
+            own[1][node] = _row(-weights)
     parts = [Part(side[0], side[1], Affine((), terms), side[2]) for side, terms in zip((x, y), own, strict=True)]
     if prover is not None:
         prover.cost(parts[0].cost, x[0], minimises=True, may_be_nonconvex=outermost)
         prover.cost(parts[1].cost, y[0], minimises=False, may_be_nonconvex=False)
     return Game(parts[0], parts[1], pairs, couplings, float(np.sum(objective.offset)))
+
+
+def _row(weights: Vec) -> Operator:
+    """A cost's coefficients are not among the matrices whose products are counted."""
+    if isinstance(same := compact(weights), np.ndarray):
+        return Operator(weights[None, :], is_data=False)
+    return maps.row(same, weights.size)
 
 
 def _coupling(call: Call, weight: float, x: Player, y: Player) -> Coupling:

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 
 from solvers import Model, Result, solve
 from solvers.model import dispatch
+from solvers.model.conic import writer
 from solvers.model.reading import read
 from tests.model.stating import conic, model
 
@@ -107,6 +108,14 @@ def test_clarabel_takes_over_from_schemes_that_overrun(monkeypatch):
     assert (result.status, result.method) == ("solved", "clarabel") and result.plan.method != "clarabel"
     assert "clarabel took over" in result.plan.notes[-1]
     assert solve(stated, {"method": result.plan.method}).method == result.plan.method
+
+
+def test_the_other_schemes_go_on_if_clarabel_cannot(monkeypatch):
+    monkeypatch.setattr(dispatch, "HEAD_START", 0.0)
+    monkeypatch.setattr(dispatch, "PATIENCE", 0.0)
+    monkeypatch.setattr(writer, "MOST_ENTRIES", 0)
+    result = solve(model("y @ A @ x + sum(exp(x))", ["norm(y) <= 1", "sum(x) == 1"], "x:3", "y:4", A=A))
+    assert result.status == "solved" and result.method != "clarabel" and "began again" in result.plan.notes[-1]
 
 
 def test_a_sigmoid_loss_gets_the_stationarity_certificate():
