@@ -63,8 +63,10 @@ class Separable:
         if not is_zero(self.l1):
             found.append(total(self.l1, np.abs(z - self.kink)))
         if not is_zero(self.entropy):
-            logs = np.maximum(z, TINY)
-            found.append(total(self.entropy, np.multiply(np.log(logs, out=logs), np.maximum(z, 0), out=logs)))
+            positive = np.maximum(z, TINY)
+            logs = np.log(positive)
+            even = not isinstance(self.entropy, np.ndarray)
+            found.append(float(self.entropy * (positive @ logs) if even else (self.entropy * positive) @ logs))
         return found
 
     def clip(self, z: Vec) -> Vec:
@@ -95,7 +97,7 @@ class Separable:
             return np.asarray(np.exp(exponent, out=exponent))
         z: Vec = b / a
         if not least(a) > 0:
-            z = np.where(np.isnan(z), rest, z)
+            np.copyto(z, rest, where=np.isnan(z))
         if is_zero(self.entropy):
             return z
         exponent, ratio = b / self.entropy - 1, np.divide(a, self.entropy)

@@ -50,7 +50,8 @@ def settle(op: Operator) -> Operator:
                 matrix = matrix.copy()
                 matrix.sum_duplicates()
                 matrix.eliminate_zeros()
-        return fastest(Operator(best_form(matrix), is_data=op.is_data))
+        combines = op.stored > max(op.rows, op.cols)  # as differences by slices do, though slices alone are no data
+        return fastest(Operator(best_form(matrix), is_data=op.is_data or combines))
     if isinstance(op, Product):
         return Product(*(part if isinstance(part, Selection) else settle(part) for part in (op.outer, op.inner)))
     if isinstance(op, BlockSum):

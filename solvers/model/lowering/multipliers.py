@@ -42,10 +42,16 @@ class NormalShares:
     def _share(self, simple: Simple, z: Vec, slope: Vec) -> None:
         weight = (largest(slope) + largest(simple.terms.pull) or 1.0) / (largest(z) or 1.0)
         self.z = simple.prox(z, slope, weight)
-        self.normal = -(slope + weight * (self.z - z) + _slopes(simple, self.z))
-        self.play = np.where(self.z == self.terms.kink, full(self.terms.l1, z.size), 0.0)
+        self.normal = z - self.z
+        self.normal *= weight
+        self.normal -= slope
+        _subtract_slopes(self.normal, simple, self.z)
+        self.play = np.zeros(z.size)
         """How much of the normal a kink at the point can take up."""
-        self.free = (self.z > self.terms.lower) & (self.z < self.terms.upper) & (self.play == 0)
+        self.free = (self.z > self.terms.lower) & (self.z < self.terms.upper)
+        if not is_zero(self.terms.l1):
+            np.copyto(self.play, self.terms.l1, where=self.z == self.terms.kink)
+            self.free &= self.play == 0
         self._share_among_sets()
         self._share_among_matrices()
         self._share_among_bounds()
@@ -110,17 +116,21 @@ class NormalShares:
 
     def _share_among_bounds(self) -> None:
         """Equally among the caller's own rows that set the bound."""
-        push = np.sign(self.normal) * np.maximum(np.abs(self.normal) - self.play, 0)
+        push = self.normal - np.clip(self.normal, -self.play, self.play) if self.play.any() else self.normal
         stated = [bounds for bounds in self.domain.linear.bounds if bounds.linear.constraint.stated]
-        holders, holding = np.zeros(push.size), []
+        holding = []
         for bounds in stated:
-            index = bounds.index
-            pressed = (push[index] != 0) if bounds.linear.equal else bounds.factors * push[index] > 0
-            holding.append(pressed & np.isclose(self.z[index], bounds.ends, rtol=ACTIVE, atol=0))
-            _add_at(holders, index, holding[-1])
-        for bounds, holds in zip(stated, holding, strict=True):
-            shares = push[bounds.index] / np.maximum(holders[bounds.index], 1)
-            self._add(bounds.linear, bounds.rows, np.where(holds, shares / bounds.factors, 0.0))
+            values, z = push[bounds.index] / bounds.factors, self.z[bounds.index]
+            tight = z == bounds.ends if is_zero(bounds.ends) else abs(z - bounds.ends) <= ACTIVE * abs(bounds.ends)
+            values *= tight if bounds.linear.equal else tight & (values > 0)
+            holding.append(values)
+        if len(stated) > 1 or not all(isinstance(bounds.index, slice) for bounds in stated):
+            holders = np.zeros(push.size)
+            for bounds, values in zip(stated, holding, strict=True):
+                _add_at(holders, bounds.index, values != 0)
+            holding = [v / np.maximum(holders[bounds.index], 1) for bounds, v in zip(stated, holding, strict=True)]
+        for bounds, values in zip(stated, holding, strict=True):
+            self._add(bounds.linear, bounds.rows, values)
 
 
 def _add_at(target: Vec, where: slice | Vec, values: Vec) -> None:
@@ -130,16 +140,19 @@ def _add_at(target: Vec, where: slice | Vec, values: Vec) -> None:
         np.add.at(target, where, values)
 
 
-def _slopes(simple: Simple, z: Vec) -> Vec:
-    """Of the simple part's terms. A kink at the point adds nothing."""
+def _subtract_slopes(normal: Vec, simple: Simple, z: Vec) -> None:
+    """Those of the simple part's terms. A kink at the point has none."""
     terms = simple.terms
-    found: Vec = terms.quad * z - terms.pull + terms.l1 * np.sign(z - terms.kink)
+    normal += terms.pull
+    if not is_zero(terms.quad):
+        normal -= terms.quad * z
+    if not is_zero(terms.l1):
+        normal -= terms.l1 * np.sign(z - terms.kink)
     if not is_zero(terms.entropy):
-        found += terms.entropy * (np.log(np.maximum(z, TINY)) + 1)
+        normal -= terms.entropy * (np.log(np.maximum(z, TINY)) + 1)
     for tie in simple.ties:
         if isinstance(tie, Norms):
             lengths = np.maximum(tie.distances(z[tie.span]), TINY)
-            found[tie.span] += tie.grouping.spread(tie.weight / lengths) * (z[tie.span] - tie.centre)
+            normal[tie.span] -= tie.grouping.spread(tie.weight / lengths) * (z[tie.span] - tie.centre)
         elif isinstance(tie, Power) and (offset := z[tie.span] - tie.centre).any():
-            found[tie.span] += tie.weight * np.linalg.norm(offset) ** (tie.power - 2) * offset
-    return found
+            normal[tie.span] -= tie.weight * np.linalg.norm(offset) ** (tie.power - 2) * offset

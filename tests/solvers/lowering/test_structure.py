@@ -116,3 +116,9 @@ def test_a_plainly_empty_domain_is_refused_at_its_constraint(constraints):
     with pytest.raises(ProblemError, match="the domain is empty") as caught:
         lowered(model("sum(x)", *constraints))
     assert caught.value.faults[0].pointer == "/model/subject_to/1"
+
+
+def test_differences_by_slices_count_as_data():
+    result = solve(model("sum_squares(W - B) + tv(W)"), {"method": "primal_dual"})
+    assert result.work.data_passes == pytest.approx(2 * result.iterations, abs=100)
+    assert result.work.data_passes >= 2 * result.iterations
