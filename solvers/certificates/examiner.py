@@ -20,10 +20,8 @@ from solvers.reformulate.frame import Frame
 from solvers.reformulate.lift import Lifting
 from solvers.reformulate.substitution import counterparts, recentred
 
-RESTORED = 1e-12
-"""The largest residual, as a share of its own terms, that passes where a repair is affordable."""
 SOFTENING = 0.25
-"""Above that, the error grows with this power of the residual, so that it still tells nearer points from farther."""
+"""The error of a point that is not restored grows with this power of its miss, and so tells nearer from farther."""
 RETRY = 0.2
 """A repair that has failed is tried again once the error has fallen by this factor."""
 HOPELESS = 1e-2
@@ -103,8 +101,8 @@ class Examiner:
         if verdict.kind != "kkt" or verdict.error > self.tolerance:
             return verdict
         assert verdict.candidate is not None
-        if (miss := self.repairs.worst_miss(verdict.candidate)) > RESTORED:
-            error = self.tolerance * max((miss / RESTORED) ** SOFTENING, 1 + 8 * EPS)
+        if (miss := self.repairs.worst_miss(verdict.candidate)) > 1:
+            error = self.tolerance * max(miss**SOFTENING, 1 + 8 * EPS)
             return replace(verdict, error=error, strictness=verdict.strictness * RETRY * verdict.error / self.tolerance)
         gap = verdict.measures["gap"] + min(self.repairs.mending_cost(verdict.candidate), UNMENDABLE * verdict.unit)
         return replace(verdict, error=max(verdict.error, gap / verdict.unit), measures={**verdict.measures, "gap": gap})

@@ -151,8 +151,11 @@ class OpenEnds:
         return Reading(np.append(slopes[self.index], values), *ends, np.append(sizes[self.index], terms))
 
     def grain(self) -> Vec:
-        """How much each slope of `read` changes when the anchor changes in its last digit, through the losses."""
+        """How much each slope of `read` changes through curved functions, when the point changes in its last digit."""
         found = np.zeros(self.own.size)
+        for link in self.view.saddle.links if self.view.is_swapped else ():
+            if not isinstance(link, Bilinear):
+                found[link.rows] += abs(link.jacobian(self.other)) @ np.abs(self.other[link.cols])
         for term in self.view.x.side.differentiable:
             if isinstance(term, MeanLoss):
                 op, curvatures = term.data.op, term.share * term.data.curvatures(self.own)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import EPS, TINY, Spread, Vec, full, gather, is_zero, largest, least, width
-from solvers.certificates.gain import Gain, curved_values, gain
+from solvers.certificates.gain import Gain, gain
 from solvers.certificates.verdict import Witnesses
 from solvers.oracles import Oracles, Player
 from solvers.problem.model import Saddle, Side
@@ -91,10 +91,10 @@ class Position:
         return Minorant(slope, share * minorant.curvature, slack)
 
     def summands(self) -> list[float]:
-        """The values of all terms that are not affine in both players."""
+        """The values of the terms that are neither bilinear nor part of a prox."""
         saddle, found = self.saddle, list(self.kink_values.values())
         for side, z in ((saddle.x, self.x), (saddle.y, self.y)):
-            found += [*curved_values(side.simple, z), *(term.value(z) for term in side.differentiable)]
+            found += [term.value(z) for term in side.differentiable]
         curved = [link for link in saddle.links if not isinstance(link, Bilinear)]
         found += [item.value(self.x, self.y) for item in saddle.curved]
         return [*found, *(float(self.y[link.rows] @ link.values(self.x)) for link in curved)]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from solvers import cost
-from solvers.arrays import TINY, Vec, full, is_zero, largest, least
+from solvers.arrays import EPS, TINY, Vec, full, is_zero, largest, least
 from solvers.certificates.open_ends import OpenEnds
 from solvers.certificates.position import is_nonnegative, proved_curvature
 from solvers.certificates.verdict import Candidate
@@ -23,6 +23,8 @@ from solvers.tally import charge
 
 AFFORDABLE = cost.dense_factorisation(3000)
 """The most that one factorisation of a repair may cost: about 0.4 s."""
+ROWS, SMOOTH = 64 * EPS, 1e-12
+"""The share of its own terms by which a row may still be missed after a repair, and a gradient, which rounds more."""
 
 
 def _points(view: Oracles, candidate: Candidate) -> tuple[Vec, Vec]:
@@ -121,13 +123,17 @@ class Repairs:
         return candidate if self.affordable else None
 
     def worst_miss(self, candidate: Candidate) -> float:
-        """Of any open end, as a share of its own terms. 0 if no repair is affordable."""
+        """Of any open end, in units of what may be left of it. 0 if no repair is affordable."""
         try:
             found = [self._open_ends(view, candidate) for view in self.views if self.affordable]
-            readings = [(ends.read(ends.start), ends.grain()) for ends in found if ends.exist]
+            readings = [
+                (ends.read(ends.start), ends.grain(), SMOOTH if ends.anchored else ROWS) for ends in found if ends.exist
+            ]
         except TooCostly:
             return 0.0
-        shares = [np.maximum(np.abs(read.misses) - grain, 0.0) / (read.sizes + TINY) for read, grain in readings]
+        shares = [
+            np.maximum(np.abs(read.misses) - grain, 0.0) / (left * read.sizes + TINY) for read, grain, left in readings
+        ]
         return max(map(largest, shares), default=0.0)
 
     def mending_cost(self, candidate: Candidate) -> float:

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, full, is_zero, largest
-from solvers.certificates.gain import gain
+from solvers.arrays import Spread, Vec, full, is_zero, largest, total
+from solvers.certificates.gain import curved_values, gain
 from solvers.certificates.position import Position
 from solvers.certificates.verdict import Witnesses
 from solvers.linalg.maps import LinearMap
@@ -73,7 +73,8 @@ class Unit:
             there = (
                 at if np.array_equal(at.x, x) and np.array_equal(at.y, y) else Position(at.oracles, x, y, Witnesses())
             )
-            self._at_origin = there.value, np.nan_to_num(there.summands()).tolist()
+            own = [*curved_values(at.saddle.x.simple, there.x), *curved_values(at.saddle.y.simple, there.y)]
+            self._at_origin = there.value, np.nan_to_num([*there.summands(), *own]).tolist()
         return self._at_origin
 
     @cached_property
@@ -91,12 +92,16 @@ class Unit:
         return found
 
     def _variations(self, at: Position, summands: list[float]) -> Iterator[float]:
-        """The cheapest first. Each is the same wherever the origin is, or smaller."""
-        o, saddle = at.oracles, at.saddle
+        """The cheapest first. A variable that rests at its own best point adds nothing, however large it is."""
+        saddle, count = at.saddle, len(at.summands())
         yield self._payoffs
-        yield sum(min(abs(now), abs(now - then)) for now, then in zip(at.summands(), summands, strict=True))
-        for side, z in ((saddle.x, at.x), (saddle.y, at.y)):
-            yield _range(side, z, side.simple.terms.linear)
+        yield sum(min(abs(now), abs(now - then)) for now, then in zip(at.summands(), summands[:count], strict=True))
+        sides = (saddle.x, at.x), (saddle.y, at.y)
+        for side, z in sides:
+            lower, upper = side.simple.hull
+            room = np.nan_to_num(np.minimum(z - lower, upper - z), posinf=0.0)
+            yield 0.0 if side.simple.bounded else total(np.abs(side.simple.terms.linear), room)
+            yield gain(side.simple, z, np.zeros(side.dim), 0.0).amount if side.dim else 0.0
         if saddle.links or saddle.weighted_kinks:
-            yield _range(saddle.y, at.y, at.g - o.y.simple.terms.linear)
-            yield _range(saddle.x, at.x, saddle.pull(at.x, at.y) + o.x.simple.terms.linear)
+            for (side, z), slope in zip(sides[::-1], (-at.g, saddle.pull(at.x, at.y)), strict=True):
+                yield _range(side, z, np.where(slope != 0, slope + side.simple.terms.linear, 0.0))

@@ -1,0 +1,79 @@
+"""HiGHS and PIQP take every linear and quadratic program, in either orientation, and can be stopped."""
+
+import os
+import time
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from solvers import ProblemError, cost, solve
+from solvers.apart import apart
+from solvers.linalg import fill
+from solvers.schemes.engines import refine
+from solvers.tally import Tally
+from tests.referee.families import bilinear, linear, ridge
+from tests.solvers.judging import checked
+from tests.solvers.scaling import program
+
+DOMAINS = {
+    "simplex": {"type": "simplex", "upper": 0.5},
+    "box": {"type": "box", "lower": [-1, 0, 2, -3], "upper": [1, 0, 5, -1]},
+    "l1 ball": {"type": "l1_ball", "radius": 2, "center": 1},
+    "polyhedron": {"type": "polyhedron", "ub_matrix": [[1, 2, 1, 1]], "ub_vector": [3], "lower": -1},
+}
+
+
+@pytest.mark.parametrize(("method", "curved"), [("highs", ""), ("piqp", "x"), ("piqp", "y"), ("piqp", "xy")])
+@pytest.mark.parametrize("domain", DOMAINS)
+def test_any_polyhedral_problem(domain, method, curved):
+    rng = np.random.default_rng(0)
+    root = rng.normal(size=(4, 4))
+    f = [linear(rng.normal(size=4)), {"type": "norm", "order": "l1", "weight": 0.3, "offset": 0.2}]
+    f += [ridge(0.5, 1.0)] * ("x" in curved)
+    h = [linear(rng.normal(size=4)), *[{"type": "quadratic", "matrix": root @ root.T}] * ("y" in curved)]
+    x, y = {"dim": 4, "domain": DOMAINS["box"]}, {"dim": 4, "domain": DOMAINS[domain]}
+    result = checked({"x": x, "y": y, "f": f, "h": h, "coupling": [bilinear(rng.normal(size=(4, 4)))]}, method=method)
+    assert result.method == method
+    assert not result.oracle_calls_by_loop.get("engine")
+
+
+def test_an_engine_refuses_what_is_no_program():
+    with pytest.raises(ProblemError, match="highs needs a linear program"):
+        solve(program(0, quadratic=True)[0], {"method": "highs"})
+
+
+@pytest.mark.parametrize(("quadratic", "method"), [(False, "highs"), (True, "piqp")])
+def test_the_answer_is_the_same_from_another_process(monkeypatch, quadratic, method):
+    problem, value = program(0, 200, 120, quadratic=quadratic, density=0.1)
+    here = solve(problem)
+    monkeypatch.setattr(refine, "INLINE", 0)
+    there = solve(problem)
+    assert (here.method, here.value) == (method, pytest.approx(value))
+    assert (list(here.x), here.iterations) == (list(there.x), there.iterations)
+
+
+def test_closing_ends_the_other_process(tmp_path):
+    def endless():
+        (tmp_path / "part").write_text(str(os.getpid()))
+        (tmp_path / "part").rename(tmp_path / "child")
+        time.sleep(600)
+
+    with Tally().recording():
+        waiting = apart(endless)
+        while not (tmp_path / "child").exists():
+            next(waiting)
+        waiting.close()
+    with pytest.raises(ProcessLookupError):
+        os.kill(int((tmp_path / "child").read_text()), 0)
+
+
+def test_the_fill_of_a_factorisation_is_known_beforehand():
+    size = 2000
+    tangled = sp.random_array((size, size), density=4 / size, rng=0)
+    banded = sp.diags_array([1.0, 1.0], offsets=[0, 3], shape=(size, size))
+    tangled, banded = (sp.csc_array(a + a.T + 20 * sp.eye_array(size)) for a in (tangled, banded))
+    counts = np.diff(fill.splu(tangled, **fill.SYMMETRIC).L.indptr) - 1.0
+    assert fill.minimum_degree_cost(tangled).data == pytest.approx(counts @ counts, rel=0.05)
+    budget = cost.dense_factorisation(300)
+    assert (fill.fits(banded, budget), fill.fits(tangled, budget)) == (True, False)

@@ -1,0 +1,26 @@
+"""No claim is false, and ordinary data is solved, whatever the units, the origin or the neighbours."""
+
+from collections import Counter
+
+import pytest
+
+from solvers import ProblemError, solve
+from tests.referee import planted
+
+
+def outcome(problem):
+    try:
+        return solve(problem, {"time_limit": 20}).model_dump(mode="json")
+    except ProblemError as error:
+        assert "the domain is empty" in str(error)
+        return {"status": "no_saddle_point"}
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_planted_answers_are_found(seed):
+    verdicts = {
+        name: planted.judge(problem, status, value, outcome(problem))
+        for name, problem, status, value in planted.problems(rounds=1, seed=seed)
+    }
+    assert {name: verdict for name, verdict in verdicts.items() if verdict.startswith("false")} == {}
+    assert Counter(verdicts.values())["right"] >= 0.99 * len(verdicts)
