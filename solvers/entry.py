@@ -148,7 +148,7 @@ def unstarted_result(problem: Problem | Model, options: Options, status: Status)
 
 
 def warm_up(*, kernels: bool = False) -> None:
-    """Solve a tiny problem, so that the first real one does not pay for first-call costs.
+    """Solve a few tiny problems, so that the first real one does not pay for first-call costs.
 
     With `kernels`, also load the compiled steps, and start a process that compiles those that are not cached yet.
     """
@@ -156,3 +156,6 @@ def warm_up(*, kernels: bool = False) -> None:
         warm_kernels()
     player = {"dim": 2, "domain": {"type": "simplex"}}
     solve({"x": player, "y": player, "coupling": [{"type": "bilinear", "matrix": [[1.0, 2.0], [3.0, 1.0]]}]})
+    rows = {"dim": 2, "domain": {"type": "polyhedron", "ub_matrix": [[-1.0, -2.0]], "ub_vector": [-1.0], "lower": 0.0}}
+    for term in ({"type": "linear", "coefficients": 1.0}, {"type": "squared_norm"}):
+        solve({"x": rows, "y": {"dim": 1}, "f": [term]})
