@@ -109,7 +109,7 @@ def test_a_job_is_submitted_and_polled_to_its_result(seen):
 def test_a_model_is_sent_and_its_variables_are_read(seen):
     result = seen["model"]["result"]
     for name, expected in {"X": [[1, 2], [3, 4]], "v": [5, 6], "t": 6}.items():
-        np.testing.assert_allclose(result["variables"][name], np.array(expected, float), atol=1e-2, strict=True)
+        assert np.array(result["variables"][name]) == pytest.approx(np.array(expected), abs=1e-2)
     assert result["multipliers"] == [{"pointer": "/model/subject_to/0", "values": [pytest.approx(2, abs=1e-2)]}]
 
 
