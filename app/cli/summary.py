@@ -72,7 +72,7 @@ def _point(result: Result) -> Iterator[tuple[str, str]]:
 
 
 def _work(result: Result) -> str:
-    if result.work is None:
+    if result.work is None or not result.work.data_passes:
         return ""
     count = result.work.factorisations
     factorisations = f", {count:,} factorisation{'s' * (count > 1)}" if count else ""
@@ -146,7 +146,7 @@ def _counts(result: Result) -> Table:
         if total
     ]
     made = table(["oracle calls", *loops, "total"], rows)
-    if result.work is not None:
+    if result.work is not None and result.work.data_passes:
         work = [*map(result.work_by_loop.get, loops), result.work]
         made.add_row("data passes", *(figure(each.data_passes if each else 0) for each in work), style="bold")
     return made

@@ -46,7 +46,7 @@ function figures(job) {
     Value: number(exists ? job.result?.value : null, 8),
     Gap: gap(exists ? now?.error : null),
     Iterations: now && count(now.iterations),
-    "Data passes": now?.work && amount(now.work.data_passes),
+    "Data passes": now?.work?.data_passes ? amount(now.work.data_passes) : null,
     Time: now && duration(now.seconds),
   }).map(([name, text]) => html("div", {}, html("dt", {}, name), html("dd", {}, text ?? "–")));
 }
@@ -68,7 +68,8 @@ function counts({ oracle_calls: totals, oracle_calls_by_loop: callsByLoop, work_
   const byLoop = oracles.map((oracle) => [oracle, ...names.map((loop) => count(callsByLoop[loop][oracle] ?? 0))]);
   const formulas = [...bounds.values()].map(({ oracle, formula }) => [oracle, formula]);
   return [
-    html("div", { class: "bars" }, bars),
+    loops.length && html("p", { class: "muted" }, "Data passes by loop"),
+    loops.length && html("div", { class: "bars" }, bars),
     oracles.length && table(calls, { header: ["oracle", "calls", ...(bounds.size ? ["theorem's bound"] : [])] }),
     oracles.length && folded("Calls by loop", table(byLoop, { header: ["", ...names] })),
     bounds.size && folded(`The theorem of ${plan.method}`, table(formulas, { kind: "prose" })),
