@@ -1,10 +1,11 @@
 """Chooses a model's route: the solver's own schemes if every piece has a place in them, and otherwise Clarabel."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from solvers.arrays import TINY
 from solvers.errors import ProblemError
 from solvers.model.conic.estimate import predicted_seconds
 from solvers.model.conic.route import NAME, ConicRoute
@@ -91,9 +92,30 @@ class Dispatch:
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             plan = Plan(method=NAME, reason=f"The arithmetic of the other schemes broke down on this data: {error}.")
             return ConicRoute(form, options, watch, plan).solve()
+        if first.status == "solved" and first.certificate is not None and first.certificate.kind == "kkt":
+            return self._second_opinion(first) if self._conic_seconds <= HEAD_START else first
         if not (self._overran or first.status == "stalled"):
             return first
         return _ended(first, "stalled") if self._is_too_far(first) else self._hand_over(first, native)
+
+    def _second_opinion(self, first: Result) -> Result:
+        """Small residuals do not bound the value. Clarabel's answer replaces the first if its bounds refute that."""
+        quiet, plan = replace(self.watch, on_progress=None, on_checkpoint=None), first.plan
+        try:
+            second = ConicRoute(self.form, self.options, quiet, plan, iterations=first.iterations).solve()
+        except ProblemError:  # the conic program is beyond its limits
+            return first
+        bounds, refuted = second.certificate, second.status == "no_saddle_point"
+        if second.status == "solved" and bounds and bounds.lower is not None and bounds.upper is not None:
+            slack = self.options.tolerance * (bounds.upper - bounds.lower) / (bounds.error + TINY)
+            refuted = first.value is None or not bounds.lower - slack <= first.value <= bounds.upper + slack
+            note = f"{NAME} bounded the value, and {first.method} is within the tolerance of its bounds."
+        elif not refuted:
+            note = f"{NAME} was asked for bounds on the value, and proved none."
+        if refuted:
+            note = f"{first.method} found small residuals, but {NAME} proved its value wrong, and took over."
+        second = second.model_copy(update={"plan": _noted(plan, [*plan.notes, note])})
+        return second if refuted else _with_totals(first, second)
 
     def _hand_over(self, first: Result, native: NativeRoute) -> Result:
         """To Clarabel; and back, if it fails where the other schemes were only slow."""
@@ -143,8 +165,12 @@ def _better(earlier: Result, later: Result) -> Result:
     """The later result, with the earlier one's point if that is the better certified."""
     if later.status in ("solved", "no_saddle_point") or _error(later) <= _error(earlier):
         return later
-    spent = ("plan", "oracle_calls", "oracle_calls_by_loop", "work", "work_by_loop", "iterations", "solve_seconds")
-    return _ended(earlier, later.status).model_copy(update={name: getattr(later, name) for name in spent})
+    return _with_totals(_ended(earlier, later.status), later)
+
+
+def _with_totals(earlier: Result, later: Result) -> Result:
+    totals = ("plan", "oracle_calls", "oracle_calls_by_loop", "work", "work_by_loop", "iterations", "solve_seconds")
+    return earlier.model_copy(update={name: getattr(later, name) for name in totals})
 
 
 def _ended(result: Result, status: Status) -> Result:

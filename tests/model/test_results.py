@@ -8,6 +8,7 @@ from solvers import Model, Result, solve
 from solvers.model import dispatch
 from solvers.model.conic import writer
 from solvers.model.reading import read
+from solvers.result import Certificate
 from tests.model.stating import conic, model
 
 C = np.array([1.0, 2, 3])
@@ -116,6 +117,15 @@ def test_the_other_schemes_go_on_if_clarabel_cannot(monkeypatch):
     monkeypatch.setattr(writer, "MOST_ENTRIES", 0)
     result = solve(model("y @ A @ x + sum(exp(x))", ["norm(y) <= 1", "sum(x) == 1"], "x:3", "y:4", A=A))
     assert result.status == "solved" and result.method != "clarabel" and "began again" in result.plan.notes[-1]
+
+
+@pytest.mark.parametrize(("off", "method"), [(0.0, "three_loop"), (1e-3, "clarabel")])
+def test_a_value_that_only_residuals_vouch_for_gets_a_second_opinion(off, method, monkeypatch):
+    stated = model("sum_squares(x - c)", ["sum(x) == 3"], "x:3", c=C)
+    claim = {"method": "three_loop", "value": 3 + off, "certificate": Certificate(kind="kkt", error=1e-9)}
+    monkeypatch.setattr(dispatch.Dispatch, "_checked", lambda _, result: result.model_copy(update=claim))
+    result = solve(stated)
+    assert (result.status, result.method, result.value) == ("solved", method, pytest.approx(3))
 
 
 def test_a_sigmoid_loss_gets_the_stationarity_certificate():
