@@ -117,7 +117,8 @@ class Examiner:
             sharp = self._sharpened(seen, witnesses, unit)
         value, level = sharp.at.value, self.unit.level(sharp.at.value)
         unit = max(unit, min(level, HEADROOM * sharp.allowance / self.tolerance))
-        last_digits = 2 * EPS * (abs(value) + abs(self.oracles.x.simple.constant) * (sharp is seen))
+        sides = sharp.at.saddle.x, sharp.at.saddle.y
+        last_digits = 2 * EPS * (abs(value) + sum(abs(side.simple.constant) for side in sides))
         error = max(sharp.gap / unit, (sharp.gap + 2 * last_digits) / level)
         if seen.finite:
             lower, upper = value - sharp.below - last_digits, value + sharp.above + last_digits

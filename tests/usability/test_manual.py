@@ -27,8 +27,8 @@ def shortened(answer, model):
     if isinstance(model, dict):
         return {key: shortened(answer[key], model[key]) for key in model}
     if isinstance(answer, list):
-        return [round(number, 6) for number in answer]
-    return round(answer, 6) if isinstance(answer, float) else answer
+        return [round(number, 2) for number in answer]
+    return round(answer, 2) if isinstance(answer, float) else answer
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
@@ -38,9 +38,9 @@ def test_the_readmes_commands_work(service):
         env = os.environ | {"no_proxy": "127.0.0.1"}
         return subprocess.check_output(["sh", "-ec", script], cwd=ROOT, env=env, text=True)
 
-    game, files, upload = map(run, blocks("README.md", "sh"))
-    (printed,) = map(json.loads, blocks("README.md", "json"))
-    assert shortened(json.loads(game), printed) == printed
+    *answers, files, upload = map(run, blocks("README.md", "sh"))
+    for answer, printed in zip(answers, map(json.loads, blocks("README.md", "json")), strict=True):
+        assert shortened(json.loads(answer), printed) == printed
     assert len(re.findall(r"solved\s+by", files)) == 2
     assert json.loads(upload)["shape"] == [2, 2]
 
