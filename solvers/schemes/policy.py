@@ -6,27 +6,31 @@ value iteration carry improvements across the states, which saves most of the fa
 """
 
 from dataclasses import dataclass
+from math import sqrt
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import bicgstab, splu
 
 from solvers import cost
-from solvers.arrays import EPS, Mat, Vec, compact, full, is_zero, largest, least, most
+from solvers.arrays import EPS, Mat, Vec, compact, full, is_zero, largest, least, most, norm
 from solvers.cost import Cost
 from solvers.kernels.coordinates import value_sweeps
 from solvers.kernels.signature import indices, rows_of
 from solvers.oracles import Oracles
-from solvers.schemes.base import Scheme, Step, Steps, Task
+from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
 from solvers.schemes.structure import Coupling, is_linear, views
 from solvers.tally import charge
 
 NAME = "policy_iteration"
 SWEEPS = 30
 """Between two evaluations. They cost about half of a factorisation on a grid."""
-KRYLOV_STEPS = 40
-"""A chain that mixes fast is solved in this many, and would fill a factorisation. One that does not is factored."""
+ALWAYS_FACTORED, WIDEST_BAND = 1000, 3.0
+"""More states are factored only if a move spans at most this many times the root of their number. A chain with longer
+moves would fill the factors, but it mixes fast, which suits a Krylov method."""
+KRYLOV_STEPS = 50
 FEWEST_STATES = 200
 """A smaller linear program is no slower in a general engine, which needs no compiled kernel."""
 TYPICAL_POLICIES = 10
@@ -97,32 +101,47 @@ def predicted_cost(task: Task) -> Cost:
     )
 
 
+def _factors_thinly(moves: Mat, state: Vec) -> bool:
+    """Whether the states can be ordered into a band no wider than that of a grid."""
+    size, entries = moves.shape[1], sp.coo_array(moves)
+    graph = sp.csr_array((np.ones(entries.nnz), (state[entries.row], entries.col)), shape=(size, size))
+    place = np.argsort(reverse_cuthill_mckee(graph))
+    charge(cost.sparse_assembly(moves.nnz, 2))
+    reach = np.abs(place[state[entries.row]] - place[entries.col])
+    return size <= ALWAYS_FACTORED or float(reach.mean()) <= WIDEST_BAND * sqrt(size)
+
+
 class Evaluation:
     """Solves with I − P, and with its transpose, for the transitions P of one policy."""
 
-    def __init__(self) -> None:
-        self.mixes_fast = True
+    def __init__(self, process: Process) -> None:
+        self.direct = _factors_thinly(process.moves, process.state)
         self._factors: Any = None
 
     def of(self, transitions: Mat) -> None:
         self.matrix, self._factors = sp.eye_array(transitions.shape[0], format="csr") - transitions, None
         charge(cost.sparse_assembly(transitions.nnz, 2))
 
-    def solve(self, right: Vec, guess: Vec, *, transposed: bool = False) -> Vec:
-        a, size = self.matrix, right.size
-        if self.mixes_fast:
-            charge(KRYLOV_STEPS * (2 * cost.sparse_product(a.nnz, size) + cost.vector_ops(15, size)))
-            scale = largest(right) or 1.0
-            found, failed = bicgstab(
-                a.T if transposed else a, right / scale, guess / scale, rtol=1e-14, maxiter=KRYLOV_STEPS
-            )
-            if not failed:
-                return np.asarray(scale * found)
-            self.mixes_fast = False
+    def solve(self, right: Vec, guess: Vec, *, transposed: bool = False) -> Inner[Vec]:
+        if not self.direct:
+            return (yield from _iterated(self.matrix.T if transposed else self.matrix, right, guess))
         if self._factors is None:  # the diagonal dominates, so no pivoting is needed
-            self._factors = splu(a.T, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-            charge(cost.sparse_factorisation(size, self._factors.nnz))
+            self._factors = splu(self.matrix.T, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+            charge(cost.sparse_factorisation(right.size, self._factors.nnz))
         return np.asarray(self._factors.solve(right, "N" if transposed else "T"))
+
+
+def _iterated(a: Mat, right: Vec, z: Vec) -> Inner[Vec]:
+    """Rounds of BiCGSTAB on the residual, for as long as they lower it."""
+    residual = right - a @ z
+    while (size := largest(residual)) > EPS * largest(z):
+        charge(KRYLOV_STEPS * (2 * cost.sparse_product(a.nnz, z.size) + cost.vector_ops(15, z.size)))
+        trial = z + size * bicgstab(a, residual / size, rtol=1e-8, maxiter=KRYLOV_STEPS)[0]
+        if not norm(left := right - a @ trial) < 0.9 * norm(residual):
+            break
+        z, residual = trial, left
+        yield None
+    return z
 
 
 def run(task: Task) -> Steps:
@@ -131,19 +150,20 @@ def run(task: Task) -> Steps:
     view, moves, reward, states = process.view, process.moves, process.reward, process.weights.size
     view.enter("policies")
     first = indices(np.searchsorted(process.state, np.arange(states + 1)))
-    v, policy, evaluation, count = np.zeros(states), first[:-1].copy(), Evaluation(), 0
+    v, policy, evaluation, count = np.zeros(states), first[:-1].copy(), Evaluation(process), 0
     while True:
         value_sweeps(rows_of(moves), reward, first, v, policy, SWEEPS)
         charge(cost.compiled(SWEEPS * moves.nnz, 4 * SWEEPS * reward.size))
         evaluation.of(moves[policy])
-        v, count = evaluation.solve(reward[policy], v), count + 1
+        v, count = (yield from evaluation.solve(reward[policy], v)), count + 1
         advantage = moves @ v + reward - v[process.state]
         view.count_gradient(view.y, SWEEPS + 1)
         optimal = most(advantage) <= 4 * largest(advantage[policy]) + 4 * EPS * largest(v)
         if not optimal and count < TYPICAL_POLICIES:
             yield None
             continue
-        occupancy, y = evaluation.solve(process.weights, process.weights, transposed=True), np.zeros(view.y.dim)
+        occupancy = yield from evaluation.solve(process.weights, process.weights, transposed=True)
+        y = np.zeros(view.y.dim)
         y[process.row[policy]] = np.maximum(occupancy, 0.0) / process.own[policy]
         lift = np.maximum(advantage + 32 * EPS * largest(v), 0.0) / (1 - moves @ np.ones(states))
         yield Step(process.sign * (v + most(lift)), y, 0.0, iterations=count).seen_from(view)

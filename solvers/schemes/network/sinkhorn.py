@@ -158,6 +158,7 @@ def run(task: Task) -> Steps:
     view.enter("scaling")
     given, wanted = network.supply[gibbs.sources], -network.supply[gibbs.sinks]
     mass, spread = float(given.sum()), float(np.ptp(network.cost))
+    gives, takes = given > 0, wanted > 0
     given, wanted = (np.maximum(masses, 1e-30 * mass) for masses in (given, wanted * (mass / wanted.sum())))
     weight, past, count = max(final, spread / SHARPEST_START), deque[Scaling](maxlen=MEMORY + 1), 0
     offered, root = np.inf, np.sqrt(wanted)
@@ -185,7 +186,7 @@ def run(task: Task) -> Steps:
             potential, offered = gibbs.potential.copy(), min(gap, offered)
             potential[gibbs.sources] -= weight * np.log(at.u)
             potential[gibbs.sinks] += weight * at.log_v
-            flows = gibbs.flows(at.u, np.exp(at.log_v), given, wanted)
+            flows = gibbs.flows(at.u * gives, np.exp(at.log_v) * takes, given * gives, wanted * takes)
             yield Step(flows, network.multipliers(potential), 0.0, iterations=count).seen_from(view)
             count = 0
         else:

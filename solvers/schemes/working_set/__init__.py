@@ -114,10 +114,12 @@ def run(schemes: Sequence[Scheme], task: Task) -> Steps:
         Members(p, freedom(saddle, p.side), z, slope)
         for p, z, slope in zip((o.x, o.y), (task.x, task.y), slopes, strict=True)
     ]
-    gap, changed = task.gap, True
+    gap, inner_gap, changed, stuck = task.gap, 0.0, True, False
     while True:
         changed |= sets[0].grow(slopes[0]) | sets[1].grow(slopes[1])
-        if not changed and gap <= task.target / 100:
+        if not changed and gap > 10 * max(inner_gap, task.target):  # a sum's multiplier may not be unique
+            changed = sets[0].grow(slopes[0], anyway=True) | sets[1].grow(slopes[1], anyway=True)
+        if not changed and stuck:
             return
         x, y = (members.selection() for members in sets)
         part = restricted(saddle, x, y)
@@ -130,13 +132,13 @@ def run(schemes: Sequence[Scheme], task: Task) -> Steps:
         task.note(f"{NAME} gave its subproblems to {scheme.name}.")
         found = yield from _solved(scheme, inner)
         o.enter("pricing")
+        inner_gap = inner.gap
         point, before, idle = (x.extended(found[0]), y.extended(found[1])), gap, not changed
         changed = sets[0].move(point[0]) | sets[1].move(point[1])
         slopes = o.slope_x(*point), o.slope_y(*point)
         gap = regret(o.x, point[0], slopes[0]) + regret(o.y, point[1], slopes[1])
         yield Step(*point, gap, sharp=True)
-        if idle and not changed and not gap < before / 2:
-            return
+        stuck = idle and not gap < before / 2
 
 
 def around(schemes: Sequence[Scheme]) -> Scheme:

@@ -8,6 +8,7 @@ from solvers import cost
 from solvers.arrays import Vec, largest, most
 from solvers.oracles import Player
 from solvers.problem.model import Side
+from solvers.prox.ties import Sum
 from solvers.schemes.working_set.restriction import Freedom, Selection
 from solvers.tally import charge
 
@@ -36,7 +37,9 @@ class Members:
         up = np.where(z < terms.upper, slope + np.where(z >= terms.kink, terms.l1, -terms.l1), np.inf)
         down = np.where(z > terms.lower, -slope - np.where(z > terms.kink, terms.l1, -terms.l1), np.inf)
         for tie in self.player.simple.ties:
-            price = self._price(tie.span, down[tie.span])
+            assert isinstance(tie, Sum)
+            slack = tie.at_most and z[tie.span].sum() < (1 - ROOM) * tie.total
+            price = 0.0 if slack else self._price(tie.span, down[tie.span])
             up[tie.span] -= price
             down[tie.span] += price
         return up, down
@@ -50,8 +53,8 @@ class Members:
         members = self.kept[span] & np.isfinite(down)
         return most(-down[members if members.any() else np.isfinite(down)])
 
-    def grow(self, slope: Vec) -> bool:
-        """Take in the coordinates that are nearest to moving, if any outside wants to. True if something changed."""
+    def grow(self, slope: Vec, *, anyway: bool = False) -> bool:
+        """Take in the coordinates that are nearest to moving, if any outside wants to. True if the set has grown."""
         if self.freedom is None:
             return False
         terms, z, (up, down) = self.player.simple.terms, self.z, self._rates(slope)
@@ -60,7 +63,7 @@ class Members:
         before, margins = int(self.kept.sum()), np.minimum(up, down)
         self.kept |= ~resting | ((z != 0) & self.freedom.at_zero)
         outside = np.flatnonzero(~self.kept & np.isfinite(margins))
-        if outside.size and (not before or margins[outside].min() < 0):
+        if outside.size and (anyway or not before or margins[outside].min() < 0):
             count = min(int(max(FEWEST_JOINING, GROWTH * before)), outside.size)
             self.kept[outside[np.argpartition(margins[outside], count - 1)[:count]]] = True
         return int(self.kept.sum()) > before

@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 
 from solvers import ProblemError, solve
-from tests.referee.families import NONNEGATIVE, SIMPLEX, classes, ellipsoid_projection, game, linear, ridge, robust_fit
+from tests.referee.families import (
+    NONNEGATIVE,
+    SIMPLEX,
+    classes,
+    ellipsoid_projection,
+    game,
+    linear,
+    ridge,
+    robust_fit,
+    sparse_saddle,
+)
 from tests.solvers.judging import checked
 from tests.solvers.structured.problems import (
     decision_process,
@@ -18,6 +28,7 @@ from tests.solvers.structured.problems import (
     worst_share,
 )
 
+AT_MOST = {"type": "simplex", "at_most": True}
 PRICED = {"type": "box", "lower": -0.3, "upper": 0.5}
 CASES = {
     "coordinate_descent": {
@@ -63,6 +74,8 @@ CASES = {
         "features": lambda rng: lasso(rng, 20, 150),
         "samples": lambda rng: machine(rng, 200, 4),
         "rows": lambda rng: swapped(transport(rng, 12, 20)),
+        "boxes and ridges": lambda rng: sparse_saddle(rng, 120),
+        "a sum with slack": lambda rng: game(rng.normal(size=(8, 50))) | {"y": {"dim": 50, "domain": AT_MOST}},
         "weighted samples": lambda rng: worst_share(rng, 150, 3),
     },
     "quasi_newton": {"entropy as curvature": lambda rng: transport(rng, entropy=0.05)},
@@ -94,6 +107,19 @@ def test_a_scheme_agrees_with_cvxpy_on_its_structure(method, name):
 def test_auto_finds_the_structure(method, make):
     result = solve(make(np.random.default_rng(2)))
     assert (result.status, result.plan.method, result.method) == ("solved", method, method)
+
+
+def test_a_chain_that_mixes_fast_is_not_factored():
+    result = solve(decision_process(np.random.default_rng(0), 4000, discount=0.99))
+    assert (result.status, result.method, result.work.factorisations) == ("solved", "policy_iteration", 0)
+
+
+def test_a_source_or_a_sink_may_have_no_mass():
+    problem = transport(np.random.default_rng(0), 6, 8, entropy=0.02)
+    problem["h"] = [linear(np.r_[0.0, np.full(5, 0.2), np.full(4, 0.25), np.zeros(4)])]
+    result = solve(problem, {"method": "sinkhorn"})
+    assert (result.status, result.certificate.kind) == ("solved", "duality_gap")
+    assert not np.reshape(result.x, (6, 8))[0].any()
 
 
 def test_rows_that_only_resemble_a_network_are_refused():
