@@ -9,6 +9,9 @@ from solvers.problem.model import Saddle, Side
 from solvers.problem.treeplex import payoff_size
 from solvers.prox.ties import Norms, Power
 
+FARTHEST = 1e3
+"""A norm is sized no farther out than this, so that its highest power, 100, does not overflow."""
+
 
 def objective_scale(saddle: Saddle) -> float:
     """`data_scale`, or less where one side is a multiplier: its terms are constraints, with no size of their own."""
@@ -51,8 +54,8 @@ def _own_sizes(side: Side, reach: float) -> Iterator[float]:
     yield (largest(terms.linear) + largest(terms.l1) + largest(terms.entropy)) * reach
     if not is_zero(terms.quad):
         yield largest(terms.quad) * max(reach, largest(terms.centre)) ** 2
-    yield from (tie.weight * min(reach, 1e3) ** tie.power for tie in side.simple.ties if isinstance(tie, Power))
-    yield from (largest(tie.weight) * min(reach, 1e3) for tie in side.simple.ties if isinstance(tie, Norms))
+    yield from (tie.weight * min(reach, FARTHEST) ** tie.power for tie in side.simple.ties if isinstance(tie, Power))
+    yield from (largest(tie.weight) * min(reach, FARTHEST) for tie in side.simple.ties if isinstance(tie, Norms))
     yield from (term.data_size(reach) for term in side.differentiable)
     yield from (kink.data_size(reach) for kink in side.kinks)
 
