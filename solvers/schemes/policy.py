@@ -97,7 +97,7 @@ def predicted_cost(task: Task) -> Cost:
     assert process is not None
     entries = process.moves.nnz
     return TYPICAL_POLICIES * (
-        cost.compiled(SWEEPS * entries) + cost.sparse_factorisation(process.weights.size, entries)
+        cost.compiled(SWEEPS * entries, 4 * SWEEPS * process.reward.size) + cost.sparse_factorisation(process.weights.size, entries)
     )
 
 
@@ -133,10 +133,11 @@ class Evaluation:
 
 def _iterated(a: Mat, right: Vec, z: Vec) -> Inner[Vec]:
     """Rounds of BiCGSTAB on the residual, for as long as they lower it."""
-    residual = right - a @ z
-    while (size := largest(residual)) > EPS * largest(z):
-        charge(KRYLOV_STEPS * (2 * cost.sparse_product(a.nnz, z.size) + cost.vector_ops(15, z.size)))
-        trial = z + size * bicgstab(a, residual / size, rtol=1e-8, maxiter=KRYLOV_STEPS)[0]
+    residual, each = right - a @ z, 2 * cost.sparse_product(a.nnz, z.size) + cost.vector_ops(15, z.size)
+    while (size := largest(residual)) > 4 * EPS * largest(z):
+        enough = max(1e-8, EPS * largest(z) / size)
+        step, _ = bicgstab(a, residual / size, rtol=enough, maxiter=KRYLOV_STEPS, callback=lambda _: charge(each))
+        trial = z + size * step
         if not norm(left := right - a @ trial) < 0.9 * norm(residual):
             break
         z, residual = trial, left
@@ -150,26 +151,21 @@ def run(task: Task) -> Steps:
     view, moves, reward, states = process.view, process.moves, process.reward, process.weights.size
     view.enter("policies")
     first = indices(np.searchsorted(process.state, np.arange(states + 1)))
-    v, policy, evaluation, count = np.zeros(states), first[:-1].copy(), Evaluation(process), 0
+    v, policy, evaluation, occupancy = np.zeros(states), first[:-1].copy(), Evaluation(process), process.weights
+    rows, leak = rows_of(moves), 1 - moves @ np.ones(states)
     while True:
-        value_sweeps(rows_of(moves), reward, first, v, policy, SWEEPS)
+        value_sweeps(rows, reward, first, v, policy, SWEEPS)
         charge(cost.compiled(SWEEPS * moves.nnz, 4 * SWEEPS * reward.size))
-        evaluation.of(moves[policy])
-        v, count = (yield from evaluation.solve(reward[policy], v)), count + 1
-        advantage = moves @ v + reward - v[process.state]
         view.count_gradient(view.y, SWEEPS + 1)
-        optimal = most(advantage) <= 4 * largest(advantage[policy]) + 4 * EPS * largest(v)
-        if not optimal and count < TYPICAL_POLICIES:
-            yield None
-            continue
-        occupancy = yield from evaluation.solve(process.weights, process.weights, transposed=True)
-        y = np.zeros(view.y.dim)
+        evaluation.of(moves[policy])
+        v = yield from evaluation.solve(reward[policy], v)
+        occupancy = yield from evaluation.solve(process.weights, occupancy, transposed=True)
+        advantage, y = moves @ v + reward - v[process.state], np.zeros(view.y.dim)
         y[process.row[policy]] = np.maximum(occupancy, 0.0) / process.own[policy]
-        lift = np.maximum(advantage + 32 * EPS * largest(v), 0.0) / (1 - moves @ np.ones(states))
-        yield Step(process.sign * (v + most(lift)), y, 0.0, iterations=count).seen_from(view)
-        if optimal:
+        lift = most(np.maximum(advantage + 32 * EPS * largest(v), 0.0) / leak)  # of all values, until the rows hold
+        yield Step(process.sign * (v + lift), y, lift * float(process.weights.sum()), sharp=True).seen_from(view)
+        if most(advantage) <= 4 * largest(advantage[policy]) + 4 * EPS * largest(v):
             return
-        count = 0
 
 
 SCHEME = Scheme(
