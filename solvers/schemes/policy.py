@@ -6,6 +6,7 @@ value iteration carry improvements across the states, which saves most of the fa
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import sqrt
 from typing import Any
 
@@ -33,7 +34,7 @@ moves would fill the factors, but it mixes fast, which suits a Krylov method."""
 KRYLOV_STEPS = 50
 FEWEST_STATES = 200
 """A smaller linear program is no slower in a general engine, which needs no compiled kernel."""
-TYPICAL_POLICIES = 10
+TYPICAL_POLICIES = 6
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,17 @@ class Process:
     reward: Vec
     weights: Vec
     """c."""
+
+    @cached_property
+    def factors_thinly(self) -> bool:
+        """Whether the states are few, or can be ordered into a band no wider than that of a grid."""
+        if (size := self.weights.size) <= ALWAYS_FACTORED:
+            return True
+        entries = sp.coo_array(self.moves)
+        graph = sp.csr_array((np.ones(entries.nnz), (self.state[entries.row], entries.col)), shape=(size, size))
+        place = np.argsort(reverse_cuthill_mckee(graph))
+        charge(cost.sparse_assembly(entries.nnz, 2))
+        return float(np.abs(place[self.state[entries.row]] - place[entries.col]).mean()) <= WIDEST_BAND * sqrt(size)
 
 
 def _read(view: Oracles) -> Process | None:
@@ -95,27 +107,23 @@ def speciality(task: Task) -> str | None:
 def predicted_cost(task: Task) -> Cost:
     process = process_of(task)
     assert process is not None
-    entries = process.moves.nnz
+    entries, states = process.moves.nnz, process.weights.size
+    sweeps = cost.compiled(SWEEPS * entries, 4 * SWEEPS * process.reward.size)
+    krylov = 3 * KRYLOV_STEPS * _krylov_step(entries * states / process.reward.size + states, states)
     return TYPICAL_POLICIES * (
-        cost.compiled(SWEEPS * entries, 4 * SWEEPS * process.reward.size) + cost.sparse_factorisation(process.weights.size, entries)
+        sweeps + (cost.sparse_factorisation(states, entries) if process.factors_thinly else krylov)
     )
 
 
-def _factors_thinly(moves: Mat, state: Vec) -> bool:
-    """Whether the states can be ordered into a band no wider than that of a grid."""
-    size, entries = moves.shape[1], sp.coo_array(moves)
-    graph = sp.csr_array((np.ones(entries.nnz), (state[entries.row], entries.col)), shape=(size, size))
-    place = np.argsort(reverse_cuthill_mckee(graph))
-    charge(cost.sparse_assembly(moves.nnz, 2))
-    reach = np.abs(place[state[entries.row]] - place[entries.col])
-    return size <= ALWAYS_FACTORED or float(reach.mean()) <= WIDEST_BAND * sqrt(size)
+def _krylov_step(entries: float, states: int) -> Cost:
+    return 2 * cost.sparse_product(entries, states) + cost.vector_ops(15, states)
 
 
 class Evaluation:
     """Solves with I − P, and with its transpose, for the transitions P of one policy."""
 
     def __init__(self, process: Process) -> None:
-        self.direct = _factors_thinly(process.moves, process.state)
+        self.direct = process.factors_thinly
         self._factors: Any = None
 
     def of(self, transitions: Mat) -> None:
@@ -133,7 +141,7 @@ class Evaluation:
 
 def _iterated(a: Mat, right: Vec, z: Vec) -> Inner[Vec]:
     """Rounds of BiCGSTAB on the residual, for as long as they lower it."""
-    residual, each = right - a @ z, 2 * cost.sparse_product(a.nnz, z.size) + cost.vector_ops(15, z.size)
+    residual, each = right - a @ z, _krylov_step(a.nnz, z.size)
     while (size := largest(residual)) > 4 * EPS * largest(z):
         enough = max(1e-8, EPS * largest(z) / size)
         step, _ = bicgstab(a, residual / size, rtol=enough, maxiter=KRYLOV_STEPS, callback=lambda _: charge(each))
@@ -172,7 +180,7 @@ SCHEME = Scheme(
     name=NAME,
     summary="Policy iteration, with compiled Gauss-Seidel sweeps between the exact evaluations.",
     assumptions="S is the linear program of a discounted Markov decision process.",
-    complexity="Finite; in practice about ten sparse solves.",
+    complexity="Finite; in practice under ten sparse solves.",
     run=run,
     cost=predicted_cost,
     refusal=lambda task: None if process_of(task) else "needs the linear program of a discounted decision process",
