@@ -63,7 +63,7 @@ class Constant(Record):
     """A constant that the plan or the scheme used."""
 
     value: float | None
-    """null when no finite constant exists."""
+    """null when no finite constant exists, or a specialist had no need of it."""
     source: Literal["given", "computed"]
     """Whether it is the caller's or comes from the data."""
 

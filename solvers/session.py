@@ -6,8 +6,8 @@ from collections.abc import Callable
 from solvers.driver import Driver
 from solvers.oracles import operators
 from solvers.planner import Choice
-from solvers.problem.constants import Constants
-from solvers.result import Plan, Result, Status
+from solvers.problem.constants import NAMES, Constants
+from solvers.result import Constant, Plan, Result, Status
 from solvers.stopping import is_rounding
 from solvers.turns import Turns
 
@@ -28,8 +28,16 @@ SCHEME_OPTIONS = {
     "noise": "ellipsoid",
     "noise_allowance": "ellipsoid with options.noise",
 }
-SURVEYED_ENTRIES = 20_000
+SURVEYED_ENTRIES = 2_000
 """Constants that neither the plan nor the scheme needs are computed, for the report, up to this size of the data."""
+
+
+def _given_only(constants: Constants) -> dict[str, Constant]:
+    given = constants.given
+    return {
+        name: Constant(value=given.get(name), source="given" if name in given else "computed")
+        for name in (*NAMES, "L_G")
+    }
 
 
 class Session:
@@ -43,8 +51,11 @@ class Session:
     ) -> None:
         self.driver, self.choice, self.warnings = driver, choice, warnings
         tally = driver.task.oracles.tally
-        tally.data_entries = max(sum(op.stored for op in operators(constants.saddle) if op.is_data), 1)
-        self.constants = constants.report() if choice.compared or tally.data_entries <= SURVEYED_ENTRIES else {}
+        saddle = constants.saddle
+        entries = sum(op.stored for op in operators(saddle) if op.is_data)
+        tally.data_entries = entries or max(saddle.x.dim + saddle.y.dim, 1)
+        wanted = choice.compared or tally.data_entries <= SURVEYED_ENTRIES
+        self.constants = constants.report() if wanted else _given_only(constants)
         self.bounds, self.on_checkpoint = choice.first.bounds(driver.task), on_checkpoint
         self._next_checkpoint = driver.began + 0.2
         self._saved: object = None

@@ -13,6 +13,7 @@ from solvers.schemes.base import Step
 from solvers.spec.request import Options
 from solvers.tally import charge
 from tests.referee import families
+from tests.solvers.structured import problems as structured
 
 
 def plan(problem):
@@ -136,6 +137,13 @@ def test_the_plan_accounts_for_every_scheme_and_constant():
     assert (chosen.constants["L_xy"].value, chosen.constants["L_xy"].source) == (2.0, "given")
     assert chosen.constants["mu_x"].source == "computed"
     assert 0.08 < chosen.constants["mu_x"].value <= 0.1
+
+
+def test_a_quick_specialist_starts_before_the_constants_are_computed():
+    chosen = plan(structured.lasso(np.random.default_rng(0), 60, 120))
+    assert chosen.method == "coordinate_descent"
+    assert set(chosen.constants) == set(plan(boxed(8)).constants)
+    assert chosen.constants["L_f"].value is None
 
 
 def test_a_scheme_that_does_not_apply_is_refused_with_those_that_do():
