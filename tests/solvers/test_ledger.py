@@ -83,6 +83,7 @@ SPECIAL = {
     "network_simplex": structured.transport,
     "sinkhorn": lambda rng: structured.transport(rng, entropy=0.05),
     "policy_iteration": structured.decision_process,
+    "regret_matching": structured.tree_game,
 }
 ENGINES = ("highs", "piqp")
 

@@ -140,10 +140,10 @@ def test_the_plan_accounts_for_every_scheme_and_constant():
 
 
 def test_a_quick_specialist_starts_before_the_constants_are_computed():
-    chosen = plan(structured.lasso(np.random.default_rng(0), 60, 120))
-    assert chosen.method == "coordinate_descent"
+    chosen = plan(structured.transport(np.random.default_rng(0), 60, 60))
+    assert chosen.method == "network_simplex"
     assert set(chosen.constants) == set(plan(boxed(8)).constants)
-    assert chosen.constants["L_f"].value is None
+    assert chosen.constants["L_xy"].value is None
 
 
 def test_a_scheme_that_does_not_apply_is_refused_with_those_that_do():
