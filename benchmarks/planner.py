@@ -24,6 +24,8 @@ from tests.referee.families import SUITE
 CASES = Path(__file__).parents[1] / "tests" / "cases"
 FACTOR, MARGIN = 3.0, 0.1
 """`auto` misses if another scheme is both this many times and this many seconds faster."""
+HOPELESS = 1000
+"""A scheme that is predicted this many times slower than `auto` ran is not tried."""
 
 
 def problems(source: str) -> Iterator[tuple[str, dict[str, Any], float]]:
@@ -58,6 +60,8 @@ def main() -> int:
         if auto.method == auto.plan.method and auto.plan.predicted_seconds:
             ratios[auto.method].append(taken / auto.plan.predicted_seconds)
         for other in auto.plan.alternatives if taken > MARGIN else ():
+            if (other.predicted_seconds or 0.0) > HOPELESS * taken:
+                continue
             try:
                 spent, forced = timed(problem, min(seconds.values()), tolerance=tolerance, method=other.method)
             except solvers.ProblemError:

@@ -13,8 +13,6 @@ HALVED_DIMENSION, CUT_DIMENSION = 5, 100
 """The most coordinates of the smaller variable for which the papers advise the dichotomy, and cutting planes."""
 FACTOR, MARGIN = 3.0, 0.1
 """A rule is left only for a scheme that is predicted this many times, and this many seconds, faster."""
-SPECIALIST_FACTOR = 2.0
-"""Takes the place of FACTOR for a scheme that has found its structure, as that prediction is better founded."""
 RIVALS = 3
 FEW_PASSES = 3000
 """A specialist that is predicted fewer passes over the data is not compared: no general scheme would need a third."""
@@ -164,10 +162,8 @@ def _by_rule(survey: Survey) -> tuple[str, str]:
         fastest = survey.ranked(SCHEMES)[0]
         # The dichotomy's inner cost is too hard to predict to rule it out unseen, so it always gets a first turn.
         least, strict = seconds[fastest], survey.task.as_printed or name == "dichotomy"
-        special = rule is not _by_structure and SCHEMES[fastest].speciality(survey.task)
-        factor, times = (SPECIALIST_FACTOR, "twice") if special else (FACTOR, "three times")
-        if not strict and price > max(factor * least, least + MARGIN):
-            margin = f"{fastest} is predicted over {times} and 0.1 s faster ({least:.2g} s against {price:.2g} s)"
+        if not strict and price > max(FACTOR * least, least + MARGIN):
+            margin = f"{fastest} is predicted over three times and 0.1 s faster ({least:.2g} s against {price:.2g} s)"
             return fastest, f"{fact}, which points to {name}; but {margin}."
         rival = f", and is predicted faster than {ranked[1]}" if len(ranked) > 1 else ""
         return name, f"{fact}. {name} is made for that{rival}."
