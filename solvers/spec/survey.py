@@ -8,7 +8,7 @@ from solvers.spec.base import Spec
 from solvers.spec.domains import DomainBlock, ProductDomain
 from solvers.spec.model import Model
 from solvers.spec.request import Problem
-from solvers.spec.terms import SlicedTerm
+from solvers.spec.terms import BilinearCoupling, SlicedTerm
 
 QUICK = 500_000
 """Dense entries that are built in a few hundredths of a second."""
@@ -120,6 +120,8 @@ def estimate_memory(problem: Problem | Model, uploaded: Mapping[str, MatrixInfo]
             info = describe(node, uploaded or {})
             data += TERM + copies * info.stored * (12 if info.sparse or copies > 1 else 8)
             coordinates += copies * info.shape[0]
+        elif isinstance(node, BilinearCoupling):  # its rows are a player's own coordinates
+            coordinates -= describe(node.matrix, uploaded or {}).shape[0]
         elif isinstance(node, SlicedTerm):
             data += TERM + 8 * (widest if node.slice is None else min(abs(node.slice[1] - node.slice[0]), widest))
     return WORKSPACE + COPIES * data + 8 * VECTORS * coordinates
