@@ -1,7 +1,7 @@
 """Finds numbers such as 0.3 − 0.1 − 0.2: what is left of a cancellation where 0 was meant.
 
 Such a number has only a few significant bits, and is tiny beside the terms of its row. A small number that was typed
-or measured has all its bits, and is never touched.
+or measured has all its bits. It is kept, unless it is below the rounding of the terms that other rows put beside it.
 """
 
 from dataclasses import replace
@@ -15,18 +15,20 @@ from solvers.terms.links import Bilinear
 
 BITS = 10
 """The most significant bits of dust: the error of a sum of a thousand terms."""
+PRINTED = 1e-7
+"""It is still known after it was written to a file with this relative precision."""
 TINY_BESIDE_ROW = 1e-10
 """Dust is at most this share of its row's terms, with the variables at 1 and also as large as other rows make them."""
 LAST_DIGITS = 1e-14
 """A bound that is a quotient of a row's numbers, each a short sum, may be off by this share."""
 UNIT_DUST = 16 * EPS
-"""Where no other row tells the variables' size, only the dust of sums near 1 counts."""
+"""Where no other row tells the variables' size, only the dust of sums near 1 counts. Also the rounding of a row."""
 
 
 def is_short(numbers: Spread) -> Vec:
     """Whether each is nonzero, and has few significant bits."""
     mantissas = np.frexp(numbers)[0] * 2**BITS
-    return np.asarray((mantissas == np.rint(mantissas)) & (mantissas != 0))
+    return np.asarray((np.abs(mantissas - np.rint(mantissas)) <= PRINTED * np.abs(mantissas)) & (mantissas != 0))
 
 
 def is_rounding(first: float, second: float) -> bool:
@@ -36,22 +38,21 @@ def is_rounding(first: float, second: float) -> bool:
 
 
 def _suspects(numbers: Vec) -> Vec:
-    small: Vec = (numbers != 0) & (np.abs(numbers) <= TINY_BESIDE_ROW)
-    return small & is_short(numbers) if small.any() else small
+    return np.asarray((numbers != 0) & (np.abs(numbers) <= TINY_BESIDE_ROW))
 
 
 def dust(op: Operator, limits: Vec) -> Vec:
     """The rows whose right sides are dust."""
-    sizes = np.abs(limits)
     if not (small := _suspects(limits)).any():
         return np.zeros(0, dtype=np.intp)
-    lengths = op.abs_mul(np.ones(op.cols))
+    sizes, lengths = np.abs(limits), op.abs_mul(np.ones(op.cols))
     lengths[lengths == 0] = 1.0
     small &= sizes <= TINY_BESIDE_ROW * lengths
     tightness = op.abs_rmul(np.divide(1, sizes, out=np.zeros(sizes.size), where=(sizes > 0) & ~small))
     terms = op.abs_mul(np.divide(1, tightness, out=np.zeros(op.cols), where=tightness > 0))
-    sure = small & (sizes <= np.where(terms > 0, TINY_BESIDE_ROW * terms, UNIT_DUST * lengths))
-    return np.flatnonzero(small if sure.any() else sure)
+    short, drowned = small & is_short(limits), small & (sizes <= UNIT_DUST * terms)
+    sure = short & (sizes <= np.where(terms > 0, TINY_BESIDE_ROW * terms, UNIT_DUST * lengths))
+    return np.flatnonzero(drowned | (short if sure.any() else sure))
 
 
 def _rows_of(saddle: Saddle, name: str) -> list[tuple[slice, Operator]]:

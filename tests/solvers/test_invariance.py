@@ -147,6 +147,8 @@ DUSTY = {
     "a row": minimise(2, linear(1.0, 1.0), domain=equations([[1, 1]], [DUST])),
     "a row with one entry": minimise(2, linear(1.0, 1.0), domain=equations([[1, 0]], [DUST])),
     "two sums": minimise(2, linear([1.0, 2.0], 0.7), domain=equations([[1, 1], [1, 1]], [0.1 + 0.2, 0.3])),
+    "a printed row": minimise(2, linear(1.0, 1.0), domain=equations([[1, 1]], [-2.7755576e-17])),
+    "a scaled row": minimise(3, linear(1.0), domain=equations([[1, 1, 0], [0, 1, 1]], [1.7 * DUST, 1])),
     "a cost": minimise(2, linear([1.0, DUST], 1.0), domain=NONNEGATIVE),
     "a constraint": constrained(2, [linear(1.0, 1.0)], [linear(1.0, -DUST)], domain=NONNEGATIVE),
 }
