@@ -81,7 +81,7 @@ def main():
         runs[kind].append(run)
     print("| programs | count | finished | with a bound or a ray | unlike the peer | saddled, s | peer, s | ratio |")
     print("|---" * 8 + "|")
-    for kind, found in (*runs.items(), ("all", [run for found in runs.values() for run in found])):
+    for kind, found in (*runs.items(), ("all", [run for group in runs.values() for run in group])):
         table = np.array(found, dtype=float)
         ours, peer = np.exp(np.log(table[:, 3:] + SHIFT).mean(axis=0)) - SHIFT
         counts = " | ".join(f"{count:.0f}" for count in (len(found), *table[:, :3].sum(axis=0)))

@@ -21,6 +21,8 @@ Judge = Callable[[Candidate, bool], Verdict]
 """It is told whether the candidate is the scheme's last word."""
 RayFinder = Callable[[Vec, Vec, tuple[str, Vec] | None], Proof | None]
 """Returns the proof that there is no saddle point, if the run's steps, or the ray that it offers, come to one."""
+REFINING = 5
+"""A scheme whose first exact answer fails may go on to this many times its work, as the next one usually passes."""
 _TURN = cost.vector_ops(5)
 """The driver's own part in each step."""
 TRACE_GROWTH = 1.25
@@ -38,6 +40,7 @@ class Run:
     iterations: int = 0
     work: float = 0.0
     loop: str = "setup"
+    extended: bool = False
     traced_at: int = 0
     """The iteration of its last check for a fine trace."""
 
@@ -121,6 +124,8 @@ class Driver:
                 continue
             run.iterations += step.iterations
             self.iterations += step.iterations
+            if (step.final or step.ray is not None) and not run.extended:
+                budget, run.extended = max(budget, REFINING * run.work), True
             if step.ray is not None:
                 if self._shows_ray(step):
                     return "no_saddle_point"

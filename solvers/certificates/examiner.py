@@ -54,7 +54,8 @@ class Examiner:
         if scaled is not None and (scaled.error <= self.tolerance or not final):
             return scaled
         near = max(seen.residual, (seen.for_x.amount + seen.for_y.amount) / verdict.unit - verdict.floor)
-        if near <= min(self.tolerance, self._next_repair) or (final and near <= HOPELESS):
+        hopeful = min(near, verdict.measures["local_gain"] / verdict.unit) <= HOPELESS  # terms may vanish together
+        if near <= min(self.tolerance, self._next_repair) or (final and hopeful):
             self._next_repair = RETRY * near
             verdict = self._restored(verdict)
         verdict = self._priced(verdict)

@@ -16,6 +16,8 @@ SAFE_ORDER = 1500
 """Even a full factor of this order takes a fraction of a second."""
 LONGEST = cost.dense_factorisation(6000)
 """The most that one factorisation may cost, and so by how much it can outlast a time limit: about 3 s."""
+ORDERED, OVERSTATED = 150_000, 30
+"""Ordering a tangled matrix is itself slow. It is tried up to this many entries, or this many budgets."""
 SYMMETRIC = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 """A minimum-degree ordering, and no pivoting, which would undo it."""
 
@@ -63,7 +65,9 @@ def _column_counts(lower: Mat) -> Vec:
 
 def fits(matrix: Mat, most: Cost) -> bool:
     """Whether a symmetric matrix can be factored, without pivoting, at this cost."""
-    return matrix.shape[0] <= SAFE_ORDER or envelope_cost(matrix) < most or minimum_degree_cost(matrix) < most
+    if matrix.shape[0] <= SAFE_ORDER or (bound := envelope_cost(matrix)) < most:
+        return True
+    return (bound < OVERSTATED * most or matrix.nnz <= ORDERED) and minimum_degree_cost(matrix) < most
 
 
 def fits_pivoted(matrix: Mat, most: Cost) -> bool:

@@ -63,6 +63,7 @@ SCHEMES = (
         cost=_simplex_cost,
         refusal=partial(_refusal, 1, "needs a linear program: linear and polyhedral terms, on polyhedral domains"),
         speciality=_linear,
+        interruptible=False,
     ),
     Scheme(
         name="piqp",
@@ -73,5 +74,6 @@ SCHEMES = (
         cost=_interior_cost,
         refusal=partial(_refusal, 2, "needs a quadratic program, with matrices in the terms of one player only"),
         speciality=_constrained,
+        interruptible=False,
     ),
 )

@@ -1,5 +1,6 @@
 """PIQP, for quadratic programs."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,10 @@ import piqp
 import scipy.sparse as sp
 
 from solvers import cost
+from solvers.apart import apart
 from solvers.cost import Cost
-from solvers.linalg.fill import SAFE_ORDER, envelope_cost, minimum_degree_cost
+from solvers.linalg.fill import ORDERED, SAFE_ORDER, envelope_cost, minimum_degree_cost
+from solvers.schemes.base import Inner
 from solvers.schemes.engines.program import Answer, Program
 
 OUTCOMES: dict[str, Any] = {
@@ -26,16 +29,20 @@ FILLED = 0.2
 """From this share of nonzeros on, its dense factorisation is the faster one."""
 
 
-def fill(program: Program) -> Cost:
+def fill(program: Program) -> Inner[Cost]:
     """What the fill of its factors adds to a run. The exact count is made only if a quick bound is not `UNWEIGHED`."""
     (m, n), hessian = program.matrix.shape, program.hessian
     if m + n <= 2 * SAFE_ORDER or program.entries >= FILLED * n * (n + m):
         return cost.FREE
     system = sp.block_array([[hessian, program.matrix.T], [program.matrix, sp.eye_array(m)]], format="csr")
-    for estimate in (envelope_cost, minimum_degree_cost):
-        if (run := cost.newton_steps(STEPS, 0, estimate(system).data / 2).off_data) < UNWEIGHED:
-            break
-    return run
+    bound = envelope_cost(system)
+    if not _run(bound) < UNWEIGHED and system.nnz <= ORDERED:
+        bound = yield from apart(partial(minimum_degree_cost, system))
+    return _run(bound)
+
+
+def _run(factorisation: Cost) -> Cost:
+    return cost.newton_steps(STEPS, 0, factorisation.data / 2).off_data
 
 
 def solve(program: Program, patience: int = 1) -> Answer:

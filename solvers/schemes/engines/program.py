@@ -10,6 +10,9 @@ from solvers.arrays import Mat, Vec
 from solvers.linalg import accurate
 from solvers.linalg.equilibrate import Equilibration
 
+ACTIVE = 1e-5
+"""From an answer, a bound that is this near beside the far ones is active, and its distance says nothing of units."""
+
 
 @dataclass(frozen=True)
 class Program:
@@ -76,8 +79,8 @@ class View:
     weight: float
 
     @classmethod
-    def equilibrated(cls, program: Program, origin: Vec) -> "View":
-        """With the coefficients near 1, and most of the distances from `origin` to the bounds at most 1."""
+    def equilibrated(cls, program: Program, origin: Vec, *, answered: bool = False) -> "View":
+        """With the coefficients near 1, and so the distances from `origin`, which may be an answer, to the bounds."""
         m, n = program.matrix.shape
         program, fit = _moved(program, origin), Equilibration(n + m + 1)
         entries, everything = sp.coo_array(program.matrix), np.arange(n)
@@ -85,9 +88,12 @@ class View:
         fit.add(program.cost, (everything, 1), (n + m, 1))
         if program.hessian is not None:
             fit.add(program.hessian.diagonal(), (everything, 2), (n + m, 1))
-        for end in (program.row_lower, program.row_upper):
+        ends = [np.abs(end) for end in (program.row_lower, program.row_upper, program.lower, program.upper)]
+        if answered and (distances := np.concatenate([end[(end > 0) & (end < np.inf)] for end in ends])).size:
+            ends = [end * (end > ACTIVE * np.quantile(distances, 0.9)) for end in ends]
+        for end in ends[:2]:
             fit.add(end, (n + np.arange(m), 1))
-        for end in (program.lower, program.upper):
+        for end in ends[2:]:
             fit.add(end, (everything, -1))
         units = fit.units()
         return cls(origin, units[:n], units[n:-1], float(units[-1]))

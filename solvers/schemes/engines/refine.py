@@ -20,8 +20,8 @@ from solvers.schemes.engines.program import Answer, Program, View
 from solvers.tally import charge
 
 Engine = Callable[[Program, int], Answer]
-MAGNIFICATIONS = (1.0, 2.0**12, 2.0**24)
-"""About the last answer. Two more would show the rounding of the data."""
+ZOOMS, MAGNIFICATION = 2, 2.0**12
+"""About the last answer. With an engine's seven digits, that reaches the rounding of the data."""
 PATIENCE = 8
 """A run that meets its limit on iterations begins again with this many times as many, which wastes a seventh."""
 INLINE = 150_000
@@ -34,6 +34,7 @@ QUICK = cost.newton_steps(piqp.STEPS, INLINE, 1e8)
 
 def _asked(engine: Engine, program: Program, patience: int, fill: Cost) -> Inner[Answer]:
     """Where it runs decides nothing: a run that is begun again gives the same answer."""
+    yield None
     if program.entries <= INLINE and engine is not highs.solve and fill < QUICK:
         return engine(program, patience)
     small = program.entries <= INLINE and engine is highs.solve and min(program.matrix.shape) <= INLINE_BASIS
@@ -52,17 +53,15 @@ def answer_of(engine: Engine, program: Program, fill: Cost = cost.FREE) -> Inner
         if answer.outcome != "unfinished":
             return answer
         patience *= PATIENCE
-        yield None
 
 
 def run(engine: Engine, task: Task) -> Steps:
     task.oracles.enter("engine")
     posed = pose(task.oracles)
     program = posed.program
-    fill = piqp.fill(program) if engine is piqp.solve else cost.FREE
+    fill = (yield from piqp.fill(program)) if engine is piqp.solve else cost.FREE
     if not fill < piqp.UNWEIGHED:
         charge(fill)  # in advance, so that the planner can let cheaper schemes try first
-        yield None
     attempt = partial(_attempt, partial(answer_of, engine, fill=fill), task, posed)
     origin = np.clip(0.0, program.lower, program.upper)
     view = View(np.zeros(origin.size), np.ones(origin.size), np.ones(program.row_lower.size), 1.0)
@@ -70,9 +69,9 @@ def run(engine: Engine, task: Task) -> Steps:
     view = View.equilibrated(program, origin)
     answer = yield from attempt(view, view.of(program))
     task.note("The program was equilibrated, and then solved again about its answer in smaller units.")
-    for factor in MAGNIFICATIONS:
+    for zoom in range(1 + ZOOMS):
         origin = answer.x if answer.outcome != "unbounded" and np.isfinite(answer.x).all() else origin
-        view = View.equilibrated(program, origin) if factor == 1 else view.zoomed(origin, MAGNIFICATIONS[1])
+        view = view.zoomed(origin, MAGNIFICATION) if zoom else View.equilibrated(program, origin, answered=True)
         answer = yield from attempt(view, view.of(program))
 
 
