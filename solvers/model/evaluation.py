@@ -30,7 +30,9 @@ def apply(call: Call, args: list[Vec], *, exact: bool = False) -> Vec:
 class Values:
     """An extremum counts at the values of its locals, so these must be given too."""
 
-    def __init__(self, point: Mapping[Variable, Vec]) -> None:
+    def __init__(self, point: Mapping[Variable, Vec], rounding: float = ROUNDING) -> None:
+        """With a `rounding` of 0, errors are only those that arise within atoms."""
+        self._rounding = rounding
         self._values: dict[Node, Vec] = {}
         self._errors: dict[Node, Vec] = {}
         self.update(point)
@@ -60,16 +62,18 @@ class Values:
 
     def error(self, expression: Affine) -> Vec:
         """How much the value may change if the point and the data move by their rounding."""
-        found = ROUNDING * np.abs(full(expression.offset, expression.size))
+        found = self._rounding * np.abs(full(expression.offset, expression.size))
         for node, op in expression.terms.items():
             found = found + op.abs_mul(self._error(node))
         return np.asarray(found.reshape(expression.shape))
 
     def _error(self, node: Node) -> Vec:
         if node not in self._errors:
-            found = ROUNDING * np.abs(self.node(node))
+            found = self._rounding * np.abs(self.node(node))
             if isinstance(node, Call):
                 found = found + self._response(node)
+                if (terms := node.function.terms) is not None:
+                    found = found + EPS * terms(*map(self.of, node.args), **node.params)
             elif isinstance(node, Product):
                 found = found + _times(node, self.error(node.left), np.abs(self.of(node.right)))
                 found = found + _times(node, np.abs(self.of(node.left)), self.error(node.right))

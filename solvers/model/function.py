@@ -67,6 +67,8 @@ class Function:
     """The arguments that the domain keeps at or above 0."""
     semidefinite: int | None = None
     """The argument that the domain keeps semidefinite."""
+    terms: Callable[..., Any] | None = None
+    """Like `value`: the size of the terms that it sums, if they can cancel and its cones hold a rounded factor."""
     as_products: Callable[..., Affine] | None = None
     """For a saddle function: (site, *args) gives an expression with products and new variables of the first argument's
     player, whose minimum over these variables is the function."""

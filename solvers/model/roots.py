@@ -18,7 +18,7 @@ def root(matrix: Mat) -> Mat:
         scaled = sp.diags_array(inverse) @ matrix @ sp.diags_array(inverse)
         return _sparse_root(scaled) @ sp.diags_array(units)
     scaled = (matrix.toarray() if sp.issparse(matrix) else matrix) * inverse * inverse[:, None]
-    factor, pivots, rank, _ = lapack.dpstrf(scaled)
+    factor, pivots, rank, _ = lapack.dpstrf(scaled, tol=ROUNDING * order)
     return np.triu(factor)[: max(rank, 1), np.argsort(pivots)] * units
 
 

@@ -102,6 +102,13 @@ def test_a_model_that_is_unbounded_without_a_ray_gets_no_claim():
     assert (result.status, result.certificate.kind) == ("stalled", "kkt") and "not certified" in result.message
 
 
+@pytest.mark.parametrize("stated", [("quad_form(x, P) + x[0]", []), ("x[0]", ["quad_form(x, P) <= 1"])])
+def test_the_rounding_of_a_singular_form_is_not_taken_for_curvature(stated):
+    for seed in range(3):
+        factor = np.random.default_rng(seed).integers(-5, 6, (3, 4)).astype(float)
+        assert conic(model(*stated, "x:4", P=factor.T @ factor)).status == "no_saddle_point"
+
+
 def test_a_point_that_is_nearly_feasible_proves_nothing():
     """It is within 1e-8 of its constraint, as the engine would allow, and its value is 41% too good."""
     stated = model("1e4 * y", ["square(y) <= 1e-8"], "", "y")

@@ -112,7 +112,13 @@ def _quad_form_graph(cones: Cones, t: Affine, x: Affine, P: Mat) -> None:
     cones.rotated(t, 1.0, algebra.matmul(Affine.of(root(P)), x)[None, :])
 
 
-QUAD_FORM = Function("quad_form", 1, (NONE,), lambda x, P: x @ (P @ x), _quad_form_graph, "whole", floor=0)
+def _quad_form_terms(x: Vec, P: Mat) -> float:
+    return float(np.abs(x) @ (abs(P) @ np.abs(x)))
+
+
+QUAD_FORM = Function(
+    "quad_form", 1, (NONE,), lambda x, P: x @ (P @ x), _quad_form_graph, "whole", floor=0, terms=_quad_form_terms
+)
 
 
 def quad_form_shape(x: Shape, P: Shape) -> Shape:

@@ -53,6 +53,8 @@ def judge(form: Form, duel: Duel, z: tuple[Vec, Vec], local: Mapping[Variable, V
     value, doubt = float(values.of(form.objective)), float(values.error(form.objective))
     multipliers = of_x.multipliers(z[1], of_y), of_y.multipliers(z[0], of_x)
     allowances = [_allowance(*each) for each in zip(duel.programs, z, multipliers, strict=True)]
+    within_atoms = _within_atoms(form, duel, z, point)
+    allowances = [allowance + within_atoms for allowance in allowances]
     upper, lower = of_x.objective(z[0]) + allowances[0], -of_y.objective(z[1]) - allowances[1]
     level = duel.constant + of_x.constant
     blur = 2 * EPS * (abs(duel.constant) + abs(of_x.constant))
@@ -87,6 +89,15 @@ def first_broken(form: Form, values: Values, swept: Mapping[Constraint, Vec]) ->
         if matters:
             return constraint, miss
     return None
+
+
+def _within_atoms(form: Form, duel: Duel, z: tuple[Vec, Vec], point: Mapping[Variable, Vec]) -> float:
+    """The factor of a quadratic form is rounded. Far out along a null direction, that is all of its curvature."""
+    values, prices = Values(point, rounding=0.0), multipliers_of(duel, 0, z[0]) | multipliers_of(duel, 1, z[1])
+    curved = (constraint for constraint in prices if constraint.stated and not constraint.expression.is_affine)
+    return float(
+        values.error(form.objective) + sum(np.abs(prices[c]) @ values.error(c.expression).ravel() for c in curved)
+    )
 
 
 def _drowns_data(program: Program, units: Units, z: Vec) -> bool:
