@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from solvers.kernels.runtime import kernel
-from solvers.kernels.signature import Floats, Indices, Ints, Rows
+from solvers.kernels.signature import FlatRows, Floats, Indices, Ints
 
 
 class Terms(NamedTuple):
@@ -38,7 +38,7 @@ MULTIPLIER, MODULUS = 48271, 2**31 - 1
 """Park and Miller's generator, whose products fit a signed word in Python and in machine code alike."""
 
 
-def _dot(rows: Rows, i: int, v: Floats) -> float:
+def _dot(rows: FlatRows, i: int, v: Floats) -> float:
     """Several sums side by side, since the compiler may not regroup one."""
     values = rows.values[rows.starts[i] : rows.starts[i + 1]]
     a = b = c = d = 0.0
@@ -58,7 +58,7 @@ def _dot(rows: Rows, i: int, v: Floats) -> float:
     return (a + b) + (c + d)
 
 
-def _add(rows: Rows, i: int, factor: float, v: Floats) -> None:
+def _add(rows: FlatRows, i: int, factor: float, v: Floats) -> None:
     values = rows.values[rows.starts[i] : rows.starts[i + 1]]
     if rows.columns.size:
         columns = rows.columns[rows.starts[i] : rows.starts[i + 1]]
@@ -77,7 +77,7 @@ def _descent(own: Floats, z: float, slope: float) -> tuple[float, float]:
 
 
 @kernel
-def sweep(rows: Rows, table: Floats, state: State, weight: float, margin: float, goal: float, most: int) -> float:
+def sweep(rows: FlatRows, table: Floats, state: State, weight: float, margin: float, goal: float, most: int) -> float:
     """Sweep in random order until no rate of descent is above `goal`, or `most` entries have been read.
 
     A coordinate that rests against a bound or a kink by more than the last sweep's worst rate, at first `margin`, is
@@ -118,7 +118,9 @@ def sweep(rows: Rows, table: Floats, state: State, weight: float, margin: float,
 
 
 @kernel
-def value_sweeps(moves: Rows, reward: Floats, first: Indices, values: Floats, policy: Indices, sweeps: int) -> float:
+def value_sweeps(
+    moves: FlatRows, reward: Floats, first: Indices, values: Floats, policy: Indices, sweeps: int
+) -> float:
     """Give each state in turn the best offer of its actions, which begin at first[state]. Sweeps go to and fro."""
     for count in range(sweeps):
         for k in range(values.size):

@@ -1,11 +1,11 @@
 """Dense products of sparse matrices, which SciPy can only form as sparse ones, several times more slowly."""
 
 from solvers.kernels.runtime import kernel
-from solvers.kernels.signature import Floats, Rows
+from solvers.kernels.signature import FlatRows, Floats
 
 
 @kernel
-def half_gram(rows: Rows, weights: Floats, size: int, out: Floats) -> float:
+def half_gram(rows: FlatRows, weights: Floats, size: int, out: Floats) -> float:
     """Add H to the square `out`, where H + Hᵀ = Aᵀ diag(weights) A."""
     for i in range(weights.size):
         if weights[i] != 0.0:
@@ -20,7 +20,7 @@ def half_gram(rows: Rows, weights: Floats, size: int, out: Floats) -> float:
 
 
 @kernel
-def mix_rows(mixer: Rows, factors: Floats, rows: Rows, size: int, out: Floats) -> float:
+def mix_rows(mixer: FlatRows, factors: Floats, rows: FlatRows, size: int, out: Floats) -> float:
     """Add M diag(factors) A to `out`, whose rows have this size."""
     for k in range(mixer.starts.size - 1):
         line = out[size * k :]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from solvers.kernels.runtime import kernel
-from solvers.kernels.signature import Floats, Indices, Ints, Rows
+from solvers.kernels.signature import FlatRows, Floats, Indices, Ints
 
 NONE = -1
 OPTIMAL, UNFINISHED, UNBOUNDED = range(3)
@@ -33,7 +33,7 @@ class Shortlist(NamedTuple):
     """From one block to the next. It shares no factor with their number, so that all are visited."""
 
 
-class Tree(NamedTuple):
+class SpanningTree(NamedTuple):
     """A spanning tree, with an entry for each node. The last node is the root."""
 
     parent: Ints
@@ -100,7 +100,7 @@ def _entering(potential: Floats, listed: Shortlist, count: int, enough: float) -
     return listed.arc[chosen], count
 
 
-def _join(tree: Tree, u: int, v: int) -> int:
+def _join(tree: SpanningTree, u: int, v: int) -> int:
     while u != v:
         if tree.depth[u] > tree.depth[v]:
             u = tree.parent[u]
@@ -109,7 +109,7 @@ def _join(tree: Tree, u: int, v: int) -> int:
     return u
 
 
-def _tightest(tree: Tree, u: int, join: int, along: float, amount: float) -> tuple[float, int]:
+def _tightest(tree: SpanningTree, u: int, join: int, along: float, amount: float) -> tuple[float, int]:
     """The most flow that fits the path from u up (`along` 1) or down to it (−1), and the node whose arc blocks.
 
     Of equally tight arcs the last one round the cycle leaves, which keeps the tree strongly feasible.
@@ -123,13 +123,13 @@ def _tightest(tree: Tree, u: int, join: int, along: float, amount: float) -> tup
     return amount, blocking
 
 
-def _push(tree: Tree, u: int, join: int, amount: float) -> None:
+def _push(tree: SpanningTree, u: int, join: int, amount: float) -> None:
     while u != join:
         tree.flow[u] += tree.upward[u] * amount
         u = tree.parent[u]
 
 
-def _move(tree: Tree, u: int, parent: int) -> None:
+def _move(tree: SpanningTree, u: int, parent: int) -> None:
     before, after = tree.previous_sibling[u], tree.next_sibling[u]
     if before == NONE:
         tree.child[tree.parent[u]] = after
@@ -143,7 +143,7 @@ def _move(tree: Tree, u: int, parent: int) -> None:
     tree.child[parent] = u
 
 
-def _rehang(tree: Tree, u: int, last: int, parent: int, link: tuple[int, float, float, float, float]) -> None:
+def _rehang(tree: SpanningTree, u: int, last: int, parent: int, link: tuple[int, float, float, float, float]) -> None:
     """Hang u from `parent` by a new arc, and turn the path from u up to `last` upside down."""
     while parent != last:
         above, old = tree.parent[u], (tree.arc[u], -tree.upward[u], tree.flow[u], tree.room[u], tree.price[u])
@@ -152,7 +152,7 @@ def _rehang(tree: Tree, u: int, last: int, parent: int, link: tuple[int, float, 
         u, parent, link = above, u, old
 
 
-def _refresh(tree: Tree, top: int) -> int:
+def _refresh(tree: SpanningTree, top: int) -> int:
     """Bring depths and potentials up to date from `top` down. Returns the number of nodes."""
     u, count = top, 0
     while True:
@@ -170,7 +170,7 @@ def _refresh(tree: Tree, top: int) -> int:
 
 
 @kernel
-def pivot(arcs: Arcs, tree: Tree, listed: Shortlist, counters: Ints, enough: float, most: int) -> float:
+def pivot(arcs: Arcs, tree: SpanningTree, listed: Shortlist, counters: Ints, enough: float, most: int) -> float:
     """Pivot until no arc is worth `enough`, or about `most` arcs and nodes have been visited."""
     count, top = 0, tree.child[tree.child.size - 1]
     while top != NONE:
@@ -214,7 +214,7 @@ def pivot(arcs: Arcs, tree: Tree, listed: Shortlist, counters: Ints, enough: flo
 
 
 @kernel
-def read_arcs(rows: Rows, first_node: int, factors: Floats, tail: Indices, head: Indices, ground: int) -> float:
+def read_arcs(rows: FlatRows, first_node: int, factors: Floats, tail: Indices, head: Indices, ground: int) -> float:
     """Take each row, divided by a factor that is found here, as a node: 1 where an arc leaves, −1 where one arrives.
 
     Ends that no row has claimed stay at `ground`. Returns 0 if the rows are not those of a network.

@@ -58,7 +58,7 @@ def indices(values: Vec) -> Indices:
     return np.ascontiguousarray(values).view(np.uint32) if values.dtype == np.int32 else values.astype(np.uint32)
 
 
-class Rows(NamedTuple):
+class FlatRows(NamedTuple):
     """A matrix by rows: compressed, or dense if `columns` is empty. Row i is values[starts[i]:starts[i + 1]]."""
 
     starts: Indices
@@ -66,9 +66,9 @@ class Rows(NamedTuple):
     values: Floats
 
 
-def rows_of(matrix: Mat) -> Rows:
+def rows_of(matrix: Mat) -> FlatRows:
     if sp.issparse(matrix):
         a = sp.csr_array(matrix)
-        return Rows(indices(a.indptr), indices(a.indices), np.ascontiguousarray(a.data, dtype=np.float64))
+        return FlatRows(indices(a.indptr), indices(a.indices), np.ascontiguousarray(a.data, dtype=np.float64))
     starts = indices(np.arange(matrix.shape[0] + 1) * matrix.shape[1])
-    return Rows(starts, np.empty(0, np.uint32), np.ascontiguousarray(matrix).ravel())
+    return FlatRows(starts, np.empty(0, np.uint32), np.ascontiguousarray(matrix).ravel())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.kernels.runtime import kernel, reordered_kernel
-from solvers.kernels.signature import Floats, Indices, Ints, Real, Reals, Rows
+from solvers.kernels.signature import FlatRows, Floats, Indices, Ints, Real, Reals
 
 METRIC, QUAD, PULL, LOWER, UPPER, L1, KINK, RADIUS = range(8)
 FIELDS = 8
@@ -17,7 +17,7 @@ FACTOR, STRETCH, SHARE, MIRRORS, RECORDS = range(5)
 """A move: the prox has FACTOR times the metric; z goes STRETCH times as far, then SHARE of the way to the anchor."""
 
 
-class Product(NamedTuple):
+class TiledProduct(NamedTuple):
     """The slope of one player from the other's point: strips, plus compressed rows for what has no such pattern.
 
     Strip s adds weight[s] · source[origin[s] + j] to entry offset[s] + j of its tile, for j < length[s].
@@ -67,7 +67,7 @@ def _field(tiles: Tiles, t: int, field: int, lane: int) -> Reals:
     return tiles.pool[tiles.place[FIELDS * t + field] + lane * tiles.advance[FIELDS * t + field] :]
 
 
-def _slope(product: Product, tiles: Tiles, t: int, source: Reals, out: Reals) -> None:
+def _slope(product: TiledProduct, tiles: Tiles, t: int, source: Reals, out: Reals) -> None:
     n = tiles.length[t]
     for j in range(n * tiles.lanes[t]):
         out[j] = 0
@@ -167,7 +167,7 @@ def _measure_step(metric: Reals, z: Reals, new: Reals, found: Floats) -> None:
 
 @reordered_kernel
 def half_step(
-    product: Product,
+    product: TiledProduct,
     tiles: Tiles,
     point: Point,
     source: Reals,
@@ -234,7 +234,14 @@ def _gain_in_balls(tiles: Tiles, t: int, z: Reals, slope: Reals, squares: Reals,
 
 @reordered_kernel
 def gains(
-    product: Product, tiles: Tiles, z: Reals, source: Reals, scratch: Reals, measures: Floats, first: int, last: int
+    product: TiledProduct,
+    tiles: Tiles,
+    z: Reals,
+    source: Reals,
+    scratch: Reals,
+    measures: Floats,
+    first: int,
+    last: int,
 ) -> float:
     """For each tile: what a best response GAINs; what OPEN ends offer for a move as large as the point; the player's
     OWN terms, without their constant; and what it has PAID through the coupling."""
@@ -253,7 +260,7 @@ def gains(
 
 
 @kernel
-def find_strips(rows: Rows, stride: int, first: int, found: Ints, weights: Floats, open_strips: Ints) -> float:
+def find_strips(rows: FlatRows, stride: int, first: int, found: Ints, weights: Floats, open_strips: Ints) -> float:
     """Cover the rows first, first + stride, ... by strips: entries of one value along a diagonal.
 
     Each strip is three numbers in `found`: its first row, counted among these, its first column and its length.

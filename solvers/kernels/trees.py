@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from solvers.kernels.runtime import kernel
-from solvers.kernels.signature import Floats, Indices, Ints, Rows
+from solvers.kernels.signature import FlatRows, Floats, Indices, Ints
 
 
-class Tree(NamedTuple):
+class DecisionTree(NamedTuple):
     """One player's decisions, in groups from the leaves up. Sequence 0 is the empty one.
 
     The decisions of a group have equally many actions and none is above another, so they are handled side by side:
@@ -18,12 +18,12 @@ class Tree(NamedTuple):
     actions: Ints
     parent: Indices
     """Of each sequence."""
-    payoffs: Rows
+    payoffs: FlatRows
     """Row j: what a unit of this player's sequence j is worth to each sequence of the other."""
 
 
 class Learner(NamedTuple):
-    tree: Tree
+    tree: DecisionTree
     regret: Floats
     behaviour: Floats
     plan: Floats
@@ -44,7 +44,7 @@ def _fill(values: Floats, value: float) -> None:
         values[k] = value
 
 
-def _worths(payoffs: Rows, plan: Floats, scratch: Scratch) -> None:
+def _worths(payoffs: FlatRows, plan: Floats, scratch: Scratch) -> None:
     """Of the other's sequences against this plan. Most sequences are not played, and cost nothing."""
     (starts, columns, values), worth, played, count = payoffs, scratch.worth, scratch.played, 0
     _fill(worth, 0.0)
@@ -115,7 +115,7 @@ def match_regrets(x: Learner, y: Learner, scratch: Scratch, keeps: Floats, weigh
 
 
 @kernel
-def best_response(me: Tree, other: Tree, plan: Floats, scratch: Scratch) -> float:
+def best_response(me: DecisionTree, other: DecisionTree, plan: Floats, scratch: Scratch) -> float:
     """The most that one player can get against the other's plan."""
     _worths(other.payoffs, plan, scratch)
     worth = scratch.worth

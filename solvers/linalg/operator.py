@@ -10,7 +10,7 @@ from solvers import cost
 from solvers.arrays import TINY, Mat, Vec, largest, norm
 from solvers.cost import Cost
 from solvers.kernels.grams import half_gram
-from solvers.kernels.signature import Rows, rows_of
+from solvers.kernels.signature import FlatRows, rows_of
 from solvers.linalg.spectrum import FEWEST_STEPS, OVERSHOOT, ritz_range
 from solvers.tally import charge
 
@@ -203,7 +203,7 @@ class Operator:
         return sp.diags_array(factors) @ self.matrix if self.sparse else factors[:, None] * self.matrix
 
     @cached_property
-    def by_rows(self) -> Rows:
+    def by_rows(self) -> FlatRows:
         """For the kernels."""
         return rows_of(self.matrix)
 

@@ -22,7 +22,7 @@ from solvers.kernels.coordinates import value_sweeps
 from solvers.kernels.signature import indices, rows_of
 from solvers.oracles import Oracles
 from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
-from solvers.schemes.structure import Coupling, is_linear, views
+from solvers.schemes.structure import CouplingMatrix, is_linear, views
 from solvers.tally import charge
 
 NAME = "policy_iteration"
@@ -67,7 +67,7 @@ class Process:
 
 
 def _read(view: Oracles) -> Process | None:
-    values, rows, coupling = view.x.simple.terms, view.y.simple.terms, Coupling(view)
+    values, rows, coupling = view.x.simple.terms, view.y.simple.terms, CouplingMatrix(view)
     if not (is_linear(view.x) and is_linear(view.y) and view.y.dim >= view.x.dim > 0):
         return None
     if values.has_lower or values.has_upper or rows.has_upper or not is_zero(rows.lower):

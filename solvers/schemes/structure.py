@@ -19,7 +19,7 @@ from solvers.terms.smooth import MeanLoss, Smooth
 
 
 @dataclass(frozen=True)
-class Coupling:
+class CouplingMatrix:
     """The view's minimiser x pays sign · y·Ax. The parts of A are (rows, columns, operator)."""
 
     view: Oracles

@@ -10,7 +10,7 @@ from solvers.kernels.signature import rows_of
 from solvers.oracles import Oracles, operators
 from solvers.schemes.base import Scheme, Step, Steps, Task
 from solvers.schemes.coordinate import face
-from solvers.schemes.coordinate.form import Form, obstacle
+from solvers.schemes.coordinate.form import LeastSquares, obstacle
 from solvers.schemes.structure import views
 from solvers.tally import charge
 
@@ -78,7 +78,7 @@ def _descents(terms: kernel.Terms, z: Vec, slope: Vec) -> Vec:
     return np.maximum(np.where(z > terms.lower, left, -np.inf), np.where(z < terms.upper, right, -np.inf))
 
 
-def _active(form: Form, descents: Vec, moving: Vec, worst: float) -> Vec:
+def _active(form: LeastSquares, descents: Vec, moving: Vec, worst: float) -> Vec:
     active = np.flatnonzero(descents >= -MARGIN * worst)
     size = max(FEWEST_ACTIVE, 2 * int(np.count_nonzero(moving)))
     if form.view.x.simple.terms.is_quadratic or active.size <= size:
@@ -92,7 +92,7 @@ def run(task: Task) -> Steps:
     task.note(f"coordinate_descent takes its steps in {view.x.name}.")
     view.enter("sweeps")
     z, other = task.start(view)
-    form, z, tally = Form(view, other), z.copy(), view.tally
+    form, z, tally = LeastSquares(view, other), z.copy(), view.tally
     rows, terms, dim = rows_of(form.op.matrix), form.terms, view.x.dim
     counters, order, since_newton = np.array([0, 1, 0, 0]), np.empty(dim, dtype=np.uint32), tally.spent
     table, residual = np.column_stack(terms).ravel(), form.residual(z)

@@ -7,7 +7,7 @@ from solvers import cost
 from solvers.arrays import Vec
 from solvers.cost import Cost
 from solvers.kernels.coordinates import Terms
-from solvers.schemes.coordinate.form import Form
+from solvers.schemes.coordinate.form import LeastSquares
 from solvers.tally import charge
 
 MOST_STEPS = 6
@@ -22,7 +22,7 @@ def moving(terms: Terms, z: Vec) -> Vec:
     return np.asarray((z > terms.lower) & (z < terms.upper) & ((terms.l1 == 0) | (z != terms.kink)))
 
 
-def step_cost(form: Form, size: int) -> Cost:
+def step_cost(form: LeastSquares, size: int) -> Cost:
     op = form.op
     if not 0 < size <= min(LARGEST, 1.2 * op.cols if form.terms.quad.min() == 0 else LARGEST):
         return cost.PROHIBITIVE
@@ -35,7 +35,7 @@ def step_cost(form: Form, size: int) -> Cost:
     return gram + 0.5 * MOST_STEPS * (cost.dense_factorisation(size, definite=True) + cost.vector_ops(20, size))
 
 
-def descend(form: Form, free: Vec, z: Vec, residual: Vec) -> None:
+def descend(form: LeastSquares, free: Vec, z: Vec, residual: Vec) -> None:
     """Lower the function over the coordinates `free`. `z` and `residual` are updated in place."""
     terms, rows, here = Terms(*(field[free] for field in form.terms)), form.op.matrix[free], z[free]
     side = np.sign(here - terms.kink) * (terms.l1 > 0)

@@ -17,7 +17,7 @@ from solvers.kernels.coordinates import Terms
 from solvers.linalg.maps import matrix_of
 from solvers.linalg.operator import Operator
 from solvers.oracles import Oracles
-from solvers.schemes.structure import Coupling, assembled, at_rest, is_least_squares
+from solvers.schemes.structure import CouplingMatrix, assembled, at_rest, is_least_squares
 from solvers.tally import charge
 from solvers.terms.smooth import MeanLoss
 
@@ -49,11 +49,11 @@ class Square:
     weight: Spread
 
 
-class Form:
+class LeastSquares:
     """z is the view's x."""
 
     def __init__(self, view: Oracles, other: Vec) -> None:
-        self.view, self.other, coupling = view, at_rest(view.y, other) if view.y.dim else other, Coupling(view)
+        self.view, self.other, coupling = view, at_rest(view.y, other) if view.y.dim else other, CouplingMatrix(view)
         self.sign, self.responding = coupling.sign, slice(0, view.y.dim if coupling.parts else 0)
         squares, targets, size = [], [np.zeros(self.responding.stop)], self.responding.stop
         if coupling.parts:
@@ -72,7 +72,7 @@ class Form:
         """The columns of M are scaled by these, which leaves one weight for all."""
         self._targets, self.op = np.concatenate(targets), Operator(self._matrix(squares, size))
 
-    def _stiffness(self, coupling: Coupling) -> Vec:
+    def _stiffness(self, coupling: CouplingMatrix) -> Vec:
         """The other's ridge. A flat coordinate gets one under which its row counts as much as all the others."""
         quad = full(self.view.y.simple.terms.quad, self.view.y.dim)
         self.flat = quad == 0

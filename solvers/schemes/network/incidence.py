@@ -9,12 +9,12 @@ import scipy.sparse as sp
 from solvers import cost
 from solvers.arrays import Vec, compact, full
 from solvers.kernels.networks import read_arcs
-from solvers.kernels.signature import Rows, indices, rows_of
+from solvers.kernels.signature import FlatRows, indices, rows_of
 from solvers.linalg.maps import BlockSum, Kronecker, matrix_of
 from solvers.linalg.operator import Operator
 from solvers.oracles import Oracles
 from solvers.schemes.base import Task
-from solvers.schemes.structure import Coupling, is_linear, views
+from solvers.schemes.structure import CouplingMatrix, is_linear, views
 from solvers.tally import charge
 
 
@@ -67,7 +67,7 @@ class Network:
         return None
 
 
-def _marginal_rows(op: Kronecker) -> Rows | None:
+def _marginal_rows(op: Kronecker) -> FlatRows | None:
     """The rows of a sum along one axis, without the work of a general Kronecker product."""
     factor, places = op.right if op.left is None else op.left, np.arange(op.cols, dtype=np.uint32).reshape(op.shape)
     if (op.left is None) == (op.right is None) or sp.issparse(factor) or factor.shape[0] != 1:
@@ -75,10 +75,10 @@ def _marginal_rows(op: Kronecker) -> Rows | None:
     if isinstance(weight := compact(factor), np.ndarray):
         return None
     starts = indices(np.arange(op.rows + 1) * factor.size)
-    return Rows(starts, (places if op.left is None else places.T).ravel(), np.full(op.cols, weight * op.weight))
+    return FlatRows(starts, (places if op.left is None else places.T).ravel(), np.full(op.cols, weight * op.weight))
 
 
-def _blocks(row: int, column: int, op: Operator) -> list[tuple[int, int, Rows]]:
+def _blocks(row: int, column: int, op: Operator) -> list[tuple[int, int, FlatRows]]:
     if isinstance(op, BlockSum):
         return [block for r, c, part in op.parts for block in _blocks(row + r.start, column + c.start, part)]
     rows = _marginal_rows(op) if isinstance(op, Kronecker) else None
@@ -86,7 +86,7 @@ def _blocks(row: int, column: int, op: Operator) -> list[tuple[int, int, Rows]]:
 
 
 def _read(view: Oracles) -> Network | None:
-    coupling, arcs, nodes = Coupling(view), view.x.dim, view.y.dim
+    coupling, arcs, nodes = CouplingMatrix(view), view.x.dim, view.y.dim
     if not (is_linear(view.x, or_entropic=True) and is_linear(view.y) and arcs and nodes):
         return None
     sparse = all(op.sparse for _, _, op in coupling.parts)

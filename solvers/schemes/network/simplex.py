@@ -62,10 +62,10 @@ def _supply(network: Network) -> Vec:
     return supply
 
 
-def _star(supply: Vec, prohibitive: float) -> kernel.Tree:
+def _star(supply: Vec, prohibitive: float) -> kernel.SpanningTree:
     """Every node hangs from the root by an artificial arc, which carries its supply."""
     nodes, gives, none = supply.size, np.append(supply >= 0, True), kernel.NONE
-    return kernel.Tree(
+    return kernel.SpanningTree(
         parent=np.append(np.full(nodes, nodes), none),
         arc=np.full(nodes + 1, none),
         upward=np.where(gives, 1.0, -1.0),
@@ -88,7 +88,7 @@ def _shortlist(arcs: int) -> kernel.Shortlist:
     return kernel.Shortlist(np.empty(LISTED, dtype=np.int64), ends[0], ends[1], np.empty(LISTED), block, jump)
 
 
-def _pivots(arcs: kernel.Arcs, tree: kernel.Tree, counters: Vec, enough: float) -> Generator[None, None, bool]:
+def _pivots(arcs: kernel.Arcs, tree: kernel.SpanningTree, counters: Vec, enough: float) -> Generator[None, None, bool]:
     """True once the tree is optimal; false if a cycle pays without end."""
     listed = _shortlist(arcs.cost.size)
     while True:
@@ -100,7 +100,7 @@ def _pivots(arcs: kernel.Arcs, tree: kernel.Tree, counters: Vec, enough: float) 
         yield None
 
 
-def _potentials(network: Network, arcs: kernel.Arcs, tree: kernel.Tree) -> Vec:
+def _potentials(network: Network, arcs: kernel.Arcs, tree: kernel.SpanningTree) -> Vec:
     """In a transport problem, the sinks' are lowered until no reduced cost is negative even after rounding."""
     potential, size = tree.potential[:-1], network.tail.size
     grounded = max(arcs.tail.max(), arcs.head.max()) == network.ground
@@ -113,7 +113,7 @@ def _potentials(network: Network, arcs: kernel.Arcs, tree: kernel.Tree) -> Vec:
     return np.asarray(potential)
 
 
-def _flows(network: Network, arcs: kernel.Arcs, tree: kernel.Tree) -> Vec:
+def _flows(network: Network, arcs: kernel.Arcs, tree: kernel.SpanningTree) -> Vec:
     flows, real = np.zeros(arcs.cost.size), tree.arc != kernel.NONE
     if least(arcs.capacity) < np.inf:
         flows = np.where(arcs.state < 0, arcs.capacity, 0.0)

@@ -23,6 +23,8 @@ from solvers.terms.smooth import MeanLoss
 LONGEST_AXIS = 1024
 """The change of basis costs an axis's length for each entry. Beyond this, more but cheaper steps win."""
 FEWEST_COORDINATES = 1024
+REFRESH = 32
+"""Steps between two proxes in double precision. Between them only the change is transformed, in single precision."""
 
 
 def _factored(op: Operator) -> Kronecker | None:
@@ -57,6 +59,8 @@ class SeparableSquares:
     def __init__(self, player: Player, term: MeanLoss, op: Kronecker) -> None:
         self.player, self.term, self.op = player, term, op
         self._diagonal: Vec | None = None
+        self._weight, self._age = 0.0, 0
+        self._force: Vec = np.zeros(0)
 
     @classmethod
     def of(cls, player: Player) -> "SeparableSquares | None":
@@ -72,22 +76,36 @@ class SeparableSquares:
     @property
     def cost(self) -> Cost:
         m, n = self.op.shape
-        return 2 * (cost.matrix_product(m, m, n) + cost.matrix_product(m, n, n)) + cost.vector_ops(4, m * n)
+        return cost.matrix_product(m, m, n) + cost.matrix_product(m, n, n) + cost.vector_ops(8, m * n)
 
     def prox(self, z: Vec, force: Vec, weight: float) -> Vec:
         """The minimiser of the player's whole function − force·u + (weight/2)‖u − z‖². `force` is overwritten."""
         term, op, terms = self.term, self.op, self.player.simple.terms
         if self._diagonal is None:
-            (a, self._left), (b, self._right) = _spectrum(op.left, op.shape[0]), _spectrum(op.right, op.shape[1])
+            (a, left), (b, right) = _spectrum(op.left, op.shape[0]), _spectrum(op.right, op.shape[1])
+            self._bases, self._rough = (left, right), (left.astype(np.float32), right.astype(np.float32))
             self._diagonal = term.share * op.weight**2 * np.outer(a, b) + terms.quad
             self._pull = term.share * op.rmul(term.data.target) + terms.pull
         self.player.count_prox()
         charge(self.cost)
         force += self._pull
         force += weight * z
-        modes = self._left.T @ force.reshape(op.shape) @ self._right
-        modes /= self._diagonal + weight
-        return np.asarray(self._left @ modes @ self._right.T).ravel()
+        if weight != self._weight or self._age >= REFRESH:
+            self._weight, self._age, self._unit = weight, 0, largest(force) or 1.0
+            self._factors = 1 / (self._diagonal + weight)
+            self._shares = (self._factors / (most_of := largest(self._factors))).astype(np.float32)
+            self._gain, self._point = self._unit * most_of, _filtered(force, self._factors, *self._bases)
+        else:
+            change = ((force - self._force) * (1 / self._unit)).astype(np.float32)
+            self._point = self._point + self._gain * _filtered(change, self._shares, *self._rough).astype(np.float64)
+        self._force, self._age = force, self._age + 1
+        return self._point
+
+
+def _filtered(values: Vec, factors: Vec, left: Vec, right: Vec) -> Vec:
+    modes = left.T @ values.reshape(factors.shape) @ right
+    modes *= factors
+    return np.asarray(left @ modes @ right.T).ravel()
 
 
 def squares_of(task: Task) -> SeparableSquares | None:

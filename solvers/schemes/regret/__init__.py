@@ -11,7 +11,7 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import Vec
 from solvers.cost import Cost
-from solvers.kernels.trees import Learner, Scratch, Tree, best_response, match_regrets
+from solvers.kernels.trees import DecisionTree, Learner, Scratch, best_response, match_regrets
 from solvers.schemes.base import Scheme, Step, Steps, Task
 from solvers.schemes.regret.layout import Decisions, Strategies, decisions_of, losses
 from solvers.tally import charge
@@ -69,7 +69,7 @@ def predicted_cost(task: Task) -> Cost:
     return cost.sparse_assembly(entries, 8) + rounds * _round_cost(entries, saddle.x.dim + saddle.y.dim)
 
 
-def _learner(strategies: Strategies, tree: Tree) -> Learner:
+def _learner(strategies: Strategies, tree: DecisionTree) -> Learner:
     behaviour, plan = strategies.uniform()
     return Learner(tree, np.zeros(plan.size), behaviour, plan, np.zeros(plan.size))
 
@@ -78,15 +78,17 @@ class Safest:
     """The least exploitable plan of one player so far. The gap is the sum of both players' exposures."""
 
     def __init__(self, me: Learner, other: Learner, scratch: Scratch) -> None:
-        self.me, self.other, self.scratch = me, other, scratch
+        self.me, self._trial = me, np.empty(me.plan.size)
+        self._exposure = best_response.bound(other.tree, me.tree, self._trial, scratch)
         self.plan: Vec = me.plan
         self.exposure = inf
 
     def update(self) -> None:
         me = self.me
-        for plan in (me.plan_sum / me.plan_sum[0], me.plan.copy()):
-            if (exposure := best_response(self.other.tree, me.tree, plan, self.scratch)) < self.exposure:
-                self.plan, self.exposure = plan, exposure
+        for plan in (me.plan_sum, me.plan):
+            np.divide(plan, plan[0], out=self._trial)
+            if (exposure := self._exposure()) < self.exposure:
+                self.plan, self.exposure = self._trial.copy(), exposure
 
 
 def run(task: Task) -> Steps:

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from solvers.arrays import Mat, Vec, full, is_zero, width
 from solvers.kernels.signature import indices, rows_of
-from solvers.kernels.trees import Tree
+from solvers.kernels.trees import DecisionTree
 from solvers.linalg.maps import matrix_of
 from solvers.problem.model import Saddle, Side
 from solvers.problem.treeplex import Treeplex, treeplexes
@@ -46,8 +46,8 @@ def decisions_of(side: Side) -> list[Decisions] | None:
     for tie in simple.ties:
         if type(tie) is not Sum or tie.at_most or lower[tie.span].any() or (upper[tie.span] < tie.total).any():
             return None
-        one = [np.array([value]) for value in (-1, tie.total, 0, width(tie.span))]
-        found.append(Decisions(*one[:4], coordinates=np.arange(tie.span.start, tie.span.stop)))  # type: ignore[misc]
+        root, total, first, count = (np.array([value]) for value in (-1, tie.total, 0, width(tie.span)))
+        found.append(Decisions(root, total, first, count, np.arange(tie.span.start, tie.span.stop)))
     chosen = sum(decisions.coordinates.size for decisions in found)
     return found if chosen + np.count_nonzero(lower == upper) == side.dim else None
 
@@ -78,9 +78,9 @@ class Strategies:
         self.parents.append(np.tile(parents, actions))
         self.size += own.size
 
-    def tree(self, payoffs: Mat) -> Tree:
+    def tree(self, payoffs: Mat) -> DecisionTree:
         first, count, actions = np.array(self.groups[::-1], dtype=np.int64).reshape(-1, 3).T.copy()
-        return Tree(first, count, actions, indices(np.concatenate(self.parents)), rows_of(payoffs))
+        return DecisionTree(first, count, actions, indices(np.concatenate(self.parents)), rows_of(payoffs))
 
     def uniform(self) -> tuple[Vec, Vec]:
         """The behaviour that takes all actions alike, and its plan."""

@@ -20,7 +20,7 @@ from solvers.reformulate.lift import lift
 from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
 from solvers.schemes.structure import is_least_squares, is_linear, regret
 from solvers.schemes.working_set.pricing import Members
-from solvers.schemes.working_set.restriction import freedom, restricted
+from solvers.schemes.working_set.restriction import holding, restricted
 from solvers.terms.links import Bilinear
 
 NAME = "working_set"
@@ -39,7 +39,7 @@ ROUNDS, TYPICAL_SIZE = 8, 200
 
 def refusal(task: Task) -> str | None:
     saddle = task.oracles.saddle
-    held = any(freedom(saddle, side) for side in (saddle.x, saddle.y))
+    held = any(holding(saddle, side) for side in (saddle.x, saddle.y))
     return None if held else "needs a side with bounds or an l1 term, that only linear maps and losses read"
 
 
@@ -64,7 +64,7 @@ def speciality(task: Task) -> str | None:
     if _is_uneven_game(o):
         return "Most strategies of the game are far worse than the best"
     for own, other in ((saddle.x, saddle.y), (saddle.y, saddle.x)):
-        if freedom(saddle, own) and not np.any(own.simple.terms.quad):
+        if holding(saddle, own) and not np.any(own.simple.terms.quad):
             wide = any(own.dim > term.samples and not is_least_squares(term) for term in own.smooth)
             sparse_fit = wide and not own.simple.terms.is_quadratic  # least squares have coordinate steps
             if sparse_fit or (saddle.bilinear and not own.smooth and own.dim > LOPSIDED * other.dim):
@@ -111,7 +111,7 @@ def run(schemes: Sequence[Scheme], task: Task) -> Steps:
     o.enter("pricing")
     slopes = o.slope_x(task.x, task.y), o.slope_y(task.x, task.y)
     sets = [
-        Members(p, freedom(saddle, p.side), z, slope)
+        Members(p, holding(saddle, p.side), z, slope)
         for p, z, slope in zip((o.x, o.y), (task.x, task.y), slopes, strict=True)
     ]
     gap, inner_gap, changed, stuck = task.gap, 0.0, True, False

@@ -9,7 +9,7 @@ from solvers.arrays import Vec, largest, most
 from solvers.oracles import Player
 from solvers.problem.model import Side
 from solvers.prox.ties import Sum
-from solvers.schemes.working_set.restriction import Freedom, Selection
+from solvers.schemes.working_set.restriction import Holding, Subset
 from solvers.tally import charge
 
 FEWEST_JOINING = 30
@@ -22,12 +22,12 @@ FIRST_REACH, REACH_GROWTH = 100.0, 10.0
 
 
 class Members:
-    def __init__(self, player: Player, freedom: Freedom | None, z: Vec, slope: Vec) -> None:
+    def __init__(self, player: Player, holding: Holding | None, z: Vec, slope: Vec) -> None:
         """The set begins from the best response to `slope`, where that is finite: most coordinates rest there."""
-        self.player, self.freedom, self.z = player, freedom, z
-        self.kept = np.full(player.dim, freedom is None)
+        self.player, self.holding, self.z = player, holding, z
+        self.kept = np.full(player.dim, holding is None)
         self.reach = FIRST_REACH * max(largest(z), 1.0)
-        if freedom is not None and player.simple.bounded and not player.side.smooth:
+        if holding is not None and player.simple.bounded and not player.side.smooth:
             self.z = player.prox(z, slope, 0.0)
 
     def _rates(self, slope: Vec) -> tuple[Vec, Vec]:
@@ -55,21 +55,21 @@ class Members:
 
     def grow(self, slope: Vec, *, anyway: bool = False) -> bool:
         """Take in the coordinates that are nearest to moving, if any outside wants to. True if the set has grown."""
-        if self.freedom is None:
+        if self.holding is None:
             return False
         terms, z, (up, down) = self.player.simple.terms, self.z, self._rates(slope)
         charge(cost.vector_ops(30, z.size))
         resting = (z <= terms.lower) | (z >= terms.upper) | ((z == terms.kink) & (np.asarray(terms.l1) > 0))
         before, margins = int(self.kept.sum()), np.minimum(up, down)
-        self.kept |= ~resting | ((z != 0) & self.freedom.at_zero)
+        self.kept |= ~resting | ((z != 0) & self.holding.at_zero)
         outside = np.flatnonzero(~self.kept & np.isfinite(margins))
         if outside.size and (anyway or not before or margins[outside].min() < 0):
             count = min(int(max(FEWEST_JOINING, GROWTH * before)), outside.size)
             self.kept[outside[np.argpartition(margins[outside], count - 1)[:count]]] = True
         return int(self.kept.sum()) > before
 
-    def selection(self) -> Selection:
-        return Selection(np.flatnonzero(self.kept), self.z)
+    def selection(self) -> Subset:
+        return Subset(np.flatnonzero(self.kept), self.z)
 
     def boxed(self, side: Side) -> Side:
         simple = side.simple

@@ -23,14 +23,14 @@ def _is_per_sample(link: Link) -> bool:
 
 
 @dataclass(frozen=True)
-class Freedom:
+class Holding:
     """Where a player's coordinates can be held."""
 
     at_zero: bool
     """Whether only at 0, because a loss reads them or is weighted by them."""
 
 
-def freedom(saddle: Saddle, side: Side) -> Freedom | None:
+def holding(saddle: Saddle, side: Side) -> Holding | None:
     """None if this player must be kept whole."""
     simple, losses = side.simple, [link for link in saddle.links if not isinstance(link, Bilinear)]
     if saddle.curved or not all(map(_is_per_sample, losses)) or side.coupled or not is_zero(simple.terms.entropy):
@@ -38,11 +38,11 @@ def freedom(saddle: Saddle, side: Side) -> Freedom | None:
     if not all(type(tie) is Sum for tie in simple.ties) or not all(type(term) is MeanLoss for term in side.smooth):
         return None
     rests = simple.terms.has_lower or simple.terms.has_upper or not simple.terms.is_quadratic
-    return Freedom(at_zero=bool(losses or side.smooth)) if rests and side.dim else None
+    return Holding(at_zero=bool(losses or side.smooth)) if rests and side.dim else None
 
 
 @dataclass(frozen=True)
-class Selection:
+class Subset:
     """Some coordinates of one player, and the point at which the others are held."""
 
     index: Vec
@@ -83,12 +83,12 @@ def _submatrix(op: Operator, rows: Vec | None, cols: Vec | None) -> Operator:
     return Operator(np.ascontiguousarray(a), is_data=op.is_data)
 
 
-def _samples(data: Samples, rows: Vec | None, own: Selection) -> Samples:
+def _samples(data: Samples, rows: Vec | None, own: Subset) -> Samples:
     target = data.target if rows is None else data.target[rows]
     return Samples(own.span(data.span), _submatrix(data.op, rows, own.within(data.span)), data.loss, target)
 
 
-def _side(side: Side, own: Selection, slope: Vec) -> Side:
+def _side(side: Side, own: Subset, slope: Vec) -> Side:
     """`slope` is what the other's held coordinates charge this player."""
     simple, index = side.simple, own.index
     terms = simple.terms if own.whole else simple.terms.on(index)
@@ -106,7 +106,7 @@ def _side(side: Side, own: Selection, slope: Vec) -> Side:
     return Side(Simple(index.size, terms, ties), own.point[index], smooth)
 
 
-def restricted(saddle: Saddle, x: Selection, y: Selection) -> Saddle:
+def restricted(saddle: Saddle, x: Subset, y: Subset) -> Saddle:
     """The same up to a constant."""
     (held_x, held_y), links = (x.held(), y.held()), list[Link]()
     on_x, on_y = np.zeros(saddle.x.dim), np.zeros(saddle.y.dim)

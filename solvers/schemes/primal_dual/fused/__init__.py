@@ -92,11 +92,11 @@ class Layout:
         return Metric(x, y, 1.0, 1.0, proved=True)
 
 
-class Half:
+class TiledPlayer:
     """One player's arrays, and its calls of the kernels."""
 
     def __init__(
-        self, tiling: Tiling, to: kernel.Product, metric: Spread, z: Vec, dtype: type, *, mirrors: bool
+        self, tiling: Tiling, to: kernel.TiledProduct, metric: Spread, z: Vec, dtype: type, *, mirrors: bool
     ) -> None:
         self.tiling, self.tiles = tiling, tiling.tiles(metric, dtype)
         self.product = to._replace(weight=to.weight.astype(dtype), values=to.values.astype(dtype))
@@ -162,8 +162,8 @@ class Fused(Stepper):
     def __init__(self, layout: Layout, metric: Metric, x: Vec, y: Vec, *, single: bool) -> None:
         super().__init__(layout.oracles, metric, single=single)
         self.layout, self._constant = layout, _constant(layout.oracles.x) - _constant(layout.oracles.y)
-        self.x = Half(layout.x, layout.to_x, metric.x, x, self.dtype, mirrors=True)
-        self.y = Half(layout.y, layout.to_y, metric.y, y, self.dtype, mirrors=False)
+        self.x = TiledPlayer(layout.x, layout.to_x, metric.x, x, self.dtype, mirrors=True)
+        self.y = TiledPlayer(layout.y, layout.to_y, metric.y, y, self.dtype, mirrors=False)
         self.x.face(self.y.point.z, self.y.point.landed)
         self.y.face(self.x.point.shown, self.x.point.landed)
 

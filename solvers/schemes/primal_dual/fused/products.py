@@ -7,8 +7,8 @@ import scipy.sparse as sp
 
 from solvers import cost
 from solvers.arrays import Mat, Vec
-from solvers.kernels.signature import Rows, indices, rows_of
-from solvers.kernels.strips import Product, find_strips
+from solvers.kernels.signature import FlatRows, indices, rows_of
+from solvers.kernels.strips import TiledProduct, find_strips
 from solvers.linalg.maps import BlockSum, Kronecker, Stencil, matrix_of
 from solvers.linalg.operator import Operator
 from solvers.schemes.primal_dual.fused.tiling import TILE, Tiling
@@ -40,7 +40,7 @@ def _joined(parts: list[Strips]) -> Strips:
     return Strips(*map(np.concatenate, zip(*columns, strict=True)))
 
 
-def _scanned(rows: Rows, stride: int = 1) -> Strips | None:
+def _scanned(rows: FlatRows, stride: int = 1) -> Strips | None:
     """Of a compressed matrix whose rows 0, stride, ... come first, then rows 1, 1 + stride, ..."""
     entries, lanes = int(rows.starts[-1] - rows.starts[0]), []
     room, widest = entries // SHORTEST // stride + 1, int(np.diff(rows.starts).max())
@@ -49,7 +49,8 @@ def _scanned(rows: Rows, stride: int = 1) -> Strips | None:
         found, weights = np.empty((room, 3), dtype=np.int64), np.empty(room)
         if (count := int(find_strips(rows, stride, lane, found.ravel(), weights, np.empty(2 * widest, np.int64)))) < 0:
             return None
-        lanes.append(Strips(*found[:count].T, weights[:count]).moved(lane * (rows.starts.size - 1) // stride, 0))  # type: ignore[call-arg]
+        row, column, length = found[:count].T
+        lanes.append(Strips(row + lane * (rows.starts.size - 1) // stride, column, length, weights[:count]))
     return _joined(lanes)
 
 
@@ -109,7 +110,7 @@ def split(parts: list[tuple[slice, slice, Operator]], x: Tiling, y: Tiling) -> t
     return _joined(found), matrix
 
 
-def product(strips: Strips, rest: Mat, tiling: Tiling, sign: float) -> Product:
+def product(strips: Strips, rest: Mat, tiling: Tiling, sign: float) -> TiledProduct:
     """Of the matrix whose rows are this tiling's coordinates, times `sign`. Strips are cut where lanes end."""
     first, tile, place = tiling.lane_table
     ends, stops = np.append(first[1:], tiling.simple.dim), strips.row + strips.length
@@ -125,12 +126,12 @@ def product(strips: Strips, rest: Mat, tiling: Tiling, sign: float) -> Product:
     none = indices(np.empty(0, dtype=np.int32))
     starts, columns, values = (none, none, np.empty(0)) if rest is None else rows_of(rest)
     charge(cost.vector_ops(60, strip.size) + cost.vector_ops(4, values.size))
-    return Product(
+    return TiledProduct(
         first_strip, offset[order], origin[order], length[order], weight[order], starts, columns, sign * values
     )
 
 
-def heaviest_rows(product: Product, tiling: Tiling) -> Vec:
+def heaviest_rows(product: TiledProduct, tiling: Tiling) -> Vec:
     """For each segment, the largest sum of the sizes of a row's entries in the strips."""
     tile = np.repeat(np.arange(tiling.start.size), np.diff(product.first_strip))
     begins, sizes = tile * TILE + product.offset, np.abs(product.weight)
