@@ -67,7 +67,13 @@ class Unit:
         return min(level, max(variation, min(1.0, small + variation)))
 
     def _reference(self, at: Position) -> tuple[float, list[float]]:
-        """The value and its summands at the point of the domains that is nearest to 0."""
+        """The value and its summands at the point of the domains that is nearest to 0.
+
+        A logarithm has no value there, so the summands at the point itself stand in, negated so that each counts in full.
+        """
+        if at.saddle.curved or at.oracles.x.must_be_feasible:
+            own = [*curved_values(at.saddle.x.simple, at.x), *curved_values(at.saddle.y.simple, at.y)]
+            return at.value, [-summand for summand in (*at.summands(), *own)]
         if self._at_origin is None:
             x, y = self._origin
             there = (
