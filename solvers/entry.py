@@ -31,6 +31,10 @@ from solvers.spec.survey import MatrixInfo, is_small
 from solvers.tally import Tally
 from solvers.verification import Verification, verify_saddle
 
+RECYCLED_BYTES = 15 << 20
+"""glibc keeps freed blocks up to the size of the largest that it has seen freed, and gives larger ones back to the
+system. Until it has seen this one, each temporary vector would pay for its pages anew, which doubles its cost."""
+
 
 def solve(
     problem: Problem | Model | Mapping[str, Any],
@@ -152,6 +156,7 @@ def warm_up(*, kernels: bool = False) -> None:
 
     With `kernels`, also load the compiled steps, and start a process that compiles those that are not cached yet.
     """
+    np.empty(RECYCLED_BYTES, dtype=np.uint8)
     if kernels:
         warm_kernels()
     player = {"dim": 2, "domain": {"type": "simplex"}}

@@ -19,7 +19,7 @@ from solvers.kernels.signature import Leaf, flattened, leaves
 
 P = ParamSpec("P")
 
-MODULES = ("grams", "trees", "coordinates", "strips", "networks")
+MODULES = ("grams", "trees", "coordinates", "strips", "networks", "pieces")
 """Those that hold kernels, in the order in which they are compiled."""
 ENTRY = "kernel"
 """The one function that an object file exports."""

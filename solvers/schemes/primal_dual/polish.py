@@ -12,9 +12,11 @@ from scipy.sparse.csgraph import connected_components
 
 from solvers import cost
 from solvers.arrays import Vec, full, is_zero, least
+from solvers.kernels.pieces import label_pieces
+from solvers.kernels.signature import indices
 from solvers.oracles import Oracles
 from solvers.schemes.base import Inner, Step, Steps, Task
-from solvers.schemes.primal_dual import basis
+from solvers.schemes.primal_dual import basis, fused
 from solvers.schemes.primal_dual.metric import coupling_of
 from solvers.tally import charge
 
@@ -69,7 +71,7 @@ def _edges(o: Oracles) -> Vec | None:
     a, pull = sp.csr_array(op.matrix), full(other.terms.pull, o.y.dim)[parts[0][0]]
     if pull.any() or (np.diff(a.indptr) != 2).any() or (a.data[::2] != -a.data[1::2]).any():
         return None
-    return np.asarray(a.indices.reshape(-1, 2).T)
+    return indices(a.indices)
 
 
 def _pieces(o: Oracles, edges: Vec, y: Vec) -> Vec:
@@ -77,12 +79,14 @@ def _pieces(o: Oracles, edges: Vec, y: Vec) -> Vec:
     rows, box = coupling_of(o).parts[0][0], o.y.simple.terms
     margin = 1e-6 * np.abs(y)
     joined = ((y - margin > box.lower) & (y + margin < box.upper))[rows]
-    del margin
-    ends = tuple(edges.compress(joined, axis=1))
-    graph = sp.csr_array((np.ones(ends[0].size, dtype=bool), ends), shape=(o.x.dim, o.x.dim))
-    del ends
-    charge(cost.sparse_assembly(edges.size))
-    return np.asarray(connected_components(graph, directed=False)[1])
+    charge(cost.compiled(4 * edges.size).off_data)
+    if not fused.applies(o):  # a small job is not to wait for a compiler
+        ends = tuple(edges.reshape(-1, 2)[joined].T)
+        graph = sp.csr_array((np.ones(ends[0].size, dtype=bool), ends), shape=(o.x.dim, o.x.dim))
+        return np.asarray(connected_components(graph, directed=False)[1])
+    labels = np.arange(o.x.dim)
+    label_pieces(edges, indices(np.flatnonzero(joined)), labels)
+    return labels
 
 
 def _fuse(o: Oracles, edges: Vec, y: Vec) -> Inner[tuple[Vec, Vec]]:

@@ -104,6 +104,13 @@ def test_an_image_is_deblurred(separable, note):
     assert any(note in line for line in result.plan.notes)
 
 
+def test_flat_pieces_are_fused_for_a_tight_tolerance():
+    result = solve(total_variation(np.random.default_rng(0), 112), {"tolerance": 1e-7})
+    assert (result.status, result.method) == ("solved", "primal_dual")
+    assert "polish" in result.oracle_calls_by_loop
+    assert result.iterations < 400
+
+
 def test_the_limit_on_oracle_calls_is_kept_between_offers():
     result = solve(isotropic(np.random.default_rng(0), 96), {"max_oracle_calls": 300, "tolerance": 1e-9})
     assert (result.status, result.method) == ("oracle_limit", "primal_dual")
