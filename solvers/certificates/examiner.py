@@ -112,7 +112,7 @@ class Examiner:
         (x, y), duals = self.lifting.back(candidate.x, candidate.y), self.lifting.duals(candidate.x, candidate.y)
         witnesses = Witnesses(duals, candidate.anchor_x, candidate.anchor_y, candidate.share_x, candidate.share_y)
         seen = sharp = self.assessor(x, y, witnesses, self._last_unit)
-        self._last_unit = unit = self.unit(seen.at)
+        self._last_unit = unit = self.unit(seen.at, seen.gap)
         passing = self.tolerance * unit
         if seen.residual <= self.tolerance and seen.gap <= passing + HEADROOM * seen.allowance:
             sharp = self._sharpened(seen, witnesses, unit)

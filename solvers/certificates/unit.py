@@ -22,6 +22,8 @@ from solvers.terms.links import Bilinear
 
 SAMPLE = 4096
 """Entries of a matrix from which its spread is read."""
+LENIENCY = 4
+"""The unit may be this many times the variation that was found, which is seldom all of it."""
 SCALELESS = 1e-6
 """In a problem whose data sets no size, such as one on cones, the unit is at least this share of s."""
 
@@ -52,9 +54,10 @@ class Unit:
         """max(s, |value|), which the unit never exceeds."""
         return max(self.scale, abs(value))
 
-    def __call__(self, at: Position) -> float:
+    def __call__(self, at: Position, gap: float) -> float:
+        """A point with a gap above the level fails in any unit, so none is worked out for it."""
         level, variation = self.level(at.value), 0.0
-        if self._payoffs >= level:
+        if gap >= level or self._payoffs >= level:
             return level
         value, summands = self._reference(at)
         small = min(1.0, self._payoffs + sum(map(abs, summands)) or SCALELESS * self.scale)
@@ -62,9 +65,9 @@ class Unit:
         if small >= level:
             return level
         for piece in self._variations(at, summands):
-            if (variation := variation + piece) >= level:
+            if LENIENCY * (variation := variation + piece) >= level:
                 return level
-        return min(level, max(variation, min(1.0, small + variation)))
+        return min(level, max(LENIENCY * variation, min(1.0, small + variation)))
 
     def _reference(self, at: Position) -> tuple[float, list[float]]:
         """The value and its summands at the point of the domains that is nearest to 0.
@@ -104,9 +107,9 @@ class Unit:
         yield sum(min(abs(now), abs(now - then)) for now, then in zip(at.summands(), summands[:count], strict=True))
         sides = (saddle.x, at.x), (saddle.y, at.y)
         for side, z in sides:
-            lower, upper = side.simple.hull
-            room = np.nan_to_num(np.minimum(z - lower, upper - z), posinf=0.0)
-            yield 0.0 if side.simple.bounded else total(np.abs(side.simple.terms.linear), room)
+            (lower, upper), linear = side.simple.hull, side.simple.terms.linear
+            if not (side.simple.bounded or is_zero(linear)):
+                yield total(np.abs(linear), np.nan_to_num(np.minimum(z - lower, upper - z), posinf=0.0))
             yield gain(side.simple, z, np.zeros(side.dim), 0.0).amount if side.dim else 0.0
         if saddle.links or saddle.weighted_kinks:
             for (side, z), slope in zip(sides[::-1], (-at.g, saddle.pull(at.x, at.y)), strict=True):

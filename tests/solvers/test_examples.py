@@ -28,6 +28,9 @@ def test_the_request_in_the_reference_is_solved():
     assert faults(document, solve(document), ["duality_gap", "kkt"]) == []
 
 
+REFERENCE = ("format.md", "certificates.md")
+
+
 def test_the_reference_names_every_field_and_choice():
     unions = (terms.AnyTerm, terms.AnyCoupling, domains.AnyDomain, arrays.AnyMatrix)
     models = [kind for union in unions for kind in get_args(union)]
@@ -36,5 +39,5 @@ def test_the_reference_names_every_field_and_choice():
     words = set(ORACLES)
     for name, field in (item for kind in models for item in kind.model_fields.items()):
         words |= {name, *(choice for choice in get_args(field.annotation) if isinstance(choice, str))}
-    named = set(re.findall(r"`(\w+)`", (ROOT / "docs/format.md").read_text()))
+    named = set(re.findall(r"`(\w+)`", "".join((ROOT / "docs" / page).read_text() for page in REFERENCE)))
     assert words - named - set(get_args(request.MethodName)) == set()
