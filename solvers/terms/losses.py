@@ -94,14 +94,17 @@ class Logistic(Loss):
 
     def evaluate(self, u: Vec, t: Vec) -> tuple[Vec, Vec]:
         margin = t * u
-        values = np.log1p(np.exp(-np.abs(margin))) - np.minimum(margin, 0)
-        return values, -t * np.exp(-margin - values)
+        small = np.exp(-np.abs(margin))
+        total = 1 + small
+        values = np.log(total) + (small - (total - 1)) / total  # log1p(small), as exact and faster
+        return values - np.minimum(margin, 0), -t * np.maximum(small, margin < 0) / total
 
     def slope(self, u: Vec, t: Vec) -> Vec:
         return np.asarray(-t / (1 + np.exp(t * u)))
 
     def curvature(self, u: Vec, t: Vec) -> Vec:
-        return np.asarray(expit(u) * expit(-u))
+        small = np.exp(-np.abs(u))
+        return np.asarray(small / (1 + small) ** 2)
 
     def growth(self, u: Vec, t: Vec) -> Vec:
         return np.asarray(np.maximum(-t * u, 0))

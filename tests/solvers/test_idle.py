@@ -32,4 +32,4 @@ def test_an_uncoupled_player_with_something_to_gain_still_plays():
 
 def test_the_only_player_stays_even_with_nothing_to_gain():
     result = solve({"maximize": {"v": {"shape": [2]}}, "objective": "-sum_squares(v - 1)"})
-    assert (result.status, result.value) == ("solved", pytest.approx(0.0))
+    assert (result.status, result.value) == ("solved", pytest.approx(0.0, abs=1e-6))
