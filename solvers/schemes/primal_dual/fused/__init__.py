@@ -11,12 +11,13 @@ from solvers.cost import Cost
 from solvers.kernels import strips as kernel
 from solvers.kernels.cores import Shares
 from solvers.linalg.maps import LinearMap
+from solvers.linalg.operator import Operator
 from solvers.oracles import Oracles, Player, operators
 from solvers.problem.constants import Constants
 from solvers.reformulate.extend import Extension
 from solvers.schemes.base import Step, Task
 from solvers.schemes.primal_dual.fused.products import heaviest_rows, product, split
-from solvers.schemes.primal_dual.fused.tiling import TILE, Tiling, has_tiles
+from solvers.schemes.primal_dual.fused.tiling import MOST_LANES, TILE, Tiling, has_tiles
 from solvers.schemes.primal_dual.metric import Metric, coupling_of, find_metric
 from solvers.schemes.primal_dual.stepper import Stepper, within_single
 from solvers.schemes.structure import is_least_squares
@@ -211,16 +212,20 @@ def _layout(task: Task) -> Layout:
     return layout
 
 
+def _may_slide(op: Operator) -> bool:
+    """Whether most rows near the middle begin one column after a row just before them."""
+    if op.sparse and op.stored > LONGEST_FILTER * min(op.rows, op.cols):
+        return False
+    if isinstance(op, LinearMap) or not op.sparse or not op.stored:
+        return True
+    starts = op.matrix.indptr[op.matrix.indptr.size // 2 :][:SAMPLED_ROWS]
+    firsts = op.matrix.indices[np.minimum(starts, op.stored - 1)]
+    return any(2 * np.count_nonzero(firsts[lag:] - firsts[:-lag] == 1) > firsts.size for lag in range(1, MOST_LANES))
+
+
 def on_grid(task: Task) -> bool:
-    """Whether all entries lie in strips. A look at the rows' lengths spares most matrices the search."""
-    for op in operators(task.oracles.saddle):
-        if op.sparse and op.stored > LONGEST_FILTER * min(op.rows, op.cols):
-            return False
-        if op.sparse and not isinstance(op, LinearMap) and op.matrix.format == "csr":
-            lengths = np.diff(op.matrix.indptr[: SAMPLED_ROWS + 1])
-            if 2 * np.count_nonzero(lengths[2:] != lengths[:-2]) > lengths.size:
-                return False
-    return not _layout(task).irregular
+    """Whether all entries lie in strips. A sample of the rows spares most matrices the search."""
+    return all(map(_may_slide, operators(task.oracles.saddle))) and not _layout(task).irregular
 
 
 def stepper(task: Task) -> Fused:
