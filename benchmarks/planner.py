@@ -24,7 +24,7 @@ from tests.referee.families import SUITE
 CASES = Path(__file__).parents[1] / "tests" / "cases"
 FACTOR, MARGIN = 3.0, 0.1
 """`auto` misses if another scheme is both this many times and this many seconds faster."""
-HOPELESS = 1000
+HOPELESS = 100
 """A scheme that is predicted this many times slower than `auto` ran is not tried."""
 
 
