@@ -30,8 +30,8 @@ FLOOR = 1e-9
 """Of the typical curvature. It keeps Newton's step finite where too few coordinates of the response move."""
 LIGHTEST = 1e-12
 """Of the first weight. Beyond it the response is all rounding."""
-NEWTON_STEPS, STAGED_STEPS = 0.6, 2.5
-"""For each unit of ln(1/tolerance): without a proximal term, and with one."""
+NEWTON_STEPS, FEW_STEPS, STAGED_STEPS = 0.6, 1.5, 2.5
+"""For each unit of ln(1/tolerance): without a proximal term; with one, on a few coordinates; on many."""
 WITHOUT_RIDGE = 10
 """Times as many, if the outer side has bounds or no modulus."""
 TALL = 10
@@ -66,7 +66,8 @@ def speciality(task: Task) -> str | None:
 def predicted_cost(task: Task) -> Cost:
     view = view_of(task)
     assert view is not None
-    steps = task.digits * (NEWTON_STEPS if is_curved(view.y) else STAGED_STEPS)
+    few = view.y.dim < view.x.dim
+    steps = task.digits * (NEWTON_STEPS if is_curved(view.y) else FEW_STEPS if few else STAGED_STEPS)
     steps *= 1 if view.x.mu > 0 and view.x.simple.is_free_quadratic else WITHOUT_RIDGE
     factor = curvature.factor_cost(view) * (MOVING if view.saddle.bilinear and view.y.dim >= TALL * view.x.dim else 1.0)
     return steps * (1.5 * evaluation_cost(view) + factor + cost.vector_ops(100, view.x.dim))
