@@ -73,7 +73,9 @@ def main(names: list[str]) -> int:
         agree = solved and abs(first.value - second.value) <= 4 * tolerance * max(1.0, abs(first.value))
         verdict = "" if agree and typed <= FACTOR * flat + ALLOWANCE else " (too slow)" if agree else " (differs)"
         schemes = " / ".join(dict.fromkeys((first.method, second.method)))
-        print(f"| {name} | {1e3 * flat:.0f} | {1e3 * typed:.0f} | {typed / flat:.2f}{verdict} | {schemes} |", flush=True)
+        print(
+            f"| {name} | {1e3 * flat:.0f} | {1e3 * typed:.0f} | {typed / flat:.2f}{verdict} | {schemes} |", flush=True
+        )
         failed |= bool(verdict)
     return int(failed)
 

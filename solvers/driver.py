@@ -14,7 +14,7 @@ from solvers.certificates.rays import Proof
 from solvers.certificates.verdict import Candidate, Verdict
 from solvers.result import Progress, Status
 from solvers.schemes.base import Scheme, Step, Steps, Task
-from solvers.stopping import Schedule, Watch
+from solvers.stopping import Schedule, StallDetector
 from solvers.tally import charge
 
 Judge = Callable[[Candidate, bool], Verdict]
@@ -36,7 +36,7 @@ class Run:
     scheme: Scheme
     schedule: Schedule
     steps: Steps | None = None
-    watch: Watch = field(default_factory=Watch)
+    watch: StallDetector = field(default_factory=StallDetector)
     iterations: int = 0
     work: float = 0.0
     loop: str = "setup"

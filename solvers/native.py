@@ -18,7 +18,7 @@ from solvers.certificates.verdict import Verdict
 from solvers.driver import Driver
 from solvers.errors import ProblemError
 from solvers.oracles import Oracles
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.problem.dust import without_dust
 from solvers.problem.model import Saddle
 from solvers.problem.scale import objective_scale
@@ -45,7 +45,7 @@ class Prepared:
     """The caller's problem, less its dust and an idle player."""
     frame: Frame
     task: Task
-    constants: Constants
+    constants: ProblemConstants
     warnings: list[str]
 
     @classmethod
@@ -54,9 +54,9 @@ class Prepared:
         whole = Reduced(without_dust(saddle), {})
         fewer = whole if given else without_idle(whole.saddle)
         for reduced in (whole, fewer) if fewer.answers and options.method in SCHEMES else (fewer,):
-            frame, constants = Frame.of(reduced.saddle), Constants(reduced.saddle)
+            frame, constants = Frame.of(reduced.saddle), ProblemConstants(reduced.saddle)
             warnings, lifting = [*reduced.saddle.warnings, *constants.accept(given)], lift(frame.saddle)
-            own, lifted = Constants(frame.saddle) if frame.changes else constants, lifting.saddle
+            own, lifted = ProblemConstants(frame.saddle) if frame.changes else constants, lifting.saddle
             oracles = Oracles.of(lifted, own.carried_to(lifted), running_tally())
             task = Task(lifting, oracles, options, lifted.x.start, lifted.y.start, options.tolerance)
             if reduced is fewer or SCHEMES[options.method].refusal(task) is None:

@@ -12,7 +12,7 @@ from solvers import cost
 from solvers.arrays import Spread, Vec
 from solvers.cost import Cost
 from solvers.linalg.operator import Operator
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.problem.diagonal import operator_of
 from solvers.problem.model import Saddle, Side
 from solvers.prox.simple import Simple
@@ -22,9 +22,9 @@ _GATHERING = cost.vector_ops(3)
 
 
 def operators(saddle: Saddle) -> list[Operator]:
-    """The matrices of all terms, links and kinks."""
-    links = (*saddle.links, *(link for item in saddle.curved for link in item.links))
-    smooth = [*map(operator_of, saddle.x.differentiable + saddle.y.differentiable), *map(operator_of, links)]
+    """The matrices of all terms, couplings and kinks."""
+    couplings = (*saddle.couplings, *(coupling for item in saddle.curved for coupling in item.couplings))
+    smooth = [*map(operator_of, saddle.x.differentiable + saddle.y.differentiable), *map(operator_of, couplings)]
     kinks = (*saddle.x.kinks, *saddle.y.kinks, *(weighted.kink for weighted in saddle.weighted_kinks))
     return [op for op in (*smooth, *(kink.op for kink in kinks)) if op is not None]
 
@@ -38,7 +38,7 @@ class Player:
     side: Side
     simple: Simple
     tally: Tally
-    constants: Constants
+    constants: ProblemConstants
     added_modulus: float = 0.0
     must_be_feasible: bool = False
     """Whether the oracles need this variable within its domain, so that extrapolated points must be projected."""
@@ -128,15 +128,15 @@ class Oracles:
     """min over x, max over y, of x.value(x) + G(x, y) − y.value(y)."""
 
     saddle: Saddle
-    constants: Constants
+    constants: ProblemConstants
     tally: Tally
     x: Player
     y: Player
     is_swapped: bool = False
 
     @classmethod
-    def of(cls, saddle: Saddle, constants: Constants, tally: Tally) -> "Oracles":
-        x_terms = (*saddle.x.differentiable, *(link.term for link in saddle.weighted_terms))
+    def of(cls, saddle: Saddle, constants: ProblemConstants, tally: Tally) -> "Oracles":
+        x_terms = (*saddle.x.differentiable, *(coupling.term for coupling in saddle.weighted_terms))
         x_strict, y_strict = not all(term.everywhere for term in x_terms), not saddle.bilinear
         x_strict = x_strict or bool(saddle.curved)
         x = Player("x", saddle.x, saddle.x.simple, tally, constants, must_be_feasible=x_strict)
@@ -178,7 +178,7 @@ class Oracles:
 
     @cached_property
     def _costs(self) -> dict[str, Cost]:
-        shared = _GATHERING + 0.5 * sum((link.cost for link in self.saddle.links), cost.FREE)
+        shared = _GATHERING + 0.5 * sum((coupling.cost for coupling in self.saddle.couplings), cost.FREE)
         shared = sum((0.5 * item.cost for item in self.saddle.curved), shared)
         return {player.name: sum((term.cost for term in player.side.coupled), shared) for player in (self.x, self.y)}
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from solvers.driver import Driver
 from solvers.oracles import operators
 from solvers.planner import Choice
-from solvers.problem.constants import NAMES, Constants
+from solvers.problem.constants import NAMES, ProblemConstants
 from solvers.result import Constant, Plan, Result, Status
 from solvers.stopping import is_rounding
 from solvers.turns import Turns
@@ -32,7 +32,7 @@ SURVEYED_ENTRIES = 2_000
 """Constants that neither the plan nor the scheme needs are computed, for the report, up to this size of the data."""
 
 
-def _given_only(constants: Constants) -> dict[str, Constant]:
+def _given_only(constants: ProblemConstants) -> dict[str, Constant]:
     given = constants.given
     return {
         name: Constant(value=given.get(name), source="given" if name in given else "computed")
@@ -45,7 +45,7 @@ class Session:
         self,
         driver: Driver,
         choice: Choice,
-        constants: Constants,
+        constants: ProblemConstants,
         warnings: list[str],
         on_checkpoint: Callable[[Result], None] | None,
     ) -> None:

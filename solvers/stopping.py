@@ -57,7 +57,7 @@ class Schedule:
 
 
 @dataclass
-class Watch:
+class StallDetector:
     """Tells a stalled run from a slow one. Work is in modelled seconds."""
 
     record: float = inf

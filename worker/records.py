@@ -16,11 +16,11 @@ from solvers.result import Plan, Progress, Result
 MOST_ERRORS = 20
 
 
-class Record(BaseModel):
+class StoredRecord(BaseModel):
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
 
-class ErrorItem(Record):
+class ErrorItem(StoredRecord):
     """One thing that is wrong."""
 
     pointer: str
@@ -29,7 +29,7 @@ class ErrorItem(Record):
     """The cause in plain words."""
 
 
-class ErrorDocument(Record):
+class ErrorDocument(StoredRecord):
     """An error, as an RFC 9457 problem document."""
 
     type: str
@@ -85,10 +85,12 @@ if TYPE_CHECKING:
     ResultSummary = Result
 else:
     _fields: dict[str, Any] = {n: (f.annotation, f) for n, f in Result.model_fields.items() if n not in VECTORS}
-    ResultSummary = create_model("ResultSummary", __base__=Record, __doc__="A result without its vectors.", **_fields)
+    ResultSummary = create_model(
+        "ResultSummary", __base__=StoredRecord, __doc__="A result without its vectors.", **_fields
+    )
 
 
-class _JobBase(Record):
+class _JobBase(StoredRecord):
     id: str
     """The job's id."""
     name: str | None
@@ -128,7 +130,7 @@ class Job(_JobBase):
     """Present once the job is finished, or was cancelled while it ran."""
 
 
-class JobPage(Record):
+class JobPage(StoredRecord):
     """Jobs, the newest first."""
 
     jobs: list[JobSummary]
@@ -136,7 +138,7 @@ class JobPage(Record):
     """Pass it as `cursor` for the next page. null on the last page."""
 
 
-class Planned(Record):
+class Planned(StoredRecord):
     """What would be done with a request."""
 
     plan: Plan
@@ -144,7 +146,7 @@ class Planned(Record):
     """Things in the request that would be corrected or look unintended."""
 
 
-class SweepSummary(Record):
+class SweepSummary(StoredRecord):
     """A sweep without its rows."""
 
     id: str
@@ -164,7 +166,7 @@ class SweepSummary(Record):
     """When it will be forgotten. null until it ends."""
 
 
-class SweepRow(Record):
+class SweepRow(StoredRecord):
     """One job of a sweep."""
 
     values: dict[str, Any]
@@ -180,14 +182,14 @@ class Sweep(SweepSummary):
     """In the order of the combinations. Empty in the answer to a submission, and if `rows=false` was asked."""
 
 
-class Trace(Record):
+class Trace(StoredRecord):
     """The convergence history of a job. After an interruption it goes on from the last checkpoint."""
 
     points: list[Progress]
     """In order of time, at least 2% apart in seconds, and at most 1,000."""
 
 
-class StoredMatrix(Record):
+class StoredMatrix(StoredRecord):
     """An uploaded matrix."""
 
     id: str

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from app.cli.terminal import say
-from app.files import FileError, Selection, read_matrix
+from app.files import FileError, TableSelection, read_matrix
 from app.files.problems import problem_format, read_problem
 from app.json_body import decode_json
 from saddled.encoding import MATRIX_FIELDS, pointer_of
@@ -45,7 +45,7 @@ def read_bytes(name: str) -> bytes:
 
 def _read_references(document: dict[str, Any], folder: Path) -> None:
     """A file that is named twice is read once, and each of its warnings is said once."""
-    matrices: dict[tuple[str, Selection], Any] = {}
+    matrices: dict[tuple[str, TableSelection], Any] = {}
     said: set[str] = set()
     for steps, holder in list(_references(document, ())):
         name, selection = key = _parse(holder[steps[-1]], pointer_of(steps))
@@ -87,9 +87,9 @@ def _references(node: object, steps: Steps) -> Iterator[tuple[Steps, dict[str, A
             yield from _references(item, (*steps, str(i)))
 
 
-def _parse(reference: str | dict[str, Any], pointer: str) -> tuple[str, Selection]:
+def _parse(reference: str | dict[str, Any], pointer: str) -> tuple[str, TableSelection]:
     if isinstance(reference, str):
-        return reference, Selection()
+        return reference, TableSelection()
     path, part = reference.get("path"), reference.get("part")
     columns, without = (
         tuple(given) if isinstance(given := reference.get(field, []), list) else (given,)
@@ -98,4 +98,4 @@ def _parse(reference: str | dict[str, Any], pointer: str) -> tuple[str, Selectio
     texts = [path, *columns, *without, *([] if part is None else [part])]
     if reference.keys() - {"format", "path", "part", "column", "without"} or not all(isinstance(t, str) for t in texts):
         raise ProblemError.at(pointer, f"a file is named as {REFERENCE}")
-    return str(path), Selection(part, columns, without)
+    return str(path), TableSelection(part, columns, without)

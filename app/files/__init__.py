@@ -2,8 +2,16 @@
 
 from app.files.errors import FileError, FileTooLarge
 from app.files.read import ReadMatrix, read_matrix
-from app.files.selection import Selection
+from app.files.selection import TableSelection
 
 MatrixFileError, MatrixTooLarge = FileError, FileTooLarge
 
-__all__ = ["FileError", "FileTooLarge", "MatrixFileError", "MatrixTooLarge", "ReadMatrix", "Selection", "read_matrix"]
+__all__ = [
+    "FileError",
+    "FileTooLarge",
+    "MatrixFileError",
+    "MatrixTooLarge",
+    "ReadMatrix",
+    "TableSelection",
+    "read_matrix",
+]

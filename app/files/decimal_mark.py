@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from app.files.errors import FileError, quote
-from app.files.layout import Layout, Row, make_row
+from app.files.layout import Layout, TableRow, make_row
 from app.files.numbers import MARK_NAMES, Mark, reading
 
 _MAY_DECIDE = re.compile(r"[.,](?:(?!\d{3}(?![\deEdD.,]))|(?<![1-9].)(?<![1-9]0.)(?<![1-9]00.)|(?<=[\d ']{4}.))")
@@ -12,7 +12,11 @@ _MAY_DECIDE = re.compile(r"[.,](?:(?!\d{3}(?![\deEdD.,]))|(?<![1-9].)(?<![1-9]0.
 
 
 def find_decimal_mark(
-    lines: Iterable[tuple[int, str]], first_rows: Sequence[Row], delimiter: str, layout: Layout, warnings: list[str]
+    lines: Iterable[tuple[int, str]],
+    first_rows: Sequence[TableRow],
+    delimiter: str,
+    layout: Layout,
+    warnings: list[str],
 ) -> Mark:
     """Read on until a cell decides. If none does, go by the delimiter's custom and say so, or refuse."""
     doubts: dict[Mark, tuple[str, str]] = {}
@@ -51,7 +55,7 @@ def _by_custom(doubts: dict[Mark, tuple[str, str]], delimiter: str, warnings: li
     return custom
 
 
-def _check_not_thousands(rows: Sequence[Row], layout: Layout) -> None:
+def _check_not_thousands(rows: Sequence[TableRow], layout: Layout) -> None:
     """Whoever writes 3.500 for three and a half does not write a bare 6 in the same column."""
     for column in range(layout.start, layout.stop):
         cells = [(row.number, row.cell(column)) for row in rows if row.number >= layout.first_row]

@@ -12,7 +12,7 @@ INDEX_NAMES = {"#", "id", "index", "idx", "no", "no.", "nr", "nr.", "№", "row"
 
 
 @dataclass(frozen=True)
-class Row:
+class TableRow:
     number: int
     """As a spreadsheet or an editor counts, from 1."""
     line: str
@@ -42,16 +42,16 @@ class Layout:
     """Whether the cells before `start` hold anything."""
 
 
-def make_row(number: int, line: str, delimiter: str) -> Row:
+def make_row(number: int, line: str, delimiter: str) -> TableRow:
     cells = split(line, delimiter)
     if delimiter == SPACES and len(cells) > 2 and cells[0][-1:].isalpha() and not is_value(cells[0]):
         words = next((i for i, cell in enumerate(cells) if is_value(cell)), 0)
         if words > 1:  # a label of several words
             cells = [" ".join(cells[:words]), *cells[words:]]
-    return Row(number, line, cells)
+    return TableRow(number, line, cells)
 
 
-def find_layout(rows: Sequence[Row], delimiter: str, warnings: list[str]) -> Layout:
+def find_layout(rows: Sequence[TableRow], delimiter: str, warnings: list[str]) -> Layout:
     """`rows` are the first rows that are neither empty nor comments."""
     first = _first_row_of_numbers(rows, delimiter)
     body = [row for row in rows[first:] if _has_values(row)]
@@ -84,7 +84,7 @@ def find_layout(rows: Sequence[Row], delimiter: str, warnings: list[str]) -> Lay
     return layout
 
 
-def _skipped(above: Sequence[Row], top: Row, layout: Layout) -> Iterator[str]:
+def _skipped(above: Sequence[TableRow], top: TableRow, layout: Layout) -> Iterator[str]:
     for row in above:
         kind = "a header" if row is above[-1] and row.end >= layout.stop - layout.start > 1 else "a title or header"
         yield f"skipped row {row.number} as {kind}: {quote(row.line.strip())}"
@@ -102,20 +102,20 @@ def _columns(start: int, stop: int) -> str:
     return f"column {stop}" if stop == start + 1 else f"columns {start + 1} to {stop}"
 
 
-def _is_text_column(body: Sequence[Row], column: int) -> bool:
+def _is_text_column(body: Sequence[TableRow], column: int) -> bool:
     cells = [cell for row in body if (cell := row.cell(column))]
     return len(body) > 1 and bool(cells) and not any(is_value(cell) or cell[0].isdigit() for cell in cells)
 
 
-def _has_values(row: Row) -> bool:
+def _has_values(row: TableRow) -> bool:
     return any(map(is_value, row.cells))
 
 
-def _first_value(row: Row) -> int:
+def _first_value(row: TableRow) -> int:
     return next(i for i, cell in enumerate(row.cells) if is_value(cell))
 
 
-def _first_row_of_numbers(rows: Sequence[Row], delimiter: str) -> int:
+def _first_row_of_numbers(rows: Sequence[TableRow], delimiter: str) -> int:
     """The position of the first row that cannot be a title or a header. A row of data with a slip in it cannot."""
     candidates = [i for i, row in enumerate(rows) if _has_values(row)]
     if not candidates:
@@ -127,7 +127,7 @@ def _first_row_of_numbers(rows: Sequence[Row], delimiter: str) -> int:
     return first
 
 
-def _is_title(row: Row, below: Sequence[Row], delimiter: str) -> bool:
+def _is_title(row: TableRow, below: Sequence[TableRow], delimiter: str) -> bool:
     """Whether a row with a number in it is a line like 'Payoffs 2024'. `below` runs down to a typical row of data."""
     typical = below[-1]
     filled = [cell.strip() for cell in row.cells if cell.strip()]
@@ -150,7 +150,7 @@ def _counts(cells: Sequence[str], origins: Sequence[int] = (0, 1)) -> bool:
     return any(all(cell.strip() == str(i) for i, cell in enumerate(cells, origin)) for origin in origins)
 
 
-def _numbers_the_columns(top: Row, below: Sequence[Row]) -> bool:
+def _numbers_the_columns(top: TableRow, below: Sequence[TableRow]) -> bool:
     """Whether a row of numbers is a header all the same: its corner is blank above a column of labels."""
     corner = _first_value(top)
     if not corner or any(cell.strip() for cell in top.cells[:corner]):
@@ -162,7 +162,7 @@ def _numbers_the_columns(top: Row, below: Sequence[Row]) -> bool:
     return both_count and (len(labels) > 1 or labels[0] == "0")
 
 
-def _is_index(header: Row, body: Sequence[Row], column: int) -> bool:
+def _is_index(header: TableRow, body: Sequence[TableRow], column: int) -> bool:
     """Whether a column of numbers holds row labels, as pandas, R and databases write them."""
     top = body[0]
     if top.end - column < 2:
@@ -175,7 +175,7 @@ def _is_index(header: Row, body: Sequence[Row], column: int) -> bool:
     return column == 0 and header.end == top.end - 1 and only_first_is_quoted and header.line.startswith('"')
 
 
-def _numbers_the_labels(body: Sequence[Row], column: int) -> bool:
+def _numbers_the_labels(body: Sequence[TableRow], column: int) -> bool:
     """Whether the rows begin like 'Row 1', 'Row 2', which spaces have cut in two."""
     if not column or len(body) < 2 or body[0].end - column < 2:
         return False
@@ -187,14 +187,14 @@ def _is_years(cells: Sequence[str]) -> bool:
     return re.fullmatch(r"(19|20)[0-9]{2}", first) is not None and _counts(cells, origins=[int(first)])
 
 
-def _may_be_header(top: Row, second: Row, start: int) -> bool:
+def _may_be_header(top: TableRow, second: TableRow, start: int) -> bool:
     cells = top.cells[start : top.end]
     from_zero = _counts(cells, origins=[0]) and any("." in cell for cell in second.cells)
     after_corner = start > 0 and len(cells) > 2 and _counts(cells)
     return len(cells) > 1 and (from_zero or after_corner or _is_years(cells))
 
 
-def _is_header_of_integers(top: Row, below: Sequence[Row], start: int) -> bool:
+def _is_header_of_integers(top: TableRow, below: Sequence[TableRow], start: int) -> bool:
     """Whether the top row is years above labelled rows, or the 0, 1, 2, … that pandas writes above floats."""
     if any(row.end != top.end for row in below):
         return False

@@ -11,7 +11,7 @@ from app.files.libsvm import LABELS, is_libsvm, read_libsvm
 from app.files.matlab import is_matlab, read_matlab
 from app.files.matrix_market import is_matrix_market, read_matrix_market
 from app.files.numpy_formats import NPY_MAGIC, read_npy, read_npz
-from app.files.selection import EVERYTHING, Selection, position
+from app.files.selection import EVERYTHING, TableSelection, position
 from app.files.table import Table, read_table
 from app.files.text import Text
 from app.files.unpack import head_of, unpacked
@@ -43,13 +43,13 @@ class ReadMatrix:
     """Of a LIBSVM file, as one column."""
 
 
-def read_matrix(path: Path, *, max_bytes: int, selection: Selection = EVERYTHING) -> ReadMatrix:
+def read_matrix(path: Path, *, max_bytes: int, selection: TableSelection = EVERYTHING) -> ReadMatrix:
     """Read the matrix in a file. Neither the unpacked file nor the matrix in memory may exceed `max_bytes`."""
     with path.open("rb") as packed, unpacked(packed, max_bytes) as file:
         return _read(file, max_bytes, selection, [])
 
 
-def _read(file: IO[bytes], max_bytes: int, selection: Selection, warnings: list[str]) -> ReadMatrix:
+def _read(file: IO[bytes], max_bytes: int, selection: TableSelection, warnings: list[str]) -> ReadMatrix:
     head = head_of(file)
     if is_workbook(file):
         return _of_table(read_workbook(file, max_bytes, warnings, selection), warnings)
@@ -76,7 +76,7 @@ def _read(file: IO[bytes], max_bytes: int, selection: Selection, warnings: list[
     return _of_table(read_table(text, max_bytes, warnings, selection), warnings)
 
 
-def _refuse_headers(selection: Selection) -> None:
+def _refuse_headers(selection: TableSelection) -> None:
     if selection.by_header:
         raise FileError("the file has no headers to pick columns by; tables and workbooks do")
 

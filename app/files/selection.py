@@ -10,7 +10,7 @@ MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
-class Selection:
+class TableSelection:
     part: str | None = None
     """A workbook's sheet, a MATLAB file's variable, or an array of an .npz."""
     columns: tuple[str, ...] = ()
@@ -23,7 +23,7 @@ class Selection:
         return bool(self.columns or self.without)
 
 
-EVERYTHING = Selection()
+EVERYTHING = TableSelection()
 
 
 def position(name: str, names: Sequence[str], kind: str) -> int:

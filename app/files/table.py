@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from app.files.decimal_mark import find_decimal_mark
 from app.files.dialect import find_delimiter, is_comment, without_end_comment
 from app.files.errors import FileError, check_size, quote
-from app.files.layout import Layout, Row, find_layout, make_row
+from app.files.layout import Layout, TableRow, find_layout, make_row
 from app.files.numbers import Mark, is_number, is_value, parse, parse_plain
-from app.files.selection import Selection, position
+from app.files.selection import TableSelection, position
 from app.files.text import Text
 
 EMPTY = re.compile(r'(?:[\s,;|+:]|""|-{3,}|={3,})*+')  # or a ruled line
@@ -85,7 +85,7 @@ def read_table(
     text: Text,
     max_bytes: int,
     warnings: list[str],
-    selection: Selection,
+    selection: TableSelection,
     *,
     delimiter: str | None = None,
     mark: Mark | None = None,
@@ -106,8 +106,8 @@ def read_table(
 
     lines, notes = Lines(text), Skipped("closing note")
     numbers = array("d")  # grows in place, so the matrix is never held twice
-    last: Row | None = None
-    note: Row | None = None
+    last: TableRow | None = None
+    note: TableRow | None = None
     for number, line in lines:
         if number < layout.first_row:
             continue
@@ -145,7 +145,7 @@ def _check_room(text: Text, row_bytes: int, max_bytes: int) -> None:
         check_size("the table", rows * row_bytes, max_bytes)
 
 
-def _headers(rows: Sequence[Row], layout: Layout) -> list[str]:
+def _headers(rows: Sequence[TableRow], layout: Layout) -> list[str]:
     """A header for each cell of a row of data: those of the highest row above the data that has one for each number."""
     for row in rows:
         if row.number < layout.first_row and row.end <= layout.end:
@@ -156,7 +156,7 @@ def _headers(rows: Sequence[Row], layout: Layout) -> list[str]:
     return []
 
 
-def _selected(selection: Selection, headers: Sequence[str], layout: Layout) -> Sequence[int]:
+def _selected(selection: TableSelection, headers: Sequence[str], layout: Layout) -> Sequence[int]:
     columns: Sequence[int] = range(layout.start, layout.stop)
     if not selection.by_header:
         return columns
@@ -181,7 +181,7 @@ def _sample(lines: Lines) -> list[tuple[int, str]]:
     return sample
 
 
-def _is_note(row: Row, layout: Layout, *, set_apart: bool) -> bool:
+def _is_note(row: TableRow, layout: Layout, *, set_apart: bool) -> bool:
     """Whether it is a line of words below the table that could not be a row whose numbers are missing or mistyped."""
     if row.end == layout.end and not set_apart:
         return False
@@ -190,7 +190,7 @@ def _is_note(row: Row, layout: Layout, *, set_apart: bool) -> bool:
     return set_apart or not layout.labelled
 
 
-def _values(row: Row, layout: Layout, columns: Sequence[int], mark: Mark) -> list[float]:
+def _values(row: TableRow, layout: Layout, columns: Sequence[int], mark: Mark) -> list[float]:
     if len(row.cells) < layout.stop or row.end > layout.end:
         count = len(row.cells) if len(row.cells) < layout.stop else row.end
         raise FileError(
@@ -201,9 +201,7 @@ def _values(row: Row, layout: Layout, columns: Sequence[int], mark: Mark) -> lis
         if is_number(row.cell(column)):
             raise FileError(f"row {row.number}, column {column + 1}: a number stands in a column of text")
     if layout.start and not layout.labelled and any(cell.strip() for cell in row.cells[: layout.start]):
-        raise FileError(
-            f"row {layout.first_row}, column {layout.start}: the cell is empty, unlike in row {row.number}"
-        )
+        raise FileError(f"row {layout.first_row}, column {layout.start}: the cell is empty, unlike in row {row.number}")
     cells = row.cells[layout.start : layout.stop] if isinstance(columns, range) else list(map(row.cell, columns))
     values = parse_plain(cells, mark)
     if values is None:

@@ -9,7 +9,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Pass
 
 from app.files.errors import FileError, check_size, quote
 from app.files.numbers import is_number, reading
-from app.files.selection import Selection, listed, position
+from app.files.selection import TableSelection, listed, position
 from app.files.table import Table, read_table
 from app.files.text import Text
 from app.files.unpack import head_of
@@ -38,7 +38,7 @@ def _members(file: IO[bytes]) -> list[zipfile.ZipInfo]:
         file.seek(0)
 
 
-def read_workbook(file: IO[bytes], max_bytes: int, warnings: list[str], selection: Selection) -> Table:
+def read_workbook(file: IO[bytes], max_bytes: int, warnings: list[str], selection: TableSelection) -> Table:
     check_size("the unpacked workbook", sum(member.file_size for member in _members(file)), max_bytes)
     try:
         sheet = _choose(CalamineWorkbook.from_filelike(file), selection.part, warnings)

@@ -16,7 +16,7 @@ from worker.store.connection import CHANGES, TIMEOUT, client_options
 log = logging.getLogger(__name__)
 
 
-class Watch:
+class ChangeHint:
     """A hint that a job or a sweep may have changed. The store is what says whether it did."""
 
     def __init__(self, *, every_change: bool) -> None:
@@ -35,7 +35,7 @@ class Watch:
 class Changes:
     def __init__(self, url: str) -> None:
         self._url = url
-        self._watches: defaultdict[str, set[Watch]] = defaultdict(set)
+        self._watches: defaultdict[str, set[ChangeHint]] = defaultdict(set)
         self.closing = False
 
     @property
@@ -43,9 +43,9 @@ class Changes:
         return sum(map(len, self._watches.values()))
 
     @contextlib.contextmanager
-    def watch(self, job_id: str, *, every_change: bool = False) -> Iterator[Watch]:
+    def watch(self, job_id: str, *, every_change: bool = False) -> Iterator[ChangeHint]:
         """Be told of a job's end, or of its every change. Read the job after entering, so that nothing is missed."""
-        watch = Watch(every_change=every_change)
+        watch = ChangeHint(every_change=every_change)
         self._watches[job_id].add(watch)
         try:
             yield watch

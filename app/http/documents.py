@@ -15,7 +15,7 @@ from numpy.lib import format as npy
 from solvers.tally import ORACLES
 from worker.records import JobSummary, SweepSummary
 from worker.store.blobs import Blob, StoredArray, json_list
-from worker.store.sweeps import Row
+from worker.store.sweeps import StoredRow
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _RESULT_COLUMNS = ("status", "method", "value", "solve_seconds", "iterations")
@@ -101,18 +101,18 @@ def _file_name(name: str) -> str:
     return "".join(quote(each, safe="") if each in "%/\\:" or not each.isprintable() else each for each in name)
 
 
-def sweep_json(sweep: SweepSummary, rows: Iterable[Row]) -> Iterator[bytes]:
+def sweep_json(sweep: SweepSummary, rows: Iterable[StoredRow]) -> Iterator[bytes]:
     yield b'%b,"rows":' % sweep.model_dump_json().encode()[:-1]
     yield from json_list([_row_json(row)] for row in rows)
     yield b"}"
 
 
-def _row_json(row: Row) -> bytes:
+def _row_json(row: StoredRow) -> bytes:
     values = {pointer: orjson.Fragment(text) for pointer, text in row.values.items()}
     return orjson.dumps({"values": values, "job": row.job and orjson.Fragment(row.job.model_dump_json())})
 
 
-def sweep_csv(rows: Iterable[Row]) -> Iterator[bytes]:
+def sweep_csv(rows: Iterable[StoredRow]) -> Iterator[bytes]:
     for index, row in enumerate(rows):
         cells, text = _cells(row), io.StringIO()
         lines: list[Iterable[object]] = [cells.values()] if index else [cells.keys(), cells.values()]
@@ -120,7 +120,7 @@ def sweep_csv(rows: Iterable[Row]) -> Iterator[bytes]:
         yield text.getvalue().encode()
 
 
-def _cells(row: Row) -> dict[str, object]:
+def _cells(row: StoredRow) -> dict[str, object]:
     job: dict[str, Any] = row.job.model_dump(mode="json") if row.job else {"state": "gone"}
     result, failure = job.get("result") or {}, job.get("error") or {}
     work, calls = result.get("work") or {}, result.get("oracle_calls") or {}

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from app.files import FileError, FileTooLarge, Selection, read_matrix
+from app.files import FileError, FileTooLarge, TableSelection, read_matrix
 from app.files.problems import UnknownFormat, read_problem
 from app.http.body import scratch_space
 from app.http.errors import Refusal
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 def accept_matrix(
-    owner: str, selection: Selection, connection: Connection, settings: Settings, file: IO[bytes]
+    owner: str, selection: TableSelection, connection: Connection, settings: Settings, file: IO[bytes]
 ) -> StoredMatrix:
     with _refusing("unreadable_matrix"):
         path = Path(f"/dev/fd/{file.fileno()}")

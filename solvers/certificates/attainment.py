@@ -7,7 +7,7 @@ from solvers.certificates.position import ROUNDING, Position, slope_sizes
 from solvers.certificates.verdict import Verdict, Witnesses
 from solvers.oracles import Oracles
 from solvers.problem.quadratics import is_quadratic
-from solvers.terms.links import Bilinear
+from solvers.terms.couplings import Bilinear
 
 FAR = 10.0
 """S must stay low for this many times the way that x has come, and rise the other way."""
@@ -24,7 +24,7 @@ WARNING = (
 def is_unattained(oracles: Oracles, verdict: Verdict) -> bool:
     """The directions tried are the way that x has come, its part without slopes, and that of the Newton steps."""
     saddle, x, candidate = oracles.saddle, verdict.x, verdict.candidate
-    curved = [*(t for t in saddle.x.differentiable if not is_quadratic(t)), *saddle.links]
+    curved = [*(t for t in saddle.x.differentiable if not is_quadratic(t)), *saddle.couplings]
     if candidate is None or saddle.x.simple.coercive or all(isinstance(item, Bilinear) for item in curved):
         return False
 

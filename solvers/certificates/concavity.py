@@ -19,7 +19,7 @@ import numpy as np
 from solvers.arrays import TINY, Spread, Vec, compact, full, is_zero, largest, least, most, norm, width
 from solvers.problem.model import Saddle
 from solvers.problem.unfolded import Unfolded
-from solvers.terms.links import Bilinear
+from solvers.terms.couplings import Bilinear
 from solvers.terms.smooth import PowerNorm
 
 
@@ -98,8 +98,8 @@ def _idle(saddle: Saddle) -> Vec:
     """The coordinates of y that S does not depend on, as in a problem whose y is a mere placeholder."""
     side, terms = saddle.y, saddle.y.simple.terms
     idle: Vec = full(np.abs(terms.linear) + terms.quad + terms.l1 + terms.entropy, side.dim) == 0
-    for span in [item.span for items in (side.differentiable, side.kinks, side.simple.ties) for item in items]:
+    for span in [item.span for items in (side.differentiable, side.kinks, side.simple.blocks) for item in items]:
         idle[span] = False
-    for link in saddle.links if idle.any() else ():
-        idle[link.rows] &= link.op.empty_rows() if isinstance(link, Bilinear) else False
+    for coupling in saddle.couplings if idle.any() else ():
+        idle[coupling.rows] &= coupling.op.empty_rows() if isinstance(coupling, Bilinear) else False
     return idle

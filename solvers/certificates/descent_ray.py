@@ -68,7 +68,7 @@ def _bends(saddle: Saddle, d: Vec) -> list[float]:
 def _won_back(saddle: Saddle, d: Vec) -> float:
     """The same for the maximum over y. A coordinate that is bounded, or under a higher power, wins too little."""
     side, concavity = saddle.y, Concavity(saddle)
-    rate = gather(side.dim, [(link.rows, link.growth(d)) for link in saddle.links])
+    rate = gather(side.dim, [(coupling.rows, coupling.growth(d)) for coupling in saddle.couplings])
     if not np.isfinite(rate).all():
         return inf
     lower, upper = side.simple.hull

@@ -9,7 +9,7 @@ from solvers.certificates.position import Position
 from solvers.certificates.rays import Proof
 from solvers.certificates.verdict import Candidate, Verdict, Witnesses
 from solvers.oracles import Oracles
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.problem.model import Saddle, Side
 from solvers.problem.unfolded import Unfolded
 from solvers.result import Multipliers
@@ -87,7 +87,7 @@ def multipliers(saddle: Saddle, x: Vec, y: Vec, duals: Duals) -> list[Multiplier
     for side, z in ((saddle.x, x), (saddle.y, y)):
         slope = None
         if any(rows.single.size for rows in side.rows):
-            at = Position(Oracles.of(saddle, Constants(saddle), Tally()), x, y, Witnesses(duals))
+            at = Position(Oracles.of(saddle, ProblemConstants(saddle), Tally()), x, y, Witnesses(duals))
             slope = (at.minorant_x() if side is saddle.x else at.minorant_y()).slope + _own_slope(side, z)
         found += _labelled(side, _row_values(side, duals, slope, z))
     return found

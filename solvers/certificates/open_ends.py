@@ -21,46 +21,48 @@ from solvers.linalg.operator import Operator
 from solvers.linalg.restoration import Reading
 from solvers.oracles import Oracles
 from solvers.problem.diagonal import operator_of
+from solvers.prox.blocks import Ball, Block, L1Ball, LorentzCone, Sum
+from solvers.prox.blocks.groups import Groups
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Ball, Cone, L1Ball, Sum, Tie
-from solvers.prox.ties.groups import Groups
 from solvers.tally import charge
-from solvers.terms.links import Bilinear, WeightedLoss
+from solvers.terms.couplings import Bilinear, WeightedLoss
 from solvers.terms.smooth import MeanLoss, Quadratic
 
 MOST_SETS = 2000
 """Each simplex, ball or cone is read on its own, in Python."""
 
 
-def _sets(simple: Simple) -> list[Tie]:
+def _sets(simple: Simple) -> list[Block]:
     """Raises TooCostly for sets that the repair cannot keep a point in."""
-    found: list[Tie] = []
-    for tie in (tie for tie in simple.ties if tie.is_constraint):
-        listable = isinstance(tie, Groups) and not tie.grouping.strided and tie.grouping.count <= MOST_SETS
-        found += tie.singles() if isinstance(tie, Groups) and listable else [tie]
-    if len(found) > MOST_SETS or not all(isinstance(tie, Sum | Ball | L1Ball | Cone) for tie in found):
+    found: list[Block] = []
+    for block in (block for block in simple.blocks if block.is_constraint):
+        listable = isinstance(block, Groups) and not block.grouping.strided and block.grouping.count <= MOST_SETS
+        found += block.singles() if isinstance(block, Groups) and listable else [block]
+    if len(found) > MOST_SETS or not all(isinstance(block, Sum | Ball | L1Ball | LorentzCone) for block in found):
         raise TooCostly
     return found
 
 
-def _excess(tie: Tie, z: Vec) -> tuple[float, float, Vec]:
+def _excess(block: Block, z: Vec) -> tuple[float, float, Vec]:
     """How far a block is outside its set, the size of the terms of that, and its gradient."""
-    if isinstance(tie, Sum):
-        return float(z.sum()) - tie.total, tie.total, np.ones(z.size)
-    if isinstance(tie, Cone):
+    if isinstance(block, Sum):
+        return float(z.sum()) - block.total, block.total, np.ones(z.size)
+    if isinstance(block, LorentzCone):
         length = norm(z[1:])
         return length - z[0], length + abs(z[0]), np.append(-1.0, z[1:] / (length or 1.0))
-    assert isinstance(tie, Ball | L1Ball)
-    offset = z - tie.centre
-    if isinstance(tie, L1Ball):
-        return float(np.abs(offset).sum()) - tie.radius, tie.radius + float(np.abs(z).sum()), np.sign(offset)
-    return norm(offset) - tie.radius, tie.radius + norm(z), offset / (norm(offset) or 1.0)
+    assert isinstance(block, Ball | L1Ball)
+    offset = z - block.centre
+    if isinstance(block, L1Ball):
+        return float(np.abs(offset).sum()) - block.radius, block.radius + float(np.abs(z).sum()), np.sign(offset)
+    return norm(offset) - block.radius, block.radius + norm(z), offset / (norm(offset) or 1.0)
 
 
-def _gradients(ties: list[Tie], z: Vec) -> Mat:
-    columns = np.concatenate([np.arange(tie.span.start, tie.span.stop) for tie in ties])
-    data = np.concatenate([_excess(tie, z[tie.span])[2] for tie in ties])
-    return sp.csr_array((data, columns, np.cumsum([0, *(width(tie.span) for tie in ties)])), shape=(len(ties), z.size))
+def _gradients(blocks: list[Block], z: Vec) -> Mat:
+    columns = np.concatenate([np.arange(block.span.start, block.span.stop) for block in blocks])
+    data = np.concatenate([_excess(block, z[block.span])[2] for block in blocks])
+    return sp.csr_array(
+        (data, columns, np.cumsum([0, *(width(block.span) for block in blocks)])), shape=(len(blocks), z.size)
+    )
 
 
 class OpenEnds:
@@ -71,23 +73,27 @@ class OpenEnds:
         simple, saddle = view.x.simple, view.saddle
         flat = np.asarray(proved_curvature(saddle, view.x.name, own if view.is_swapped else other)) == 0
         down, up = (ends & flat for ends in simple.open_ends)
-        self.cones = [tie for tie in _sets(simple) if isinstance(tie, Cone)] if down.any() or up.any() else []
-        for tie in self.cones:
-            down[tie.span] = up[tie.span] = False
+        self.cones = (
+            [block for block in _sets(simple) if isinstance(block, LorentzCone)] if down.any() or up.any() else []
+        )
+        for block in self.cones:
+            down[block.span] = up[block.span] = False
         self.index = np.flatnonzero(down | up)
         if saddle.curved and self.exist:
             raise TooCostly  # such couplings offer no mixed second derivative
         l1 = full(simple.terms.l1, simple.dim)[self.index]
         self._ends = np.where(up[self.index], -l1, -np.inf), np.where(down[self.index], l1, np.inf)
-        self.curved_links = [] if view.is_swapped else [link for link in saddle.links if not isinstance(link, Bilinear)]
-        self.anchored = bool(view.x.side.differentiable or self.curved_links)
+        self.nonlinear_couplings = (
+            [] if view.is_swapped else [coupling for coupling in saddle.couplings if not isinstance(coupling, Bilinear)]
+        )
+        self.anchored = bool(view.x.side.differentiable or self.nonlinear_couplings)
 
     @property
     def exist(self) -> bool:
         return bool(self.index.size or self.cones)
 
     @cached_property
-    def sets(self) -> list[Tie]:
+    def sets(self) -> list[Block]:
         return _sets(self.view.y.simple)
 
     @property
@@ -99,11 +105,15 @@ class OpenEnds:
         """The anchor need only stay where the gradients exist. In an l1 ball, what is at the centre stays there."""
         player, terms, size = self.view.x, self.view.y.simple.terms, self.other.size
         lower, upper = np.array(full(terms.lower, size)), np.array(full(terms.upper, size))
-        for tie in self.sets:
-            if isinstance(tie, L1Ball):
-                offset = self.other[tie.span] - tie.centre
-                lower[tie.span] = np.where(offset >= 0, np.maximum(lower[tie.span], tie.centre), lower[tie.span])
-                upper[tie.span] = np.where(offset <= 0, np.minimum(upper[tie.span], tie.centre), upper[tie.span])
+        for block in self.sets:
+            if isinstance(block, L1Ball):
+                offset = self.other[block.span] - block.centre
+                lower[block.span] = np.where(
+                    offset >= 0, np.maximum(lower[block.span], block.centre), lower[block.span]
+                )
+                upper[block.span] = np.where(
+                    offset <= 0, np.minimum(upper[block.span], block.centre), upper[block.span]
+                )
         if not self.anchored:
             return [lower, upper]
         ends = player.simple.hull if player.must_be_feasible else (-np.inf, np.inf)
@@ -134,8 +144,10 @@ class OpenEnds:
         origin, sizes = side.simple.project(np.zeros(side.dim)), np.zeros(side.dim)
         for term in side.differentiable:
             sizes[term.span] += term.gradient_size(origin) if term.samples else 0.0
-        for link in self.curved_links:
-            sizes[link.cols] += link.gradient_size(origin, self.other) if isinstance(link, WeightedLoss) else 0.0
+        for coupling in self.nonlinear_couplings:
+            sizes[coupling.cols] += (
+                coupling.gradient_size(origin, self.other) if isinstance(coupling, WeightedLoss) else 0.0
+            )
         return sizes
 
     def read(self, z: Vec) -> Reading:
@@ -143,19 +155,21 @@ class OpenEnds:
         slopes = self._slopes(anchor, other)
         sizes = slope_sizes(self.view.saddle, self.view.x.name, *self._in_order(anchor, other))
         sizes = np.maximum(sizes, self._least_sizes) if self.anchored else sizes
-        excesses = [(_excess(tie, slopes[tie.span])[0], float(norm(sizes[tie.span]))) for tie in self.cones]
-        excesses += [_excess(tie, other[tie.span])[:2] for tie in self.sets]
+        excesses = [(_excess(block, slopes[block.span])[0], float(norm(sizes[block.span]))) for block in self.cones]
+        excesses += [_excess(block, other[block.span])[:2] for block in self.sets]
         values, terms = np.array(excesses).reshape(-1, 2).T
-        least = [0.0 if isinstance(tie, Sum) and not tie.at_most else -np.inf for tie in (*self.cones, *self.sets)]
+        least = [
+            0.0 if isinstance(block, Sum) and not block.at_most else -np.inf for block in (*self.cones, *self.sets)
+        ]
         ends = np.append(self._ends[0], least), np.append(self._ends[1], np.zeros(values.size))
         return Reading(np.append(slopes[self.index], values), *ends, np.append(sizes[self.index], terms))
 
     def grain(self) -> Vec:
         """How much each slope of `read` changes through curved functions, when the point changes in its last digit."""
         found = np.zeros(self.own.size)
-        for link in self.view.saddle.links if self.view.is_swapped else ():
-            if not isinstance(link, Bilinear):
-                found[link.rows] += abs(link.jacobian(self.other)) @ np.abs(self.other[link.cols])
+        for coupling in self.view.saddle.couplings if self.view.is_swapped else ():
+            if not isinstance(coupling, Bilinear):
+                found[coupling.rows] += abs(coupling.jacobian(self.other)) @ np.abs(self.other[coupling.cols])
         for term in self.view.x.side.differentiable:
             if isinstance(term, MeanLoss):
                 op, curvatures = term.data.op, term.share * term.data.curvatures(self.own)
@@ -169,8 +183,8 @@ class OpenEnds:
     def _coupling(self, anchor: Vec, other: Vec) -> Mat:
         """The derivative of the slopes in the other player's point."""
         view, x = self.view, self._in_order(anchor, other)[0]
-        self._afford(cost.sparse_assembly(sum(op.stored for op in map(operator_of, view.saddle.links) if op)))
-        blocks = [(link.rows, link.cols, link.jacobian(x)) for link in view.saddle.links]
+        self._afford(cost.sparse_assembly(sum(op.stored for op in map(operator_of, view.saddle.couplings) if op)))
+        blocks = [(coupling.rows, coupling.cols, coupling.jacobian(x)) for coupling in view.saddle.couplings]
         parts = [(r, c, -block) if view.is_swapped else (c, r, block.T) for r, c, block in blocks]
         return assembled((anchor.size, other.size), parts)
 
@@ -184,9 +198,9 @@ class OpenEnds:
             else:
                 self._afford(cost.FREE if isinstance(term, Quadratic) else _gram_cost(operator_of(term)))
                 term.add_hessian(anchor, hessian)
-        for link in self.curved_links:
-            self._afford(_gram_cost(operator_of(link)))
-            link.add_hessian(anchor, other, hessian)
+        for coupling in self.nonlinear_couplings:
+            self._afford(_gram_cost(operator_of(coupling)))
+            coupling.add_hessian(anchor, other, hessian)
         self._afford(cost.sparse_assembly(sum(vector.size**2 for _, _, vector in hessian.outers)))
         blocks = [*hessian.blocks, *((span, np.outer(c * vector, vector)) for span, c, vector in hessian.outers)]
         if hessian.diagonal.any():
@@ -215,7 +229,9 @@ class OpenEnds:
         """Of all conditions, for a linear or quadratic program."""
         view = self.view
         quadratic = all(isinstance(term, Quadratic) for term in view.x.side.differentiable)
-        if not (view.saddle.bilinear and quadratic and all(isinstance(tie, Sum) for tie in (*self.sets, *self.cones))):
+        if not (
+            view.saddle.bilinear and quadratic and all(isinstance(block, Sum) for block in (*self.sets, *self.cones))
+        ):
             return None
         return self._jacobian(self.start, np.arange(self.index.size + len(self.sets)))
 
@@ -247,7 +263,10 @@ class OpenEnds:
         view, anchor, other, size = self.view, self.own, self.other, self.index.size
         slopes = self._slopes(anchor, other)[self.index]
         misses, rows = slopes - np.clip(slopes, *self._ends), np.ones(anchor.size, dtype=bool)
-        for span in [*(term.span for term in view.x.side.differentiable), *(link.cols for link in self.curved_links)]:
+        for span in [
+            *(term.span for term in view.x.side.differentiable),
+            *(coupling.cols for coupling in self.nonlinear_couplings),
+        ]:
             rows[span] = False  # a smooth term's slope is mended by a move of the anchor, at second order
         sizes = slope_sizes(view.saddle, view.x.name, *self._in_order(anchor, other))[self.index]
         missed = np.flatnonzero(rows[self.index] & (np.abs(misses) > ROUNDING * sizes))

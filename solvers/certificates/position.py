@@ -11,8 +11,8 @@ from solvers.certificates.gain import Gain, gain
 from solvers.certificates.verdict import Witnesses
 from solvers.oracles import Oracles, Player
 from solvers.problem.model import Saddle, Side
+from solvers.terms.couplings import Bilinear
 from solvers.terms.kinks import Kink
-from solvers.terms.links import Bilinear
 from solvers.terms.losses import Adjusted, Logistic, Loss, Squared
 from solvers.terms.smooth import MeanLoss, PowerNorm, Quadratic
 
@@ -95,9 +95,9 @@ class Position:
         saddle, found = self.saddle, list(self.kink_values.values())
         for side, z in ((saddle.x, self.x), (saddle.y, self.y)):
             found += [term.value(z) for term in side.differentiable]
-        curved = [link for link in saddle.links if not isinstance(link, Bilinear)]
+        curved = [coupling for coupling in saddle.couplings if not isinstance(coupling, Bilinear)]
         found += [item.value(self.x, self.y) for item in saddle.curved]
-        return [*found, *(float(self.y[link.rows] @ link.values(self.x)) for link in curved)]
+        return [*found, *(float(self.y[coupling.rows] @ coupling.values(self.x)) for coupling in curved)]
 
     def minorant_x(self, anchor: Vec | None = None) -> Minorant:
         o, x, y, curvature = self.oracles, self.x, self.y, self._curvature_x
@@ -131,11 +131,11 @@ class Position:
         saddle, x, y, negligible = self.saddle, self.x, self.y, negligible / ROUNDING
         wide_x, wide_y = np.abs(x) + np.abs(move_x), np.abs(y) + np.abs(move_y)
         size = sum((term.magnitude(x, negligible) for term in saddle.sections("x", x, y)), 0.0)
-        for link in saddle.links:
-            if isinstance(link, Bilinear):
-                size += link.magnitude(wide_x, y, negligible) + link.magnitude(x, move_y, negligible)
+        for coupling in saddle.couplings:
+            if isinstance(coupling, Bilinear):
+                size += coupling.magnitude(wide_x, y, negligible) + coupling.magnitude(x, move_y, negligible)
             else:
-                size += link.magnitude(x, wide_y, negligible)
+                size += coupling.magnitude(x, wide_y, negligible)
         for side, z, wide, kinks in ((saddle.x, x, wide_x, self.x_kinks), (saddle.y, y, wide_y, saddle.y.kinks)):
             size += sum(term.magnitude(z, negligible) for term in side.differentiable)
             size += 0.0 if is_zero(side.simple.terms.linear) else float(np.sum(np.abs(side.simple.terms.linear) * wide))
@@ -179,9 +179,9 @@ def slope_sizes(saddle: Saddle, name: str, x: Vec, y: Vec) -> Vec:
     side, z = (saddle.x, x) if name == "x" else (saddle.y, y)
     pieces = [(term.span, term.gradient_size(z)) for term in (*side.differentiable, *saddle.sections(name, x, y))]
     if name == "x":
-        pieces += [(link.cols, link.gradient_size(x, y)) for link in saddle.links]
+        pieces += [(coupling.cols, coupling.gradient_size(x, y)) for coupling in saddle.couplings]
     else:
-        pieces += [(link.rows, link.values_size(x)) for link in saddle.links]
+        pieces += [(coupling.rows, coupling.values_size(x)) for coupling in saddle.couplings]
     return np.asarray(gather(side.dim, pieces) + np.abs(side.simple.terms.linear) + side.simple.terms.l1)
 
 
@@ -190,8 +190,15 @@ def proved_curvature(saddle: Saddle, name: str, y: Vec) -> Spread:
     side = saddle.x if name == "x" else saddle.y
     curvature = side.proved_curvature
     if name == "x" and least(side.simple.curvature + curvature) == 0:
-        links = [link for link in saddle.weighted_terms if y[link.row] > 0 and not is_zero(link.term.modulus.proved)]
-        pieces = [(link.cols, y[link.row] * full(link.term.modulus.proved, width(link.cols))) for link in links]
+        couplings = [
+            coupling
+            for coupling in saddle.weighted_terms
+            if y[coupling.row] > 0 and not is_zero(coupling.term.modulus.proved)
+        ]
+        pieces = [
+            (coupling.cols, y[coupling.row] * full(coupling.term.modulus.proved, width(coupling.cols)))
+            for coupling in couplings
+        ]
         return side.simple.evened(curvature + gather(side.dim, pieces)) if pieces else curvature
     return curvature
 

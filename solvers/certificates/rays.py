@@ -13,20 +13,20 @@ from solvers.certificates.gain import gain
 from solvers.certificates.open_ends import OpenEnds
 from solvers.certificates.position import base_of, proved_curvature
 from solvers.certificates.repairs import AFFORDABLE
-from solvers.linalg.blocks import Blocks
+from solvers.linalg.block_matrix import BlockMatrix
 from solvers.linalg.least_norm import TooCostly
 from solvers.linalg.operator import Operator
 from solvers.linalg.restoration import restore
 from solvers.oracles import Oracles
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.problem.model import Saddle, Side
+from solvers.prox.blocks import LorentzCone, LorentzCones
 from solvers.prox.separable import Separable
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Cone, Cones
 from solvers.reformulate.extend import Extension
 from solvers.reformulate.lift import Lifting
 from solvers.tally import running_tally
-from solvers.terms.links import Bilinear
+from solvers.terms.couplings import Bilinear
 from solvers.terms.losses import Squared
 from solvers.terms.smooth import RAY_ROUNDING, MeanLoss, Quadratic, Smooth
 
@@ -60,18 +60,18 @@ class Contest:
     saddle: Saddle
     runner: Side
     other: Side
-    answer: Blocks
+    answer: BlockMatrix
     base: Vec
 
     @classmethod
     def of(cls, saddle: Saddle, name: str, x: Vec) -> "Contest":
         n, m = saddle.x.dim, saddle.y.dim
         if name == "x":
-            parts = tuple((k.rows, k.cols, k.op) for k in saddle.links if isinstance(k, Bilinear))
-            return cls(saddle, saddle.x, saddle.y, Blocks(m, n, parts), saddle.y.start)
+            parts = tuple((k.rows, k.cols, k.op) for k in saddle.couplings if isinstance(k, Bilinear))
+            return cls(saddle, saddle.x, saddle.y, BlockMatrix(m, n, parts), saddle.y.start)
         x = saddle.x.simple.project(saddle.x.start if saddle.bilinear else x)
-        parts = tuple((k.cols, k.rows, Operator(-k.jacobian(x).T)) for k in saddle.links)
-        return cls(saddle, saddle.y, saddle.x, Blocks(n, m, parts), x)
+        parts = tuple((k.cols, k.rows, Operator(-k.jacobian(x).T)) for k in saddle.couplings)
+        return cls(saddle, saddle.y, saddle.x, BlockMatrix(n, m, parts), x)
 
     @property
     def runs_in_x(self) -> bool:
@@ -81,11 +81,11 @@ class Contest:
         """The part of d along which the runner can go on for ever."""
         down, up = self.runner.simple.open_ends
         d = np.where(np.where(d > 0, up, down), d, 0.0)
-        for tie in self.runner.simple.ties:
-            if isinstance(tie, Cone):
-                d[tie.span.start] = max(d[tie.span.start], norm(d[tie.span][1:]))
-            elif tie.is_constraint:
-                d[tie.span] = 0.0
+        for block in self.runner.simple.blocks:
+            if isinstance(block, LorentzCone):
+                d[block.span.start] = max(d[block.span.start], norm(d[block.span][1:]))
+            elif block.is_constraint:
+                d[block.span] = 0.0
         return d
 
     def _curvature(self, d: Vec) -> Spread:
@@ -97,15 +97,15 @@ class Contest:
     def _sizes(self, d: Vec) -> Vec:
         if self.runs_in_x:
             return self.answer.abs_mul(d)
-        return gather(self.other.dim, [(k.cols, k.gradient_size(self.base, d)) for k in self.saddle.links])
+        return gather(self.other.dim, [(k.cols, k.gradient_size(self.base, d)) for k in self.saddle.couplings])
 
     def punished(self, d: Vec, w: Vec) -> Vec:
         """A mask of the coordinates in which the other player can make the cost infinite."""
         lower, upper = self.other.simple.hull
         mask: Vec = (((w > 0) & np.isinf(upper)) | ((w < 0) & np.isinf(lower))) & (self._curvature(d) == 0)
-        for tie in self.other.simple.ties:
-            if isinstance(tie, Cone):
-                mask[tie.span] = norm(w[tie.span][1:]) > -w[tie.span.start] * (1 + RAY_ROUNDING)
+        for block in self.other.simple.blocks:
+            if isinstance(block, LorentzCone):
+                mask[block.span] = norm(w[block.span][1:]) > -w[block.span.start] * (1 + RAY_ROUNDING)
         return mask
 
     def rate(self, d: Vec, *, roughly: bool = False) -> float:
@@ -116,23 +116,23 @@ class Contest:
         w, sizes, simple = self.answer.mul(d), self._sizes(d), self.runner.simple
         parts = [total(simple.terms.linear, d), total(simple.terms.l1, np.abs(d))]
         parts += [term.growth(d) for term in self.runner.differentiable]
-        parts += [np.inf for tie in simple.ties if not tie.is_constraint and d[tie.span].any()]
+        parts += [np.inf for block in simple.blocks if not block.is_constraint and d[block.span].any()]
         size = total(np.abs(simple.terms.linear), np.abs(d))
         w = np.where(np.abs(w) <= RAY_ROUNDING * sizes, 0.0, w)
         if self.runs_in_x:
-            curved = [(k.rows, k.growth(d)) for k in self.saddle.links if not isinstance(k, Bilinear)]
+            curved = [(k.rows, k.growth(d)) for k in self.saddle.couplings if not isinstance(k, Bilinear)]
             w = np.where(np.equal(*self.other.simple.hull) & (self.base == 0), 0.0, w + gather(w.size, curved))
         else:
             parts.append(-float(d @ self.saddle.g(self.base)))
-            size += sum(link.magnitude(self.base, d, 0.0) for link in self.saddle.links)
+            size += sum(coupling.magnitude(self.base, d, 0.0) for coupling in self.saddle.couplings)
         endless = self.punished(d, w) | ~np.isfinite(w)
         if not roughly and (endless.any() or np.inf in parts):
             return 0.0
-        domain, cones = self.other.simple.domain, (Cone, Cones)
+        domain, cones = self.other.simple.domain, (LorentzCone, LorentzCones)
         w[endless] = 0.0
-        for tie in domain.ties:
-            w[tie.span] *= not isinstance(tie, cones)
-        domain = replace(domain, ties=tuple(tie for tie in domain.ties if not isinstance(tie, cones)))
+        for block in domain.blocks:
+            w[block.span] *= not isinstance(block, cones)
+        domain = replace(domain, blocks=tuple(block for block in domain.blocks if not isinstance(block, cones)))
         best = gain(domain, self.base, -w, self._curvature(d))
         parts = [part for part in parts if part < np.inf] + [best.amount, float(w @ self.base) * self.runs_in_x]
         size += sum(map(abs, parts)) + float(sizes @ (np.abs(self.base) + np.abs(best.move)))
@@ -140,7 +140,7 @@ class Contest:
 
     def _quadratics(self) -> list[tuple[slice, Operator]]:
         """The matrices of the quadratic terms, which must vanish along a ray."""
-        weighted = [link.term for link in self.saddle.weighted_terms] if self.runs_in_x else []
+        weighted = [coupling.term for coupling in self.saddle.weighted_terms] if self.runs_in_x else []
         found = [(term.span, _quadratic_matrix(term)) for term in (*self.runner.differentiable, *weighted)]
         return [(span, op) for span, op in found if op is not None]
 
@@ -155,17 +155,17 @@ class Contest:
         """The nearest direction that closes the other player's open ends: a repair, on the recession cone."""
         down, up = self.runner.simple.open_ends
         box = Separable(lower=compact(np.where(down, -np.inf, 0.0)), upper=compact(np.where(up, np.inf, 0.0)))
-        cones = tuple(tie for tie in self.runner.simple.ties if isinstance(tie, Cone))
+        cones = tuple(block for block in self.runner.simple.blocks if isinstance(block, LorentzCone))
         runner, other = Side(Simple(d.size, box, cones), d), _bare(self.other)
         if self.runs_in_x:
-            wide = Extension(Saddle(runner, other, tuple(k for k in self.saddle.links if isinstance(k, Bilinear))))
+            wide = Extension(Saddle(runner, other, tuple(k for k in self.saddle.couplings if isinstance(k, Bilinear))))
         else:
-            wide = Extension(Saddle(other, runner, self.saddle.links))
+            wide = Extension(Saddle(other, runner, self.saddle.couplings))
         own = wide.x if self.runs_in_x else wide.y
         for span, op in self._quadratics():
             wide.charge(own, span, op, wide.other(own).add(op.rows))
         saddle = wide.finish()
-        oracles = Oracles.of(saddle, Constants(saddle), running_tally())
+        oracles = Oracles.of(saddle, ProblemConstants(saddle), running_tally())
         view = oracles.swapped() if self.runs_in_x else oracles
         ends = OpenEnds(view, np.append(self.base, np.zeros(view.x.dim - self.base.size)), d, CLEANING)
         base, d = ends.split(restore(ends, ends.start, CLEANING)[0]) if ends.exist else (self.base, d)

@@ -29,9 +29,9 @@ UNPROVED = 1e100
 def jacobian_bound(saddle: Saddle, x: Vec) -> float:
     """At least the norm of the Jacobian of g at x."""
     rows: dict[tuple[int, int], float] = {}
-    for link in saddle.links:
-        key = link.rows.start, link.rows.stop
-        rows[key] = rows.get(key, 0.0) + link.slope_at(x)
+    for coupling in saddle.couplings:
+        key = coupling.rows.start, coupling.rows.stop
+        rows[key] = rows.get(key, 0.0) + coupling.slope_at(x)
     single = sum(bound * bound for (start, stop), bound in rows.items() if stop - start == 1)
     return sqrt(single) + sum(bound for (start, stop), bound in rows.items() if stop - start > 1)
 
@@ -128,8 +128,8 @@ class StationarityJudge:
             pushes[power.span] = margin
         inward = pushes * np.where(ahead == terms.lower, 1.0, np.where(ahead == terms.upper, -1.0, 0.0))
         either_way = pushes * ((inward == 0) & (terms.l1 > 0) & (ahead == terms.kink))
-        for tie in self.in_y.rough.ties:  # its multiplier could absorb a push
-            either_way[tie.span] = 0.0
+        for block in self.in_y.rough.blocks:  # its multiplier could absorb a push
+            either_way[block.span] = 0.0
         held: Vec = (inward != 0) | (either_way != 0)
         if not held.any():
             return None

@@ -17,8 +17,8 @@ from solvers.linalg.maps import LinearMap
 from solvers.oracles import Oracles
 from solvers.problem.model import Side
 from solvers.problem.treeplex import payoff_size
-from solvers.prox.ties import Simplices, Sum
-from solvers.terms.links import Bilinear
+from solvers.prox.blocks import Simplices, Sum
+from solvers.terms.couplings import Bilinear
 
 SAMPLE = 4096
 """Entries of a matrix from which its spread is read."""
@@ -33,7 +33,7 @@ def _range(side: Side, z: Vec, slope: Spread) -> float:
     if is_zero(slope) or not side.dim:
         return 0.0
     slope, (lower, upper) = full(slope, side.dim), side.simple.hull
-    if not side.simple.ties:
+    if not side.simple.blocks:
         return float(np.abs(slope) @ (np.where(np.isinf(upper), z, upper) - np.where(np.isinf(lower), z, lower)))
     return sum(gain(side.simple.domain, z, direction, 0.0).amount for direction in (slope, -slope))
 
@@ -72,7 +72,7 @@ class Unit:
     def _reference(self, at: Position) -> tuple[float, list[float]]:
         """The value and its summands at the point of the domains that is nearest to 0.
 
-        A logarithm has no value there, so the summands at the point itself stand in, negated so that each counts in full.
+        A logarithm has no value there, so the point's own summands stand in, negated so that each counts in full.
         """
         if at.saddle.curved or at.oracles.x.must_be_feasible:
             own = [*curved_values(at.saddle.x.simple, at.x), *curved_values(at.saddle.y.simple, at.y)]
@@ -90,10 +90,14 @@ class Unit:
     def _payoffs(self) -> float:
         """How much the bilinear terms vary between bounded coordinates. Between simplices, only differences count."""
         saddle, found = self.oracles.saddle, payoff_size(self.oracles.saddle)
-        simplices = all(any(isinstance(tie, Sum | Simplices) for tie in s.simple.ties) for s in (saddle.x, saddle.y))
-        for link in saddle.links:
-            if isinstance(link, Bilinear) and (area := _width(saddle.x, link.cols) * _width(saddle.y, link.rows)):
-                op = link.op
+        simplices = all(
+            any(isinstance(block, Sum | Simplices) for block in s.simple.blocks) for s in (saddle.x, saddle.y)
+        )
+        for coupling in saddle.couplings:
+            if isinstance(coupling, Bilinear) and (
+                area := _width(saddle.x, coupling.cols) * _width(saddle.y, coupling.rows)
+            ):
+                op = coupling.op
                 if simplices and not (op.sparse or isinstance(op, LinearMap)):
                     found += area * float(np.ptp(op.entries[:: op.stored // SAMPLE | 1]))
                 else:
@@ -111,6 +115,6 @@ class Unit:
             if not (side.simple.bounded or is_zero(linear)):
                 yield total(np.abs(linear), np.nan_to_num(np.minimum(z - lower, upper - z), posinf=0.0))
             yield gain(side.simple, z, np.zeros(side.dim), 0.0).amount if side.dim else 0.0
-        if saddle.links or saddle.weighted_kinks:
+        if saddle.couplings or saddle.weighted_kinks:
             for (side, z), slope in zip(sides[::-1], (-at.g, saddle.pull(at.x, at.y)), strict=True):
                 yield _range(side, z, np.where(slope != 0, slope + side.simple.terms.linear, 0.0))

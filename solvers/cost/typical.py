@@ -10,7 +10,7 @@ import numpy as np
 
 from solvers.arrays import least, width
 from solvers.oracles import Oracles, Player
-from solvers.terms.links import Bilinear, WeightedLoss
+from solvers.terms.couplings import Bilinear, WeightedLoss
 from solvers.terms.smooth import LogSumExp, MeanLoss, Samples, Smooth
 
 
@@ -33,7 +33,7 @@ def _lipschitz(term: Smooth) -> float:
 
 
 def _weighted_losses(view: Oracles) -> list[WeightedLoss]:
-    return [link for link in view.saddle.links if isinstance(link, WeightedLoss)]
+    return [coupling for coupling in view.saddle.couplings if isinstance(coupling, WeightedLoss)]
 
 
 def own(player: Player) -> float:
@@ -48,7 +48,7 @@ def own_block(view: Oracles) -> float:
         return view.L_xx
     even = np.full(y.dim, y.largest_sum / y.dim)
     others = sum(map(_lipschitz, view.x.side.coupled))
-    return min(view.L_xx, others + sum(link.bend(even, y.largest_sum) for link in losses))
+    return min(view.L_xx, others + sum(coupling.lipschitz(even, y.largest_sum) for coupling in losses))
 
 
 def L_xy(view: Oracles) -> float:
@@ -63,17 +63,18 @@ def extra_modulus(view: Oracles) -> float:
     found = sum(term.share * _data_modulus(term.data, player.dim) for term in terms)
     if not view.is_swapped:
         found += sum(
-            link.weight * y.start.mean() * _data_modulus(link.data, player.dim) for link in _weighted_losses(view)
+            coupling.weight * y.start.mean() * _data_modulus(coupling.data, player.dim)
+            for coupling in _weighted_losses(view)
         )
     return float(found)
 
 
 def least_coupling(view: Oracles) -> float:
     """σ²_min of the coupling as a map from x. A sparse matrix tends to have structure, and is not trusted."""
-    links = view.saddle.links
-    sparse = any(isinstance(link, Bilinear) and link.op.sparse for link in links)
+    couplings = view.saddle.couplings
+    sparse = any(isinstance(coupling, Bilinear) and coupling.op.sparse for coupling in couplings)
     if sparse or not 0 < view.x.dim <= view.y.dim or _weighted_losses(view):
         return 0.0
     inner = view.y.simple
-    free = not (inner.ties or inner.terms.has_lower or inner.terms.has_upper)
+    free = not (inner.blocks or inner.terms.has_lower or inner.terms.has_upper)
     return (0.5 if free else 0.02) * (_tallness(view.y.dim, view.x.dim) + 1 / view.x.dim**2) * view.L_xy**2

@@ -8,8 +8,8 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import Spread, Vec, compact, width
 from solvers.oracles import Player
+from solvers.prox.blocks import Simplices, Sum
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Simplices, Sum
 from solvers.tally import charge
 
 FLOOR = 1e-30
@@ -47,7 +47,7 @@ class Euclidean:
 
 
 def has_simplex(player: Player) -> bool:
-    return any(isinstance(tie, Sum | Simplices) for tie in player.simple.ties)
+    return any(isinstance(block, Sum | Simplices) for block in player.simple.blocks)
 
 
 class RelativeEntropy(Euclidean):
@@ -57,14 +57,18 @@ class RelativeEntropy(Euclidean):
     def _simplices(self) -> tuple[Vec, Vec, Vec, Vec]:
         """Their coordinates, simplex after simplex; where each begins; its total; and whether that is only a cap."""
         index, sizes, totals, capped = [], [], [], []
-        for tie in self.player.simple.ties:
-            if isinstance(tie, Sum | Simplices):
-                members = np.arange(tie.span.start, tie.span.stop)
-                rows = tie.grouping.rows(members) if isinstance(tie, Simplices) else members.reshape(1, width(tie.span))
+        for block in self.player.simple.blocks:
+            if isinstance(block, Sum | Simplices):
+                members = np.arange(block.span.start, block.span.stop)
+                rows = (
+                    block.grouping.rows(members)
+                    if isinstance(block, Simplices)
+                    else members.reshape(1, width(block.span))
+                )
                 index.append(rows.ravel())
                 sizes += [rows.shape[1]] * len(rows)
-                totals.append(np.broadcast_to(tie.total, len(rows)))
-                capped += [tie.at_most] * len(rows)
+                totals.append(np.broadcast_to(block.total, len(rows)))
+                capped += [block.at_most] * len(rows)
         return np.concatenate(index), np.cumsum(sizes) - sizes, np.concatenate(totals), np.array(capped)
 
     @cached_property

@@ -143,13 +143,15 @@ def _move(tree: SpanningTree, u: int, parent: int) -> None:
     tree.child[parent] = u
 
 
-def _rehang(tree: SpanningTree, u: int, last: int, parent: int, link: tuple[int, float, float, float, float]) -> None:
+def _rehang(
+    tree: SpanningTree, u: int, last: int, parent: int, coupling: tuple[int, float, float, float, float]
+) -> None:
     """Hang u from `parent` by a new arc, and turn the path from u up to `last` upside down."""
     while parent != last:
         above, old = tree.parent[u], (tree.arc[u], -tree.upward[u], tree.flow[u], tree.room[u], tree.price[u])
         _move(tree, u, parent)
-        tree.arc[u], tree.upward[u], tree.flow[u], tree.room[u], tree.price[u] = link
-        u, parent, link = above, u, old
+        tree.arc[u], tree.upward[u], tree.flow[u], tree.room[u], tree.price[u] = coupling
+        u, parent, coupling = above, u, old
 
 
 def _refresh(tree: SpanningTree, top: int) -> int:

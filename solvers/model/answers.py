@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Vec
-from solvers.model.expressions import Variable
+from solvers.model.expressions import VariableNode
 from solvers.model.form import Constraint, Form
 from solvers.result import Multipliers
 
 
-def by_name(form: Form, point: Mapping[Variable, Vec]) -> dict[str, Vec]:
+def by_name(form: Form, point: Mapping[VariableNode, Vec]) -> dict[str, Vec]:
     """A variable that the point lacks is at its start."""
     return {
         name: np.asarray(np.reshape(point[v], v.shape) + 0.0) if v in point else v.initial()

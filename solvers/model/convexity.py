@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Vec
-from solvers.model.expressions import Affine, Node, Player
+from solvers.model.expressions import Affine, Node, Owner
 from solvers.model.form import Call, Constraint
 from solvers.model.function import Slope
 from solvers.model.place import Place
@@ -74,7 +74,7 @@ class Prover:
             cause = f"both sides must be affine, and {quoted} is not{relaxed}"
         raise constraint.place.error(cause)
 
-    def cost(self, cost: Affine, player: Player, *, minimises: bool, may_be_nonconvex: bool) -> None:
+    def cost(self, cost: Affine, player: Owner, *, minimises: bool, may_be_nonconvex: bool) -> None:
         """`cost` is the player's part of the objective, negated if the player maximises."""
         if (found := _offender(self._without_nonconvex(cost) if may_be_nonconvex else cost, True, False)) is not None:
             node, bend = found

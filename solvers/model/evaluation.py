@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from solvers.arrays import EPS, Spread, Vec, full
-from solvers.model.expressions import Affine, Node, Variable
+from solvers.model.expressions import Affine, Node, VariableNode
 from solvers.model.form import Call, Constraint, Extremum, Product
 
 ROUNDING = 16 * EPS
@@ -30,14 +30,14 @@ def apply(call: Call, args: list[Vec], *, exact: bool = False) -> Vec:
 class Values:
     """An extremum counts at the values of its locals, so these must be given too."""
 
-    def __init__(self, point: Mapping[Variable, Vec], rounding: float = ROUNDING) -> None:
+    def __init__(self, point: Mapping[VariableNode, Vec], rounding: float = ROUNDING) -> None:
         """With a `rounding` of 0, errors are only those that arise within atoms."""
         self._rounding = rounding
         self._values: dict[Node, Vec] = {}
         self._errors: dict[Node, Vec] = {}
         self.update(point)
 
-    def update(self, point: Mapping[Variable, Vec]) -> None:
+    def update(self, point: Mapping[VariableNode, Vec]) -> None:
         """Add variables that no expression has been evaluated on yet."""
         self._values.update({variable: np.ravel(value) for variable, value in point.items()})
 

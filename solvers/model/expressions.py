@@ -20,7 +20,7 @@ from solvers.model.shapes import Shape
 
 
 @dataclass(frozen=True, eq=False)
-class Player:
+class Owner:
     """The minimiser, the maximiser, or the locals of one extremum."""
 
     title: str
@@ -33,7 +33,7 @@ class Node:
     """1 for convex, -1 for concave, 0 for affine, and None for none of them."""
     _serials = count()
 
-    def __init__(self, shape: Shape, players: frozenset[Player], place: Place) -> None:
+    def __init__(self, shape: Shape, players: frozenset[Owner], place: Place) -> None:
         self.shape, self.size, self.players, self.place = shape, prod(shape), players, place
         self.serial = next(self._serials)
         """A node comes after all that it depends on."""
@@ -43,9 +43,9 @@ class Node:
         return Affine(self.shape, {self: maps.identity(self.size)})
 
 
-class Variable(Node):
+class VariableNode(Node):
     def __init__(
-        self, name: str, shape: Shape, player: Player, place: Place, symmetric: bool = False, start: Vec | None = None
+        self, name: str, shape: Shape, player: Owner, place: Place, symmetric: bool = False, start: Vec | None = None
     ) -> None:
         super().__init__(shape, frozenset([player]), place)
         self.name, self.symmetric, self.start = name, symmetric, start
@@ -96,7 +96,7 @@ class Affine:
         return all(node.curvature == 0 for node in self.terms)
 
     @cached_property
-    def players(self) -> frozenset[Player]:
+    def players(self) -> frozenset[Owner]:
         return frozenset().union(*(node.players for node in self.terms))
 
     @property

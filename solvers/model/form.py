@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from solvers.model.expressions import Affine, Node, Player, Variable
+from solvers.model.expressions import Affine, Node, Owner, VariableNode
 from solvers.model.function import Function
 from solvers.model.place import Place
 from solvers.model.shapes import Shape
@@ -39,7 +39,7 @@ class Extremum(Node):
     game: "Game"
     """Its y has the locals, and its x is the player that the objective names besides them."""
 
-    def __init__(self, objective: Affine, inner: Player, place: Place) -> None:
+    def __init__(self, objective: Affine, inner: Owner, place: Place) -> None:
         super().__init__((), objective.players - {inner}, place)
         self.objective, self.inner = objective.reshaped(()), inner
 
@@ -61,8 +61,8 @@ class Constraint:
 class Part:
     """What belongs to one player alone."""
 
-    player: Player
-    variables: list[Variable]
+    player: Owner
+    variables: list[VariableNode]
     cost: Affine
     """A scalar without an offset, which the player minimises."""
     constraints: list[Constraint]
@@ -101,7 +101,7 @@ class Form:
     game: Game
     objective: Affine
     """As it was written, products and all."""
-    variables: dict[str, Variable]
+    variables: dict[str, VariableNode]
     """Locals too, in the order of their declaration."""
     stated: list[Constraint]
     """Those of subject_to in order, a chain as several."""

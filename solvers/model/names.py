@@ -7,14 +7,14 @@ from solvers.arrays import Vec
 from solvers.errors import ProblemError
 from solvers.model.arguments import nearest
 from solvers.model.atoms import ATOMS
-from solvers.model.expressions import Player, Variable
+from solvers.model.expressions import Owner, VariableNode
 from solvers.model.form import Constraint
 from solvers.model.items import Item
 from solvers.model.place import Misuse, Place
 from solvers.model.site import Findings
 from solvers.spec.model import Model
 
-MINIMISER, MAXIMISER = Player("the minimiser"), Player("the maximiser")
+MINIMISER, MAXIMISER = Owner("the minimiser"), Owner("the maximiser")
 
 
 class Names:
@@ -24,7 +24,7 @@ class Names:
         """Without `findings`, variables are only shapes. A name stands for its `origin` plus its variable."""
         self._origin = origin
         self.model, self.findings, self._items = model, findings, dict(data)
-        self.variables: dict[str, Variable] = {}
+        self.variables: dict[str, VariableNode] = {}
         self.used: set[str] = set()
         self._declared = dict.fromkeys(data, "data")
         self._taken: set[str] = set()
@@ -52,7 +52,7 @@ class Names:
         raise Misuse(f"this name is neither a variable nor in the data{nearest(name, self._declared)}")
 
     @contextmanager
-    def scope(self, owner: Player, named: Iterable[str]) -> Iterator[None]:
+    def scope(self, owner: Owner, named: Iterable[str]) -> Iterator[None]:
         """Of an extremum, which takes the locals among these names that no enclosing one has."""
         own = [name for name in dict.fromkeys(named) if name in self.model.local and name not in self._items]
         if not own:
@@ -66,7 +66,7 @@ class Names:
         for name in own:
             del self._items[name]
 
-    def _declare(self, name: str, player: Player) -> None:
+    def _declare(self, name: str, player: Owner) -> None:
         group = self._declared[name]
         spec, at = getattr(self.model, group)[name], f"/model/{group}/{name}"
         shape = tuple(spec.shape)
@@ -74,7 +74,7 @@ class Names:
             self._items[name] = Item(shape, None, False)
             return
         start = None if name in self._origin else spec.start
-        variable = Variable(name, shape, player, Place.whole(at, name), spec.symmetric or spec.PSD, start)
+        variable = VariableNode(name, shape, player, Place.whole(at, name), spec.symmetric or spec.PSD, start)
         variable.semidefinite = spec.PSD
         value = variable.expression + self._origin[name] if name in self._origin else variable.expression
         self.variables[name], self._items[name] = variable, Item.of(value)

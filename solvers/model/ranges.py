@@ -7,7 +7,7 @@ from solvers.linalg import maps
 from solvers.linalg.merge import entries
 from solvers.linalg.operator import Operator
 from solvers.model.evaluation import apply
-from solvers.model.expressions import Affine, Node, Variable
+from solvers.model.expressions import Affine, Node, VariableNode
 from solvers.model.form import Call, Constraint
 from solvers.model.function import Slope
 from solvers.model.limits import MOST_ENTRIES
@@ -37,7 +37,7 @@ class Ranges:
         return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
 
     def _node(self, node: Node) -> tuple[Spread, Spread]:
-        if isinstance(node, Variable):
+        if isinstance(node, VariableNode):
             return node.lower, node.upper
         if node not in self._known:
             self._known[node] = self._call(node) if isinstance(node, Call) else (-np.inf, np.inf)
@@ -85,7 +85,7 @@ def nonzeros(op: Operator) -> tuple[Vec, Vec, Vec]:
 def gather_bounds(constraint: Constraint) -> None:
     """Tighten the variables' bounds by the rows of a constraint that name one coordinate."""
     expression = constraint.expression
-    if not all(isinstance(node, Variable) for node in expression.terms):
+    if not all(isinstance(node, VariableNode) for node in expression.terms):
         return
     if constraint.kind == "<<":
         expression = expression.rearranged(np.diagonal)
@@ -96,7 +96,7 @@ def gather_bounds(constraint: Constraint) -> None:
         picks.append((node, pick, full(pick.weights, pick.rows)))
     alone = sum(weights != 0 for _, _, weights in picks) == 1
     for variable, pick, weights in picks:
-        assert isinstance(variable, Variable)
+        assert isinstance(variable, VariableNode)
         if pick.is_diagonal and pick.is_uniform and pick.weights and len(picks) == 1:
             _tighten_all(variable, -expression.offset / pick.weights + 0.0, pick.weights, constraint.kind == "==")
             continue
@@ -111,7 +111,7 @@ def gather_bounds(constraint: Constraint) -> None:
                 _tighten_all(variable, sign * bound, sign, False)
 
 
-def _tighten_all(variable: Variable, bound: Spread, sign: float, both: bool) -> None:
+def _tighten_all(variable: VariableNode, bound: Spread, sign: float, both: bool) -> None:
     bounds = [bound]
     if variable.symmetric and np.ndim(bound):
         bounds.append(bound.reshape(variable.shape).T.ravel())

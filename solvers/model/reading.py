@@ -9,7 +9,7 @@ import numpy as np
 from solvers.arrays import EPS, Mat, Vec, largest
 from solvers.errors import ProblemError
 from solvers.model.convexity import Prover
-from solvers.model.expressions import Affine, Player, Variable
+from solvers.model.expressions import Affine, Owner, VariableNode
 from solvers.model.form import Constraint, Form
 from solvers.model.items import data_items, sizes_of
 from solvers.model.limits import MOST_CHARACTERS, Budget
@@ -71,14 +71,14 @@ class Draft:
         constraints, prover = _needed([*stated, *findings.constraints]), Prover()
         for call in findings.calls:
             prover.call(call)
-        held: dict[Player, Holdings] = {}
-        owned: defaultdict[Player, list[Variable]] = defaultdict(list)
-        bound: defaultdict[Player, list[Constraint]] = defaultdict(list)
+        held: dict[Owner, Holdings] = {}
+        owned: defaultdict[Owner, list[VariableNode]] = defaultdict(list)
+        bound: defaultdict[Owner, list[Constraint]] = defaultdict(list)
         variables = {name: names.variables[name] for name in model.variables if name in names.variables}
         for name, spec in model.local.items():
             if name not in variables:
                 place = Place.whole(f"/model/local/{name}", name)
-                variables[name] = Variable(name, tuple(spec.shape), Player("no extremum"), place)
+                variables[name] = VariableNode(name, tuple(spec.shape), Owner("no extremum"), place)
         for variable in variables.values():
             owned[next(iter(variable.players))].append(variable)
         for constraint in constraints:
@@ -87,7 +87,7 @@ class Draft:
         for player in (MINIMISER, MAXIMISER, *(extremum.inner for extremum in walker.extrema)):
             held[player] = player, owned[player], bound[player]
         for extremum in walker.extrema:
-            outer = next(iter(extremum.players), Player("the rest"))
+            outer = next(iter(extremum.players), Owner("the rest"))
             extremum.game = split(extremum.objective, (outer, [], []), held[extremum.inner], prover)
         game = split(objective, held[MINIMISER], held[MAXIMISER], prover, outermost=True)
         warnings = findings.warnings + _unused([name for name in model.variables if name not in names.used])

@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.model import algebra, shapes
 from solvers.model.evaluation import apply
-from solvers.model.expressions import Affine, Operand, Variable
+from solvers.model.expressions import Affine, Operand, VariableNode
 from solvers.model.form import Call, Constraint, Product
 from solvers.model.function import Function
 from solvers.model.place import Misuse, Place
@@ -71,7 +71,7 @@ class Site:
             return
         node, op = next(iter(matrix.terms.items()))
         bare = len(matrix.terms) == 1 and getattr(op, "is_identity", False) and not np.any(matrix.offset)
-        if not (bare and isinstance(node, Variable) and node.semidefinite):
+        if not (bare and isinstance(node, VariableNode) and node.semidefinite):
             self.findings.constraints.append(Constraint(-matrix, "<<", self.place, domain_of=domain_of))
 
     def semidefinite(self, matrix: Affine) -> Affine:
@@ -87,7 +87,7 @@ class Site:
     def new(self, shape: Shape, beside: Affine, *, symmetric: bool = False) -> Affine:
         """A further variable of the player that an expression belongs to."""
         (player,) = beside.players
-        return Variable("", shape, player, self.place, symmetric).expression
+        return VariableNode("", shape, player, self.place, symmetric).expression
 
     def multiply(self, left: Affine, right: Affine) -> Affine:
         if left.is_constant or right.is_constant:

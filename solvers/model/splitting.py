@@ -8,11 +8,11 @@ from solvers.linalg import maps
 from solvers.linalg.operator import Operator, best_form
 from solvers.model import algebra
 from solvers.model.convexity import Prover
-from solvers.model.expressions import Affine, Node, Player, Variable
+from solvers.model.expressions import Affine, Node, Owner, VariableNode
 from solvers.model.form import Call, Constraint, Coupling, Game, Pair, Part, Product
 from solvers.model.limits import MOST_ENTRIES
 
-Holdings = tuple[Player, list[Variable], list[Constraint]]
+Holdings = tuple[Owner, list[VariableNode], list[Constraint]]
 
 
 def split(objective: Affine, x: Holdings, y: Holdings, prover: Prover | None, *, outermost: bool = False) -> Game:
@@ -45,7 +45,7 @@ def _row(weights: Vec) -> Operator:
     return maps.row(same, weights.size)
 
 
-def _coupling(call: Call, weight: float, x: Player, y: Player) -> Coupling:
+def _coupling(call: Call, weight: float, x: Owner, y: Owner) -> Coupling:
     if (x in call.args[0].players) != (weight > 0):
         owner = x if x in call.args[0].players else y
         raise call.place.error(
@@ -55,7 +55,7 @@ def _coupling(call: Call, weight: float, x: Player, y: Player) -> Coupling:
     return Coupling(weight, call)
 
 
-def _pair(product: Product, weights: Vec, x: Player, prover: Prover | None, outermost: bool) -> Pair:
+def _pair(product: Product, weights: Vec, x: Owner, prover: Prover | None, outermost: bool) -> Pair:
     left, right = product.left, product.right
     if product.of_matrices:
         left, right, weights = _entrywise(product, weights)

@@ -10,7 +10,7 @@ from solvers.model.conic.certificate import judge, multipliers_of, own_point
 from solvers.model.conic.duel import Duel
 from solvers.model.conic.proofs import descending_side, described_ray
 from solvers.model.conic.route import EVIDENCE, NAME
-from solvers.model.expressions import Variable
+from solvers.model.expressions import VariableNode
 from solvers.model.form import Form
 from solvers.model.items import sizes_of
 from solvers.model.lowering import Lowered, NoNativeForm, lower
@@ -25,7 +25,7 @@ from solvers.tally import Tally
 from solvers.verification import SAME_EVIDENCE, SAME_VALUE, Verification, verify_saddle
 
 
-class _Refuted(Exception):
+class _ModelRefuted(Exception):
     pass
 
 
@@ -40,16 +40,16 @@ def verify(statement: Model | Problem, options: Options, result: Result, matrice
             found = {name: list(value.shape) for name, value in result.variables.items()}
             _require(found == shapes, "the result does not have the request's variables")
             if (solved := as_solved(shapes, result)) is None:
-                raise _Refuted("the point is not the one that `evidence` is about")
+                raise _ModelRefuted("the point is not the one that `evidence` is about")
             form = draft.form(matrices, solved[0])
             return _conic(form, options, solved[1]) if result.method == NAME else _native(form, options, solved[1])
-        except (_Refuted, NoNativeForm) as error:
+        except (_ModelRefuted, NoNativeForm) as error:
             return Verification(False, f"The claim does not hold: {error}.")
 
 
 def _require(holds: object, cause: str) -> None:
     if not holds:
-        raise _Refuted(cause)
+        raise _ModelRefuted(cause)
 
 
 def _same(claimed: Vec | None, found: Vec | None) -> bool:
@@ -71,7 +71,7 @@ def _conic(form: Form, options: Options, result: Result, ending: str = "") -> Ve
     duel, z = Duel(form.game), (np.ravel(result.evidence[EVIDENCE[0]]), np.ravel(result.evidence[EVIDENCE[1]]))
     if result.status == "no_saddle_point":
         if result.ray is None or descending_side(duel, z) is None:
-            raise _Refuted("nobody gains without bound along the ray")
+            raise _ModelRefuted("nobody gains without bound along the ray")
         ray, words = described_ray(form, duel, z)
         _require(
             _same(result.ray.x, ray.x) and _same(result.ray.y, ray.y), "`ray` is not the one that `evidence` proves"
@@ -85,7 +85,7 @@ def _conic(form: Form, options: Options, result: Result, ending: str = "") -> Ve
     _require(same, "the point is not the one that `evidence` is about")
     verdict, claim, tolerance = judge(form, duel, z, given), result.certificate, options.tolerance
     if verdict is None or claim is None or result.value is None:
-        raise _Refuted("the point has no certificate")
+        raise _ModelRefuted("the point has no certificate")
     proved, slack = verdict.certificate, SAME_VALUE * tolerance + verdict.floor
     allowed = slack * verdict.unit
     _require(abs(result.value - verdict.value) <= allowed, f"S is {verdict.value!r} there, not {result.value!r}")
@@ -130,7 +130,7 @@ def _native(form: Form, options: Options, result: Result) -> Verification:
     return verification
 
 
-def _unnamed(lowered: Lowered, weights: Vec) -> dict[Variable, Vec]:
+def _unnamed(lowered: Lowered, weights: Vec) -> dict[VariableNode, Vec]:
     ends = np.cumsum([0, *(variable.size for variable in lowered.unnamed)])
     _require(weights.shape == (ends[-1],), "the evidence does not fit this request")
     return {

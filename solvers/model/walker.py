@@ -12,7 +12,7 @@ from solvers.model import algebra, shapes
 from solvers.model.arguments import EXTREMA, atom_named, bind
 from solvers.model.atoms import ATOMS
 from solvers.model.atoms.entrywise import power
-from solvers.model.expressions import Affine, Player, total
+from solvers.model.expressions import Affine, Owner, total
 from solvers.model.form import Constraint, Extremum
 from solvers.model.items import TINY_DATUM, Item, as_factors, beside_matrices
 from solvers.model.limits import Budget
@@ -223,7 +223,7 @@ class Walker:
     def _extremum(self, tree: Tree) -> Item:
         if any(tree.marks) or len(tree.parts) not in (1, 2) or (tree.parts[-1].kind != "list" and len(tree.parts) == 2):
             raise Misuse(f"the atom is {tree.text}(f, [constraint, …])")
-        inner = Player(f"the extremum {tree.place.quoted}")
+        inner = Owner(f"the extremum {tree.place.quoted}")
         with self.names.scope(inner, _named_in(tree)):
             self._calls.append({})
             objective = self.item(tree.parts[0])

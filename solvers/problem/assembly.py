@@ -14,9 +14,9 @@ from solvers.linalg import maps
 from solvers.problem import pooling, semidefinite
 from solvers.problem.model import Side
 from solvers.problem.quadratics import convex_sum, is_quadratic
+from solvers.prox.blocks import Block, Grouping, L1Ball, NormPower, Norms, Simplices
 from solvers.prox.separable import Separable
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Grouping, L1Ball, Norms, Power, Simplices, Tie
 from solvers.terms.kinks import Kink
 from solvers.terms.smooth import Entropy, PowerNorm, Quadratic, Smooth
 
@@ -57,18 +57,18 @@ class Assembly:
         self.name, self.dim = name, dim
         self.lower, self.upper = np.full(dim, -np.inf), np.full(dim, np.inf)
         self.fields, self.constant = Fields(dim), 0.0
-        self.ties: list[Tie] = []
+        self.blocks: list[Block] = []
         self.entries: list[Summand] = []
         self.warnings: list[str] = []
-        self._tied, self._in_l1_ball = np.zeros(dim, dtype=bool), np.zeros(dim, dtype=bool)
+        self._in_block, self._in_l1_ball = np.zeros(dim, dtype=bool), np.zeros(dim, dtype=bool)
 
-    def is_tied(self, span: slice) -> bool:
-        return bool(self._tied[span].any())
+    def has_block(self, span: slice) -> bool:
+        return bool(self._in_block[span].any())
 
-    def add_ties(self, *ties: Tie) -> None:
-        for tie in ties:
-            self.ties.append(tie)
-            self._tied[tie.span], self._in_l1_ball[tie.span] = True, isinstance(tie, L1Ball)
+    def add_blocks(self, *blocks: Block) -> None:
+        for block in blocks:
+            self.blocks.append(block)
+            self._in_block[block.span], self._in_l1_ball[block.span] = True, isinstance(block, L1Ball)
 
     def add_simplices(self, span: slice, grouping: Grouping, total: Spread, *, at_most: bool) -> None:
         """Where the bounds leave no choice, or already keep the sums low enough, they stand alone."""
@@ -77,7 +77,7 @@ class Assembly:
         if (grouping.rows(lower).sum(axis=1) >= total * (1 - FULL)).all():
             upper[:] = lower
         elif (grouping.rows(upper).sum(axis=1) > total * (1 + FULL)).any():
-            self.add_ties(*Simplices(span, grouping, total, at_most).listed())
+            self.add_blocks(*Simplices(span, grouping, total, at_most).listed())
         elif not at_most:
             lower[:] = upper
 
@@ -96,7 +96,7 @@ class Assembly:
 
     def domain(self) -> Simple:
         """The domain so far, without the rows of polyhedra."""
-        return Simple(self.dim, Separable(lower=compact(self.lower), upper=compact(self.upper)), tuple(self.ties))
+        return Simple(self.dim, Separable(lower=compact(self.lower), upper=compact(self.upper)), tuple(self.blocks))
 
     def assemble(self, start: Spread, constraints: tuple[Kink, ...] = ()) -> Side:
         self._merge_indefinite()
@@ -104,11 +104,13 @@ class Assembly:
         left = self._pool([entry for entry in left if not self._as_simple(entry)])
         fields = {name: compact(value) for name, value in self.fields.values.items()}
         separable = Separable(**fields, lower=compact(self.lower), upper=compact(self.upper))
-        simple = Simple(self.dim, separable, tuple(self.ties), self.constant)
+        simple = Simple(self.dim, separable, tuple(self.blocks), self.constant)
         smooth = [(entry.term, entry.in_coupling) for entry in left if isinstance(entry.term, Smooth)]
         kinks = [replace(kink, op=maps.settle(kink.op)) for entry in left if isinstance(kink := entry.term, Kink)]
         self.lower, self.upper = (np.broadcast_to(end, self.dim) for end in (separable.lower, separable.upper))
-        self._tied = self._in_l1_ball = np.broadcast_to(False, self.dim)  # so that an assembly that is kept is small
+        self._in_block = self._in_l1_ball = np.broadcast_to(
+            False, self.dim
+        )  # so that an assembly that is kept is small
         return Side(
             simple,
             simple.nearest(start),
@@ -178,16 +180,16 @@ class Assembly:
             self.fields.add("entropy", span, term.weight)
             self.add_linear(span, -term.weight * term.log_prior)
             return True
-        if isinstance(term, PowerNorm) and term.power > 2 and not self.is_tied(span):
-            self.add_ties(Power(span, term.centre, term.weight, term.power))
+        if isinstance(term, PowerNorm) and term.power > 2 and not self.has_block(span):
+            self.add_blocks(NormPower(span, term.centre, term.weight, term.power))
             return True
         if not (isinstance(term, Kink) and entry.identity):
             return False
         if term.duals == "box" and not (np.any(self.fields.on("l1", span)) or self._in_l1_ball[span].any()):
             self._add_absolute(term)
             return True
-        if term.duals == "ball" and least(self.fields.on("quad", span)) > 0 and not self.is_tied(span):
-            self.add_ties(*Norms(span, term.groups, -term.offset, term.upper).listed())
+        if term.duals == "ball" and least(self.fields.on("quad", span)) > 0 and not self.has_block(span):
+            self.add_blocks(*Norms(span, term.groups, -term.offset, term.upper).listed())
             return True
         return False
 

@@ -11,14 +11,14 @@ from solvers.linalg.maps import fastest
 from solvers.linalg.operator import Operator, smallest_form
 from solvers.problem import semidefinite
 from solvers.problem.model import Saddle, Side
-from solvers.problem.pooling import pooled_links, pooled_weighted
+from solvers.problem.pooling import pooled_couplings, pooled_weighted
 from solvers.problem.quadratics import convex_sum, is_quadratic
 from solvers.problem.reading import Reader, span_of, spread
 from solvers.problem.side import SideBuilder
 from solvers.spec import terms
 from solvers.spec.request import Problem
+from solvers.terms.couplings import Bilinear, CouplingTerm, WeightedLoss, WeightedTerm
 from solvers.terms.kinks import Kink, WeightedKink
-from solvers.terms.links import Bilinear, Link, WeightedLoss, WeightedTerm
 from solvers.terms.losses import SMOOTH_LOSSES
 from solvers.terms.smooth import Smooth
 
@@ -35,7 +35,7 @@ class _Builder:
         self.all_x, self.all_y = slice(0, self.x.dim), slice(0, self.y.dim)
         self.matrix: Mat = None
         self.affine_rows: list[tuple[int, slice, Vec]] = []
-        self.links: list[Link] = []
+        self.couplings: list[CouplingTerm] = []
         self.kinks: list[WeightedKink] = []
         self.weights: list[tuple[str, slice]] = []
         """Where entries of y multiply functions that are not affine."""
@@ -55,7 +55,7 @@ class _Builder:
             case terms.WeightedLossCoupling() if spec.weight > 0:
                 self.weights.append((at, self.all_y))
                 if spec.loss in SMOOTH_LOSSES:
-                    self.links.append(WeightedLoss(scale * spec.weight, self.reader.samples(spec, self.all_x)))
+                    self.couplings.append(WeightedLoss(scale * spec.weight, self.reader.samples(spec, self.all_x)))
                 else:
                     kink = self.reader.loss_kink(spec, self.all_x, scale * spec.weight, mean=False)
                     self.kinks.append(WeightedKink(kink, self.all_y))
@@ -100,7 +100,7 @@ class _Builder:
             smooth = [merged[0], *(term for term in smooth if not is_quadratic(term))]
             self._add_row(row, self.all_x, merged[1])
             constant += merged[2]
-        self.links += [WeightedTerm(row, semidefinite.mended(term, at, self.x.warnings)) for term in smooth]
+        self.couplings += [WeightedTerm(row, semidefinite.mended(term, at, self.x.warnings)) for term in smooth]
         self.kinks += [WeightedKink(term, rows) for term in found if isinstance(term, Kink)]
         return constant
 
@@ -128,6 +128,6 @@ class _Builder:
         if self.affine_rows:
             self._add_matrix(self._collect_rows())
         if self.matrix is not None:
-            self.links.insert(0, Bilinear(self.all_y, self.all_x, fastest(Operator(self.matrix))))
-        links, kinks = tuple(pooled_links(self.links)), tuple(pooled_weighted(self.kinks))
-        return Saddle(x, y, links, kinks, self.components, (*self.x.warnings, *self.y.warnings))
+            self.couplings.insert(0, Bilinear(self.all_y, self.all_x, fastest(Operator(self.matrix))))
+        couplings, kinks = tuple(pooled_couplings(self.couplings)), tuple(pooled_weighted(self.kinks))
+        return Saddle(x, y, couplings, kinks, self.components, (*self.x.warnings, *self.y.warnings))

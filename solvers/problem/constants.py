@@ -8,12 +8,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from solvers.arrays import Vec, largest, least, most, norm
-from solvers.linalg.blocks import Blocks
+from solvers.linalg.block_matrix import BlockMatrix
 from solvers.linalg.operator import Operator
 from solvers.linalg.spectrum import FEWEST_STEPS, MOST_STEPS, OVERSHOOT, ritz_range
 from solvers.problem.model import Saddle, Side
 from solvers.result import Constant
-from solvers.terms.links import Bilinear, Link
+from solvers.terms.couplings import Bilinear, CouplingTerm
 from solvers.terms.smooth import Smooth
 
 TYPED = 1e-3
@@ -31,7 +31,7 @@ BLOCKS = ("L_xx", "L_xy", "L_yy")
 Gradient = Callable[[Vec], Vec]
 
 
-class Constants:
+class ProblemConstants:
     """`L_f` and `L_h` are those of the terms that need gradients: what the prox handles exactly is left out.
 
     Where no global constant exists, the one at the start point stands in, and `is_local` says so.
@@ -104,13 +104,17 @@ class Constants:
         bound = sum((term.lipschitz for term in terms), 0.0)
         if name == "L_xx" and not self.saddle.bilinear:
             y_most = self.saddle.y.simple.hull[1]
-            bound += sum(link.bend(y_most, self.saddle.y.simple.largest_sum) for link in self.saddle.links)
+            bound += sum(
+                coupling.lipschitz(y_most, self.saddle.y.simple.largest_sum) for coupling in self.saddle.couplings
+            )
         if bound < np.inf:
             return bound, False
         y = np.minimum(np.maximum(self.saddle.y.start, 1.0), self.saddle.y.simple.hull[1])
         if name == "L_xx":
             y_total = min(float(y.sum()), self.saddle.y.simple.largest_sum)
-            bound = sum(term.lipschitz for term in terms) + sum(link.bend(y, y_total) for link in self.saddle.links)
+            bound = sum(term.lipschitz for term in terms) + sum(
+                coupling.lipschitz(y, y_total) for coupling in self.saddle.couplings
+            )
             if bound < np.inf:
                 return bound, True
         nearby = side.start + _nudge(side)
@@ -118,21 +122,29 @@ class Constants:
         return (max(high, -low) if 0 < max(high, -low) < np.inf else 1.0), True
 
     def _coupling_norm(self) -> tuple[float, bool]:
-        links, x = self.saddle.links, self.saddle.x.start
-        linear = [link for link in links if isinstance(link, Bilinear)]
-        bound = OVERSHOOT * self._jacobian_norm(linear) if len(linear) > 1 else sum(link.slope for link in linear)
-        bound += sum(link.slope for link in links if not isinstance(link, Bilinear) and link.slope < np.inf)
-        unbounded = [link for link in links if link.slope == np.inf]
+        couplings, x = self.saddle.couplings, self.saddle.x.start
+        linear = [coupling for coupling in couplings if isinstance(coupling, Bilinear)]
+        bound = (
+            OVERSHOOT * self._jacobian_norm(linear) if len(linear) > 1 else sum(coupling.slope for coupling in linear)
+        )
+        bound += sum(
+            coupling.slope for coupling in couplings if not isinstance(coupling, Bilinear) and coupling.slope < np.inf
+        )
+        unbounded = [coupling for coupling in couplings if coupling.slope == np.inf]
         if not unbounded:
             return float(bound), False
-        local = norm(np.array([link.slope_at(x) for link in unbounded]))
-        return bound + (local or max(link.data_size(1.0) for link in unbounded)), True
+        local = norm(np.array([coupling.slope_at(x) for coupling in unbounded]))
+        return bound + (local or max(coupling.data_size(1.0) for coupling in unbounded)), True
 
-    def _jacobian_norm(self, links: list[Bilinear] | tuple[Link, ...]) -> float:
-        """Of these links together, at the start point."""
+    def _jacobian_norm(self, couplings: list[Bilinear] | tuple[CouplingTerm, ...]) -> float:
+        """Of these couplings together, at the start point."""
         x, m = self.saddle.x.start, self.saddle.y.dim
-        ops = [link.op if isinstance(link, Bilinear) else Operator(link.jacobian(x)) for link in links]
-        whole = Blocks(m, x.size, tuple((link.rows, link.cols, op) for link, op in zip(links, ops, strict=True)))
+        ops = [
+            coupling.op if isinstance(coupling, Bilinear) else Operator(coupling.jacobian(x)) for coupling in couplings
+        ]
+        whole = BlockMatrix(
+            m, x.size, tuple((coupling.rows, coupling.cols, op) for coupling, op in zip(couplings, ops, strict=True))
+        )
         return float(
             max(ritz_range(lambda v: whole.rmul(whole.mul(v)), x.size, fewest=2 * FEWEST_STEPS)[1], 0.0) ** 0.5
         )
@@ -158,7 +170,7 @@ class Constants:
         if name == "L_G":
             return max(self._observed(block) for block in BLOCKS)
         if name == "L_xy":
-            linked = self._jacobian_norm(self.saddle.links)
+            linked = self._jacobian_norm(self.saddle.couplings)
             return abs(linked - self._of_curved(name)) if self.saddle.curved else linked
         side, gradient = self._side(name), self._gradient(name, self.saddle.y.start, curved=bool(self.saddle.curved))
         if not name.startswith("mu"):
@@ -194,14 +206,14 @@ class Constants:
         ridge = most(self._side(name).simple.terms.quad) if name in ("L_f", "L_h") else 0.0
         return self._computed(name)[0] + ridge
 
-    def carried_to(self, lifted: Saddle) -> "Constants":
+    def carried_to(self, lifted: Saddle) -> "ProblemConstants":
         """The constants of a lifted problem: the caller's still hold where lifting has changed nothing."""
         if lifted is self.saddle:
             return self
         changed = {"L_G", "L_xy"}
         changed |= {"mu_x", "L_f"} if lifted.x.dim > self.saddle.x.dim else set()
         changed |= {"mu_y", "L_h"} if lifted.y.dim > self.saddle.y.dim else set()
-        return Constants(lifted, {name: value for name, value in self.given.items() if name not in changed})
+        return ProblemConstants(lifted, {name: value for name, value in self.given.items() if name not in changed})
 
     def report(self) -> dict[str, Constant]:
         found = {}

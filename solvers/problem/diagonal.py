@@ -6,17 +6,17 @@ import numpy as np
 
 from solvers.arrays import Vec, full, gather, width
 from solvers.linalg.operator import Operator
-from solvers.terms.links import Bilinear, Link, WeightedLoss, WeightedTerm
+from solvers.terms.couplings import Bilinear, CouplingTerm, WeightedLoss, WeightedTerm
 from solvers.terms.smooth import LogSumExp, MeanLoss, Quadratic, Smooth
 from solvers.terms.soft_maxima import SoftMaxima, Weighing
 
 
-def operator_of(item: Smooth | Link) -> Operator | None:
-    """The matrix that a term or a link is built on, if it has one."""
+def operator_of(item: Smooth | CouplingTerm) -> Operator | None:
+    """The matrix that a term or a coupling is built on, if it has one."""
     if isinstance(item, WeightedTerm):
         return operator_of(item.term)
     if isinstance(item, Weighing):
-        return operator_of(item.link)
+        return operator_of(item.coupling)
     if isinstance(item, MeanLoss | WeightedLoss):
         return item.data.op
     return item.op if isinstance(item, Bilinear | Quadratic | LogSumExp | SoftMaxima) else None
@@ -29,8 +29,10 @@ def term_diagonal(term: Smooth) -> Vec:
         return term.data.op.column_squares * (term.share * term.data.loss.most_curvature)
     if isinstance(term, LogSumExp):
         return term.op.column_squares * (term.weight / term.op.rows)
-    if isinstance(term, Weighing) and isinstance(link := term.link, SoftMaxima):
-        return link.op.column_squares * (float(link.mixing.weights(term.weights).mean()) / link.grouping.size)
+    if isinstance(term, Weighing) and isinstance(coupling := term.coupling, SoftMaxima):
+        return coupling.op.column_squares * (
+            float(coupling.mixing.weights(term.weights).mean()) / coupling.grouping.size
+        )
     return full(term.weight, width(term.span))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from solvers.arrays import EPS, Spread, Vec, full, is_zero
 from solvers.linalg.operator import Operator
 from solvers.problem.model import Saddle
-from solvers.terms.links import Bilinear
+from solvers.terms.couplings import Bilinear
 
 BITS = 10
 """The most significant bits of dust: the error of a sum of a thousand terms."""
@@ -57,10 +57,13 @@ def dust(op: Operator, limits: Vec) -> Vec:
 
 def _rows_of(saddle: Saddle, name: str) -> list[tuple[slice, Operator]]:
     """The matrices whose rows stand beside entries of this player's linear term. An empty one if there are none."""
-    own, links = saddle.x if name == "x" else saddle.y, [link for link in saddle.links if isinstance(link, Bilinear)]
-    found = [(link.rows, link.op) if name == "y" else (link.cols, link.op.T) for link in links]
+    own, couplings = (
+        saddle.x if name == "x" else saddle.y,
+        [coupling for coupling in saddle.couplings if isinstance(coupling, Bilinear)],
+    )
+    found = [(coupling.rows, coupling.op) if name == "y" else (coupling.cols, coupling.op.T) for coupling in couplings]
     found += [(kink.span, kink.op.T) for kink in own.kinks]
-    alone = not (found or saddle.links or saddle.weighted_kinks or saddle.curved or own.differentiable)
+    alone = not (found or saddle.couplings or saddle.weighted_kinks or saddle.curved or own.differentiable)
     return [(slice(0, own.dim), Operator(np.zeros((own.dim, 1)), is_data=False))] if alone else found
 
 

@@ -13,9 +13,9 @@ from solvers.linalg.spectrum import Modulus
 from solvers.problem.polyhedra import Rows
 from solvers.prox.separable import Separable
 from solvers.prox.simple import Simple
-from solvers.terms.curved import Curved
+from solvers.terms.couplings import Bilinear, CouplingTerm, WeightedTerm
+from solvers.terms.curved import CurvedCoupling
 from solvers.terms.kinks import Kink, WeightedKink
-from solvers.terms.links import Bilinear, Link, WeightedTerm
 from solvers.terms.smooth import Smooth
 
 CHEAP_MODULUS = 3e7
@@ -85,24 +85,28 @@ class Side:
 class Saddle:
     x: Side
     y: Side
-    links: tuple[Link, ...] = ()
+    couplings: tuple[CouplingTerm, ...] = ()
     weighted_kinks: tuple[WeightedKink, ...] = ()
     components: int = 0
     """The number of summands, if G is a finite sum."""
     warnings: tuple[str, ...] = ()
     """What was corrected in the request."""
-    curved: tuple[Curved, ...] = ()
+    curved: tuple[CurvedCoupling, ...] = ()
     """The couplings that are not of the form y·g(x). `g` and `pull` leave them out."""
 
     @cached_property
     def convex(self) -> bool:
         """Whether S is convex in x. It is always concave in y."""
-        return all(term.convex for term in self.x.differentiable) and all(link.convex for link in self.links)
+        return all(term.convex for term in self.x.differentiable) and all(
+            coupling.convex for coupling in self.couplings
+        )
 
     @cached_property
     def bilinear(self) -> bool:
         """Whether the players meet in y·Ax alone."""
-        return not (self.weighted_kinks or self.curved) and all(isinstance(link, Bilinear) for link in self.links)
+        return not (self.weighted_kinks or self.curved) and all(
+            isinstance(coupling, Bilinear) for coupling in self.couplings
+        )
 
     @property
     def has_kinks(self) -> bool:
@@ -110,7 +114,7 @@ class Saddle:
 
     @property
     def weighted_terms(self) -> list[WeightedTerm]:
-        return [link for link in self.links if isinstance(link, WeightedTerm)]
+        return [coupling for coupling in self.couplings if isinstance(coupling, WeightedTerm)]
 
     def sections(self, name: str, x: Vec, y: Vec) -> tuple[Smooth, ...]:
         """The curved couplings as terms that the named player minimises while the other stays where it is."""
@@ -118,8 +122,8 @@ class Saddle:
 
     def g(self, x: Vec) -> Vec:
         """g(x) without the weighted kinks."""
-        return gather(self.y.dim, [(link.rows, link.values(x)) for link in self.links])
+        return gather(self.y.dim, [(coupling.rows, coupling.values(x)) for coupling in self.couplings])
 
     def pull(self, x: Vec, y: Vec) -> Vec:
         """The gradient in x of y·g(x), without the weighted kinks."""
-        return gather(self.x.dim, [(link.cols, link.gradient(x, y)) for link in self.links])
+        return gather(self.x.dim, [(coupling.cols, coupling.gradient(x, y)) for coupling in self.couplings])

@@ -9,9 +9,9 @@ import numpy as np
 from solvers.arrays import EPS, Spread, Vec, compact, full, joined, width
 from solvers.linalg import maps
 from solvers.linalg.operator import Operator, best_form
-from solvers.prox.ties import Grouping
+from solvers.prox.blocks import Grouping
+from solvers.terms.couplings import CouplingTerm, MixedLoss, WeightedTerm
 from solvers.terms.kinks import Kink, WeightedKink
-from solvers.terms.links import Link, MixedLoss, WeightedTerm
 from solvers.terms.losses import Adjusted, Squared
 from solvers.terms.smooth import LogSumExp, MeanLoss, PowerNorm, Quadratic, Samples, Smooth
 from solvers.terms.soft_maxima import SoftMaxima, Weighing
@@ -79,21 +79,21 @@ def pooled(terms: Sequence[Smooth | Kink]) -> Pool | None:
     return Pool(MeanLoss(share * data.op.rows, data))
 
 
-def pooled_links(links: list[Link]) -> list[Link]:
-    """The same g, with many like functions of a Lagrangian as one link."""
-    if len(links) <= MANY:
-        return links
+def pooled_couplings(couplings: list[CouplingTerm]) -> list[CouplingTerm]:
+    """The same g, with many like functions of a Lagrangian as one coupling."""
+    if len(couplings) <= MANY:
+        return couplings
     groups, left = defaultdict(list), []
-    for link in links:
-        if isinstance(link, WeightedTerm) and (kind := kinship(link.term)) is not None:
-            groups[kind].append(link)
+    for coupling in couplings:
+        if isinstance(coupling, WeightedTerm) and (kind := kinship(coupling.term)) is not None:
+            groups[kind].append(coupling)
         else:
-            left.append(link)
+            left.append(coupling)
     for group in groups.values():
         if len(group) < FEWEST:
             left += group
             continue
-        terms, owners = [link.term for link in group], np.array([link.row for link in group])
+        terms, owners = [coupling.term for coupling in group], np.array([coupling.row for coupling in group])
         if maxima := [term for term in terms if isinstance(term, LogSumExp)]:
             rows, mixer = _mixer(owners, np.array([term.weight for term in maxima]))
             left.append(_soft_maxima(maxima, rows, mixer))
@@ -104,7 +104,7 @@ def pooled_links(links: list[Link]) -> list[Link]:
 
 
 def pooled_weighted(kinks: list[WeightedKink]) -> list[WeightedKink]:
-    """As `pooled_links`, for the kinks that each have one weight."""
+    """As `pooled_couplings`, for the kinks that each have one weight."""
     groups, left = defaultdict(list), []
     for item in kinks:
         many = len(kinks) > (MANY_CONES if item.kink.duals == "ball" else MANY)

@@ -7,7 +7,7 @@ import numpy as np
 from solvers.arrays import is_zero, largest
 from solvers.problem.model import Saddle, Side
 from solvers.problem.treeplex import payoff_size
-from solvers.prox.ties import Norms, Power
+from solvers.prox.blocks import NormPower, Norms
 
 FARTHEST = 1e3
 """A norm is sized no farther out than this, so that its highest power, 100, does not overflow."""
@@ -38,7 +38,7 @@ def _largest(sizes: Iterator[float]) -> float:
 
 def _is_multiplier(side: Side) -> bool:
     simple = side.simple
-    if side.differentiable or side.kinks or simple.ties or not simple.terms.is_quadratic or simple.coercive:
+    if side.differentiable or side.kinks or simple.blocks or not simple.terms.is_quadratic or simple.coercive:
         return False
     return bool(np.logical_or(*simple.open_ends).all())
 
@@ -54,8 +54,14 @@ def _own_sizes(side: Side, reach: float) -> Iterator[float]:
     yield (largest(terms.linear) + largest(terms.l1) + largest(terms.entropy)) * reach
     if not is_zero(terms.quad):
         yield largest(terms.quad) * max(reach, largest(terms.centre)) ** 2
-    yield from (tie.weight * min(reach, FARTHEST) ** tie.power for tie in side.simple.ties if isinstance(tie, Power))
-    yield from (largest(tie.weight) * min(reach, FARTHEST) for tie in side.simple.ties if isinstance(tie, Norms))
+    yield from (
+        block.weight * min(reach, FARTHEST) ** block.power
+        for block in side.simple.blocks
+        if isinstance(block, NormPower)
+    )
+    yield from (
+        largest(block.weight) * min(reach, FARTHEST) for block in side.simple.blocks if isinstance(block, Norms)
+    )
     yield from (term.data_size(reach) for term in side.differentiable)
     yield from (kink.data_size(reach) for kink in side.kinks)
 
@@ -64,7 +70,7 @@ def _sizes(saddle: Saddle) -> Iterator[float]:
     reach_x, reach_y = _reach(saddle.x), _reach(saddle.y)
     yield from _own_sizes(saddle.x, reach_x)
     yield from _own_sizes(saddle.y, reach_y)
-    yield from (link.data_size(reach_x) * reach_y for link in saddle.links)
+    yield from (coupling.data_size(reach_x) * reach_y for coupling in saddle.couplings)
     yield payoff_size(saddle)
     for weighted in saddle.weighted_kinks:
         yield weighted.kink.data_size(reach_x) * reach_y / (weighted.kink.op.rows if weighted.by_row else 1)

@@ -14,7 +14,7 @@ from solvers.problem.assembly import Assembly, Summand
 from solvers.problem.model import Side
 from solvers.problem.pooling import MANY
 from solvers.problem.reading import Reader, span_of, spread
-from solvers.prox.ties import Ball, Balls, Grouping, L1Ball
+from solvers.prox.blocks import Ball, Balls, Grouping, L1Ball
 from solvers.spec import domains, terms
 from solvers.spec.request import Variable
 
@@ -53,10 +53,10 @@ class SideBuilder(Assembly):
             case domains.Round() if domain.radius == 0:
                 lower[:] = upper[:] = spread(domain.center)
             case domains.BallDomain():
-                self.add_ties(*Balls(span, copies, _repeated(spread(domain.center), copies), domain.radius).listed())
+                self.add_blocks(*Balls(span, copies, _repeated(spread(domain.center), copies), domain.radius).listed())
             case domains.L1BallDomain():
                 for first in range(start, span.stop, copies.size):
-                    self.add_ties(L1Ball(slice(first, first + copies.size), spread(domain.center), domain.radius))
+                    self.add_blocks(L1Ball(slice(first, first + copies.size), spread(domain.center), domain.radius))
             case domains.PolyhedronDomain() if self.reader.uploads is not None:
                 self._unread.append(Polyhedron(span, self._rows(domain, copies, at)))
             case domains.ProductDomain():
@@ -142,11 +142,11 @@ class SideBuilder(Assembly):
                 detail = f"the domain is empty: no value of {self.name}[{i}] is allowed{also}. It must be {ends}{miss}"
                 raise ProblemError.at(at, detail)
             self.lower[i] = self.upper[i] = min(lower, upper, key=abs)
-        for tie in self.ties if self.has_entropy else ():
-            if isinstance(tie, Ball | Balls | L1Ball):
-                gap = np.maximum(self.lower[tie.span] - tie.centre, 0)
-                size = tie.grouping.lengths(gap) if isinstance(tie, Balls) else norm(gap)
-                if np.any((gap.sum() if isinstance(tie, L1Ball) else size) >= tie.radius):
+        for block in self.blocks if self.has_entropy else ():
+            if isinstance(block, Ball | Balls | L1Ball):
+                gap = np.maximum(self.lower[block.span] - block.centre, 0)
+                size = block.grouping.lengths(gap) if isinstance(block, Balls) else norm(gap)
+                if np.any((gap.sum() if isinstance(block, L1Ball) else size) >= block.radius):
                     raise ProblemError.at(
                         at, "the domain is empty: the entropy needs entries above 0, the ball has none"
                     )

@@ -86,12 +86,12 @@ def payoff_size(saddle: Saddle) -> float:
         reduce(lambda z, tree: tree.playable(z), treeplexes(side), side.simple.project(np.zeros(side.dim)))
         for side in (saddle.x, saddle.y)
     )
-    return sum(link.magnitude(x, y, 0.0) for link in saddle.links)
+    return sum(coupling.magnitude(x, y, 0.0) for coupling in saddle.couplings)
 
 
 def _recognised(side: Side) -> list[Treeplex]:
     constraints = [kink for kink in side.kinks if kink.is_constraint]
-    spans = [*(kink.span for kink in constraints), *(tie.span for tie in side.simple.ties)]
+    spans = [*(kink.span for kink in constraints), *(block.span for block in side.simple.blocks)]
     found = []
     for kink in constraints[:DEEPEST]:
         alone = sum(span.start < kink.span.stop and kink.span.start < span.stop for span in spans) == 1

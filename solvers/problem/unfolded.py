@@ -6,18 +6,18 @@ import numpy as np
 
 from solvers.arrays import Vec, gather
 from solvers.linalg.hessian import Hessian
+from solvers.prox.blocks import NormPower
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Power
 from solvers.terms.smooth import PowerNorm
 
 
 class Unfolded:
     def __init__(self, simple: Simple) -> None:
         self.terms, self.dim = simple.terms, simple.dim
-        curved = [tie for tie in simple.ties if isinstance(tie, Power) and tie.power > 1]
-        self.powers = [PowerNorm(tie.span, tie.weight, tie.power, tie.centre) for tie in curved]
-        ties = tuple(tie for tie in simple.ties if tie not in curved)
-        self.rough = Simple(simple.dim, replace(simple.terms, quad=0.0, centre=0.0, linear=0.0), ties)
+        curved = [block for block in simple.blocks if isinstance(block, NormPower) and block.power > 1]
+        self.powers = [PowerNorm(block.span, block.weight, block.power, block.centre) for block in curved]
+        blocks = tuple(block for block in simple.blocks if block not in curved)
+        self.rough = Simple(simple.dim, replace(simple.terms, quad=0.0, centre=0.0, linear=0.0), blocks)
         """The domain, with the l1, l2 and entropy terms."""
 
     @property

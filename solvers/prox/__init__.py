@@ -1,1 +1,1 @@
-"""Prox-friendly functions: separable terms, boxes, and the constraints that tie a block together."""
+"""Prox-friendly functions: separable terms, boxes, and the sets and norms of whole blocks."""

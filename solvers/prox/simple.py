@@ -8,9 +8,9 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import Spread, Vec, compact, full, is_zero, least, most, part, width
 from solvers.cost import Cost
+from solvers.prox.blocks import Block, CutSimplex, Groups, NormPower, Simplices, Sum
+from solvers.prox.blocks.batching import batched
 from solvers.prox.separable import Separable
-from solvers.prox.ties import CutSimplex, Groups, Power, Simplices, Sum, Tie
-from solvers.prox.ties.batching import batched
 
 ROUNDING = 1e-14
 """What a sum or a length may be off by, in proportion, after an exact prox."""
@@ -20,20 +20,20 @@ NARROWEST = 1e-100
 
 @dataclass(frozen=True, eq=False)
 class Simple:
-    """Separable terms in a box, plus a constant, plus ties on blocks that do not overlap."""
+    """Separable terms in a box, plus a constant, plus functions of whole blocks that do not overlap."""
 
     dim: int
     terms: Separable
-    ties: tuple[Tie, ...] = ()
+    blocks: tuple[Block, ...] = ()
     constant: float = 0.0
 
     @cached_property
-    def _batches(self) -> list[tuple[slice | Vec, Tie]]:
-        return batched(self.ties)
+    def _batches(self) -> list[tuple[slice | Vec, Block]]:
+        return batched(self.blocks)
 
     @cached_property
-    def _blocks(self) -> list[tuple[slice | Vec, Tie, Separable]]:
-        return [(where, tie, tie.restrict(self.terms.on(where))) for where, tie in self._batches]
+    def _restricted(self) -> list[tuple[slice | Vec, Block, Separable]]:
+        return [(where, block, block.restrict(self.terms.on(where))) for where, block in self._batches]
 
     @cached_property
     def _is_one_block(self) -> bool:
@@ -41,40 +41,42 @@ class Simple:
 
     @cached_property
     def elementary(self) -> bool:
-        return all(tie.elementary for tie in self.ties)
+        return all(block.elementary for block in self.blocks)
 
     @property
-    def blocks(self) -> int:
-        """The number of tied blocks."""
-        return sum(tie.grouping.count if isinstance(tie, Groups) else 1 for tie in self.ties)
+    def block_count(self) -> int:
+        """The number of blocks."""
+        return sum(block.grouping.count if isinstance(block, Groups) else 1 for block in self.blocks)
 
     @property
     def has_barrier(self) -> bool:
-        """Whether all its ties have pieces, as an interior-point method needs."""
-        return all((isinstance(tie, Groups) and not tie.grouping.strided) or tie.pieces() for tie in self.ties)
+        """Whether all its blocks have pieces, as an interior-point method needs."""
+        return all(
+            (isinstance(block, Groups) and not block.grouping.strided) or block.pieces() for block in self.blocks
+        )
 
     @cached_property
     def unbatched(self) -> "Simple":
-        """The same function in its ties' pieces. They may overlap, and then it has no prox."""
-        split = [tie.pieces() or [tie] for tie in self.ties]
-        return self if self.elementary else replace(self, ties=tuple(tie for ties in split for tie in ties))
+        """The same function in its blocks' pieces. They may overlap, and then it has no prox."""
+        split = [block.pieces() or [block] for block in self.blocks]
+        return self if self.elementary else replace(self, blocks=tuple(block for blocks in split for block in blocks))
 
     @cached_property
     def domain(self) -> "Simple":
         """The indicator of the domain alone."""
-        return Simple(self.dim, self.terms.box, tuple(tie for tie in self.ties if tie.is_constraint))
+        return Simple(self.dim, self.terms.box, tuple(block for block in self.blocks if block.is_constraint))
 
     @cached_property
     def ends(self) -> tuple[Spread, Spread]:
         """A box that holds the domain."""
-        if not self.ties:
+        if not self.blocks:
             return self.terms.lower, self.terms.upper
         if self._is_one_block:
             lower, upper = self._batches[0][1].hull()
         else:
             lower, upper = np.full(self.dim, -np.inf), np.full(self.dim, np.inf)
-            for where, tie in self._batches:
-                lower[where], upper[where] = tie.hull()
+            for where, block in self._batches:
+                lower[where], upper[where] = block.hull()
         return np.maximum(lower, self.terms.lower), np.minimum(upper, self.terms.upper)
 
     @cached_property
@@ -88,18 +90,18 @@ class Simple:
 
     @property
     def is_free_quadratic(self) -> bool:
-        """Whether it is a quadratic on the whole space: no bound, tie, l1 term or entropy."""
-        return self.terms.is_quadratic and not (self.ties or self.terms.has_lower or self.terms.has_upper)
+        """Whether it is a quadratic on the whole space: no bound, block, l1 term or entropy."""
+        return self.terms.is_quadratic and not (self.blocks or self.terms.has_lower or self.terms.has_upper)
 
     @cached_property
     def largest_sum(self) -> float:
         """At least Σ z over the domain."""
         upper = self.hull[1].copy()
-        for tie in self.ties:
-            if isinstance(tie, Sum | CutSimplex):
-                upper[tie.span] = tie.hull()[1] / width(tie.span)
-            elif isinstance(tie, Simplices):
-                upper[tie.span] = tie.hull()[1] / tie.grouping.size
+        for block in self.blocks:
+            if isinstance(block, Sum | CutSimplex):
+                upper[block.span] = block.hull()[1] / width(block.span)
+            elif isinstance(block, Simplices):
+                upper[block.span] = block.hull()[1] / block.grouping.size
         return float(upper.sum())
 
     @cached_property
@@ -107,15 +109,15 @@ class Simple:
         """Of one prox."""
         separable = cost.vector_ops(5, self.dim)
         separable += cost.FREE if self.terms.is_quadratic else cost.transcendental(2 * self.dim)
-        return sum((tie.prox_cost(terms) for _, tie, terms in self._blocks), separable)
+        return sum((block.prox_cost(terms) for _, block, terms in self._restricted), separable)
 
     @cached_property
     def open_ends(self) -> tuple[Vec, Vec]:
         """Masks of the coordinates that can go to −∞, and to +∞, with this function growing only linearly."""
         flat = full((np.asarray(self.terms.quad) == 0) & (np.asarray(self.terms.entropy) == 0), self.dim) > 0
-        for tie in self.ties:
-            if isinstance(tie, Power) and tie.power > 1:
-                flat[tie.span] = False
+        for block in self.blocks:
+            if isinstance(block, NormPower) and block.power > 1:
+                flat[block.span] = False
         return flat & np.isinf(self.hull[0]), flat & np.isinf(self.hull[1])
 
     @cached_property
@@ -132,16 +134,16 @@ class Simple:
 
     def evened(self, curvature: Spread) -> Spread:
         """At most `curvature`, and even on each block whose prox needs that."""
-        for tie in self.ties if isinstance(curvature, np.ndarray) else ():
-            if tie.isotropic:
+        for block in self.blocks if isinstance(curvature, np.ndarray) else ():
+            if block.isotropic:
                 curvature = curvature.copy()
-                curvature[tie.span] = curvature[tie.span].min()
+                curvature[block.span] = curvature[block.span].min()
         return curvature
 
     def values(self, z: Vec) -> list[float]:
         """The summands of the value at a feasible point."""
-        tied = [tie.value(z[where]) for where, tie in self._batches if not tie.is_constraint]
-        return [self.constant, *self.terms.values(z), *tied]
+        of_blocks = [block.value(z[where]) for where, block in self._batches if not block.is_constraint]
+        return [self.constant, *self.terms.values(z), *of_blocks]
 
     def value(self, z: Vec) -> float:
         return sum(self.values(z))
@@ -158,16 +160,16 @@ class Simple:
         if not is_zero(terms.pull):
             b += terms.pull
         a = weight if is_zero(terms.quad) else terms.quad + weight
-        if not self.ties:
+        if not self.blocks:
             if terms.is_quadratic and least(a) > 0:
                 return terms.clip(np.divide(b, a, out=b))
             return terms.argmin(a, b, point)
         if self._is_one_block:
-            _, tie, block = self._blocks[0]
-            return tie.argmin(block, a, b, point)
+            _, block, own = self._restricted[0]
+            return block.argmin(own, a, b, point)
         z = terms.argmin(a, b, point)
-        for where, tie, block in self._blocks:
-            z[where] = tie.argmin(block, compact(part(a, where)), b[where], point[where])
+        for where, block, own in self._restricted:
+            z[where] = block.argmin(own, compact(part(a, where)), b[where], point[where])
         return z
 
     def project(self, point: Vec) -> Vec:
@@ -180,11 +182,11 @@ class Simple:
         return self.project(full(start, self.dim))
 
     def contains(self, z: Vec, rounding: float = ROUNDING) -> bool:
-        """Whether `z` is in the box exactly, and meets the ties up to rounding."""
+        """Whether `z` is in the box exactly, and meets the blocks up to rounding."""
         terms = self.terms
         if (terms.has_lower and not (z >= terms.lower).all()) or (terms.has_upper and not (z <= terms.upper).all()):
             return False
-        return all(tie.violation(z[where]) <= rounding for where, tie in self._batches)
+        return all(block.violation(z[where]) <= rounding for where, block in self._batches)
 
     def plus_quadratic(self, weight: Spread, centre: Spread) -> "Simple":
         """This function + (weight/2)‖z − centre‖²."""

@@ -33,7 +33,9 @@ PASSES = 3
 
 def features(saddle: Saddle) -> list[tuple[slice, Operator]]:
     """The caller's matrices that multiply x."""
-    smooth = [(term.span, term) for term in saddle.x.differentiable] + [(link.cols, link) for link in saddle.links]
+    smooth = [(term.span, term) for term in saddle.x.differentiable] + [
+        (coupling.cols, coupling) for coupling in saddle.couplings
+    ]
     found = [
         (span, operator_of(item)) for span, item in smooth if not isinstance(getattr(item, "term", item), Quadratic)
     ]

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.problem.model import Saddle, Side
-from solvers.prox.ties import Sum
+from solvers.prox.blocks import Sum
 from solvers.reformulate.extend import Extension, Growing, picker
 from solvers.terms.losses import Huber, Logistic
 from solvers.terms.smooth import LogSumExp, MeanLoss, Smooth
@@ -37,7 +37,7 @@ def _lift(wide: Extension, owner: Growing, term: Smooth) -> None:
     other = wide.other(owner)
     if isinstance(term, LogSumExp):
         duals = other.add(term.op.rows, lower=0.0, gain=term.offset, entropy=1.0)
-        other.ties.append(Sum(duals, term.weight))
+        other.blocks.append(Sum(duals, term.weight))
         wide.charge(owner, term.span, term.op, duals)
         return
     assert isinstance(term, MeanLoss)

@@ -11,8 +11,8 @@ import scipy.sparse as sp
 from solvers.arrays import Spread, full, part, width
 from solvers.oracles import Oracles, Player
 from solvers.problem.model import Saddle, Side
+from solvers.prox.blocks import Ball, ChiSquareCut, CutSimplex, L1Ball, LorentzCone, NormPower, Simplices, Sum
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Ball, ChiSquareCut, Cone, CutSimplex, L1Ball, Power, Simplices, Sum
 from solvers.reformulate.extend import Extension, Growing, picker, summer
 from solvers.terms.smooth import Entropy, PowerNorm, Quadratic, Smooth
 
@@ -26,10 +26,15 @@ def flatten(oracles: Oracles) -> Saddle:
 
 def _kept(player: Player) -> Side:
     simple = player.simple.unbatched
-    cones = tuple(tie for tie in simple.ties if isinstance(tie, Ball | Cone))
-    powers = [tie for tie in simple.ties if isinstance(tie, Power) and tie.power > 1]
-    smooth = (*player.side.smooth, *(PowerNorm(tie.span, tie.weight, tie.power, tie.centre) for tie in powers))
-    return replace(player.side, simple=replace(simple, terms=replace(simple.terms, l1=0.0), ties=cones), smooth=smooth)
+    cones = tuple(block for block in simple.blocks if isinstance(block, Ball | LorentzCone))
+    powers = [block for block in simple.blocks if isinstance(block, NormPower) and block.power > 1]
+    smooth = (
+        *player.side.smooth,
+        *(PowerNorm(block.span, block.weight, block.power, block.centre) for block in powers),
+    )
+    return replace(
+        player.side, simple=replace(simple, terms=replace(simple.terms, l1=0.0), blocks=cones), smooth=smooth
+    )
 
 
 def _hand_over(wide: Extension, owner: Growing, simple: Simple) -> None:
@@ -42,32 +47,32 @@ def _hand_over(wide: Extension, owner: Growing, simple: Simple) -> None:
         weight = part(terms.l1, kinked)
         duals = other.add(kinked.size, lower=-weight, upper=weight, gain=-part(terms.kink, kinked))
         wide.charge(owner, everything, picker(1.0, kinked, everything), duals)
-    for tie in simple.ties:
-        size = width(tie.span)
-        if isinstance(tie, Sum):
-            duals = other.add(1, lower=0.0 if tie.at_most else -np.inf, gain=-tie.total)
-            wide.charge(owner, tie.span, summer(1.0, tie.span), duals)
-        elif isinstance(tie, Simplices):
-            groups = tie.grouping
-            duals = other.add(groups.count, lower=0.0 if tie.at_most else -np.inf, gain=-tie.total)
+    for block in simple.blocks:
+        size = width(block.span)
+        if isinstance(block, Sum):
+            duals = other.add(1, lower=0.0 if block.at_most else -np.inf, gain=-block.total)
+            wide.charge(owner, block.span, summer(1.0, block.span), duals)
+        elif isinstance(block, Simplices):
+            groups = block.grouping
+            duals = other.add(groups.count, lower=0.0 if block.at_most else -np.inf, gain=-block.total)
             members = picker(1.0, groups.spread(np.arange(groups.count)), slice(0, groups.count))
-            wide.charge(owner, tie.span, members.T, duals)
-        elif isinstance(tie, CutSimplex):
-            wide.charge_term(owner, _divergence(tie), other.add(1, lower=0.0, gain=-tie.radius))
-        elif isinstance(tie, Power) and tie.power == 1:
-            duals = other.add(size, gain=-tie.centre)
-            other.ties.append(Ball(duals, 0.0, tie.weight))
-            pay_each(1.0, tie.span, duals)
-        elif isinstance(tie, L1Ball):
+            wide.charge(owner, block.span, members.T, duals)
+        elif isinstance(block, CutSimplex):
+            wide.charge_term(owner, _divergence(block), other.add(1, lower=0.0, gain=-block.radius))
+        elif isinstance(block, NormPower) and block.power == 1:
+            duals = other.add(size, gain=-block.centre)
+            other.blocks.append(Ball(duals, 0.0, block.weight))
+            pay_each(1.0, block.span, duals)
+        elif isinstance(block, L1Ball):
             distances = owner.add(size)
             for sign in (1.0, -1.0):
-                duals = other.add(size, lower=0.0, gain=-sign * tie.centre)
-                pay_each(sign, tie.span, duals)
+                duals = other.add(size, lower=0.0, gain=-sign * block.centre)
+                pay_each(sign, block.span, duals)
                 pay_each(-1.0, distances, duals)
-            wide.charge(owner, distances, summer(1.0, distances), other.add(1, lower=0.0, gain=-tie.radius))
+            wide.charge(owner, distances, summer(1.0, distances), other.add(1, lower=0.0, gain=-block.radius))
 
 
-def _divergence(tie: CutSimplex) -> Smooth:
-    if isinstance(tie, ChiSquareCut):
-        return Quadratic(tie.span, 2.0, sp.diags_array(tie.weights, format="csr"), tie.centre)
-    return Entropy(tie.span, 1.0, np.log(tie.centre))
+def _divergence(block: CutSimplex) -> Smooth:
+    if isinstance(block, ChiSquareCut):
+        return Quadratic(block.span, 2.0, sp.diags_array(block.weights, format="csr"), block.centre)
+    return Entropy(block.span, 1.0, np.log(block.centre))

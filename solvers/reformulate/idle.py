@@ -7,7 +7,7 @@ import numpy as np
 from solvers.arrays import Vec
 from solvers.problem.model import Saddle, Side
 from solvers.result import Result
-from solvers.terms.links import Bilinear
+from solvers.terms.couplings import Bilinear
 
 
 @dataclass(frozen=True)
@@ -23,12 +23,14 @@ class Reduced:
 
 
 def without_idle(saddle: Saddle) -> Reduced:
-    meet = saddle.weighted_kinks or any(not isinstance(link, Bilinear) or link.op.largest for link in saddle.links)
+    meet = saddle.weighted_kinks or any(
+        not isinstance(coupling, Bilinear) or coupling.op.largest for coupling in saddle.couplings
+    )
     if not (meet or saddle.curved) and saddle.x.dim and saddle.y.dim and saddle.convex:
         if (y := _rest(saddle.y)) is not None:
-            return Reduced(replace(saddle, x=_less(saddle.x, saddle.y), y=Side.absent(), links=()), {"y": y})
+            return Reduced(replace(saddle, x=_less(saddle.x, saddle.y), y=Side.absent(), couplings=()), {"y": y})
         if (x := _rest(saddle.x)) is not None:
-            return Reduced(replace(saddle, x=Side.absent(), y=_less(saddle.y, saddle.x), links=()), {"x": x})
+            return Reduced(replace(saddle, x=Side.absent(), y=_less(saddle.y, saddle.x), couplings=()), {"x": x})
     return Reduced(saddle, {})
 
 
@@ -36,7 +38,7 @@ def _rest(side: Side) -> Vec | None:
     """The side's minimiser, if one prox finds it and every term is exactly 0 there, so that no rounding is lost."""
     if side.differentiable or side.kinks or not side.simple.elementary:
         return None
-    if side.simple.ties and not side.simple.coercive:
+    if side.simple.blocks and not side.simple.coercive:
         return None
     best = side.simple.prox(side.start, None, 0.0)
     return best if np.isfinite(best).all() and not any(side.simple.values(best)[1:]) else None

@@ -12,7 +12,7 @@ from solvers.arrays import Vec, full
 from solvers.linalg import maps
 from solvers.linalg.operator import Operator
 from solvers.problem.model import Saddle
-from solvers.prox.ties import Cones
+from solvers.prox.blocks import LorentzCones
 from solvers.reformulate.extend import Extension, Growing, picker
 from solvers.terms.kinks import Kink, WeightedKink
 
@@ -57,9 +57,9 @@ def lift(original: Saddle) -> Lifting:
 
 def _lift_kink(wide: Extension, owner: Growing, kink: Kink) -> slice:
     other, size = wide.other(owner), kink.op.rows
-    lower, upper, ties = kink.dual_set(slice(other.dim, other.dim + size))
+    lower, upper, blocks = kink.dual_set(slice(other.dim, other.dim + size))
     duals = other.add(size, lower=lower, upper=upper, gain=kink.offset)
-    other.ties += ties
+    other.blocks += blocks
     wide.charge(owner, kink.span, kink.op, duals)
     return duals
 
@@ -80,7 +80,9 @@ def _lift_weighted(wide: Extension, weighted: WeightedKink) -> slice:
             measure = picker(1.0, groups.spread(np.arange(groups.count)), slice(0, groups.count)).T
         else:
             measured, duals = wide.y.add(groups.count), wide.y.add(size, gain=kink.offset)
-            wide.y.ties += Cones(slice(measured.start, duals.stop), replace(groups, size=groups.size + 1)).listed()
+            wide.y.blocks += LorentzCones(
+                slice(measured.start, duals.stop), replace(groups, size=groups.size + 1)
+            ).listed()
             measure = Operator.identity(groups.count)
         multipliers = wide.x.add(groups.count)  # of Σ u = size·y, or of the cone's height = size·y
         limits = maps.diagonal(-kink.upper, groups.count)

@@ -14,8 +14,8 @@ from solvers.linalg import accurate
 from solvers.linalg.operator import Operator, best_form
 from solvers.problem.model import Saddle, Side
 from solvers.prox.separable import Separable
+from solvers.terms.couplings import Bilinear, CouplingTerm, MixedLoss, WeightedLoss, WeightedTerm
 from solvers.terms.kinks import Kink
-from solvers.terms.links import Bilinear, Link, MixedLoss, WeightedLoss, WeightedTerm
 from solvers.terms.losses import Adjusted, Squared
 from solvers.terms.smooth import LogSumExp, MeanLoss, PowerNorm, Quadratic, Samples, Smooth
 
@@ -37,17 +37,17 @@ class Freedom:
         terms, (lower, upper) = side.simple.terms, side.simple.hull
         moved = full(terms.entropy, side.dim) == 0
         moved &= not saddle.curved
-        for tie in side.simple.ties:
-            moved[tie.span] = False
+        for block in side.simple.blocks:
+            moved[block.span] = False
         mapped = np.ones(side.dim, dtype=bool)
-        for term in (*side.differentiable, *(link.term for link in saddle.weighted_terms if name == "x")):
+        for term in (*side.differentiable, *(coupling.term for coupling in saddle.weighted_terms if name == "x")):
             moved[term.span] &= type(term) in (MeanLoss, LogSumExp, Quadratic, PowerNorm)
             mapped[term.span] &= type(term) in (MeanLoss, LogSumExp)
-        for link in saddle.links:
+        for coupling in saddle.couplings:
             if name == "x":
-                moved[link.cols] &= type(link) in (Bilinear, WeightedLoss, MixedLoss, WeightedTerm)
+                moved[coupling.cols] &= type(coupling) in (Bilinear, WeightedLoss, MixedLoss, WeightedTerm)
             else:
-                moved[link.rows] &= isinstance(link, Bilinear)
+                moved[coupling.rows] &= isinstance(coupling, Bilinear)
         for weighted in saddle.weighted_kinks if name == "y" else ():
             moved[weighted.rows] = False
         free = np.isinf(lower) & np.isinf(upper) & (full(terms.l1, side.dim) == 0)
@@ -138,16 +138,16 @@ class Substitution:
         moved.convex, moved.modulus = term.convex, term.modulus
         return moved
 
-    def link(self, link: Link) -> Link:
-        """Of a link that is not bilinear, for a substitution in x."""
-        if not self.touches(link.cols):
-            return link
-        if isinstance(link, WeightedTerm):
-            return WeightedTerm(link.row, self.term(link.term))
-        assert isinstance(link, WeightedLoss)
-        if link.mixing.mixer is not None:
-            return MixedLoss(link.rows, link.mixing.mixer, self.samples(link.data))
-        return WeightedLoss(link.weight, self.samples(link.data), link.rows.start)
+    def coupling(self, coupling: CouplingTerm) -> CouplingTerm:
+        """Of a coupling that is not bilinear, for a substitution in x."""
+        if not self.touches(coupling.cols):
+            return coupling
+        if isinstance(coupling, WeightedTerm):
+            return WeightedTerm(coupling.row, self.term(coupling.term))
+        assert isinstance(coupling, WeightedLoss)
+        if coupling.mixing.mixer is not None:
+            return MixedLoss(coupling.rows, coupling.mixing.mixer, self.samples(coupling.data))
+        return WeightedLoss(coupling.weight, self.samples(coupling.data), coupling.rows.start)
 
     def side(self, side: Side) -> Side:
         """A ridge on mixed coordinates is no longer separable, and becomes a least-squares term."""
@@ -184,22 +184,22 @@ def _ridge(side: Side, ridged: Vec) -> MeanLoss:
 
 def substituted(saddle: Saddle, name: str, change: Substitution) -> Saddle:
     own, other = (saddle.x, saddle.y) if name == "x" else (saddle.y, saddle.x)
-    linear, links = np.array(full(other.simple.terms.linear, other.dim)), list[Link]()
-    for link in saddle.links:
-        if isinstance(link, Bilinear) and name == "x":
-            cols, op, offset = change.affine(link.cols, link.op, -linear[link.rows])
-            linear[link.rows], link = -offset, Bilinear(link.rows, cols, op)
-        elif isinstance(link, Bilinear):
-            rows, op, linear[link.cols] = change.affine(link.rows, link.op.T, linear[link.cols])
-            link = Bilinear(rows, link.cols, op.T)
+    linear, couplings = np.array(full(other.simple.terms.linear, other.dim)), list[CouplingTerm]()
+    for coupling in saddle.couplings:
+        if isinstance(coupling, Bilinear) and name == "x":
+            cols, op, offset = change.affine(coupling.cols, coupling.op, -linear[coupling.rows])
+            linear[coupling.rows], coupling = -offset, Bilinear(coupling.rows, cols, op)
+        elif isinstance(coupling, Bilinear):
+            rows, op, linear[coupling.cols] = change.affine(coupling.rows, coupling.op.T, linear[coupling.cols])
+            coupling = Bilinear(rows, coupling.cols, op.T)
         elif name == "x":
-            link = change.link(link)
-        links.append(link)
+            coupling = change.coupling(coupling)
+        couplings.append(coupling)
     other = replace(other, simple=replace(other.simple, terms=replace(other.simple.terms, linear=compact(linear))))
     if name == "y":
-        return replace(saddle, x=other, y=change.side(own), links=tuple(links))
+        return replace(saddle, x=other, y=change.side(own), couplings=tuple(couplings))
     kinks = tuple(replace(weighted, kink=change.kink(weighted.kink)) for weighted in saddle.weighted_kinks)
-    return replace(saddle, x=change.side(own), y=other, links=tuple(links), weighted_kinks=kinks)
+    return replace(saddle, x=change.side(own), y=other, couplings=tuple(couplings), weighted_kinks=kinks)
 
 
 def counterparts(saddle: Saddle, changed: Saddle) -> dict[Kink, Kink]:

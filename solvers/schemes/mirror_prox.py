@@ -32,7 +32,7 @@ EDGE = 0.1
 class MirrorProx:
     def __init__(self, task: Task) -> None:
         self.oracles = o = task.oracles
-        self.entropies = [link for link in o.saddle.weighted_terms if not link.term.everywhere]
+        self.entropies = [coupling for coupling in o.saddle.weighted_terms if not coupling.term.everywhere]
         entropic = [task.options.prox == "entropy" and has_simplex(player) for player in (o.x, o.y)]
         entropic[0] &= not self.entropies
         self.euclidean, self.printed, self.iterations = not any(entropic), task.as_printed, 0
@@ -56,8 +56,10 @@ class MirrorProx:
         """Entropies under weights have no Lipschitz gradient: they join x's metric, and keep it off their edge."""
         (x, y), player, lower = point, self.oracles.x, np.full(point[0].size, -np.inf)
         pieces = [(k.cols, y[k.row] * k.term.weight / np.maximum(x[k.cols], FLOOR)) for k in self.entropies]
-        for link in self.entropies:
-            lower[link.cols] = np.minimum(np.maximum(EDGE * x[link.cols], FLOOR), player.simple.hull[1][link.cols])
+        for coupling in self.entropies:
+            lower[coupling.cols] = np.minimum(
+                np.maximum(EDGE * x[coupling.cols], FLOOR), player.simple.hull[1][coupling.cols]
+            )
         confined = replace(player, simple=player.simple.within(lower, np.inf))
         self.method.x = Euclidean(confined, self.weight_x + 2 * self.method.step * gather(x.size, pieces))
 

@@ -13,7 +13,7 @@ from solvers.linalg.maps import matrix_of
 from solvers.linalg.operator import Operator
 from solvers.oracles import Oracles, Player
 from solvers.tally import charge
-from solvers.terms.links import Bilinear
+from solvers.terms.couplings import Bilinear
 from solvers.terms.losses import Squared
 from solvers.terms.smooth import MeanLoss, Smooth
 
@@ -29,18 +29,18 @@ class CouplingMatrix:
         return -1.0 if self.view.is_swapped else 1.0
 
     @cached_property
-    def _links(self) -> list[Bilinear]:
-        return [link for link in self.view.saddle.links if isinstance(link, Bilinear)]
+    def _couplings(self) -> list[Bilinear]:
+        return [coupling for coupling in self.view.saddle.couplings if isinstance(coupling, Bilinear)]
 
     @cached_property
     def parts(self) -> list[tuple[slice, slice, Operator]]:
         if self.view.is_swapped:
-            return [(link.cols, link.rows, link.op.T) for link in self._links]
-        return [(link.rows, link.cols, link.op) for link in self._links]
+            return [(coupling.cols, coupling.rows, coupling.op.T) for coupling in self._couplings]
+        return [(coupling.rows, coupling.cols, coupling.op) for coupling in self._couplings]
 
     @cached_property
     def stored(self) -> int:
-        return sum(link.op.stored for link in self._links)
+        return sum(coupling.op.stored for coupling in self._couplings)
 
     def mul(self, x: Vec) -> Vec:
         """sign · Ax."""
@@ -78,7 +78,7 @@ def is_linear(player: Player, *, or_entropic: bool = False) -> bool:
     """Whether the player's own function is linear, on a box."""
     terms = player.simple.terms
     plain = is_zero(terms.quad) and is_zero(terms.l1) and (or_entropic or is_zero(terms.entropy))
-    return plain and not (player.side.differentiable or player.simple.ties)
+    return plain and not (player.side.differentiable or player.simple.blocks)
 
 
 def is_least_squares(term: Smooth) -> bool:

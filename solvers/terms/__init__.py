@@ -1,1 +1,1 @@
-"""The terms that have no joint prox with the domain: smooth ones, kinks, and the links between x and y."""
+"""The terms that have no joint prox with the domain: smooth ones, kinks, and the couplings between x and y."""

@@ -13,21 +13,23 @@ from solvers.linalg import maps
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.operator import Operator
 from solvers.tally import charge
-from solvers.terms.links import Link
+from solvers.terms.couplings import CouplingTerm
 from solvers.terms.pairings import Pairing, Second
 from solvers.terms.smooth import Smooth
 
 
 class VectorFunction:
-    """offset + Σ sign · link(z). It takes a player's whole vector, and its derivatives are those on its span."""
+    """offset + Σ sign · coupling(z). It takes a player's whole vector, and its derivatives are those on its span."""
 
-    def __init__(self, size: int, offset: Spread, parts: list[tuple[float, Link]]) -> None:
+    def __init__(self, size: int, offset: Spread, parts: list[tuple[float, CouplingTerm]]) -> None:
         self.size, self.offset, self.parts = size, offset, parts
-        self.span = slice(min(link.cols.start for _, link in parts), max(link.cols.stop for _, link in parts))
+        self.span = slice(
+            min(coupling.cols.start for _, coupling in parts), max(coupling.cols.stop for _, coupling in parts)
+        )
         self._values: Memo[Vec] = Memo()
 
-    def _cols(self, link: Link) -> slice:
-        return slice(link.cols.start - self.span.start, link.cols.stop - self.span.start)
+    def _cols(self, coupling: CouplingTerm) -> slice:
+        return slice(coupling.cols.start - self.span.start, coupling.cols.stop - self.span.start)
 
     def _evaluate(self, z: Vec) -> Vec:
         return np.asarray(gather(self.size, [(k.rows, sign * k.values(z)) for sign, k in self.parts]) + self.offset)
@@ -38,31 +40,36 @@ class VectorFunction:
     def gradient(self, z: Vec, weights: Vec) -> Vec:
         """Of weights·values."""
         return gather(
-            width(self.span), [(self._cols(link), sign * link.gradient(z, weights)) for sign, link in self.parts]
+            width(self.span),
+            [(self._cols(coupling), sign * coupling.gradient(z, weights)) for sign, coupling in self.parts],
         )
 
     def gradient_size(self, z: Vec, weights: Vec) -> Vec:
         return gather(
-            width(self.span), [(self._cols(link), link.gradient_size(z, np.abs(weights))) for _, link in self.parts]
+            width(self.span),
+            [(self._cols(coupling), coupling.gradient_size(z, np.abs(weights))) for _, coupling in self.parts],
         )
 
     def values_size(self, z: Vec) -> Vec:
         return np.asarray(gather(self.size, [(k.rows, k.values_size(z)) for _, k in self.parts]) + np.abs(self.offset))
 
     def jacobian(self, z: Vec) -> Mat:
-        blocks = [(link.rows, self._cols(link), Operator(sign * link.jacobian(z))) for sign, link in self.parts]
+        blocks = [
+            (coupling.rows, self._cols(coupling), Operator(sign * coupling.jacobian(z)))
+            for sign, coupling in self.parts
+        ]
         return maps.matrix_of(maps.block_sum(self.size, width(self.span), blocks))
 
     def add_hessian(self, z: Vec, weights: Vec, into: Hessian) -> None:
-        for sign, link in self.parts:
-            link.add_hessian(z, sign * weights, into)
+        for sign, coupling in self.parts:
+            coupling.add_hessian(z, sign * weights, into)
 
     @property
     def cost(self) -> Cost:
-        return sum((link.cost for _, link in self.parts), cost.vector_ops(4 * len(self.parts), self.size))
+        return sum((coupling.cost for _, coupling in self.parts), cost.vector_ops(4 * len(self.parts), self.size))
 
 
-class Curved:
+class CurvedCoupling:
     """weight · Φ(F(x), G(y)) if the weight is positive, and weight · Φ(F(y), G(x)) if it is negative.
 
     It is convex in x and concave in y on the players' domains, and perhaps only there.
@@ -74,8 +81,8 @@ class Curved:
         self._last: tuple[Vec, Vec, tuple[float, Vec, Vec]] | None = None
 
     @property
-    def links(self) -> list[Link]:
-        return [link for function in (self.f, self.g) for _, link in function.parts]
+    def couplings(self) -> list[CouplingTerm]:
+        return [coupling for function in (self.f, self.g) for _, coupling in function.parts]
 
     def arguments(self, x: Vec, y: Vec) -> tuple[Vec, Vec]:
         return (self.f.values(x), self.g.values(y)) if self.weight > 0 else (self.f.values(y), self.g.values(x))
@@ -123,7 +130,7 @@ def _between(left: Mat, second: Second, right: Mat) -> Mat:
 class Restriction(Smooth):
     """A curved coupling as a convex term of one player. For y it is negated."""
 
-    curved: Curved
+    curved: CurvedCoupling
     of_x: bool
     other: Vec
 

@@ -12,8 +12,8 @@ import numpy as np
 from solvers.arrays import Spread, Vec, largest, part, width
 from solvers.linalg import maps
 from solvers.linalg.operator import Operator
-from solvers.prox.ties import Balls, Grouping, Simplices, Tie
-from solvers.prox.ties.grouping import column
+from solvers.prox.blocks import Balls, Block, Grouping, Simplices
+from solvers.prox.blocks.grouping import column
 from solvers.terms.mixing import Mixing
 from solvers.terms.smooth import along_ray
 
@@ -97,8 +97,8 @@ class Kink:
             return groups.flat(rows * (self.upper / np.where(lengths > 0, lengths, 1.0))[:, None])
         return groups.flat(np.where(np.arange(groups.size) == rows.argmax(axis=1)[:, None], column(self.upper), 0.0))
 
-    def dual_set(self, span: slice) -> tuple[Spread, Spread, list[Tie]]:
-        """The bounds and the ties that keep the coordinates `span` among the duals."""
+    def dual_set(self, span: slice) -> tuple[Spread, Spread, list[Block]]:
+        """The bounds and the blocks that keep the coordinates `span` among the duals."""
         if self.duals == "box":
             return self.lower, self.upper, []
         if self.duals == "simplex":

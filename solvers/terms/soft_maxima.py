@@ -1,4 +1,4 @@
-"""Log-sum-exp over each group of exponents, and the term that any link gives under fixed weights."""
+"""Log-sum-exp over each group of exponents, and the term that any coupling gives under fixed weights."""
 
 from functools import cached_property
 
@@ -10,14 +10,14 @@ from solvers.arrays import Mat, Memo, Spread, Vec, largest, most, norm
 from solvers.cost import Cost
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.operator import Operator
-from solvers.prox.ties import Grouping
+from solvers.prox.blocks import Grouping
 from solvers.tally import charge
-from solvers.terms.links import Link
+from solvers.terms.couplings import CouplingTerm
 from solvers.terms.mixing import Mixing
 from solvers.terms.smooth import Smooth, along_ray
 
 
-class SoftMaxima(Link):
+class SoftMaxima(CouplingTerm):
     """y·M ln Σ exp(Ax + offset), with one sum for each group. The mixer M has no negative entry."""
 
     def __init__(
@@ -78,7 +78,7 @@ class SoftMaxima(Link):
     def slope_at(self, x: Vec) -> float:
         return self.slope
 
-    def bend(self, y_most: Vec, y_total: float) -> float:
+    def lipschitz(self, y_most: Vec, y_total: float) -> float:
         """The Hessian of one log-sum-exp is at most half the identity."""
         return most(self.mixing.weights(y_most[self.rows])) * self.op.norm**2 / 2
 
@@ -92,40 +92,40 @@ class SoftMaxima(Link):
 
 
 class Weighing(Smooth):
-    """weights·g(z), for a link g whose rows start at 0 and weights that are not negative."""
+    """weights·g(z), for a coupling g whose rows start at 0 and weights that are not negative."""
 
-    def __init__(self, link: Link, weights: Vec) -> None:
-        self.span, self.link, self.weights, self.weight = link.cols, link, weights, norm(weights)
+    def __init__(self, coupling: CouplingTerm, weights: Vec) -> None:
+        self.span, self.coupling, self.weights, self.weight = coupling.cols, coupling, weights, norm(weights)
         self._memo: Memo[Vec] = Memo()
 
     def value(self, z: Vec) -> float:
-        return float(self.weights @ self.link.values(z))
+        return float(self.weights @ self.coupling.values(z))
 
     def _gradient(self, z: Vec) -> Vec:
-        return self.link.gradient(z, self.weights)
+        return self.coupling.gradient(z, self.weights)
 
     def gradient(self, z: Vec) -> Vec:
         return self._memo(self._gradient, z)
 
     def add_hessian(self, z: Vec, into: Hessian, factor: float = 1.0) -> None:
-        self.link.add_hessian(z, factor * self.weights, into)
+        self.coupling.add_hessian(z, factor * self.weights, into)
 
     @cached_property
     def lipschitz(self) -> float:
-        return self.link.bend(self.weights, float(self.weights.sum()))
+        return self.coupling.lipschitz(self.weights, float(self.weights.sum()))
 
     @property
     def cost(self) -> Cost:
-        return self.link.cost
+        return self.coupling.cost
 
     def gradient_size(self, z: Vec) -> Vec:
-        return self.link.gradient_size(z, self.weights)
+        return self.coupling.gradient_size(z, self.weights)
 
     def magnitude(self, z: Vec, negligible: float) -> float:
-        return self.link.magnitude(z, self.weights, negligible)
+        return self.coupling.magnitude(z, self.weights, negligible)
 
     def data_size(self, reach: float) -> float:
-        return float(self.weights.sum()) * self.link.data_size(reach)
+        return float(self.weights.sum()) * self.coupling.data_size(reach)
 
     def growth(self, direction: Vec) -> float:
-        return float(self.weights @ self.link.growth(direction))
+        return float(self.weights @ self.coupling.growth(direction))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Spread, Vec
+from solvers.prox.blocks import Block, Spectral
 from solvers.prox.separable import Separable
-from solvers.prox.ties import Spectral, Tie
 from solvers.terms.kinks import Kink
 
 
@@ -33,5 +33,5 @@ class SpectralKink(Kink):
     def touching(self, residual: Vec) -> Vec:
         return self._set().argmin(Separable(), 0.0, residual, residual)
 
-    def dual_set(self, span: slice) -> tuple[Spread, Spread, list[Tie]]:
+    def dual_set(self, span: slice) -> tuple[Spread, Spread, list[Block]]:
         return -np.inf, np.inf, [self._set(span)]

@@ -66,7 +66,9 @@ def requests():
     found = [RARE_FIELDS]
     for path in sorted((ROOT / "tests/cases").glob("*/*.json")):
         try:
-            found.append(long_form(parse_request(json.loads(path.read_text())["request"]).model_dump(exclude_none=True)))
+            found.append(
+                long_form(parse_request(json.loads(path.read_text())["request"]).model_dump(exclude_none=True))
+            )
         except ProblemError:
             continue
     assert len(found) > 40

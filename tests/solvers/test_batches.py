@@ -1,12 +1,12 @@
-"""Products of many small sets: a batch must give what each of its ties gives alone."""
+"""Products of many small sets: a batch must give what each of its blocks gives alone."""
 
 import numpy as np
 import pytest
 
 from solvers import ProblemError, solve
+from solvers.prox.blocks import Ball, LorentzCone, NormPower, Sum
 from solvers.prox.separable import Separable
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Ball, Cone, Power, Sum
 from tests.referee.families import SIMPLEX, bilinear, linear, ridge
 from tests.solvers.judging import checked
 
@@ -19,8 +19,8 @@ KINDS = {
     "ball": (lambda span, rng: Ball(span, 0.0, rng.uniform(0.5, 2)), {}),
     "ball, off centre": (lambda span, rng: Ball(span, rng.normal(size=WIDTH), 1.0), {"quad": 0.1}),
     "ball, with l1": (lambda span, rng: Ball(span, 0.0, 1.0), {"l1": 0.2}),
-    "norm": (lambda span, rng: Power(span, rng.normal(size=WIDTH), rng.uniform(0.5, 2), 1.0), {"quad": 0.5}),
-    "cone": (lambda span, rng: Cone(span), {}),
+    "norm": (lambda span, rng: NormPower(span, rng.normal(size=WIDTH), rng.uniform(0.5, 2), 1.0), {"quad": 0.5}),
+    "cone": (lambda span, rng: LorentzCone(span), {}),
 }
 WEIGHTS = {
     "even": lambda rng: 0.7,
@@ -33,18 +33,18 @@ PAIRS = [(kind, weight) for kind in KINDS for weight in WEIGHTS if kind != "cone
 
 @pytest.mark.parametrize(("kind", "weight"), PAIRS)
 @pytest.mark.parametrize("size", [1e-3, 1.0, 1e6])
-def test_a_batch_agrees_with_its_ties(kind, weight, size):
+def test_a_batch_agrees_with_its_blocks(kind, weight, size):
     rng, (make, fields), dim = np.random.default_rng(0), KINDS[kind], COUNT * WIDTH
-    ties = tuple(make(slice(start, start + WIDTH), rng) for start in range(0, dim, WIDTH))
-    together = Simple(dim, Separable(**fields), ties)
+    blocks = tuple(make(slice(start, start + WIDTH), rng) for start in range(0, dim, WIDTH))
+    together = Simple(dim, Separable(**fields), blocks)
     point, slope, weights = rng.normal(size=dim), size * rng.normal(size=dim), WEIGHTS[weight](rng)
     with np.errstate(all="ignore"):
         z = together.prox(point, slope, weights)
-        for tie in ties:
-            alone = Simple(dim, together.terms, (tie,)).prox(point, slope, weights)
-            np.testing.assert_allclose(z[tie.span], alone[tie.span], rtol=1e-8, atol=1e-9)
+        for block in blocks:
+            alone = Simple(dim, together.terms, (block,)).prox(point, slope, weights)
+            np.testing.assert_allclose(z[block.span], alone[block.span], rtol=1e-8, atol=1e-9)
     assert together.contains(z)
-    assert together.value(z) == pytest.approx(sum(together.terms.values(z)) + sum(t.value(z[t.span]) for t in ties))
+    assert together.value(z) == pytest.approx(sum(together.terms.values(z)) + sum(t.value(z[t.span]) for t in blocks))
     outside = z.copy()
     outside[-WIDTH + 1 :] += 10 * (1 + np.abs(z).max())
     assert together.contains(outside) == (kind == "norm")

@@ -16,7 +16,7 @@ from solvers.certificates.verdict import Witnesses
 from solvers.linalg.hessian import Hessian
 from solvers.oracles import Oracles
 from solvers.problem.build import build
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.problem.unfolded import Unfolded
 from solvers.schemes.nonconvex.kinked_prox import KinkedProx
 from solvers.spec import arrays, domains, terms
@@ -39,7 +39,7 @@ def oracles(problem):
     parsed = Problem.model_validate(problem)
     check_shapes(parsed, {})
     saddle = build(parsed, {})
-    return Oracles.of(saddle, Constants(saddle), Tally())
+    return Oracles.of(saddle, ProblemConstants(saddle), Tally())
 
 
 @pytest.fixture(autouse=True)
@@ -110,16 +110,16 @@ def check_second_derivatives(o, rng):
         d, hessian, unfolded = rng.normal(size=z.size), Hessian.zero(z.size), Unfolded(player.simple)
         for part in (*player.side.differentiable, unfolded):
             part.add_hessian(z, hessian)
-        for link in o.saddle.links if player is o.x else ():
-            link.add_hessian(x, y, hessian)
+        for coupling in o.saddle.couplings if player is o.x else ():
+            coupling.add_hessian(x, y, hessian)
         ends = (z + STEP * d, z - STEP * d)
         ahead, behind = ((o.slope_x(u, y) if player is o.x else o.slope_y(x, u)) + unfolded.gradient(u) for u in ends)
         np.testing.assert_allclose(hessian.dense() @ d, (ahead - behind) / (2 * STEP), rtol=1e-5, atol=1e-6)
     d = rng.normal(size=x.size)
-    for link in o.saddle.links:
-        change = (link.values(x + STEP * d) - link.values(x - STEP * d)) / (2 * STEP)
-        np.testing.assert_allclose(link.jacobian(x) @ d[link.cols], change, rtol=1e-5, atol=1e-5)
-        assert np.linalg.norm(change) <= link.slope_at(x) * np.linalg.norm(d) * (1 + 1e-6) + 1e-8
+    for coupling in o.saddle.couplings:
+        change = (coupling.values(x + STEP * d) - coupling.values(x - STEP * d)) / (2 * STEP)
+        np.testing.assert_allclose(coupling.jacobian(x) @ d[coupling.cols], change, rtol=1e-5, atol=1e-5)
+        assert np.linalg.norm(change) <= coupling.slope_at(x) * np.linalg.norm(d) * (1 + 1e-6) + 1e-8
 
 
 def steepest(function, z, rng):

@@ -62,8 +62,8 @@ def test_the_functions_of_a_lagrangian_become_one(kind, method):
         "h": [ridge(1.0)],
     }
     saddle = build(parse(Problem, problem), {})
-    assert len(saddle.links) + len(saddle.weighted_kinks) == 1
-    assert len(lift(saddle).saddle.links) <= 3
+    assert len(saddle.couplings) + len(saddle.weighted_kinks) == 1
+    assert len(lift(saddle).saddle.couplings) <= 3
     checked(problem, method=method, tolerance=1e-4)
 
 

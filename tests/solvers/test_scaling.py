@@ -7,7 +7,7 @@ import pytest
 from solvers import Problem, solve
 from solvers.oracles import Oracles
 from solvers.problem.build import build
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.reformulate.conjugate import conjugate
 from solvers.schemes.interior.path import Path
 from solvers.spec.parse import parse
@@ -115,7 +115,7 @@ def test_conjugates_leave_the_saddle_point_where_it_is(seed):
     problem["fh"[seed % 2]].append(rounded[seed // 4])
     with np.errstate(all="ignore"):
         wide = conjugate(build(parse(Problem, problem), {}))
-        path = Path(Oracles.of(wide, Constants(wide), Tally()), wide.x.start, wide.y.start)
+        path = Path(Oracles.of(wide, ProblemConstants(wide), Tally()), wide.x.start, wide.y.start)
         while path.merit(path.point, path.sizes) > 1e-9:
             list(path.advance())
     expected = solve(problem, {"tolerance": 1e-12})

@@ -1,6 +1,6 @@
 import pytest
 
-from app.files import MatrixFileError, Selection, read_matrix
+from app.files import MatrixFileError, TableSelection, read_matrix
 
 
 @pytest.fixture
@@ -10,7 +10,7 @@ def read(tmp_path):
     def read(content, max_bytes=2**26, **selection):
         path = tmp_path / "matrix"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_matrix(path, max_bytes=max_bytes, selection=Selection(**selection))
+        return read_matrix(path, max_bytes=max_bytes, selection=TableSelection(**selection))
 
     return read
 

@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 import orjson
 
 from solvers.result import Progress
-from worker.records import JobPage, JobState, JobSummary, Record, Trace
+from worker.records import JobPage, JobState, JobSummary, StoredRecord, Trace
 from worker.store.blobs import Blob
 from worker.store.connection import Connection, fields, moment, record_fields
 from worker.store.requests import StoredRequest
 
-R = TypeVar("R", bound=Record)
+R = TypeVar("R", bound=StoredRecord)
 
 
 class JobNotFound(Exception):

@@ -18,7 +18,7 @@ class SweepNotFound(Exception):
 
 
 @dataclass(frozen=True)
-class Row:
+class StoredRow:
     job_id: str
     values: dict[str, bytes]
     """JSON texts, by pointer."""
@@ -39,14 +39,14 @@ class Sweeps:
     def summary(self, owner: str, sweep_id: str) -> SweepSummary:
         return decoded(SweepSummary, self._run("get_sweep", owner=owner, id=sweep_id)[0])
 
-    def rows(self, owner: str, sweep: SweepSummary) -> Iterator[Row]:
+    def rows(self, owner: str, sweep: SweepSummary) -> Iterator[StoredRow]:
         """They are read as they are asked for, so a row is never older than the summary."""
         values = StoredValues(self._connection, sweep.id)
         for first in range(0, sweep.total, _BATCH):
             count = min(_BATCH, sweep.total - first)
             _, records = self._run("get_sweep", owner=owner, id=sweep.id, first=first, count=count)
             for index, record in enumerate(records, first):
-                yield Row(
+                yield StoredRow(
                     job_id(sweep.id, index), values.of_job(index), decoded(JobSummary, record) if record else None
                 )
 

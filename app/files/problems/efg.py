@@ -19,7 +19,7 @@ PRINTED_ROUNDING = 1e-3
 """Chance probabilities such as 0.333 three times are taken as rounded, and scaled to a sum of 1."""
 
 
-class Path(NamedTuple):
+class GamePath(NamedTuple):
     """What the moves from the root to a node come to."""
 
     sequences: tuple[int, int] = (0, 0)
@@ -27,7 +27,7 @@ class Path(NamedTuple):
     payoffs: tuple[float, float] = (0.0, 0.0)
 
 
-class InformationSet(NamedTuple):
+class EfgInformationSet(NamedTuple):
     label: str
     actions: list[str]
     parent: int
@@ -38,9 +38,9 @@ class InformationSet(NamedTuple):
 
 
 @dataclass
-class Player:
+class EfgPlayer:
     name: str
-    sets: dict[int, InformationSet] = field(default_factory=dict)
+    sets: dict[int, EfgInformationSet] = field(default_factory=dict)
     sequences: int = 1
 
     def variable(self) -> dict[str, Any]:
@@ -64,30 +64,30 @@ class Player:
         return {"name": self.name, "information_sets": sets}
 
 
-class Tree:
+class TreeReader:
     """Reads the nodes, which the file lists depth first. It keeps a stack of its own, so a tree may be deep."""
 
     def __init__(self, tokens: Tokens, names: list[str]) -> None:
-        self.tokens, self.players = tokens, [Player(name) for name in names]
-        self.leaves: list[tuple[Path, int]] = []
+        self.tokens, self.players = tokens, [EfgPlayer(name) for name in names]
+        self.leaves: list[tuple[GamePath, int]] = []
         self.warnings: list[str] = []
         self._chances: dict[int, list[float]] = {}
         self._outcomes = {0: (0.0, 0.0)}
-        waiting = [Path()]
+        waiting = [GamePath()]
         while waiting:
             waiting += reversed(self._node(waiting.pop()))
         tokens.end("the last node of the tree")
 
-    def _node(self, path: Path) -> list[Path]:
+    def _node(self, path: GamePath) -> list[GamePath]:
         """The paths to the node's children."""
         place, kind = self.tokens.place, self.tokens.expect("c", "p", "t")
         self.tokens.label("the node's name")
         if kind == "c":
             chances, payoffs = self._chance(place), self._outcome(path)
-            return [Path(path.sequences, path.chance * chance, payoffs) for chance in chances]
+            return [GamePath(path.sequences, path.chance * chance, payoffs) for chance in chances]
         if kind == "p":
             moves, payoffs = self._moves(path, place), self._outcome(path)
-            return [Path(sequences, path.chance, payoffs) for sequences in moves]
+            return [GamePath(sequences, path.chance, payoffs) for sequences in moves]
         leaf = path._replace(payoffs=self._outcome(path))
         if leaf.chance:
             self.leaves.append((leaf, place))
@@ -115,7 +115,7 @@ class Tree:
             raise tokens.wanted(f"the actions of chance's new information set {number}")
         return self._chances[number]
 
-    def _moves(self, path: Path, place: int) -> list[tuple[int, int]]:
+    def _moves(self, path: GamePath, place: int) -> list[tuple[int, int]]:
         """The two players' sequences after each action."""
         tokens = self.tokens
         who = int(tokens.expect("1", "2")) - 1
@@ -126,7 +126,7 @@ class Tree:
         if number not in player.sets:
             if not actions:
                 raise tokens.error(f"{name} is new, and has no actions", place)
-            player.sets[number] = InformationSet(label, actions, path.sequences[who], player.sequences, place)
+            player.sets[number] = EfgInformationSet(label, actions, path.sequences[who], player.sequences, place)
             player.sequences += len(actions)
         known = player.sets[number]
         if actions is not None and actions != known.actions:
@@ -137,7 +137,7 @@ class Tree:
         following = range(known.first, known.first + len(known.actions))
         return [(path.sequences[0], each) if who else (each, path.sequences[1]) for each in following]
 
-    def _outcome(self, path: Path) -> tuple[float, float]:
+    def _outcome(self, path: GamePath) -> tuple[float, float]:
         """The payoffs so far. Those at inner nodes add up along the path."""
         tokens = self.tokens
         place, number = tokens.place, tokens.whole("the number of the outcome")
@@ -160,7 +160,7 @@ def read_efg(text: Text) -> dict[str, Any]:
     title, names = prologue(tokens, "EFG", "2")
     if tokens.at_label:
         tokens.take()  # a comment
-    tree = Tree(tokens, names)
+    tree = TreeReader(tokens, names)
     sequences, chances, payoffs = map(np.array, zip(*(leaf for leaf, _ in tree.leaves), strict=True))
     total = constant_sum(payoffs, lambda leaf: f"on line {tokens.line(tree.leaves[leaf][1])}")
     first, second = tree.players

@@ -10,25 +10,25 @@ from app.http.errors import Refusal, documented
 from app.http.metrics import MEDIA_TYPE, exposition
 from app.http.service import TheService, owner_of
 from solvers import MethodInfo
-from worker.records import Record
+from worker.records import StoredRecord
 from worker.settings import Limits
 
 router = APIRouter(tags=["service"])
 
 
-class MethodList(Record):
+class MethodList(StoredRecord):
     """The schemes."""
 
     methods: list[MethodInfo]
 
 
-class Health(Record):
+class Health(StoredRecord):
     """The API process is alive."""
 
     status: Literal["ok"]
 
 
-class Readiness(Record):
+class Readiness(StoredRecord):
     """The store answers, and at least one worker is there."""
 
     status: Literal["ok"]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from app.files import Selection
+from app.files import TableSelection
 from app.http.body import received
 from app.http.errors import documented
 from app.http.routes.files import TAKES_A_FILE
@@ -43,7 +43,7 @@ async def upload_matrix(
     The body is the file itself: .npy, .npz, Matrix Market, MATLAB, LIBSVM, an xlsx or ods workbook, or CSV, TSV or
     space-separated text, plain or gzipped. The format is known by the content.
     """
-    selection = Selection(part, tuple(column or ()), tuple(without or ()))
+    selection = TableSelection(part, tuple(column or ()), tuple(without or ()))
     async with received(request, service.settings.max_upload_bytes, " (max_upload_bytes)") as body:
         # Never in a thread: a file of a few bytes can declare a matrix of gigabytes.
         stored = await service.in_process(owner, partial(accept_matrix, owner, selection), body)

@@ -5,22 +5,22 @@ The constructors are lazy and cheap; `settle` then gives a map the form whose pr
 
 from solvers.linalg.maps.algebra import add, block_sum, compose, place, scale, stack, stack_at, transposed
 from solvers.linalg.maps.base import LinearMap, matrix_of
-from solvers.linalg.maps.composite import BlockSum, Product
+from solvers.linalg.maps.composite import BlockSum, Composition
 from solvers.linalg.maps.convolution import Convolution, convolution
 from solvers.linalg.maps.kronecker import Kronecker, axis_sum, difference, sandwich
 from solvers.linalg.maps.selection import Selection, Window, diagonal, identity, row, take
 from solvers.linalg.maps.settling import as_selection, explicit, settle
-from solvers.linalg.maps.stencil import Stencil, Sweep, fastest
+from solvers.linalg.maps.stencil import Stencil, StencilPass, fastest
 
 __all__ = [
     "BlockSum",
+    "Composition",
     "Convolution",
     "Kronecker",
     "LinearMap",
-    "Product",
     "Selection",
     "Stencil",
-    "Sweep",
+    "StencilPass",
     "Window",
     "add",
     "as_selection",

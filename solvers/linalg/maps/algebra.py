@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solvers.arrays import Spread
-from solvers.linalg.maps.composite import BlockSum, Placed, Product
+from solvers.linalg.maps.composite import BlockSum, Composition, Placed
 from solvers.linalg.maps.kronecker import Kronecker
 from solvers.linalg.maps.selection import Selection, diagonal
 from solvers.linalg.maps.stencil import Stencil
@@ -40,18 +40,18 @@ def compose(outer: Operator, inner: Operator) -> Operator:
     """x ↦ outer(inner(x))."""
     if (merged := _merged(outer, inner)) is not None:
         return merged
-    if isinstance(inner, Product) and (merged := _merged(outer, inner.outer)) is not None:
-        if isinstance(merged, Product):  # a factor that stood in between is now in front
-            return Product(merged.outer, Product(merged.inner, inner.inner))
-        return inner.inner if isinstance(merged, Selection) and merged.is_identity else Product(merged, inner.inner)
-    return Product(outer, inner)
+    if isinstance(inner, Composition) and (merged := _merged(outer, inner.outer)) is not None:
+        if isinstance(merged, Composition):  # a factor that stood in between is now in front
+            return Composition(merged.outer, Composition(merged.inner, inner.inner))
+        return inner.inner if isinstance(merged, Selection) and merged.is_identity else Composition(merged, inner.inner)
+    return Composition(outer, inner)
 
 
 def transposed(op: Operator) -> Operator:
     """`op.T`, in a form that `compose` can simplify."""
     if isinstance(op, Selection) and op.is_diagonal:
         return op
-    return compose(transposed(op.inner), transposed(op.outer)) if isinstance(op, Product) else op.T
+    return compose(transposed(op.inner), transposed(op.outer)) if isinstance(op, Composition) else op.T
 
 
 def scale(factors: Spread, op: Operator) -> Operator:

@@ -18,7 +18,7 @@ Placed = tuple[slice, slice, Operator]
 """The rows and the columns on which a map is added."""
 
 
-class Product(LinearMap):
+class Composition(LinearMap):
     """x ↦ outer(inner(x))."""
 
     def __init__(self, outer: Operator, inner: Operator) -> None:
@@ -44,7 +44,7 @@ class Product(LinearMap):
 
     @cached_property
     def T(self) -> Operator:
-        return Product(self.inner.T, self.outer.T)
+        return Composition(self.inner.T, self.outer.T)
 
     def build(self) -> Mat:
         outer, inner = self.outer, self.inner

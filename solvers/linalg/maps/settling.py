@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from solvers.arrays import Mat, compact
 from solvers.linalg.maps.base import LinearMap, matrix_of
-from solvers.linalg.maps.composite import BlockSum, Product
+from solvers.linalg.maps.composite import BlockSum, Composition
 from solvers.linalg.maps.kronecker import Kronecker
 from solvers.linalg.maps.selection import Selection, Window
 from solvers.linalg.maps.stencil import (
@@ -17,7 +17,7 @@ from solvers.linalg.maps.stencil import (
     MOST_TAPS,
     SHORTEST_LINE,
     Stencil,
-    Sweep,
+    StencilPass,
     aligned,
     fastest,
 )
@@ -52,8 +52,8 @@ def settle(op: Operator) -> Operator:
                 matrix.eliminate_zeros()
         combines = op.stored > max(op.rows, op.cols)  # as differences by slices do, though slices alone are no data
         return fastest(Operator(best_form(matrix), is_data=op.is_data or combines))
-    if isinstance(op, Product):
-        return Product(*(part if isinstance(part, Selection) else settle(part) for part in (op.outer, op.inner)))
+    if isinstance(op, Composition):
+        return Composition(*(part if isinstance(part, Selection) else settle(part) for part in (op.outer, op.inner)))
     if isinstance(op, BlockSum):
         return BlockSum(op.rows, op.cols, [(rows, cols, settle(part)) for rows, cols, part in op.parts])
     return op
@@ -62,7 +62,7 @@ def settle(op: Operator) -> Operator:
 def _leaves(op: Operator) -> list[Operator]:
     found, waiting = [], [op]
     while waiting:
-        if isinstance(item := waiting.pop(), Product):
+        if isinstance(item := waiting.pop(), Composition):
             waiting += [item.outer, item.inner]
         elif isinstance(item, BlockSum):
             waiting += [part for _, _, part in item.parts]
@@ -102,7 +102,7 @@ def as_selection(op: Operator) -> Selection | None:
 def _as_stencil(op: LinearMap) -> Stencil | None:
     if not (sweeps := _sweeps(op)):
         return None
-    taps: dict[Sweep, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    taps: dict[StencilPass, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     for sweep in sweeps:
         for column, weight in sweep.taps:
             taps[replace(sweep, taps=())][column] += weight
@@ -112,7 +112,7 @@ def _as_stencil(op: LinearMap) -> Stencil | None:
     return Stencil(op.rows, op.cols, joined)
 
 
-def _sweeps(op: Operator) -> list[Sweep] | None:
+def _sweeps(op: Operator) -> list[StencilPass] | None:
     if not isinstance(op, LinearMap):
         op = fastest(op)
     if isinstance(op, Stencil):
@@ -122,7 +122,12 @@ def _sweeps(op: Operator) -> list[Sweep] | None:
         return None if sweep is None else [sweep]
     if isinstance(op, Kronecker):
         return _two_sided(op)
-    if isinstance(op, Product) and isinstance(outer := op.outer, Selection) and outer.is_diagonal and outer.is_uniform:
+    if (
+        isinstance(op, Composition)
+        and isinstance(outer := op.outer, Selection)
+        and outer.is_diagonal
+        and outer.is_uniform
+    ):
         return [_changed(sweep, 0, 0, outer.weights) for sweep in _sweeps(op.inner) or ()] or None
     if not isinstance(op, BlockSum) or len(op.parts) > MOST_SWEEPS * MOST_TAPS:
         return None
@@ -134,18 +139,18 @@ def _sweeps(op: Operator) -> list[Sweep] | None:
     return found
 
 
-def _changed(sweep: Sweep, rows: int, cols: int, factor: float) -> Sweep:
+def _changed(sweep: StencilPass, rows: int, cols: int, factor: float) -> StencilPass:
     taps = tuple((column + cols, factor * weight) for column, weight in sweep.taps)
     return replace(sweep, row=sweep.row + rows, taps=taps)
 
 
-def _two_sided(op: Kronecker) -> list[Sweep] | None:
+def _two_sided(op: Kronecker) -> list[StencilPass] | None:
     down, across = _bands(op.left, op.shape[0]), _bands(op.right, op.shape[1])
     if down is None or across is None or any(length < SHORTEST_LINE for _, _, length, _ in across):
         return None
     width, pitch = op.image_shape[1], op.shape[1]
     return [
-        Sweep(i * width + j, width, lines, length, pitch, ((k * pitch + m, op.weight * first * second),))
+        StencilPass(i * width + j, width, lines, length, pitch, ((k * pitch + m, op.weight * first * second),))
         for i, k, lines, first in down
         for j, m, length, second in across
     ]

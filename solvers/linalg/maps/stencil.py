@@ -31,7 +31,7 @@ COVERED = 0.8
 
 
 @dataclass(frozen=True)
-class Sweep:
+class StencilPass:
     """Adds weight · x[column + line·pitch + j] to row + line·row_pitch + j, for each tap, line and j < length."""
 
     row: int
@@ -57,7 +57,7 @@ class Sweep:
 class Stencil(Elementary):
     """The sum of sweeps, or its transpose if `flipped`. Products keep the type of their argument."""
 
-    def __init__(self, rows: int, cols: int, sweeps: Sequence[Sweep], *, flipped: bool = False) -> None:
+    def __init__(self, rows: int, cols: int, sweeps: Sequence[StencilPass], *, flipped: bool = False) -> None:
         stored = sum(sweep.size * len(sweep.taps) for sweep in sweeps)
         super().__init__(rows, cols, stored, stored)
         self.sweeps, self.flipped = sorted(sweeps, key=lambda sweep: sweep.row), flipped
@@ -171,7 +171,7 @@ def fastest(op: Operator) -> Operator:
     return found
 
 
-def aligned(target: Window | None, source: Window | None, taps: tuple[tuple[int, float], ...]) -> Sweep | None:
+def aligned(target: Window | None, source: Window | None, taps: tuple[tuple[int, float], ...]) -> StencilPass | None:
     """The sweep from one window to another of the same size, if both consist of the same long runs."""
     if target is None or source is None or target.step != 1 or source.step != 1 or source.repeats:
         return None
@@ -179,4 +179,4 @@ def aligned(target: Window | None, source: Window | None, taps: tuple[tuple[int,
     if length < SHORTEST_LINE or any(window.lines not in (1, lines) for window in (target, source)):
         return None
     row_pitch, pitch = (window.pitch if window.lines > 1 else length for window in (target, source))
-    return Sweep(target.first, row_pitch, lines, length, pitch, taps)
+    return StencilPass(target.first, row_pitch, lines, length, pitch, taps)

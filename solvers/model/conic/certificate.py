@@ -12,10 +12,10 @@ import numpy as np
 from solvers.arrays import EPS, TINY, Vec, largest
 from solvers.linalg import accurate
 from solvers.model.conic.duel import Duel
-from solvers.model.conic.program import Program
+from solvers.model.conic.program import ConicProgram
 from solvers.model.conic.scaling import Units
 from solvers.model.evaluation import ROUNDING, Values
-from solvers.model.expressions import Variable
+from solvers.model.expressions import VariableNode
 from solvers.model.form import Constraint, Form
 from solvers.result import Certificate
 
@@ -28,8 +28,8 @@ UNPROVED = 1.0
 
 
 @dataclass(frozen=True)
-class Verdict:
-    point: dict[Variable, Vec]
+class ConicVerdict:
+    point: dict[VariableNode, Vec]
     value: float
     certificate: Certificate
     unit: float
@@ -40,13 +40,13 @@ class Verdict:
     """A constraint of the caller's that is missed by more than rounding, and by how much."""
 
 
-def own_point(form: Form, duel: Duel, z: tuple[Vec, Vec]) -> dict[Variable, Vec]:
+def own_point(form: Form, duel: Duel, z: tuple[Vec, Vec]) -> dict[VariableNode, Vec]:
     """The two players' variables."""
     parts = zip((form.game.x, form.game.y), duel.programs, z, strict=True)
     return {v: program.own.values(point, v) for part, program, point in parts for v in part.variables}
 
 
-def judge(form: Form, duel: Duel, z: tuple[Vec, Vec], local: Mapping[Variable, Vec]) -> Verdict | None:
+def judge(form: Form, duel: Duel, z: tuple[Vec, Vec], local: Mapping[VariableNode, Vec]) -> ConicVerdict | None:
     """None if a number is not finite."""
     point = own_point(form, duel, z) | dict(local)
     values, (of_x, of_y) = Values(point), duel.programs
@@ -79,7 +79,7 @@ def judge(form: Form, duel: Duel, z: tuple[Vec, Vec], local: Mapping[Variable, V
         certificate = Certificate(
             kind="kkt", error=error, gap=gap, infeasibility=max(x_off, y_off), residual_x=x_slope, residual_y=y_slope
         )
-    return Verdict(point, value, certificate, unit, sum(allowances) / unit, broken)
+    return ConicVerdict(point, value, certificate, unit, sum(allowances) / unit, broken)
 
 
 def first_broken(form: Form, values: Values, swept: Mapping[Constraint, Vec]) -> tuple[Constraint, float] | None:
@@ -91,7 +91,7 @@ def first_broken(form: Form, values: Values, swept: Mapping[Constraint, Vec]) ->
     return None
 
 
-def _within_atoms(form: Form, duel: Duel, z: tuple[Vec, Vec], point: Mapping[Variable, Vec]) -> float:
+def _within_atoms(form: Form, duel: Duel, z: tuple[Vec, Vec], point: Mapping[VariableNode, Vec]) -> float:
     """The factor of a quadratic form is rounded. Far out along a null direction, that is all of its curvature."""
     values, prices = Values(point, rounding=0.0), multipliers_of(duel, 0, z[0]) | multipliers_of(duel, 1, z[1])
     curved = (constraint for constraint in prices if constraint.stated and not constraint.expression.is_affine)
@@ -100,13 +100,13 @@ def _within_atoms(form: Form, duel: Duel, z: tuple[Vec, Vec], point: Mapping[Var
     )
 
 
-def _drowns_data(program: Program, units: Units, z: Vec) -> bool:
+def _drowns_data(program: ConicProgram, units: Units, z: Vec) -> bool:
     """Whether a row's rounding exceeds its constant, and not merely because the constant is tiny."""
     offset, rounding = np.abs(program.rows.offset), ROUNDING * program.rows.sizes(z)
     return bool(((offset > 0) & (rounding > offset) & (rounding * units.rows > DROWNED)).any())
 
 
-def _allowance(program: Program, z: Vec, multipliers: Vec) -> float:
+def _allowance(program: ConicProgram, z: Vec, multipliers: Vec) -> float:
     """What the rows are missed by, at their prices; and one rounding of each of the program's numbers."""
     rows = program.rows
     s = accurate.affine(rows.matrix, z, rows.offset)
@@ -115,7 +115,7 @@ def _allowance(program: Program, z: Vec, multipliers: Vec) -> float:
     return float(np.abs(multipliers) @ misses + EPS / 2 * terms + ROUNDING * z @ (program.curvature * z))
 
 
-def _variation(program: Program, z: Vec, multipliers: Vec) -> float:
+def _variation(program: ConicProgram, z: Vec, multipliers: Vec) -> float:
     """About how much S changes while each variable moves as far as the rows that it is in are from 0.
 
     It is the same whatever constant is added, and wherever the origin is.
@@ -126,7 +126,7 @@ def _variation(program: Program, z: Vec, multipliers: Vec) -> float:
     return float(reach @ (rows.absolute.T @ np.abs(multipliers)) + z @ (program.curvature * z))
 
 
-def _residuals(program: Program, z: Vec) -> tuple[float, float]:
+def _residuals(program: ConicProgram, z: Vec) -> tuple[float, float]:
     """The worst miss of the player's own rows and of the other's optimality, each beside the terms of its cone."""
     rows, own = program.rows, program.own.rows.offset.size
     s = rows.at(z)

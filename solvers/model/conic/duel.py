@@ -13,7 +13,7 @@ from solvers.arrays import Vec
 from solvers.linalg.operator import Operator
 from solvers.model.conic.engine import Proposal, propose
 from solvers.model.conic.lifting import lifted_players
-from solvers.model.conic.program import Program
+from solvers.model.conic.program import ConicProgram
 from solvers.model.conic.rays import proved_ray
 from solvers.model.conic.repair import repaired
 from solvers.model.conic.scaling import Units, fit
@@ -43,7 +43,7 @@ RESTARTS = 3
 
 
 @dataclass(frozen=True)
-class Candidate:
+class ConicCandidate:
     kind: Literal["points", "ray"]
     z: tuple[Vec, Vec]
     """A point of each player's program. For a ray, a direction of one program, and no entries for the other."""
@@ -55,12 +55,12 @@ class Candidate:
 class Duel:
     def __init__(self, game: Game) -> None:
         x, y, self.constant = lifted_players(game)
-        self.programs = Program.of(x, y, 1.0), Program.of(y, x, -1.0)
+        self.programs = ConicProgram.of(x, y, 1.0), ConicProgram.of(y, x, -1.0)
         self._stated = [side.rows.offset.copy() for side in (x, y)]
         self.dust = np.concatenate([_sweep(program) for program in self.programs])
         """Right sides that were taken as 0."""
         if self.dust.size:
-            self.programs = Program.of(x, y, 1.0), Program.of(y, x, -1.0)
+            self.programs = ConicProgram.of(x, y, 1.0), ConicProgram.of(y, x, -1.0)
         rows = self.programs[0].rows
         blocks = sum(count * cone.size**2 for cone, count in rows.cones if isinstance(cone, Semidefinite))
         self.entries = int(rows.matrix.nnz + blocks)
@@ -89,7 +89,7 @@ class Duel:
             for p in self.programs
         ]
 
-    def candidates(self, tolerance: float, seconds: Callable[[], float]) -> Iterator[Candidate | None]:
+    def candidates(self, tolerance: float, seconds: Callable[[], float]) -> Iterator[ConicCandidate | None]:
         """Ever more careful attempts, with None in between whenever the caller may stop. `seconds` are those left."""
         first = int(self.programs[1].rows.offset.size < self.programs[0].rows.offset.size)
         accuracy = min(max(ACCURACY * tolerance, TIGHTEST), LOOSEST)
@@ -121,7 +121,7 @@ class Duel:
         charge(spent)
         return found
 
-    def _mended(self, side: int, proposal: Proposal, settings: dict[str, Any]) -> Candidate:
+    def _mended(self, side: int, proposal: Proposal, settings: dict[str, Any]) -> ConicCandidate:
         is_ray = proposal.kind != "point"
         offers = {
             side: (proposal.z, proposal.slacks),
@@ -136,10 +136,10 @@ class Duel:
             for i, (point, slacks) in offers.items():
                 found = repaired(self.programs[i].rows, point, slacks, self.units[i])
                 z[i] = point if found is None else found
-        return Candidate("ray" if is_ray else "points", (z[0], z[1]), proposal.iterations, proposal.status)
+        return ConicCandidate("ray" if is_ray else "points", (z[0], z[1]), proposal.iterations, proposal.status)
 
 
-def _sweep(program: Program) -> Vec:
+def _sweep(program: ConicProgram) -> Vec:
     """Takes what is left of a cancellation, such as 0.3 − 0.1 − 0.2, out of the two players' linear rows and costs."""
     rows, own = program.rows, program.own.rows.offset.size
     linear = rows.is_equation | rows.is_inequality

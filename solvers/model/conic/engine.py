@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from solvers.arrays import Mat, Vec
-from solvers.model.conic.program import Program
+from solvers.model.conic.program import ConicProgram
 from solvers.model.conic.scaling import fit
 
 NEGLIGIBLE = 1e-13
@@ -28,7 +28,9 @@ class Proposal:
     status: str
 
 
-def propose(program: Program, about: Proposal | None, settings: dict[str, Any], doubt_bounds: bool = True) -> Proposal:
+def propose(
+    program: ConicProgram, about: Proposal | None, settings: dict[str, Any], doubt_bounds: bool = True
+) -> Proposal:
     """`about` is an earlier point, which becomes the origin of the variables and of the equations' multipliers.
 
     With `doubt_bounds`, the units are not taken from inequalities that hold with room at the origin.

@@ -13,9 +13,9 @@ from solvers.model import algebra
 from solvers.model.atoms.entrywise import SQUARE
 from solvers.model.atoms.reducing import QUAD_FORM
 from solvers.model.conic.cones import ZERO, Cone
-from solvers.model.conic.rows import Rows
-from solvers.model.conic.writer import Writer
-from solvers.model.expressions import Affine, Node, Variable, total
+from solvers.model.conic.rows import ConicRows
+from solvers.model.conic.writer import ConeWriter
+from solvers.model.expressions import Affine, Node, VariableNode, total
 from solvers.model.form import Call, Constraint, Extremum, Game, Part
 from solvers.model.roots import root
 from solvers.model.site import Findings, Site
@@ -26,17 +26,17 @@ from solvers.model.splitting import split
 class Lifted:
     """The player minimises cost·u + ½ Σ curvature·u² on the rows. Its side of the coupling is factor·u + shift."""
 
-    rows: Rows
+    rows: ConicRows
     cost: Vec
     curvature: Vec
     factor: Mat
     shift: Vec
-    columns: dict[Variable, Vec]
+    columns: dict[VariableNode, Vec]
     """For each entry of a variable its place in u, or -1 if nothing depends on it."""
     spans: dict[Constraint, tuple[Cone, slice]]
     """The rows of each constraint."""
 
-    def values(self, u: Vec, variable: Variable, *, direction: bool = False) -> Vec:
+    def values(self, u: Vec, variable: VariableNode, *, direction: bool = False) -> Vec:
         found = np.zeros(variable.size) if direction else variable.initial().ravel()
         if (columns := self.columns.get(variable)) is not None:
             found[columns >= 0] = u[columns[columns >= 0]]
@@ -86,7 +86,7 @@ def _with_products_only(game: Game) -> Game:
     return Game(x, y, game.pairs + more.pairs, [], game.constant + more.constant)
 
 
-class _Lifter(Writer):
+class _Lifter(ConeWriter):
     """Each node stands for a variable that is bounded by the node's function. Its users are written first, so only
     the entries that they use need a cone.
     """
@@ -99,7 +99,7 @@ class _Lifter(Writer):
         self._curvatures: list[tuple[Node, Vec]] = []
 
     def met(self, node: Node) -> None:
-        if not isinstance(node, Variable):
+        if not isinstance(node, VariableNode):
             heapq.heappush(self._waiting, (-node.serial, node))
 
     def finish(self, factors: Sequence[Affine], *, quadratic: bool) -> Lifted:
@@ -113,7 +113,9 @@ class _Lifter(Writer):
         curvature = np.zeros(costs.shape[1])
         for node, weights in self._curvatures:
             curvature[kept[self.columns(node)]] = weights
-        columns = {node: kept[self.columns(node)] for node in self.first if isinstance(node, Variable) and node.name}
+        columns = {
+            node: kept[self.columns(node)] for node in self.first if isinstance(node, VariableNode) and node.name
+        }
         return Lifted(rows, costs.toarray()[0], curvature, factors_, factor.offset, columns, self.spans)
 
     def _constrain(self, constraint: Constraint) -> None:

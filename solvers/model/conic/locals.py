@@ -8,20 +8,20 @@ import numpy as np
 from solvers.arrays import Vec
 from solvers.model.conic.duel import Duel
 from solvers.model.evaluation import Values
-from solvers.model.expressions import Affine, Node, Player, Variable, total
+from solvers.model.expressions import Affine, Node, Owner, VariableNode, total
 from solvers.model.form import Call, Constraint, Coupling, Extremum, Form, Game, Pair, Part, Product
 from solvers.model.ranges import interval
 
 TOLERANCE = 1e-8
 """Of the inner problems. They only place the locals: no bound rests on them."""
-_OUTER = Player("the variables around an extremum")
+_OUTER = Owner("the variables around an extremum")
 
 
 def local_values(
-    form: Form, point: Mapping[Variable, Vec], seconds: Callable[[], float]
-) -> Generator[None, None, dict[Variable, Vec]]:
+    form: Form, point: Mapping[VariableNode, Vec], seconds: Callable[[], float]
+) -> Generator[None, None, dict[VariableNode, Vec]]:
     """The extrema that wait for no other are found together, as one separable problem."""
-    values, found = Values(point), dict[Variable, Vec]()
+    values, found = Values(point), dict[VariableNode, Vec]()
     waiting = {extremum: set(_extrema_in(_around(extremum.game))) for extremum in form.extrema}
     by_locals = {extremum.inner: extremum for extremum in form.extrema}
     for extremum, others in waiting.items():
@@ -83,7 +83,7 @@ def _with_outer_fixed(game: Game, values: Values) -> Game:
     couplings, pins = [], []
     for coupling in game.couplings:
         call, args, outer = coupling.call, list(coupling.call.args), int(coupling.weight < 0)
-        held = Variable("", args[outer].shape, _OUTER, call.place).expression
+        held = VariableNode("", args[outer].shape, _OUTER, call.place).expression
         pins.append(Constraint(held - known(args[outer]), "==", call.place))
         args[outer] = held
         couplings.append(Coupling(coupling.weight, Call(call.function, args, call.params, call.shape, call.place)))
@@ -91,7 +91,7 @@ def _with_outer_fixed(game: Game, values: Values) -> Game:
     return replace(game, x=Part(_OUTER, [], Affine((), {}), pins), pairs=pairs, couplings=couplings)
 
 
-def _attained(game: Game, seconds: Callable[[], float]) -> Generator[None, None, tuple[dict[Variable, Vec], bool]]:
+def _attained(game: Game, seconds: Callable[[], float]) -> Generator[None, None, tuple[dict[VariableNode, Vec], bool]]:
     """The best locals found, and whether they are within the tolerance."""
     duel = Duel(game)
     of_x, of_y = duel.programs

@@ -15,7 +15,7 @@ from solvers.arrays import Mat, Vec
 from solvers.linalg import accurate
 from solvers.model.conic.cones import ZERO
 from solvers.model.conic.lifting import Lifted
-from solvers.model.conic.rows import Rows
+from solvers.model.conic.rows import ConicRows
 from solvers.model.evaluation import ROUNDING
 
 RAY_ROUNDING = 16 * ROUNDING
@@ -25,10 +25,10 @@ CLEAR = 16 * RAY_ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class ConicProgram:
     """Minimise cost·z + ½ Σ curvature·z² + constant on the rows."""
 
-    rows: Rows
+    rows: ConicRows
     """The player's own, the other's optimality in each of its variables, and the cones of σ."""
     cost: Vec
     curvature: Vec
@@ -37,7 +37,7 @@ class Program:
     other: Lifted
 
     @classmethod
-    def of(cls, own: Lifted, other: Lifted, sign: float) -> "Program":
+    def of(cls, own: Lifted, other: Lifted, sign: float) -> "ConicProgram":
         """`sign` is 1 for the minimiser of the coupling, and -1 for its maximiser."""
         theirs, curved = other.rows, np.flatnonzero(other.curvature)
         n, m, k = own.cost.size, theirs.offset.size, other.cost.size
@@ -53,7 +53,7 @@ class Program:
         cones = [*own.rows.cones, *[(ZERO, k)] * (k > 0), *(item for item in theirs.cones if item[0] != ZERO)]
         cost = np.r_[own.cost + sign * (own.factor.T @ other.shift), theirs.dual @ theirs.offset, np.zeros(curved.size)]
         curvature = np.r_[own.curvature, np.zeros(m), other.curvature[curved]]
-        rows = Rows(_placed(blocks, (offset.size, cost.size)), offset, cones)
+        rows = ConicRows(_placed(blocks, (offset.size, cost.size)), offset, cones)
         return cls(rows, cost, curvature, sign * float(own.shift @ other.shift), own, other)
 
     def objective(self, z: Vec) -> float:
@@ -79,7 +79,7 @@ class Program:
         point = np.r_[-of_optimality, sigma, self.parts(z)[0][own.curvature != 0]]
         return point, np.r_[other.rows.dual_inverse @ slacks, np.zeros(own.cost.size), sigma[~own.rows.is_equation]]
 
-    def multipliers(self, reply: Vec, other: "Program") -> Vec:
+    def multipliers(self, reply: Vec, other: "ConicProgram") -> Vec:
         """Of this program's rows, from a point of the other's: the inverse of `reply`."""
         v, sigma = other.parts(reply)
         theirs = self.other.rows
@@ -87,12 +87,14 @@ class Program:
         return found
 
     @cached_property
-    def recession(self) -> "Program":
+    def recession(self) -> "ConicProgram":
         """Its feasible points are the directions along which this program stays feasible, and its objective linear."""
         curved = np.flatnonzero(self.curvature)
         matrix = sp.vstack([self.rows.matrix, _picking(curved, self.cost.size, 1.0)], format="csr")
         cones = [*self.rows.cones, *[(ZERO, curved.size)] * (curved.size > 0)]
-        return replace(self, rows=Rows(matrix, np.zeros(matrix.shape[0]), cones), curvature=np.zeros(self.cost.size))
+        return replace(
+            self, rows=ConicRows(matrix, np.zeros(matrix.shape[0]), cones), curvature=np.zeros(self.cost.size)
+        )
 
 
 def _picking(index: Vec, size: int, weights: Vec | float) -> Mat:

@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from solvers.arrays import Vec, largest
 from solvers.model.conic.cones import ZERO
 from solvers.model.conic.engine import propose
-from solvers.model.conic.program import RAY_ROUNDING, Program
+from solvers.model.conic.program import RAY_ROUNDING, ConicProgram
 from solvers.model.conic.repair import repaired
-from solvers.model.conic.rows import Rows
+from solvers.model.conic.rows import ConicRows
 from solvers.model.conic.scaling import Units
 
 FAINT = (1e-4, 1e-7, 0.0)
@@ -20,7 +20,7 @@ FAINT = (1e-4, 1e-7, 0.0)
 
 
 def proved_ray(
-    programs: Sequence[Program], units: Sequence[Units], side: int, z: Vec, settings: dict[str, Any]
+    programs: Sequence[ConicProgram], units: Sequence[Units], side: int, z: Vec, settings: dict[str, Any]
 ) -> tuple[int, Vec] | None:
     """A player and a direction of its program, given the engine's direction z for `side`.
 
@@ -42,12 +42,12 @@ def proved_ray(
     return None
 
 
-def _shortest(recession: Program, units: Units, moving: Vec, settings: dict[str, Any]) -> Vec | None:
+def _shortest(recession: ConicProgram, units: Units, moving: Vec, settings: dict[str, Any]) -> Vec | None:
     rows = recession.rows
     if not recession.cost[moving].any():
         return None
     matrix = sp.vstack([rows.matrix, recession.cost[None, :]], format="csr")[:, moving]
-    falling = Rows(matrix, np.r_[rows.offset, 1 / units.objective], [*rows.cones, (ZERO, 1)])
+    falling = ConicRows(matrix, np.r_[rows.offset, 1 / units.objective], [*rows.cones, (ZERO, 1)])
     lengths = units.columns[moving] ** -2.0
     found = propose(replace(recession, rows=falling, cost=np.zeros(lengths.size), curvature=lengths), None, settings)
     direction = np.zeros(moving.size)
@@ -55,7 +55,7 @@ def _shortest(recession: Program, units: Units, moving: Vec, settings: dict[str,
     return direction if found.kind == "point" else None
 
 
-def _mended(recession: Program, units: Units, z: Vec) -> Vec | None:
+def _mended(recession: ConicProgram, units: Units, z: Vec) -> Vec | None:
     sizes = np.abs(z) / units.columns
     for faint in FAINT:
         fixed = sizes <= faint * largest(sizes)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from solvers.arrays import EPS, TINY, Mat, Vec, largest
 from solvers.linalg.symmetric import Factoriser, Symmetric
-from solvers.model.conic.rows import Rows
+from solvers.model.conic.rows import ConicRows
 from solvers.model.conic.scaling import Units
 from solvers.model.evaluation import ROUNDING
 
@@ -41,7 +41,7 @@ class _Sparse(Factoriser):
 
 
 def repaired(
-    rows: Rows, z: Vec, slacks: Vec, units: Units, fixed: Vec | None = None, share: float = ROUNDING
+    rows: ConicRows, z: Vec, slacks: Vec, units: Units, fixed: Vec | None = None, share: float = ROUNDING
 ) -> Vec | None:
     """`slacks` is a point of the cones near the rows' values. None if in the end a row misses by over `share`."""
     if not (broken := rows.broken(z, AIM)).any():
@@ -80,7 +80,7 @@ def repaired(
     return None if rows.broken(z, share).any() else z
 
 
-def _cleared(rows: Rows, z: Vec, vanished: Vec) -> tuple[Vec, Vec]:
+def _cleared(rows: ConicRows, z: Vec, vanished: Vec) -> tuple[Vec, Vec]:
     """A row whose terms all tend to 0 holds only once they are 0. The point, so cleared, and its broken rows."""
     broken = rows.broken(z, AIM)
     if broken.any() and (small := (np.abs(z) <= vanished) & (z != 0) & (rows.absolute.T @ broken > 0)).any():
@@ -92,7 +92,7 @@ def _cleared(rows: Rows, z: Vec, vanished: Vec) -> tuple[Vec, Vec]:
     return z, broken
 
 
-def _measures(rows: Rows, target: Vec, scale: Vec, reach: float) -> tuple[Mat, Vec]:
+def _measures(rows: ConicRows, target: Vec, scale: Vec, reach: float) -> tuple[Mat, Vec]:
     """Linear functions of the rows, each of length 1 in the scaled rows, and how far each may move.
 
     They are the rows themselves, and the tangents of those cones whose boundary is within reach.

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from solvers.model.answers import by_name, by_pointer
-from solvers.model.conic.certificate import Verdict, judge, multipliers_of, own_point
-from solvers.model.conic.duel import Candidate, Duel
+from solvers.model.conic.certificate import ConicVerdict, judge, multipliers_of, own_point
+from solvers.model.conic.duel import ConicCandidate, Duel
 from solvers.model.conic.locals import local_values
 from solvers.model.conic.proofs import descending_side, described_ray
 from solvers.model.form import Form
@@ -35,8 +35,8 @@ class ConicRoute:
     iterations: int = 0
     rival: float = np.inf
     """The error of an earlier scheme's point, which a checkpoint must beat."""
-    best: tuple[Verdict, Candidate] | None = None
-    ray: Candidate | None = None
+    best: tuple[ConicVerdict, ConicCandidate] | None = None
+    ray: ConicCandidate | None = None
     words: list[str] = field(default_factory=list)
     """The engine's status after each run."""
 
@@ -76,7 +76,7 @@ class ConicRoute:
             if candidate.status == "MaxTime":
                 yield "time_limit"
 
-    def _examine(self, verdict: Verdict | None, candidate: Candidate) -> Status | None:
+    def _examine(self, verdict: ConicVerdict | None, candidate: ConicCandidate) -> Status | None:
         if verdict is None or (self.best is not None and verdict.certificate.error >= self.best[0].certificate.error):
             return None
         self.best = verdict, candidate
@@ -141,7 +141,7 @@ class ConicRoute:
         swept = [dust.warning(self.pointer, self.duel.dust)] if self.duel.dust.size else []
         return [*self.form.warnings, *swept, *(unused if self.plan.method == NAME else [])]
 
-    def _message(self, status: Status, verdict: Verdict | None) -> str:
+    def _message(self, status: Status, verdict: ConicVerdict | None) -> str:
         if verdict is None:
             said = f" Clarabel's last word was: {self.words[-1]}." if self.words else ""
             return f"{ENDINGS[status]} with no point to judge. The variables are at their starts.{said}"

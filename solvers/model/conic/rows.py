@@ -14,7 +14,7 @@ from solvers.model.evaluation import ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class ConicRows:
     matrix: Mat
     offset: Vec
     cones: list[tuple[Cone, int]]

@@ -9,9 +9,9 @@ from solvers.arrays import Mat, Vec, full
 from solvers.model import algebra, shapes
 from solvers.model.atoms.entrywise import SQUARE
 from solvers.model.conic.cones import EXPONENTIAL, NONNEGATIVE, ZERO, Cone, Power
-from solvers.model.conic.rows import Rows
+from solvers.model.conic.rows import ConicRows
 from solvers.model.conic.semidefinite import Semidefinite
-from solvers.model.expressions import Affine, Node, Operand, Player, Variable
+from solvers.model.expressions import Affine, Node, Operand, Owner, VariableNode
 from solvers.model.form import Call, Constraint
 from solvers.model.place import Place
 from solvers.model.ranges import nonzeros
@@ -29,10 +29,10 @@ class Entries:
     offset: Vec
 
 
-class Writer:
+class ConeWriter:
     """The `Cones` in which functions write their graphs."""
 
-    def __init__(self, player: Player) -> None:
+    def __init__(self, player: Owner) -> None:
         self.player, self.place = player, Place.whole("/model/objective", "")
         self.first: dict[Node, int] = {}
         self.used: dict[Node, Vec] = {}
@@ -50,7 +50,7 @@ class Writer:
             self._width += node.size
             self.met(node)
         index = np.arange(node.size) if index is None else index.astype(np.int64)
-        if isinstance(node, Variable) and node.symmetric:
+        if isinstance(node, VariableNode) and node.symmetric:
             i, j = np.divmod(index, node.shape[0])
             index = np.minimum(i, j) * node.shape[0] + np.maximum(i, j)
         return self.first[node] + index
@@ -109,7 +109,7 @@ class Writer:
             cone = ZERO if constraint.kind == "==" else NONNEGATIVE
             self.write(cone, -self.merged(constraint.expression), constraint=constraint)
 
-    def assembled(self, others: list[Entries]) -> tuple[Rows, list[Mat], Vec]:
+    def assembled(self, others: list[Entries]) -> tuple[ConicRows, list[Mat], Vec]:
         """The rows, the matrices of the others, and each column's place once those without entries are left out."""
         blocks, cones, first = [], [], 0
         for cone, listed in self._blocks.items():
@@ -136,10 +136,10 @@ class Writer:
             for e in (together, *others)
         ]
         matrices[0].eliminate_zeros()
-        return Rows(matrices[0], together.offset.astype(float), cones), matrices[1:], kept
+        return ConicRows(matrices[0], together.offset.astype(float), cones), matrices[1:], kept
 
     def new(self, shape: Shape, *, symmetric: bool = False) -> Affine:
-        return Variable("", shape, self.player, self.place, symmetric).expression
+        return VariableNode("", shape, self.player, self.place, symmetric).expression
 
     def zero(self, x: Affine) -> None:
         self.write(ZERO, x)

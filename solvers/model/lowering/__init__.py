@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from solvers.arrays import Vec, gather
-from solvers.model.expressions import Affine, Variable
+from solvers.model.expressions import Affine, VariableNode
 from solvers.model.form import Call, Constraint, Form, Part
 from solvers.model.lowering.costs import Costs
 from solvers.model.lowering.couplings import Couplings
@@ -32,11 +32,11 @@ class Lowered:
     x: Domain
     y: Domain
 
-    def variables(self, x: Vec, y: Vec) -> dict[Variable, Vec]:
+    def variables(self, x: Vec, y: Vec) -> dict[VariableNode, Vec]:
         """Each in its shape, the locals of extrema too."""
         return self.x.coordinates.values(x) | self.y.coordinates.values(y)
 
-    def point(self, variables: dict[Variable, Vec]) -> tuple[Vec, Vec]:
+    def point(self, variables: dict[VariableNode, Vec]) -> tuple[Vec, Vec]:
         return self.x.coordinates.vector(variables), self.y.coordinates.vector(variables)
 
     def multipliers(self, x: Vec, y: Vec, duals: dict[Kink, Vec]) -> dict[Constraint, Vec]:
@@ -51,7 +51,7 @@ class Lowered:
         }
 
     @property
-    def unnamed(self) -> list[Variable]:
+    def unnamed(self) -> list[VariableNode]:
         """The weights of maxima. With them, S may lie within the gap of the caller's objective, and not on it."""
         return [variable for domain in (self.x, self.y) for variable in domain.coordinates.spans if not variable.name]
 
@@ -59,7 +59,7 @@ class Lowered:
     def slow_piece(self) -> str | None:
         """A piece that has a place, but on which an interior-point method for cones is many times faster."""
         for domain in (self.x, self.y) if self.saddle.curved else ():
-            small = [item for item in domain.matrices.sets if max(item.tie.shape) <= SMALL_MATRIX]
+            small = [item for item in domain.matrices.sets if max(item.block.shape) <= SMALL_MATRIX]
             if not domain.exact_bounds and len(small) == len(domain.matrices.sets):
                 return f"{small[0].constraint.place.quoted} is a small set of matrices whose entries have bounds"
         return None
@@ -101,7 +101,7 @@ def lower(form: Form) -> Lowered:
         if couplings.curved and form.nonconvex is not None:
             raise NoNativeForm(form.nonconvex.place, "is not convex, beside a coupling that is curved in both players")
         sides, warnings = (x.finish(), y.finish()), (*x.assembly.warnings, *y.assembly.warnings)
-        saddle = Saddle(*sides, couplings.links, couplings.kinks, warnings=warnings, curved=tuple(couplings.curved))
+        saddle = Saddle(*sides, couplings.couplings, couplings.kinks, warnings=warnings, curved=tuple(couplings.curved))
     return Lowered(saddle, x.domain, y.domain)
 
 

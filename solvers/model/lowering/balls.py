@@ -14,7 +14,7 @@ from solvers.model.lowering.coordinates import Coordinates, regular
 from solvers.model.lowering.pieces import Expansion, Piece
 from solvers.model.lowering.refusal import NoNativeForm
 from solvers.model.ranges import nonzeros
-from solvers.prox.ties import Grouping
+from solvers.prox.blocks import Grouping
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ import numpy as np
 from solvers.arrays import Spread, Vec, compact, full, width
 from solvers.linalg import maps
 from solvers.linalg.operator import Operator
-from solvers.model.expressions import Affine, Variable
+from solvers.model.expressions import Affine, VariableNode
 from solvers.model.lowering.refusal import NoNativeForm
-from solvers.prox.ties import Grouping
+from solvers.prox.blocks import Grouping
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Image:
         op = self.op
         if isinstance(op, maps.Selection) and np.all(op.weights):
             return compact(op.weights), maps.Selection(op.where, op.cols)
-        if isinstance(op, maps.Product) and isinstance(outer := op.outer, maps.Selection):
+        if isinstance(op, maps.Composition) and isinstance(outer := op.outer, maps.Selection):
             return (compact(outer.weights), op.inner) if outer.is_diagonal and np.all(outer.weights) else (1.0, op)
         return 1.0, op
 
@@ -59,9 +59,9 @@ class Image:
 class Coordinates:
     """A symmetric variable has a coordinate for each entry of a triangle, unless it is to be kept `whole`."""
 
-    def __init__(self, variables: Sequence[Variable], whole: Collection[Variable] = ()) -> None:
-        self.spans: dict[Variable, slice] = {}
-        self.mirrors: dict[Variable, maps.Selection] = {}
+    def __init__(self, variables: Sequence[VariableNode], whole: Collection[VariableNode] = ()) -> None:
+        self.spans: dict[VariableNode, slice] = {}
+        self.mirrors: dict[VariableNode, maps.Selection] = {}
         self.dim = 0
         for variable in variables:
             size = variable.size
@@ -77,7 +77,7 @@ class Coordinates:
         """Over the shortest span that is at hand."""
         blocks = []
         for node, op in expression.terms.items():
-            if not isinstance(node, Variable):
+            if not isinstance(node, VariableNode):
                 raise NoNativeForm(node.place, "stands where the core takes only an affine expression")
             op = maps.compose(op, self.mirrors[node]) if node in self.mirrors else op
             blocks.append(_narrowed(self.spans[node], op))
@@ -88,7 +88,7 @@ class Coordinates:
         parts = [(slice(0, size), slice(span.start - start, span.stop - start), op) for span, op in blocks]
         return Image(slice(start, stop), maps.block_sum(size, stop - start, parts), offset)
 
-    def packed(self, variable: Variable, entries: Vec) -> Vec:
+    def packed(self, variable: VariableNode, entries: Vec) -> Vec:
         """The variable's coordinates, from its entries."""
         if variable not in self.mirrors:
             return entries.ravel()
@@ -104,12 +104,12 @@ class Coordinates:
             z[self.spans[variable]] = self.packed(variable, np.broadcast_to(np.ravel(start), variable.size))
         return z
 
-    def values(self, z: Vec) -> dict[Variable, Vec]:
+    def values(self, z: Vec) -> dict[VariableNode, Vec]:
         """Each variable, in its shape."""
         flat = {v: self.mirrors[v].pick(z[span]) if v in self.mirrors else z[span] for v, span in self.spans.items()}
         return {variable: entries.reshape(variable.shape) for variable, entries in flat.items()}
 
-    def vector(self, values: dict[Variable, Vec]) -> Vec:
+    def vector(self, values: dict[VariableNode, Vec]) -> Vec:
         """The way back from `values`."""
         return np.concatenate([np.zeros(0), *(self.packed(variable, values[variable]) for variable in self.spans)])
 
@@ -123,7 +123,7 @@ def _narrowed(span: slice, op: Operator) -> tuple[slice, Operator]:
             first = int(where.min())
             op = maps.Selection(where - first, int(where.max()) - first + 1, op.weights)
         return slice(span.start + first, span.start + first + op.cols), op
-    if isinstance(op, maps.Product) and isinstance(op.inner, maps.Selection | maps.Product):
+    if isinstance(op, maps.Composition) and isinstance(op.inner, maps.Selection | maps.Composition):
         narrow, inner = _narrowed(span, op.inner)
         return (span, op) if narrow == span else (narrow, maps.compose(op.outer, inner))
     return span, op

@@ -14,11 +14,11 @@ from solvers.model.lowering.pieces import KINKED, Piece, expanded
 from solvers.model.lowering.refusal import NoNativeForm
 from solvers.model.lowering.terms import SPECTRAL_DUALS, multiple_of_identity, weighed
 from solvers.model.place import Place
-from solvers.problem.pooling import pooled_links, pooled_weighted
+from solvers.problem.pooling import pooled_couplings, pooled_weighted
 from solvers.terms import pairings
-from solvers.terms.curved import Curved, VectorFunction
+from solvers.terms.couplings import Bilinear, CouplingTerm
+from solvers.terms.curved import CurvedCoupling, VectorFunction
 from solvers.terms.kinks import WeightedKink
-from solvers.terms.links import Bilinear, Link
 
 PAIRINGS: dict[str, type[pairings.Pairing]] = {
     "weighted_log_sum_exp": pairings.WeightedLogSumExp,
@@ -36,16 +36,16 @@ class Couplings:
     def __init__(self, x: Costs, y: Costs) -> None:
         self.x, self.y = x, y
         self._blocks: list[Placed] = []
-        self._links: list[Link] = []
+        self._couplings: list[CouplingTerm] = []
         self._kinks: list[WeightedKink] = []
-        self.curved: list[Curved] = []
+        self.curved: list[CurvedCoupling] = []
 
     @property
     def kinks(self) -> tuple[WeightedKink, ...]:
         return tuple(pooled_weighted(self._kinks))
 
     @property
-    def links(self) -> tuple[Link, ...]:
+    def couplings(self) -> tuple[CouplingTerm, ...]:
         """The bilinear parts are one matrix, unless some of them are faster apart."""
         blocks, m, n = self._blocks, self.y.coordinates.dim, self.x.coordinates.dim
         if len(blocks) == 1:
@@ -53,7 +53,7 @@ class Couplings:
         elif blocks:
             whole = maps.settle(maps.block_sum(m, n, blocks))
             blocks = list(whole.parts) if isinstance(whole, maps.BlockSum) else [(slice(0, m), slice(0, n), whole)]
-        return (*(Bilinear(*block) for block in blocks), *pooled_links(self._links))
+        return (*(Bilinear(*block) for block in blocks), *pooled_couplings(self._couplings))
 
     def add_pair(self, pair: Pair) -> None:
         of_x, of_y = expanded(pair.x), expanded(pair.y)
@@ -104,7 +104,7 @@ class Couplings:
         if not width(rows):
             return
         if piece.kind not in KINKED:
-            self._links.append(terms.link(piece, rows, mixer))
+            self._couplings.append(terms.coupling(piece, rows, mixer))
             return
         if piece.kind in SPECTRAL_DUALS:
             raise NoNativeForm(piece.place, "is a function of a spectrum under a weight of the other player")
@@ -125,13 +125,13 @@ class Couplings:
         if not (exact or isinstance(pairing, pairings.QuadraticForm)):
             raise NoNativeForm(place, "needs exact bounds, which a matrix in a spectral set cannot have")
         first, second = (self.x, self.y) if weight > 0 else (self.y, self.x)
-        self.curved.append(Curved(place.quoted, weight, pairing, _function(first, f), _function(second, g)))
+        self.curved.append(CurvedCoupling(place.quoted, weight, pairing, _function(first, f), _function(second, g)))
 
 
 def _function(player: Costs, expression: Affine) -> VectorFunction:
     found, size = expanded(expression), expression.size
     image = player.coordinates.image(found.affine)
-    signed: list[tuple[float, Link]] = []
+    signed: list[tuple[float, CouplingTerm]] = []
     if found.affine.terms:
         signed.append((1.0, Bilinear(slice(0, size), image.span, maps.settle(image.op))))
     for op, piece in found.pieces:
@@ -142,7 +142,7 @@ def _function(player: Costs, expression: Affine) -> VectorFunction:
             raise NoNativeForm(piece.place, "has weights of both signs in one entry")
         for sign in (1.0, -1.0):
             if (chosen := sign * sums > 0).any():
-                signed.append((sign, player.terms.link(piece, slice(0, size), _rows_of(op, sign, chosen))))
+                signed.append((sign, player.terms.coupling(piece, slice(0, size), _rows_of(op, sign, chosen))))
     if not signed:
         raise NoNativeForm(found.pieces[0][1].place, "has weights that are all 0")
     return VectorFunction(size, image.offset, signed)

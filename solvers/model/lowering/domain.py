@@ -1,9 +1,9 @@
-"""One player's constraints as the core's sets: a box, ties on blocks that do not overlap, and rows."""
+"""One player's constraints as the core's sets: a box, sets of blocks that do not overlap, and rows."""
 
 import numpy as np
 
 from solvers.arrays import Spread, Vec, full, part, width
-from solvers.model.expressions import Variable
+from solvers.model.expressions import VariableNode
 from solvers.model.form import Constraint, Part
 from solvers.model.lowering.balls import Sublevel, floor_of_logarithm, level_of, planes
 from solvers.model.lowering.coordinates import Coordinates
@@ -14,8 +14,8 @@ from solvers.model.lowering.refusal import NoNativeForm
 from solvers.problem import dust
 from solvers.problem.assembly import FULL, Assembly
 from solvers.problem.polyhedra import UNBOUNDED
+from solvers.prox.blocks import Balls, ChiSquareCut, CutSimplex, EntropyCut, L1Ball, Sum, VariationCut
 from solvers.prox.separable import Separable
-from solvers.prox.ties import Balls, ChiSquareCut, CutSimplex, EntropyCut, L1Ball, Sum, VariationCut
 from solvers.terms.kinks import Kink
 
 ROOM = 1e-9
@@ -46,7 +46,7 @@ class Domain:
         self.simplices = self.linear.take_simplices()
         self.linear.read_rows(may_bound=not self.matrices.sets)
         self._refuse_crossed_bounds()
-        self.assembly.add_ties(*self.matrices.ties(linears))
+        self.assembly.add_blocks(*self.matrices.blocks(linears))
         self._add_sets()
 
     @property
@@ -72,7 +72,7 @@ class Domain:
             self.levels.append(level_of(constraint, found.affine, op, piece, self.coordinates))
         return []
 
-    def _take_implied_bounds(self, variable: Variable, span: slice) -> None:
+    def _take_implied_bounds(self, variable: VariableNode, span: slice) -> None:
         """The proof of convexity has relied on them, so they must hold exactly, whatever became of their rows."""
         for known, implied, tighter in (
             (self.assembly.lower[span], variable.lower, np.maximum),
@@ -117,16 +117,16 @@ class Domain:
                 place = sums.linear.constraint.place
                 raise place.error("the domain is empty: the bounds of these entries do not let them have this sum")
         for level in self.levels:
-            if assembly.is_tied(level.span):
+            if assembly.has_block(level.span):
                 raise NoNativeForm(level.constraint.place, "shares its variables with another curved set")
             if level.grouping.count == 1 and (within := single.get((level.span.start, level.span.stop))) is not None:
-                assembly.add_ties(self._cut(level, within))
+                assembly.add_blocks(self._cut(level, within))
                 cut.add(within)
             else:
                 self._add_balls(level)
         for sums in self.simplices:
             if sums not in cut:
-                if assembly.is_tied(sums.span):
+                if assembly.has_block(sums.span):
                     raise NoNativeForm(sums.linear.constraint.place, "shares some of its variables with a ball")
                 assembly.add_simplices(sums.span, sums.grouping, sums.totals, at_most=not sums.linear.equal)
 
@@ -136,27 +136,27 @@ class Domain:
             raise NoNativeForm(level.constraint.place, "is a set that the core has only as a cut of a simplex")
         self._require_room(level, np.clip(level.centre, self.assembly.lower[span], self.assembly.upper[span]))
         if level.measure != "sizes":
-            self.assembly.add_ties(*Balls(span, grouping, level.centre, radii).listed())
+            self.assembly.add_blocks(*Balls(span, grouping, level.centre, radii).listed())
             return
         for i, first in enumerate(range(span.start, span.stop, grouping.size)):
             centre = part(grouping.table(level.centre), i)
-            self.assembly.add_ties(L1Ball(slice(first, first + grouping.size), centre, float(part(radii, i))))
+            self.assembly.add_blocks(L1Ball(slice(first, first + grouping.size), centre, float(part(radii, i))))
 
     def _cut(self, level: Sublevel, sums: Sums) -> CutSimplex:
         span, simplex = level.span, Sum(level.span, sums.totals, not sums.linear.equal)
-        tie: CutSimplex
+        block: CutSimplex
         if level.measure in ("squares", "norm"):
             limit = level.limits if level.measure == "squares" else level.limits**2
-            tie = ChiSquareCut(span, simplex, level.centre, limit, level.weights)
+            block = ChiSquareCut(span, simplex, level.centre, limit, level.weights)
         elif isinstance(level.weights, np.ndarray):
             raise NoNativeForm(level.constraint.place, "weighs the entries of a divergence unequally")
         else:
             kind = EntropyCut if level.measure == "entropy" else VariationCut
-            tie = kind(span, simplex, level.centre, level.limits / level.weights)
+            block = kind(span, simplex, level.centre, level.limits / level.weights)
         box = Separable(lower=self.assembly.lower, upper=self.assembly.upper).on(span).within(*simplex.hull())
         zeros = np.zeros(width(span))
-        self._require_room(level, simplex.argmin(*tie.priced(box, 0.0, zeros, 1.0), full(level.centre, zeros.size)))
-        return tie
+        self._require_room(level, simplex.argmin(*block.priced(box, 0.0, zeros, 1.0), full(level.centre, zeros.size)))
+        return block
 
     @staticmethod
     def _require_room(level: Sublevel, nearest: Vec) -> None:

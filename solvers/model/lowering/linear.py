@@ -13,7 +13,7 @@ from solvers.model.lowering.coordinates import Image, regular
 from solvers.model.ranges import nonzeros
 from solvers.problem import dust, polyhedra
 from solvers.problem.assembly import Assembly
-from solvers.prox.ties import Grouping
+from solvers.prox.blocks import Grouping
 from solvers.terms.kinks import Kink
 
 FEWEST_LAZY = 50_000

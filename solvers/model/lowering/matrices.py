@@ -8,32 +8,32 @@ import numpy as np
 from solvers.arrays import least, part
 from solvers.linalg import maps
 from solvers.linalg.operator import Operator
-from solvers.model.expressions import Affine, Variable
+from solvers.model.expressions import Affine, VariableNode
 from solvers.model.form import Constraint
 from solvers.model.lowering.coordinates import Coordinates
 from solvers.model.lowering.linear import Linear, Linears
 from solvers.model.lowering.pieces import Piece
 from solvers.model.lowering.refusal import NoNativeForm
 from solvers.problem.assembly import Assembly
+from solvers.prox.blocks import Spectral
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Spectral
 
 SLACK = 2.0
 """A bound on the trace that other constraints imply is widened by this factor, so that it never has a multiplier."""
 
 
-def bare(expression: Affine) -> tuple[Variable, float] | None:
+def bare(expression: Affine) -> tuple[VariableNode, float] | None:
     """The variable and the factor, if the expression is a multiple of a variable."""
     if len(expression.terms) != 1 or np.any(expression.offset):
         return None
     ((node, op),) = expression.terms.items()
     plain = isinstance(op, maps.Selection) and op.is_diagonal and op.is_uniform
-    if plain and isinstance(node, Variable) and isinstance(op, maps.Selection) and op.weights:
+    if plain and isinstance(node, VariableNode) and isinstance(op, maps.Selection) and op.weights:
         return node, float(op.weights)
     return None
 
 
-def whole_variables(constraints: Sequence[Constraint]) -> set[Variable]:
+def whole_variables(constraints: Sequence[Constraint]) -> set[VariableNode]:
     """Those that a cone keeps symmetric."""
     found = (bare(constraint.expression) for constraint in constraints if constraint.kind == "<<")
     return {pair[0] for pair in found if pair is not None}
@@ -41,12 +41,12 @@ def whole_variables(constraints: Sequence[Constraint]) -> set[Variable]:
 
 @dataclass(eq=False)
 class MatrixSet:
-    variable: Variable
+    variable: VariableNode
     span: slice
     constraint: Constraint
     factor: float
     """Of the constraint's expression."""
-    tie: Spectral
+    block: Spectral
     trace: tuple[Linear, float] | None = None
     """The row that bounds the trace, and its factor."""
 
@@ -64,14 +64,16 @@ class MatrixSets:
 
     def is_semidefinite(self, expression: Affine) -> bool:
         found = bare(expression)
-        return found is not None and found[1] > 0 and any(s.variable is found[0] and s.tie.symmetric for s in self.sets)
+        return (
+            found is not None and found[1] > 0 and any(s.variable is found[0] and s.block.symmetric for s in self.sets)
+        )
 
     def add_cone(self, constraint: Constraint) -> None:
         found = bare(constraint.expression)
         if found is None or found[1] > 0 or not found[0].symmetric:
             raise NoNativeForm(constraint.place, "keeps something other than a symmetric variable semidefinite")
         variable, span = found[0], self.coordinates.spans[found[0]]
-        if known := [item for item in self.sets if item.variable is variable and item.tie.symmetric]:
+        if known := [item for item in self.sets if item.variable is variable and item.block.symmetric]:
             if constraint.stated and not known[0].constraint.stated:
                 known[0].constraint, known[0].factor = constraint, -found[1]
             return
@@ -100,34 +102,34 @@ class MatrixSets:
         """Make a spectraplex of a cone, if this row bounds its trace."""
         image = linear.image
         for item in self.sets if image.op.rows == 1 else ():
-            if item.tie.symmetric and item.trace is None and image.span == item.span:
+            if item.block.symmetric and item.trace is None and image.span == item.span:
                 row = image.op.rmul(np.ones(1))
                 factor, total = float(row[0]), -least(image.offset) / (float(row[0]) or np.nan)
-                even = np.array_equal(row, factor * np.eye(item.tie.shape[0]).ravel())
+                even = np.array_equal(row, factor * np.eye(item.block.shape[0]).ravel())
                 if even and total > 0 and (linear.equal or factor > 0):
                     item.trace = linear, factor
-                    item.tie = Spectral(item.span, item.tie.shape, True, total, at_most=not linear.equal)
+                    item.block = Spectral(item.span, item.block.shape, True, total, at_most=not linear.equal)
                     return True
         return False
 
-    def ties(self, rows: Sequence[Linear]) -> list[Spectral]:
+    def blocks(self, rows: Sequence[Linear]) -> list[Spectral]:
         """A cone is cut off beyond the trace that the bounds of its diagonal allow, so that it has a best response."""
         for item in self.sets:
-            if item.tie.symmetric and item.trace is None:
+            if item.block.symmetric and item.trace is None:
                 bounded = Linears(Assembly("", self.coordinates.dim))
                 for linear in rows:
                     bounded.add_bounds(linear)
-                trace = float(bounded.assembly.upper[item.span][:: item.tie.shape[0] + 1].sum())
+                trace = float(bounded.assembly.upper[item.span][:: item.block.shape[0] + 1].sum())
                 if 0 < trace < np.inf:
-                    item.tie = Spectral(item.span, item.tie.shape, True, SLACK * trace)
-        return [item.tie for item in self.sets]
+                    item.block = Spectral(item.span, item.block.shape, True, SLACK * trace)
+        return [item.block for item in self.sets]
 
     def require_bounded(self, simple: Simple) -> None:
         for item in self.sets:
-            if min(item.tie.total, item.tie.most) == np.inf and not least(part(simple.terms.quad, item.span)) > 0:
+            if min(item.block.total, item.block.most) == np.inf and not least(part(simple.terms.quad, item.span)) > 0:
                 cause = "is a semidefinite cone with no bound on the trace, and no sum of squares over it"
                 raise NoNativeForm(item.constraint.place, cause)
 
 
-def _sides(variable: Variable) -> tuple[int, int]:
+def _sides(variable: VariableNode) -> tuple[int, int]:
     return variable.shape[0], variable.shape[1]

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.model.expressions import Affine, Node, Player, Variable, total
+from solvers.model.expressions import Affine, Node, Owner, VariableNode, total
 from solvers.model.form import Call, Constraint, Coupling, Extremum, Game, Pair, Part
 from solvers.model.lowering.pieces import is_plain_maximum
 
@@ -41,7 +41,7 @@ def without_maxima(game: Game) -> Game:
     return game
 
 
-def _game(node: Node, payer: Player, chooser: Player) -> Game | None:
+def _game(node: Node, payer: Owner, chooser: Owner) -> Game | None:
     """The node as a game in which the payer is x, if it is a maximum that has no place as a term."""
     if isinstance(node, Extremum):
         return node.game
@@ -50,7 +50,7 @@ def _game(node: Node, payer: Player, chooser: Player) -> Game | None:
     if is_plain_maximum(node):
         return None
     entries, count = node.args[0].flat, node.params.get("k", 1.0)
-    weights = Variable("", entries.shape, chooser, node.place)
+    weights = VariableNode("", entries.shape, chooser, node.place)
     weights.lower, weights.upper = 0.0, 1.0 if count > 1 else np.inf
     simplex = Constraint(weights.expression.sum() - count, "==", node.place)
     nothing = Affine((), {})

@@ -13,8 +13,8 @@ from solvers.model.form import Constraint
 from solvers.model.lowering.balls import Sublevel
 from solvers.model.lowering.domain import Domain
 from solvers.model.lowering.linear import BoundRows, Linear, Sums
+from solvers.prox.blocks import NormPower, Norms
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Norms, Power
 from solvers.terms.kinks import Kink
 
 ACTIVE = 1e-9
@@ -31,7 +31,7 @@ class NormalShares:
         for linear, kink, rows, in_kink in domain.linear.places:
             if kink in duals:
                 self._add(linear, rows, duals[kink][in_kink])
-        if simple.ties or any(map(self._can_hold, domain.linear.bounds)) or domain.simplices:
+        if simple.blocks or any(map(self._can_hold, domain.linear.bounds)) or domain.simplices:
             self._share(simple, z, slope())
 
     def _can_hold(self, bounds: BoundRows) -> bool:
@@ -103,15 +103,15 @@ class NormalShares:
     def _share_among_matrices(self) -> None:
         """The part of the normal that belongs to the cone is orthogonal to the point."""
         for item in self.domain.matrices.sets:
-            tie, normal = item.tie, self.normal[item.span].reshape(item.tie.shape)
-            level = float(normal.ravel() @ self.z[item.span]) / min(tie.total, tie.most)
-            level = max(level, 0.0) if tie.at_most else level
-            if not tie.symmetric:
+            block, normal = item.block, self.normal[item.span].reshape(item.block.shape)
+            level = float(normal.ravel() @ self.z[item.span]) / min(block.total, block.most)
+            level = max(level, 0.0) if block.at_most else level
+            if not block.symmetric:
                 self._add(item.constraint, slice(0, 1), np.array([level / item.factor]))
                 continue
             if item.trace is not None:
                 self._add(item.trace[0], slice(0, 1), np.array([level / item.trace[1]]))
-            cone = level * np.eye(tie.shape[0]) - (normal + normal.T) / 2
+            cone = level * np.eye(block.shape[0]) - (normal + normal.T) / 2
             self._add(item.constraint, slice(0, width(item.span)), cone.ravel() / item.factor)
 
     def _share_among_bounds(self) -> None:
@@ -150,9 +150,9 @@ def _subtract_slopes(normal: Vec, simple: Simple, z: Vec) -> None:
         normal -= terms.l1 * np.sign(z - terms.kink)
     if not is_zero(terms.entropy):
         normal -= terms.entropy * (np.log(np.maximum(z, TINY)) + 1)
-    for tie in simple.ties:
-        if isinstance(tie, Norms):
-            lengths = np.maximum(tie.distances(z[tie.span]), TINY)
-            normal[tie.span] -= tie.grouping.spread(tie.weight / lengths) * (z[tie.span] - tie.centre)
-        elif isinstance(tie, Power) and (offset := z[tie.span] - tie.centre).any():
-            normal[tie.span] -= tie.weight * np.linalg.norm(offset) ** (tie.power - 2) * offset
+    for block in simple.blocks:
+        if isinstance(block, Norms):
+            lengths = np.maximum(block.distances(z[block.span]), TINY)
+            normal[block.span] -= block.grouping.spread(block.weight / lengths) * (z[block.span] - block.centre)
+        elif isinstance(block, NormPower) and (offset := z[block.span] - block.centre).any():
+            normal[block.span] -= block.weight * np.linalg.norm(offset) ** (block.power - 2) * offset

@@ -12,12 +12,12 @@ from solvers.arrays import Spread, Vec, compact, least
 from solvers.linalg import maps
 from solvers.linalg.operator import Operator
 from solvers.model import algebra
-from solvers.model.expressions import Affine, Variable, total
+from solvers.model.expressions import Affine, VariableNode, total
 from solvers.model.form import Call
 from solvers.model.lowering.refusal import NoNativeForm
 from solvers.model.place import Place
 from solvers.problem.pooling import MANY
-from solvers.prox.ties import Grouping
+from solvers.prox.blocks import Grouping
 
 Kind = Literal[
     "square",
@@ -82,17 +82,17 @@ Reading = tuple[Piece, Spread, Affine | None]
 def expanded(expression: Affine) -> Expansion:
     """Flat."""
     flat, pieces, remainders = expression.flat, [], []
-    if all(isinstance(node, Variable) for node in flat.terms):
+    if all(isinstance(node, VariableNode) for node in flat.terms):
         return Expansion(flat, [])
     for node, op in flat.terms.items():
-        if isinstance(node, Variable):
+        if isinstance(node, VariableNode):
             continue
         if not isinstance(node, Call):
             raise NoNativeForm(node.place, "is an extremum that is not a summand of the objective")
         piece, factor, remainder = _read(node)
         pieces.append((maps.compose(op, maps.diagonal(factor, node.size)), piece))
         remainders += [] if remainder is None else [remainder.flat.mapped(op, flat.shape)]
-    plain = {node: op for node, op in flat.terms.items() if isinstance(node, Variable)}
+    plain = {node: op for node, op in flat.terms.items() if isinstance(node, VariableNode)}
     return Expansion(total([Affine(flat.shape, dict(plain.items()), flat.constant), *remainders]), pieces)
 
 
@@ -119,7 +119,7 @@ def _read(call: Call) -> Reading:
         raise NoNativeForm(call.place, "has no native form")
     piece, factor, remainder = reader(call)
     for part in (piece.argument, remainder):
-        if part is not None and not all(isinstance(node, Variable) for node in part.terms):
+        if part is not None and not all(isinstance(node, VariableNode) for node in part.terms):
             raise NoNativeForm(call.place, "takes an argument that is not affine")
     return piece, factor, remainder
 

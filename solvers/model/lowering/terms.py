@@ -17,9 +17,9 @@ from solvers.model.lowering.refusal import NoNativeForm
 from solvers.model.ranges import interval
 from solvers.model.roots import root
 from solvers.prox.simple import Simple
+from solvers.terms.couplings import CouplingTerm, MixedLoss, WeightedLoss, WeightedTerm
 from solvers.terms.curves import Exp, Monomial, NegativeEntropy, NegativeLog
 from solvers.terms.kinks import Kink
-from solvers.terms.links import Link, MixedLoss, WeightedLoss, WeightedTerm
 from solvers.terms.losses import Adjusted, Huber, Logistic, Loss, Sigmoid, Squared
 from solvers.terms.smooth import LogSumExp, MeanLoss, PowerNorm, Quadratic, Samples, Smooth
 from solvers.terms.soft_maxima import SoftMaxima, Weighing
@@ -70,7 +70,7 @@ class TermMaker:
             data, weights = Samples(data.span, data.op, Adjusted(data.loss, weights), data.target), 1.0
         return MeanLoss(factor * weights * data.op.rows, data)
 
-    def link(self, piece: Piece, rows: slice, mixer: Operator) -> Link:
+    def coupling(self, piece: Piece, rows: slice, mixer: Operator) -> CouplingTerm:
         """mixer · piece on these rows, for a smooth piece and a mixer with no negative entry."""
         if width(rows) == 1:
             piece, weights = weighed(piece, mixer.rmul(np.ones(1)))
@@ -185,7 +185,7 @@ def by_rows(kink: Kink) -> Kink:
         return kink
     parts, grids = [], set()
     for rows, cols, op in kink.op.parts:
-        outer, inner = (op.outer, op.inner) if isinstance(op, maps.Product) else (op, maps.identity(op.cols))
+        outer, inner = (op.outer, op.inner) if isinstance(op, maps.Composition) else (op, maps.identity(op.cols))
         if not (isinstance(outer, maps.Selection) and isinstance(w := outer.where, maps.Window) and outer.is_uniform):
             return kink
         if w.pitch != 1 or op.rows != groups.count or rows.start % groups.count:

@@ -51,7 +51,7 @@ def _comes_to_rest(task: Task) -> bool:
         return False
     terms = view.x.simple.terms
     rests = terms.has_lower or terms.has_upper or not terms.is_quadratic
-    return rests and not (view.saddle.links and least(terms.quad) > 0)
+    return rests and not (view.saddle.couplings and least(terms.quad) > 0)
 
 
 def speciality(task: Task) -> str | None:

@@ -27,11 +27,11 @@ MOST_FLAT = 4
 
 def obstacle(view: Oracles) -> str | None:
     own, other = view.x, view.y
-    if own.simple.ties or not is_zero(own.simple.terms.entropy) or not own.dim:
+    if own.simple.blocks or not is_zero(own.simple.terms.entropy) or not own.dim:
         return "a side that lies in a box, with no entropy or norm beyond l1"
     if not all(map(is_least_squares, own.side.smooth)) or own.side.coupled or other.side.differentiable:
         return "every smooth term to be a sum of squares, on one side"
-    if not view.saddle.links:
+    if not view.saddle.couplings:
         return None if own.side.smooth else "a sum of squares or a coupling"
     flat = np.count_nonzero(full(other.simple.terms.quad, other.dim) == 0)
     if not other.simple.is_free_quadratic or flat > min(MOST_FLAT, other.dim - 1):

@@ -116,7 +116,7 @@ def refusal(task: Task) -> str | None:
         return "needs smooth terms, and domains that are not polyhedra"
     if not (o.x.mu > 0 and o.y.mu > 0):
         return "needs S to be strongly convex in x and strongly concave in y"
-    if not all(link.term.everywhere for link in original.weighted_terms):
+    if not all(coupling.term.everywhere for coupling in original.weighted_terms):
         return "needs smooth terms, and an entropy under a weight is not"
     return None
 

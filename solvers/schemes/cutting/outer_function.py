@@ -28,7 +28,7 @@ MOST_STEPS, PRINTED_STEPS, ANCHOR_STEPS = 5000, 1_000_000, 400
 def _is_constant(simple: Simple) -> bool:
     terms = simple.terms
     flat = is_zero(terms.quad) and is_zero(terms.linear) and terms.is_quadratic
-    return flat and all(tie.is_constraint for tie in simple.ties)
+    return flat and all(block.is_constraint for block in simple.blocks)
 
 
 def own_slope(oracles: Oracles, x: Vec, y: Vec) -> Vec:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import EPS, Vec, full, norm, width
+from solvers.prox.blocks import Ball, L1Ball, Sum
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Ball, L1Ball, Sum
 
 
 @dataclass(frozen=True)
@@ -59,21 +59,23 @@ class Region:
 
     def __init__(self, simple: Simple) -> None:
         self._hull = hull = Box(*simple.hull)
-        self.balls = [tie for tie in simple.ties if isinstance(tie, Ball | L1Ball) and width(tie.span) > 1]
-        self._sums = [tie for tie in simple.ties if isinstance(tie, Sum) and hull.sides[tie.span].any()]
+        self.balls = [block for block in simple.blocks if isinstance(block, Ball | L1Ball) and width(block.span) > 1]
+        self._sums = [block for block in simple.blocks if isinstance(block, Sum) and hull.sides[block.span].any()]
         self._kept = hull.sides > 0
-        implied = {tie: tie.span.start + int(hull.sides[tie.span].argmax()) for tie in self._sums if not tie.at_most}
+        implied = {
+            block: block.span.start + int(hull.sides[block.span].argmax()) for block in self._sums if not block.at_most
+        }
         self._kept[list(implied.values())] = False
         self.dim = int(self._kept.sum())
         self._basis, self._origin = np.eye(simple.dim)[:, self._kept], np.where(self._kept, 0.0, hull.lower)
         self.box = Box(hull.lower[self._kept], hull.upper[self._kept])
         rows, heights = [], []
-        for tie in self._sums:
-            row, fixed = self._basis[tie.span].sum(axis=0), float(self._origin[tie.span].sum())
+        for block in self._sums:
+            row, fixed = self._basis[block.span].sum(axis=0), float(self._origin[block.span].sum())
             rows.append(row)
-            heights.append(fixed - tie.total)
-            if (last := implied.get(tie)) is not None:
-                self._basis[last], self._origin[last] = -row, tie.total - fixed + hull.lower[last]
+            heights.append(fixed - block.total)
+            if (last := implied.get(block)) is not None:
+                self._basis[last], self._origin[last] = -row, block.total - fixed + hull.lower[last]
                 rows.append(-row)
                 heights.append(self._origin[last] - hull.upper[last])
         self.rows, self.heights = np.array(rows).reshape(len(rows), self.dim), np.array(heights)
@@ -97,10 +99,12 @@ class Region:
     def interior(self, box: Box) -> Vec:
         """A point strictly inside the rows and `box`, which differs from the region's own only at its open ends."""
         z = self._origin + self._basis @ box.centre
-        for tie in self._sums:
-            lower, sides = self._hull.lower[tie.span], self._hull.sides[tie.span]
-            share = (tie.total - lower.sum()) / sides.sum()
-            z[tie.span] = lower + sides * (min(0.5, share * sides.size / (sides.size + 1)) if tie.at_most else share)
+        for block in self._sums:
+            lower, sides = self._hull.lower[block.span], self._hull.sides[block.span]
+            share = (block.total - lower.sum()) / sides.sum()
+            z[block.span] = lower + sides * (
+                min(0.5, share * sides.size / (sides.size + 1)) if block.at_most else share
+            )
         return self.coordinates(z)
 
     def contains(self, u: Vec) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from solvers import cost
 from solvers.cost import Cost, counts
 from solvers.oracles import Oracles
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.schemes.base import Task
 from solvers.schemes.cutting.inner.choice import InnerProblem
 from solvers.schemes.cutting.region import Region
@@ -54,7 +54,7 @@ def _find(task: Task) -> list[Roles] | str:
         return "needs domains that are not polyhedra"
     o = task.oracles
     if original is not o.saddle:
-        o = Oracles.of(original, Constants(original, o.constants.given), o.tally)
+        o = Oracles.of(original, ProblemConstants(original, o.constants.given), o.tally)
     views = sorted((view for view in (o, o.swapped()) if view.x.dim <= LARGEST), key=lambda view: view.x.dim)
     if not (views := [view for view in views if view.x.dim and view.x.simple.elementary]):
         return "needs a small variable whose domain is made of boxes, simplices and balls"

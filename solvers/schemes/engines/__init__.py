@@ -31,7 +31,9 @@ def _linear(task: Task) -> str | None:
 def _constrained(task: Task) -> str | None:
     """Without multipliers that can run off, first-order schemes converge fast and prove their gap at every step."""
     saddle = task.oracles.saddle
-    has_rows = saddle.links and any(not (side.simple.coercive or side.differentiable) for side in (saddle.x, saddle.y))
+    has_rows = saddle.couplings and any(
+        not (side.simple.coercive or side.differentiable) for side in (saddle.x, saddle.y)
+    )
     return "The problem is a quadratic program with constraints" if has_rows and degree(saddle) == 2 else None
 
 

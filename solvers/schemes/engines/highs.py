@@ -5,7 +5,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from solvers.schemes.engines.program import Answer, Program
+from solvers.schemes.engines.program import EngineAnswer, QuadraticProgram
 
 ITERATIONS = 8
 """The first limit on simplex iterations, for each row and column. Few programs need a quarter of that."""
@@ -25,7 +25,7 @@ OPTIONS = {
 }
 
 
-def solve(program: Program, patience: int = 1, seconds: float = np.inf) -> Answer:
+def solve(program: QuadraticProgram, patience: int = 1, seconds: float = np.inf) -> EngineAnswer:
     """By the dual simplex method, which ends on a vertex. `patience` multiplies the limit on iterations."""
     engine, matrix, (m, n) = highspy.Highs(), program.matrix, program.matrix.shape
     for name, value in (
@@ -41,7 +41,7 @@ def solve(program: Program, patience: int = 1, seconds: float = np.inf) -> Answe
     continuous = np.zeros(n, dtype=np.int32)
     passed = engine.passModel(n, m, matrix.nnz, rowwise, minimise, 0.0, program.cost, *bounds, *arrays, continuous)
     if passed == highspy.HighsStatus.kError:
-        return Answer("failed", np.zeros(n), np.zeros(m), 0)
+        return EngineAnswer("failed", np.zeros(n), np.zeros(m), 0)
     engine.run()
     found, outcome = engine.getSolution(), OUTCOMES.get(engine.getModelStatus().name, "failed")
     x = np.array(found.col_value) if found.value_valid else np.zeros(n)
@@ -49,4 +49,4 @@ def solve(program: Program, patience: int = 1, seconds: float = np.inf) -> Answe
     if outcome == "infeasible":
         _, exists, ray = engine.getDualRay()
         multipliers = -np.array(ray) if exists else np.zeros(m)
-    return Answer(outcome, x, multipliers, max(int(engine.getInfo().simplex_iteration_count), 0))
+    return EngineAnswer(outcome, x, multipliers, max(int(engine.getInfo().simplex_iteration_count), 0))

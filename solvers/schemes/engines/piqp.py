@@ -12,7 +12,7 @@ from solvers.apart import apart
 from solvers.cost import Cost
 from solvers.linalg.fill import ORDERED, SAFE_ORDER, envelope_cost, minimum_degree_cost
 from solvers.schemes.base import Inner
-from solvers.schemes.engines.program import Answer, Program
+from solvers.schemes.engines.program import EngineAnswer, QuadraticProgram
 
 OUTCOMES: dict[str, Any] = {
     "PIQP_SOLVED": "optimal",
@@ -29,7 +29,7 @@ FILLED = 0.2
 """From this share of nonzeros on, its dense factorisation is the faster one."""
 
 
-def fill(program: Program) -> Inner[Cost]:
+def fill(program: QuadraticProgram) -> Inner[Cost]:
     """What the fill of its factors adds to a run. The exact count is made only if a quick bound is not `UNWEIGHED`."""
     (m, n), hessian = program.matrix.shape, program.hessian
     if m + n <= 2 * SAFE_ORDER or program.entries >= FILLED * n * (n + m):
@@ -45,7 +45,7 @@ def _run(factorisation: Cost) -> Cost:
     return cost.newton_steps(STEPS, 0, factorisation.data / 2).off_data
 
 
-def solve(program: Program, patience: int = 1) -> Answer:
+def solve(program: QuadraticProgram, patience: int = 1) -> EngineAnswer:
     """By a proximal interior-point method. Its own limit on iterations is ample, so `patience` changes nothing."""
     (m, n), equal = program.matrix.shape, program.row_lower == program.row_upper
     hessian = sp.csr_array((n, n)) if program.hessian is None else program.hessian
@@ -60,4 +60,4 @@ def solve(program: Program, patience: int = 1) -> Answer:
     outcome, found, multipliers = OUTCOMES.get(engine.solve().name, "failed"), engine.result, np.zeros(m)
     multipliers[equal], multipliers[~equal] = found.y, found.z_u - found.z_l
     x, iterations = np.clip(found.x, program.lower, program.upper), int(found.info.iter)
-    return Answer(outcome, x, multipliers, iterations, factorisations=iterations + 1)
+    return EngineAnswer(outcome, x, multipliers, iterations, factorisations=iterations + 1)

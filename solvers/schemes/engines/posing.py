@@ -13,12 +13,12 @@ from solvers.linalg.hessian import Hessian
 from solvers.oracles import Oracles, operators
 from solvers.problem.model import Saddle, Side
 from solvers.problem.quadratics import is_quadratic
-from solvers.prox.ties import L1Ball, Sum
+from solvers.prox.blocks import L1Ball, Sum
 from solvers.reformulate.flatten import flatten
 from solvers.schemes.base import Step
-from solvers.schemes.engines.program import Answer, Program
+from solvers.schemes.engines.program import EngineAnswer, QuadraticProgram
 from solvers.tally import charge
-from solvers.terms.links import Bilinear
+from solvers.terms.couplings import Bilinear
 
 TALL = 4
 """A linear program with this many times more rows than columns is posed as its dual, whose basis is smaller."""
@@ -30,7 +30,7 @@ def degree(saddle: Saddle) -> Literal[1, 2] | None:
     if not saddle.bilinear or (saddle.x.differentiable and saddle.y.differentiable):
         return None
     for side in sides:
-        polyhedral = all(isinstance(tie, Sum | L1Ball) for tie in side.simple.ties)
+        polyhedral = all(isinstance(block, Sum | L1Ball) for block in side.simple.blocks)
         if not (polyhedral and is_zero(side.simple.terms.entropy) and all(map(is_quadratic, side.differentiable))):
             return None
     return 2 if any(map(_is_curved, sides)) else 1
@@ -46,7 +46,7 @@ def entries(saddle: Saddle) -> int:
 
 @dataclass(frozen=True)
 class Posed:
-    program: Program
+    program: QuadraticProgram
     columns: Literal["x", "y"]
     """The player whose variables are the first columns."""
     own: Side
@@ -56,7 +56,7 @@ class Posed:
     rows: Vec
     """The other player's coordinates that are rows: all but the fixed ones."""
 
-    def step(self, answer: Answer) -> Step:
+    def step(self, answer: EngineAnswer) -> Step:
         other = self.base.copy()
         other[self.rows] += answer.multipliers
         points = answer.x[: self.own.dim], self.other.simple.terms.clip(other[: self.other.dim])
@@ -76,7 +76,7 @@ class Posed:
 
 def pose(oracles: Oracles) -> Posed:
     flat, saddle = flatten(oracles), oracles.saddle
-    parts = [(link.rows, link.cols, link.op.matrix) for link in flat.links if isinstance(link, Bilinear)]
+    parts = [(term.rows, term.cols, term.op.matrix) for term in flat.couplings if isinstance(term, Bilinear)]
     coupling = assembled((flat.y.dim, flat.x.dim), parts, sparse=True)
     charge(cost.sparse_assembly(coupling.nnz))
     if _columns_are_x(flat):
@@ -95,7 +95,7 @@ def _columns_are_x(flat: Saddle) -> bool:
     return flat.y.dim <= TALL * flat.x.dim
 
 
-def _program(own: Side, other: Side, coupling: Mat) -> tuple[Program, Vec, Vec]:
+def _program(own: Side, other: Side, coupling: Mat) -> tuple[QuadraticProgram, Vec, Vec]:
     """The maximum over the other player, coordinate by coordinate.
 
     From a base at a bound, a multiplier with one end gives an inequality, and a free one an equation. A second end
@@ -114,7 +114,7 @@ def _program(own: Side, other: Side, coupling: Mat) -> tuple[Program, Vec, Vec]:
         slacks = np.append(-np.ones(capped.size), -quad[curved]), (np.append(capped, curved), np.arange(extra))
         matrix = sp.hstack([matrix, sp.csr_array(slacks, shape=(rows.size, extra))], format="csr")
     hessian.diagonal = np.concatenate([hessian.diagonal, np.zeros(capped.size), quad[curved]])
-    program = Program(
+    program = QuadraticProgram(
         np.concatenate([slope + coupling.T @ base if base.any() else slope, (upper - lower)[capped], 0.0 * curved]),
         matrix,
         np.where(np.isfinite(lower), -np.inf, limits),

@@ -15,7 +15,7 @@ ACTIVE = 1e-5
 
 
 @dataclass(frozen=True)
-class Program:
+class QuadraticProgram:
     """Minimise xᵀ hessian x / 2 + cost·x, with row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper."""
 
     cost: Vec
@@ -31,13 +31,13 @@ class Program:
     def entries(self) -> int:
         return int(self.cost.size + self.matrix.nnz + (0 if self.hessian is None else self.hessian.nnz))
 
-    def elastic(self) -> "Program":
+    def elastic(self) -> "QuadraticProgram":
         """The least total violation of the rows. Its multipliers are a Farkas certificate, if that is not zero."""
         count = self.row_lower.size
         identity = sp.eye_array(count, format="csc")
         slacks = sp.hstack([identity[:, np.isfinite(self.row_lower)], -identity[:, np.isfinite(self.row_upper)]])
         extra = slacks.shape[1]
-        return Program(
+        return QuadraticProgram(
             np.append(np.zeros(self.cost.size), np.ones(extra)),
             sp.hstack([self.matrix, slacks], format="csr"),
             self.row_lower,
@@ -46,18 +46,18 @@ class Program:
             np.append(self.upper, np.full(extra, np.inf)),
         )
 
-    def recession(self) -> "Program":
+    def recession(self) -> "QuadraticProgram":
         """The steepest fall among the directions, within the unit cube, that can be followed for ever."""
         lower, upper = (np.where(np.isinf(end), np.sign(end), 0.0) for end in (self.lower, self.upper))
         matrix, ends = self.matrix, [np.where(np.isinf(end), end, 0.0) for end in (self.row_lower, self.row_upper)]
         if self.hessian is not None:
             matrix = sp.vstack([matrix, self.hessian], format="csr")
             ends = [np.append(end, np.zeros(self.cost.size)) for end in ends]
-        return Program(self.cost, matrix, ends[0], ends[1], lower, upper)
+        return QuadraticProgram(self.cost, matrix, ends[0], ends[1], lower, upper)
 
 
 @dataclass(frozen=True)
-class Answer:
+class EngineAnswer:
     """What an engine says. It is a proposal only: the certificate decides."""
 
     outcome: Literal["optimal", "infeasible", "unbounded", "unfinished", "interrupted", "failed"]
@@ -79,7 +79,7 @@ class View:
     weight: float
 
     @classmethod
-    def equilibrated(cls, program: Program, origin: Vec, *, answered: bool = False) -> "View":
+    def equilibrated(cls, program: QuadraticProgram, origin: Vec, *, answered: bool = False) -> "View":
         """With the coefficients near 1, and so the distances from `origin`, which may be an answer, to the bounds."""
         m, n = program.matrix.shape
         program, fit = _moved(program, origin), Equilibration(n + m + 1)
@@ -102,9 +102,9 @@ class View:
         """Magnified about a new origin, so that an engine's absolute tolerances resolve that many more digits."""
         return View(origin, self.columns / factor, self.rows * factor, self.weight * factor**2)
 
-    def of(self, program: Program) -> Program:
+    def of(self, program: QuadraticProgram) -> QuadraticProgram:
         moved, rows, columns = _moved(program, self.origin), self.rows, self.columns
-        return Program(
+        return QuadraticProgram(
             self.weight * columns * moved.cost,
             _scaled(program.matrix, rows, columns),
             rows * moved.row_lower,
@@ -114,7 +114,7 @@ class View:
             None if program.hessian is None else _scaled(program.hessian, self.weight * columns, columns),
         )
 
-    def back(self, answer: Answer, program: Program) -> Answer:
+    def back(self, answer: EngineAnswer, program: QuadraticProgram) -> EngineAnswer:
         x, origin = answer.x[: self.origin.size] * self.columns, self.origin
         x = np.where(x <= program.lower - origin, program.lower, x + origin)
         x = np.where(answer.x[: x.size] * self.columns >= program.upper - origin, program.upper, x)
@@ -126,7 +126,7 @@ def _scaled(matrix: Mat, rows: Vec, columns: Vec) -> Mat:
     return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-def _moved(program: Program, origin: Vec) -> Program:
+def _moved(program: QuadraticProgram, origin: Vec) -> QuadraticProgram:
     if not origin.any():
         return program
     row_lower, row_upper = (

@@ -16,10 +16,10 @@ from solvers.cost import Cost
 from solvers.schemes.base import Inner, Step, Steps, Task
 from solvers.schemes.engines import highs, piqp
 from solvers.schemes.engines.posing import Posed, pose
-from solvers.schemes.engines.program import Answer, Program, View
+from solvers.schemes.engines.program import EngineAnswer, QuadraticProgram, View
 from solvers.tally import charge
 
-Engine = Callable[[Program, int], Answer]
+Engine = Callable[[QuadraticProgram, int], EngineAnswer]
 ZOOMS, MAGNIFICATION = 2, 2.0**12
 """About the last answer. With an engine's seven digits, that reaches the rounding of the data."""
 PATIENCE = 8
@@ -32,7 +32,7 @@ QUICK = cost.newton_steps(piqp.STEPS, INLINE, 1e8)
 """So does a run of PIQP whose factors fill in more than this: about a second. Starting the process takes 30 ms."""
 
 
-def _asked(engine: Engine, program: Program, patience: int, fill: Cost) -> Inner[Answer]:
+def _asked(engine: Engine, program: QuadraticProgram, patience: int, fill: Cost) -> Inner[EngineAnswer]:
     """Where it runs decides nothing: a run that is begun again gives the same answer."""
     yield None
     if program.entries <= INLINE and engine is not highs.solve and fill < QUICK:
@@ -43,7 +43,7 @@ def _asked(engine: Engine, program: Program, patience: int, fill: Cost) -> Inner
     return (yield from apart(partial(engine, program, patience)))
 
 
-def answer_of(engine: Engine, program: Program, fill: Cost = cost.FREE) -> Inner[Answer]:
+def answer_of(engine: Engine, program: QuadraticProgram, fill: Cost = cost.FREE) -> Inner[EngineAnswer]:
     patience = 1
     while True:
         answer = yield from _asked(engine, program, patience, fill)
@@ -76,8 +76,8 @@ def run(engine: Engine, task: Task) -> Steps:
 
 
 def _attempt(
-    ask: Callable[[Program], Inner[Answer]], task: Task, posed: Posed, view: View, seen: Program
-) -> Generator[Step | None, None, Answer]:
+    ask: Callable[[QuadraticProgram], Inner[EngineAnswer]], task: Task, posed: Posed, view: View, seen: QuadraticProgram
+) -> Generator[Step | None, None, EngineAnswer]:
     answer = view.back((yield from ask(seen)), posed.program)
     if answer.outcome in ("optimal", "failed"):
         yield posed.step(answer)

@@ -13,9 +13,9 @@ from solvers.linalg.hubs import MOST_HUBS, banded_cost, crowded, envelope
 from solvers.linalg.symmetric import ALL_DENSE
 from solvers.problem.diagonal import operator_of
 from solvers.problem.model import Saddle
-from solvers.prox.ties import L1Ball
+from solvers.prox.blocks import L1Ball
 from solvers.schemes.base import Task
-from solvers.terms.links import Bilinear, Link, WeightedTerm
+from solvers.terms.couplings import Bilinear, CouplingTerm, WeightedTerm
 from solvers.terms.smooth import Quadratic, Smooth
 
 MOST_ENTRIES = 4e7
@@ -33,15 +33,19 @@ def _effort(saddle: Saddle, *, look: bool) -> Effort:
     sides = (saddle.x, saddle.y)
     size = sum(
         side.dim * (1 + (not is_zero(side.simple.terms.l1)))
-        + sum(1 + 3 * width(tie.span) * isinstance(tie, L1Ball) for tie in side.simple.ties)
+        + sum(1 + 3 * width(block.span) * isinstance(block, L1Ball) for block in side.simple.blocks)
         for side in sides
     )
     terms: list[Smooth] = [*saddle.x.differentiable, *saddle.y.differentiable]
-    step = cost.vector_ops(330, 3 * size) + cost.vector_ops(30 * sum(side.simple.blocks for side in sides))
-    step = sum((*(6 * term.cost for term in terms), *(10 * link.cost for link in saddle.links)), step)
+    step = cost.vector_ops(330, 3 * size) + cost.vector_ops(30 * sum(side.simple.block_count for side in sides))
+    step = sum((*(6 * term.cost for term in terms), *(10 * coupling.cost for coupling in saddle.couplings)), step)
     hubs: set[int] = set()
     tangled = linked = stored = 0
-    items: list[Smooth | Link] = [*terms, *saddle.links, *(link for item in saddle.curved for link in item.links)]
+    items: list[Smooth | CouplingTerm] = [
+        *terms,
+        *saddle.couplings,
+        *(coupling for item in saddle.curved for coupling in item.couplings),
+    ]
     for item in items:
         if (op := operator_of(item)) is None:
             continue
@@ -76,18 +80,20 @@ def _envelope(saddle: Saddle) -> Vec:
     """Of the sparse blocks together."""
     n, size, pairs = saddle.x.dim, saddle.x.dim + saddle.y.dim, []
     placed = [
-        (n + link.rows.start, link.cols.start, link) for link in saddle.links if not isinstance(link, WeightedTerm)
+        (n + coupling.rows.start, coupling.cols.start, coupling)
+        for coupling in saddle.couplings
+        if not isinstance(coupling, WeightedTerm)
     ]
-    owned = [(0, term) for term in (*saddle.x.differentiable, *(link.term for link in saddle.weighted_terms))]
+    owned = [(0, term) for term in (*saddle.x.differentiable, *(coupling.term for coupling in saddle.weighted_terms))]
     for start, term in (*owned, *((n, term) for term in saddle.y.differentiable)):
         if (op := operator_of(term)) is not None and op.sparse:
             coo, first = op.matrix.tocoo(), start + term.span.start
             square = isinstance(term, Quadratic)
             pairs.append((coo.row + (first if square else size), coo.col + first))
             size += 0 if square else op.rows
-    for top, left, link in placed:
-        if (op := operator_of(link)) is not None and op.sparse:
-            coo = sp.coo_array(op.matrix if isinstance(link, Bilinear) else link.jacobian(saddle.x.start))
+    for top, left, coupling in placed:
+        if (op := operator_of(coupling)) is not None and op.sparse:
+            coo = sp.coo_array(op.matrix if isinstance(coupling, Bilinear) else coupling.jacobian(saddle.x.start))
             pairs.append((coo.row + top, coo.col + left))
     i, j = map(np.concatenate, zip(*pairs, strict=True))
     degree = np.bincount(i, minlength=size) + np.bincount(j, minlength=size)

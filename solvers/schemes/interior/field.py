@@ -10,7 +10,7 @@ from solvers.linalg.merge import merged
 from solvers.linalg.symmetric import Symmetric
 from solvers.oracles import Oracles, Player
 from solvers.problem.quadratics import is_quadratic
-from solvers.prox.ties import Tie
+from solvers.prox.blocks import Block
 from solvers.terms.smooth import Smooth
 
 
@@ -40,9 +40,9 @@ class Field:
         return self.saddle.bilinear and not curved and all(is_zero(side.simple.terms.entropy) for side in sides)
 
     @cached_property
-    def cones(self) -> list[tuple[slice, Tie]]:
+    def cones(self) -> list[tuple[slice, Block]]:
         sides = ((0, self.saddle.x), (self.n, self.saddle.y))
-        return [(shifted(tie.span, start), tie) for start, side in sides for tie in side.simple.ties]
+        return [(shifted(block.span, start), block) for start, side in sides for block in side.simple.blocks]
 
     def __call__(self, x: Vec, y: Vec) -> Vec:
         z = np.concatenate([x, y])
@@ -51,7 +51,7 @@ class Field:
         return np.asarray(slope * self.moving)
 
     def jacobians(self, x: Vec) -> list[tuple[slice, slice, Mat]]:
-        return merged([(link.rows, link.cols, link.jacobian(x)) for link in self.saddle.links])
+        return merged([(coupling.rows, coupling.cols, coupling.jacobian(x)) for coupling in self.saddle.couplings])
 
     def system(self, x: Vec, y: Vec, added: Hessian) -> Symmetric:
         """The derivative of the field plus `added`, with y's rows negated, which makes it symmetric."""
@@ -87,6 +87,6 @@ class Field:
             total.blocks += self._constant[term].blocks
         for term in self.saddle.sections(player.name, x, y):
             term.add_hessian(z, total)
-        for link in self.saddle.links if curved else ():
-            link.add_hessian(z, y, total)
+        for coupling in self.saddle.couplings if curved else ():
+            coupling.add_hessian(z, y, total)
         return total

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.oracles import Oracles
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.reformulate.conjugate import conjugate, is_rounded_kink
 from solvers.schemes.base import Step, Steps, Task
 from solvers.schemes.interior.path import Path
@@ -38,7 +38,7 @@ def _paths(task: Task) -> Iterator[Path]:
     if any(map(is_rounded_kink, (*o.x.side.differentiable, *o.y.side.differentiable))):
         task.note("interior_point began again with the sharply bent losses replaced by their conjugates.")
         wide = conjugate(o.saddle)
-        yield (path := Path(Oracles.of(wide, Constants(wide), o.tally), wide.x.start, wide.y.start))
+        yield (path := Path(Oracles.of(wide, ProblemConstants(wide), o.tally), wide.x.start, wide.y.start))
     for _ in range(WIDENINGS):
         path.widen()
         yield path

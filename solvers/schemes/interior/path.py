@@ -11,7 +11,7 @@ from solvers.arrays import TINY, Vec, norm
 from solvers.linalg.hessian import Hessian
 from solvers.linalg.symmetric import Factoriser, Solve
 from solvers.oracles import Oracles
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.reformulate.flatten import flatten
 from solvers.schemes.base import Inner
 from solvers.schemes.interior.barriers import Barrier, BoundBarrier, Move
@@ -63,7 +63,7 @@ class Path:
     def __init__(self, oracles: Oracles, x: Vec, y: Vec, units: Vec | None = None) -> None:
         """`units` says how far from (x, y) the solution may lie, if that is known."""
         flat = flatten(oracles)
-        self.field = field = Field(Oracles.of(flat, Constants(flat), oracles.tally))
+        self.field = field = Field(Oracles.of(flat, ProblemConstants(flat), oracles.tally))
         z = np.concatenate([x, flat.x.start[x.size :], y, flat.y.start[y.size :]])
         most = np.append(shares(oracles.x.simple, flat.x.dim), shares(oracles.y.simple, flat.y.dim))
         self._centre(z, find_units(field, z, most) if units is None else units)

@@ -5,21 +5,21 @@ from math import sqrt
 import numpy as np
 
 from solvers.arrays import Vec, full, norm, width
-from solvers.linalg.blocks import Blocks
+from solvers.linalg.block_matrix import BlockMatrix
 from solvers.linalg.operator import Operator
 from solvers.problem.diagonal import operator_of
+from solvers.prox.blocks import Ball, Simplices, Sum
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Ball, Simplices, Sum
 from solvers.schemes.interior.barriers import Barrier, on_bounds
 from solvers.schemes.interior.cones import on_cones
 from solvers.schemes.interior.field import Field
 
 
-def _coupling(field: Field, z: Vec) -> Blocks:
+def _coupling(field: Field, z: Vec) -> BlockMatrix:
     """The Jacobian of g a little aside of z, which is often just where a constraint's gradient vanishes."""
     x = z[: field.n] if field.saddle.bilinear else field.oracles.x.project(z[: field.n] + 0.1 / sqrt(field.n))
     parts = tuple((rows, cols, Operator(block)) for rows, cols, block in field.jacobians(x))
-    return Blocks(field.size - field.n, field.n, parts)
+    return BlockMatrix(field.size - field.n, field.n, parts)
 
 
 def _factors(field: Field, z: Vec) -> Vec:
@@ -34,18 +34,20 @@ def _factors(field: Field, z: Vec) -> Vec:
                 parts.append((slice(rows, rows := rows + op.rows), term.span, op))
             else:
                 parts.append((term.span, slice(cols, cols := cols + op.rows), op.T))
-    r, c = Blocks(rows, cols, tuple(parts)).balance(20)
+    r, c = BlockMatrix(rows, cols, tuple(parts)).balance(20)
     return np.append(c[: a.cols], r[: a.rows])
 
 
 def shares(simple: Simple, size: int) -> Vec:
     """The size of one coordinate of a simplex or a ball, and ∞ elsewhere."""
     found = np.full(size, np.inf)
-    for tie in simple.unbatched.ties:
-        if isinstance(tie, Sum | Simplices):
-            found[tie.span] = tie.hull()[1] / (tie.grouping.size if isinstance(tie, Simplices) else width(tie.span))
-        elif isinstance(tie, Ball):
-            found[tie.span] = np.minimum(found[tie.span], tie.radius / width(tie.span) ** 0.5)
+    for block in simple.unbatched.blocks:
+        if isinstance(block, Sum | Simplices):
+            found[block.span] = block.hull()[1] / (
+                block.grouping.size if isinstance(block, Simplices) else width(block.span)
+            )
+        elif isinstance(block, Ball):
+            found[block.span] = np.minimum(found[block.span], block.radius / width(block.span) ** 0.5)
     return found
 
 
@@ -73,10 +75,10 @@ def inside(field: Field, z: Vec, units: Vec) -> Vec:
     """A point near z that is a unit away from each bound, or midway between two."""
     margin = np.minimum(np.maximum(units, 1e-8 * np.abs(z)), (field.upper - field.lower) / 2)
     z = np.minimum(np.maximum(z, field.lower + margin), field.upper - margin)
-    for span, tie in field.cones:
-        if isinstance(tie, Ball):
-            nearest = np.clip(tie.centre, field.lower[span], field.upper[span])
-            room = (tie.radius - norm(nearest - tie.centre)) / 2
+    for span, block in field.cones:
+        if isinstance(block, Ball):
+            nearest = np.clip(block.centre, field.lower[span], field.upper[span])
+            room = (block.radius - norm(nearest - block.centre)) / 2
             z[span] = nearest + (z[span] - nearest) * min(1.0, room / max(norm(z[span] - nearest), room))
         else:
             z[span.start] = 2 * norm(z[span][1:]) + norm(units[span])
@@ -93,8 +95,12 @@ def centred_barriers(field: Field, z: Vec, slope: Vec, units: Vec) -> list[Barri
     level = max(float(np.abs(slope * units).mean()), 0.1 * coupled) or 1.0
     barriers: list[Barrier] = [on_bounds(index, sign, s, level) for index, sign, s in sides]
     cones = []
-    for span, tie in field.cones:
-        ball = isinstance(tie, Ball)
-        s = np.append(tie.radius, z[span] - full(tie.centre, width(span))) if isinstance(tie, Ball) else z[span].copy()
+    for span, block in field.cones:
+        ball = isinstance(block, Ball)
+        s = (
+            np.append(block.radius, z[span] - full(block.centre, width(span)))
+            if isinstance(block, Ball)
+            else z[span].copy()
+        )
         cones.append((span, s, max(level, norm(slope[span]) * float(s[0])) if ball else level))
     return [*barriers, on_cones(cones)] if cones else barriers

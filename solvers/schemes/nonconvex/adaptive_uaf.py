@@ -18,7 +18,7 @@ from solvers.cost import Cost, counts
 from solvers.iterations.distances import Euclidean, RelativeEntropy, has_simplex
 from solvers.iterations.smoothness import LEAST, MOST
 from solvers.oracles import Oracles
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.schemes import bounds
 from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
 from solvers.schemes.nonconvex import newton
@@ -116,7 +116,7 @@ def _excess(origin: InexactOracle, there: InexactOracle, move: Vec, expected: fl
 def _original(task: Task) -> Oracles:
     """Kinks stay in the prox: lifted, they would leave y without its uniform concavity."""
     original, o = task.lifting.original, task.oracles
-    return o if original is o.saddle else Oracles.of(original, Constants(original), o.tally)
+    return o if original is o.saddle else Oracles.of(original, ProblemConstants(original), o.tally)
 
 
 def _lifted(task: Task, at: InexactOracle, descent: GradientStep, estimate: float) -> Step:
@@ -187,7 +187,7 @@ def refusal(task: Task) -> str | None:
             f"needs S to be uniformly concave in y, but no term gives y[{flat}] any curvature. Add a squared_norm, "
             "power_norm or entropy term to h; a small weight will do"
         )
-    if original.convex and not all(link.term.everywhere for link in original.weighted_terms):
+    if original.convex and not all(coupling.term.everywhere for coupling in original.weighted_terms):
         return "needs a Hölder gradient in x, which an entropy in `weighted_terms` does not have"
     if task.options.inner_order == 2 and original.y.dim > newton.LARGEST and original.y.differentiable:
         return f"needs y to have at most {newton.LARGEST} coordinates for inner_order 2. Use inner_order 1"

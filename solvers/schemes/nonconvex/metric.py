@@ -6,7 +6,7 @@ from solvers.arrays import Spread, Vec, full, gather, least, width
 from solvers.certificates.concavity import Concavity
 from solvers.linalg.operator import Operator
 from solvers.problem.model import Saddle
-from solvers.terms.links import Bilinear, Link, WeightedLoss, WeightedTerm
+from solvers.terms.couplings import Bilinear, CouplingTerm, WeightedLoss, WeightedTerm
 from solvers.terms.smooth import LogSumExp, MeanLoss, Quadratic, Smooth
 
 UNEVEN = 100.0
@@ -19,7 +19,7 @@ def diagonal_metric(saddle: Saddle, concavity: Concavity) -> Spread:
     modulus = least(concavity.curvature + terms.entropy) + sum(power.weight for power in concavity.powers)
     y = np.minimum(saddle.y.simple.hull[1], saddle.y.simple.largest_sum / max(saddle.y.dim, 1)).clip(0, 1)
     pieces = [(term.span, _of_term(term)) for term in side.differentiable]
-    pieces += [(link.cols, _of_link(link, y, modulus or 1.0)) for link in saddle.links]
+    pieces += [(coupling.cols, _of_coupling(coupling, y, modulus or 1.0)) for coupling in saddle.couplings]
     weights = gather(side.dim, pieces) + side.simple.terms.quad
     positive = weights[weights > 0]
     if not positive.size or not UNEVEN < positive.max() / positive.min() < np.inf:
@@ -37,17 +37,17 @@ def _of_term(term: Smooth) -> Vec:
     return full(term.weight, width(term.span))
 
 
-def _of_link(link: Link, y: Vec, modulus: float) -> Vec:
-    """The link's own curvature at a typical y, and what the response of y adds to it."""
-    if isinstance(link, Bilinear):
-        return link.op.column_squares / modulus
-    if isinstance(link, WeightedLoss):
-        loss = link.data.loss
-        factor = loss.most_curvature * float(y.mean()) + link.weight * min(loss.most_slope, 1.0) ** 2 / modulus
-        return link.weight * factor * link.data.op.column_squares
-    if not isinstance(link, WeightedTerm):
-        return full(link.bend(y, float(y.sum())), width(link.cols))
-    return float(y[link.row]) * _of_term(link.term)
+def _of_coupling(coupling: CouplingTerm, y: Vec, modulus: float) -> Vec:
+    """The coupling's own curvature at a typical y, and what the response of y adds to it."""
+    if isinstance(coupling, Bilinear):
+        return coupling.op.column_squares / modulus
+    if isinstance(coupling, WeightedLoss):
+        loss = coupling.data.loss
+        factor = loss.most_curvature * float(y.mean()) + coupling.weight * min(loss.most_slope, 1.0) ** 2 / modulus
+        return coupling.weight * factor * coupling.data.op.column_squares
+    if not isinstance(coupling, WeightedTerm):
+        return full(coupling.lipschitz(y, float(y.sum())), width(coupling.cols))
+    return float(y[coupling.row]) * _of_term(coupling.term)
 
 
 def _balanced_diagonal(op: Operator) -> Vec:

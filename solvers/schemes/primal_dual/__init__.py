@@ -26,7 +26,7 @@ def _conditioning(view: Oracles) -> float:
     if not player.mu:
         return 0.0
     ratio = (typical.own(player) + view.L_xx) / (player.mu + typical.extra_modulus(view))
-    return ratio if player.simple.is_free_quadratic else min(ratio, (1 if player.simple.ties else 5) * sqrt(ratio))
+    return ratio if player.simple.is_free_quadratic else min(ratio, (1 if player.simple.blocks else 5) * sqrt(ratio))
 
 
 def _steps(task: Task) -> float:
@@ -59,7 +59,7 @@ def _force(player: Player) -> float:
 
 def speciality(task: Task) -> str | None:
     o = task.oracles
-    if o.saddle.links and squares_of(task):
+    if o.saddle.couplings and squares_of(task):
         return "The sum of squares is separable on a grid"
     return "The coupling slides a few weights over a grid" if fused.applies(o) and fused.on_grid(task) else None
 

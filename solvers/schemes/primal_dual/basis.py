@@ -15,17 +15,17 @@ from solvers.arrays import TINY, Vec, full, is_zero, largest
 from solvers.cost import Cost
 from solvers.linalg.operator import Operator
 from solvers.oracles import Oracles
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.problem.model import Saddle, Side
+from solvers.prox.blocks import Sum
 from solvers.prox.separable import Separable
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Sum
 from solvers.reformulate.flatten import flatten
 from solvers.schemes.base import Inner, Task
 from solvers.schemes.interior.path import Path
 from solvers.schemes.primal_dual.metric import coupling_of
 from solvers.tally import Tally, charge
-from solvers.terms.links import Bilinear
+from solvers.terms.couplings import Bilinear
 
 DOUBT = 0.12
 """The share of the support, on either side of its edge, that is left to the small problem."""
@@ -36,11 +36,11 @@ ROUNDS = 5
 def applies(o: Oracles) -> bool:
     """Whether the problem is linear, and small enough on one side for its basis to be factored."""
     for player in (o.x, o.y):
-        terms, ties = player.simple.terms, player.simple.ties
+        terms, blocks = player.simple.terms, player.simple.blocks
         linear = terms.is_quadratic and is_zero(terms.quad) and not player.side.differentiable
-        if not linear or not all(isinstance(tie, Sum) for tie in ties):
+        if not linear or not all(isinstance(block, Sum) for block in blocks):
             return False
-    return bool(o.saddle.links) and min(o.x.dim, o.y.dim) <= 2 * LARGEST_SUPPORT
+    return bool(o.saddle.couplings) and min(o.x.dim, o.y.dim) <= 2 * LARGEST_SUPPORT
 
 
 def is_game(o: Oracles) -> bool:
@@ -114,7 +114,7 @@ class Sorting:
 def solve(task: Task, x: Vec, y: Vec) -> Inner[tuple[Vec, Vec] | None]:
     o = task.oracles
     flat = flatten(o)
-    wide = Oracles.of(flat, Constants(flat), o.tally)
+    wide = Oracles.of(flat, ProblemConstants(flat), o.tally)
     x, y = _with_multipliers(o, wide, x.astype(np.float64), y.astype(np.float64))
     sides = [Sorting.of(p.simple, z, s) for p, z, s in zip((wide.x, wide.y), (x, y), _slopes(wide, x, y), strict=True)]
     of_x, of_y = sides
@@ -148,7 +148,7 @@ def _with_multipliers(o: Oracles, wide: Oracles, x: Vec, y: Vec) -> tuple[Vec, V
     for player, z, slope in zip((o.x, o.y), (x, y), _slopes(o, x, y), strict=True):
         terms = player.simple.terms
         room = np.maximum(np.minimum(z - terms.lower, terms.upper - z), 0.0) + TINY
-        extra.append([-np.average(slope[tie.span], weights=room[tie.span]) for tie in player.simple.ties])
+        extra.append([-np.average(slope[block.span], weights=room[block.span]) for block in player.simple.blocks])
     return wide.x.project(np.append(x, extra[1])), wide.y.project(np.append(y, extra[0]))
 
 
@@ -200,7 +200,7 @@ def _solve_small(task: Task, x: Side, y: Side, matrix: Vec, units: Vec) -> Inner
     """Its matrix is not the caller's, so its products are no oracle calls."""
     saddle, tally = Saddle(x, y, (Bilinear(slice(0, y.dim), slice(0, x.dim), Operator(matrix)),)), Tally()
     try:
-        path = Path(Oracles.of(saddle, Constants(saddle), tally), x.start, y.start, units)
+        path = Path(Oracles.of(saddle, ProblemConstants(saddle), tally), x.start, y.start, units)
         for _ in range(30):
             if (yield from path.advance()) <= 1e-2 * task.target:
                 break

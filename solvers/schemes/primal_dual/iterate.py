@@ -120,7 +120,7 @@ def _travel(player: Player, metric: Spread, z: Vec, other: Player, slope: Vec, t
     simple, pull = player.simple, norm(slope - other.simple.terms.pull / np.sqrt(their_metric))
     if not simple.bounded:
         return max(pull, norm(np.sqrt(metric) * z))
-    across = norm(np.sqrt(metric) * (z if simple.ties and z.any() else simple.hull[1] - simple.hull[0]))
+    across = norm(np.sqrt(metric) * (z if simple.blocks and z.any() else simple.hull[1] - simple.hull[0]))
     return across if other.simple.bounded else min(pull or inf, across)
 
 

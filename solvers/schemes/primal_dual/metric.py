@@ -6,12 +6,12 @@ from math import sqrt
 import numpy as np
 
 from solvers.arrays import Spread, Vec, compact, full, least, most, norm, width
-from solvers.linalg.blocks import Blocks, unevenness
+from solvers.linalg.block_matrix import BlockMatrix, unevenness
 from solvers.linalg.spectrum import ritz_range
 from solvers.oracles import Oracles, Player
 from solvers.problem.diagonal import terms_diagonal
-from solvers.prox.ties import Sum
-from solvers.terms.links import Bilinear
+from solvers.prox.blocks import Sum
+from solvers.terms.couplings import Bilinear
 
 EVEN = 4.0
 """Rows or columns whose lengths differ by less than this are left alone."""
@@ -30,9 +30,13 @@ class Metric:
     """Whether that rests on a bound of the matrix's norm, and not on an estimate."""
 
 
-def coupling_of(oracles: Oracles) -> Blocks:
-    parts = tuple((link.rows, link.cols, link.op) for link in oracles.saddle.links if isinstance(link, Bilinear))
-    return Blocks(oracles.y.dim, oracles.x.dim, parts)
+def coupling_of(oracles: Oracles) -> BlockMatrix:
+    parts = tuple(
+        (coupling.rows, coupling.cols, coupling.op)
+        for coupling in oracles.saddle.couplings
+        if isinstance(coupling, Bilinear)
+    )
+    return BlockMatrix(oracles.y.dim, oracles.x.dim, parts)
 
 
 def find_metric(oracles: Oracles, *, thorough: bool = False) -> Metric:
@@ -46,7 +50,7 @@ def find_metric(oracles: Oracles, *, thorough: bool = False) -> Metric:
         c = _evening(a.transposed, r)
     elif r is None:
         r = _evening(a, c)
-    c, r = _even_in_ties(oracles.x, c), _even_in_ties(oracles.y, r)
+    c, r = _even_in_blocks(oracles.x, c), _even_in_blocks(oracles.y, r)
     if (
         thorough
         or isinstance(c, np.ndarray)
@@ -77,7 +81,7 @@ class Tangent:
     """Steps keep the sum of a simplex, so what the matrix does along the all-ones vector does not limit them."""
 
     def __init__(self, player: Player) -> None:
-        spans = [tie.span for tie in player.simple.ties if isinstance(tie, Sum) and not tie.at_most]
+        spans = [block.span for block in player.simple.blocks if isinstance(block, Sum) and not block.at_most]
         self.sizes = np.array([width(span) for span in spans], dtype=np.intp)
         self.starts = np.cumsum(self.sizes) - self.sizes
         self.index = np.concatenate([np.arange(span.start, span.stop) for span in spans] or [self.sizes])
@@ -89,7 +93,7 @@ class Tangent:
         return v
 
 
-def _offset(oracles: Oracles, a: Blocks) -> bool:
+def _offset(oracles: Oracles, a: BlockMatrix) -> bool:
     """Whether the norm of the matrix owes much to that direction, as in a game whose payoffs are all positive."""
     for player, product in ((oracles.x, a.mul), (oracles.y, a.rmul)):
         if (tangent := Tangent(player)).index.size:
@@ -106,8 +110,8 @@ def _shape(player: Player) -> Spread:
     if unevenness(diagonal) < EVEN**2:
         return 1.0
     diagonal = np.maximum(diagonal / diagonal.max(), 1e-60)
-    for tie in player.simple.ties:
-        diagonal[tie.span] = diagonal[tie.span].max()
+    for block in player.simple.blocks:
+        diagonal[block.span] = diagonal[block.span].max()
     return diagonal
 
 
@@ -116,16 +120,16 @@ def _own_factors(player: Player) -> Spread | None:
     return (least(curvature) / curvature) ** 0.5 if least(curvature) > 0 else 1.0 if player.mu > 0 else None
 
 
-def _evening(a: Blocks, factors: Spread) -> Spread:
+def _evening(a: BlockMatrix, factors: Spread) -> Spread:
     lengths = a.row_norms(factors if isinstance(factors, np.ndarray) else None)
     return 1.0 if unevenness(lengths) < EVEN else 1 / np.where(lengths > 0, lengths, lengths.max())
 
 
-def _even_in_ties(player: Player, factors: Spread) -> Spread:
-    """A tie has its fast prox only when its block has one step size."""
-    if not (isinstance(factors, np.ndarray) and player.simple.ties):
+def _even_in_blocks(player: Player, factors: Spread) -> Spread:
+    """A block has its fast prox only when it has one step size."""
+    if not (isinstance(factors, np.ndarray) and player.simple.blocks):
         return factors
     even: Vec = np.array(full(factors, player.dim))
-    for tie in player.simple.ties:
-        even[tie.span] = np.mean(even[tie.span] ** -2) ** -0.5
+    for block in player.simple.blocks:
+        even[block.span] = np.mean(even[block.span] ** -2) ** -0.5
     return compact(even)

@@ -8,13 +8,13 @@ import scipy.sparse as sp
 
 from solvers import cost
 from solvers.arrays import Spread, Vec, is_zero, least, most, norm
-from solvers.linalg.blocks import Blocks
+from solvers.linalg.block_matrix import BlockMatrix
 from solvers.linalg.maps import LinearMap
 from solvers.linalg.operator import Operator
 from solvers.linalg.spectrum import ritz_range
 from solvers.oracles import Oracles, Player
+from solvers.prox.blocks import Sum, onto_simplex
 from solvers.prox.separable import Separable
-from solvers.prox.ties import Sum, onto_simplex
 from solvers.schemes.primal_dual.metric import Metric, coupling_of
 from solvers.schemes.primal_dual.squares import SeparableSquares
 from solvers.schemes.primal_dual.stepper import Stepper, within_single
@@ -32,12 +32,12 @@ def suits_single(oracles: Oracles, metric: Metric) -> bool:
 
 def _is_plain(player: Player) -> bool:
     """Whether the prox is a clip, or a projection onto one whole simplex."""
-    terms, ties = player.simple.terms, player.simple.ties
-    if not ties or not terms.is_quadratic:
+    terms, blocks = player.simple.terms, player.simple.blocks
+    if not blocks or not terms.is_quadratic:
         return terms.is_quadratic
-    tie, even = ties[0], not isinstance(terms.quad, np.ndarray) and is_zero(terms.lower)
-    whole = tie.span == slice(0, player.dim) and least(terms.upper) == np.inf
-    return isinstance(tie, Sum) and not tie.at_most and whole and even
+    block, even = blocks[0], not isinstance(terms.quad, np.ndarray) and is_zero(terms.lower)
+    whole = block.span == slice(0, player.dim) and least(terms.upper) == np.inf
+    return isinstance(block, Sum) and not block.at_most and whole and even
 
 
 def _single(op: Operator) -> Operator:
@@ -102,10 +102,10 @@ class Half:
         pull += z
         if not is_zero(terms.quad):
             pull *= weight / (weight + terms.quad)
-        for tie in self.player.simple.ties:
-            assert isinstance(tie, Sum)
+        for block in self.player.simple.blocks:
+            assert isinstance(block, Sum)
             pull -= pull.max()
-            return onto_simplex(pull, tie.total)
+            return onto_simplex(pull, block.total)
         return pull.clip(terms.lower, terms.upper, out=pull) if terms.has_lower or terms.has_upper else pull
 
     def length(self, dz: Vec) -> float:
@@ -139,7 +139,7 @@ class Plain(Stepper):
             else Half(oracles.x, metric.x, metric.shape_x, oracles.x.L + oracles.L_xx, self.dtype)
         )
         self.of_y = Half(oracles.y, metric.y, metric.shape_y, oracles.y.L + oracles.L_yy, self.dtype)
-        self.a: Blocks = coupling_of(oracles)
+        self.a: BlockMatrix = coupling_of(oracles)
         if single:
             self.a = replace(self.a, parts=tuple((rows, cols, _single(op)) for rows, cols, op in self.a.parts))
         self.reflection = (

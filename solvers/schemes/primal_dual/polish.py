@@ -62,7 +62,7 @@ def polisher(task: Task) -> Polisher | None:
 def _edges(o: Oracles) -> Vec | None:
     """The two columns of each row, if the rows are differences under a box of y: total variation on any graph."""
     parts, own, other = coupling_of(o).parts, o.x.simple, o.y.simple
-    if len(parts) != 1 or o.x.side.differentiable or o.y.side.differentiable or own.ties or other.ties:
+    if len(parts) != 1 or o.x.side.differentiable or o.y.side.differentiable or own.blocks or other.blocks:
         return None
     op = parts[0][2]
     linear = other.terms.is_quadratic and is_zero(other.terms.quad)

@@ -9,14 +9,14 @@ from solvers.schemes.base import Scheme, Steps, Task
 from solvers.schemes.quasi_newton import multipliers
 from solvers.schemes.quasi_newton.descent import descend, evaluation_cost
 from solvers.schemes.quasi_newton.outer import obstacle
-from solvers.terms.links import WeightedLoss
+from solvers.terms.couplings import WeightedLoss
 
 
 def _cost(task: Task, view: Oracles) -> Cost:
     outer, terms = view.x, view.x.simple.terms
     condition = (outer.L + view.L_xx + view.L_xy**2 / view.y.mu) / outer.mu if outer.mu and view.y.mu else inf
     bounded = terms.has_lower or terms.has_upper or not terms.is_quadratic
-    averaged = outer.samples or any(isinstance(link, WeightedLoss) for link in view.saddle.links)
+    averaged = outer.samples or any(isinstance(coupling, WeightedLoss) for coupling in view.saddle.couplings)
     pace = (1.0 if bounded else 0.4) * (0.4 if averaged else 1.0)  # a mean of many losses is seldom badly conditioned
     steps = 5 + task.digits * min(0.3 * sqrt(condition), pace * sqrt(outer.dim))
     return cost.vector_ops(1300) + steps * (1.1 * evaluation_cost(view) + cost.vector_ops(55, outer.dim))

@@ -13,9 +13,9 @@ from solvers.linalg.operator import Operator
 from solvers.linalg.spectrum import Solve, cholesky
 from solvers.oracles import Oracles
 from solvers.problem.diagonal import operator_of
-from solvers.prox.ties import Sum
+from solvers.prox.blocks import Sum
 from solvers.schemes.quasi_newton.outer import softness
-from solvers.terms.links import Bilinear, Link, WeightedLoss, WeightedTerm
+from solvers.terms.couplings import Bilinear, CouplingTerm, WeightedLoss, WeightedTerm
 
 LARGEST = 2000
 MOST_SUMS = 8
@@ -28,7 +28,7 @@ def factor_cost(view: Oracles) -> Cost:
     if view.x.dim > LARGEST:
         return cost.PROHIBITIVE
     ops = [op for op in map(operator_of, view.x.side.differentiable) if op is not None]
-    ops += [op.T if view.is_swapped else op for op in map(operator_of, view.saddle.links) if op is not None]
+    ops += [op.T if view.is_swapped else op for op in map(operator_of, view.saddle.couplings) if op is not None]
     return sum(map(cost.gram, ops), cost.dense_factorisation(view.x.dim, definite=True) + cost.vector_ops(40))
 
 
@@ -41,28 +41,33 @@ def _gram(op: Operator, weights: Vec) -> Mat:
     return op.gram(weights)
 
 
-def _add_link(link: Link, at: Sample, soft: Vec, into: Hessian, *, alone: bool) -> None:
+def _add_coupling(coupling: CouplingTerm, at: Sample, soft: Vec, into: Hessian, *, alone: bool) -> None:
     """With its Jacobian's share if it is `alone` on its rows."""
-    x, y, soft = at.point, at.response, soft[link.rows] * alone
-    if isinstance(link, WeightedLoss) and link.mixing.mixer is None:
-        data = link.data
-        weights = link.weight * y[link.rows] * data.curvatures(x) + soft * (link.weight * data.slopes(x)) ** 2
-        into.add_block(link.cols, _gram(data.op, weights))
+    x, y, soft = at.point, at.response, soft[coupling.rows] * alone
+    if isinstance(coupling, WeightedLoss) and coupling.mixing.mixer is None:
+        data = coupling.data
+        weights = (
+            coupling.weight * y[coupling.rows] * data.curvatures(x) + soft * (coupling.weight * data.slopes(x)) ** 2
+        )
+        into.add_block(coupling.cols, _gram(data.op, weights))
         return
-    if y[link.rows].any():
-        link.add_hessian(x, y, into)
+    if y[coupling.rows].any():
+        coupling.add_hessian(x, y, into)
     if soft.any():
-        into.add_block(link.cols, _gram(link.op if isinstance(link, Bilinear) else Operator(link.jacobian(x)), soft))
+        into.add_block(
+            coupling.cols,
+            _gram(coupling.op if isinstance(coupling, Bilinear) else Operator(coupling.jacobian(x)), soft),
+        )
 
 
-def _shared_jacobian(links: tuple[Link, ...], x: Vec, rows: Vec) -> Vec:
+def _shared_jacobian(couplings: tuple[CouplingTerm, ...], x: Vec, rows: Vec) -> Vec:
     """These rows of the whole Jacobian, dense."""
     out = np.zeros((rows.size, x.size))
-    for link in links:
-        own = slice(*np.searchsorted(rows, [link.rows.start, link.rows.stop]))
+    for coupling in couplings:
+        own = slice(*np.searchsorted(rows, [coupling.rows.start, coupling.rows.stop]))
         if width(own):
-            block = link.jacobian(x)[rows[own] - link.rows.start]
-            out[own, link.cols] += block if isinstance(block, np.ndarray) else block.toarray()
+            block = coupling.jacobian(x)[rows[own] - coupling.rows.start]
+            out[own, coupling.cols] += block if isinstance(block, np.ndarray) else block.toarray()
     return out
 
 
@@ -76,28 +81,28 @@ def hessian(view: Oracles, at: Sample) -> Vec:
     """The curvature of the outer player's own terms, plus what the response adds where it is free to move."""
     outer, inner, total, y = view.x, view.y.simple, Hessian.zero(view.x.dim), at.response
     view.tally.count("hess_" + outer.name)
-    terms, links = inner.terms, view.saddle.links
+    terms, couplings = inner.terms, view.saddle.couplings
     moving = (y > terms.lower) & (y < terms.upper) & (is_zero(terms.l1) or (y != terms.kink) | (terms.l1 == 0))
     soft, everything = moving * softness(view.y, y), slice(0, outer.dim)
     for term in outer.side.differentiable:
         term.add_hessian(at.point, total)
     if view.is_swapped:
-        for link in links:
-            assert isinstance(link, Bilinear)
-            total.add_block(link.rows, _gram(link.op.T, soft[link.cols]))
+        for coupling in couplings:
+            assert isinstance(coupling, Bilinear)
+            total.add_block(coupling.rows, _gram(coupling.op.T, soft[coupling.cols]))
     else:
-        shared = any(isinstance(link, WeightedTerm) for link in links) or _overlap(
-            [link.rows for link in links], y.size
+        shared = any(isinstance(coupling, WeightedTerm) for coupling in couplings) or _overlap(
+            [coupling.rows for coupling in couplings], y.size
         )
-        for link in links:
-            _add_link(link, at, soft, total, alone=not shared)
+        for coupling in couplings:
+            _add_coupling(coupling, at, soft, total, alone=not shared)
         if shared and (rows := np.flatnonzero(soft)).size:
-            total.add_block(everything, Operator(_shared_jacobian(links, at.point, rows)).gram(soft[rows]))
-    for tie in inner.ties[:MOST_SUMS] if is_exact(view) else ():
-        assert isinstance(tie, Sum)
-        if (mass := float(soft[tie.span].sum())) and y[tie.span].sum() >= tie.total * (1 - 1e-12):
+            total.add_block(everything, Operator(_shared_jacobian(couplings, at.point, rows)).gram(soft[rows]))
+    for block in inner.blocks[:MOST_SUMS] if is_exact(view) else ():
+        assert isinstance(block, Sum)
+        if (mass := float(soft[block.span].sum())) and y[block.span].sum() >= block.total * (1 - 1e-12):
             held = np.zeros(y.size)
-            held[tie.span] = soft[tie.span]
+            held[block.span] = soft[block.span]
             image = view.saddle.g(held) if view.is_swapped else view.saddle.pull(at.point, held)
             total.outers.append((everything, -1 / mass, image))
     total.diagonal += outer.simple.terms.quad
@@ -105,9 +110,9 @@ def hessian(view: Oracles, at: Sample) -> Vec:
 
 
 def is_exact(view: Oracles) -> bool:
-    ties, links = view.y.simple.ties, view.saddle.links
-    apart = not (view.is_swapped and _overlap([link.cols for link in links], view.y.dim))
-    return apart and len(ties) <= MOST_SUMS and all(type(tie) is Sum for tie in ties)
+    blocks, couplings = view.y.simple.blocks, view.saddle.couplings
+    apart = not (view.is_swapped and _overlap([coupling.cols for coupling in couplings], view.y.dim))
+    return apart and len(blocks) <= MOST_SUMS and all(type(block) is Sum for block in blocks)
 
 
 def factor(view: Oracles, at: Sample, free: Vec | None = None, floor: Spread = 0.0) -> Solve | None:

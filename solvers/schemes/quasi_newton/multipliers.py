@@ -76,7 +76,7 @@ def predicted_cost(task: Task) -> Cost:
 def _first_weight(inner: Player, y: Vec, slope: Vec) -> float:
     lower, upper = inner.simple.hull
     widths = (upper - lower)[np.isfinite(upper - lower)]
-    reach = norm(y) if inner.simple.ties else norm(widths) if 2 * widths.size > y.size else max(norm(y), y.size**0.5)
+    reach = norm(y) if inner.simple.blocks else norm(widths) if 2 * widths.size > y.size else max(norm(y), y.size**0.5)
     return (norm(slope - inner.simple.terms.pull) or 1.0) / (FIRST_MOVE * (reach or 1.0))
 
 

@@ -6,7 +6,7 @@ from solvers.arrays import TINY, Spread, Vec, full, gather, is_zero, least
 from solvers.iterations.quasi_newton import Sample
 from solvers.oracles import Oracles, Player
 from solvers.problem.diagonal import term_diagonal
-from solvers.terms.links import Bilinear, WeightedLoss, WeightedTerm
+from solvers.terms.couplings import Bilinear, WeightedLoss, WeightedTerm
 
 
 def is_curved(player: Player) -> bool:
@@ -29,7 +29,7 @@ def obstacle(view: Oracles, *, regularised: bool = False) -> str | None:
         return "a variable to descend in"
     if not (inner.prox_friendly and view.linear_in_y and (regularised or is_curved(inner))):
         return f"a side whose best response is a {'' if regularised else 'strictly convex '}prox"
-    if outer.simple.ties or not is_zero(outer.simple.terms.entropy):
+    if outer.simple.blocks or not is_zero(outer.simple.terms.entropy):
         return "the outer variable to lie in a box, with no entropy or norm beyond l1"
     return None
 
@@ -46,15 +46,19 @@ def diagonal(view: Oracles, at: Sample) -> Spread:
     """Roughly the diagonal of the outer function's Hessian, which takes the units out of the coordinates."""
     soft = float(np.mean(softness(view.y, at.response))) if view.y.dim else 0.0
     pieces = [(term.span, term_diagonal(term)) for term in view.x.side.differentiable]
-    for link in view.saddle.links:
-        if isinstance(link, Bilinear):
-            span, squares = (link.rows, link.op.row_squares) if view.is_swapped else (link.cols, link.op.column_squares)
+    for coupling in view.saddle.couplings:
+        if isinstance(coupling, Bilinear):
+            span, squares = (
+                (coupling.rows, coupling.op.row_squares)
+                if view.is_swapped
+                else (coupling.cols, coupling.op.column_squares)
+            )
             pieces.append((span, soft * squares))
-        elif isinstance(link, WeightedLoss):
-            data, slopes = link.data, link.weight * link.data.slopes(at.point)
-            bend = link.weight * float(at.response[link.rows].mean()) * data.loss.most_curvature
-            pieces.append((link.cols, (bend + soft * float(np.mean(slopes**2))) * data.op.column_squares))
-        elif isinstance(link, WeightedTerm):
-            pieces.append((link.cols, max(float(at.response[link.row]), 1.0) * term_diagonal(link.term)))
+        elif isinstance(coupling, WeightedLoss):
+            data, slopes = coupling.data, coupling.weight * coupling.data.slopes(at.point)
+            bend = coupling.weight * float(at.response[coupling.rows].mean()) * data.loss.most_curvature
+            pieces.append((coupling.cols, (bend + soft * float(np.mean(slopes**2))) * data.op.column_squares))
+        elif isinstance(coupling, WeightedTerm):
+            pieces.append((coupling.cols, max(float(at.response[coupling.row]), 1.0) * term_diagonal(coupling.term)))
     total = gather(view.x.dim, pieces) + view.x.simple.terms.quad
     return np.where(total > 0, total, total.max() or 1.0)

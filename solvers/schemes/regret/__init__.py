@@ -38,7 +38,7 @@ FEWEST_SEQUENCES = 400
 def _decisions(task: Task) -> tuple[list[Decisions], list[Decisions]] | None:
     if NAME not in task.memory:
         saddle = task.lifting.original
-        for_x = decisions_of(saddle.x) if saddle.bilinear and saddle.links else None
+        for_x = decisions_of(saddle.x) if saddle.bilinear and saddle.couplings else None
         for_y = decisions_of(saddle.y) if for_x else None
         task.memory[NAME] = (for_x, for_y) if for_x and for_y else None
     found: tuple[list[Decisions], list[Decisions]] | None = task.memory[NAME]
@@ -65,7 +65,7 @@ def predicted_cost(task: Task) -> Cost:
     saddle, unit = task.lifting.original, task.target / task.options.tolerance
     chance = min(max(1 / unit, 1.0), sqrt(saddle.x.dim))
     rounds = ROUNDS * exp((task.digits + log(chance)) * 2 / 3)
-    entries = sum(link.cost.data for link in saddle.links) / 2
+    entries = sum(coupling.cost.data for coupling in saddle.couplings) / 2
     return cost.sparse_assembly(entries, 8) + rounds * _round_cost(entries, saddle.x.dim + saddle.y.dim)
 
 

@@ -12,8 +12,8 @@ from solvers.kernels.trees import DecisionTree
 from solvers.linalg.maps import matrix_of
 from solvers.problem.model import Saddle, Side
 from solvers.problem.treeplex import Treeplex, treeplexes
-from solvers.prox.ties import Sum
-from solvers.terms.links import Bilinear
+from solvers.prox.blocks import Sum
+from solvers.terms.couplings import Bilinear
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,16 @@ def decisions_of(side: Side) -> list[Decisions] | None:
     if len(trees := treeplexes(side)) < len(side.kinks):
         return None
     found, (lower, upper) = list(_of_trees(trees)), simple.hull
-    for tie in simple.ties:
-        if type(tie) is not Sum or tie.at_most or lower[tie.span].any() or (upper[tie.span] < tie.total).any():
+    for block in simple.blocks:
+        if (
+            type(block) is not Sum
+            or block.at_most
+            or lower[block.span].any()
+            or (upper[block.span] < block.total).any()
+        ):
             return None
-        root, total, first, count = (np.array([value]) for value in (-1, tie.total, 0, width(tie.span)))
-        found.append(Decisions(root, total, first, count, np.arange(tie.span.start, tie.span.stop)))
+        root, total, first, count = (np.array([value]) for value in (-1, block.total, 0, width(block.span)))
+        found.append(Decisions(root, total, first, count, np.arange(block.span.start, block.span.stop)))
     chosen = sum(decisions.coordinates.size for decisions in found)
     return found if chosen + np.count_nonzero(lower == upper) == side.dim else None
 
@@ -110,10 +115,10 @@ def losses(saddle: Saddle, x: Strategies, y: Strategies) -> Mat:
         for own, linear in [(np.arange(side.dim), side.simple.terms.linear)]
         if not is_zero(linear)
     ]
-    for link in saddle.links:
-        assert isinstance(link, Bilinear)
-        entries = sp.coo_array(matrix_of(link.op))
-        triples.append((entries.row + link.rows.start, entries.col + link.cols.start, entries.data))
+    for coupling in saddle.couplings:
+        assert isinstance(coupling, Bilinear)
+        entries = sp.coo_array(matrix_of(coupling.op))
+        triples.append((entries.row + coupling.rows.start, entries.col + coupling.cols.start, entries.data))
     i, j, values = (np.concatenate(part) for part in zip(*triples, strict=True))
     values = values * y.factor[i] * x.factor[j]
     return sp.csr_array((values, (indices(y.sequence)[i], indices(x.sequence)[j])), shape=(y.size, x.size))

@@ -15,7 +15,7 @@ from solvers.linalg.operator import Operator
 from solvers.linalg.spectrum import DENSE_LIMIT, ritz_range
 from solvers.oracles import Oracles
 from solvers.tally import charge
-from solvers.terms.links import Bilinear
+from solvers.terms.couplings import Bilinear
 
 NULL = 1e-12
 """An eigenvalue of the Gram matrix below this share of the largest belongs to the kernel."""
@@ -41,12 +41,12 @@ class Rank:
     @cached_property
     def _operator(self) -> Operator | None:
         saddle = self.oracles.saddle
-        if len(saddle.links) != 1 or not isinstance(link := saddle.links[0], Bilinear):
+        if len(saddle.couplings) != 1 or not isinstance(coupling := saddle.couplings[0], Bilinear):
             return None
-        whole = (width(link.rows), width(link.cols)) == (saddle.y.dim, saddle.x.dim)
+        whole = (width(coupling.rows), width(coupling.cols)) == (saddle.y.dim, saddle.x.dim)
         return (
-            link.op
-            if whole and min(link.op.rows, link.op.cols) * link.op.rows * link.op.cols <= self.most_work
+            coupling.op
+            if whole and min(coupling.op.rows, coupling.op.cols) * coupling.op.rows * coupling.op.cols <= self.most_work
             else None
         )
 

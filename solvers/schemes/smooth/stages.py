@@ -40,7 +40,7 @@ FIRST_WEIGHT = 0.1
 
 
 def refusal(task: Task) -> str | None:
-    if all(link.term.everywhere for link in task.oracles.saddle.weighted_terms):
+    if all(coupling.term.everywhere for coupling in task.oracles.saddle.weighted_terms):
         return None
     return "needs Lipschitz gradients, which an entropy in `weighted_terms` does not have"
 

@@ -15,13 +15,13 @@ from solvers import cost
 from solvers.arrays import Vec, norm
 from solvers.cost import Cost
 from solvers.oracles import Oracles
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.reformulate.lift import lift
 from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
 from solvers.schemes.structure import is_least_squares, is_linear, regret
 from solvers.schemes.working_set.pricing import Members
 from solvers.schemes.working_set.restriction import holding, restricted
-from solvers.terms.links import Bilinear
+from solvers.terms.couplings import Bilinear
 
 NAME = "working_set"
 INNER_SHARE = 0.03
@@ -45,14 +45,14 @@ def refusal(task: Task) -> str | None:
 
 def _is_uneven_game(o: Oracles) -> bool:
     saddle = o.saddle
-    if len(saddle.links) != 1 or not isinstance(link := saddle.links[0], Bilinear) or link.op.sparse:
+    if len(saddle.couplings) != 1 or not isinstance(coupling := saddle.couplings[0], Bilinear) or coupling.op.sparse:
         return False
     if not all(
-        len(p.simple.ties) == 1 and is_linear(replace(p, simple=replace(p.simple, ties=()))) for p in (o.x, o.y)
+        len(p.simple.blocks) == 1 and is_linear(replace(p, simple=replace(p.simple, blocks=()))) for p in (o.x, o.y)
     ):
         return False
-    sample = link.op.matrix[:: max(link.op.rows // 16, 1)]
-    means = (link.values(saddle.x.start), link.gradient(saddle.x.start, saddle.y.start))
+    sample = coupling.op.matrix[:: max(coupling.op.rows // 16, 1)]
+    means = (coupling.values(saddle.x.start), coupling.gradient(saddle.x.start, saddle.y.start))
     chance = (float(sample.std()) * norm(z) for z in (saddle.x.start, saddle.y.start))
     return all(float(mean.std()) > UNEVEN * spread for mean, spread in zip(means, chance, strict=True))
 
@@ -126,7 +126,12 @@ def run(schemes: Sequence[Scheme], task: Task) -> Steps:
         part = replace(part, x=sets[0].boxed(part.x), y=sets[1].boxed(part.y))
         target = max(INNER_SHARE * gap, task.target / 3) if changed else min(gap, task.target) / 10
         inner = Task(
-            lift(part), Oracles.of(part, Constants(part), o.tally), task.options, part.x.start, part.y.start, target
+            lift(part),
+            Oracles.of(part, ProblemConstants(part), o.tally),
+            task.options,
+            part.x.start,
+            part.y.start,
+            target,
         )
         scheme = _fastest(schemes, inner)
         task.note(f"{NAME} gave its subproblems to {scheme.name}.")

@@ -8,7 +8,7 @@ from solvers import cost
 from solvers.arrays import Vec, largest, most
 from solvers.oracles import Player
 from solvers.problem.model import Side
-from solvers.prox.ties import Sum
+from solvers.prox.blocks import Sum
 from solvers.schemes.working_set.restriction import Holding, Subset
 from solvers.tally import charge
 
@@ -36,12 +36,12 @@ class Members:
         slope = slope + terms.quad * z - terms.pull
         up = np.where(z < terms.upper, slope + np.where(z >= terms.kink, terms.l1, -terms.l1), np.inf)
         down = np.where(z > terms.lower, -slope - np.where(z > terms.kink, terms.l1, -terms.l1), np.inf)
-        for tie in self.player.simple.ties:
-            assert isinstance(tie, Sum)
-            slack = tie.at_most and z[tie.span].sum() < (1 - ROOM) * tie.total
-            price = 0.0 if slack else self._price(tie.span, down[tie.span])
-            up[tie.span] -= price
-            down[tie.span] += price
+        for block in self.player.simple.blocks:
+            assert isinstance(block, Sum)
+            slack = block.at_most and z[block.span].sum() < (1 - ROOM) * block.total
+            price = 0.0 if slack else self._price(block.span, down[block.span])
+            up[block.span] -= price
+            down[block.span] += price
         return up, down
 
     def _price(self, span: slice, down: Vec) -> float:

@@ -10,16 +10,20 @@ from solvers.arrays import Mat, Vec, full, is_zero, width
 from solvers.linalg.maps import matrix_of
 from solvers.linalg.operator import Operator, best_form
 from solvers.problem.model import Saddle, Side
+from solvers.prox.blocks import Sum
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Sum
 from solvers.tally import charge
-from solvers.terms.links import Bilinear, Link, WeightedLoss
+from solvers.terms.couplings import Bilinear, CouplingTerm, WeightedLoss
 from solvers.terms.losses import SMOOTH_LOSSES
 from solvers.terms.smooth import MeanLoss, Samples
 
 
-def _is_per_sample(link: Link) -> bool:
-    return type(link) is WeightedLoss and link.mixing.mixer is None and type(link.data.loss) in SMOOTH_LOSSES.values()
+def _is_per_sample(coupling: CouplingTerm) -> bool:
+    return (
+        type(coupling) is WeightedLoss
+        and coupling.mixing.mixer is None
+        and type(coupling.data.loss) in SMOOTH_LOSSES.values()
+    )
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,12 @@ class Holding:
 
 def holding(saddle: Saddle, side: Side) -> Holding | None:
     """None if this player must be kept whole."""
-    simple, losses = side.simple, [link for link in saddle.links if not isinstance(link, Bilinear)]
+    simple, losses = side.simple, [coupling for coupling in saddle.couplings if not isinstance(coupling, Bilinear)]
     if saddle.curved or not all(map(_is_per_sample, losses)) or side.coupled or not is_zero(simple.terms.entropy):
         return None
-    if not all(type(tie) is Sum for tie in simple.ties) or not all(type(term) is MeanLoss for term in side.smooth):
+    if not all(type(block) is Sum for block in simple.blocks) or not all(
+        type(term) is MeanLoss for term in side.smooth
+    ):
         return None
     rests = simple.terms.has_lower or simple.terms.has_upper or not simple.terms.is_quadratic
     return Holding(at_zero=bool(losses or side.smooth)) if rests and side.dim else None
@@ -96,27 +102,31 @@ def _side(side: Side, own: Subset, slope: Vec) -> Side:
     if own.whole:
         return replace(side, simple=replace(simple, terms=terms), start=own.point)
     held = own.held()
-    ties = tuple(
-        replace(tie, span=own.span(tie.span), total=max(tie.total - float(held[tie.span].sum()), 0.0))
-        for tie in simple.ties
-        if isinstance(tie, Sum) and width(own.span(tie.span))
+    blocks = tuple(
+        replace(block, span=own.span(block.span), total=max(block.total - float(held[block.span].sum()), 0.0))
+        for block in simple.blocks
+        if isinstance(block, Sum) and width(own.span(block.span))
     )
     losses = [term for term in side.smooth if isinstance(term, MeanLoss) and width(own.span(term.span))]
     smooth = tuple(MeanLoss(term.weight, _samples(term.data, None, own)) for term in losses)
-    return Side(Simple(index.size, terms, ties), own.point[index], smooth)
+    return Side(Simple(index.size, terms, blocks), own.point[index], smooth)
 
 
 def restricted(saddle: Saddle, x: Subset, y: Subset) -> Saddle:
     """The same up to a constant."""
-    (held_x, held_y), links = (x.held(), y.held()), list[Link]()
+    (held_x, held_y), couplings = (x.held(), y.held()), list[CouplingTerm]()
     on_x, on_y = np.zeros(saddle.x.dim), np.zeros(saddle.y.dim)
-    for link in saddle.links:
-        rows, cols = y.span(link.rows), x.span(link.cols)
-        if isinstance(link, Bilinear):
-            on_x[link.cols] += link.op.rmul(held_y[link.rows]) if held_y[link.rows].any() else 0.0
-            on_y[link.rows] -= link.op.mul(held_x[link.cols]) if held_x[link.cols].any() else 0.0
+    for coupling in saddle.couplings:
+        rows, cols = y.span(coupling.rows), x.span(coupling.cols)
+        if isinstance(coupling, Bilinear):
+            on_x[coupling.cols] += coupling.op.rmul(held_y[coupling.rows]) if held_y[coupling.rows].any() else 0.0
+            on_y[coupling.rows] -= coupling.op.mul(held_x[coupling.cols]) if held_x[coupling.cols].any() else 0.0
             if width(rows) and width(cols):
-                links.append(Bilinear(rows, cols, _submatrix(link.op, y.within(link.rows), x.within(link.cols))))
-        elif isinstance(link, WeightedLoss) and width(rows):
-            links.append(WeightedLoss(link.weight, _samples(link.data, y.within(link.rows), x), rows.start))
-    return Saddle(_side(saddle.x, x, on_x), _side(saddle.y, y, on_y), tuple(links))
+                couplings.append(
+                    Bilinear(rows, cols, _submatrix(coupling.op, y.within(coupling.rows), x.within(coupling.cols)))
+                )
+        elif isinstance(coupling, WeightedLoss) and width(rows):
+            couplings.append(
+                WeightedLoss(coupling.weight, _samples(coupling.data, y.within(coupling.rows), x), rows.start)
+            )
+    return Saddle(_side(saddle.x, x, on_x), _side(saddle.y, y, on_y), tuple(couplings))

@@ -8,10 +8,10 @@ from solvers import ProblemError, solve
 from solvers.linalg import maps
 from solvers.model.lowering import NoNativeForm, lower
 from solvers.model.reading import read
-from solvers.prox.ties import Ball, Sum
+from solvers.prox.blocks import Ball, Sum
 from solvers.spec.model import Model
 from solvers.spec.parse import parse
-from solvers.terms.links import Bilinear, WeightedLoss
+from solvers.terms.couplings import Bilinear, WeightedLoss
 from solvers.terms.losses import Logistic
 from tests.solvers.lowering.models import DATA, model
 
@@ -32,8 +32,8 @@ def lowered(stated):
 )
 def test_a_simplex(constraints):
     side = lowered(model("y @ A @ x", *constraints)).y
-    (tie,) = side.simple.ties
-    assert (type(tie), tie.total, side.kinks) == (Sum, pytest.approx(1.0), ())
+    (block,) = side.simple.blocks
+    assert (type(block), block.total, side.kinks) == (Sum, pytest.approx(1.0), ())
 
 
 @pytest.mark.parametrize(
@@ -41,24 +41,24 @@ def test_a_simplex(constraints):
     ["norm(x - c) <= 2", "sum_squares(c - x) <= 4", "norm(3 * x - 3 * c)**2 <= 36", "2 >= norm(x[::-1] - c[::-1], 2)"],
 )
 def test_a_ball(constraint):
-    (tie,) = lowered(model("sum(x)", constraint)).x.simple.ties
-    assert (type(tie), tie.radius) == (Ball, pytest.approx(2.0))
-    np.testing.assert_allclose(tie.centre, DATA["c"])
+    (block,) = lowered(model("sum(x)", constraint)).x.simple.blocks
+    assert (type(block), block.radius) == (Ball, pytest.approx(2.0))
+    np.testing.assert_allclose(block.centre, DATA["c"])
 
 
 @pytest.mark.parametrize("objective", ["y @ A @ x", "x @ A.T @ y", "sum(y * (A @ x))", "inner(A @ x, y)"])
 def test_a_payoff_matrix_is_not_copied(objective):
     stated = parse(Model, model(objective))
-    (link,) = lower(read(stated, {})).saddle.links
-    assert isinstance(link, Bilinear)
-    assert np.shares_memory(link.op.matrix, stated.data["A"].values)
+    (coupling,) = lower(read(stated, {})).saddle.couplings
+    assert isinstance(coupling, Bilinear)
+    assert np.shares_memory(coupling.op.matrix, stated.data["A"].values)
 
 
 @pytest.mark.parametrize("losses", ["logistic(-t * (A @ x))", "logistic(-multiply(A @ x, t))"])
 def test_labels_stay_apart_from_the_samples(losses):
-    (link,) = lowered(model(f"y @ {losses}", "y >= 0")).links
-    assert (type(link), type(link.data.loss)) == (WeightedLoss, Logistic)
-    np.testing.assert_array_equal(link.data.target, DATA["t"])
+    (coupling,) = lowered(model(f"y @ {losses}", "y >= 0")).couplings
+    assert (type(coupling), type(coupling.data.loss)) == (WeightedLoss, Logistic)
+    np.testing.assert_array_equal(coupling.data.target, DATA["t"])
 
 
 @pytest.mark.parametrize(

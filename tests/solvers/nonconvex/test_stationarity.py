@@ -10,7 +10,7 @@ from solvers.certificates.stationarity import StationarityJudge
 from solvers.certificates.verdict import Witnesses
 from solvers.oracles import Oracles
 from solvers.problem.build import build
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.reformulate.lift import lift
 from solvers.tally import Tally
 from tests.referee import judge, model
@@ -23,7 +23,7 @@ def built(problem):
 
 
 def verdict(saddle, x, y, duals=None):
-    certify = StationarityJudge(lift(saddle), Oracles.of(saddle, Constants(saddle), Tally()), 1.0, 1e-6).judge
+    certify = StationarityJudge(lift(saddle), Oracles.of(saddle, ProblemConstants(saddle), Tally()), 1.0, 1e-6).judge
     with np.errstate(all="ignore"):
         return certify(np.array(x, float), np.array(y, float), Witnesses(duals or {}))
 

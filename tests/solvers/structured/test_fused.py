@@ -8,7 +8,7 @@ from solvers import Problem, solve
 from solvers.kernels import cores
 from solvers.oracles import Oracles
 from solvers.problem.build import build
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.reformulate.lift import lift
 from solvers.schemes.primal_dual import fused
 from solvers.schemes.primal_dual.plain import Plain
@@ -58,7 +58,7 @@ PROBLEMS = {
 
 def stepper(problem):
     saddle = lift(build(parse(Problem, problem, ""), {})).saddle
-    layout = fused.Layout(Oracles.of(saddle, Constants(saddle), Tally()))
+    layout = fused.FusedLayout(Oracles.of(saddle, ProblemConstants(saddle), Tally()))
     return fused.Fused(layout, layout.metric(), saddle.x.start, saddle.y.start, single=False)
 
 

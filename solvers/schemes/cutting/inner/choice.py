@@ -16,8 +16,8 @@ from solvers.schemes.cutting.inner.kinks import AugmentedLagrangian, Smoothed
 from solvers.schemes.cutting.inner.newton import QuasiNewton
 from solvers.schemes.cutting.inner.objective import Objective, Solver
 from solvers.schemes.cutting.inner.subspace import Subspace
+from solvers.terms.couplings import Bilinear, WeightedLoss, WeightedTerm
 from solvers.terms.kinks import Kink
-from solvers.terms.links import Bilinear, WeightedLoss, WeightedTerm
 from solvers.terms.smooth import LogSumExp, MeanLoss, Quadratic, Smooth
 
 Kind = Literal["closed form", "bisection by coordinate", "quasi-Newton steps", "sliding", "accelerated gradients"]
@@ -47,19 +47,21 @@ class InnerProblem:
     @property
     def terms(self) -> list[Smooth]:
         o = self.oracles
-        return [*o.y.side.differentiable, *(link.term for link in o.saddle.weighted_terms if o.is_swapped)]
+        return [*o.y.side.differentiable, *(coupling.term for coupling in o.saddle.weighted_terms if o.is_swapped)]
 
     @property
     def losses(self) -> list[WeightedLoss]:
         return [
-            link for link in self.oracles.saddle.links if self.oracles.is_swapped and isinstance(link, WeightedLoss)
+            coupling
+            for coupling in self.oracles.saddle.couplings
+            if self.oracles.is_swapped and isinstance(coupling, WeightedLoss)
         ]
 
     @property
     def is_general(self) -> bool:
         """Whether G is curved in y beyond `terms` and `losses`."""
         o = self.oracles
-        known = all(isinstance(link, Bilinear | WeightedLoss | WeightedTerm) for link in o.saddle.links)
+        known = all(isinstance(coupling, Bilinear | WeightedLoss | WeightedTerm) for coupling in o.saddle.couplings)
         return bool(o.saddle.curved) or (o.is_swapped and not known)
 
     @property
@@ -77,7 +79,7 @@ class InnerProblem:
         plain = smooth and not self.is_general
         if plain and not self.losses and all(map(has_closed_form, self.terms)):
             return "closed form"
-        if plain and simple.bounded and not simple.ties and self._splits():
+        if plain and simple.bounded and not simple.blocks and self._splits():
             return "bisection by coordinate"
         smooth = smooth and all(term.everywhere for term in self.terms)
         ratio = max(o.y.L / o.L_yy, o.L_yy / o.y.L) if smooth and o.y.L > 0 and o.L_yy > 0 else 0.0
@@ -86,7 +88,7 @@ class InnerProblem:
         return "quasi-Newton steps" if simple.is_free_quadratic and not self.printed else "accelerated gradients"
 
     def _splits(self) -> bool:
-        return all(map(splits, self.terms)) and all(one_entry_a_row(link.data.op) for link in self.losses)
+        return all(map(splits, self.terms)) and all(one_entry_a_row(coupling.data.op) for coupling in self.losses)
 
     @cached_property
     def _weighted_forms(self) -> list[Quadratic]:
@@ -120,7 +122,7 @@ class InnerProblem:
         m = self.oracles.y.dim
         if m > LARGEST_FACTORED or self.kinks:
             return cost.PROHIBITIVE
-        ops = [link.data.op for link in self.losses] + [
+        ops = [coupling.data.op for coupling in self.losses] + [
             term.data.op for term in self.terms if isinstance(term, MeanLoss)
         ]
         ops += [term.op for term in self.terms if isinstance(term, LogSumExp)]

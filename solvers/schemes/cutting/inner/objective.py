@@ -11,8 +11,8 @@ from solvers.certificates.gain import Gain, gain
 from solvers.iterations.distances import FLOOR
 from solvers.linalg.hessian import Hessian
 from solvers.oracles import Oracles
+from solvers.prox.blocks import NormPower
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Power
 from solvers.schemes.base import Inner
 from solvers.tally import charge
 from solvers.terms.smooth import Entropy, Smooth
@@ -51,9 +51,9 @@ class Objective:
     @property
     def terms(self) -> list[tuple[float, Smooth]]:
         """The smooth terms in y, each with its weight."""
-        links = self.oracles.saddle.weighted_terms if self.oracles.is_swapped else []
+        couplings = self.oracles.saddle.weighted_terms if self.oracles.is_swapped else []
         own = [(1.0, term) for term in self.player.side.differentiable]
-        return own + [(max(float(self.x[link.row]), 0.0), link.term) for link in links]
+        return own + [(max(float(self.x[coupling.row]), 0.0), coupling.term) for coupling in couplings]
 
     def own_slope(self, y: Vec) -> Vec:
         return self._own(self.player.gradient, y)
@@ -99,8 +99,8 @@ class Objective:
         for term in (*self.player.side.differentiable, *o.saddle.sections(self.player.name, *point)):
             term.add_hessian(y, hessian)
         if o.is_swapped:
-            for link in o.saddle.links:
-                link.add_hessian(y, self.x, hessian)
+            for coupling in o.saddle.couplings:
+                coupling.add_hessian(y, self.x, hessian)
         o.tally.count("hess_" + self.player.name)
         return hessian
 
@@ -128,7 +128,7 @@ def subgradient(simple: Simple, z: Vec) -> Vec:
         slope += terms.l1 * np.sign(z - terms.kink)
     if not is_zero(terms.entropy):
         slope += terms.entropy * (np.log(np.maximum(z, FLOOR)) + 1)
-    for tie in simple.ties:
-        if isinstance(tie, Power) and (offset := z[tie.span] - tie.centre).any():
-            slope[tie.span] += tie.weight * np.linalg.norm(offset) ** (tie.power - 2) * offset
+    for block in simple.blocks:
+        if isinstance(block, NormPower) and (offset := z[block.span] - block.centre).any():
+            slope[block.span] += block.weight * np.linalg.norm(offset) ** (block.power - 2) * offset
     return slope

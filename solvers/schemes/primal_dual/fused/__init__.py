@@ -13,7 +13,7 @@ from solvers.kernels.cores import Shares
 from solvers.linalg.maps import LinearMap
 from solvers.linalg.operator import Operator
 from solvers.oracles import Oracles, Player, operators
-from solvers.problem.constants import Constants
+from solvers.problem.constants import ProblemConstants
 from solvers.reformulate.extend import Extension
 from solvers.schemes.base import Step, Task
 from solvers.schemes.primal_dual.fused.products import heaviest_rows, product, split
@@ -59,7 +59,7 @@ def _without_squares(oracles: Oracles) -> Oracles:
             duals = wide.other(owner).add(term.samples, gain=-term.data.target, quad=1 / term.share)
             wide.charge(owner, term.span, term.data.op, duals)
     lifted = wide.finish()
-    return Oracles.of(lifted, Constants(lifted), oracles.tally)
+    return Oracles.of(lifted, ProblemConstants(lifted), oracles.tally)
 
 
 def _by_segment(tiling: Tiling, values: Vec) -> Spread:
@@ -69,7 +69,7 @@ def _by_segment(tiling: Tiling, values: Vec) -> Spread:
     )
 
 
-class Layout:
+class FusedLayout:
     """What does not depend on the precision."""
 
     def __init__(self, given: Oracles) -> None:
@@ -160,7 +160,7 @@ def _constant(player: Player) -> float:
 class Fused(Stepper):
     every_step = False
 
-    def __init__(self, layout: Layout, metric: Metric, x: Vec, y: Vec, *, single: bool) -> None:
+    def __init__(self, layout: FusedLayout, metric: Metric, x: Vec, y: Vec, *, single: bool) -> None:
         super().__init__(layout.oracles, metric, single=single)
         self.layout, self._constant = layout, _constant(layout.oracles.x) - _constant(layout.oracles.y)
         self.x = TiledPlayer(layout.x, layout.to_x, metric.x, x, self.dtype, mirrors=True)
@@ -205,10 +205,10 @@ class Fused(Stepper):
         return Step(x[: given.x.dim], y[: given.y.dim], estimate, sharp=True, value=value)
 
 
-def _layout(task: Task) -> Layout:
+def _layout(task: Task) -> FusedLayout:
     if "fused" not in task.memory:
-        task.memory["fused"] = Layout(task.oracles)
-    layout: Layout = task.memory["fused"]
+        task.memory["fused"] = FusedLayout(task.oracles)
+    layout: FusedLayout = task.memory["fused"]
     return layout
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from solvers.arrays import Spread, Vec, compact, is_zero, part, width
 from solvers.kernels.strips import FIELDS, RADIUS, Tiles
+from solvers.prox.blocks import Balls
 from solvers.prox.simple import Simple
-from solvers.prox.ties import Balls
 
 TILE = 1024
 """Coordinates. The slope and the constant terms of one tile then take 24 KiB in single precision."""
@@ -19,10 +19,10 @@ MOST_LANES = 64
 
 def has_tiles(simple: Simple) -> bool:
     """Whether the prox is separable, but for groups of plain balls around 0."""
-    for tie in simple.ties:
-        if not (type(tie) is Balls and is_zero(tie.centre) and tie.grouping.size <= MOST_LANES):
+    for block in simple.blocks:
+        if not (type(block) is Balls and is_zero(block.centre) and block.grouping.size <= MOST_LANES):
             return False
-        terms = simple.terms.on(tie.span)
+        terms = simple.terms.on(block.span)
         if terms.has_lower or terms.has_upper or not (terms.is_quadratic and is_zero(terms.quad)):
             return False
     return is_zero(simple.terms.entropy)
@@ -55,10 +55,10 @@ class Tiling:
 
     def __init__(self, simple: Simple, spans: list[slice]) -> None:
         """Segments also end where these spans do, since the terms are often constant between such ends."""
-        self.simple, balls = simple, {tie.span.start: tie for tie in simple.ties if isinstance(tie, Balls)}
+        self.simple, balls = simple, {block.span.start: block for block in simple.blocks if isinstance(block, Balls)}
         ends = {0, simple.dim, *(end for span in spans for end in (span.start, span.stop))}
-        ends = {end for end in ends if not any(tie.span.start < end < tie.span.stop for tie in simple.ties)}
-        ends |= {end for tie in simple.ties for end in (tie.span.start, tie.span.stop)}
+        ends = {end for end in ends if not any(block.span.start < end < block.span.stop for block in simple.blocks)}
+        ends |= {end for block in simple.blocks for end in (block.span.start, block.span.stop)}
         self.segments = [Segment(slice(a, b), balls.get(a)) for a, b in pairwise(sorted(ends))]
         self.reordered = any(segment.stride > 1 for segment in self.segments)
         offsets = [np.arange(0, segment.pitch, TILE // segment.lanes) for segment in self.segments]

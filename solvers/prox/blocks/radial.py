@@ -1,4 +1,4 @@
-"""Ties on a block's Euclidean length."""
+"""Functions of a block's Euclidean length."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import EPS, TINY, Spread, Vec, compact, is_zero, largest, norm, width
+from solvers.prox.blocks.base import Block
+from solvers.prox.blocks.roots import positive_crossing
 from solvers.prox.separable import Separable
-from solvers.prox.ties.base import Tie
-from solvers.prox.ties.roots import positive_crossing
 
 DEEP = 1e-3
 """Nearer the centre than this share of the radius, the excess is held level, so that it stays finite."""
@@ -17,7 +17,7 @@ NEWTON_STEPS = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Radial(Tie):
+class Radial(Block):
     """A function of the distance from `centre`."""
 
     centre: Spread
@@ -77,7 +77,7 @@ class Ball(Radial):
 
 
 @dataclass(frozen=True, eq=False)
-class Power(Radial):
+class NormPower(Radial):
     """(weight/power) ‖z − centre‖₂^power, for power 1 or above 2."""
 
     weight: float
@@ -117,7 +117,7 @@ class Power(Radial):
 
 
 @dataclass(frozen=True, eq=False)
-class Cone(Tie):
+class LorentzCone(Block):
     """‖z[1:]‖₂ ≤ z[0]. It arises from lifting only, so its block has no terms beyond a quadratic."""
 
     def hull(self) -> tuple[Spread, Spread]:

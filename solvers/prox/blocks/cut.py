@@ -9,18 +9,18 @@ from scipy.special import xlogy
 from solvers import cost
 from solvers.arrays import EPS, TINY, Spread, Vec, full, is_zero, largest, least, total, width
 from solvers.cost import Cost
+from solvers.prox.blocks.base import Block
+from solvers.prox.blocks.radial import Ball
+from solvers.prox.blocks.roots import USUAL_TRIALS, positive_crossing
+from solvers.prox.blocks.sums import L1Ball, Sum
 from solvers.prox.separable import Separable
-from solvers.prox.ties.base import Tie
-from solvers.prox.ties.radial import Ball
-from solvers.prox.ties.roots import USUAL_TRIALS, positive_crossing
-from solvers.prox.ties.sums import L1Ball, Sum
 
 NEWTON_STEPS = 40
 """Both multipliers usually settle within ten. What has not by then is left to a search for each in turn."""
 
 
 @dataclass(frozen=True, eq=False)
-class CutSimplex(Tie):
+class CutSimplex(Block):
     """The points of a simplex whose divergence from `centre` is at most `radius`. Some point must be well within it."""
 
     simplex: Sum
@@ -41,7 +41,7 @@ class CutSimplex(Tie):
         """A faster way to the minimiser on the ball's boundary, which may fail."""
         return None
 
-    def pieces(self) -> list[Tie] | None:
+    def pieces(self) -> list[Block] | None:
         return [self.simplex, self]
 
     def hull(self) -> tuple[Spread, Spread]:
@@ -82,7 +82,7 @@ class ChiSquareCut(CutSimplex):
     def priced(self, terms: Separable, a: Spread, b: Vec, nu: float) -> tuple[Separable, Spread, Vec]:
         return terms, a + 2 * nu * self.weights, b + 2 * nu * self.weights * self.centre
 
-    def pieces(self) -> list[Tie] | None:
+    def pieces(self) -> list[Block] | None:
         if isinstance(self.weights, np.ndarray):
             return super().pieces()
         return [self.simplex, Ball(self.span, self.centre, (self.radius / self.weights) ** 0.5)]
@@ -98,7 +98,7 @@ class VariationCut(CutSimplex):
     def priced(self, terms: Separable, a: Spread, b: Vec, nu: float) -> tuple[Separable, Spread, Vec]:
         return replace(terms, l1=nu, kink=self.centre), a, b
 
-    def pieces(self) -> list[Tie] | None:
+    def pieces(self) -> list[Block] | None:
         return [self.simplex, L1Ball(self.span, self.centre, self.radius)]
 
     def _joint(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec | None:

@@ -1,4 +1,4 @@
-"""Ties on the sum of a block's entries, or of their sizes."""
+"""Constraints on the sum of a block's entries, or of their sizes."""
 
 from dataclasses import dataclass, replace
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from solvers.arrays import EPS, TINY, Spread, Vec, full, is_zero, largest, least
 from solvers.cost import Cost
+from solvers.prox.blocks.base import Block
+from solvers.prox.blocks.roots import crossing, positive_crossing
 from solvers.prox.separable import Separable
-from solvers.prox.ties.base import Tie
-from solvers.prox.ties.roots import crossing, positive_crossing
 
 MARGIN = 1e-3
 """A bracket is widened by this share of the pulls' range, which puts its ends clear of their rounding."""
@@ -21,7 +21,7 @@ NEWTON_STEPS = 25
 
 
 @dataclass(frozen=True, eq=False)
-class Sum(Tie):
+class Sum(Block):
     """Σ z = total, or ≤ total, for z ≥ 0."""
 
     total: float
@@ -115,7 +115,7 @@ def onto_simplex(v: Vec, total: float) -> Vec:
 
 
 @dataclass(frozen=True, eq=False)
-class L1Ball(Tie):
+class L1Ball(Block):
     """‖z − centre‖₁ ≤ radius, on a block with no l1 term of its own."""
 
     centre: Spread

@@ -1,4 +1,4 @@
-"""Many ties of one kind and size as one object, as in a product of simplices or of balls."""
+"""Many blocks of one kind and size as one object, as in a product of simplices or of balls."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, fields
@@ -8,21 +8,21 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import EPS, TINY, Spread, Vec, compact, is_zero, least, most, part, width
 from solvers.cost import Cost
+from solvers.prox.blocks.base import Block
+from solvers.prox.blocks.grouping import Grouping, column, row_lengths
+from solvers.prox.blocks.radial import Ball, LorentzCone, NormPower
+from solvers.prox.blocks.roots import USUAL_TRIALS, crossings
+from solvers.prox.blocks.sums import Sum, bracket
 from solvers.prox.separable import Separable
-from solvers.prox.ties.base import Tie
-from solvers.prox.ties.grouping import Grouping, column, row_lengths
-from solvers.prox.ties.radial import Ball, Cone, Power
-from solvers.prox.ties.roots import USUAL_TRIALS, crossings
-from solvers.prox.ties.sums import Sum, bracket
 
 MOST_LISTED = 100
-"""Up to this many, the most that cutting planes could search, groups are listed as ties that every scheme knows."""
+"""Up to this many, the most that cutting planes could search, groups are listed as blocks that every scheme knows."""
 NEWTON_STEPS = 60
 """Far more than a multiplier needs. What has not settled by then is left to a search for each group."""
 
 
 @dataclass(frozen=True, eq=False)
-class Groups(Tie):
+class Groups(Block):
     """The closed forms of all groups at once. Where there is none, each group is asked alone by default."""
 
     grouping: Grouping
@@ -30,8 +30,8 @@ class Groups(Tie):
     elementary = False
 
     @abstractmethod
-    def single(self, group: int, span: slice) -> Tie:
-        """One group's tie, placed on `span`."""
+    def single(self, group: int, span: slice) -> Block:
+        """One group's block, placed on `span`."""
 
     @abstractmethod
     def has_closed_form(self, terms: Separable) -> bool:
@@ -41,16 +41,16 @@ class Groups(Tie):
     def _argmin(self, terms: Separable, a: Spread, b: Vec) -> Vec | None:
         """With one row of `b`, and at most one entry of `a`, for each group."""
 
-    def singles(self) -> list[Tie]:
+    def singles(self) -> list[Block]:
         """Of groups that are not strided."""
         start, size = self.span.start, self.grouping.size
         return [self.single(i, slice(start + i * size, start + (i + 1) * size)) for i in range(self.grouping.count)]
 
-    def pieces(self) -> list[Tie] | None:
+    def pieces(self) -> list[Block] | None:
         return None if self.grouping.strided else self.singles()
 
-    def listed(self) -> list[Tie]:
-        """The ties that stand for these groups in a `Simple`."""
+    def listed(self) -> list[Block]:
+        """The blocks that stand for these groups in a `Simple`."""
         count = self.grouping.count
         return self.singles() if count == 1 or (count <= MOST_LISTED and not self.grouping.strided) else [self]
 
@@ -78,8 +78,8 @@ class Groups(Tie):
         """`argmin` where there is no closed form."""
         z, grouping = np.empty(b.size), self.grouping
         for i, index in enumerate(grouping.rows(np.arange(b.size))):
-            tie = self.single(i, slice(0, grouping.size))
-            z[index] = tie.argmin(tie.restrict(terms.on(index)), compact(part(a, index)), b[index], rest[index])
+            block = self.single(i, slice(0, grouping.size))
+            z[index] = block.argmin(block.restrict(terms.on(index)), compact(part(a, index)), b[index], rest[index])
         return z
 
 
@@ -94,13 +94,13 @@ class Simplices(Groups):
     total: Spread
     at_most: bool = False
 
-    def single(self, group: int, span: slice) -> Tie:
+    def single(self, group: int, span: slice) -> Block:
         return Sum(span, float(part(self.total, group)), self.at_most)
 
     def hull(self) -> tuple[Spread, Spread]:
         return 0.0, self.grouping.spread(self.total)
 
-    def pieces(self) -> list[Tie] | None:
+    def pieces(self) -> list[Block] | None:
         return [self]
 
     def project(self, z: Vec) -> Vec:
@@ -202,7 +202,7 @@ class Balls(Radials):
 
     radius: Spread
 
-    def single(self, group: int, span: slice) -> Tie:
+    def single(self, group: int, span: slice) -> Block:
         return Ball(span, self._centre_of(group), float(part(self.radius, group)))
 
     def hull(self) -> tuple[Spread, Spread]:
@@ -226,8 +226,8 @@ class Norms(Radials):
 
     is_constraint = False
 
-    def single(self, group: int, span: slice) -> Tie:
-        return Power(span, self._centre_of(group), float(part(self.weight, group)), 1.0)
+    def single(self, group: int, span: slice) -> Block:
+        return NormPower(span, self._centre_of(group), float(part(self.weight, group)), 1.0)
 
     def _distance(self, a: Spread, pull: Vec) -> Vec | None:
         return np.asarray(np.maximum(pull - column(self.weight), 0) / a) if least(a) > 0 else None
@@ -237,11 +237,11 @@ class Norms(Radials):
 
 
 @dataclass(frozen=True, eq=False)
-class Cones(Groups):
+class LorentzCones(Groups):
     """In each group, the first entry is at least the length of the others."""
 
-    def single(self, group: int, span: slice) -> Tie:
-        return Cone(span)
+    def single(self, group: int, span: slice) -> Block:
+        return LorentzCone(span)
 
     def has_closed_form(self, terms: Separable) -> bool:
         return _is_free(terms)

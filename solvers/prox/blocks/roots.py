@@ -1,4 +1,4 @@
-"""The search for the one multiplier that makes a tied block separable."""
+"""The search for the one multiplier that makes a block separable."""
 
 from collections.abc import Callable
 

@@ -13,7 +13,7 @@ from solvers.terms.mixing import Mixing
 from solvers.terms.smooth import LogSumExp, Samples, Smooth, along_ray
 
 
-class Link(ABC):
+class CouplingTerm(ABC):
     rows: slice
     cols: slice
 
@@ -56,7 +56,7 @@ class Link(ABC):
         """At least the norm of the Jacobian at x."""
 
     @abstractmethod
-    def bend(self, y_most: Vec, y_total: float) -> float:
+    def lipschitz(self, y_most: Vec, y_total: float) -> float:
         """The Lipschitz constant of the gradient in x, for y up to `y_most` with a sum up to `y_total`."""
 
     @property
@@ -74,7 +74,7 @@ class Link(ABC):
         return True
 
 
-class Bilinear(Link):
+class Bilinear(CouplingTerm):
     """y·Ax."""
 
     def __init__(self, rows: slice, cols: slice, op: Operator) -> None:
@@ -118,7 +118,7 @@ class Bilinear(Link):
     def slope_at(self, x: Vec) -> float:
         return self.op.frobenius
 
-    def bend(self, y_most: Vec, y_total: float) -> float:
+    def lipschitz(self, y_most: Vec, y_total: float) -> float:
         return 0.0
 
     @property
@@ -130,7 +130,7 @@ class Bilinear(Link):
         return 2 * self.op.cost
 
 
-class WeightedLoss(Link):
+class WeightedLoss(CouplingTerm):
     """weight · Σ yᵢ ℓ(aᵢ·x, tᵢ), where the samples' yᵢ are consecutive from `first_row`."""
 
     def __init__(self, weight: float, data: Samples, first_row: int = 0) -> None:
@@ -178,7 +178,7 @@ class WeightedLoss(Link):
         rows = float(np.sqrt(self.data.slopes(x) ** 2 @ self.data.op.row_squares))
         return self.weight * self.mixing.norm * min(rows, largest(self.data.slopes(x)) * self.data.op.norm)
 
-    def bend(self, y_most: Vec, y_total: float) -> float:
+    def lipschitz(self, y_most: Vec, y_total: float) -> float:
         op = self.data.op
         if op.norm == 0:
             return 0.0
@@ -209,7 +209,7 @@ class MixedLoss(WeightedLoss):
         self.rows, self.mixing = rows, Mixing(mixer)
 
 
-class WeightedTerm(Link):
+class WeightedTerm(CouplingTerm):
     """yᵢ · term(x)."""
 
     def __init__(self, row: int, term: Smooth) -> None:
@@ -246,7 +246,7 @@ class WeightedTerm(Link):
     def slope_at(self, x: Vec) -> float:
         return norm(self.term.gradient(x))
 
-    def bend(self, y_most: Vec, y_total: float) -> float:
+    def lipschitz(self, y_most: Vec, y_total: float) -> float:
         factor = float(y_most[self.row])
         return factor * self.term.lipschitz if 0 < factor < np.inf else factor
 

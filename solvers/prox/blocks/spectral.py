@@ -1,4 +1,4 @@
-"""Ties on the eigenvalues or the singular values of a matrix, which is stored whole and by rows."""
+"""Constraints on the eigenvalues or the singular values of a matrix, which is stored whole and by rows."""
 
 from dataclasses import dataclass
 from math import sqrt
@@ -8,9 +8,9 @@ import numpy as np
 from solvers import cost
 from solvers.arrays import TINY, Spread, Vec, compact, largest, norm
 from solvers.cost import Cost
+from solvers.prox.blocks.base import Block
+from solvers.prox.blocks.sums import Sum
 from solvers.prox.separable import Separable
-from solvers.prox.ties.base import Tie
-from solvers.prox.ties.sums import Sum
 from solvers.tally import charge
 
 SINGULAR = 2.5
@@ -18,7 +18,7 @@ SINGULAR = 2.5
 
 
 @dataclass(frozen=True, eq=False)
-class Spectral(Tie):
+class Spectral(Block):
     """The spectrum lies between 0 and `most`, and sums to `total`, or to at most that.
 
     It is that of a symmetric matrix's eigenvalues, or any matrix's singular values. This gives the semidefinite cone,

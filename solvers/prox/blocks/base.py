@@ -1,4 +1,4 @@
-"""What every tie offers."""
+"""What every function of a block offers."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from solvers.prox.separable import Separable
 
 
 @dataclass(frozen=True, eq=False)
-class Tie(ABC):
+class Block(ABC):
     span: slice
 
     is_constraint = True
@@ -23,10 +23,10 @@ class Tie(ABC):
 
     @abstractmethod
     def argmin(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:
-        """`terms.argmin` with this tie added. All arguments are those of the block, and `terms` is restricted."""
+        """`terms.argmin` with this function added. All arguments are the block's, and `terms` is restricted."""
 
-    def pieces(self) -> "list[Tie] | None":
-        """Ties that together say the same, and that `flatten` can restate; None if there are none. They may overlap."""
+    def pieces(self) -> "list[Block] | None":
+        """Blocks that say the same and that `flatten` can restate, which may overlap; None if there are none."""
         return [self] if self.elementary else None
 
     def restrict(self, terms: Separable) -> Separable:

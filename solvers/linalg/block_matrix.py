@@ -13,7 +13,7 @@ BALANCED = 1.5
 
 
 @dataclass(frozen=True)
-class Blocks:
+class BlockMatrix:
     rows: int
     cols: int
     parts: tuple[tuple[slice, slice, Operator], ...]
@@ -28,8 +28,8 @@ class Blocks:
         return gather(self.rows, [(rows, op.abs_mul(x[cols])) for rows, cols, op in self.parts])
 
     @cached_property
-    def transposed(self) -> "Blocks":
-        return Blocks(self.cols, self.rows, tuple((c, r, op.T) for r, c, op in self.parts))
+    def transposed(self) -> "BlockMatrix":
+        return BlockMatrix(self.cols, self.rows, tuple((c, r, op.T) for r, c, op in self.parts))
 
     def submatrix(self, rows: Vec, cols: Vec) -> Vec:
         parts = self.parts
