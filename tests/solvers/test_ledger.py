@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 from solvers import solve
 from solvers.kernels import runtime
-from solvers.kernels.signature import Rows
+from solvers.kernels.signature import FlatRows
 from solvers.problem.reading import Reader
 from solvers.registry import SCHEMES
 from tests.referee import families
@@ -38,7 +38,7 @@ class Witnessed(np.ndarray):
 
 def _interpreted(kernel, *arguments):
     def wrapped(item):
-        return item._replace(values=item.values.view(Witnessed)) if isinstance(item, Rows) else item
+        return item._replace(values=item.values.view(Witnessed)) if isinstance(item, FlatRows) else item
 
     return lambda: float(kernel.function(*map(wrapped, arguments)))
 
