@@ -1,6 +1,6 @@
 """What one point of a convex-concave problem proves: bounds on both players' gains, and the residuals that are left."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,8 @@ from solvers.certificates.position import ROUNDING, Minorant, Position, feasible
 from solvers.certificates.verdict import Witnesses
 from solvers.oracles import Oracles, Player
 
+NEGLIGIBLE = 1e-3
+"""An allowance below this share of the gap that would pass is bounded, and not worked out."""
 VANISHING = 1e-3
 """A residual whose terms can all tend to 0 together is measured against this share of the others' terms."""
 AT_ONES, OF_SCALE = 1e-4, 1e-6
@@ -32,6 +34,8 @@ class Standing:
     """What the open ends offer for a move of 1 in each coordinate."""
     in_value: float = 0.0
     """What they offer for a move as large as the point."""
+    anchored: bool = False
+    """Whether all this is of the tangent at an anchor."""
 
     @property
     def bound(self) -> float:
@@ -84,11 +88,12 @@ class Assessor:
         at = Position(o, x, y, witnesses)
         for_x = self._standing(at, o.x, at.shrunk(o.x, at.minorant_x(), witnesses.share_x))
         for_y = self._standing(at, o.y, at.shrunk(o.y, at.minorant_y(), witnesses.share_y))
+        negligible = NEGLIGIBLE * self.tolerance * unit
         if witnesses.anchor_x is not None:
-            for_x = _better(for_x, self._standing(at, o.x, at.minorant_x(_usable(o.x, witnesses.anchor_x))))
+            for_x = _better(for_x, self._anchored(at, o.x, witnesses.anchor_x, negligible))
         if witnesses.anchor_y is not None:
-            for_y = _better(for_y, self._standing(at, o.y, at.minorant_y(_usable(o.y, witnesses.anchor_y))))
-        allowance = at.allowance(for_x.gain.move, for_y.gain.move, 1e-3 * self.tolerance * unit)
+            for_y = _better(for_y, self._anchored(at, o.y, witnesses.anchor_y, negligible))
+        allowance = at.allowance(for_x.gain.move, for_y.gain.move, negligible)
         allowance += ROUNDING * (for_x.gain.magnitude + for_y.gain.magnitude)
         inside, breaches = True, {"x": 0.0, "y": 0.0}
         for player in (o.x, o.y):
@@ -97,6 +102,13 @@ class Assessor:
                 breaches[player.name] += float(np.abs(at.duals[kink]) @ violations)
         infeasibility = 0.0 if inside else at.infeasibility(VANISHING)
         return Assessment(at, for_x, for_y, allowance, inside, infeasibility, breaches["x"], breaches["y"])
+
+    def _anchored(self, at: Position, player: Player, anchor: Vec, negligible: float) -> Standing:
+        """A tangent may be taken wherever the gradient exists."""
+        anchor = feasible(player.side, anchor) if player.must_be_feasible else anchor
+        minorant = at.minorant_x(anchor) if player.name == "x" else at.minorant_y(anchor)
+        slack = abs(minorant.slack) + at.rounding_at(player, anchor, negligible)
+        return replace(self._standing(at, player, replace(minorant, slack=slack)), anchored=True)
 
     def _standing(self, at: Position, player: Player, minorant: Minorant) -> Standing:
         gain = at.gain(player, minorant)
@@ -122,11 +134,6 @@ class Assessor:
         duals |= {kink: np.where(kink.upper > 0, duals[kink], -1.0) for kink in kinks if kink.duals == "box"}
         at = Position(o, np.ones(o.x.dim), np.ones(o.y.dim), Witnesses(duals))
         return {player.name: np.nan_to_num(at.slope_sizes(player), posinf=0.0) for player in (o.x, o.y)}
-
-
-def _usable(player: Player, anchor: Vec) -> Vec:
-    """A tangent may be taken wherever the gradient exists."""
-    return feasible(player.side, anchor) if player.must_be_feasible else anchor
 
 
 def _better(first: Standing, second: Standing) -> Standing:

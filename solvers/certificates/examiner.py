@@ -118,8 +118,7 @@ class Examiner:
             sharp = self._sharpened(seen, witnesses, unit)
         value, level = sharp.at.value, self.unit.level(sharp.at.value)
         unit = max(unit, min(level, HEADROOM * sharp.allowance / self.tolerance))
-        sides = sharp.at.saddle.x, sharp.at.saddle.y
-        last_digits = 2 * EPS * (abs(value) + sum(abs(side.simple.constant) for side in sides))
+        last_digits = _last_digits(sharp)
         error = max(sharp.gap / unit, (sharp.gap + 2 * last_digits) / level)
         if seen.finite:
             lower, upper = value - sharp.below - last_digits, value + sharp.above + last_digits
@@ -131,6 +130,8 @@ class Examiner:
             error, measures["local_gain"] = max(error, seen.residual), gains + 2 * seen.allowance
         floor = max(2 * sharp.allowance / unit, 2 * last_digits / level)
         kind: Literal["duality_gap", "kkt"] = "duality_gap" if seen.finite else "kkt"
+        candidate = candidate if seen.for_x.anchored else replace(candidate, anchor_x=None)
+        candidate = candidate if seen.for_y.anchored else replace(candidate, anchor_y=None)
         strictness = unit / level if error < HOPELESS else 1.0  # far from a solution, S has not yet varied
         return Verdict(seen.at.x, seen.at.y, value, unit, kind, error, measures, floor, strictness, candidate), seen
 
@@ -142,7 +143,7 @@ class Examiner:
             witnesses = replace(witnesses, anchor_x=anchor)
             seen = self.assessor(x, y, witnesses, unit)
         small = sum(op.stored for op in operators(saddle)) + x.size + y.size <= RECENTRED_ENTRIES
-        if seen.gap <= self.tolerance * unit or not small:
+        if seen.gap + 2 * _last_digits(seen) <= self.tolerance * unit or not small:
             return seen
         name = "x" if largest(x) >= largest(y) else "y"
         moved, origin = recentred(saddle, name, x if name == "x" else y)
@@ -152,4 +153,10 @@ class Examiner:
         oracles = Oracles.of(moved, self.oracles.constants, self.oracles.tally)
         assessor = Assessor(oracles, self.assessor.scale, self.tolerance)
         found = assessor(*((x - origin, y) if name == "x" else (x, y - origin)), witnesses, unit)
-        return found if found.gap < seen.gap else seen
+        return min(seen, found, key=lambda option: option.gap + 2 * _last_digits(option))
+
+
+def _last_digits(seen: Assessment) -> float:
+    """The rounding of the value's level, which moves both bounds and says nothing of the point."""
+    saddle = seen.at.saddle
+    return 2 * EPS * (abs(seen.at.value) + abs(saddle.x.simple.constant) + abs(saddle.y.simple.constant))

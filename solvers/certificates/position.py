@@ -90,6 +90,14 @@ class Position:
         slack = minorant.slack + (1 - share) * sum(term.value(z) for term in side.differentiable)
         return Minorant(slope, share * minorant.curvature, slack)
 
+    def rounding_at(self, player: Player, anchor: Vec, negligible: float) -> float:
+        """Of a tangent that is taken at this anchor, which may be far larger than the point."""
+        saddle, negligible = self.saddle, negligible / ROUNDING
+        x, y = (anchor, self.y) if player.name == "x" else (self.x, anchor)
+        terms = (*player.side.differentiable, *saddle.sections(player.name, x, y))
+        size = sum(term.magnitude(anchor, negligible) for term in terms)
+        return ROUNDING * (size + sum(link.magnitude(x, y, negligible) for link in saddle.couplings))
+
     def summands(self) -> list[float]:
         """The values of the terms that are neither bilinear nor part of a prox."""
         saddle, found = self.saddle, list(self.kink_values.values())

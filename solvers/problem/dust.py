@@ -51,8 +51,11 @@ def dust(op: Operator, limits: Vec) -> Vec:
     tightness = op.abs_rmul(np.divide(1, sizes, out=np.zeros(sizes.size), where=(sizes > 0) & ~small))
     terms = op.abs_mul(np.divide(1, tightness, out=np.zeros(op.cols), where=tightness > 0))
     short, drowned = small & is_short(limits), small & (sizes <= UNIT_DUST * terms)
-    sure = short & (sizes <= np.where(terms > 0, TINY_BESIDE_ROW * terms, UNIT_DUST * lengths))
-    return np.flatnonzero(drowned | (short if sure.any() else sure))
+    if (short & (sizes <= TINY_BESIDE_ROW * terms)).any():  # the right sides are known to be results of arithmetic
+        return np.flatnonzero(drowned | short)
+    alone = short & (terms == 0) & (sizes <= UNIT_DUST * np.minimum(lengths, 1.0))
+    all_tiny = not sizes[~_suspects(limits)].any() and sizes[~alone].any()  # which tells of small units
+    return np.flatnonzero(drowned | (alone & (not all_tiny)))
 
 
 def _rows_of(saddle: Saddle, name: str) -> list[tuple[slice, Operator]]:
@@ -63,14 +66,14 @@ def _rows_of(saddle: Saddle, name: str) -> list[tuple[slice, Operator]]:
     )
     found = [(coupling.rows, coupling.op) if name == "y" else (coupling.cols, coupling.op.T) for coupling in couplings]
     found += [(kink.span, kink.op.T) for kink in own.kinks]
-    alone = not (found or saddle.couplings or saddle.weighted_kinks or saddle.curved or own.differentiable)
+    alone = not (found or saddle.couplings or saddle.weighted_kinks or saddle.curved)
     return [(slice(0, own.dim), Operator(np.zeros((own.dim, 1)), is_data=False))] if alone else found
 
 
 def without_dust(saddle: Saddle) -> Saddle:
     """For a Lagrangian, whose right sides are the linear term of its multipliers; and likewise for its costs."""
     for name, own in (("y", saddle.y), ("x", saddle.x)):
-        if own.simple.coercive or is_zero(own.simple.terms.linear):
+        if own.simple.coercive or own.differentiable or is_zero(own.simple.terms.linear):
             continue
         linear = full(own.simple.terms.linear, own.dim)
         for span, op in _rows_of(saddle, name) if _suspects(linear).any() else ():

@@ -17,7 +17,9 @@ from solvers.terms.losses import Squared
 from solvers.terms.smooth import MeanLoss, Quadratic
 
 COLLINEAR = 1e-3
-"""A column is replaced if no more than this share of it is left after the others, in most of its entries."""
+"""A column is replaced if no more than this share of it is left after the others."""
+MOST_ENTRIES = 0.5
+"""Rows of constraints have scales of their own. There this share of the entries must shrink."""
 DEPENDENT = 8 * EPS
 """Unless all that is left is the rounding of its digits."""
 MOST_COLUMNS = 64
@@ -124,9 +126,10 @@ def _among(saddle: Saddle, matrices: list[tuple[slice, Operator]], columns: Vec)
     if not _is_suspect(table):
         return {}
     mixable, ridged = Freedom.of(saddle, "x").mixed[columns], full(side.simple.terms.quad, side.dim)[columns] > 0
+    has_rows = any(kink.is_constraint for kink in side.kinks) or not saddle.y.simple.coercive
     order = np.lexsort((np.abs(table).max(axis=0), ridged, ~mixable))
     mixing = {}
-    for j, combination in _residuals(table[:, order], mixable[order]).items():
+    for j, combination in _residuals(table[:, order], mixable[order], MOST_ENTRIES * has_rows).items():
         mixing[int(columns[order[j]])] = np.zeros(side.dim)
         mixing[int(columns[order[j]])][columns[order]] = combination
     return mixing
@@ -163,7 +166,7 @@ def _is_suspect(table: Vec) -> bool:
         return True
 
 
-def _residuals(table: Vec, mixable: Vec) -> dict[int, Vec]:
+def _residuals(table: Vec, mixable: Vec, share: float) -> dict[int, Vec]:
     """For each collinear column, the combination of columns that leaves what the earlier mixable ones do not span."""
     rows, size = table.shape
     basis, combinations, found = np.zeros((rows, 0)), np.zeros((size, 0)), {}
@@ -179,7 +182,7 @@ def _residuals(table: Vec, mixable: Vec) -> dict[int, Vec]:
             continue
         filled = table[:, j] != 0
         if (
-            np.mean(np.abs(column[filled]) < COLLINEAR * np.abs(table[filled, j])) > 0.5
+            np.mean(np.abs(column[filled]) < COLLINEAR * np.abs(table[filled, j])) > share
             and filled.sum() > basis.shape[1]
         ):
             found[int(j)] = combination

@@ -160,14 +160,21 @@ def _powers_of_two(rng, reach, size):
     return 2.0 ** rng.integers(-reach, reach + 1, size)
 
 
+def problem_named(name, seed):
+    """(problem, true status, true value). A name is family/change/k/round."""
+    family, change, k, turn = name.split("/")
+    rng = np.random.default_rng([seed, int(turn), PLAN.index((family, change, int(k)))])
+    bits = round(int(k) * np.log2(10))
+    reach, extra = (bits, {}) if change == "units" else (0, {change: 2.0**bits})
+    problem, value = FAMILIES[family](rng, partial(_powers_of_two, rng, reach), **extra)
+    problem["x"]["dim"], problem["y"]["dim"] = int(problem["x"]["dim"]), int(problem["y"]["dim"])
+    return problem, "no_saddle_point" if value is None else "solved", value
+
+
 def problems(rounds=25, seed=0):
-    """Yields (name, problem, true status, true value), 141 in each round. A name is family/change/k/round."""
-    for turn, (i, (family, change, k)) in product(range(rounds), enumerate(PLAN)):
-        rng, bits = np.random.default_rng([seed, turn, i]), round(k * np.log2(10))
-        reach, extra = (bits, {}) if change == "units" else (0, {change: 2.0**bits})
-        problem, value = FAMILIES[family](rng, partial(_powers_of_two, rng, reach), **extra)
-        problem["x"]["dim"], problem["y"]["dim"] = int(problem["x"]["dim"]), int(problem["y"]["dim"])
-        yield f"{family}/{change}/{k}/{turn}", problem, "no_saddle_point" if value is None else "solved", value
+    """Yields (name, problem, true status, true value), 141 in each round."""
+    for turn, (family, change, k) in product(range(rounds), PLAN):
+        yield (name := f"{family}/{change}/{k}/{turn}"), *problem_named(name, seed)
 
 
 def row_violation(problem, x):

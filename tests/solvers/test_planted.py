@@ -24,3 +24,18 @@ def test_planted_answers_are_found(seed):
     }
     assert {name: verdict for name, verdict in verdicts.items() if verdict.startswith("false")} == {}
     assert Counter(verdicts.values())["right"] >= 0.99 * len(verdicts)
+
+
+HARD = {
+    "tiny costs that all have few bits": ("lagrangian/units/8/10", 1),
+    "an anchor far along a flat direction": ("qp/units/8/16", 1),
+    "an offset in half of the samples": ("logistic/origin/6/18", 0),
+    "a constant whose last digits fill the tolerance": ("covering_lagrangian/origin/8/23", 1),
+}
+
+
+@pytest.mark.parametrize("kind", HARD)
+def test_a_rare_kind(kind):
+    name, seed = HARD[kind]
+    problem, status, value = planted.problem_named(name, seed)
+    assert planted.judge(problem, status, value, outcome(problem)) == "right"
