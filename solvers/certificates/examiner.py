@@ -28,6 +28,8 @@ HOPELESS = 1e-2
 """A scheme's last point is repaired unless its error is above this."""
 LOOSER = 1e3
 """A proved gap is reported in place of residuals unless it is this many times larger."""
+SMALL_VALUE = 1e3
+"""Once the value is proved not to be 0, the unit is at most this many times it, however large the unused data is."""
 HEADROOM = 4
 """A unit leaves the tolerance this many times the allowance for rounding, if the value is large enough for that."""
 RECENTRED_ENTRIES = 5e6
@@ -113,6 +115,8 @@ class Examiner:
         witnesses = Witnesses(duals, candidate.anchor_x, candidate.anchor_y, candidate.share_x, candidate.share_y)
         seen = sharp = self.assessor(x, y, witnesses, self._last_unit)
         self._last_unit = unit = self.unit(seen.at, seen.gap)
+        if seen.finite and (seen.below < seen.at.value or seen.above < -seen.at.value):
+            unit = min(unit, SMALL_VALUE * abs(seen.at.value))
         passing = self.tolerance * unit
         if seen.residual <= self.tolerance and seen.gap <= passing + HEADROOM * seen.allowance:
             sharp = self._sharpened(seen, witnesses, unit)

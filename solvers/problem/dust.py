@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.arrays import EPS, Spread, Vec, full, is_zero
+from solvers.arrays import EPS, Spread, Vec, full, is_zero, largest
 from solvers.linalg.operator import Operator
 from solvers.problem.model import Saddle
 from solvers.terms.couplings import Bilinear
@@ -54,8 +54,8 @@ def dust(op: Operator, limits: Vec) -> Vec:
     if (short & (sizes <= TINY_BESIDE_ROW * terms)).any():  # the right sides are known to be results of arithmetic
         return np.flatnonzero(drowned | short)
     alone = short & (terms == 0) & (sizes <= UNIT_DUST * np.minimum(lengths, 1.0))
-    all_tiny = not sizes[~_suspects(limits)].any() and sizes[~alone].any()  # which tells of small units
-    return np.flatnonzero(drowned | (alone & (not all_tiny)))
+    others = largest(sizes[~alone]) or 1.0  # if they are small too, so are the units
+    return np.flatnonzero(drowned | (alone & (sizes <= UNIT_DUST * others)))
 
 
 def _rows_of(saddle: Saddle, name: str) -> list[tuple[slice, Operator]]:
