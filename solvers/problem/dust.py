@@ -21,6 +21,8 @@ TINY_BESIDE_ROW = 1e-10
 """Dust is at most this share of its row's terms, with the variables at 1 and also as large as other rows make them."""
 LAST_DIGITS = 1e-14
 """A bound that is a quotient of a row's numbers, each a short sum, may be off by this share."""
+MANY_COSTS = 5
+"""A cost carries the objective's unit as well as a variable's, so a few may be that tiny and yet be meant."""
 UNIT_DUST = 16 * EPS
 """Where no other row tells the variables' size, only the dust of sums near 1 counts. Also the rounding of a row."""
 
@@ -41,8 +43,8 @@ def _suspects(numbers: Vec) -> Vec:
     return np.asarray((numbers != 0) & (np.abs(numbers) <= TINY_BESIDE_ROW))
 
 
-def dust(op: Operator, limits: Vec) -> Vec:
-    """The rows whose right sides are dust."""
+def dust(op: Operator, limits: Vec, *, costs: bool = False) -> Vec:
+    """The rows whose right sides are dust. With `costs`, they may be an objective's."""
     if not (small := _suspects(limits)).any():
         return np.zeros(0, dtype=np.intp)
     sizes, lengths = np.abs(limits), op.abs_mul(np.ones(op.cols))
@@ -51,9 +53,9 @@ def dust(op: Operator, limits: Vec) -> Vec:
     tightness = op.abs_rmul(np.divide(1, sizes, out=np.zeros(sizes.size), where=(sizes > 0) & ~small))
     terms = op.abs_mul(np.divide(1, tightness, out=np.zeros(op.cols), where=tightness > 0))
     short, drowned = small & is_short(limits), small & (sizes <= UNIT_DUST * terms)
-    if (short & (sizes <= TINY_BESIDE_ROW * terms)).any():  # the right sides are known to be results of arithmetic
-        return np.flatnonzero(drowned | short)
     alone = short & (terms == 0) & (sizes <= UNIT_DUST * np.minimum(lengths, 1.0))
+    if (short & (sizes <= TINY_BESIDE_ROW * terms)).any() or alone.sum() >= (MANY_COSTS if costs else 1):
+        return np.flatnonzero(drowned | short)  # these numbers are known to be results of arithmetic
     others = largest(sizes[~alone]) or 1.0  # if they are small too, so are the units
     return np.flatnonzero(drowned | (alone & (sizes <= UNIT_DUST * others)))
 
@@ -77,7 +79,7 @@ def without_dust(saddle: Saddle) -> Saddle:
             continue
         linear = full(own.simple.terms.linear, own.dim)
         for span, op in _rows_of(saddle, name) if _suspects(linear).any() else ():
-            if (found := span.start + dust(op, linear[span])).size:
+            if (found := span.start + dust(op, linear[span], costs=name == "x")).size:
                 notes, linear = (*saddle.warnings, warning(f"The linear term in {name}", linear[found])), linear.copy()
                 linear[found] = 0.0
                 own = replace(own, simple=replace(own.simple, terms=replace(own.simple.terms, linear=linear)))

@@ -22,6 +22,8 @@ MOST_ENTRIES = 0.5
 """Rows of constraints have scales of their own. There this share of the entries must shrink."""
 DEPENDENT = 8 * EPS
 """Unless all that is left is the rounding of its digits."""
+STIFF = 1e8
+"""A ridge cures collinearity, and proves a gap, unless the squares of the entries are this many times its weight."""
 MOST_COLUMNS = 64
 """Of more columns than this, only the nearly constant ones are compared."""
 GLANCE, SAMPLE = 24, 400
@@ -98,6 +100,7 @@ def _on_indicators(
         return {}
     rows = np.abs(_sample(op, GLANCE))
     mixable = Freedom.of(saddle, "x").mixed
+    mixable &= largest(entries) ** 2 > STIFF * full(saddle.x.simple.terms.quad, saddle.x.dim)
     mixable[[*left, *replaced]] = False  # so that T stays triangular
     if not (indicators := mixable[span] & ((rows == 0) | (rows == 1)).all(axis=0)).any():
         return {}
@@ -125,7 +128,8 @@ def _among(saddle: Saddle, matrices: list[tuple[slice, Operator]], columns: Vec)
     table = np.vstack(blocks)
     if not _is_suspect(table):
         return {}
-    mixable, ridged = Freedom.of(saddle, "x").mixed[columns], full(side.simple.terms.quad, side.dim)[columns] > 0
+    ridge = full(side.simple.terms.quad, side.dim)[columns]
+    mixable, ridged = Freedom.of(saddle, "x").mixed[columns] & (largest(table) ** 2 > STIFF * ridge), ridge > 0
     has_rows = any(kink.is_constraint for kink in side.kinks) or not saddle.y.simple.coercive
     order = np.lexsort((np.abs(table).max(axis=0), ridged, ~mixable))
     mixing = {}

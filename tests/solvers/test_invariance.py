@@ -68,6 +68,13 @@ def test_a_date_among_many_columns(others):
     assert far.value == pytest.approx(near.value, rel=3e-6)
 
 
+def test_a_ridge_that_cures_collinearity_keeps_its_gap():
+    twins = np.column_stack([NOISE[:, 0], NOISE[:, 0] + 1e-5 * NOISE[:, 1]])
+    result = solved(minimise(2, loss("logistic", twins), ridge(1e-3)))
+    assert result.certificate.kind == "duality_gap"
+    assert not any("centred" in note for note in result.plan.notes)
+
+
 def test_a_cubic_in_the_year():
     years = np.arange(1990, 2024.0)
     near, far = (
@@ -149,6 +156,7 @@ DUSTY = {
     "two sums": minimise(2, linear([1.0, 2.0], 0.7), domain=equations([[1, 1], [1, 1]], [0.1 + 0.2, 0.3])),
     "a printed row": minimise(2, linear(1.0, 1.0), domain=equations([[1, 1]], [-2.7755576e-17])),
     "a scaled row": minimise(3, linear(1.0), domain=equations([[1, 1, 0], [0, 1, 1]], [1.7 * DUST, 1])),
+    "all right sides": minimise(2, linear(1.0, 1.0), domain=equations([[1, 1], [1, 2]], [DUST, -(2.0**-40)])),
     "a cost": minimise(2, linear([1.0, DUST], 1.0), domain=NONNEGATIVE),
     "a constraint": constrained(2, [linear(1.0, 1.0)], [linear(1.0, -DUST)], domain=NONNEGATIVE),
 }
