@@ -156,8 +156,8 @@ def warm_up(*, kernels: bool = False) -> None:
 
     With `kernels`, also load the compiled steps, and start a process that compiles those that are not cached yet.
     """
-    np.empty(RECYCLED_BYTES, dtype=np.uint8)
-    if kernels:
+    if kernels:  # a process that only checks requests should give its memory back
+        np.empty(RECYCLED_BYTES, dtype=np.uint8)
         warm_kernels()
     player = {"dim": 2, "domain": {"type": "simplex"}}
     solve({"x": player, "y": player, "coupling": [{"type": "bilinear", "matrix": [[1.0, 2.0], [3.0, 1.0]]}]})
