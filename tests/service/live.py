@@ -177,6 +177,14 @@ class Store(Program):
         except redis.RedisError:
             return False
 
+    def follow(self, primary: "Store") -> bool:
+        """False while it still loads its data, as it does just after a fail-over."""
+        try:
+            self.redis.replicaof("127.0.0.1", primary.port)
+        except redis.BusyLoadingError:
+            return False
+        return True
+
 
 class Replicated:
     """Two stores behind one address, which leads new connections to the primary, as a name or a proxy would."""
@@ -188,7 +196,7 @@ class Replicated:
 
     def fail_over(self) -> Store:
         """Let the standby catch up and take over. The former primary, which is returned, keeps its connections."""
-        self.standby.redis.replicaof("127.0.0.1", self.primary.port)
+        until(lambda: self.standby.follow(self.primary))
         until(lambda: self.primary.redis.info("replication").get("slave0", {}).get("state") == "online")
         until(lambda: not self.standby.redis.info("persistence")["aof_rewrite_in_progress"])
         self.primary.redis.execute_command("FAILOVER")
