@@ -1,6 +1,6 @@
 """What the service adds to a solve, in time and in memory, when matrices are uploaded.
 
-python -m benchmarks.overhead [suite] [dense] [million]
+python -m benchmarks.overhead [suite] [dense] [million] [image] [image_matrix]
 """
 
 import contextlib
@@ -23,6 +23,9 @@ from tests.referee.families import SUITE, bilinear, linear, plain, ridge, sparse
 from tests.service.live import Lab, Served
 from tests.service.problems import file_of, upload
 
+SIDE = 2048
+LIMITS = {"image": {"SADDLED_MAX_JOB_MEMORY_BYTES": "1GiB"}}
+
 
 def uploaded(client: httpx.Client, item: Any) -> Any:
     """The same structure with each matrix stored in the service."""
@@ -33,12 +36,14 @@ def uploaded(client: httpx.Client, item: Any) -> Any:
     return upload(client, io.BytesIO(file_of(item))) if sp.issparse(item) or np.ndim(item) == 2 else item
 
 
-def solve(client: httpx.Client, problem: Any, tolerance: float, repeats: int = 1) -> tuple[float, float, float]:
+def solve(
+    client: httpx.Client, problem: Any, tolerance: float, repeats: int = 1, form: str = "problem"
+) -> tuple[float, float, float]:
     """Seconds of uploading, of solving, and of all else from sending the request to having the answer's last byte."""
     began = time.perf_counter()
     problem = uploaded(client, problem)
     uploading, times = time.perf_counter() - began, []
-    body = json.dumps({"problem": plain(problem), "options": {"tolerance": tolerance, "time_limit": 900}})
+    body = json.dumps({form: plain(problem), "options": {"tolerance": tolerance, "time_limit": 900}})
     for _ in range(repeats):
         began = time.perf_counter()
         reply = client.post("/v1/jobs?wait=60", content=body).raise_for_status()
@@ -102,13 +107,46 @@ def million(served: Served) -> Iterator[Row]:
     yield f"sparse, a million variables a side and ten million entries: {timing(*times)}", True
 
 
+def _denoising(served: Served, stated: dict[str, Any], form: str) -> Iterator[Row]:
+    with peaks(served) as found:
+        times = solve(served.client, stated, 1e-4, form=form)
+    yield f"isotropic total variation, {SIDE:,} by {SIDE:,}, as a {form}: {timing(*times)}", True
+    for name, peak in found.items():
+        yield f"  {name}: peak {peak:.0f} MiB (at most 1,024)", peak <= 1024
+
+
+def _noisy_image() -> Any:
+    rng = np.random.default_rng(0)
+    return np.kron(rng.uniform(size=(32, 32)), np.ones((SIDE // 32,) * 2)) + 0.1 * rng.normal(size=(SIDE, SIDE))
+
+
+def _differences() -> Any:
+    return sp.diags_array([np.append(-np.ones(SIDE - 1), 0), np.ones(SIDE - 1)], offsets=[0, 1], format="csr")
+
+
+def image(served: Served) -> Iterator[Row]:
+    objective = "sum_squares(U - B) / 2 + 0.1 * sum(norm(vstack([vec(D @ U), vec(U @ D.T)]), 2, axis=0))"
+    model = {"minimize": {"U": {"shape": [SIDE, SIDE]}}, "objective": objective}
+    return _denoising(served, model | {"data": {"B": _noisy_image(), "D": _differences()}}, "model")
+
+
+def image_matrix(served: Served) -> Iterator[Row]:
+    pixels, d, identity = SIDE * SIDE, _differences(), sp.eye_array(SIDE)
+    gradient = sp.vstack([sp.kron(d, identity, "csr"), sp.kron(identity, d, "csr")], "csr")
+    gradient = gradient[np.arange(2 * pixels).reshape(2, -1).T.ravel()]
+    discs = {"type": "product", "blocks": [{"dim": 2, "domain": {"type": "ball", "radius": 0.1}, "repeat": pixels}]}
+    players = {"x": {"dim": pixels}, "y": {"dim": 2 * pixels, "domain": discs}}
+    problem = {**players, "f": [ridge(1.0, _noisy_image().ravel())], "coupling": [bilinear(gradient)]}
+    return _denoising(served, problem, "problem")
+
+
 def main() -> int:
-    parts, passed = {part.__name__: part for part in (suite, dense, million)}, True
+    parts, passed = {part.__name__: part for part in (suite, dense, million, image, image_matrix)}, True
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
     for name in sys.argv[1:] or parts:
         with Lab() as lab:
-            served = lab.serve(embedded=True)
+            served = lab.serve(embedded=True, **LIMITS.get(name, {}))
             upload(served.client, b"1 2\n3 4\n")  # the first upload may wait for the end of the start-up
             for text, met in parts[name](served):
                 print("ok  " if met else "MISS", text, flush=True)

@@ -55,7 +55,10 @@ def main() -> int:
     ratios, count, misses, worst = defaultdict(list), 0, 0, 0.0
     sources = sys.argv[1:] or ["real", "synthetic", "cases"]
     for name, problem, tolerance in (item for source in sources for item in problems(source)):
-        taken, auto = min((timed(problem, 60, tolerance=tolerance) for _ in range(2)), key=lambda pair: pair[0])
+        try:
+            taken, auto = min((timed(problem, 60, tolerance=tolerance) for _ in range(2)), key=lambda pair: pair[0])
+        except solvers.ProblemError:  # an empty domain
+            continue
         seconds = {auto.method: taken}
         if auto.method == auto.plan.method and auto.plan.predicted_seconds:
             ratios[auto.method].append(taken / auto.plan.predicted_seconds)
