@@ -60,6 +60,6 @@ def _check(request: SolveRequest) -> None:
     for pointer in solvers.uploads(request.statement):
         raise ProblemError.at(pointer, "an uploaded matrix is kept by a service; give its url, or the matrix itself")
     solvers.check_source(request)
-    if (needed := solvers.estimate_memory(request.statement)) > MEMORY:
+    if (needed := solvers.estimate_memory(request.statement, least=True)) > MEMORY:
         detail = f"it needs about {needed / 2**30:,.1f} GiB of memory, but this machine has {MEMORY / 2**30:,.1f} GiB"
         raise ProblemError.at(root(request.statement), detail)

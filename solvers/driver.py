@@ -10,6 +10,7 @@ import numpy as np
 
 from solvers import cost
 from solvers.arrays import Vec
+from solvers.certificates.position import feasible
 from solvers.certificates.rays import Proof
 from solvers.certificates.verdict import Candidate, Verdict
 from solvers.result import Progress, Status
@@ -61,7 +62,7 @@ class Driver:
     should_stop: Callable[[], bool] | None = None
     on_progress: Callable[[Progress], None] | None = None
     on_pause: Callable[[], None] | None = None
-    """Called about ten times a second, between steps."""
+    """Called about ten times a second, between steps, until a point has passed."""
     on_solved: Callable[[Verdict], None] | None = None
     best: Best | None = None
     iterations: int = 0
@@ -192,12 +193,19 @@ class Driver:
     def _passes(self, verdict: Verdict | None) -> bool:
         return verdict is not None and verdict.error <= self.task.options.tolerance
 
+    def _in_double(self, step: Step) -> Step:
+        """Single precision misses a ball by its rounding. Mended here, there is one point to hold and not two."""
+        saddle = self.task.lifting.saddle
+        if (double := step.in_double()) is step or saddle is not self.task.lifting.original:
+            return double
+        return replace(double, x=feasible(saddle.x, double.x), y=feasible(saddle.y, double.y))
+
     def _check(self, step: Step, method: str) -> Verdict | None:
         """The verdict on a step, or None if any of its numbers is not finite."""
         task, o, tally, lifting = self.task, self.task.oracles, self.task.oracles.tally, self.task.lifting
-        given, step = step, step.in_double()
-        if not isfinite(float(step.x.sum() + step.y.sum())):
+        if not isfinite(float(step.x.sum()) + float(step.y.sum())):
             return None
+        given, step = step, self._in_double(step)
         n, m = lifting.original.x.dim, lifting.original.y.dim
         anchor_x = None if step.anchor_x is None else step.anchor_x[:n]
         anchor_y = None if step.anchor_y is None else step.anchor_y[:m]
@@ -237,5 +245,5 @@ class Driver:
                     work=self.task.oracles.tally.work(),
                 )
             )
-        if self.on_pause is not None:
+        if self.on_pause is not None and not self._passes(self.best and self.best.verdict):
             self.on_pause()

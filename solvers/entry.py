@@ -109,10 +109,16 @@ def verify(request: SolveRequest, result: Result, matrices: Mapping[str, Mat] | 
         return verify_saddle(build(problem, matrices), _given(problem), options, result, labelled=True)
 
 
-def estimate_memory(problem: Problem | Model, uploaded: Mapping[str, MatrixInfo] | None = None) -> int:
-    """Bytes that solving may need beyond the interpreter and its libraries. Nothing is allocated to find out."""
-    expansion = models.expansion_bytes(problem, uploaded or {}) if isinstance(problem, Model) else 0
-    return survey.estimate_memory(problem, uploaded) + expansion
+def estimate_memory(
+    problem: Problem | Model, uploaded: Mapping[str, MatrixInfo] | None = None, *, least: bool = False
+) -> int:
+    """Bytes that solving may need beyond the interpreter and its libraries. Nothing is allocated to find out.
+
+    That is under the hungriest scheme, or with `least` under the leanest.
+    """
+    footprint = survey.LEANEST if least else survey.HUNGRIEST
+    expansion = models.expansion_bytes(problem, uploaded or {}, footprint) if isinstance(problem, Model) else 0
+    return survey.estimate_memory(problem, uploaded, footprint) + expansion
 
 
 def _given(problem: Problem) -> dict[str, float]:

@@ -150,7 +150,7 @@ def solve_saddle(
         if driver.best is not None:
             fields, duals = prepared.point(driver.best.verdict)
         else:
-            fields = {name: prepared.frame.outer(name, getattr(result, name)) for name in "xy"}
+            fields = {name: prepared.frame.outer(name, getattr(result, name)) + 0.0 for name in "xy"}
         if result.status == "no_saddle_point" and driver.proof is not None:
             ray, words, along = prepared.ray(driver.proof)
             if refuse_empty and ray.x is None and ray.y is None and ray.multipliers:

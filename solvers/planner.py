@@ -99,14 +99,15 @@ def choose(task: Task) -> Choice:
     return Choice(SCHEMES[name], reason, survey)
 
 
-def reserves(task: Task, first: str) -> dict[str, float]:
+def reserves(task: Task, first: str, *, thorough: bool) -> dict[str, float]:
     """The schemes that take turns with the first once it has stalled or fallen behind, each with its predicted seconds.
 
     They are those predicted fastest, the specialists, and the interior-point method, which conditioning hurts least.
     """
     if task.options.method != "auto" or not task.lifting.original.convex:
+        task.thorough = True  # there is nothing more to find
         return {}
-    task.thorough, survey = True, Survey(task)
+    task.thorough, survey = thorough, Survey(task)
     alike = LOW_DIMENSION if first in LOW_DIMENSION else (first,)
     ranked = survey.ranked(name for name, scheme in SCHEMES.items() if scheme.reserve and name not in alike)
     return {

@@ -92,8 +92,8 @@ class Session:
         )
         return Result(
             status=status,
-            x=x + 0.0,
-            y=y + 0.0,
+            x=x,
+            y=y,
             value=best.verdict.value if best else None,
             certificate=best.verdict.certificate() if best else None,
             method=best.method if best else choice.first.name,

@@ -29,6 +29,10 @@ LOYALTY = 2.0
 """An untried scheme must be predicted this many times sooner than the running one is expected."""
 DOUBT = 2.5
 """Once predictions have proved wrong, or much work is at stake, one that is predicted this much later gets a trial."""
+SURVEY_PASSES = 100
+"""Predicting the rivals takes some 30 passes over the data, which is to be a small share of the first scheme's trial."""
+FACTORING_PASSES = 2000
+"""Twenty Newton steps cost more than this many passes even if nothing fills in, for assembling their systems."""
 MUCH = 1.0
 """Work beside which a few trials cost little."""
 
@@ -68,23 +72,29 @@ class Turns:
     def _contender(self, name: str, predicted: float) -> Contender:
         return Contender(Run(SCHEMES[name], Schedule(self.task.options.tolerance)), predicted)
 
-    @property
-    def rivals(self) -> list[Contender]:
-        """Finding them may take a pass over the data, so it waits until the first scheme has disappointed."""
-        if self._rivals is None:
-            found = planner.reserves(self.task, self.leader.run.scheme.name)
-            self._rivals = [self._contender(name, predicted) for name, predicted in found.items()]
+    def rivals(self, left: float) -> list[Contender]:
+        """Finding them takes passes over the data, so it waits until the first scheme has disappointed.
+
+        Sparse patterns are weighed only once the leader has more work left than factorisations would take at best.
+        """
+        thorough = left > FACTORING_PASSES * self.task.oracles.data_cost.price
+        if self._rivals is None or (thorough and not self.task.thorough):
+            found = planner.reserves(self.task, self.started[0].scheme.name, thorough=thorough)
+            tried = {run.scheme.name for run in self.started}
+            self._rivals = [rival for rival in self._rivals or [] if rival.history]
+            self._rivals += [self._contender(name, seconds) for name, seconds in found.items() if name not in tried]
         return self._rivals
 
     def play(self) -> Status:
         first_turn = FIRST_SHARE * self.least_predicted
         while True:
             leader, outcome = self.leader, self._turn(self.leader, first_turn)
-            if outcome != "paused" and (outcome != "stalled" or self._at_rounding() or not self.rivals):
+            if outcome != "paused" and (outcome != "stalled" or self._at_rounding() or not self.rivals(inf)):
                 return outcome
             left = inf if outcome == "stalled" else leader.expected(self.task.options.tolerance)
             if (rival := self._challenger(left)) is not None:
-                self._rivals = [other for other in self.rivals if other is not rival] + [leader] * (outcome == "paused")
+                self._rivals = [other for other in self.rivals(left) if other is not rival]
+                self._rivals += [leader] * (outcome == "paused")
                 self.leader, first_turn = rival, min(FIRST_SHARE * rival.predicted, left / HORIZON, MUCH)
                 ending = "stalled" if outcome == "stalled" else "was closing the gap too slowly"
                 self.task.note(f"{leader.run.scheme.name} {ending}, and {rival.run.scheme.name} took over.")
@@ -93,6 +103,7 @@ class Turns:
         """The rival that is expected sooner than the leader, which has this much work left."""
         work, predicted, tolerance = self.leader.run.work, self.leader.predicted, self.task.options.tolerance
         grace = planner.MARGIN + min(self.least_predicted, planner.MARGIN)  # until then no rival is much faster
+        grace = max(grace, SURVEY_PASSES * self.task.oracles.data_cost.price)
         on_trial = work < min(predicted, grace) and left < inf and len(self.started) == 1
         if on_trial or left <= max(planner.MARGIN, work / LOYALTY):
             return None
@@ -105,7 +116,7 @@ class Turns:
                 return LOYALTY * rival.predicted if work >= rival.predicted else inf
             return handicap * rival.predicted
 
-        rival = min(self.rivals, key=expected, default=None)
+        rival = min(self.rivals(left), key=expected, default=None)
         return rival if rival is not None and expected(rival) < left else None
 
     def _turn(self, contender: Contender, first_turn: float) -> Status | Literal["paused"]:
@@ -113,11 +124,15 @@ class Turns:
         if not history:
             self.started.append(run)
             history.append((0.0, driver.best.verdict.error if driver.best else inf))
-        alone = self.task.options.method != "auto" or self.task.as_printed or self._rivals == []
+        alone = self.task.options.method != "auto" or self.task.as_printed or self._exhausted
         outcome = driver.drive(run, inf if alone else max(GROWTH * run.work or first_turn, SHORTEST_TURN))
         best = driver.best.verdict.error if driver.best and driver.best.method == run.scheme.name else inf
         history.append((run.work, min(best, run.watch.record, run.schedule.least_sharp)))
         return outcome
+
+    @property
+    def _exhausted(self) -> bool:
+        return self._rivals == [] and self.task.thorough
 
     def _at_rounding(self) -> bool:
         """Whether no other scheme could do better."""

@@ -39,7 +39,7 @@ class Judge:
             raise
         except Exception:  # this check is only an early word; the worker has the last
             log.exception("the quick check of a problem failed")
-        if (needed := solvers.estimate_memory(statement, self.uploaded)) > most:
+        if (needed := solvers.estimate_memory(statement, self.uploaded, least=True)) > most:
             sizes = f"about {needed / MIB:,.0f} MiB of memory, and the limit is {most / MIB:,.0f}"
             raise OverLimit([Fault(root(statement), f"solving would need {sizes} MiB (max_job_memory_bytes)")])
         return solvers.result_size(request, self.uploaded)

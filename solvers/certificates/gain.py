@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, is_zero, least
+from solvers.arrays import Spread, Vec, is_zero, least, part
 from solvers.prox.simple import Simple
 
 
@@ -34,6 +34,19 @@ def curved_values(simple: Simple, z: Vec) -> list[float]:
 
 def gain(simple: Simple, z: Vec, slope: Vec, curvature: Spread) -> Gain:
     """The fall from feasible `z` of simple(z + d) + slope·d + (curvature/2) d²."""
+    if not simple.sections:
+        return _gain(simple, z, slope, curvature)
+    amount, magnitude, move, descent = 0.0, 0.0, np.empty(z.size), None
+    for span, section in simple.sections:
+        found = _gain(section, z[span], slope[span], part(curvature, span))
+        amount, magnitude, move[span] = amount + found.amount, magnitude + found.magnitude, found.move
+        if found.descent is not None:
+            descent = np.full(z.size, -np.inf) if descent is None else descent
+            descent[span] = found.descent
+    return Gain(amount, move, magnitude, descent)
+
+
+def _gain(simple: Simple, z: Vec, slope: Vec, curvature: Spread) -> Gain:
     descent, reachable = None, simple
     if not (simple.coercive or least(curvature) > 0):
         terms = simple.terms

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.arrays import EPS, TINY, Spread, Vec, full, gather, is_zero, largest, least, width
+from solvers.arrays import EPS, TINY, Spread, Vec, full, gather, is_zero, largest, least, total, width
 from solvers.certificates.gain import Gain, gain
 from solvers.certificates.verdict import Witnesses
 from solvers.oracles import Oracles, Player
@@ -137,7 +137,9 @@ class Position:
     def allowance(self, move_x: Vec, move_y: Vec, negligible: float) -> float:
         """For the rounding of the value's terms, and of the slopes along the players' moves."""
         saddle, x, y, negligible = self.saddle, self.x, self.y, negligible / ROUNDING
-        wide_x, wide_y = np.abs(x) + np.abs(move_x), np.abs(y) + np.abs(move_y)
+        wide_x = _widened(x, move_x)
+        unused = saddle.bilinear and is_zero(saddle.y.simple.terms.linear) and not saddle.y.kinks
+        wide_y = y if unused else _widened(y, move_y)
         size = sum((term.magnitude(x, negligible) for term in saddle.sections("x", x, y)), 0.0)
         for coupling in saddle.couplings:
             if isinstance(coupling, Bilinear):
@@ -146,7 +148,7 @@ class Position:
                 size += coupling.magnitude(x, wide_y, negligible)
         for side, z, wide, kinks in ((saddle.x, x, wide_x, self.x_kinks), (saddle.y, y, wide_y, saddle.y.kinks)):
             size += sum(term.magnitude(z, negligible) for term in side.differentiable)
-            size += 0.0 if is_zero(side.simple.terms.linear) else float(np.sum(np.abs(side.simple.terms.linear) * wide))
+            size += 0.0 if is_zero(side.simple.terms.linear) else total(np.abs(side.simple.terms.linear), wide)
             for kink in kinks:
                 size += kink.op.magnitude(self.duals[kink], wide[kink.span], negligible) + abs(self.kink_values[kink])
         return ROUNDING * size
@@ -180,6 +182,12 @@ class Position:
             terms = kink.op.abs_mul(self.x[kink.span]) + np.abs(kink.offset)
             pieces.append((weighted.rows, weighted.collect(np.maximum(kink.values(terms), kink.values(-terms)))))
         return gather(player.dim, [(slice(0, player.dim), slope_sizes(saddle, player.name, self.x, self.y)), *pieces])
+
+
+def _widened(z: Vec, move: Vec) -> Vec:
+    wide: Vec = np.abs(z)
+    wide += np.abs(move)
+    return wide
 
 
 def slope_sizes(saddle: Saddle, name: str, x: Vec, y: Vec) -> Vec:

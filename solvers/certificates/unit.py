@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, full, is_zero, largest, total
+from solvers.arrays import Spread, Vec, full, is_zero, largest, part, total, width
 from solvers.certificates.gain import curved_values, gain
 from solvers.certificates.position import Position
 from solvers.certificates.verdict import Witnesses
@@ -39,15 +39,15 @@ def _range(side: Side, z: Vec, slope: Spread) -> float:
 
 
 def _width(side: Side, span: slice) -> float:
-    lower, upper = side.simple.hull
-    widths = upper[span] - lower[span]
+    lower, upper = side.simple.ends
+    widths = np.atleast_1d(part(upper, span) - part(lower, span) if width(span) else 0.0)
     return largest(widths[np.isfinite(widths)])
 
 
 class Unit:
     def __init__(self, oracles: Oracles, scale: float) -> None:
         self.oracles, self.scale = oracles, scale
-        self._origin = tuple(player.simple.project(np.zeros(player.dim)) for player in (oracles.x, oracles.y))
+        self._origin: tuple[Vec, ...] = tuple(player.simple.nearest(0.0) for player in (oracles.x, oracles.y))
         self._at_origin: tuple[float, list[float]] | None = None
 
     def level(self, value: float) -> float:
@@ -57,6 +57,8 @@ class Unit:
     def __call__(self, at: Position, gap: float) -> float:
         """A point with a gap above the level fails in any unit, so none is worked out for it."""
         level, variation = self.level(at.value), 0.0
+        if self._origin and all(map(np.array_equal, (at.x, at.y), self._origin)):
+            self._reference(at)  # most solves start there, which spares evaluating it later
         if gap >= level or self._payoffs >= level:
             return level
         value, summands = self._reference(at)
@@ -83,7 +85,7 @@ class Unit:
                 at if np.array_equal(at.x, x) and np.array_equal(at.y, y) else Position(at.oracles, x, y, Witnesses())
             )
             own = [*curved_values(at.saddle.x.simple, there.x), *curved_values(at.saddle.y.simple, there.y)]
-            self._at_origin = there.value, np.nan_to_num([*there.summands(), *own]).tolist()
+            self._origin, self._at_origin = (), (there.value, np.nan_to_num([*there.summands(), *own]).tolist())
         return self._at_origin
 
     @cached_property

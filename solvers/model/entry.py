@@ -20,12 +20,11 @@ from solvers.model.restating import as_vectors, restated
 from solvers.model.watch import Watch
 from solvers.result import Result
 from solvers.spec import MatrixInfo, Model, Options, Problem, uploads
+from solvers.spec.survey import Footprint
 from solvers.tally import Tally
 
 QUICK_ENTRIES, QUICK_CHARACTERS = 500_000, 20_000
 """A model up to these sizes is read in a fraction of a second."""
-COPIES, VECTORS = 4, 8
-"""Arrays held at once: of the largest subexpression, and of each row of a constraint and each argument of an atom."""
 
 _checked: dict[int, tuple[Mapping[str, MatrixInfo], Budget]] = {}
 """By the identity of a living model. A service asks for its memory and its result's size right after checking it."""
@@ -66,10 +65,10 @@ def check(model: Model, options: Options, uploaded: Mapping[str, MatrixInfo]) ->
             NativeRoute(form, route, options, Watch(time.perf_counter())).solve(lambda: True)
 
 
-def expansion_bytes(model: Model, uploaded: Mapping[str, MatrixInfo]) -> int:
+def expansion_bytes(model: Model, uploaded: Mapping[str, MatrixInfo], footprint: Footprint) -> int:
     """The memory that the formulas may take, beyond that of the data and the variables."""
     budget = _budget(model, uploaded)
-    return 8 * (COPIES * budget.largest + VECTORS * (budget.rows + budget.curved))
+    return 8 * (footprint.copies * budget.largest + footprint.duals * (budget.rows + budget.curved))
 
 
 def result_size(model: Model, uploaded: Mapping[str, MatrixInfo]) -> int:

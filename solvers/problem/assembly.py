@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, compact, full, least, part, width
+from solvers.arrays import Spread, Vec, compact, full, is_zero, least, part, width
 from solvers.errors import ProblemError
 from solvers.linalg import maps
 from solvers.problem import pooling, semidefinite
@@ -39,6 +39,8 @@ class Fields:
 
     dim: int
     values: dict[str, Spread] = field(default_factory=dict)
+    owned: set[str] = field(default_factory=set)
+    """Those that may be written to. Any other may be the caller's own array."""
 
     def on(self, name: str, span: slice) -> Spread:
         return part(self.values.get(name, 0.0), span)
@@ -46,9 +48,12 @@ class Fields:
     def add(self, name: str, span: slice, value: Spread) -> None:
         known = self.values.get(name, 0.0)
         if width(span) == self.dim:
-            self.values[name] = known + value
+            as_it_is = is_zero(known) and np.ndim(value) == 1 and value.dtype == np.float64
+            self.values[name] = value if as_it_is else known + value
+            self.owned.discard(name)
         else:
-            self.values[name] = known = full(known, self.dim)
+            self.values[name] = known = known if name in self.owned else np.array(full(known, self.dim))
+            self.owned.add(name)
             known[span] += value
 
 
@@ -87,11 +92,12 @@ class Assembly:
 
     def add_square(self, span: slice, weight: Spread, centre: Spread) -> None:
         """(weight/2)‖z − centre‖². It merges with the square that is there by a mean, so nothing cancels."""
-        known, offset = self.fields.on("quad", span), centre - self.fields.on("centre", span)
+        known, earlier = self.fields.on("quad", span), self.fields.on("centre", span)
+        offset = centre if is_zero(earlier) else centre - earlier
         share = weight / np.where(known + weight > 0, known + weight, 1.0)
         if np.any(known):
             self.constant += float(np.sum(np.broadcast_to(known * share * offset * offset, width(span)))) / 2
-        self.fields.add("centre", span, share * offset)
+        self.fields.add("centre", span, offset if is_zero(share - 1) else share * offset)
         self.fields.add("quad", span, weight)
 
     def domain(self) -> Simple:

@@ -16,6 +16,8 @@ ROUNDING = 1e-14
 """What a sum or a length may be off by, in proportion, after an exact prox."""
 NARROWEST = 1e-100
 """Stands for an upper bound of 0, so that an entropy's curvature there, and its square, stay finite."""
+SECTION = 1 << 15
+"""Coordinates. The dozen temporaries of a prox then stay in the cache, and take no memory to speak of."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,17 @@ class Simple:
     @cached_property
     def _is_one_block(self) -> bool:
         return len(self._batches) == 1 and isinstance(where := self._batches[0][0], slice) and width(where) == self.dim
+
+    @cached_property
+    def sections(self) -> list[tuple[slice, "Simple"]]:
+        """A long function as a sum of short ones on consecutive spans, less its constant. Empty if it stays whole."""
+        block = self.blocks[0] if self.blocks else None
+        groups = block if isinstance(block, Groups) and self._is_one_block and not block.grouping.strided else None
+        if self.dim <= 2 * SECTION or block is not groups or (groups and groups.grouping.size > SECTION):
+            return []
+        length = SECTION - SECTION % groups.grouping.size if groups else SECTION
+        spans = [slice(start, min(start + length, self.dim)) for start in range(0, self.dim, length)]
+        return [(s, Simple(width(s), self.terms.on(s), (groups.on(s),) if groups else ())) for s in spans]
 
     @cached_property
     def elementary(self) -> bool:
@@ -173,7 +186,12 @@ class Simple:
         return z
 
     def project(self, point: Vec) -> Vec:
-        return self.domain.prox(point, None, 1.0)
+        if not (self.blocks and self.domain.sections):
+            return self.domain.prox(point, None, 1.0)
+        z = np.empty(self.dim)
+        for span, section in self.domain.sections:
+            z[span] = section.prox(point[span], None, 1.0)
+        return z
 
     def nearest(self, start: Spread) -> Vec:
         """The projection of a start. Zeros that are never written to take no memory."""
@@ -183,6 +201,8 @@ class Simple:
 
     def contains(self, z: Vec, rounding: float = ROUNDING) -> bool:
         """Whether `z` is in the box exactly, and meets the blocks up to rounding."""
+        if self.blocks and self.sections:
+            return all(section.contains(z[span], rounding) for span, section in self.sections)
         terms = self.terms
         if (terms.has_lower and not (z >= terms.lower).all()) or (terms.has_upper and not (z <= terms.upper).all()):
             return False

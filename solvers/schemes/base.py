@@ -72,7 +72,7 @@ class Task:
     gap: float = np.inf
     """The best certified error so far, in the units of `target`."""
     thorough: bool = False
-    """Whether predictions may take a pass over the data. They may once the first scheme has disappointed."""
+    """Whether predictions may take a pass over the data. They may once much work is at stake."""
     used: set[str] = field(default_factory=set)
     """The options that a scheme has acted on. Any other that is meant for a scheme earns a warning."""
     notes: list[str] = field(default_factory=list)

@@ -14,10 +14,24 @@ QUICK = 500_000
 """Dense entries that are built in a few hundredths of a second."""
 PER_NONZERO, PER_COORDINATE, PER_RECORD = 10, 20, 200
 """The time that each takes to build, in dense entries."""
-COPIES = 4
-"""Of the data: as it came, as it is solved, its absolute values, and a scaled or transposed one."""
-VECTORS = 60
-"""As long as the variables and the rows: those of the hungriest scheme and of a check together."""
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """How many arrays of each length a scheme and a check hold together."""
+
+    copies: int
+    """Of the data, and of a model's largest subexpression."""
+    vectors: int
+    """As long as the variables and the matrices' rows."""
+    duals: int
+    """As long as a model's constraints and the arguments of its atoms."""
+
+
+HUNGRIEST = Footprint(copies=4, vectors=60, duals=8)
+"""The data as it came, as it is solved, its absolute values, and a scaled or transposed copy; and a history of steps."""
+LEANEST = Footprint(copies=2, vectors=11, duals=2)
+"""Compiled steps in single precision. `auto` goes on with another scheme if one runs out of memory."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +125,9 @@ TERM = 600
 """Bytes of one copy of the objects that stand for a term or a matrix."""
 
 
-def estimate_memory(problem: Problem | Model, uploaded: Mapping[str, MatrixInfo] | None = None) -> int:
+def estimate_memory(
+    problem: Problem | Model, uploaded: Mapping[str, MatrixInfo] | None = None, footprint: Footprint = HUNGRIEST
+) -> int:
     """Bytes that solving may need beyond the interpreter and its libraries. Nothing is allocated to find out."""
     dims = dimensions(problem).values()
     data, coordinates, widest = 0, sum(dims), max(dims)
@@ -124,4 +140,4 @@ def estimate_memory(problem: Problem | Model, uploaded: Mapping[str, MatrixInfo]
             coordinates -= describe(node.matrix, uploaded or {}).shape[0]
         elif isinstance(node, SlicedTerm):
             data += TERM + 8 * (widest if node.slice is None else min(abs(node.slice[1] - node.slice[0]), widest))
-    return WORKSPACE + COPIES * data + 8 * VECTORS * coordinates
+    return WORKSPACE + footprint.copies * data + 8 * footprint.vectors * coordinates

@@ -126,13 +126,14 @@ class Blob:
             yield span
             start, count = start + len(span), count - len(span)
 
-    def data(self, start: int, count: int) -> NDArray[np.uint8]:
-        """Bytes from the part that holds the arrays."""
-        buffer, filled = np.empty(count, np.uint8), 0
-        for span in self._spans(self._start + start, count):
-            buffer.data[filled : filled + len(span)] = span
+    def array(self, start: int, dtype: str, shape: tuple[int, ...]) -> NDArray[Any]:
+        """From the part that holds the arrays. It owns its memory: SciPy would copy a view of a larger buffer."""
+        array, filled = np.empty(shape, dtype), 0
+        buffer = array.reshape(-1).view(np.uint8).data
+        for span in self._spans(self._start + start, array.nbytes):
+            buffer[filled : filled + len(span)] = span
             filled += len(span)
-        return buffer
+        return array
 
     @cached_property
     def _header(self) -> bytes:
@@ -143,11 +144,8 @@ class Blob:
         return _restore(orjson.loads(self._header), lambda *place: StoredArray(self, *place))
 
     def load(self) -> Any:
-        """The whole document. Its arrays are views of one buffer, so they take their own size and no more."""
-        header, buffer = orjson.loads(self._header), self.data(0, self.size - self._start)
-        return _restore(
-            header, lambda at, dtype, shape: np.frombuffer(buffer, dtype, math.prod(shape), at).reshape(shape)
-        )
+        """The whole document."""
+        return _restore(orjson.loads(self._header), self.array)
 
     def json(self, outline: object = None) -> Iterator[bytes]:
         """The document, or a changed outline of it, as JSON in small pieces. Infinite numbers become null."""
@@ -181,7 +179,7 @@ class StoredArray:
     def entries(self, first: int, count: int) -> NDArray[Any]:
         """Consecutive entries, counted by rows."""
         width = np.dtype(self.dtype).itemsize
-        return self.blob.data(self.start + first * width, count * width).view(self.dtype)
+        return self.blob.array(self.start + first * width, self.dtype, (count,))
 
     def slices(self) -> Iterator[NDArray[Any]]:
         for first in range(0, self.size, _SLICE):

@@ -1,7 +1,8 @@
 """Many blocks of one kind and size as one object, as in a product of simplices or of balls."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,14 @@ class Groups(Block):
         """Of groups that are not strided."""
         start, size = self.span.start, self.grouping.size
         return [self.single(i, slice(start + i * size, start + (i + 1) * size)) for i in range(self.grouping.count)]
+
+    def on(self, span: slice) -> "Groups":
+        """The groups, not strided, that fill this span of their own coordinates, as a block that begins at 0."""
+        size = self.grouping.size
+        spans = {width(self.span): span, self.grouping.count: slice(span.start // size, span.stop // size)}
+        given = {item.name: getattr(self, item.name) for item in fields(self)}
+        own: dict[str, Any] = {name: v[spans[v.size]] for name, v in given.items() if isinstance(v, np.ndarray)}
+        return replace(self, span=slice(0, width(span)), grouping=Grouping(width(span) // size, size), **own)
 
     def pieces(self) -> list[Block] | None:
         return None if self.grouping.strided else self.singles()

@@ -111,7 +111,7 @@ class TiledPlayer:
 
     def face(self, stepped_by: Vec, judged_by: Vec) -> None:
         """Bind the kernels to the other player's arrays."""
-        product, tiles, point, measures = self.product, self.tiles, self.point, self.measures.ravel()
+        product, tiles, point, measures, move = self.product, self.tiles, self.point, self.measures.ravel(), self.move
 
         def scratch() -> Vec:
             return np.empty(2 * TILE, point.z.dtype)
@@ -120,9 +120,7 @@ class TiledPlayer:
         self.steps = Shares(
             count,
             size,
-            lambda a, b: kernel.half_step.bound(
-                product, tiles, point, stepped_by, scratch(), measures, a, b, self.move
-            ),
+            lambda a, b: kernel.half_step.bound(product, tiles, point, stepped_by, scratch(), measures, a, b, move),
         )
         self.gains = Shares(
             count,
