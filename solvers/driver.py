@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import inf, isfinite
 from typing import Literal
 
@@ -13,6 +14,7 @@ from solvers.arrays import Vec
 from solvers.certificates.position import feasible
 from solvers.certificates.rays import Proof
 from solvers.certificates.verdict import Candidate, Verdict
+from solvers.cost import Cost
 from solvers.result import Progress, Status
 from solvers.schemes.base import Scheme, Step, Steps, Task
 from solvers.stopping import Schedule, StallDetector
@@ -26,6 +28,8 @@ REFINING = 5
 """A scheme whose first exact answer fails may go on to this many times its work, as the next one usually passes."""
 _TURN = cost.vector_ops(5)
 """The driver's own part in each step."""
+UNCHECKED = 1.0
+"""The relative error that a start typically has."""
 TRACE_GROWTH = 1.25
 """A fine trace has a check whenever the iterations have grown by this factor: ten to a decade."""
 
@@ -71,20 +75,39 @@ class Driver:
     """Whether some check has bounded the value from both sides, which rules out a ray."""
     _put_off: tuple[Run, Step] | None = None
     """The last step of a paused run that knows its own gap. It is checked only if another run goes on."""
+    _start: Step | None = None
+    """Until it has been checked."""
     _check_calls: int = 0
-    _check_work: float = 1e-4
+    _check_work: float = 0.0
     _checked_at: float = 0.0
     _reported: float = 0.0
     _least_target: float = 0.0
     _strictness: float = 1.0
 
-    def start(self, method: str) -> bool:
-        """Check the start point, so that there always is an answer. True if it passes."""
-        self._least_target = self.task.target
-        return self._passes(self._check(Step(self.task.x, self.task.y), method))
+    @property
+    def least_error(self) -> float:
+        return self.best.verdict.error if self.best else inf if self._start is None else UNCHECKED
+
+    def start(self, method: str, *, later: bool = False) -> bool:
+        """Check the start point, so that there always is an answer. True if it passes.
+
+        With `later`, that is done only if the first turn ends with no other point checked.
+        """
+        o = self.task.oracles
+        self._least_target, self._start = self.task.target, Step(self.task.x, self.task.y)
+        self._check_work = (self._check_arithmetic + 2 * o.data_cost).price
+        return not later and self._start_passes(method)
+
+    def _start_passes(self, method: str) -> bool:
+        start, self._start = self._start, None
+        return start is not None and self.best is None and self._passes(self._check(start, method))
 
     def drive(self, run: Run, budget: float = inf) -> Status | Literal["paused"]:
         """Run until the certificate passes, a limit is met, or the run has had `budget` modelled seconds in all."""
+        outcome = self._steps(run, budget)
+        return "solved" if self._start_passes(run.scheme.name) else outcome
+
+    def _steps(self, run: Run, budget: float) -> Status | Literal["paused"]:
         task, tally = self.task, self.task.oracles.tally
         (paused, unchecked), self._put_off = self._put_off or (run, None), None
         if paused is not run and unchecked is not None:
@@ -152,7 +175,7 @@ class Driver:
         return (self.task.oracles.tally.spent - self._checked_at) / self._check_work
 
     def _examine(self, run: Run, step: Step) -> Status | None:
-        before = self.best.verdict.error if self.best else inf
+        before = self.least_error
         verdict = self._check(step, run.scheme.name)
         if self._passes(verdict):
             return "solved"
@@ -200,9 +223,15 @@ class Driver:
             return double
         return replace(double, x=feasible(saddle.x, double.x), y=feasible(saddle.y, double.y))
 
+    @cached_property
+    def _check_arithmetic(self) -> Cost:
+        """What a check takes besides its products."""
+        o, original = self.task.oracles, self.task.lifting.original
+        return cost.vector_ops(80) + cost.vector_ops(25, original.x.dim + original.y.dim) + o.x.prox_cost + o.y.prox_cost
+
     def _check(self, step: Step, method: str) -> Verdict | None:
         """The verdict on a step, or None if any of its numbers is not finite."""
-        task, o, tally, lifting = self.task, self.task.oracles, self.task.oracles.tally, self.task.lifting
+        task, tally, lifting = self.task, self.task.oracles.tally, self.task.lifting
         if not isfinite(float(step.x.sum()) + float(step.y.sum())):
             return None
         given, step = step, self._in_double(step)
@@ -219,7 +248,7 @@ class Driver:
             return None
         finally:
             tally.enter(loop)
-        charge(cost.vector_ops(80) + cost.vector_ops(25, n + m) + o.x.prox_cost + o.y.prox_cost)
+        charge(self._check_arithmetic)
         self._check_work, self._checked_at = tally.spent - work, tally.spent
         self._check_calls = max(self._check_calls, tally.calls - before)
         if not all(map(isfinite, (verdict.value, verdict.error, *verdict.measures.values()))):

@@ -73,7 +73,9 @@ def solve(
                 refuse_empty(saddle, options.time_limit, should_stop)
 
         hooks = on_progress, should_stop, on_checkpoint
-        return solve_saddle(saddle, _given(problem), options, began, *hooks, on_plan=on_plan, refuse_empty=True)
+        warm = problem.x.start is not None or problem.y.start is not None
+        given = _given(problem)
+        return solve_saddle(saddle, given, options, began, *hooks, warm=warm, on_plan=on_plan, refuse_empty=True)
 
 
 def as_statement(problem: Problem | Model | Mapping[str, Any]) -> Problem | Model:

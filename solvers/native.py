@@ -127,14 +127,15 @@ def solve_saddle(
     should_stop: Callable[[], bool] | None = None,
     on_checkpoint: Callable[[Result], None] | None = None,
     *,
+    warm: bool = True,
     present: Present | None = None,
     on_plan: Callable[[str], None] | None = None,
     refuse_empty: bool = False,
 ) -> Result:
     """`given` holds the caller's constants, and `began` is the `perf_counter` from which the time limit counts.
 
-    A tally must be recording. `on_plan` is told the first scheme before it runs. With `refuse_empty`, a polyhedron
-    with no point raises ProblemError.
+    A tally must be recording. `warm` says that the start may be the answer. `on_plan` is told the first scheme before
+    it runs. With `refuse_empty`, a polyhedron with no point raises ProblemError.
     """
     prepared = Prepared.of(saddle, given, options)
     task = prepared.task
@@ -172,4 +173,4 @@ def solve_saddle(
 
     driver.on_solved = on_solved
     checkpoint = None if on_checkpoint is None else lambda result: on_checkpoint(stated(result))
-    return stated(Session(driver, choice, prepared.constants, prepared.warnings, checkpoint).solve())
+    return stated(Session(driver, choice, prepared.constants, prepared.warnings, checkpoint).solve(warm=warm))

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from solvers.driver import Driver
 from solvers.oracles import operators
 from solvers.planner import Choice
-from solvers.problem.constants import NAMES, ProblemConstants
-from solvers.result import Constant, Plan, Result, Status
+from solvers.problem.constants import BoundedConstants, ProblemConstants
+from solvers.result import Plan, Result, Status
 from solvers.stopping import is_rounding
 from solvers.turns import Turns
 
@@ -28,16 +28,8 @@ SCHEME_OPTIONS = {
     "noise": "ellipsoid",
     "noise_allowance": "ellipsoid with options.noise",
 }
-SURVEYED_ENTRIES = 2_000
-"""Constants that neither the plan nor the scheme needs are computed, for the report, up to this size of the data."""
-
-
-def _given_only(constants: ProblemConstants) -> dict[str, Constant]:
-    given = constants.given
-    return {
-        name: Constant(value=given.get(name), source="given" if name in given else "computed")
-        for name in (*NAMES, "L_G")
-    }
+SMALL = 1_000
+"""Entries and coordinates. Up to this size the start is always checked, so that even an engine's trace shows a fall."""
 
 
 class Session:
@@ -54,17 +46,21 @@ class Session:
         saddle = constants.saddle
         entries = sum(op.stored for op in operators(saddle) if op.is_data)
         tally.data_entries = entries or max(saddle.x.dim + saddle.y.dim, 1)
-        wanted = choice.compared or tally.data_entries <= SURVEYED_ENTRIES
-        self.constants = constants.report() if wanted else _given_only(constants)
+        self.constants = (constants if choice.compared else BoundedConstants(saddle, constants.given)).report()
+        self._hurried = not choice.compared and entries + saddle.x.dim + saddle.y.dim > SMALL
         self.bounds, self.on_checkpoint = choice.first.bounds(driver.task), on_checkpoint
         self._next_checkpoint = driver.began + 0.2
         self._saved: object = None
         self.turns = Turns(driver, choice)
         driver.on_pause = self._checkpoint if on_checkpoint else None
 
-    def solve(self) -> Result:
+    def solve(self, *, warm: bool) -> Result:
+        """`warm` says that the caller chose the start. Ours is hardly worth a check before a quick specialist."""
+        options = self.driver.task.options
+        later = self._hurried and not (warm or options.fine_trace or options.max_oracle_calls)
         try:
-            return self.result("solved" if self.driver.start(self.choice.first.name) else self.turns.play())
+            passed = self.driver.start(self.choice.first.name, later=later)
+            return self.result("solved" if passed else self.turns.play())
         finally:
             self.driver.on_pause = None
             for run in self.turns.started:

@@ -123,7 +123,7 @@ class Turns:
         driver, run, history = self.driver, contender.run, contender.history
         if not history:
             self.started.append(run)
-            history.append((0.0, driver.best.verdict.error if driver.best else inf))
+            history.append((0.0, driver.least_error))
         alone = self.task.options.method != "auto" or self.task.as_printed or self._exhausted
         outcome = driver.drive(run, inf if alone else max(GROWTH * run.work or first_turn, SHORTEST_TURN))
         best = driver.best.verdict.error if driver.best and driver.best.method == run.scheme.name else inf

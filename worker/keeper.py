@@ -7,6 +7,7 @@ It never holds a request or a result, so no job's size can delay another job's l
 """
 
 import contextlib
+import gc
 import logging
 import multiprocessing
 import os
@@ -68,6 +69,7 @@ class Keeper:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: setattr(self, "_stopping", True))
         solvers.warm_up(kernels=True)
+        gc.freeze()  # or a full collection in a pool process would walk, and so copy, every library's objects
         log.info("worker started", extra={"worker": self._name, "processes": self._settings.workers})
         while not self._stopping:
             self._keep_celery()

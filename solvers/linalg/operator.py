@@ -28,6 +28,8 @@ SMALL = 10_000
 """Up to this many entries a dense product beats a sparse one, whatever the zeros."""
 THIN = 128
 """Up to this shorter side, one Gram matrix costs less than the products of a Lanczos run."""
+QUICK_SPARSE, QUICK_DENSE = 2_000, 100_000
+"""Entries up to which the spectral norm takes a small share of even an engine's time."""
 CHUNK = 1 << 18
 """Entries of a dense matrix that are copied at a time."""
 
@@ -135,6 +137,11 @@ class Operator:
         first, second = (self.rmul, self.mul) if self.rows <= self.cols else (self.mul, self.rmul)
         return min(OVERSHOOT * scale * sqrt(ritz_range(lambda v: second(first(v / scale)) / scale, thin)[1]), scale)
 
+    @property
+    def norm_bound(self) -> float:
+        """`norm` where that costs next to nothing, else the Frobenius norm, which is at least as large."""
+        return self.norm if self.stored <= (QUICK_SPARSE if self.sparse else QUICK_DENSE) else self.frobenius
+
     @cached_property
     def row_squares(self) -> Vec:
         """‖aᵢ‖² for each row."""
@@ -173,6 +180,10 @@ class Operator:
             return type(a)((np.abs(a.data), a.indices, a.indptr), shape=a.shape)
         return np.abs(self.matrix) if self.stored <= MOST_COPIED else None
 
+    @cached_property
+    def _absolute_transposed(self) -> Mat:
+        return self._absolute.T
+
     def _chunks(self) -> list[slice]:
         step = max(1, CHUNK // self.cols)
         return [slice(i, i + step) for i in range(0, self.rows, step)]
@@ -189,7 +200,7 @@ class Operator:
         charge(self.cost)
         y = np.abs(y)
         if self._absolute is not None:
-            return np.asarray(self._absolute.T @ y)
+            return np.asarray(self._absolute_transposed @ y)
         return np.asarray(sum(y[rows] @ np.abs(self.matrix[rows]) for rows in self._chunks()))
 
     def magnitude(self, y: Vec, x: Vec, negligible: float) -> float:

@@ -36,9 +36,10 @@ class NativeRoute:
     def solve(self, should_stop: Callable[[], bool] | None) -> Result:
         form, watch = self.form, self.watch
         hooks = watch.on_progress, should_stop, watch.on_checkpoint
+        warm = any(variable.start is not None for variable in form.variables.values())
         try:
             return solve_saddle(
-                self.lowered.saddle, form.constants, self.options, watch.began, *hooks, present=self._named
+                self.lowered.saddle, form.constants, self.options, watch.began, *hooks, warm=warm, present=self._named
             )
         except ProblemError as error:
             raise ProblemError([self._in_model(fault) for fault in error.faults]) from None

@@ -229,6 +229,18 @@ class ProblemConstants:
         return found
 
 
+class BoundedConstants(ProblemConstants):
+    """For the report alone, where no scheme has asked: Lipschitz constants that hold, with no search for the least."""
+
+    def _without_curved(self, name: str) -> tuple[float, bool]:
+        side, couplings = self._side(name), self.saddle.couplings
+        if name == "L_xy" and self.saddle.bilinear:
+            return sum((item.op.norm_bound for item in couplings if isinstance(item, Bilinear)), 0.0), False
+        if name in ("L_f", "L_h") and (bound := sum((term.lipschitz_bound for term in side.smooth), 0.0)) < np.inf:
+            return bound, False
+        return super()._without_curved(name)
+
+
 def _nudge(side: Side) -> float:
     """A move of each coordinate that leaves the start, where a term is often flat, and stays near it."""
     return float(NUDGE * max(largest(side.start), side.dim**-0.5))

@@ -129,7 +129,12 @@ class Stencil(Elementary):
         columns = self.rows if self.flipped else self.cols
         if not self.disjoint or any(sweep.size < COVERED * columns for sweep in self.sweeps):
             return super().norm
-        return sqrt(sum(sum(abs(weight) for _, weight in sweep.taps) ** 2 for sweep in self.sweeps))
+        return self.norm_bound
+
+    @property
+    def norm_bound(self) -> float:
+        sums = [sum(abs(weight) for _, weight in sweep.taps) for sweep in self.sweeps]
+        return sqrt(sum(size**2 for size in sums)) if self.disjoint else sum(sums)
 
     @cached_property
     def cost(self) -> Cost:

@@ -65,6 +65,12 @@ class Sum(Block):
         if plain:
             z[b.argmax()] = self.total
             return z
+        if not isinstance(room := terms.upper - terms.lower, np.ndarray) and room > 0:  # a selection, and no sort
+            left = self.total - float(z.sum())
+            if 0 <= (filled := left // room) < b.size:
+                order = np.argpartition(b, last := b.size - 1 - int(filled))
+                z[order[last + 1 :]], z[order[last]] = terms.upper, min(terms.lower + left % room, terms.upper)
+                return z
         order = np.argsort(-b)
         room = (terms.upper - z)[order]
         z[order] += np.clip(self.total - z.sum() - (np.cumsum(room) - room), 0, room)

@@ -25,6 +25,8 @@ STEPS = 20
 """Its typical number of iterations."""
 UNWEIGHED = cost.newton_steps(STEPS, 0, 4e8)
 """Some seconds: too little to be worth an exact count."""
+QUICKLY_ORDERED = 6000
+"""Up to this order the exact count takes a fraction of a second at worst, and usually less than starting a process."""
 FILLED = 0.2
 """From this share of nonzeros on, its dense factorisation is the faster one."""
 
@@ -37,7 +39,8 @@ def fill(program: QuadraticProgram) -> Inner[Cost]:
     system = sp.block_array([[hessian, program.matrix.T], [program.matrix, sp.eye_array(m)]], format="csr")
     bound = envelope_cost(system)
     if not _run(bound) < UNWEIGHED and system.nnz <= ORDERED:
-        bound = yield from apart(partial(minimum_degree_cost, system))
+        count = partial(minimum_degree_cost, system)
+        bound = count() if m + n <= QUICKLY_ORDERED else (yield from apart(count))
     return _run(bound)
 
 

@@ -49,6 +49,11 @@ class Smooth(ABC):
         return np.inf
 
     @property
+    def lipschitz_bound(self) -> float:
+        """As `lipschitz`, but looser where that saves passes over large data."""
+        return self.lipschitz
+
+    @property
     def modulus(self) -> Modulus:
         return Modulus()
 

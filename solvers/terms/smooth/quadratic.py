@@ -72,6 +72,10 @@ class Quadratic(Smooth):
         low, high = ritz_range(self.product, self.op.rows)
         return self.weight * min(OVERSHOOT * max(high, -low), self.op.frobenius)
 
+    @property
+    def lipschitz_bound(self) -> float:
+        return self.weight * self.op.norm_bound
+
     @cached_property
     def modulus(self) -> Modulus:
         found = modulus(self.op.matrix) if self.convex else Modulus()

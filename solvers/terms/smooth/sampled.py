@@ -91,6 +91,11 @@ class MeanLoss(Smooth):
             self.share * loss.most_curvature * self.data.op.norm**2 if (loss := self.data.loss).is_lipschitz else np.inf
         )
 
+    @property
+    def lipschitz_bound(self) -> float:
+        loss = self.data.loss
+        return self.share * loss.most_curvature * self.data.op.norm_bound**2 if loss.is_lipschitz else np.inf
+
     @cached_property
     def modulus(self) -> Modulus:
         op = self.data.op
