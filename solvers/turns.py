@@ -35,6 +35,8 @@ FACTORING_PASSES = 2000
 """Twenty Newton steps cost more than this many passes even if nothing fills in, for assembling their systems."""
 MUCH = 1.0
 """Work beside which a few trials cost little."""
+LONG, MISJUDGED = 3.0, 10.0
+"""Predictions over the first are worst cases that say little. Every rival within the second factor then gets a trial."""
 
 
 @dataclass
@@ -66,7 +68,7 @@ class Turns:
     def __init__(self, driver: Driver, choice: planner.Choice) -> None:
         self.driver, self.task, self.least_predicted = driver, driver.task, min(choice.seconds.values())
         self.started: list[Run] = []
-        self.leader = self._contender(choice.first.name, choice.seconds[choice.first.name])
+        self.first = self.leader = self._contender(choice.first.name, choice.seconds[choice.first.name])
         self._rivals: list[Contender] | None = None
 
     def _contender(self, name: str, predicted: float) -> Contender:
@@ -79,34 +81,59 @@ class Turns:
         """
         thorough = left > FACTORING_PASSES * self.task.oracles.data_cost.price
         if self._rivals is None or (thorough and not self.task.thorough):
-            found = planner.reserves(self.task, self.started[0].scheme.name, thorough=thorough)
+            found = planner.reserves(self.task, self.first.run.scheme.name, thorough=thorough)
             tried = {run.scheme.name for run in self.started}
-            self._rivals = [rival for rival in self._rivals or [] if rival.history]
+            self._rivals = [rival for rival in self._rivals or [] if rival.history or rival is self.first]
             self._rivals += [self._contender(name, seconds) for name, seconds in found.items() if name not in tried]
         return self._rivals
 
     def play(self) -> Status:
-        first_turn = FIRST_SHARE * self.least_predicted
+        first_turn = min(FIRST_SHARE * self.least_predicted, max(FIRST_SHARE * MUCH, self._surveys))
+        if (scout := self._scout()) is not None:
+            self._hand_over(scout, "has long steps, and waited", paused=True)
         while True:
             leader, outcome = self.leader, self._turn(self.leader, first_turn)
             if outcome != "paused" and (outcome != "stalled" or self._at_rounding() or not self.rivals(inf)):
                 return outcome
             left = inf if outcome == "stalled" else leader.expected(self.task.options.tolerance)
             if (rival := self._challenger(left)) is not None:
-                self._rivals = [other for other in self.rivals(left) if other is not rival]
-                self._rivals += [leader] * (outcome == "paused")
-                self.leader, first_turn = rival, min(FIRST_SHARE * rival.predicted, left / HORIZON, MUCH)
-                ending = "stalled" if outcome == "stalled" else "was closing the gap too slowly"
-                self.task.note(f"{leader.run.scheme.name} {ending}, and {rival.run.scheme.name} took over.")
+                first_turn, paused = min(FIRST_SHARE * rival.predicted, left / HORIZON, MUCH), outcome == "paused"
+                self._hand_over(rival, "was closing the gap too slowly" if paused else "stalled", paused=paused)
+
+    def _hand_over(self, rival: Contender, cause: str, *, paused: bool) -> None:
+        self.task.note(f"{self.leader.run.scheme.name} {cause}, and {rival.run.scheme.name} took over.")
+        self._rivals = [other for other in self._rivals or [] if other is not rival] + [self.leader] * paused
+        self.leader = rival
+
+    @property
+    def _surveys(self) -> float:
+        return SURVEY_PASSES * self.task.oracles.data_cost.price
+
+    def _deserves_trial(self, rival: Contender) -> bool:
+        scheme = rival.run.scheme
+        cheap = scheme.interruptible and not scheme.long_steps and not rival.history
+        return cheap and rival.predicted <= MISJUDGED * self.first.predicted and self.first.predicted > LONG
+
+    def _scout(self) -> Contender | None:
+        """The rival that is tried before a scheme whose first step would take longer than that trial."""
+        if not self.first.run.scheme.long_steps or self.first.predicted <= LONG or self.task.as_printed:
+            return None
+        return next(filter(self._deserves_trial, self.rivals(self.first.predicted)), None)
 
     def _challenger(self, left: float) -> Contender | None:
         """The rival that is expected sooner than the leader, which has this much work left."""
         work, predicted, tolerance = self.leader.run.work, self.leader.predicted, self.task.options.tolerance
         grace = planner.MARGIN + min(self.least_predicted, planner.MARGIN)  # until then no rival is much faster
-        grace = max(grace, SURVEY_PASSES * self.task.oracles.data_cost.price)
-        on_trial = work < min(predicted, grace) and left < inf and len(self.started) == 1
-        if on_trial or left <= max(planner.MARGIN, work / LOYALTY):
+        if work < min(predicted, max(grace, self._surveys)) and left < inf and len(self.started) == 1:
             return None
+        spent = sum(run.work for run in self.started)
+        for rival in self._rivals or [] if spent > MUCH else []:
+            if not (rival.run.scheme.interruptible or rival.history) and spent >= rival.predicted:
+                return rival  # forecasts can promise an early end for ever
+        if left <= max(planner.MARGIN, work / LOYALTY):
+            return None
+        if left > max(MUCH, LOYALTY * work) and (untried := next(filter(self._deserves_trial, self.rivals(left)), None)):
+            return untried
         handicap = 1 / DOUBT if work > predicted or left > MUCH else LOYALTY
 
         def expected(rival: Contender) -> float:

@@ -222,6 +222,8 @@ class OpenEnds:
             self._afford(cost.sparse_assembly(op.stored))
             op = Operator(op.matrix[:, moved - term.span.start])
         self._afford(cost.gram(op))
+        if not op.sparse or cost.has_dense_gram(op):  # the step's normal equations will hold its square
+            self._afford(cost.matrix_product(op.cols, op.cols, op.cols))
         return op.gram(term.share * term.data.curvatures(anchor))
 
     @cached_property

@@ -185,7 +185,7 @@ def engine(iterations: float, entries: float, factorisations: float = 0) -> Cost
 
 def simplex(pivots: float, entries: float, density: float) -> Cost:
     """A run of HiGHS. A pivot reads a fraction of a sparse matrix, and solves with full factors of a dense one."""
-    each = PIVOT + entries * (0.75 * SPARSE_ENTRY + 10 * SPARSE_ENTRY * density)
+    each = PIVOT + entries * SPARSE_ENTRY * (0.25 + 3.5 * density)
     return Cost(ENGINE_SET_UP + 10 * ASSEMBLED_ENTRY * entries + pivots * each, 2 * pivots * entries)
 
 

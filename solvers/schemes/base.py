@@ -122,6 +122,8 @@ class Scheme:
     """Whether `auto` may hand over to it. Of several schemes that fail alike, one is enough."""
     interruptible: bool = True
     """Whether it charges as it goes, so that a turn can be cut short. An outside engine does not."""
+    long_steps: bool = False
+    """Whether one step is a large share of its run, so that it has no cheap trial."""
     paper: str | None = None
     """What `variant: "paper"` runs. A scheme without it refuses that variant."""
     bounds: Callable[[Task], list[Bound]] = lambda task: []

@@ -1,20 +1,32 @@
 """Newton steps on the face that the coordinate steps have found. On the right face one ends at the solution."""
 
+from dataclasses import dataclass
+
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg.lapack import dposv
 
 from solvers import cost
-from solvers.arrays import Vec
+from solvers.arrays import Mat, Vec
 from solvers.cost import Cost
 from solvers.kernels.coordinates import Terms
+from solvers.linalg.operator import Operator
 from solvers.schemes.coordinate.form import LeastSquares
-from solvers.tally import charge
+from solvers.tally import Tally, charge
 
 MOST_STEPS = 6
 """Each but the last is cut short by a bound or a kink, and leaves that coordinate there."""
 DAMPING = 1e-10
 """Lets the factorisation through on a face that is flat in some direction. The step then runs into a bound."""
 LARGEST = 3000
+
+
+@dataclass
+class Shape:
+    rows: int
+    cols: int
+    stored: int
+    sparse: bool
 
 
 def moving(terms: Terms, z: Vec) -> Vec:
@@ -27,12 +39,17 @@ def step_cost(form: LeastSquares, size: int) -> Cost:
     if not 0 < size <= min(LARGEST, 1.2 * op.cols if form.terms.quad.min() == 0 else LARGEST):
         return cost.PROHIBITIVE
     entries = size * op.stored / op.rows
-    gram = (
-        cost.sparse_assembly(entries + entries**2 / op.cols, 3)
-        if op.sparse
-        else cost.matrix_product(size, op.cols, size)
-    )
+    gram = cost.gram(Shape(op.cols, size, int(entries), op.sparse)) + cost.vector_ops(10 * op.sparse, entries)
+    gram += cost.sparse_assembly(0, 2 * op.sparse)
     return gram + 0.5 * MOST_STEPS * (cost.dense_factorisation(size, definite=True) + cost.vector_ops(20, size))
+
+
+def _gram(rows: Mat) -> Vec:
+    if not sp.issparse(rows):
+        return np.asarray(rows @ rows.T)
+    with Tally().recording():  # `step_cost` covers it
+        gram = Operator(sp.csr_array(rows.T)).gram(np.ones(rows.shape[1]))
+    return np.asarray(gram.toarray() if sp.issparse(gram) else gram)
 
 
 def descend(form: LeastSquares, free: Vec, z: Vec, residual: Vec) -> None:
@@ -41,7 +58,7 @@ def descend(form: LeastSquares, free: Vec, z: Vec, residual: Vec) -> None:
     side = np.sign(here - terms.kink) * (terms.l1 > 0)
     lower = np.maximum(terms.lower, np.where(side > 0, terms.kink, -np.inf))
     upper = np.minimum(terms.upper, np.where(side < 0, terms.kink, np.inf))
-    hessian = form.weight * ((rows @ rows.T).toarray() if form.op.sparse else rows @ rows.T)
+    hessian = form.weight * _gram(rows)
     hessian[np.diag_indices(free.size)] += terms.quad
     slope, kept = rows @ residual + terms.quad * here - terms.pull + terms.l1 * side, np.arange(free.size)
     charge(step_cost(form, free.size))

@@ -13,7 +13,7 @@ from solvers.schemes.engines.refine import run
 
 LARGEST = 20_000_000
 """Entries of a program. An engine keeps several copies of them."""
-PIVOTS = 1.0
+PIVOTS = 2.0
 """Simplex iterations for each row or column of the smaller side, as is typical after presolve."""
 
 

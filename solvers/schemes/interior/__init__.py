@@ -12,4 +12,5 @@ SCHEME = Scheme(
     run=run,
     cost=predicted_cost,
     refusal=refusal,
+    long_steps=True,
 )

@@ -5,15 +5,18 @@ from math import sqrt
 from solvers import cost
 from solvers.arrays import largest, least
 from solvers.cost import Cost, typical
-from solvers.oracles import Oracles, Player
+from solvers.oracles import Oracles, Player, operators
 from solvers.schemes.base import Scheme, Task
 from solvers.schemes.primal_dual import basis, fused
+from solvers.schemes.primal_dual.fused.tiling import has_tiles
 from solvers.schemes.primal_dual.iterate import run
 from solvers.schemes.primal_dual.metric import coupling_of
 from solvers.schemes.primal_dual.squares import squares_of
 
 GRID_STEPS_STRONG, GRID_STEPS_FLAT = 15, 60
 """On images, for each unit of ln(1/tolerance): with a modulus on one side, and with none."""
+SMALLEST_GRID = 5_000
+"""Entries. On fewer an engine is as quick, and exact."""
 
 
 def refusal(task: Task) -> str | None:
@@ -61,16 +64,26 @@ def speciality(task: Task) -> str | None:
     o = task.oracles
     if o.saddle.couplings and squares_of(task):
         return "The sum of squares is separable on a grid"
-    return "The coupling slides a few weights over a grid" if fused.applies(o) and fused.on_grid(task) else None
+    on_grid = fused.on_grid(task) if fused.applies(o) else _is_small_image(o)
+    return "The coupling slides a few weights over a grid" if on_grid else None
+
+
+def _is_small_image(o: Oracles) -> bool:
+    """Too small for compiled steps. A bounded y tells a penalty on differences from the rows of a staircase program."""
+    ops = operators(o.saddle)
+    if not (o.saddle.bilinear and all(op.sparse for op in ops) and sum(op.stored for op in ops) >= SMALLEST_GRID):
+        return False
+    plain = all(player.prox_friendly and has_tiles(player.simple) for player in (o.x, o.y))
+    return plain and o.y.simple.bounded and not least(o.y.simple.curvature) and all(map(fused.may_slide, ops))
 
 
 def _cost(task: Task) -> Cost:
     o = task.oracles
+    each = cost.vector_ops(12) + o.gradients_cost + o.x.prox_cost + o.y.prox_cost
     if speciality(task):
         squares, strong = squares_of(task), max(least(p.simple.curvature) for p in (o.x, o.y)) > 0
-        each = squares.cost + 3 * fused.step_cost(o) if squares else fused.step_cost(o)
+        each = squares.cost + 3 * fused.step_cost(o) if squares else fused.step_cost(o) if fused.applies(o) else each
         return (GRID_STEPS_STRONG if strong else GRID_STEPS_FLAT) * task.digits * each
-    each = cost.vector_ops(12) + o.gradients_cost + o.x.prox_cost + o.y.prox_cost
     polish = 2 * basis.attempt_cost(o) if basis.applies(o) else cost.FREE
     return cost.vector_ops(600) + polish + (20 + _steps(task)) * each
 

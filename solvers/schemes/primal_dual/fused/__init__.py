@@ -210,7 +210,7 @@ def _layout(task: Task) -> FusedLayout:
     return layout
 
 
-def _may_slide(op: Operator) -> bool:
+def may_slide(op: Operator) -> bool:
     """Whether most rows near the middle begin one column after a row just before them."""
     if op.sparse and op.stored > LONGEST_FILTER * min(op.rows, op.cols):
         return False
@@ -223,7 +223,7 @@ def _may_slide(op: Operator) -> bool:
 
 def on_grid(task: Task) -> bool:
     """Whether all entries lie in strips. A sample of the rows spares most matrices the search."""
-    return all(map(_may_slide, operators(task.oracles.saddle))) and not _layout(task).irregular
+    return all(map(may_slide, operators(task.oracles.saddle))) and not _layout(task).irregular
 
 
 def stepper(task: Task) -> Fused:
