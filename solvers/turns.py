@@ -39,7 +39,7 @@ LONG, MISJUDGED = 3.0, 10.0
 """Predictions over the first are worst cases that say little. Every rival within the second factor then gets a trial."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Contender:
     run: Run
     predicted: float
@@ -120,6 +120,12 @@ class Turns:
             return None
         return next(filter(self._deserves_trial, self.rivals(self.first.predicted)), None)
 
+    def _owed(self, spent: float, left: float) -> bool:
+        """Whether a specialist has had less than half of all work. Its error often rests until it is suddenly exact."""
+        first, run = self.first, self.first.run
+        alive = left < inf if self.leader is first else first in (self._rivals or [])
+        return alive and 2 * run.work < spent and bool(run.scheme.speciality(self.task))
+
     def _challenger(self, left: float) -> Contender | None:
         """The rival that is expected sooner than the leader, which has this much work left."""
         work, predicted, tolerance = self.leader.run.work, self.leader.predicted, self.task.options.tolerance
@@ -132,6 +138,8 @@ class Turns:
                 return rival  # forecasts can promise an early end for ever
         if left <= max(planner.MARGIN, work / LOYALTY):
             return None
+        if left > work and self._owed(spent, left):
+            return None if self.leader is self.first else self.first
         if left > max(MUCH, LOYALTY * work) and (untried := next(filter(self._deserves_trial, self.rivals(left)), None)):
             return untried
         handicap = 1 / DOUBT if work > predicted or left > MUCH else LOYALTY
@@ -141,6 +149,8 @@ class Turns:
                 return rival.expected(tolerance)
             if not rival.run.scheme.interruptible and left < inf:  # its trial would be its whole run
                 return LOYALTY * rival.predicted if work >= rival.predicted else inf
+            if rival.run.scheme.long_steps and left < inf and spent < FIRST_SHARE * rival.predicted:
+                return inf
             return handicap * rival.predicted
 
         rival = min(self.rivals(left), key=expected, default=None)

@@ -26,6 +26,8 @@ PASSES_PER_DIGIT, RESTLESS_PASSES = 3, 100
 """For each unit of ln(1/tolerance): where most coordinates come to rest, and elsewhere."""
 SHORTEST_ROWS = 4
 """Entries for each coordinate. Differences on a grid have two."""
+VISIT = 40
+"""Going to a coordinate at random misses the cache, and costs as much as this many entries of a vector."""
 FEWEST_ENTRIES = 50_000
 """On less data other schemes solve in about 0.1 s, and such a job is not to wait for a compiler."""
 
@@ -66,7 +68,7 @@ def speciality(task: Task) -> str | None:
 def predicted_cost(task: Task) -> Cost:
     """A sweep on the coordinates still moving is far cheaper than one on all, which is why the passes are so few."""
     o = task.oracles
-    each = cost.compiled(2 * _entries(task), 10 * max(o.x.dim, o.y.dim)) + cost.vector_ops(50)
+    each = cost.compiled(2 * _entries(task), VISIT * max(o.x.dim, o.y.dim)) + cost.vector_ops(50)
     return task.digits * (PASSES_PER_DIGIT if _comes_to_rest(task) else RESTLESS_PASSES) * each
 
 
@@ -113,7 +115,8 @@ def run(task: Task) -> Steps:
         order[: active.size], counters[kernel.ACTIVE] = active, active.size
         state, budget = kernel.State(z, residual, order, counters), MOST_PASSES * (form.op.stored + dim)
         kernel.sweep(rows, table, state, form.weight, MARGIN * worst, GOAL * worst, budget)
-        charge(cost.compiled(2 * int(counters[kernel.ENTRIES])) + cost.vector_ops(60, dim))
+        entries = int(counters[kernel.ENTRIES])
+        charge(cost.compiled(2 * entries, VISIT * entries * dim / (form.op.stored + dim)) + cost.vector_ops(60, dim))
         free = np.flatnonzero(face.moving(terms, z))
         if face.step_cost(form, free.size).price <= tally.spent - since_newton:
             face.descend(form, free, z, residual)

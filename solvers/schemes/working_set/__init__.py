@@ -94,15 +94,14 @@ def _solved(scheme: Scheme, task: Task) -> Inner[tuple[Vec, Vec]]:
     """The best point of a run that meets the task's target, stalls, or has stopped improving."""
     o, best, best_at, due = task.oracles, (task.x, task.y), 0, 0.0
     for count, step in enumerate(scheme.run(task), 1):
-        yield None
-        if step is None or not (count >= due or (step.estimate is not None and step.estimate <= task.target)):
-            continue
-        step, due = step.in_double(), 1.2 * count + 4
-        x, y = (z if p.simple.contains(z) else p.project(z) for p, z in ((o.x, step.x), (o.y, step.y)))
-        if (gap := _gap(o, x, y)) < task.gap:
-            best, best_at, task.gap = (x, y), count, gap
-        if gap <= task.target or count > 200 + 4 * best_at:
-            break
+        if step is not None and (count >= due or (step.estimate is not None and step.estimate <= task.target)):
+            step, due = step.in_double(), 1.2 * count + 4
+            x, y = (z if p.simple.contains(z) else p.project(z) for p, z in ((o.x, step.x), (o.y, step.y)))
+            if (gap := _gap(o, x, y)) < task.gap:
+                best, best_at, task.gap = (x, y), count, gap
+            if gap <= task.target or count > 200 + 4 * best_at:
+                break
+        yield None  # but not after the last step, or a turn could end just before the round's answer is seen
     return best
 
 
