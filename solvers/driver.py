@@ -15,10 +15,11 @@ from solvers.certificates.position import feasible
 from solvers.certificates.rays import Proof
 from solvers.certificates.verdict import Candidate, Verdict
 from solvers.cost import Cost
+from solvers.kernels.runtime import CompilerError
 from solvers.result import Progress, Status
 from solvers.schemes.base import Scheme, Step, Steps, Task
 from solvers.stopping import Schedule, StallDetector
-from solvers.tally import charge
+from solvers.tally import charge, never
 
 Judge = Callable[[Candidate, bool], Verdict]
 """It is told whether the candidate is the scheme's last word."""
@@ -129,9 +130,12 @@ class Driver:
                 outcome = "paused"
             if outcome is None:
                 try:
+                    tally.is_stopped = self._interruption
                     step = next(run.steps)
-                except (StopIteration, ArithmeticError, MemoryError, np.linalg.LinAlgError):
-                    outcome = "stalled"
+                except (StopIteration, ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
+                    outcome = (self._interruption() if isinstance(error, CompilerError) else None) or "stalled"
+                finally:
+                    tally.is_stopped = never
             run.work, run.loop = tally.spent - origin, tally.loop
             if outcome == "paused" and unchecked is not None and unchecked.sharp:
                 self._put_off = run, unchecked
@@ -200,16 +204,18 @@ class Driver:
         tally.enter(loop)
         return self.proof is not None
 
-    def _limit(self, run: Run, step_calls: int) -> Status | None:
-        options, now = self.task.options, time.perf_counter()
+    def _interruption(self) -> Status | None:
         if self.should_stop is not None and self.should_stop():
             return "cancelled"
-        if now - self.began >= options.time_limit:
-            return "time_limit"
-        most = options.max_oracle_calls  # the last check may have anchors, which double its calls
+        return "time_limit" if time.perf_counter() - self.began >= self.task.options.time_limit else None
+
+    def _limit(self, run: Run, step_calls: int) -> Status | None:
+        if (interruption := self._interruption()) is not None:
+            return interruption
+        most = self.task.options.max_oracle_calls  # the last check may have anchors, which double its calls
         if most is not None and self.task.oracles.tally.calls + step_calls + 2 * self._check_calls >= most:
             return "oracle_limit"
-        if now - self._reported > 0.1:
+        if time.perf_counter() - self._reported > 0.1:
             self._report(run.scheme.name)
         return None
 

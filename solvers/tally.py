@@ -4,7 +4,7 @@ Operators, terms and factorisations call `charge` as they work, so a scheme cann
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -29,6 +29,10 @@ ORACLES = (
 )
 
 
+def never() -> bool:
+    return False
+
+
 class Account:
     """What one loop has used."""
 
@@ -47,6 +51,10 @@ class Tally:
         """The price of all that was charged. Unlike a clock, it is the same on every run."""
         self.data_entries = 1.0
         """The multiplications of one product with all of the caller's matrices: the unit of `data_passes`."""
+        self.interpreted: dict[str, float] = {}
+        """Seconds for which each kernel ran without its machine code. They decide no bit of an answer."""
+        self.is_stopped: Callable[[], object] = never
+        """While a scheme steps, whether a cancel or the time limit has come. A wait within a step asks it."""
         self.enter("setup")
 
     @contextmanager

@@ -6,9 +6,12 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 from pathlib import Path
 from typing import Any, Generic, ParamSpec
 
@@ -16,6 +19,7 @@ import numpy as np
 
 from solvers.kernels import cache
 from solvers.kernels.signature import Leaf, flattened, leaves
+from solvers.tally import running_tally
 
 P = ParamSpec("P")
 
@@ -23,8 +27,12 @@ MODULES = ("grams", "trees", "coordinates", "strips", "networks", "pieces")
 """Those that hold kernels, in the order in which they are compiled."""
 ENTRY = "kernel"
 """The one function that an object file exports."""
-SMALL = 20_000
+SMALL = 150_000
 """Array entries in a call, up to which interpreting it is quicker than waiting for the compiler."""
+PATIENCE = 2.0
+"""Seconds of interpreting one kernel, about what compiling it takes. A job that needs more is better off waiting."""
+POLL = 0.05
+"""Seconds between two chances to stop waiting."""
 
 KERNELS: list["Kernel[...]"] = []
 _compilers: list["subprocess.Popen[bytes]"] = []
@@ -60,9 +68,13 @@ class Kernel(Generic[P]):
         small = not self.reordered and sum(np.size(item) for item in flat) <= SMALL
 
         def call() -> float:
-            if (code := build.code(wait=not small)) is None:
-                return float(self.function(*arguments, **keywords))
-            return code(*words)
+            if (code := build.code_for_small_call() if small else build.code(wait=True)) is not None:
+                return code(*words)
+            began = time.perf_counter()
+            found = float(self.function(*arguments, **keywords))
+            spent = running_tally().interpreted
+            spent[build.name] = spent.get(build.name, 0.0) + time.perf_counter() - began
+            return found
 
         return call
 
@@ -115,6 +127,16 @@ class Build:
                     self._load(found)
         return self._code
 
+    def code_for_small_call(self) -> Callable[..., float] | None:
+        if self._code is not None:
+            return self._code
+        spent = running_tally().interpreted
+        try:
+            return self.code(wait=spent.get(self.name, 0.0) > PATIENCE)
+        except CompilerError:
+            spent[self.name] = -inf
+            return None
+
     def load_if_cached(self) -> bool:
         if self._code is None and (found := cache.read(self.name)):
             self._load(found)
@@ -127,7 +149,7 @@ class Build:
                 _compile_in_background(self.name)
             return None
         try:
-            output, errors = _compiler(["--print", self.name], subprocess.PIPE).communicate()
+            output, errors = _awaited(_compiler(["--print", self.name], subprocess.PIPE))
         except OSError as error:
             raise CompilerError(f"the compiler could not be started: {error}") from error
         if (code := cache.unsealed(output)) is None:
@@ -169,6 +191,17 @@ def _compiler(arguments: list[str], output: int) -> "subprocess.Popen[bytes]":
     command = [sys.executable, "-P", "-m", str(__package__), *arguments]
     environment = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
     return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=environment)
+
+
+def _awaited(process: "subprocess.Popen[bytes]") -> tuple[bytes, bytes]:
+    """Its output. If the solve is stopped first, it goes on by itself and fills the cache."""
+    while not running_tally().is_stopped():
+        with suppress(subprocess.TimeoutExpired):
+            return process.communicate(timeout=POLL)
+    for pipe in filter(None, (process.stdout, process.stderr)):
+        pipe.close()
+    _compilers.append(process)
+    raise CompilerError("the solve was stopped while it waited for the compiler")
 
 
 def _compile_in_background(*names: str) -> None:

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from solvers import cost
 from solvers.arrays import Vec, compact, full
 from solvers.kernels.networks import read_arcs
+from solvers.kernels.runtime import CompilerError
 from solvers.kernels.signature import FlatRows, indices, rows_of
 from solvers.linalg.maps import BlockSum, Kronecker, matrix_of
 from solvers.linalg.operator import Operator
@@ -98,7 +99,10 @@ def _read(view: Oracles) -> Network | None:
     charge(cost.compiled(coupling.stored, 2 * arcs))
     for rows, cols, op in coupling.parts:
         for row, column, block in _blocks(rows.start, cols.start, op):
-            if not read_arcs(block, row, factors, tail[column:], head[column:], nodes):
+            try:
+                if not read_arcs(block, row, factors, tail[column:], head[column:], nodes):
+                    return None
+            except CompilerError:  # then no scheme for networks could run either
                 return None
     return Network(view, tail, head, coupling.sign * factors)
 

@@ -12,7 +12,8 @@ from solvers.kernels import cache, runtime
 from solvers.kernels.grams import half_gram
 from solvers.kernels.signature import rows_of
 from solvers.linalg.operator import Operator
-from tests.solvers.structured.problems import decision_process, flows, lasso, machine, tree_game
+from tests.referee.families import total_variation
+from tests.solvers.structured.problems import decision_process, flows, lasso, machine, transport, tree_game
 
 SMALL_JOBS = [
     ("coordinate_descent", lambda rng: lasso(rng, 10, 14)),
@@ -53,7 +54,7 @@ def test_a_small_job_waits_for_no_compiler_and_gets_the_same_bits(method, make, 
 def test_a_large_call_gets_its_code_where_nothing_can_be_written(monkeypatch):
     forget(monkeypatch, None)
     rng = np.random.default_rng(0)
-    a, weights = sp.random_array((3000, 40), density=0.3, rng=rng, format="csr"), rng.normal(size=3000)
+    a, weights = sp.random_array((9000, 40), density=0.3, rng=rng, format="csr"), rng.normal(size=9000)
     assert Operator(a).gram(weights) == pytest.approx((a.T * weights @ a).toarray())
     assert half_gram.builds["float64"]._code is not None
 
@@ -61,9 +62,54 @@ def test_a_large_call_gets_its_code_where_nothing_can_be_written(monkeypatch):
 def test_auto_goes_on_without_a_compiler(monkeypatch, tmp_path):
     forget(monkeypatch, tmp_path)
     monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
-    result = solve(lasso(np.random.default_rng(0), 100, 600), {"tolerance": 1e-3})
+    result = solve(lasso(np.random.default_rng(0), 200, 800), {"tolerance": 1e-3})
     assert (result.status, result.plan.method) == ("solved", "coordinate_descent")
     assert result.method != "coordinate_descent"
+
+
+@pytest.mark.parametrize("make", [lambda rng: total_variation(rng, 208), lambda rng: transport(rng, 200, 200)])
+def test_the_plan_needs_no_compiler_either(make, monkeypatch, tmp_path):
+    forget(monkeypatch, tmp_path)
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
+    assert solve(make(np.random.default_rng(0)), {"tolerance": 1e-2}).status == "solved"
+
+
+def slow_compiler(monkeypatch, started):
+    def start(arguments, output):
+        started.append(subprocess.Popen(["sleep", "60"], stdout=output, stderr=output))
+        return started[-1]
+
+    monkeypatch.setattr(runtime, "_compiler", start)
+
+
+@pytest.mark.parametrize(("limit", "status"), [(50, "cancelled"), (0.5, "time_limit")])
+def test_a_cancel_or_the_time_limit_ends_the_wait_for_a_compiler(limit, status, monkeypatch, tmp_path):
+    forget(monkeypatch, tmp_path)
+    slow_compiler(monkeypatch, started := [])
+    problem, options = lasso(np.random.default_rng(0), 200, 800), {"time_limit": limit}
+    result = solve(problem, options, should_stop=lambda: status == "cancelled" and bool(started))
+    still_running = [process.poll() is None for process in started]
+    for process in started:
+        process.kill()
+        process.wait()
+    assert (result.status, still_running) == (status, [True])
+    assert result.certificate is not None
+
+
+def test_a_small_job_that_proves_long_waits_after_all_and_survives_a_failed_compiler(monkeypatch, tmp_path):
+    forget(monkeypatch, tmp_path)
+    monkeypatch.setattr(runtime, "PATIENCE", 0.0)
+    monkeypatch.setattr(runtime, "_compile_in_background", lambda name: None)
+    asked = []
+
+    def failing(arguments, output):
+        asked.append(arguments)
+        raise OSError
+
+    monkeypatch.setattr(runtime, "_compiler", failing)
+    result = solve(tree_game(np.random.default_rng(0), 5), {"method": "regret_matching", "tolerance": 1e-3})
+    assert result.status == "solved"
+    assert len(asked) == len(set(map(tuple, asked))) > 0
 
 
 def test_a_damaged_file_is_not_loaded(monkeypatch, tmp_path):

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from solvers import cost
 from solvers.arrays import Mat, Vec
+from solvers.kernels.runtime import CompilerError
 from solvers.kernels.signature import FlatRows, indices, rows_of
 from solvers.kernels.strips import TiledProduct, find_strips
 from solvers.linalg.maps import BlockSum, Kronecker, Stencil, matrix_of
@@ -47,7 +48,11 @@ def _scanned(rows: FlatRows, stride: int = 1) -> Strips | None:
     charge(cost.compiled(3 * entries))
     for lane in range(stride):
         found, weights = np.empty((room, 3), dtype=np.int64), np.empty(room)
-        if (count := int(find_strips(rows, stride, lane, found.ravel(), weights, np.empty(2 * widest, np.int64)))) < 0:
+        try:
+            count = int(find_strips(rows, stride, lane, found.ravel(), weights, np.empty(2 * widest, np.int64)))
+        except CompilerError:  # the planner asks too, and must get an answer
+            return None
+        if count < 0:
             return None
         row, column, length = found[:count].T
         lanes.append(Strips(row + lane * (rows.starts.size - 1) // stride, column, length, weights[:count]))
