@@ -1,12 +1,15 @@
-"""Shares a kernel's independent tiles among the cores that are idle. Who computes a tile does not change its bits."""
+"""Shares independent parts of one step among the cores that are idle. Who computes a part does not change its bits."""
 
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
+from typing import TypeVar
 
+T = TypeVar("T")
 FEWEST_ENTRIES = 500_000
 """For each thread. Waking one takes about as long as a tenth of these."""
 MOST_THREADS = 4
@@ -15,12 +18,16 @@ CALLS_BETWEEN_LOOKS = 16
 
 
 def _allowed_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
+    return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1, _quota())
+
+
+@cache
+def _quota() -> int:
     try:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return min(cores, max(int(quota) // int(period), 1))
+        return max(int(quota) // int(period), 1)
     except (OSError, ValueError):  # no such file, or no quota
-        return cores
+        return MOST_THREADS
 
 
 def usable_cores() -> int:
@@ -36,6 +43,14 @@ def usable_cores() -> int:
 def _helpers(process: int) -> ThreadPoolExecutor:
     """Threads do not survive a fork, so each process has its own."""
     return ThreadPoolExecutor(MOST_THREADS - 1, thread_name_prefix="kernel")
+
+
+def side_by_side(first: Callable[[], T], second: Callable[[], T]) -> tuple[T, T]:
+    """The second call is made on another core, if one is idle. Both must release the GIL to gain by that."""
+    if usable_cores() < 2:
+        return first(), second()
+    other = _helpers(os.getpid()).submit(copy_context().run, second)
+    return first(), other.result()
 
 
 class Shares:

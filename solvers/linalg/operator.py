@@ -1,5 +1,6 @@
 """A matrix, dense or sparse, with its products and sizes."""
 
+from collections.abc import Callable
 from functools import cached_property
 from math import sqrt
 
@@ -11,6 +12,7 @@ from solvers.arrays import TINY, Mat, Vec, largest, norm
 from solvers.cost import Cost
 from solvers.kernels.grams import half_gram
 from solvers.kernels.signature import FlatRows, rows_of
+from solvers.linalg.halves import Halves
 from solvers.linalg.spectrum import FEWEST_STEPS, OVERSHOOT, ritz_range
 from solvers.tally import charge
 
@@ -30,6 +32,8 @@ THIN = 128
 """Up to this shorter side, one Gram matrix costs less than the products of a Lanczos run."""
 QUICK_SPARSE, QUICK_DENSE = 2_000, 100_000
 """Entries up to which the spectral norm takes a small share of even an engine's time."""
+HALVED, HALVED_LINE = 1e-3, 4
+"""From this price, and these entries a line, a product is made in halves: joining them then costs a few per cent."""
 CHUNK = 1 << 18
 """Entries of a dense matrix that are copied at a time."""
 
@@ -82,12 +86,24 @@ class Operator:
         return self._rmul(y)
 
     def _mul(self, x: Vec) -> Vec:
-        product: Vec = self.matrix @ x
+        product: Vec = self._products[0](x)
         return product
 
     def _rmul(self, y: Vec) -> Vec:
-        product: Vec = self.transposed @ y
+        product: Vec = self._products[1](y)
         return product
+
+    @cached_property
+    def _products(self) -> tuple[Callable[[Vec], Vec], Callable[[Vec], Vec]]:
+        a = self.matrix
+        by_rows, by_columns = (
+            (a.format == "csr", a.format == "csc") if self.sparse else (a.flags.c_contiguous, a.flags.f_contiguous)
+        )
+        worthwhile = self.cost.price >= HALVED and self.stored >= HALVED_LINE * max(self.rows, self.cols)
+        if not (worthwhile and (by_rows or by_columns)):
+            return a.__matmul__, self.transposed.__matmul__
+        halves = Halves(a if by_rows else self.transposed)
+        return (halves.mul, halves.rmul) if by_rows else (halves.rmul, halves.mul)
 
     @property
     def T(self) -> "Operator":

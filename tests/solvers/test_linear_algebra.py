@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from solvers.kernels import cores
+from solvers.linalg import operator
+from solvers.linalg.halves import Halves
 from solvers.linalg.maps import Stencil, fastest
 from solvers.linalg.merge import merged
 from solvers.linalg.operator import Operator
@@ -16,6 +19,20 @@ STENCILS = {
     "weighted image": -2.5 * GRID,
     "second differences": sp.csr_array(sp.diags([1.0, -2.0, 1.0], [0, 1, 2], shape=(9000, 9002))),
 }
+
+
+@pytest.mark.parametrize("form", [np.ascontiguousarray, np.asfortranarray, sp.csr_array, sp.csc_array])
+def test_a_product_in_halves_has_the_same_bits_on_one_core_and_on_two(form, monkeypatch):
+    monkeypatch.setattr(operator, "HALVED", 0.0)
+    rng = np.random.default_rng(0)
+    matrix = rng.normal(size=(71, 50)) * (rng.random((71, 50)) < np.linspace(0, 0.8, 71)[:, None])
+    op, x, y, found = Operator(form(matrix)), rng.normal(size=50), rng.normal(size=71), []
+    for count in (1, 2):
+        monkeypatch.setattr(cores, "usable_cores", lambda count=count: count)
+        found.append(np.append(op.mul(x), op.rmul(y)))
+    assert isinstance(op._products[0].__self__, Halves)
+    assert np.array_equal(*found)
+    np.testing.assert_allclose(found[0], np.append(matrix @ x, y @ matrix), atol=1e-12)
 
 
 @pytest.mark.parametrize("name", STENCILS)

@@ -116,7 +116,7 @@ class TiledPlayer:
         def scratch() -> Vec:
             return np.empty(2 * TILE, point.z.dtype)
 
-        count, size = self.tiling.start.size, point.z.size
+        count, size = self.tiling.start.size, point.z.size + product.values.size
         self.steps = Shares(
             count,
             size,
