@@ -233,7 +233,9 @@ class Driver:
     def _check_arithmetic(self) -> Cost:
         """What a check takes besides its products."""
         o, original = self.task.oracles, self.task.lifting.original
-        return cost.vector_ops(80) + cost.vector_ops(25, original.x.dim + original.y.dim) + o.x.prox_cost + o.y.prox_cost
+        return (
+            cost.vector_ops(80) + cost.vector_ops(25, original.x.dim + original.y.dim) + o.x.prox_cost + o.y.prox_cost
+        )
 
     def _check(self, step: Step, method: str) -> Verdict | None:
         """The verdict on a step, or None if any of its numbers is not finite."""
@@ -280,5 +282,5 @@ class Driver:
                     work=self.task.oracles.tally.work(),
                 )
             )
-        if self.on_pause is not None and not self._passes(self.best and self.best.verdict):
+        if self.on_pause is not None and not self._passes(self.best.verdict if self.best else None):
             self.on_pause()

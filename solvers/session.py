@@ -30,6 +30,8 @@ SCHEME_OPTIONS = {
 }
 SMALL = 1_000
 """Entries and coordinates. Up to this size the start is always checked, so that even an engine's trace shows a fall."""
+LARGE = 1_000_000
+"""So it is from these coordinates on. The gap's unit needs the value there, which takes a quarter more memory later."""
 
 
 class Session:
@@ -47,7 +49,8 @@ class Session:
         entries = sum(op.stored for op in operators(saddle) if op.is_data)
         tally.data_entries = entries or max(saddle.x.dim + saddle.y.dim, 1)
         self.constants = (constants if choice.compared else BoundedConstants(saddle, constants.given)).report()
-        self._hurried = not choice.compared and entries + saddle.x.dim + saddle.y.dim > SMALL
+        coordinates = driver.task.x.size + driver.task.y.size
+        self._hurried = not choice.compared and entries + coordinates > SMALL and coordinates < LARGE
         self.bounds, self.on_checkpoint = choice.first.bounds(driver.task), on_checkpoint
         self._next_checkpoint = driver.began + 0.2
         self._saved: object = None

@@ -30,13 +30,13 @@ LOYALTY = 2.0
 DOUBT = 2.5
 """Once predictions have proved wrong, or much work is at stake, one that is predicted this much later gets a trial."""
 SURVEY_PASSES = 100
-"""Predicting the rivals takes some 30 passes over the data, which is to be a small share of the first scheme's trial."""
+"""Predicting the rivals takes some 30 passes over the data, which is to be a small share of the first turn."""
 FACTORING_PASSES = 2000
 """Twenty Newton steps cost more than this many passes even if nothing fills in, for assembling their systems."""
 MUCH = 1.0
 """Work beside which a few trials cost little."""
 LONG, MISJUDGED = 3.0, 10.0
-"""Predictions over the first are worst cases that say little. Every rival within the second factor then gets a trial."""
+"""Predictions over the first are worst cases that say little. Each rival within the second factor gets a trial."""
 
 
 @dataclass(eq=False)
@@ -45,6 +45,8 @@ class Contender:
     predicted: float
     history: list[tuple[float, float]] = field(default_factory=list)
     """Its work and its least error, at the start and after each turn."""
+    promised: float = inf
+    """The least work in all that a forecast has given."""
 
     def expected(self, tolerance: float) -> float:
         """The work that it still needs, if its error goes on falling as it did over the later half of its run.
@@ -89,13 +91,16 @@ class Turns:
 
     def play(self) -> Status:
         first_turn = min(FIRST_SHARE * self.least_predicted, max(FIRST_SHARE * MUCH, self._surveys))
-        if (scout := self._scout()) is not None:
-            self._hand_over(scout, "has long steps, and waited", paused=True)
+        waits = self.first.run.scheme.long_steps and not self.task.as_printed
+        if waits and (scout := self._unproved(self.first.predicted)) is not None:
+            self._hand_over(scout, "would take long for its first step", paused=True)
         while True:
             leader, outcome = self.leader, self._turn(self.leader, first_turn)
             if outcome != "paused" and (outcome != "stalled" or self._at_rounding() or not self.rivals(inf)):
                 return outcome
             left = inf if outcome == "stalled" else leader.expected(self.task.options.tolerance)
+            if left < HORIZON * leader.run.work:  # the horizon itself promises nothing
+                leader.promised = min(leader.promised, leader.run.work + left)
             if (rival := self._challenger(left)) is not None:
                 first_turn, paused = min(FIRST_SHARE * rival.predicted, left / HORIZON, MUCH), outcome == "paused"
                 self._hand_over(rival, "was closing the gap too slowly" if paused else "stalled", paused=paused)
@@ -109,52 +114,57 @@ class Turns:
     def _surveys(self) -> float:
         return SURVEY_PASSES * self.task.oracles.data_cost.price
 
-    def _deserves_trial(self, rival: Contender) -> bool:
-        scheme = rival.run.scheme
-        cheap = scheme.interruptible and not scheme.long_steps and not rival.history
-        return cheap and rival.predicted <= MISJUDGED * self.first.predicted and self.first.predicted > LONG
+    @property
+    def _spent(self) -> float:
+        return sum(run.work for run in self.started)
 
-    def _scout(self) -> Contender | None:
-        """The rival that is tried before a scheme whose first step would take longer than that trial."""
-        if not self.first.run.scheme.long_steps or self.first.predicted <= LONG or self.task.as_printed:
-            return None
-        return next(filter(self._deserves_trial, self.rivals(self.first.predicted)), None)
+    def _unproved(self, left: float) -> Contender | None:
+        """An untried rival with a cheap trial, where all predictions are too long to be trusted."""
+        for rival in self.rivals(left) if self.first.predicted > LONG else ():
+            cheap = rival.run.scheme.interruptible and not rival.run.scheme.long_steps
+            if cheap and not rival.history and rival.predicted <= MISJUDGED * self.first.predicted:
+                return rival
+        return None
 
-    def _owed(self, spent: float, left: float) -> bool:
-        """Whether a specialist has had less than half of all work. Its error often rests until it is suddenly exact."""
+    def _overdue_engine(self) -> Contender | None:
+        """Forecasts can promise an early end for ever. An engine ends that once it would have been done."""
+        if self._spent > MUCH and self.leader.run.work > LOYALTY * self.leader.promised:
+            for rival in self._rivals or ():
+                if not (rival.run.scheme.interruptible or rival.history) and self._spent >= rival.predicted:
+                    return rival
+        return None
+
+    def _is_owed(self, left: float) -> bool:
+        """Whether a specialist has had under half of all work. Its error often rests until it is suddenly exact."""
         first, run = self.first, self.first.run
-        alive = left < inf if self.leader is first else first in (self._rivals or [])
-        return alive and 2 * run.work < spent and bool(run.scheme.speciality(self.task))
+        alive = left < inf if self.leader is first else first in (self._rivals or ())
+        return alive and 2 * run.work < self._spent and bool(run.scheme.speciality(self.task))
 
     def _challenger(self, left: float) -> Contender | None:
-        """The rival that is expected sooner than the leader, which has this much work left."""
-        work, predicted, tolerance = self.leader.run.work, self.leader.predicted, self.task.options.tolerance
+        """The rival that is to go on in place of the leader, which has this much work left."""
+        work, predicted = self.leader.run.work, self.leader.predicted
         grace = planner.MARGIN + min(self.least_predicted, planner.MARGIN)  # until then no rival is much faster
         if work < min(predicted, max(grace, self._surveys)) and left < inf and len(self.started) == 1:
             return None
-        spent = sum(run.work for run in self.started)
-        for rival in self._rivals or [] if spent > MUCH else []:
-            if not (rival.run.scheme.interruptible or rival.history) and spent >= rival.predicted:
-                return rival  # forecasts can promise an early end for ever
-        if left <= max(planner.MARGIN, work / LOYALTY):
-            return None
-        if left > work and self._owed(spent, left):
+        if (engine := self._overdue_engine()) is not None or left <= max(planner.MARGIN, work / LOYALTY):
+            return engine
+        if left > work and self._is_owed(left):
             return None if self.leader is self.first else self.first
-        if left > max(MUCH, LOYALTY * work) and (untried := next(filter(self._deserves_trial, self.rivals(left)), None)):
+        if left > max(MUCH, LOYALTY * work) and (untried := self._unproved(left)) is not None:
             return untried
-        handicap = 1 / DOUBT if work > predicted or left > MUCH else LOYALTY
+        rival = min(self.rivals(left), key=lambda other: self._expected(other, left), default=None)
+        return rival if rival is not None and self._expected(rival, left) < left else None
 
-        def expected(rival: Contender) -> float:
-            if rival.history:
-                return rival.expected(tolerance)
-            if not rival.run.scheme.interruptible and left < inf:  # its trial would be its whole run
-                return LOYALTY * rival.predicted if work >= rival.predicted else inf
-            if rival.run.scheme.long_steps and left < inf and spent < FIRST_SHARE * rival.predicted:
-                return inf
-            return handicap * rival.predicted
-
-        rival = min(self.rivals(left), key=expected, default=None)
-        return rival if rival is not None and expected(rival) < left else None
+    def _expected(self, rival: Contender, left: float) -> float:
+        """Its forecast, or else its prediction with a handicap."""
+        work, scheme = self.leader.run.work, rival.run.scheme
+        if rival.history:
+            return rival.expected(self.task.options.tolerance)
+        if not scheme.interruptible and left < inf:  # its trial would be its whole run
+            return LOYALTY * rival.predicted if work >= rival.predicted else inf
+        if scheme.long_steps and left < inf and self._spent < FIRST_SHARE * rival.predicted:
+            return inf
+        return rival.predicted * (1 / DOUBT if work > self.leader.predicted or left > MUCH else LOYALTY)
 
     def _turn(self, contender: Contender, first_turn: float) -> Status | Literal["paused"]:
         driver, run, history = self.driver, contender.run, contender.history

@@ -29,7 +29,7 @@ class Footprint:
 
 
 HUNGRIEST = Footprint(copies=4, vectors=60, duals=8)
-"""The data as it came, as it is solved, its absolute values, and a scaled or transposed copy; and a history of steps."""
+"""The data as it came, as it is solved, in absolute values, and scaled or transposed; and a history of steps."""
 LEANEST = Footprint(copies=2, vectors=11, duals=2)
 """Compiled steps in single precision. `auto` goes on with another scheme if one runs out of memory."""
 

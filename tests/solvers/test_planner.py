@@ -1,6 +1,7 @@
 """How `auto` chooses, and what the plan says."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -14,6 +15,8 @@ from solvers.spec.request import Options
 from solvers.tally import charge
 from tests.referee import families
 from tests.solvers.structured import problems as structured
+
+HOPELESS = dict.fromkeys(SCHEMES, 1e6)
 
 
 def plan(problem):
@@ -68,15 +71,20 @@ def test_the_dichotomy_is_not_ruled_out_unseen(monkeypatch):
     assert (result.status, result.method) == ("solved", "dichotomy")
 
 
-def crawl(monkeypatch, name, needs):
+@cache
+def exact_answer():
+    return solve(boxed(8), {"tolerance": 1e-12})
+
+
+def crawl(monkeypatch, name, needs, step=None):
     """Make a scheme close the gap at a steady rate, in `needs` modelled seconds. Returns what it has spent."""
-    answer, spent = solve(boxed(8), {"tolerance": 1e-12}), [0.0]
+    answer, spent, step = exact_answer(), [0.0], step or needs / 100
 
     def run(task):
-        for k in range(1, 201):
-            charge(Cost(needs / 100))
-            spent[0] += needs / 100
-            share = 1e-3 ** (k / 100)
+        for k in range(1, round(2 * needs / step) + 1):
+            charge(Cost(step))
+            spent[0] += step
+            share = 1e-3 ** (k * step / needs)
             yield Step(answer.x + share * (task.x - answer.x), answer.y + share * (task.y - answer.y))
 
     monkeypatch.setitem(SCHEMES, name, replace(SCHEMES[name], run=run))
@@ -102,14 +110,14 @@ def test_a_scheme_that_overruns_but_converges_keeps_its_turn(monkeypatch):
 
 def test_a_scheme_that_is_predicted_slower_gets_a_trial_when_much_is_at_stake(monkeypatch):
     spent = crawl(monkeypatch, "vaidya", 30.0)
-    predict(monkeypatch, vaidya=30.0, interior_point=25.0)
+    predict(monkeypatch, **HOPELESS | {"vaidya": 30.0, "interior_point": 25.0})
     assert solve(boxed(8)).method == "interior_point"
     assert spent[0] <= 10.0
 
 
 def test_a_rival_that_cannot_be_cut_short_gets_no_trial_on_doubt(monkeypatch):
     crawl(monkeypatch, "vaidya", 30.0)
-    predict(monkeypatch, vaidya=30.0, interior_point=25.0)
+    predict(monkeypatch, **HOPELESS | {"vaidya": 30.0, "interior_point": 25.0})
     monkeypatch.setitem(SCHEMES, "interior_point", replace(SCHEMES["interior_point"], interruptible=False))
     assert solve(boxed(8)).method == "vaidya"
 
@@ -121,6 +129,93 @@ def test_a_rival_that_disappoints_hands_back(monkeypatch):
     result = solve(boxed(8))
     assert (result.status, result.method) == ("solved", "vaidya")
     assert 0 < wasted[0] <= 1.5
+
+
+def rest_then_end(monkeypatch, name, needs, **fields):
+    """Make a scheme show no progress for `needs` modelled seconds, and then be exact."""
+    answer = exact_answer()
+
+    def run(task):
+        for _ in range(100):
+            charge(Cost(needs / 100))
+            yield None
+        yield Step(answer.x, answer.y, 0.0)
+
+    monkeypatch.setitem(SCHEMES, name, replace(SCHEMES[name], run=run, **fields))
+
+
+def test_a_specialist_whose_error_rests_keeps_half_of_the_work(monkeypatch):
+    others = [name for name in SCHEMES if name != "vaidya"]
+    wasted = [crawl(monkeypatch, name, 1e4, step=0.01) for name in others]
+    rest_then_end(monkeypatch, "vaidya", 2.0, speciality=lambda task: "It is made for this")
+    predict(monkeypatch, vaidya=0.05, **dict.fromkeys(others, 0.1))
+    assert solve(boxed(8)).method == "vaidya"
+    assert 0 < sum(spent[0] for spent in wasted) <= 3.0
+
+
+def test_an_engine_ends_a_run_whose_forecasts_keep_failing(monkeypatch):
+    answer, spent = exact_answer(), [0.0]
+
+    def ever_slower(task):
+        while True:
+            charge(Cost(0.01))
+            spent[0] += 0.01
+            share = 2e-3 + 0.1 ** (spent[0] / 0.15)
+            yield Step(answer.x + share * (task.x - answer.x), answer.y + share * (task.y - answer.y))
+
+    monkeypatch.setitem(SCHEMES, "vaidya", replace(SCHEMES["vaidya"], run=ever_slower))
+    monkeypatch.setitem(SCHEMES, "interior_point", replace(SCHEMES["interior_point"], interruptible=False))
+    predict(monkeypatch, **HOPELESS | {"vaidya": 1.0, "interior_point": 2.0})
+    assert solve(boxed(8), {"tolerance": 1e-8}).method == "interior_point"
+    assert 2.0 <= spent[0] <= 3.1
+
+
+def test_a_long_prediction_hides_no_fast_rival(monkeypatch):
+    spent = crawl(monkeypatch, "vaidya", 50.0, step=0.05)
+    predict(monkeypatch, **HOPELESS | {"vaidya": 50.0, "three_loop": 300.0})
+    assert solve(boxed(8)).method == "three_loop"
+    assert spent[0] <= 1.0
+
+
+def test_a_scheme_with_long_steps_waits_for_cheap_trials(monkeypatch):
+    spent = crawl(monkeypatch, "interior_point", 30.0)
+    predict(monkeypatch, **HOPELESS | {"interior_point": 30.0, "three_loop": 200.0})
+    result = solve(boxed(8))
+    assert (result.status, result.plan.method, result.method) == ("solved", "interior_point", "three_loop")
+    assert spent[0] == 0
+
+
+def test_a_wide_fit_to_its_worst_samples_is_not_left_to_a_worst_case_prediction():
+    result = solve(structured.worst_share(np.random.default_rng(0), 150, 4000), {"max_oracle_calls": 50_000_000})
+    assert result.status == "solved"
+    assert result.work.data_passes < 20_000
+
+
+def test_a_small_image_with_impulses_is_not_sent_to_the_simplex_method():
+    problem = families.total_variation(np.random.default_rng(0), 96, 0.6)
+    problem["f"] = [{"type": "norm", "order": "l1", "offset": -problem["f"][0]["center"]}]
+    assert plan(problem).method == "primal_dual"
+
+
+@pytest.mark.parametrize(("rows", "slack"), [(60, 1.03), (400, 20.0)])
+def test_a_specialist_that_starts_at_once_still_reports_constants_that_hold(rows, slack):
+    problem = structured.lasso(np.random.default_rng(0), rows, 1000)
+    chosen, loss = plan(problem), problem["f"][0]
+    least = np.linalg.norm(loss["matrix"], 2) ** 2 / rows
+    assert chosen.method == "coordinate_descent"
+    assert all(constant.value is not None for constant in chosen.constants.values())
+    assert 0.999 * least <= chosen.constants["L_f"].value <= slack**2 * least
+
+
+def test_a_default_start_is_checked_only_when_there_is_no_other_answer():
+    problem, seen = structured.transport(np.random.default_rng(0), 60, 60), []
+    solved = solve(problem, on_progress=seen.append)
+    assert [progress.iterations > 0 for progress in seen if progress.error is not None] == [True]
+    stopped = solve(problem, should_stop=lambda: True)
+    assert (stopped.status, stopped.iterations, stopped.certificate is not None) == ("cancelled", 0, True)
+    starts = {name: problem[name] | {"start": getattr(solved, name)} for name in "xy"}
+    warm = solve(problem | starts)
+    assert (warm.status, warm.iterations) == ("solved", 0)
 
 
 def test_a_scheme_that_stalls_hands_over(monkeypatch):
@@ -139,11 +234,12 @@ def test_the_plan_accounts_for_every_scheme_and_constant():
     assert 0.08 < chosen.constants["mu_x"].value <= 0.1
 
 
-def test_a_quick_specialist_starts_before_the_constants_are_computed():
+def test_a_quick_specialist_starts_before_the_other_schemes_are_weighed():
     chosen = plan(structured.transport(np.random.default_rng(0), 60, 60))
     assert chosen.method == "network_simplex"
     assert set(chosen.constants) == set(plan(boxed(8)).constants)
-    assert chosen.constants["L_xy"].value is None
+    assert chosen.constants["L_xy"].value >= np.sqrt(120)
+    assert any(other.refusal is None and other.predicted_seconds is None for other in chosen.alternatives)
 
 
 def test_a_scheme_that_does_not_apply_is_refused_with_those_that_do():
