@@ -18,7 +18,7 @@ def _compressed(kind: type, shape: tuple[int, int], data: Vec, indices: Vec, ind
 
 
 class Halves:
-    """Of the rows of a matrix that is stored by rows."""
+    """Of the rows of a matrix that is stored by rows. They use `dot`, as `@` holds the GIL if its result is short."""
 
     def __init__(self, matrix: Mat) -> None:
         (rows, cols), sparse = matrix.shape, sp.issparse(matrix)
@@ -35,10 +35,10 @@ class Halves:
 
     def mul(self, x: Vec) -> Vec:
         (_, upper, _), (_, lower, _) = self._parts
-        return np.concatenate(side_by_side(lambda: upper @ x, lambda: lower @ x))
+        return np.concatenate(side_by_side(lambda: upper.dot(x), lambda: lower.dot(x)))
 
     def rmul(self, y: Vec) -> Vec:
         (top, _, upper), (bottom, _, lower) = self._parts
-        product, rest = side_by_side(lambda: upper @ y[top], lambda: lower @ y[bottom])
+        product, rest = side_by_side(lambda: upper.dot(y[top]), lambda: lower.dot(y[bottom]))
         product += rest
         return np.asarray(product)
