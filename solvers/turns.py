@@ -37,6 +37,8 @@ MUCH = 1.0
 """Work beside which a few trials cost little."""
 LONG, MISJUDGED = 3.0, 10.0
 """Predictions over the first are worst cases that say little. Each rival within the second factor gets a trial."""
+LONG_PASSES = 5000
+"""A prediction of fewer passes is long only because the data is large. The worst cases seen had over 20,000."""
 
 
 @dataclass(eq=False)
@@ -120,7 +122,8 @@ class Turns:
 
     def _unproved(self, left: float) -> Contender | None:
         """An untried rival with a cheap trial, where all predictions are too long to be trusted."""
-        for rival in self.rivals(left) if self.first.predicted > LONG else ():
+        long = max(LONG, LONG_PASSES * self.task.oracles.data_cost.price)
+        for rival in self.rivals(left) if self.first.predicted > long else ():
             cheap = rival.run.scheme.interruptible and not rival.run.scheme.long_steps
             if cheap and not rival.history and rival.predicted <= MISJUDGED * self.first.predicted:
                 return rival

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from solvers import ProblemError, methods, solve
 from solvers.cost import Cost
+from solvers.oracles import Oracles
 from solvers.registry import SCHEMES
 from solvers.schemes.base import Step
 from solvers.spec.request import Options
@@ -175,6 +176,13 @@ def test_a_long_prediction_hides_no_fast_rival(monkeypatch):
     predict(monkeypatch, **HOPELESS | {"vaidya": 50.0, "three_loop": 300.0})
     assert solve(boxed(8)).method == "three_loop"
     assert spent[0] <= 1.0
+
+
+def test_a_prediction_that_is_long_only_for_the_size_of_the_data_is_trusted(monkeypatch):
+    crawl(monkeypatch, "vaidya", 50.0, step=0.05)
+    predict(monkeypatch, **HOPELESS | {"vaidya": 50.0, "three_loop": 300.0})
+    monkeypatch.setattr(Oracles, "data_cost", Cost(0.02))
+    assert solve(boxed(8)).method == "vaidya"
 
 
 def test_a_scheme_with_long_steps_waits_for_cheap_trials(monkeypatch):
