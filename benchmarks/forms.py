@@ -9,9 +9,9 @@ import time
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import solvers
+from benchmarks.pinning import one_core
 from tests.referee.families import SUITE
 
 FACTOR, ALLOWANCE = 1.5, 0.010
@@ -81,5 +81,5 @@ def main(names: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
+    with one_core():
         sys.exit(main(sys.argv[1:]))

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from threadpoolctl import threadpool_limits
 
 import solvers
+from benchmarks.pinning import one_core
 from tests.referee.families import SUITE
 
 
@@ -67,5 +67,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
+    with one_core():
         main()

@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import solvers
+from benchmarks.pinning import one_core
 from benchmarks.variations import VARIATIONS
 from tests.referee.families import SUITE
 
@@ -87,5 +87,5 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
+    with one_core():
         sys.exit(main())

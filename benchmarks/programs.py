@@ -13,12 +13,12 @@ import highspy
 import numpy as np
 import piqp
 import scipy.sparse as sp
-from threadpoolctl import threadpool_limits
 
 import solvers
 from app.files.problems.lagrangian import lagrangian
 from app.files.problems.programs import read_program
 from app.files.text import Text
+from benchmarks.pinning import one_core
 
 LIMIT = 10.0
 """Seconds. A run that is unfinished counts as this."""
@@ -89,5 +89,5 @@ def main():
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
+    with one_core():
         main()

@@ -11,9 +11,9 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from threadpoolctl import threadpool_limits
 
 import solvers
+from benchmarks.pinning import one_core
 from tests.solvers.smooth.problems import Json, logistic_sum, planted, spent
 
 IMAGE = Path(__file__).parents[1] / "docs" / "images" / "slopes.png"
@@ -127,7 +127,7 @@ def main() -> None:
     figure, grid = plt.subplots(2, 3, figsize=(12, 7.5), layout="constrained")
     figure.suptitle("Dots: measured calls. Dashes: the slope of the bound. Legend: fitted slope (bound).")
     print("| varied | scheme | oracle | bound | fitted | calls at the last point |\n|---|---|---|---|---|---|")
-    with threadpool_limits(1):
+    with one_core():
         for sweep, axes in zip(SWEEPS, grid.flat, strict=True):
             _draw(sweep, axes)
         _time_saved()

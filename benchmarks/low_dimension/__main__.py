@@ -11,10 +11,9 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 import solvers
 from benchmarks.low_dimension import noise, tables
+from benchmarks.pinning import one_core
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -30,7 +29,7 @@ def main() -> int:
     sizes = (100, 1000) if arguments.quick else (100, 1000, 10_000)
     bench = tables.Bench(repeats=1 if arguments.quick else 3)
     warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the tables mark Clarabel's values that are off
-    with threadpool_limits(1):
+    with one_core():
         solvers.warm_up()
         runs = noise.runs()
         makers: dict[str, Callable[[], str]] = {

@@ -1,7 +1,6 @@
 """Times saddled, in both forms and with default options, beside the specialist for each workload, on one core."""
 
 import argparse
-import os
 import sys
 import time
 import warnings
@@ -9,9 +8,9 @@ from dataclasses import dataclass
 from statistics import geometric_mean
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import solvers
+from benchmarks.pinning import one_core
 from benchmarks.real.models import as_model, flat
 from benchmarks.real.objective import objective
 from benchmarks.real.specialists import PEERS
@@ -82,15 +81,13 @@ def main() -> int:
     names = parser.parse_args().workloads or list(WORKLOADS)
     if unknown := set(names) - set(WORKLOADS):
         parser.error(f"unknown workload {min(unknown)}")
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     warnings.simplefilter("ignore")  # peers warn when a low knob stops them early
     solvers.warm_up(kernels=True)
     head = ["workload", "scheme", *FORMS, "specialist", "its seconds", *(f"ratio, {form}" for form in FORMS)]
     print(f"| {' | '.join(head)} |\n|{'---|' * len(head)}")
     rows = []
     for name in names:
-        with threadpool_limits(1):
+        with one_core():
             rows.append(race(name))
         print(f"| {' | '.join(rows[-1][0])} |", flush=True)
     means = [f"**{geometric_mean(ratios):.2f}**" for ratios in zip(*(row[1] for row in rows), strict=True)]
