@@ -5,8 +5,13 @@ import json
 import psutil
 import pytest
 
+from solvers import solve
+from solvers.result import Progress
 from tests.service.live import is_gone, until
 from tests.service.problems import ENDLESS, GAME, ended, endless, refusal, running, solved, submit
+from worker.settings import Settings
+from worker.store.connection import Connection
+from worker.store.leases import History, Leases
 
 SHORT_LEASE = {"SADDLED_LEASE_SECONDS": "3"}
 
@@ -23,6 +28,23 @@ def store(module_lab):
 @pytest.fixture(scope="module")
 def service(module_lab, store):
     return module_lab.api(store)
+
+
+@pytest.mark.parametrize(("saved_at", "kept"), [(None, []), (0.5, []), (2.5, [1, 2]), (9.0, [1, 2, 3])])
+def test_a_trace_is_kept_up_to_the_checkpoint_even_if_it_was_stored_later(client, store, saved_at, kept):
+    job_id, leases = submit(client, GAME), Leases(Connection(store.url), Settings())
+    claim, _ = leases.claim("a holder")
+    if saved_at:
+        leases.save_checkpoint(claim, solve(GAME["problem"]).model_copy(update={"solve_seconds": saved_at}))
+    points = [
+        Progress(method="vaidya", seconds=k, iterations=k, error=1, oracle_calls={}).model_dump_json()
+        for k in (1, 2, 3)
+    ]
+    leases.report(claim, History(points[-1], points))
+    leases.release("a holder", crashed=True)
+    trace = client.get(f"/v1/jobs/{job_id}/trace").json()
+    client.delete(f"/v1/jobs/{job_id}")
+    assert [point["seconds"] for point in trace["points"]] == kept
 
 
 @pytest.mark.usefixtures("service")

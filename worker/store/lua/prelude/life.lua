@@ -116,7 +116,7 @@ local function retire(job)
   dequeue(job)
   call('ZREM', LEASES, job.id)
   call('UNLINK', job.key .. ':checkpoint')
-  call('HDEL', job.key, 'checkpoint', 'checkpoint_size', 'checkpoint_points', 'traced')
+  call('HDEL', job.key, 'checkpoint', 'checkpoint_size', 'traced')
   release_matrices(job.key, job.owner, job.id)
   if job.sweep then count_in_sweep(job) end
 end
@@ -147,6 +147,18 @@ local function delete_job(job)
   call('PUBLISH', CHANGES, job.id .. ' deleted')
 end
 
+-- The next attempt goes on from the checkpoint. Points reach the store later than it does, so they are cut by their time.
+local function rewind_trace(job)
+  local key, checkpoint = job.key .. ':trace', call('HGET', job.key, 'checkpoint')
+  local readable, saved = pcall(cjson.decode, checkpoint)
+  if not (checkpoint and readable) then return call('DEL', key) end
+  local last = call('LINDEX', key, -1)
+  while last and cjson.decode(last).seconds > saved.solve_seconds do
+    call('RPOP', key)
+    last = call('LINDEX', key, -1)
+  end
+end
+
 -- Take a running job from its holder. With `crash` the attempt is spent; without, it is handed back.
 local function take_back(job, crash)
   call('HDEL', job.key, 'holder')
@@ -159,8 +171,7 @@ local function take_back(job, crash)
   else
     if not crash then call('HINCRBY', job.key, 'attempts', -1) end
     call('HDEL', job.key, 'started_at', 'progress', 'traced')
-    local kept = tonumber(call('HGET', job.key, 'checkpoint_points') or 0) -- the next attempt goes on from there
-    if kept > 0 then call('LTRIM', job.key .. ':trace', 0, kept - 1) else call('DEL', job.key .. ':trace') end
+    rewind_trace(job)
     call('ZREM', LEASES, job.id)
     enqueue(job)
     set_state(job, 'queued')
