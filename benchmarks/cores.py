@@ -29,7 +29,7 @@ def main() -> int:
     print(f"| problem | scheme | one core, s | {len(cores)} cores, s | gain |\n|---|---|---|---|---|")
     for name, (make, tolerance) in LARGE.items():
         problem, seconds, answers = make(np.random.default_rng(0)), [np.inf, np.inf], set()
-        for k, allowed in list(enumerate(({max(cores)}, cores)))[::-1] * REPEATS:
+        for k, allowed in [(1, cores), (0, {max(cores)})] * REPEATS:
             os.sched_setaffinity(0, allowed)
             result = solvers.solve(problem, {"tolerance": tolerance})
             seconds[k] = min(seconds[k], result.solve_seconds)

@@ -19,7 +19,16 @@ import psutil
 import scipy.sparse as sp
 
 from benchmarks.service import MIB, Row
-from tests.referee.families import SUITE, bilinear, linear, plain, ridge, sparse_saddle
+from tests.referee.families import (
+    SUITE,
+    bilinear,
+    isotropic_model,
+    isotropic_problem,
+    linear,
+    plain,
+    ridge,
+    sparse_saddle,
+)
 from tests.service.live import Lab, Served
 from tests.service.problems import file_of, upload
 
@@ -120,24 +129,12 @@ def _noisy_image() -> Any:
     return np.kron(rng.uniform(size=(32, 32)), np.ones((SIDE // 32,) * 2)) + 0.1 * rng.normal(size=(SIDE, SIDE))
 
 
-def _differences() -> Any:
-    return sp.diags_array([np.append(-np.ones(SIDE - 1), 0), np.ones(SIDE - 1)], offsets=[0, 1], format="csr")
-
-
 def image(served: Served) -> Iterator[Row]:
-    objective = "sum_squares(U - B) / 2 + 0.1 * sum(norm(vstack([vec(D @ U), vec(U @ D.T)]), 2, axis=0))"
-    model = {"minimize": {"U": {"shape": [SIDE, SIDE]}}, "objective": objective}
-    return _denoising(served, model | {"data": {"B": _noisy_image(), "D": _differences()}}, "model")
+    return _denoising(served, isotropic_model(_noisy_image()), "model")
 
 
 def image_matrix(served: Served) -> Iterator[Row]:
-    pixels, d, identity = SIDE * SIDE, _differences(), sp.eye_array(SIDE)
-    gradient = sp.vstack([sp.kron(d, identity, "csr"), sp.kron(identity, d, "csr")], "csr")
-    gradient = gradient[np.arange(2 * pixels).reshape(2, -1).T.ravel()]
-    discs = {"type": "product", "blocks": [{"dim": 2, "domain": {"type": "ball", "radius": 0.1}, "repeat": pixels}]}
-    players = {"x": {"dim": pixels}, "y": {"dim": 2 * pixels, "domain": discs}}
-    problem = {**players, "f": [ridge(1.0, _noisy_image().ravel())], "coupling": [bilinear(gradient)]}
-    return _denoising(served, problem, "problem")
+    return _denoising(served, isotropic_problem(_noisy_image()), "problem")
 
 
 def main() -> int:

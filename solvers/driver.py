@@ -132,8 +132,10 @@ class Driver:
                 try:
                     tally.is_stopped = self._interruption
                     step = next(run.steps)
-                except (StopIteration, ArithmeticError, MemoryError, np.linalg.LinAlgError) as error:
-                    outcome = (self._interruption() if isinstance(error, CompilerError) else None) or "stalled"
+                except CompilerError:
+                    outcome = self._interruption() or "stalled"
+                except (StopIteration, ArithmeticError, MemoryError, np.linalg.LinAlgError):
+                    outcome = "stalled"
                 finally:
                     tally.is_stopped = never
             run.work, run.loop = tally.spent - origin, tally.loop

@@ -4,7 +4,6 @@ import tracemalloc
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
 
 from solvers import estimate_memory, solve
 from solvers.arrays import full
@@ -14,7 +13,7 @@ from solvers.prox import simple as simple_module
 from solvers.prox.blocks import Balls, Grouping, Norms, Simplices, Sum
 from solvers.prox.separable import Separable
 from solvers.prox.simple import Simple
-from tests.solvers.structured.test_fused import isotropic
+from tests.referee.families import isotropic_model, isotropic_problem
 
 SIZE, WHOLE, TRIPLES = 90, slice(0, 90), Grouping(30, 3)
 FUNCTIONS = {
@@ -58,15 +57,9 @@ def test_a_capped_simplex_fills_its_best_coordinates_first(lower, upper):
     assert pull @ selected == pytest.approx(pull @ ordered, rel=1e-14)
 
 
-def denoising(image):
-    step = sp.diags([np.append(-np.ones(len(image) - 1), 0), np.ones(len(image) - 1)], [0, 1], format="csr")
-    objective = "sum_squares(U - B) / 2 + 0.1 * sum(norm(vstack([vec(D @ U), vec(U @ D.T)]), 2, axis=0))"
-    return {"minimize": {"U": {"shape": image.shape}}, "data": {"B": image, "D": step}, "objective": objective}
-
-
-@pytest.mark.parametrize("make", [lambda rng: isotropic(rng, 640), lambda rng: denoising(rng.random((640, 640)))])
+@pytest.mark.parametrize("make", [lambda image: isotropic_problem(image, 0.2), isotropic_model])
 def test_an_image_takes_no_more_than_two_dozen_copies_of_itself(make):
-    stated = as_statement(make(np.random.default_rng(0)))
+    stated = as_statement(make(np.random.default_rng(0).random((640, 640))))
     tracemalloc.start()
     try:
         result = solve(stated, {"tolerance": 1e-3})
@@ -78,7 +71,7 @@ def test_an_image_takes_no_more_than_two_dozen_copies_of_itself(make):
 
 
 def test_an_image_of_four_million_pixels_is_admitted_within_a_gibibyte():
-    stated = as_statement(denoising(np.zeros((2048, 2048))))
+    stated = as_statement(isotropic_model(np.zeros((2048, 2048))))
     assert estimate_memory(stated, least=True) <= 2**30 < estimate_memory(stated)
 
 

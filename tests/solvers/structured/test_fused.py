@@ -15,7 +15,7 @@ from solvers.schemes.primal_dual.plain import Plain
 from solvers.schemes.structure import regret
 from solvers.spec.parse import parse
 from solvers.tally import Tally
-from tests.referee.families import bilinear, ridge, sparse_saddle, total_variation
+from tests.referee.families import isotropic_problem, sparse_saddle, total_variation
 from tests.solvers.structured.problems import swapped
 
 
@@ -25,13 +25,7 @@ def small_images_are_fused(monkeypatch):
 
 
 def isotropic(rng, side=48, interleaved=False):
-    step = sp.diags([np.r_[-np.ones(side - 1), 0], np.ones(side - 1)], [0, 1])
-    rows = sp.vstack([sp.kron(step, sp.eye(side)), sp.kron(sp.eye(side), step)], "csr")
-    rows = rows if interleaved else rows[np.arange(2 * side**2).reshape(2, -1).T.ravel()]
-    rows.eliminate_zeros()
-    discs = {"dim": 2, "domain": {"type": "ball", "radius": 0.2}, "repeat": side**2, "interleaved": interleaved}
-    y = {"dim": 2 * side**2, "domain": {"type": "product", "blocks": [discs]}}
-    return {"x": {"dim": side**2}, "y": y, "f": [ridge(1.0, rng.random(side**2))], "coupling": [bilinear(rows)]}
+    return isotropic_problem(rng.random((side, side)), 0.2, interleaved)
 
 
 def with_impulses(rng, side=48):
