@@ -38,8 +38,10 @@ test-dsp: ## Compare with DSP, in an environment of its own, since it needs CVXP
 
 lint: $(VENV)/.has-check ## Run ruff, mypy, import-linter and hadolint
 	$(BIN)/ruff check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports
+	@rm -rf build/tree/saddled && mkdir -p build/tree/saddled
+	@cd build/tree/saddled && ln -s $(addprefix ../../../,$(wildcard saddled/*) app worker solvers) .
+	cd build/tree && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml
+	cd build/tree && $(abspath $(BIN))/lint-imports --no-cache --config ../../pyproject.toml
 	$(BIN)/hadolint Dockerfile
 
 fuzz: $(VENV)/.has-test $(VENV)/.has-check ## Run Schemathesis, seeded, against a live service

@@ -1,1 +1,5 @@
 """The HTTP API, the command line and the page."""
+
+from saddled import aliases
+
+aliases.defer(__name__)

@@ -1,5 +1,5 @@
 """The FastAPI application, under the path that programs import it by."""
 
-from app.http.api import create_app
+from saddled.app.http.api import create_app
 
 __all__ = ["create_app"]

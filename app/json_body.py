@@ -10,7 +10,7 @@ import zlib
 
 from pydantic_core import from_json
 
-from solvers.errors import Fault, ProblemError
+from saddled.solvers.spec.errors import Fault, ProblemError
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _STEPS = dict.fromkeys(b"[{", 1) | dict.fromkeys(b"]}", -1)

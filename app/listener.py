@@ -4,7 +4,7 @@ import errno
 import ipaddress
 import socket
 
-from worker.settings import StartupError
+from saddled.worker.settings import StartupError
 
 BACKLOG = 2048
 

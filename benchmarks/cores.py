@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-import solvers
+from saddled import solvers
 from tests.referee.families import classes, game, robust_fit, sparse_saddle, total_variation
 
 LARGE: dict[str, tuple[Callable[[np.random.Generator], dict[str, Any]], float]] = {

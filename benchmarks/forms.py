@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-import solvers
 from benchmarks.pinning import one_core
+from saddled import solvers
 from tests.referee.families import SUITE
 
 FACTOR, ALLOWANCE = 1.5, 0.010

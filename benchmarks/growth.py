@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-import solvers
 from benchmarks.pinning import one_core
+from saddled import solvers
 from tests.referee.families import SUITE
 
 

@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-import solvers
 from benchmarks.pinning import one_core
 from benchmarks.variations import VARIATIONS
+from saddled import solvers
 from tests.referee.families import SUITE
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"

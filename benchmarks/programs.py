@@ -14,11 +14,11 @@ import numpy as np
 import piqp
 import scipy.sparse as sp
 
-import solvers
-from app.files.problems.lagrangian import lagrangian
-from app.files.problems.programs import read_program
-from app.files.text import Text
 from benchmarks.pinning import one_core
+from saddled import solvers
+from saddled.app.files.problems.lagrangian import lagrangian
+from saddled.app.files.problems.programs import read_program
+from saddled.app.files.text import Text
 
 LIMIT = 10.0
 """Seconds. A run that is unfinished counts as this."""

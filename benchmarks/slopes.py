@@ -12,8 +12,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-import solvers
 from benchmarks.pinning import one_core
+from saddled import solvers
 from tests.solvers.smooth.problems import Json, logistic_sum, planted, spent
 
 IMAGE = Path(__file__).parents[1] / "docs" / "images" / "slopes.png"

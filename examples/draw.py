@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import saddled
-from app.cli.request_file import load_request
+from saddled.app.cli.request_file import load_request
 
 HERE = Path(__file__).parent
 BLUE, ORANGE, GREY = "#3f51d4", "#e8762c", "#9a9eb2"

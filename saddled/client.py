@@ -13,12 +13,12 @@ from pydantic import TypeAdapter
 
 from saddled.encoding import as_file, as_json, encode, path_of
 from saddled.errors import Cancelled, ServiceError, Unavailable, exception_for
+from saddled.solvers import MethodInfo, Progress, Result
 from saddled.statement import Document, Statement, plain, stated
 from saddled.sweeps import Row, varied
 from saddled.terminal import ShowCount, ShowProgress, live_count, live_progress
 from saddled.transport import Record, Transport
-from solvers import MethodInfo, Progress, Result
-from worker.records import Job, JobPage, JobState, JobSummary, Planned, StoredMatrix, Sweep, Trace
+from saddled.worker.records import Job, JobPage, JobState, JobSummary, Planned, StoredMatrix, Sweep, Trace
 
 POLL_SECONDS = 0.25
 """How long each request for a job may wait for its end. It sets how often progress is shown and a stop is seen."""

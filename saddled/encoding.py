@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from solvers import ProblemError
+from saddled.solvers import ProblemError
 
 MATRIX_FIELDS = ("matrix", "ub_matrix", "eq_matrix")
 

@@ -1,7 +1,7 @@
 """What can go wrong with a service. A bad request raises ProblemError, wherever it is solved."""
 
-from solvers import Fault, ProblemError
-from worker.records import ErrorDocument
+from saddled.solvers import Fault, ProblemError
+from saddled.worker.records import ErrorDocument
 
 CALLERS_FAULT = (400, 413, 415, 422)
 PASSING = (408, 429, 502, 503, 504)

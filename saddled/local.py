@@ -5,13 +5,13 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-import solvers
+from saddled import solvers
+from saddled.solvers import ProblemError, Result, SolveRequest
+from saddled.solvers.spec.survey import root
+from saddled.solvers.spec.sweep import Combinations
 from saddled.statement import Document
 from saddled.sweeps import Row
 from saddled.terminal import ShowCount, ShowProgress, live_count, live_progress
-from solvers import ProblemError, Result, SolveRequest
-from solvers.spec.survey import root
-from solvers.spec.sweep import Combinations
 
 MEMORY = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else sys.maxsize
 """The only limit on sizes here: this machine's memory, where the system tells it."""

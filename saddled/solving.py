@@ -5,10 +5,10 @@ from typing import Any
 
 from saddled.client import Client, Stop, never
 from saddled.local import solve_here, sweep_here
+from saddled.solvers import Result
 from saddled.statement import Statement, stated
 from saddled.sweeps import Row, varied
 from saddled.terminal import ShowCount, ShowProgress
-from solvers import Result
 
 
 def solve(

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from pydantic import BaseModel
 
 from saddled.bridge import Translation, is_cvxpy_problem
-from solvers import Model, Problem, ProblemError, SolveRequest
+from saddled.solvers import Model, Problem, ProblemError, SolveRequest
 
 Statement: TypeAlias = Mapping[str, Any] | SolveRequest | Problem | Model | Any
 """A request, a model or a problem, as a dict or a record, or a problem of CVXPY or DSP."""

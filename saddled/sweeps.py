@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from saddled.encoding import pointer_of
+from saddled.solvers import Options, ProblemError, Result
 from saddled.statement import Document, plain
-from solvers import Options, ProblemError, Result
-from worker.records import Job, JobSummary
+from saddled.worker.records import Job, JobSummary
 
 
 @dataclass(frozen=True)

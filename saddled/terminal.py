@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from solvers import Progress
+from saddled.solvers import Progress
 
 ShowProgress = bool | Callable[[Progress], None] | None
 """A callback, or whether to draw. None draws on a terminal only."""

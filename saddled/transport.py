@@ -12,7 +12,7 @@ import httpx
 from pydantic import BaseModel, ValidationError
 
 from saddled.errors import PASSING, ServiceError, Unavailable, exception_for
-from worker.records import ErrorDocument
+from saddled.worker.records import ErrorDocument
 
 CONNECT_SECONDS = 10
 QUICK_SECONDS = 15

@@ -2,3 +2,7 @@
 
 Importing the package loads nothing, so that the command line can limit BLAS threads before NumPy starts.
 """
+
+from saddled import aliases
+
+aliases.defer(__name__)

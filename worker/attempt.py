@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from multiprocessing.process import BaseProcess
 from typing import Literal
 
-import solvers
-from solvers.result import Result
-from worker.processes import cap_memory, die_with
-from worker.records import ErrorDocument
-from worker.runner import failure, patiently
-from worker.store.leases import Claim, Ending, History, Leases
+from saddled import solvers
+from saddled.solvers.spec.result import Result
+from saddled.worker.processes import cap_memory, die_with
+from saddled.worker.records import ErrorDocument
+from saddled.worker.runner import failure, patiently
+from saddled.worker.store.leases import Claim, Ending, History, Leases
 
 CANCEL_GRACE = 0.5
 TIME_GRACE = 1.0

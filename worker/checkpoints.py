@@ -6,9 +6,9 @@ import threading
 import time
 from collections.abc import Callable
 
-from solvers.result import Result
-from worker.store.connection import StoreUnavailable
-from worker.store.leases import Claim, Leases
+from saddled.solvers.spec.result import Result
+from saddled.worker.store.connection import StoreUnavailable
+from saddled.worker.store.leases import Claim, Leases
 
 _BYTES_PER_SECOND = 4 * 2**20
 """What one job's checkpoints may add to the store's log. A result of 40 MiB is saved every ten seconds."""

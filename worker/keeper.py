@@ -22,15 +22,15 @@ from functools import partial
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
-import solvers
-from worker import messages
-from worker.attempt import START_GRACE, STORING_GRACE, TIME_GRACE, Attempt
-from worker.pool import run_pool
-from worker.processes import kill
-from worker.runner import holder_prefix
-from worker.settings import Settings
-from worker.store.connection import Connection, StoreUnavailable
-from worker.store.leases import Leases, TakenBack
+from saddled import solvers
+from saddled.worker import messages
+from saddled.worker.attempt import START_GRACE, STORING_GRACE, TIME_GRACE, Attempt
+from saddled.worker.pool import run_pool
+from saddled.worker.processes import kill
+from saddled.worker.runner import holder_prefix
+from saddled.worker.settings import Settings
+from saddled.worker.store.connection import Connection, StoreUnavailable
+from saddled.worker.store.leases import Leases, TakenBack
 
 _TICK = 0.1
 _RETRY = 0.25

@@ -9,7 +9,7 @@ import struct
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 
-from worker.store.leases import Claim, Ending
+from saddled.worker.store.leases import Claim, Ending
 
 
 @dataclass(frozen=True)

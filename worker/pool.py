@@ -17,12 +17,12 @@ from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from celery.worker.consumer import Consumer
 from kombu import Queue
 
-from worker import wakeups
-from worker.messages import call_keeper
-from worker.processes import cap_memory, die_with
-from worker.runner import Runner
-from worker.settings import Settings
-from worker.store.connection import TIMEOUT
+from saddled.worker import wakeups
+from saddled.worker.messages import call_keeper
+from saddled.worker.processes import cap_memory, die_with
+from saddled.worker.runner import Runner
+from saddled.worker.settings import Settings
+from saddled.worker.store.connection import TIMEOUT
 
 
 class PromptConsumer(Consumer):  # type: ignore[misc]

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Self, get_args, get_origin
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from solvers.errors import Fault
-from solvers.result import Plan, Progress, Result
+from saddled.solvers.spec.errors import Fault
+from saddled.solvers.spec.result import Plan, Progress, Result
 
 MOST_ERRORS = 20
 

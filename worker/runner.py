@@ -10,18 +10,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-import solvers
-from solvers.errors import ProblemError
-from solvers.result import Progress, Result
-from worker.checkpoints import Checkpoints
-from worker.messages import Claimed, Ended, Line, Solving, Storing, Woken
-from worker.records import ErrorDocument
-from worker.settings import MIB, Settings
-from worker.store.blobs import BlobMissing
-from worker.store.connection import Connection, StoreUnavailable
-from worker.store.leases import Brought, Claim, Leases
-from worker.store.matrices import Matrices
-from worker.trace import TraceBuffer
+from saddled import solvers
+from saddled.solvers.spec.errors import ProblemError
+from saddled.solvers.spec.result import Progress, Result
+from saddled.worker.checkpoints import Checkpoints
+from saddled.worker.messages import Claimed, Ended, Line, Solving, Storing, Woken
+from saddled.worker.records import ErrorDocument
+from saddled.worker.settings import MIB, Settings
+from saddled.worker.store.blobs import BlobMissing
+from saddled.worker.store.connection import Connection, StoreUnavailable
+from saddled.worker.store.leases import Brought, Claim, Leases
+from saddled.worker.store.matrices import Matrices
+from saddled.worker.trace import TraceBuffer
 
 _PROGRESS_INTERVAL = 0.15
 _LOST_REQUEST = ErrorDocument.of(500, "data_lost", "the job's data is gone from the store; is Redis evicting keys?")

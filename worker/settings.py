@@ -19,7 +19,7 @@ from pydantic import (
 from pydantic import field_validator as validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from worker import machine
+from saddled.worker import machine
 
 MIB, GIB, DAY = 2**20, 2**30, 86_400
 

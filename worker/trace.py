@@ -1,8 +1,8 @@
 """Thins a solver's progress reports to a trace of bounded length."""
 
-from solvers.result import Progress
-from worker.messages import Advanced
-from worker.store.leases import History
+from saddled.solvers.spec.result import Progress
+from saddled.worker.messages import Advanced
+from saddled.worker.store.leases import History
 
 _LEAST_STEP = 1e-4
 _GROWTH = 1.02

@@ -1,5 +1,5 @@
 """The `saddled` command."""
 
-from app.cli.commands import main
+from saddled.app.cli.commands import main
 
 __all__ = ["main"]

@@ -3,7 +3,7 @@
 import argparse
 import traceback
 
-from app.cli.outcome import ExitCode
+from saddled.app.cli.outcome import ExitCode
 
 EXIT_CODES = """\
 exit codes: 0 solved, 1 not solved, 2 bad request, 3 the service or the solver failed, 130 interrupted.
@@ -50,7 +50,7 @@ def for_verify(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     try:
-        from app.cli.solving import run
+        from saddled.app.cli.solving import run
 
         return run(args)
     except KeyboardInterrupt:

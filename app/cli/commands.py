@@ -9,10 +9,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from app.cli import arguments as solving
+from saddled.app.cli import arguments as solving
 
 if TYPE_CHECKING:
-    from worker.settings import Settings
+    from saddled.worker.settings import Settings
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -54,17 +54,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if args.command in ("solve", "sweep", "verify"):
         return solving.run(args)
     if args.command == "openapi":
-        from app.http.api import create_app
+        from saddled.app.http.api import create_app
 
         print(json.dumps(create_app().openapi(), indent=2))
         return 0
 
-    from worker.logs import configure_logging
-    from worker.settings import StartupError, load_settings
+    from saddled.worker.logs import configure_logging
+    from saddled.worker.settings import StartupError, load_settings
 
     try:
         if args.command == "repair":
-            from app.serve import repair
+            from saddled.app.serve import repair
 
             print(repair(args.folder))
             return 0
@@ -73,7 +73,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         configure_logging(settings, args.command)
         threads = settings.blas_threads if args.command == "worker" else 1
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
-        os.environ["PYTHONSAFEPATH"] = "1"  # or the current folder's own app.py would shadow ours in every child
+        os.environ["PYTHONSAFEPATH"] = "1"  # or the current folder's own modules would shadow libraries in every child
         _run(args, settings)
     except StartupError as error:
         print(f"saddled: {error}", file=sys.stderr)
@@ -84,24 +84,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(args: argparse.Namespace, settings: "Settings") -> None:
-    from app.listener import inherited, listen
-    from worker.store.checks import check_server, check_worker
+    from saddled.app.listener import inherited, listen
+    from saddled.worker.store.checks import check_server, check_worker
 
     if args.command == "serve":
-        from app.serve import serve
+        from saddled.app.serve import serve
 
         serve(settings)
     elif args.command == "api":
         url = settings.store_url
         listener = listen(settings.host, settings.port) if args.fd is None else inherited(args.fd)
         check_server(url)
-        from app.http.server import run_api
+        from saddled.app.http.server import run_api
 
         run_api(settings, listener)
     elif args.check:
         check_worker(settings.store_url)
     else:
         check_server(settings.store_url)
-        from worker.keeper import Keeper
+        from saddled.worker.keeper import Keeper
 
         Keeper(settings).run()

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from app.cli.terminal import say
-from app.files import FileError, TableSelection, read_matrix
-from app.files.problems import problem_format, read_problem
-from app.json_body import decode_json
+from saddled.app.cli.terminal import say
+from saddled.app.files import FileError, TableSelection, read_matrix
+from saddled.app.files.problems import problem_format, read_problem
+from saddled.app.json_body import decode_json
 from saddled.encoding import MATRIX_FIELDS, pointer_of
 from saddled.local import MEMORY
-from solvers import ProblemError
+from saddled.solvers import ProblemError
 
 REFERENCE = '{"format": "file", "path": "data.csv"}, and may have "part", "column" and "without"'
 

@@ -9,13 +9,13 @@ from contextlib import contextmanager
 from typing import Any
 
 import saddled
-from app.cli.outcome import ExitCode
-from app.cli.request_file import load_request
-from app.cli.summary import print_summary
-from app.cli.sweep_table import parse_vary, print_rows
-from app.cli.terminal import say, stop_on_interrupt
-from app.cli.verify import verify_files
 from saddled import Cancelled, ProblemError, ServiceError
+from saddled.app.cli.outcome import ExitCode
+from saddled.app.cli.request_file import load_request
+from saddled.app.cli.summary import print_summary
+from saddled.app.cli.sweep_table import parse_vary, print_rows
+from saddled.app.cli.terminal import say, stop_on_interrupt
+from saddled.app.cli.verify import verify_files
 
 
 def run(args: argparse.Namespace) -> ExitCode:

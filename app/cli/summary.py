@@ -10,9 +10,9 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from app.cli.terminal import duration, figure, show, table
+from saddled.app.cli.terminal import duration, figure, show, table
+from saddled.solvers.spec.result import Certificate, PlayerAnswer, Result, SourceAnswer
 from saddled.terminal import printable
-from solvers.result import Certificate, PlayerAnswer, Result, SourceAnswer
 
 SHOWN_ENTRIES = 5
 SHOWN_ROWS = 20

@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from app.cli.terminal import figure, show, table
 from saddled import ProblemError, Row
+from saddled.app.cli.terminal import figure, show, table
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _RANGE = re.compile(rf"({_NUMBER}):({_NUMBER}):([1-9]\d{{0,5}})(:log)?")

@@ -3,15 +3,15 @@
 from math import isclose
 from typing import Any
 
-import solvers
-from app.cli.outcome import ExitCode
-from app.cli.request_file import read_bytes
-from app.cli.terminal import say
-from app.json_body import decode_json
+from saddled import solvers
+from saddled.app.cli.outcome import ExitCode
+from saddled.app.cli.request_file import read_bytes
+from saddled.app.cli.terminal import say
+from saddled.app.json_body import decode_json
 from saddled.local import MEMORY, checked_request
+from saddled.solvers import ProblemError, Result, SolveRequest
+from saddled.solvers.spec.parse import parse
 from saddled.terminal import printable
-from solvers import ProblemError, Result, SolveRequest
-from solvers.spec.parse import parse
 
 ROUNDING = 1e-9
 """Sums of the same numbers may differ by this much between machines."""

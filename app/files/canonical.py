@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from app.files.errors import FileError
+from saddled.app.files.errors import FileError
 
 Matrix: TypeAlias = NDArray[np.float64] | sp.csr_array
 

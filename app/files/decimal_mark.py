@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from app.files.errors import FileError, quote
-from app.files.layout import Layout, TableRow, make_row
-from app.files.numbers import MARK_NAMES, Mark, reading
+from saddled.app.files.errors import FileError, quote
+from saddled.app.files.layout import Layout, TableRow, make_row
+from saddled.app.files.numbers import MARK_NAMES, Mark, reading
 
 _MAY_DECIDE = re.compile(r"[.,](?:(?!\d{3}(?![\deEdD.,]))|(?<![1-9].)(?<![1-9]0.)(?<![1-9]00.)|(?<=[\d ']{4}.))")
 """A point or comma that is not plainly of the form 1,234. Lines without one need no closer look."""

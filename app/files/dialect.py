@@ -4,8 +4,8 @@ import csv
 import re
 from collections.abc import Sequence
 
-from app.files.errors import FileError
-from app.files.numbers import is_missing, is_value
+from saddled.app.files.errors import FileError
+from saddled.app.files.numbers import is_missing, is_value
 
 SPACES = " "
 """As a delimiter: any run of spaces and tabs."""

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from app.files.dialect import SPACES, split
-from app.files.errors import FileError, quote
-from app.files.numbers import is_value
+from saddled.app.files.dialect import SPACES, split
+from saddled.app.files.errors import FileError, quote
+from saddled.app.files.numbers import is_value
 
 INDEX_NAMES = {"#", "id", "index", "idx", "no", "no.", "nr", "nr.", "№", "row", "unnamed: 0"}
 

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from app.files.errors import FileError, check_shape, check_size, quote
-from app.files.numbers import parse, parse_plain
-from app.files.text import Text
+from saddled.app.files.errors import FileError, check_shape, check_size, quote
+from saddled.app.files.numbers import parse, parse_plain
+from saddled.app.files.text import Text
 
 LABELS = "labels"
 """The name under which the labels are picked, as a table's column would be."""

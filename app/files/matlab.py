@@ -9,9 +9,9 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-from app.files.canonical import Matrix
-from app.files.errors import FileError, check_shape, check_size, quote
-from app.files.selection import only_part
+from saddled.app.files.canonical import Matrix
+from saddled.app.files.errors import FileError, check_shape, check_size, quote
+from saddled.app.files.selection import only_part
 
 NUMERIC = {"double", "single", "logical", "sparse", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
 _DAMAGE = (zlib.error, struct.error, OSError, ValueError, TypeError, LookupError, ArithmeticError)

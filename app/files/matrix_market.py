@@ -13,10 +13,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from app.files.canonical import Matrix
-from app.files.errors import FileError, check_shape, quote
-from app.files.numbers import parse, parse_plain
-from app.files.text import Text
+from saddled.app.files.canonical import Matrix
+from saddled.app.files.errors import FileError, check_shape, quote
+from saddled.app.files.numbers import parse, parse_plain
+from saddled.app.files.text import Text
 
 BANNER = re.compile(r"%\s?MatrixMarket\b", re.IGNORECASE)
 COMMENT = re.compile(r"[%#].*")

@@ -8,7 +8,7 @@ from typing import Literal
 
 from pydantic_core import from_json
 
-from app.files.errors import quote
+from saddled.app.files.errors import quote
 
 Mark = Literal[".", ","]
 """The decimal mark. The other of the two may group thousands."""

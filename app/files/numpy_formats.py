@@ -12,9 +12,9 @@ import scipy.sparse as sp
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from app.files.canonical import BLOCK, Matrix
-from app.files.errors import FileError, check_shape, check_size, quote
-from app.files.selection import only_part
+from saddled.app.files.canonical import BLOCK, Matrix
+from saddled.app.files.errors import FileError, check_shape, check_size, quote
+from saddled.app.files.selection import only_part
 
 NPY_MAGIC = npy.MAGIC_PREFIX
 

@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
-from app.files.canonical import Matrix, canonical, fingerprint
-from app.files.errors import FileError
-from app.files.libsvm import LABELS, is_libsvm, read_libsvm
-from app.files.matlab import is_matlab, read_matlab
-from app.files.matrix_market import is_matrix_market, read_matrix_market
-from app.files.numpy_formats import NPY_MAGIC, read_npy, read_npz
-from app.files.selection import EVERYTHING, TableSelection, position
-from app.files.table import Table, read_table
-from app.files.text import Text
-from app.files.unpack import head_of, unpacked
-from app.files.workbook import is_workbook, read_workbook
+from saddled.app.files.canonical import Matrix, canonical, fingerprint
+from saddled.app.files.errors import FileError
+from saddled.app.files.libsvm import LABELS, is_libsvm, read_libsvm
+from saddled.app.files.matlab import is_matlab, read_matlab
+from saddled.app.files.matrix_market import is_matrix_market, read_matrix_market
+from saddled.app.files.numpy_formats import NPY_MAGIC, read_npy, read_npz
+from saddled.app.files.selection import EVERYTHING, TableSelection, position
+from saddled.app.files.table import Table, read_table
+from saddled.app.files.text import Text
+from saddled.app.files.unpack import head_of, unpacked
+from saddled.app.files.workbook import is_workbook, read_workbook
 
 FOREIGN = {
     rb"\x80[\x02-\x05]": "a Python pickle, which is never loaded; save the matrix with numpy.save",

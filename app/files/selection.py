@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from app.files.errors import FileError, quote
+from saddled.app.files.errors import FileError, quote
 
 MOST_LISTED = 12
 

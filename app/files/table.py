@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from app.files.decimal_mark import find_decimal_mark
-from app.files.dialect import find_delimiter, is_comment, without_end_comment
-from app.files.errors import FileError, check_size, quote
-from app.files.layout import Layout, TableRow, find_layout, make_row
-from app.files.numbers import Mark, is_number, is_value, parse, parse_plain
-from app.files.selection import TableSelection, position
-from app.files.text import Text
+from saddled.app.files.decimal_mark import find_decimal_mark
+from saddled.app.files.dialect import find_delimiter, is_comment, without_end_comment
+from saddled.app.files.errors import FileError, check_size, quote
+from saddled.app.files.layout import Layout, TableRow, find_layout, make_row
+from saddled.app.files.numbers import Mark, is_number, is_value, parse, parse_plain
+from saddled.app.files.selection import TableSelection, position
+from saddled.app.files.text import Text
 
 EMPTY = re.compile(r'(?:[\s,;|+:]|""|-{3,}|={3,})*+')  # or a ruled line
 TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale|итого|всего):?", re.IGNORECASE)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
-from app.files.errors import FileError, FileTooLarge
+from saddled.app.files.errors import FileError, FileTooLarge
 
 LONGEST_LINE = 2**25
 BLOCK = 2**17

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
-from app.files.errors import FileError, check_size
+from saddled.app.files.errors import FileError, check_size
 
 GZIP_MAGIC = b"\x1f\x8b"
 GZIP_LAYERS = 2  # a .gz file may be compressed once more in transit

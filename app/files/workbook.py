@@ -7,12 +7,12 @@ from typing import IO
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum
 
-from app.files.errors import FileError, check_size, quote
-from app.files.numbers import is_number, reading
-from app.files.selection import TableSelection, listed, position
-from app.files.table import Table, read_table
-from app.files.text import Text
-from app.files.unpack import head_of
+from saddled.app.files.errors import FileError, check_size, quote
+from saddled.app.files.numbers import is_number, reading
+from saddled.app.files.selection import TableSelection, listed, position
+from saddled.app.files.table import Table, read_table
+from saddled.app.files.text import Text
+from saddled.app.files.unpack import head_of
 
 OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 CELL_BYTES = 64

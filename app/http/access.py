@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 
-from app.http.errors import Refusal
-from worker.settings import Settings
+from saddled.app.http.errors import Refusal
+from saddled.worker.settings import Settings
 
 EVERYONE = "public"
 

@@ -4,12 +4,12 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from app import page
-from app.http import errors
-from app.http.metrics import Answers, CountAnswers
-from app.http.middleware import StopWhenGone, UnderPrefix
-from app.http.routes import about, files, jobs, matrices, studies, sweeps
-from app.http.schema import DESCRIPTION, TAGS, polished
+from saddled.app import page
+from saddled.app.http import errors
+from saddled.app.http.metrics import Answers, CountAnswers
+from saddled.app.http.middleware import StopWhenGone, UnderPrefix
+from saddled.app.http.routes import about, files, jobs, matrices, studies, sweeps
+from saddled.app.http.schema import DESCRIPTION, TAGS, polished
 
 
 def create_app() -> FastAPI:

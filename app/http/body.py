@@ -9,7 +9,7 @@ from typing import IO
 
 from fastapi import Request
 
-from app.http.errors import Refusal
+from saddled.app.http.errors import Refusal
 
 IN_MEMORY = 2 * 2**20
 _SILENCE = 60.0

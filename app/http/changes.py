@@ -11,7 +11,7 @@ import redis.asyncio
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from worker.store.connection import CHANGES, TIMEOUT, client_options
+from saddled.worker.store.connection import CHANGES, TIMEOUT, client_options
 
 log = logging.getLogger(__name__)
 

@@ -12,10 +12,10 @@ import numpy as np
 import orjson
 from numpy.lib import format as npy
 
-from solvers.tally import ORACLES
-from worker.records import JobSummary, SweepSummary
-from worker.store.blobs import Blob, StoredArray, json_list
-from worker.store.sweeps import StoredRow
+from saddled.solvers.numerics.work import ORACLES
+from saddled.worker.records import JobSummary, SweepSummary
+from saddled.worker.store.blobs import Blob, StoredArray, json_list
+from saddled.worker.store.sweeps import StoredRow
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _RESULT_COLUMNS = ("status", "method", "value", "solve_seconds", "iterations")

@@ -11,15 +11,15 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
-from app.json_body import JsonTooLarge, MalformedJson
-from solvers.errors import Fault, ProblemError
-from worker.records import ErrorDocument
-from worker.store.admission import KeyReused
-from worker.store.blobs import BlobMissing
-from worker.store.connection import NewerFormat, OverQuota, QueueFull, StoreFull, StoreUnavailable
-from worker.store.jobs import JobNotFound, RequestNotKept
-from worker.store.matrices import MatrixNotFound
-from worker.store.sweeps import SweepNotFound
+from saddled.app.json_body import JsonTooLarge, MalformedJson
+from saddled.solvers.spec.errors import Fault, ProblemError
+from saddled.worker.records import ErrorDocument
+from saddled.worker.store.admission import KeyReused
+from saddled.worker.store.blobs import BlobMissing
+from saddled.worker.store.connection import NewerFormat, OverQuota, QueueFull, StoreFull, StoreUnavailable
+from saddled.worker.store.jobs import JobNotFound, RequestNotKept
+from saddled.worker.store.matrices import MatrixNotFound
+from saddled.worker.store.sweeps import SweepNotFound
 
 MEDIA_TYPE = "application/problem+json"
 

@@ -4,23 +4,23 @@ import logging
 from collections.abc import Callable
 from typing import IO
 
-import solvers
-from app.http.errors import OverLimit, Refusal
-from app.http.judging import Judge
-from app.json_body import decode_json
-from solvers import Fault, ProblemError, SolveRequest
-from solvers.resume import starts
-from solvers.spec.parse import parse
-from solvers.spec.patch import patched
-from solvers.spec.sweep import Combinations, RerunRequest
-from worker.records import JobSummary, Planned, SweepSummary
-from worker.settings import Settings
-from worker.store import blobs
-from worker.store.admission import Entry, Submission, Ticket
-from worker.store.connection import Connection
-from worker.store.jobs import Jobs, decoded
-from worker.store.matrices import Matrices
-from worker.store.requests import pack_request, pack_values
+from saddled import solvers
+from saddled.app.http.errors import OverLimit, Refusal
+from saddled.app.http.judging import Judge
+from saddled.app.json_body import decode_json
+from saddled.solvers import Fault, ProblemError, SolveRequest
+from saddled.solvers.pipeline.resume import starts
+from saddled.solvers.spec.parse import parse
+from saddled.solvers.spec.patch import patched
+from saddled.solvers.spec.sweep import Combinations, RerunRequest
+from saddled.worker.records import JobSummary, Planned, SweepSummary
+from saddled.worker.settings import Settings
+from saddled.worker.store import blobs
+from saddled.worker.store.admission import Entry, Submission, Ticket
+from saddled.worker.store.connection import Connection
+from saddled.worker.store.jobs import Jobs, decoded
+from saddled.worker.store.matrices import Matrices
+from saddled.worker.store.requests import pack_request, pack_values
 
 Reader = Callable[[IO[bytes], Settings], object]
 """Makes a request, as a document or a record, of a body. It must be one that can be pickled."""

@@ -4,15 +4,15 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-import solvers
-from app.http.errors import OverLimit
-from solvers import Fault, MatrixInfo, Options, ProblemError, SolveRequest
-from solvers.spec.arrays import CooMatrix, CsrMatrix, DenseMatrix
-from solvers.spec.survey import describe, dimensions, nodes, root
-from worker.settings import MIB, Limits, Settings
-from worker.store.admission import MatrixGone
-from worker.store.connection import Connection
-from worker.store.matrices import Matrices, MatrixNotFound
+from saddled import solvers
+from saddled.app.http.errors import OverLimit
+from saddled.solvers import Fault, MatrixInfo, Options, ProblemError, SolveRequest
+from saddled.solvers.spec.arrays import CooMatrix, CsrMatrix, DenseMatrix
+from saddled.solvers.spec.survey import describe, dimensions, nodes, root
+from saddled.worker.settings import MIB, Limits, Settings
+from saddled.worker.store.admission import MatrixGone
+from saddled.worker.store.connection import Connection
+from saddled.worker.store.matrices import Matrices, MatrixNotFound
 
 log = logging.getLogger(__name__)
 

@@ -15,11 +15,11 @@ from multiprocessing.connection import wait
 from multiprocessing.reduction import recv_handle, send_handle
 from typing import IO, ParamSpec, TypeVar
 
-from app.http.errors import Refusal, document_for
-from worker.logs import configure_logging
-from worker.processes import cap_memory
-from worker.settings import MIB, Settings
-from worker.store.connection import Connection, StoreFull, StoreUnavailable
+from saddled.app.http.errors import Refusal, document_for
+from saddled.worker.logs import configure_logging
+from saddled.worker.processes import cap_memory
+from saddled.worker.settings import MIB, Settings
+from saddled.worker.store.connection import Connection, StoreFull, StoreUnavailable
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -30,7 +30,7 @@ Task = Callable[[Connection, Settings, IO[bytes]], T]
 _YOUNG_OBJECTS = 200_000
 """A reader makes millions of objects and frees none. At Python's default, most of its time goes to collecting."""
 _FORKSERVER = multiprocessing.get_context("forkserver")
-_FORKSERVER.set_forkserver_preload(["app.http.offload", "app.http.intake", "app.http.uploads"])
+_FORKSERVER.set_forkserver_preload(["saddled.app.http.offload", "saddled.app.http.intake", "saddled.app.http.uploads"])
 
 
 class Lane:

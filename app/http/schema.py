@@ -6,10 +6,10 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from app.http.schema_examples import EXAMPLES, REQUESTS
-from solvers import SolveRequest
-from solvers.spec.sweep import RerunRequest, SweepRequest
-from worker.records import ErrorDocument
+from saddled.app.http.schema_examples import EXAMPLES, REQUESTS
+from saddled.solvers import SolveRequest
+from saddled.solvers.spec.sweep import RerunRequest, SweepRequest
+from saddled.worker.records import ErrorDocument
 
 Json = dict[str, Any]
 

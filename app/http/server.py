@@ -11,14 +11,14 @@ import socket
 import uvicorn
 import uvloop
 
-import solvers
-from app.http.api import create_app
-from app.http.offload import prepare_processes
-from app.http.service import Service
-from app.listener import BACKLOG, is_loopback, url_of
-from worker.settings import Settings
-from worker.store.connection import StoreUnavailable
-from worker.store.disk import DiskGauge
+from saddled import solvers
+from saddled.app.http.api import create_app
+from saddled.app.http.offload import prepare_processes
+from saddled.app.http.service import Service
+from saddled.app.listener import BACKLOG, is_loopback, url_of
+from saddled.worker.settings import Settings
+from saddled.worker.store.connection import StoreUnavailable
+from saddled.worker.store.disk import DiskGauge
 
 _GAUGE_INTERVAL = 0.5
 

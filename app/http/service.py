@@ -10,21 +10,21 @@ from typing import Annotated, TypeVar
 
 from fastapi import Depends, Request, Response
 
-from app.http import intake
-from app.http.access import Access
-from app.http.body import Body, spill
-from app.http.changes import Changes
-from app.http.documents import job_json
-from app.http.offload import Lane, Readers, Task
-from app.http.streaming import Content
-from worker.records import JobSummary, SweepSummary
-from worker.settings import Settings
-from worker.store.admission import Ticket
-from worker.store.blobs import Blob, BlobMissing
-from worker.store.connection import Connection, StoreUnavailable
-from worker.store.jobs import JobNotFound, Jobs
-from worker.store.matrices import Matrices
-from worker.store.sweeps import Sweeps
+from saddled.app.http import intake
+from saddled.app.http.access import Access
+from saddled.app.http.body import Body, spill
+from saddled.app.http.changes import Changes
+from saddled.app.http.documents import job_json
+from saddled.app.http.offload import Lane, Readers, Task
+from saddled.app.http.streaming import Content
+from saddled.worker.records import JobSummary, SweepSummary
+from saddled.worker.settings import Settings
+from saddled.worker.store.admission import Ticket
+from saddled.worker.store.blobs import Blob, BlobMissing
+from saddled.worker.store.connection import Connection, StoreUnavailable
+from saddled.worker.store.jobs import JobNotFound, Jobs
+from saddled.worker.store.matrices import Matrices
+from saddled.worker.store.sweeps import Sweeps
 
 IN_THREAD = 256 * 2**10
 """Plain JSON up to this size holds the interpreter's lock for a few milliseconds at most."""

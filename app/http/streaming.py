@@ -9,10 +9,10 @@ from fastapi import Response
 from fastapi.responses import StreamingResponse
 from starlette.types import Send
 
-from app.http.offload import Lane
-from worker.store.blobs import BlobMissing
-from worker.store.connection import StoreUnavailable
-from worker.store.sweeps import SweepNotFound
+from saddled.app.http.offload import Lane
+from saddled.worker.store.blobs import BlobMissing
+from saddled.worker.store.connection import StoreUnavailable
+from saddled.worker.store.sweeps import SweepNotFound
 
 _BATCH = 256 * 2**10
 """Bytes that one turn of a thread prepares. An answer that is no longer is sent whole, with its length."""

@@ -6,15 +6,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from app.files import FileError, FileTooLarge, TableSelection, read_matrix
-from app.files.problems import UnknownFormat, read_problem
-from app.http.body import scratch_space
-from app.http.errors import Refusal
-from app.http.judging import too_wide
-from worker.records import StoredMatrix
-from worker.settings import Settings
-from worker.store.connection import Connection
-from worker.store.matrices import Matrices
+from saddled.app.files import FileError, FileTooLarge, TableSelection, read_matrix
+from saddled.app.files.problems import UnknownFormat, read_problem
+from saddled.app.http.body import scratch_space
+from saddled.app.http.errors import Refusal
+from saddled.app.http.judging import too_wide
+from saddled.worker.records import StoredMatrix
+from saddled.worker.settings import Settings
+from saddled.worker.store.connection import Connection
+from saddled.worker.store.matrices import Matrices
 
 LONGEST_HEADERS = 4000
 """Characters. They are kept in the matrix's record, whose size counts against no quota."""

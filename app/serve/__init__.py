@@ -1,6 +1,6 @@
 """`saddled serve`: the API, a worker and an embedded store, as children of one process."""
 
-from app.serve.repair import repair
-from app.serve.supervisor import serve
+from saddled.app.serve.repair import repair
+from saddled.app.serve.supervisor import serve
 
 __all__ = ["repair", "serve"]

@@ -6,7 +6,7 @@ import subprocess
 import time
 from collections.abc import Mapping, Sequence
 
-from worker import processes
+from saddled.worker import processes
 
 _LONGEST_PAUSE = 5.0
 

@@ -15,10 +15,10 @@ from typing import Any
 
 import redis
 
-from app.serve.log_files import current_file
-from worker.settings import MIB
-from worker.store.connection import Connection, StoreUnavailable
-from worker.store.disk import DiskGauge
+from saddled.app.serve.log_files import current_file
+from saddled.worker.settings import MIB
+from saddled.worker.store.connection import Connection, StoreUnavailable
+from saddled.worker.store.disk import DiskGauge
 
 _INTERVAL = 0.2
 _HEADROOM = 8 * MIB

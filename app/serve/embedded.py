@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
-from worker import machine
-from worker.settings import Settings, StartupError
+from saddled.worker import machine
+from saddled.worker.settings import Settings, StartupError
 
 _LONGEST_SOCKET_PATH = 100
 

@@ -9,7 +9,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from worker.settings import StartupError
+from saddled.worker.settings import StartupError
 
 _COMMAND = re.compile(rb"\*([1-9]\d{0,9})\r\n")
 _WORD = re.compile(rb"\$(\d{1,12})\r\n")

@@ -3,9 +3,9 @@
 from contextlib import nullcontext
 from pathlib import Path
 
-from app.serve.embedded import held
-from app.serve.log_files import current_file, find_damage, set_aside
-from worker.settings import StartupError
+from saddled.app.serve.embedded import held
+from saddled.app.serve.log_files import current_file, find_damage, set_aside
+from saddled.worker.settings import StartupError
 
 
 def repair(folder: Path) -> str:

@@ -9,14 +9,14 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
-from app.listener import listen, url_of
-from app.serve.child import Child
-from app.serve.disk_guard import DiskGuard
-from app.serve.embedded import EmbeddedStore, embedded_store
-from app.serve.log_files import mend_tail
-from worker.settings import Settings, StartupError
-from worker.store.checks import check_server
-from worker.store.connection import Connection, StoreUnavailable, outages
+from saddled.app.listener import listen, url_of
+from saddled.app.serve.child import Child
+from saddled.app.serve.disk_guard import DiskGuard
+from saddled.app.serve.embedded import EmbeddedStore, embedded_store
+from saddled.app.serve.log_files import mend_tail
+from saddled.worker.settings import Settings, StartupError
+from saddled.worker.store.checks import check_server
+from saddled.worker.store.connection import Connection, StoreUnavailable, outages
 
 _PATIENCE = 8.0
 
@@ -44,7 +44,7 @@ def serve(settings: Settings) -> None:
         else:
             check_server(settings.store_url, warn=False)  # the children do
 
-        saddled, descriptor = [sys.executable, "-P", "-m", "app"], listener.fileno()
+        saddled, descriptor = [sys.executable, "-P", "-m", "saddled.app"], listener.fileno()
         parts = [
             Child("api", [*saddled, "api", "--fd", str(descriptor)], environment, keep=[descriptor]),
             Child("worker", [*saddled, "worker", "--workers", str(settings.workers)], environment),

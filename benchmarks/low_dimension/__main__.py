@@ -11,9 +11,9 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-import solvers
 from benchmarks.low_dimension import noise, tables
 from benchmarks.pinning import one_core
+from saddled import solvers
 
 DOCS = Path(__file__).parents[2] / "docs"
 

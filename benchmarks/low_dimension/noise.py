@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
 from benchmarks.low_dimension.tables import markdown
-from solvers.arrays import Vec
-from solvers.schemes.cutting.noise import Bracket, noisy_brackets
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.schemes.cutting.noise import Bracket, noisy_brackets
 
 CONSTRAINTS, VARIABLES, NOISE, MODULUS, SIDE = 3, 10, 1e-3, 1e-4, 10.0
 ALLOWANCES = {

@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-import solvers
+from saddled import solvers
 from tests.referee import families, peers
 
 Problem = dict[str, Any]

@@ -9,12 +9,12 @@ from statistics import geometric_mean
 
 import numpy as np
 
-import solvers
 from benchmarks.pinning import one_core
 from benchmarks.real.models import as_model, flat
 from benchmarks.real.objective import objective
 from benchmarks.real.specialists import PEERS
 from benchmarks.real.workloads import WORKLOADS
+from saddled import solvers
 
 LIMIT = 30
 """Seconds. A workload that is unsolved or wrong counts as this."""

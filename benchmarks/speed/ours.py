@@ -7,10 +7,10 @@ from contextlib import ExitStack
 from typing import Any
 from unittest.mock import patch
 
-import solvers
-from solvers.kernels.cores import Shares
-from solvers.linalg.operator import Operator
-from solvers.terms.smooth import Quadratic
+from saddled import solvers
+from saddled.solvers.core.terms.smooth import Quadratic
+from saddled.solvers.numerics.kernels.cores import Shares
+from saddled.solvers.numerics.linalg.operator import Operator
 
 REPEATS = 5
 

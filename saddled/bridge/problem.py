@@ -8,7 +8,7 @@ import numpy as np
 from saddled.bridge.atoms import RULES
 from saddled.bridge.constraints import AGAINST_ZERO, COMPARED, declaration, implied_constraints, write_constraint
 from saddled.bridge.writer import Node, Writer, kinds, refusal, reshaped
-from solvers import Result
+from saddled.solvers import Result
 
 PRICED_ALIKE = {*COMPARED, *AGAINST_ZERO, "PSD"}
 """The constraints whose multipliers in a model are CVXPY's dual values."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from solvers import ProblemError
+from saddled.solvers import ProblemError
 
 Node = Any
 """An expression or a constraint of CVXPY, which is no dependency and so has no types here."""

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Mat, full, is_zero
-from solvers.linalg import maps
-from solvers.linalg.operator import Operator
-from solvers.model import shapes
-from solvers.model.expressions import Affine, Node
-from solvers.model.limits import require_size
+from saddled.solvers.model import shapes
+from saddled.solvers.model.expressions import Affine, Node
+from saddled.solvers.numerics.arrays import Mat, full, is_zero
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.spec.limits import require_size
 
 
 def matmul(left: Affine, right: Affine) -> Affine:

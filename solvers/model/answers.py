@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Vec
-from solvers.model.expressions import VariableNode
-from solvers.model.form import Constraint, Form
-from solvers.result import Multipliers
+from saddled.solvers.model.expressions import VariableNode
+from saddled.solvers.model.form import Constraint, Form
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.spec.result import Multipliers
 
 
 def by_name(form: Form, point: Mapping[VariableNode, Vec]) -> dict[str, Vec]:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from typing import Any
 
-from solvers.model.atoms import ATOMS, Atom
-from solvers.model.atoms.base import SETTINGS
-from solvers.model.place import Misuse
-from solvers.model.syntax import Tree
+from saddled.solvers.model.atoms import ATOMS, Atom
+from saddled.solvers.model.atoms.base import SETTINGS
+from saddled.solvers.spec.place import Misuse
+from saddled.solvers.spec.syntax import Tree
 
 EXTREMA = ("saddle_max", "saddle_min")
 OTHER_SPELLINGS = {

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Vec
-from solvers.model.expressions import Affine, Node, Owner
-from solvers.model.form import Call, Constraint
-from solvers.model.function import Slope
-from solvers.model.place import Place
-from solvers.model.ranges import Ranges, nonzeros
+from saddled.solvers.model.expressions import Affine, Node, Owner
+from saddled.solvers.model.form import Call, Constraint
+from saddled.solvers.model.function import Slope
+from saddled.solvers.model.ranges import Ranges, nonzeros
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.spec.place import Place
 
 WORDS = {1: "convex", -1: "concave", 0: "affine", None: "neither convex nor concave"}
 SIGNS = "Signs come from nonneg, from atoms, and from bounds in subject_to, such as p >= 0"

@@ -5,19 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.arrays import TINY
-from solvers.errors import ProblemError
-from solvers.model.conic.estimate import predicted_seconds
-from solvers.model.conic.route import NAME, ConicRoute
-from solvers.model.form import Form
-from solvers.model.lowering import Lowered, NoNativeForm, lower
-from solvers.model.native import NativeRoute, disagreement, unproved
-from solvers.model.origin import is_too_far
-from solvers.model.watch import Watch
-from solvers.result import Plan, Result, Status
-from solvers.session import ENDINGS
-from solvers.spec.request import Options
-from solvers.tally import running_tally
+from saddled.solvers.model.conic.estimate import predicted_seconds
+from saddled.solvers.model.conic.route import NAME, ConicRoute
+from saddled.solvers.model.form import Form
+from saddled.solvers.model.lowering import Lowered, NoNativeForm, lower
+from saddled.solvers.model.native import NativeRoute, disagreement, unproved
+from saddled.solvers.model.origin import is_too_far
+from saddled.solvers.model.watch import Watch
+from saddled.solvers.numerics.arrays import TINY
+from saddled.solvers.numerics.work import running_counter
+from saddled.solvers.portfolio.session import ENDINGS
+from saddled.solvers.spec.errors import ProblemError
+from saddled.solvers.spec.request import Options
+from saddled.solvers.spec.result import Plan, Result, Status
 
 HEAD_START, PATIENCE = 0.1, 2.0
 """Before Clarabel tries, the other schemes get these modelled seconds, and this many times its predicted ones."""
@@ -140,7 +140,7 @@ class Dispatch:
     def _should_stop(self) -> bool:
         if self.watch.should_stop is not None and self.watch.should_stop():
             return True
-        spent = running_tally().spent
+        spent = running_counter().spent
         self._overran = spent > HEAD_START and spent > HEAD_START + PATIENCE * self._conic_seconds
         return self._overran
 

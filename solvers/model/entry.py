@@ -7,21 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.arrays import Mat
-from solvers.model.conic.route import ConicRoute
-from solvers.model.dispatch import Dispatch, lowered_or_plan, plan_by_name
-from solvers.model.items import sizes_of
-from solvers.model.limits import Budget
-from solvers.model.lowering import Lowered
-from solvers.model.native import NativeRoute
-from solvers.model.origin import solve_nearby
-from solvers.model.reading import Draft
-from solvers.model.restating import as_vectors, restated
-from solvers.model.watch import Watch
-from solvers.result import Result
-from solvers.spec import MatrixInfo, Model, Options, Problem, uploads
-from solvers.spec.survey import Footprint
-from solvers.tally import Tally
+from saddled.solvers.model.conic.route import ConicRoute
+from saddled.solvers.model.dispatch import Dispatch, lowered_or_plan, plan_by_name
+from saddled.solvers.model.items import sizes_of
+from saddled.solvers.model.lowering import Lowered
+from saddled.solvers.model.native import NativeRoute
+from saddled.solvers.model.origin import solve_nearby
+from saddled.solvers.model.reading import Draft
+from saddled.solvers.model.restating import as_vectors, restated
+from saddled.solvers.model.watch import Watch
+from saddled.solvers.numerics.arrays import Mat
+from saddled.solvers.numerics.work import WorkCounter
+from saddled.solvers.spec import MatrixInfo, Model, Options, Problem, uploads
+from saddled.solvers.spec.limits import Budget
+from saddled.solvers.spec.result import Result
+from saddled.solvers.spec.survey import Footprint
 
 QUICK_ENTRIES, QUICK_CHARACTERS = 500_000, 20_000
 """A model up to these sizes is read in a fraction of a second."""
@@ -31,7 +31,7 @@ _checked: dict[int, tuple[Mapping[str, MatrixInfo], Budget]] = {}
 
 
 def solve(model: Model, options: Options, matrices: Mapping[str, Mat], watch: Watch) -> Result:
-    with np.errstate(all="ignore"), Tally().recording():
+    with np.errstate(all="ignore"), WorkCounter().recording():
         draft = Draft(model, sizes_of(matrices))
         return solve_nearby(
             lambda origin: draft.form(matrices, origin),
@@ -45,7 +45,7 @@ def solve_as_conic(problem: Problem, options: Options, matrices: Mapping[str, Ma
     """The scheme `clarabel` on the `problem` form."""
     if (on_checkpoint := watch.on_checkpoint) is not None:
         watch = replace(watch, on_checkpoint=lambda result: on_checkpoint(as_vectors(result)))
-    with np.errstate(all="ignore"), Tally().recording():
+    with np.errstate(all="ignore"), WorkCounter().recording():
         form = restated(problem, matrices)
         return as_vectors(ConicRoute(form, options, watch, plan_by_name(form, options), pointer="/problem").solve())
 
@@ -56,7 +56,7 @@ def check(model: Model, options: Options, uploaded: Mapping[str, MatrixInfo]) ->
     _remember(model, draft)
     if draft.budget.entries > QUICK_ENTRIES or draft.characters > QUICK_CHARACTERS or uploads(model):
         return
-    with np.errstate(all="ignore"), Tally().recording():
+    with np.errstate(all="ignore"), WorkCounter().recording():
         form = draft.form({})
         route = lowered_or_plan(form, options)
         if isinstance(route, Lowered) and (

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from solvers.arrays import EPS, Spread, Vec, full
-from solvers.model.expressions import Affine, Node, VariableNode
-from solvers.model.form import Call, Constraint, Extremum, Product
+from saddled.solvers.model.expressions import Affine, Node, VariableNode
+from saddled.solvers.model.form import Call, Constraint, Extremum, Product
+from saddled.solvers.numerics.arrays import EPS, Spread, Vec, full
 
 ROUNDING = 16 * EPS
 """The allowance for rounding, per unit of the size of what was summed."""

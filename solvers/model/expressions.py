@@ -10,13 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import EPS, Mat, Spread, Vec, full, is_zero
-from solvers.linalg import maps
-from solvers.linalg.operator import Operator
-from solvers.model import shapes
-from solvers.model.limits import require_size
-from solvers.model.place import Place
-from solvers.model.shapes import Shape
+from saddled.solvers.model import shapes
+from saddled.solvers.model.shapes import Shape
+from saddled.solvers.numerics.arrays import EPS, Mat, Spread, Vec, full, is_zero
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.spec.limits import require_size
+from saddled.solvers.spec.place import Place
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from solvers.model.expressions import Affine, Node, Owner, VariableNode
-from solvers.model.function import Function
-from solvers.model.place import Place
-from solvers.model.shapes import Shape
+from saddled.solvers.model.expressions import Affine, Node, Owner, VariableNode
+from saddled.solvers.model.function import Function
+from saddled.solvers.model.shapes import Shape
+from saddled.solvers.spec.place import Place
 
 
 class Call(Node):

@@ -7,9 +7,9 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from solvers.arrays import TINY, Vec
-from solvers.model.expressions import Affine, Operand
-from solvers.model.shapes import Shape
+from saddled.solvers.model.expressions import Affine, Operand
+from saddled.solvers.model.shapes import Shape
+from saddled.solvers.numerics.arrays import TINY, Vec
 
 
 class Slope(Enum):

@@ -7,16 +7,16 @@ from math import prod
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Mat
-from solvers.errors import ProblemError
-from solvers.model import shapes
-from solvers.model.expressions import Affine
-from solvers.model.shapes import Shape
-from solvers.problem.reading import Reader
-from solvers.spec.arrays import DenseMatrix, UploadedMatrix
-from solvers.spec.model import Model
-from solvers.spec.shapes import matrix_faults
-from solvers.spec.survey import MatrixInfo, describe
+from saddled.solvers.core.problem.reading import Reader
+from saddled.solvers.model import shapes
+from saddled.solvers.model.expressions import Affine
+from saddled.solvers.model.shapes import Shape
+from saddled.solvers.numerics.arrays import Mat
+from saddled.solvers.spec.arrays import DenseMatrix, UploadedMatrix
+from saddled.solvers.spec.errors import ProblemError
+from saddled.solvers.spec.model import Model
+from saddled.solvers.spec.shapes import matrix_faults
+from saddled.solvers.spec.survey import MatrixInfo, describe
 
 TINY_DATUM = 64
 """Constants up to this size are worked out even when only shapes are, since settings may be computed from them."""

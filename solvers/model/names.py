@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
-from solvers.arrays import Vec
-from solvers.errors import ProblemError
-from solvers.model.arguments import nearest
-from solvers.model.atoms import ATOMS
-from solvers.model.expressions import Owner, VariableNode
-from solvers.model.form import Constraint
-from solvers.model.items import Item
-from solvers.model.place import Misuse, Place
-from solvers.model.site import Findings
-from solvers.spec.model import Model
+from saddled.solvers.model.arguments import nearest
+from saddled.solvers.model.atoms import ATOMS
+from saddled.solvers.model.expressions import Owner, VariableNode
+from saddled.solvers.model.form import Constraint
+from saddled.solvers.model.items import Item
+from saddled.solvers.model.site import Findings
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.spec.errors import ProblemError
+from saddled.solvers.spec.model import Model
+from saddled.solvers.spec.place import Misuse, Place
 
 MINIMISER, MAXIMISER = Owner("the minimiser"), Owner("the maximiser")
 

@@ -6,20 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Vec
-from solvers.errors import Fault, ProblemError
-from solvers.model.answers import by_name, by_pointer, flattened
-from solvers.model.evaluation import Values
-from solvers.model.form import Form
-from solvers.model.lowering import Lowered
-from solvers.model.origin import is_too_far
-from solvers.model.watch import Watch
-from solvers.native import solve_saddle
-from solvers.registry import CONIC
-from solvers.result import Ray, Result
-from solvers.session import ENDINGS
-from solvers.spec.request import Options
-from solvers.terms.kinks import Kink
+from saddled.solvers.core.terms.support import SupportTerm
+from saddled.solvers.model.answers import by_name, by_pointer, flattened
+from saddled.solvers.model.evaluation import Values
+from saddled.solvers.model.form import Form
+from saddled.solvers.model.lowering import Lowered
+from saddled.solvers.model.origin import is_too_far
+from saddled.solvers.model.watch import Watch
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.pipeline.native import solve_saddle
+from saddled.solvers.portfolio.registry import CONIC
+from saddled.solvers.portfolio.session import ENDINGS
+from saddled.solvers.spec.errors import Fault, ProblemError
+from saddled.solvers.spec.request import Options
+from saddled.solvers.spec.result import Ray, Result
 
 WEIGHTS, LOWERED_VALUE = "weights", "lowered_value"
 """In the evidence: the variables that lowering added, and S with them."""
@@ -49,7 +49,7 @@ class NativeRoute:
             return Fault(fault.pointer, f"{fault.detail}, {CONIC.name}")
         return Fault("/model/objective", fault.detail) if fault.pointer.startswith("/problem") else fault
 
-    def _named(self, result: Result, duals: Mapping[Kink, Vec], _: Mapping[Kink, Vec]) -> Result:
+    def _named(self, result: Result, duals: Mapping[SupportTerm, Vec], _: Mapping[SupportTerm, Vec]) -> Result:
         form, lowered = self.form, self.lowered
         multipliers = {} if result.certificate is None else lowered.multipliers(result.x, result.y, dict(duals))
         point = lowered.variables(result.x, result.y)

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.arrays import EPS, Vec, full, largest
-from solvers.model.answers import flattened
-from solvers.model.evaluation import Values
-from solvers.model.expressions import Affine
-from solvers.model.form import Form
-from solvers.model.watch import Watch
-from solvers.result import Result
+from saddled.solvers.model.answers import flattened
+from saddled.solvers.model.evaluation import Values
+from saddled.solvers.model.expressions import Affine
+from saddled.solvers.model.form import Form
+from saddled.solvers.model.watch import Watch
+from saddled.solvers.numerics.arrays import EPS, Vec, full, largest
+from saddled.solvers.spec.result import Result
 
 NOTICEABLE = 0.05
 """The share of the tolerance from which that noise matters."""

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from solvers.arrays import EPS, Spread, Vec, compact, full
-from solvers.linalg import maps
-from solvers.linalg.merge import entries
-from solvers.linalg.operator import Operator
-from solvers.model.evaluation import apply
-from solvers.model.expressions import Affine, Node, VariableNode
-from solvers.model.form import Call, Constraint
-from solvers.model.function import Slope
-from solvers.model.limits import MOST_ENTRIES
+from saddled.solvers.model.evaluation import apply
+from saddled.solvers.model.expressions import Affine, Node, VariableNode
+from saddled.solvers.model.form import Call, Constraint
+from saddled.solvers.model.function import Slope
+from saddled.solvers.numerics.arrays import EPS, Spread, Vec, compact, full
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.merge import entries
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.spec.limits import MOST_ENTRIES
 
 Interval = tuple[Vec, Vec]
 

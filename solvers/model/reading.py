@@ -6,24 +6,24 @@ from math import prod
 
 import numpy as np
 
-from solvers.arrays import EPS, Mat, Vec, largest
-from solvers.errors import ProblemError
-from solvers.model.convexity import Prover
-from solvers.model.expressions import Affine, Owner, VariableNode
-from solvers.model.form import Constraint, Form
-from solvers.model.items import data_items, sizes_of
-from solvers.model.limits import MOST_CHARACTERS, Budget
-from solvers.model.names import MAXIMISER, MINIMISER, Names
-from solvers.model.place import Place
-from solvers.model.ranges import Ranges, gather_bounds
-from solvers.model.shapes import spoken
-from solvers.model.site import Findings
-from solvers.model.splitting import Holdings, split
-from solvers.model.syntax import Tree, parse_constraint, parse_formula
-from solvers.model.walker import Walker
-from solvers.spec.model import Model
-from solvers.spec.survey import MatrixInfo
-from solvers.tally import Tally
+from saddled.solvers.model.convexity import Prover
+from saddled.solvers.model.expressions import Affine, Owner, VariableNode
+from saddled.solvers.model.form import Constraint, Form
+from saddled.solvers.model.items import data_items, sizes_of
+from saddled.solvers.model.names import MAXIMISER, MINIMISER, Names
+from saddled.solvers.model.ranges import Ranges, gather_bounds
+from saddled.solvers.model.shapes import spoken
+from saddled.solvers.model.site import Findings
+from saddled.solvers.model.splitting import Holdings, split
+from saddled.solvers.model.walker import Walker
+from saddled.solvers.numerics.arrays import EPS, Mat, Vec, largest
+from saddled.solvers.numerics.work import WorkCounter
+from saddled.solvers.spec.errors import ProblemError
+from saddled.solvers.spec.limits import MOST_CHARACTERS, Budget
+from saddled.solvers.spec.model import Model
+from saddled.solvers.spec.place import Place
+from saddled.solvers.spec.survey import MatrixInfo
+from saddled.solvers.spec.syntax import Tree, parse_constraint, parse_formula
 
 MOST_NAMED = 5
 """In one warning."""
@@ -59,7 +59,7 @@ class Draft:
 
     def form(self, matrices: Mapping[str, Mat], origin: Mapping[str, Vec] | None = None) -> Form:
         """With an origin, the form's variables are the caller's less that."""
-        with np.errstate(all="ignore"), Tally().recording():  # reading is not part of a scheme's work
+        with np.errstate(all="ignore"), WorkCounter().recording():  # reading is not part of a scheme's work
             return self._form(matrices, origin or {})
 
     def _form(self, matrices: Mapping[str, Mat], origin: Mapping[str, Vec]) -> Form:

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Mat, Vec, full
-from solvers.errors import ProblemError
-from solvers.model.form import Form
-from solvers.model.reading import Draft
-from solvers.problem.reading import Reader
-from solvers.result import Multipliers, Result
-from solvers.spec import domains, terms
-from solvers.spec.arrays import AnyMatrix
-from solvers.spec.model import Model
-from solvers.spec.request import Problem
+from saddled.solvers.core.problem.reading import Reader
+from saddled.solvers.model.form import Form
+from saddled.solvers.model.reading import Draft
+from saddled.solvers.numerics.arrays import Mat, Vec, full
+from saddled.solvers.spec import domains, terms
+from saddled.solvers.spec.arrays import AnyMatrix
+from saddled.solvers.spec.errors import ProblemError
+from saddled.solvers.spec.model import Model
+from saddled.solvers.spec.request import Problem
+from saddled.solvers.spec.result import Multipliers, Result
 
 ROWS = "_matrix"
 """In the `problem` form only the rows of polyhedra have multipliers, and their pointers end so."""

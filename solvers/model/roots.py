@@ -5,9 +5,9 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from solvers.arrays import EPS, TINY, Mat
-from solvers.linalg.spectrum import DENSE_LIMIT, cholesky
-from solvers.model.evaluation import ROUNDING
+from saddled.solvers.model.evaluation import ROUNDING
+from saddled.solvers.numerics.arrays import EPS, TINY, Mat
+from saddled.solvers.numerics.linalg.spectrum import DENSE_LIMIT, cholesky
 
 
 def root(matrix: Mat) -> Mat:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from solvers.model.place import Misuse
-from solvers.model.syntax import Subscript
+from saddled.solvers.spec.place import Misuse
+from saddled.solvers.spec.syntax import Subscript
 
 Shape: TypeAlias = tuple[int, ...]
 

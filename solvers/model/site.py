@@ -5,15 +5,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from solvers.model import algebra, shapes
-from solvers.model.evaluation import apply
-from solvers.model.expressions import Affine, Operand, VariableNode
-from solvers.model.form import Call, Constraint, Product
-from solvers.model.function import Function
-from solvers.model.place import Misuse, Place
-from solvers.model.roots import is_semidefinite
-from solvers.model.shapes import Shape
-from solvers.problem.semidefinite import nearest_semidefinite, warning
+from saddled.solvers.core.problem.semidefinite import nearest_semidefinite, warning
+from saddled.solvers.model import algebra, shapes
+from saddled.solvers.model.evaluation import apply
+from saddled.solvers.model.expressions import Affine, Operand, VariableNode
+from saddled.solvers.model.form import Call, Constraint, Product
+from saddled.solvers.model.function import Function
+from saddled.solvers.model.roots import is_semidefinite
+from saddled.solvers.model.shapes import Shape
+from saddled.solvers.spec.place import Misuse, Place
 
 
 @dataclass

@@ -3,14 +3,14 @@
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Vec, compact
-from solvers.linalg import maps
-from solvers.linalg.operator import Operator, best_form
-from solvers.model import algebra
-from solvers.model.convexity import Prover
-from solvers.model.expressions import Affine, Node, Owner, VariableNode
-from solvers.model.form import Call, Constraint, Coupling, Game, Pair, Part, Product
-from solvers.model.limits import MOST_ENTRIES
+from saddled.solvers.model import algebra
+from saddled.solvers.model.convexity import Prover
+from saddled.solvers.model.expressions import Affine, Node, Owner, VariableNode
+from saddled.solvers.model.form import Call, Constraint, Coupling, Game, Pair, Part, Product
+from saddled.solvers.numerics.arrays import Vec, compact
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.operator import Operator, best_form
+from saddled.solvers.spec.limits import MOST_ENTRIES
 
 Holdings = tuple[Owner, list[VariableNode], list[Constraint]]
 

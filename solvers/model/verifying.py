@@ -4,25 +4,25 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from solvers.arrays import Mat, Vec, largest
-from solvers.model.answers import by_pointer
-from solvers.model.conic.certificate import judge, multipliers_of, own_point
-from solvers.model.conic.duel import Duel
-from solvers.model.conic.proofs import descending_side, described_ray
-from solvers.model.conic.route import EVIDENCE, NAME
-from solvers.model.expressions import VariableNode
-from solvers.model.form import Form
-from solvers.model.items import sizes_of
-from solvers.model.lowering import Lowered, NoNativeForm, lower
-from solvers.model.native import LOWERED_VALUE, WEIGHTS, disagreement
-from solvers.model.origin import as_solved, is_too_far
-from solvers.model.reading import Draft
-from solvers.model.restating import ROWS, restated
-from solvers.native import Prepared
-from solvers.result import Multipliers, Result
-from solvers.spec import Model, Options, Problem
-from solvers.tally import Tally
-from solvers.verification import SAME_EVIDENCE, SAME_VALUE, Verification, verify_saddle
+from saddled.solvers.model.answers import by_pointer
+from saddled.solvers.model.conic.certificate import judge, multipliers_of, own_point
+from saddled.solvers.model.conic.duel import Duel
+from saddled.solvers.model.conic.proofs import descending_side, described_ray
+from saddled.solvers.model.conic.route import EVIDENCE, NAME
+from saddled.solvers.model.expressions import VariableNode
+from saddled.solvers.model.form import Form
+from saddled.solvers.model.items import sizes_of
+from saddled.solvers.model.lowering import Lowered, NoNativeForm, lower
+from saddled.solvers.model.native import LOWERED_VALUE, WEIGHTS, disagreement
+from saddled.solvers.model.origin import as_solved, is_too_far
+from saddled.solvers.model.reading import Draft
+from saddled.solvers.model.restating import ROWS, restated
+from saddled.solvers.numerics.arrays import Mat, Vec, largest
+from saddled.solvers.numerics.work import WorkCounter
+from saddled.solvers.pipeline.native import Prepared
+from saddled.solvers.pipeline.verification import SAME_EVIDENCE, SAME_VALUE, Verification, verify_saddle
+from saddled.solvers.spec import Model, Options, Problem
+from saddled.solvers.spec.result import Multipliers, Result
 
 
 class _ModelRefuted(Exception):
@@ -31,7 +31,7 @@ class _ModelRefuted(Exception):
 
 def verify(statement: Model | Problem, options: Options, result: Result, matrices: Mapping[str, Mat]) -> Verification:
     """Raises ProblemError for a bad request."""
-    with np.errstate(all="ignore"), Tally().recording():
+    with np.errstate(all="ignore"), WorkCounter().recording():
         try:
             if isinstance(statement, Problem):
                 named = result.model_copy(update={"variables": {"x": result.x, "y": result.y}})

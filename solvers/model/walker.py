@@ -7,20 +7,20 @@ from math import prod
 
 import numpy as np
 
-from solvers.arrays import largest
-from solvers.model import algebra, shapes
-from solvers.model.arguments import EXTREMA, atom_named, bind
-from solvers.model.atoms import ATOMS
-from solvers.model.atoms.entrywise import power
-from solvers.model.expressions import Affine, Owner, total
-from solvers.model.form import Constraint, Extremum
-from solvers.model.items import TINY_DATUM, Item, as_factors, beside_matrices
-from solvers.model.limits import Budget
-from solvers.model.names import Names
-from solvers.model.place import Misuse
-from solvers.model.shapes import Shape, spoken
-from solvers.model.site import Findings, Site
-from solvers.model.syntax import Tree
+from saddled.solvers.model import algebra, shapes
+from saddled.solvers.model.arguments import EXTREMA, atom_named, bind
+from saddled.solvers.model.atoms import ATOMS
+from saddled.solvers.model.atoms.entrywise import power
+from saddled.solvers.model.expressions import Affine, Owner, total
+from saddled.solvers.model.form import Constraint, Extremum
+from saddled.solvers.model.items import TINY_DATUM, Item, as_factors, beside_matrices
+from saddled.solvers.model.names import Names
+from saddled.solvers.model.shapes import Shape, spoken
+from saddled.solvers.model.site import Findings, Site
+from saddled.solvers.numerics.arrays import largest
+from saddled.solvers.spec.limits import Budget
+from saddled.solvers.spec.place import Misuse
+from saddled.solvers.spec.syntax import Tree
 
 
 @dataclass

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from solvers.result import Progress, Result, Status
-from solvers.spec.request import Options
+from saddled.solvers.spec.request import Options
+from saddled.solvers.spec.result import Progress, Result, Status
 
 REPORT_INTERVAL = 0.1
 

@@ -1,1 +1,1 @@
-"""The schemes. Each is a generator of steps over counting oracles; see `solvers.schemes.base`."""
+"""The schemes. Each is a generator of steps over counting oracles; see `schemes.base`."""

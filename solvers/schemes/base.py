@@ -11,13 +11,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from solvers.arrays import Vec
-from solvers.cost import Cost
-from solvers.iterations import Inner as Inner
-from solvers.oracles import Oracles
-from solvers.reformulate.lift import Lifting
-from solvers.result import Bound
-from solvers.spec.request import Options
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.reformulate.lift import Lifting
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.schemes.iterations import Inner as Inner
+from saddled.solvers.spec.request import Options
+from saddled.solvers.spec.result import Bound
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,7 +93,7 @@ class Task:
             self.notes.append(line)
 
     @property
-    def as_printed(self) -> bool:
+    def paper_variant(self) -> bool:
         """Whether the scheme is to run as its paper states it."""
         return self.options.variant == "paper"
 

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterable
 from math import inf, log, sqrt
 
-from solvers.oracles import Oracles, Player
-from solvers.result import Bound
+from saddled.solvers.core.oracles import Oracles, Player
+from saddled.solvers.spec.result import Bound
 
 Row = tuple[str, str, float]
 _SWAPPED = {"_x": "_y", "_y": "_x", "_xx": "_yy", "_yy": "_xx", "_f": "_h", "_h": "_f"}

@@ -11,15 +11,15 @@ from math import ceil, inf, sqrt
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import gather, norm
-from solvers.cost import Cost, counts
-from solvers.iterations import Inner
-from solvers.iterations.distances import FLOOR, Euclidean, RelativeEntropy, has_simplex
-from solvers.iterations.extragradient import ACCEPTED, Extragradient, Pair, Trial
-from solvers.schemes import bounds
-from solvers.schemes.balance import Balance
-from solvers.schemes.base import Scheme, Step, Steps, Task
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import gather, norm
+from saddled.solvers.numerics.cost import Cost, counts
+from saddled.solvers.schemes import bounds
+from saddled.solvers.schemes.balance import Balance
+from saddled.solvers.schemes.base import Scheme, Step, Steps, Task
+from saddled.solvers.schemes.iterations import Inner
+from saddled.solvers.schemes.iterations.distances import FLOOR, Euclidean, RelativeEntropy, has_simplex
+from saddled.solvers.schemes.iterations.extragradient import ACCEPTED, Extragradient, Pair, Trial
 
 LOOK = 16
 """Steps between two looks at the average's residual, which takes a gradient."""
@@ -35,7 +35,7 @@ class MirrorProx:
         self.entropies = [coupling for coupling in o.saddle.weighted_terms if not coupling.term.everywhere]
         entropic = [task.options.prox == "entropy" and has_simplex(player) for player in (o.x, o.y)]
         entropic[0] &= not self.entropies
-        self.euclidean, self.printed, self.iterations = not any(entropic), task.as_printed, 0
+        self.euclidean, self.printed, self.iterations = not any(entropic), task.paper_variant, 0
         self.strong = self.euclidean and o.x.mu > 0 and o.y.mu > 0
         self.weight_x, weight_y = (o.x.mu, o.y.mu) if self.strong and not self.printed else (1.0, 1.0)
         rate = (o.x.L + o.L_xx) / self.weight_x + (o.y.L + o.L_yy) / weight_y + o.L_xy / sqrt(self.weight_x * weight_y)
@@ -110,7 +110,7 @@ class MirrorProx:
 
 def run(task: Task) -> Steps:
     method = MirrorProx(task)
-    if task.as_printed and not method.strong:
+    if task.paper_variant and not method.strong:
         task.note("With a modulus missing, the plain average needs 1/ε steps. It is restarted as its residual falls.")
     return method.steps((task.x, task.y))
 

@@ -15,15 +15,15 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import bicgstab, splu
 
-from solvers import cost
-from solvers.arrays import EPS, Mat, Vec, compact, full, is_zero, largest, least, most, norm
-from solvers.cost import Cost
-from solvers.kernels.coordinates import value_sweeps
-from solvers.kernels.signature import indices, rows_of
-from solvers.oracles import Oracles
-from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
-from solvers.schemes.structure import CouplingMatrix, is_linear, views
-from solvers.tally import charge
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import EPS, Mat, Vec, compact, full, is_zero, largest, least, most, norm
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.kernels.coordinates import value_sweeps
+from saddled.solvers.numerics.kernels.signature import indices, rows_of
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner, Scheme, Step, Steps, Task
+from saddled.solvers.schemes.structure import CouplingMatrix, is_linear, views
 
 NAME = "policy_iteration"
 SWEEPS = 30

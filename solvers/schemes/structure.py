@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from solvers import cost
-from solvers.arrays import Mat, Vec, gather, is_zero, largest
-from solvers.certificates.gain import gain
-from solvers.linalg.maps import matrix_of
-from solvers.linalg.operator import Operator
-from solvers.oracles import Oracles, Player
-from solvers.tally import charge
-from solvers.terms.couplings import Bilinear
-from solvers.terms.losses import Squared
-from solvers.terms.smooth import MeanLoss, Smooth
+from saddled.solvers.bounds.response import gain
+from saddled.solvers.core.oracles import Oracles, Player
+from saddled.solvers.core.terms.couplings import Bilinear
+from saddled.solvers.core.terms.losses import Squared
+from saddled.solvers.core.terms.smooth import MeanLoss, Smooth
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Mat, Vec, gather, is_zero, largest
+from saddled.solvers.numerics.linalg.maps import matrix_of
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.work import charge
 
 
 @dataclass(frozen=True)

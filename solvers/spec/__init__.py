@@ -1,9 +1,9 @@
 """The request format as pydantic models."""
 
-from solvers.spec.model import Model
-from solvers.spec.parse import parse_request
-from solvers.spec.request import MethodName, Options, Problem, SolveRequest
-from solvers.spec.survey import MatrixInfo, estimate_memory, uploads
+from saddled.solvers.spec.model import Model
+from saddled.solvers.spec.parse import parse_request
+from saddled.solvers.spec.request import MethodName, Options, Problem, SolveRequest
+from saddled.solvers.spec.survey import MatrixInfo, estimate_memory, uploads
 
 __all__ = [
     "MatrixInfo",

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
-from solvers.spec.base import LARGEST, Size, Spec
+from saddled.solvers.spec.base import LARGEST, Size, Spec
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The constants that a caller may give, in either form of a request."""
 
-from solvers.spec.base import NonNegative, Spec
+from saddled.solvers.spec.base import NonNegative, Spec
 
 
 class Constants(Spec):

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 
-from solvers.spec.arrays import LowerBounds, Matrix, UpperBounds, Vector
-from solvers.spec.base import NonNegative, Size, Spec
+from saddled.solvers.spec.arrays import LowerBounds, Matrix, UpperBounds, Vector
+from saddled.solvers.spec.base import NonNegative, Size, Spec
 
 
 class FreeDomain(Spec):

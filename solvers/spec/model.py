@@ -17,9 +17,9 @@ from pydantic import (
     model_validator,
 )
 
-from solvers.spec.arrays import AnyMatrix, Matrix, Numbers
-from solvers.spec.base import LARGEST, Size, Spec
-from solvers.spec.constants import Constants
+from saddled.solvers.spec.arrays import AnyMatrix, Matrix, Numbers
+from saddled.solvers.spec.base import LARGEST, Size, Spec
+from saddled.solvers.spec.constants import Constants
 
 LONGEST_NAME = 100
 LONGEST_FORMULA = 1_000_000

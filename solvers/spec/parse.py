@@ -7,8 +7,8 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from solvers.errors import Fault, ProblemError
-from solvers.spec.request import SolveRequest
+from saddled.solvers.spec.errors import Fault, ProblemError
+from saddled.solvers.spec.request import SolveRequest
 
 LIKE = 0.7
 """Names this similar differ by a slip of a letter or two."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from solvers.errors import ProblemError
-from solvers.spec.base import Spec
+from saddled.solvers.spec.base import Spec
+from saddled.solvers.spec.errors import ProblemError
 
 _POINTER = re.compile(r"(/([^/~]|~[01])*)+")
 _INDEX = re.compile(r"0|[1-9][0-9]{0,9}")

@@ -4,13 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from solvers.spec.arrays import Vector
-from solvers.spec.base import Count, Limit, NonNegative, Order, Positive, Priority, Size, Spec
-from solvers.spec.constants import Constants
-from solvers.spec.domains import Domain
-from solvers.spec.model import Model
-from solvers.spec.source import Source
-from solvers.spec.terms import Coupling, Term
+from saddled.solvers.spec.arrays import Vector
+from saddled.solvers.spec.base import Count, Limit, NonNegative, Order, Positive, Priority, Size, Spec
+from saddled.solvers.spec.constants import Constants
+from saddled.solvers.spec.domains import Domain
+from saddled.solvers.spec.model import Model
+from saddled.solvers.spec.source import Source
+from saddled.solvers.spec.terms import Coupling, Term
 
 MethodName = Literal[
     "auto",

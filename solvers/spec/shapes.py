@@ -1,16 +1,17 @@
 """Checks that the parts of a problem fit together. They read shapes and short vectors, and allocate nothing large."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from solvers.arrays import Vec
-from solvers.errors import Fault, ProblemError
-from solvers.spec import domains, terms
-from solvers.spec.arrays import AnyMatrix, CooMatrix, CsrMatrix, UploadedMatrix
-from solvers.spec.parse import MOST_FAULTS
-from solvers.spec.request import Problem
-from solvers.spec.survey import MatrixInfo, describe
+from saddled.solvers.spec import domains, terms
+from saddled.solvers.spec.arrays import AnyMatrix, CooMatrix, CsrMatrix, UploadedMatrix
+from saddled.solvers.spec.errors import Fault, ProblemError
+from saddled.solvers.spec.parse import MOST_FAULTS
+from saddled.solvers.spec.request import Problem
+from saddled.solvers.spec.survey import MatrixInfo, describe
 
 
 def check_shapes(problem: Problem, uploaded: Mapping[str, MatrixInfo]) -> None:
@@ -45,7 +46,7 @@ class _Checker:
             self.faults.append(Fault(at, detail))
         return bool(holds)
 
-    def vector(self, vector: Vec | None, size: int | None, at: str) -> bool:
+    def vector(self, vector: NDArray[Any] | None, size: int | None, at: str) -> bool:
         if vector is None or size is None or vector.ndim == 0:
             return True
         return self.require(vector.size == size, at, f"{_field(at)} has {vector.size} entries, but {size} are needed")

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from solvers.spec.base import Number, Spec
+from saddled.solvers.spec.base import Number, Spec
 
 Name = Annotated[str, Field(strict=True)]
 

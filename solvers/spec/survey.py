@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from solvers.spec.arrays import AnyMatrix, CooMatrix, CsrMatrix, DenseMatrix, UploadedMatrix
-from solvers.spec.base import Spec
-from solvers.spec.domains import DomainBlock, ProductDomain
-from solvers.spec.model import Model
-from solvers.spec.request import Problem
-from solvers.spec.terms import BilinearCoupling, SlicedTerm
+from saddled.solvers.spec.arrays import AnyMatrix, CooMatrix, CsrMatrix, DenseMatrix, UploadedMatrix
+from saddled.solvers.spec.base import Spec
+from saddled.solvers.spec.domains import DomainBlock, ProductDomain
+from saddled.solvers.spec.model import Model
+from saddled.solvers.spec.request import Problem
+from saddled.solvers.spec.terms import BilinearCoupling, SlicedTerm
 
 QUICK = 500_000
 """Dense entries that are built in a few hundredths of a second."""

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 from pydantic import Field, SkipValidation
 
-from solvers.errors import Fault, ProblemError
-from solvers.spec.base import Spec
-from solvers.spec.parse import parse, parse_request
-from solvers.spec.patch import escaped, patched
-from solvers.spec.request import SolveRequest
+from saddled.solvers.spec.base import Spec
+from saddled.solvers.spec.errors import Fault, ProblemError
+from saddled.solvers.spec.parse import parse, parse_request
+from saddled.solvers.spec.patch import escaped, patched
+from saddled.solvers.spec.request import SolveRequest
 
 MOST_POINTERS = 100
 

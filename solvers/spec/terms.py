@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from solvers.spec.arrays import Matrix, Vector
-from solvers.spec.base import Index, NonNegative, Number, Positive, Spec
+from saddled.solvers.spec.arrays import Matrix, Vector
+from saddled.solvers.spec.base import Index, NonNegative, Number, Positive, Spec
 
 LossName = Literal["squared", "absolute", "huber", "logistic", "hinge", "sigmoid"]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from solvers import ProblemError, parse_request
+from saddled.solvers import ProblemError, parse_request
 from tests.usability.files import WORKSHOP_LP
 from tests.usability.games import ENDLESS, VALUE, hard_payoffs
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from solvers import ProblemError, solve
+from saddled.solvers import ProblemError, solve
 
 
 def model(objective, subject_to=(), minimize="", maximize="", local="", **data):

@@ -4,7 +4,7 @@ import warnings
 
 import pytest
 
-from solvers import solve
+from saddled.solvers import solve
 from tests.model.drawing import drawn
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy import signal, special
 
-from solvers import Model
-from solvers.model.arguments import EXTREMA
-from solvers.model.atoms import ATOMS
-from solvers.model.evaluation import Values
-from solvers.model.ranges import interval
-from solvers.model.reading import read
+from saddled.solvers import Model
+from saddled.solvers.model.arguments import EXTREMA
+from saddled.solvers.model.atoms import ATOMS
+from saddled.solvers.model.evaluation import Values
+from saddled.solvers.model.ranges import interval
+from saddled.solvers.model.reading import read
 from tests.model.stating import conic, model, refusal
 
 SHAPES = {"x": (4,), "u": (4,), "X": (3, 4), "P": (3, 3), "y": (4,), "Y": (4, 4)}

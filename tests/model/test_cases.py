@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from solvers import solve
+from saddled.solvers import solve
 from tests.solvers.judging import checked
 from tests.solvers.test_cases import CASES as PROBLEMS
 

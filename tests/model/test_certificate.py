@@ -5,10 +5,10 @@ import time
 import numpy as np
 import pytest
 
-from solvers import Model, solve
-from solvers.model.conic import duel
-from solvers.model.conic.certificate import judge
-from solvers.model.reading import read
+from saddled.solvers import Model, solve
+from saddled.solvers.model.conic import duel
+from saddled.solvers.model.conic.certificate import judge
+from saddled.solvers.model.reading import read
 from tests.model.stating import conic, model
 
 C = np.array([1.0, 2, 3])

@@ -6,10 +6,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
-import solvers
-from solvers import MatrixInfo, Model, Options, ProblemError
-from solvers.model.atoms import ATOMS
-from solvers.model.reading import read
+from saddled import solvers
+from saddled.solvers import MatrixInfo, Model, Options, ProblemError
+from saddled.solvers.model.atoms import ATOMS
+from saddled.solvers.model.reading import read
 from tests.model.stating import model, refusal
 
 A, B = np.arange(12.0).reshape(4, 3), np.array([1.0, -2, 3, 0])

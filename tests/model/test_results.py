@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from solvers import Model, Result, solve
-from solvers.model import dispatch
-from solvers.model.conic import writer
-from solvers.model.reading import read
-from solvers.result import Certificate
+from saddled.solvers import Model, Result, solve
+from saddled.solvers.model import dispatch
+from saddled.solvers.model.conic import writer
+from saddled.solvers.model.reading import read
+from saddled.solvers.spec.result import Certificate
 from tests.model.stating import conic, model
 
 C = np.array([1.0, 2, 3])

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from solvers import Result, parse_request, solve, verify
+from saddled.solvers import Result, parse_request, solve, verify
 from tests.model.stating import model
 from tests.model.test_cases import CASES
 from tests.solvers.test_cases import CASES as PROBLEMS

@@ -10,6 +10,9 @@ from pathlib import Path
 
 import scipy.sparse as sp
 
+from saddled.worker.settings import Settings
+from saddled.worker.store.connection import FORMAT, Connection
+from saddled.worker.store.leases import Leases
 from tests.service.live import Lab
 from tests.service.problems import (
     GAME,
@@ -23,9 +26,6 @@ from tests.service.problems import (
     submit,
     upload,
 )
-from worker.settings import Settings
-from worker.store.connection import FORMAT, Connection
-from worker.store.leases import Leases
 
 FOLDER = Path(__file__).with_name("stored")
 KEY = "fixture"

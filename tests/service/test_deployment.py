@@ -100,6 +100,16 @@ def link_runtime_libraries(folder):
     return folder
 
 
+SHORT_NAMES = """
+import solvers, saddled
+from app.api import create_app
+from solvers.schemes.cutting.noise import noisy_brackets
+from solvers.result import Result
+from worker.records import Job
+assert solvers is saddled.solvers and Result is saddled.Result and Job is saddled.Job
+"""
+
+
 @pytest.mark.parametrize("origin", ["wheel", pytest.param("git", marks=pytest.mark.skipif("not shutil.which('git')"))])
 def test_an_installed_copy_serves_beside_a_users_own_modules(lab, origin):
     source, home, target = lab.folder(), lab.folder(), lab.folder()
@@ -129,8 +139,19 @@ def test_an_installed_copy_serves_beside_a_users_own_modules(lab, origin):
     shutil.rmtree(source)
     (site / "libraries.pth").write_text(str(link_runtime_libraries(lab.folder())))
 
+    def python(*arguments):
+        subprocess.run([target / "bin/python", *arguments], cwd=home, env=environment({}), check=True, timeout=60)
+
+    python("-c", SHORT_NAMES)
+    python("-m", "app", "--version")
+    (home / "app").mkdir()
+    (home / "app/main.py").write_text("MINE = True")
+    python("-c", "import saddled.app.api, app.main; assert app.main.MINE")
+    shutil.rmtree(home / "app")
+
     for name in ("app", "worker", "solvers", "celery"):
         (home / f"{name}.py").write_text("raise SystemExit('a module of the current folder was imported')")
+    python("-c", "import saddled; assert saddled.solve({'objective': '1 + 2'}).value == 3")
     served = lab.adopt(
         Served([str(target / "bin/saddled")], home, {"SADDLED_WORKERS": "1", "TMPDIR": str(home)}, cwd=home)
     )
@@ -139,4 +160,4 @@ def test_an_installed_copy_serves_beside_a_users_own_modules(lab, origin):
     for flags in ([], ["--url", served.url]):
         command = [target / "bin/saddled", "solve", ROOT / "examples/kuhn_poker.json", *flags]
         subprocess.run(command, cwd=home, env=environment({"no_proxy": "127.0.0.1"}), check=True, timeout=60)
-    assert (site / "worker/store/lua/claim.lua").exists()
+    assert (site / "saddled/worker/store/lua/claim.lua").exists()

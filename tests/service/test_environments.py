@@ -8,8 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from app.serve import repair
-from app.serve.log_files import current_file, mend_tail
+from saddled.app.serve import repair
+from saddled.app.serve.log_files import current_file, mend_tail
+from saddled.worker import machine
+from saddled.worker.settings import GIB, MIB, StartupError
+from saddled.worker.store.checks import check_server
 from tests.service.live import Program, client_for, free_port, has_small_disks, metric, until
 from tests.service.problems import (
     ENDLESS,
@@ -22,9 +25,6 @@ from tests.service.problems import (
     start_sweep,
     submit,
 )
-from worker import machine
-from worker.settings import GIB, MIB, StartupError
-from worker.store.checks import check_server
 
 OPERATIONS = (Path(__file__).parents[2] / "docs/operations.md").read_text("utf-8")
 NGINX = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")

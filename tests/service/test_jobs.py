@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-import solvers
+from saddled import solvers
+from saddled.worker.records import VECTORS
 from tests.service.live import until
 from tests.service.problems import (
     ENDLESS,
@@ -24,7 +25,6 @@ from tests.service.problems import (
     submit,
     upload,
 )
-from worker.records import VECTORS
 
 
 def test_a_job_is_accepted_and_then_polled(client):

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from app.http.schema_examples import EXAMPLES, REQUESTS
-from solvers.result import Certificate
-from solvers.spec.arrays import CooMatrix
+from saddled.app.http.schema_examples import EXAMPLES, REQUESTS
+from saddled.solvers.spec.arrays import CooMatrix
+from saddled.solvers.spec.result import Certificate
+from saddled.worker.records import ErrorDocument
+from saddled.worker.settings import Settings
 from tests.service.problems import solved
-from worker.records import ErrorDocument
-from worker.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 SCHEMA = json.loads((ROOT / "openapi/openapi.json").read_text("utf-8"))

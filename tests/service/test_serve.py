@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from app.serve.log_files import current_file
+from saddled.app.serve.log_files import current_file
 from tests.service.live import SADDLED, environment, is_gone, kill_all, until
 from tests.service.problems import ENDLESS, GAME, ended, game, running, solved, submit, upload
 

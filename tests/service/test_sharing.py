@@ -9,6 +9,9 @@ import numpy as np
 import psutil
 import pytest
 
+from saddled.worker.settings import MIB, Settings
+from saddled.worker.store.connection import Connection
+from saddled.worker.store.leases import History, Leases
 from tests.service.live import client_for, is_gone, metric, until
 from tests.service.problems import (
     ENDLESS,
@@ -25,9 +28,6 @@ from tests.service.problems import (
     submit,
     upload,
 )
-from worker.settings import MIB, Settings
-from worker.store.connection import Connection
-from worker.store.leases import History, Leases
 
 KEYS = ("first", "second", "third")
 SETTINGS = {"SADDLED_API_KEYS": ",".join(KEYS), "SADDLED_MAX_QUEUED_JOBS": "60", "SADDLED_STORE_MEMORY_BYTES": "96MiB"}

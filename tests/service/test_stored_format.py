@@ -4,10 +4,10 @@ import json
 
 import pytest
 
+from saddled.worker.store.connection import FORMAT
 from tests.service.live import metric
 from tests.service.problems import ENDLESS, GAME, ended, refusal, running, solved, submit
 from tests.service.stored_format import FOLDER, KEY, restore
-from worker.store.connection import FORMAT
 
 
 def holds(answer, earlier):

@@ -6,8 +6,9 @@ import zipfile
 import numpy as np
 import pytest
 
-import solvers
-from app.http.documents import result_npz
+from saddled import solvers
+from saddled.app.http.documents import result_npz
+from saddled.worker.store import blobs
 from tests.service.problems import (
     ENDLESS,
     GAME,
@@ -21,7 +22,6 @@ from tests.service.problems import (
     submit,
     upload,
 )
-from worker.store import blobs
 
 
 def rerun(client, job_id, **body):

@@ -5,13 +5,13 @@ import json
 import psutil
 import pytest
 
-from solvers import solve
-from solvers.result import Progress
+from saddled.solvers import solve
+from saddled.solvers.spec.result import Progress
+from saddled.worker.settings import Settings
+from saddled.worker.store.connection import Connection
+from saddled.worker.store.leases import History, Leases
 from tests.service.live import is_gone, until
 from tests.service.problems import ENDLESS, GAME, ended, endless, refusal, running, solved, submit
-from worker.settings import Settings
-from worker.store.connection import Connection
-from worker.store.leases import History, Leases
 
 SHORT_LEASE = {"SADDLED_LEASE_SECONDS": "3"}
 

@@ -1,6 +1,6 @@
 """Solves a problem and has the referee judge the answer."""
 
-from solvers import solve
+from saddled.solvers import solve
 from tests.referee.judge import faults
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from solvers import solve
+from saddled.solvers import solve
 from tests.solvers.drawing import draw
 from tests.solvers.judging import checked
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from solvers import ProblemError, solve
-from solvers.prox.blocks import Ball, LorentzCone, NormPower, Sum
-from solvers.prox.separable import Separable
-from solvers.prox.simple import Simple
+from saddled.solvers import ProblemError, solve
+from saddled.solvers.core.prox.blocks import Ball, LorentzCone, NormPower, Sum
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.core.prox.separable import Separable
 from tests.referee.families import SIMPLEX, bilinear, linear, ridge
 from tests.solvers.judging import checked
 
@@ -36,12 +36,12 @@ PAIRS = [(kind, weight) for kind in KINDS for weight in WEIGHTS if kind != "cone
 def test_a_batch_agrees_with_its_blocks(kind, weight, size):
     rng, (make, fields), dim = np.random.default_rng(0), KINDS[kind], COUNT * WIDTH
     blocks = tuple(make(slice(start, start + WIDTH), rng) for start in range(0, dim, WIDTH))
-    together = Simple(dim, Separable(**fields), blocks)
+    together = Proximable(dim, Separable(**fields), blocks)
     point, slope, weights = rng.normal(size=dim), size * rng.normal(size=dim), WEIGHTS[weight](rng)
     with np.errstate(all="ignore"):
         z = together.prox(point, slope, weights)
         for block in blocks:
-            alone = Simple(dim, together.terms, (block,)).prox(point, slope, weights)
+            alone = Proximable(dim, together.terms, (block,)).prox(point, slope, weights)
             np.testing.assert_allclose(z[block.span], alone[block.span], rtol=1e-8, atol=1e-9)
     assert together.contains(z)
     assert together.value(z) == pytest.approx(sum(together.terms.values(z)) + sum(t.value(z[t.span]) for t in blocks))
@@ -110,6 +110,6 @@ def test_an_l1_ball_cannot_be_interleaved():
 
 
 def test_a_slope_that_has_overflowed_ends_the_search_for_a_multiplier():
-    simple = Simple(2, Separable(lower=0.0), (Ball(slice(0, 2), 0.0, 1.0),))
+    simple = Proximable(2, Separable(lower=0.0), (Ball(slice(0, 2), 0.0, 1.0),))
     with np.errstate(all="ignore"), pytest.raises(ArithmeticError):
         simple.prox(np.zeros(2), np.full(2, -1e200), np.array([1.0, 2.0]))

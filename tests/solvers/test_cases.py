@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from solvers import ProblemError, check, parse_request
+from saddled.solvers import ProblemError, check, parse_request
 from tests.solvers.judging import checked
 
 FOLDER = Path(__file__).parents[1] / "cases"

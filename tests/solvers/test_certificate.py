@@ -3,19 +3,19 @@
 import numpy as np
 import pytest
 
-from solvers import Options, Problem, solve
-from solvers.certificates.verdict import Candidate
-from solvers.native import Prepared
-from solvers.problem.build import build
-from solvers.spec.parse import parse
-from solvers.tally import Tally
+from saddled.solvers import Options, Problem, solve
+from saddled.solvers.bounds.verdict import Candidate
+from saddled.solvers.core.problem.build import build
+from saddled.solvers.numerics.work import WorkCounter
+from saddled.solvers.pipeline.native import Prepared
+from saddled.solvers.spec.parse import parse
 from tests.referee import families, judge
 from tests.solvers.drawing import draw
 
 
 def verdict(problem, x, y, rng=None):
     """With `rng`, the witnesses are nonsense."""
-    with np.errstate(all="ignore"), Tally().recording():
+    with np.errstate(all="ignore"), WorkCounter().recording():
         prepared = Prepared.of(build(parse(Problem, problem), {}), {"mu_x": 0.0}, Options())
         lifted = prepared.task.lifting.saddle
         draw = np.zeros if rng is None else lambda size: 3 * rng.normal(size=size)

@@ -10,19 +10,19 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from solvers import Problem
-from solvers.certificates.position import Position
-from solvers.certificates.verdict import Witnesses
-from solvers.linalg.hessian import Hessian
-from solvers.oracles import Oracles
-from solvers.problem.build import build
-from solvers.problem.constants import ProblemConstants
-from solvers.problem.unfolded import Unfolded
-from solvers.schemes.nonconvex.kinked_prox import KinkedProx
-from solvers.spec import arrays, domains, terms
-from solvers.spec.shapes import check_shapes
-from solvers.spec.survey import nodes
-from solvers.tally import Tally
+from saddled.solvers import Problem
+from saddled.solvers.bounds.position import Position
+from saddled.solvers.bounds.verdict import Witnesses
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.build import build
+from saddled.solvers.core.problem.constants import ProblemConstants
+from saddled.solvers.core.problem.unfolded import Unfolded
+from saddled.solvers.numerics.linalg.hessian import Hessian
+from saddled.solvers.numerics.work import WorkCounter
+from saddled.solvers.schemes.nonconvex.kinked_prox import KinkedProx
+from saddled.solvers.spec import arrays, domains, terms
+from saddled.solvers.spec.shapes import check_shapes
+from saddled.solvers.spec.survey import nodes
 from tests.referee import judge, model
 from tests.referee.families import linear, ridge
 from tests.solvers.catalogue import COUPLINGS, DOMAINS, NONCONVEX, SIZES, TERMS, Maker, term
@@ -39,7 +39,7 @@ def oracles(problem):
     parsed = Problem.model_validate(problem)
     check_shapes(parsed, {})
     saddle = build(parsed, {})
-    return Oracles.of(saddle, ProblemConstants(saddle), Tally())
+    return Oracles.of(saddle, ProblemConstants(saddle), WorkCounter())
 
 
 @pytest.fixture(autouse=True)
@@ -80,10 +80,13 @@ def test_the_catalogue_covers_every_type_field_and_choice_of_the_format():
 def subgradients(o, x, y):
     """Of S in x and of −S in y, at a point where the simple parts are differentiable."""
     duals = {}
-    for z, kinks in ((x, [*o.x.side.kinks, *(w.kink for w in o.saddle.weighted_kinks)]), (y, o.y.side.kinks)):
-        for kink in kinks:
-            residual = kink.residual(z)
-            duals[kink] = 1e30 * (residual == residual.max() if kink.duals == "simplex" else residual)
+    for z, supports in (
+        (x, [*o.x.side.supports, *(w.support for w in o.saddle.weighted_supports)]),
+        (y, o.y.side.supports),
+    ):
+        for support in supports:
+            residual = support.residual(z)
+            duals[support] = 1e30 * (residual == residual.max() if support.duals == "simplex" else residual)
     at = Position(o, x, y, Witnesses(duals))
     assert at.minorant_x().slack + at.minorant_y().slack < 1e-12
     return at.minorant_x().slope, at.minorant_y().slope
@@ -250,7 +253,7 @@ def test_domain_with_each_joint_prox(name):
         point, slope = maker.rng.normal(size=(2, n))
         weight = 1.5 if index % 2 else maker.rng.uniform(0.3, 3, n)
         check_minimiser(prox(player, point, slope, weight), domain, f, point, slope, weight)
-        if player.simple.coercive and not player.side.kinks and (index + len(name)) % 2:
+        if player.simple.coercive and not player.side.supports and (index + len(name)) % 2:
             check_minimiser(player.prox(point, slope, 0.0), domain, f, point, slope, 0.0)
 
 

@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 
-from solvers import solve
+from saddled.solvers import solve
 from tests.referee import families
 
 

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from solvers import ProblemError, cost, solve
-from solvers.apart import apart
-from solvers.linalg import fill
-from solvers.schemes.engines import refine
-from solvers.tally import Tally
+from saddled.solvers import ProblemError, solve
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.child_process import in_child_process
+from saddled.solvers.numerics.linalg import fill
+from saddled.solvers.numerics.work import WorkCounter
+from saddled.solvers.schemes.engines import refine
 from tests.referee.families import bilinear, linear, ridge
 from tests.solvers.judging import checked
 from tests.solvers.scaling import program
@@ -59,8 +60,8 @@ def test_closing_ends_the_other_process(tmp_path):
         (tmp_path / "part").rename(tmp_path / "child")
         time.sleep(600)
 
-    with Tally().recording():
-        waiting = apart(endless)
+    with WorkCounter().recording():
+        waiting = in_child_process(endless)
         while not (tmp_path / "child").exists():
             next(waiting)
         waiting.close()

@@ -5,10 +5,9 @@ import re
 from pathlib import Path
 from typing import get_args
 
-import solvers
-from solvers import result
-from solvers.spec import arrays, domains, request, terms
-from solvers.tally import ORACLES
+from saddled import solvers
+from saddled.solvers.numerics.work import ORACLES
+from saddled.solvers.spec import arrays, domains, request, result, terms
 from tests.referee import judge
 
 ROOT = Path(__file__).parents[2]

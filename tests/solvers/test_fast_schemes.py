@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from solvers import solve
-from solvers.linalg.operator import Operator
+from saddled.solvers import solve
+from saddled.solvers.numerics.linalg.operator import Operator
 from tests.referee import families
 from tests.solvers.judging import checked
 from tests.solvers.scaling import program
@@ -127,7 +127,7 @@ def strategies(depth):
 @pytest.mark.parametrize("remedy", ["pivoting", "a heavier proximal term"])
 def test_interior_point_stays_accurate_on_a_degenerate_game_tree(monkeypatch, remedy, seed):
     if remedy != "pivoting":  # as for a tree that is too large to pivot
-        monkeypatch.setattr("solvers.linalg.symmetric.LARGEST_PIVOTED", 0)
+        monkeypatch.setattr("saddled.solvers.numerics.linalg.symmetric.LARGEST_PIVOTED", 0)
     player, draw = strategies(3), np.random.default_rng(seed)
     shape = (player["dim"], player["dim"])
     payoffs = sp.csr_array(draw.normal(size=shape) * (draw.random(shape) < 0.015))

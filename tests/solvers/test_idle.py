@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from solvers import solve
+from saddled.solvers import solve
 from tests.referee.families import linear, ridge
 from tests.solvers.judging import checked
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from solvers import ProblemError, solve
+from saddled.solvers import ProblemError, solve
 from tests.referee.families import NONNEGATIVE, game, linear, ridge
 
 NOW = 1.7e9

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from solvers import ProblemError, solve
+from saddled.solvers import ProblemError, solve
 
 CASES = {path.stem: json.loads(path.read_text()) for path in (Path(__file__).parents[1] / "cases/known").glob("*.json")}
 

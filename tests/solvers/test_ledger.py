@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from solvers import solve
-from solvers.kernels import runtime
-from solvers.kernels.signature import FlatRows
-from solvers.problem.reading import Reader
-from solvers.registry import SCHEMES
+from saddled.solvers import solve
+from saddled.solvers.core.problem.reading import Reader
+from saddled.solvers.numerics.kernels import runtime
+from saddled.solvers.numerics.kernels.signature import FlatRows
+from saddled.solvers.portfolio.registry import SCHEMES
 from tests.referee import families
 from tests.referee.families import bilinear, linear, ridge
 from tests.solvers.structured import problems as structured

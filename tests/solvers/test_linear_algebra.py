@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from solvers.kernels import cores
-from solvers.linalg import operator
-from solvers.linalg.halves import Halves
-from solvers.linalg.maps import Stencil, fastest
-from solvers.linalg.merge import merged
-from solvers.linalg.operator import Operator
-from solvers.linalg.symmetric import Factoriser, Symmetric
+from saddled.solvers.numerics.kernels import cores
+from saddled.solvers.numerics.linalg import operator
+from saddled.solvers.numerics.linalg.halves import Halves
+from saddled.solvers.numerics.linalg.maps import Stencil, fastest
+from saddled.solvers.numerics.linalg.merge import merged
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.linalg.symmetric import Factoriser, Symmetric
 from tests.referee import families
 
 GRID = sp.csr_array(families.total_variation(np.random.default_rng(0), 80)["coupling"][0]["matrix"])

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from solvers.problem import pooling
-from solvers.problem.build import build
-from solvers.reformulate.lift import lift
-from solvers.spec.parse import parse
-from solvers.spec.request import Problem
-from solvers.spec.survey import estimate_memory
+from saddled.solvers.core.problem import pooling
+from saddled.solvers.core.problem.build import build
+from saddled.solvers.core.reformulate.lift import lift
+from saddled.solvers.spec.parse import parse
+from saddled.solvers.spec.request import Problem
+from saddled.solvers.spec.survey import estimate_memory
 from tests.referee.families import ridge
 from tests.solvers.judging import checked
 
@@ -47,7 +47,7 @@ def test_sliced_terms_become_one(kind):
     terms = [{"type": "x_term", "term": term} for term in overlapping(kind)]
     problem = {"x": {"dim": COUNT + 1}, "y": {"dim": 1}, "f": [ridge(1.0)], "coupling": terms, "h": [ridge(1.0)]}
     side = build(parse(Problem, problem), {}).x
-    assert len(side.coupled) + len(side.kinks) == 1 or kind == "l1"
+    assert len(side.coupled) + len(side.supports) == 1 or kind == "l1"
     checked(problem)
 
 
@@ -62,7 +62,7 @@ def test_the_functions_of_a_lagrangian_become_one(kind, method):
         "h": [ridge(1.0)],
     }
     saddle = build(parse(Problem, problem), {})
-    assert len(saddle.couplings) + len(saddle.weighted_kinks) == 1
+    assert len(saddle.couplings) + len(saddle.weighted_supports) == 1
     assert len(lift(saddle).saddle.couplings) <= 3
     checked(problem, method=method, tolerance=1e-4)
 

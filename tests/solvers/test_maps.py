@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.signal import convolve
 
-from solvers.linalg import maps
+from saddled.solvers.numerics.linalg import maps
 
 rng = np.random.default_rng(0)
 

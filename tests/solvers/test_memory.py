@@ -5,14 +5,14 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from solvers import estimate_memory, solve
-from solvers.arrays import full
-from solvers.certificates.gain import gain
-from solvers.entry import as_statement
-from solvers.prox import simple as simple_module
-from solvers.prox.blocks import Balls, Grouping, Norms, Simplices, Sum
-from solvers.prox.separable import Separable
-from solvers.prox.simple import Simple
+from saddled.solvers import estimate_memory, solve
+from saddled.solvers.bounds.response import gain
+from saddled.solvers.core.prox import proximable as simple_module
+from saddled.solvers.core.prox.blocks import Balls, Grouping, Norms, Simplices, Sum
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.core.prox.separable import Separable
+from saddled.solvers.numerics.arrays import full
+from saddled.solvers.pipeline.entry import as_statement
 from tests.referee.families import isotropic_model, isotropic_problem
 
 SIZE, WHOLE, TRIPLES = 90, slice(0, 90), Grouping(30, 3)
@@ -30,11 +30,11 @@ FUNCTIONS = {
 def test_a_function_in_sections_is_the_same_function(name, monkeypatch):
     rng = np.random.default_rng(0)
     parts, point, slope = FUNCTIONS[name](rng), 3 * rng.normal(size=SIZE), rng.normal(size=SIZE)
-    whole = Simple(SIZE, *parts)
+    whole = Proximable(SIZE, *parts)
     z = whole.project(point)
     expected = gain(whole, z, slope, 0.0)
     monkeypatch.setattr(simple_module, "SECTION", 14)
-    cut = Simple(SIZE, *parts)
+    cut = Proximable(SIZE, *parts)
     found = gain(cut, z, slope, 0.0)
     assert len(cut.sections) >= 7
     assert not whole.sections

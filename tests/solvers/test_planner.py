@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from solvers import ProblemError, methods, solve
-from solvers.cost import Cost
-from solvers.oracles import Oracles
-from solvers.registry import SCHEMES
-from solvers.schemes.base import Step
-from solvers.spec.request import Options
-from solvers.tally import charge
+from saddled.solvers import ProblemError, methods, solve
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.portfolio.registry import SCHEMES
+from saddled.solvers.schemes.base import Step
+from saddled.solvers.spec.request import Options
 from tests.referee import families
 from tests.solvers.structured import problems as structured
 

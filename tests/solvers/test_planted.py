@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from solvers import ProblemError, solve
+from saddled.solvers import ProblemError, solve
 from tests.referee import planted
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from solvers import Problem
-from solvers.problem.build import build
+from saddled.solvers import Problem
+from saddled.solvers.core.problem.build import build
 from tests.referee.families import bilinear, ridge
 from tests.solvers.judging import checked
 
@@ -48,7 +48,7 @@ def mean_of(make, ridges):
 def test_like_components_are_pooled(name):
     problem = mean_of(TERMS[name], [ridge(0.1)])
     saddle = build(Problem.model_validate(problem), {})
-    assert [len(side.coupled + side.kinks) for side in (saddle.x, saddle.y)] == [1, 1]
+    assert [len(side.coupled + side.supports) for side in (saddle.x, saddle.y)] == [1, 1]
     calls = checked(problem).oracle_calls
     assert calls["grad_G_i"] == COUNT * (calls["grad_x_G"] + calls["grad_y_G"])
 

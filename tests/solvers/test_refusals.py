@@ -7,7 +7,7 @@ import re
 
 import pytest
 
-import solvers
+from saddled import solvers
 from tests.referee.families import bilinear, linear, plain, ridge
 from tests.solvers.catalogue import COUPLINGS, DOMAINS, TERMS, Maker, term
 

@@ -8,9 +8,9 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-from solvers import solve
-from solvers.certificates import repairs
-from solvers.cost import FREE
+from saddled.solvers import solve
+from saddled.solvers.bounds import repairs
+from saddled.solvers.numerics.cost import FREE
 from tests.referee.families import linear, ridge
 from tests.solvers.judging import checked
 from tests.solvers.scaling import program

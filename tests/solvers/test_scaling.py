@@ -4,14 +4,14 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from solvers import Problem, solve
-from solvers.oracles import Oracles
-from solvers.problem.build import build
-from solvers.problem.constants import ProblemConstants
-from solvers.reformulate.conjugate import conjugate
-from solvers.schemes.interior.path import Path
-from solvers.spec.parse import parse
-from solvers.tally import Tally
+from saddled.solvers import Problem, solve
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.build import build
+from saddled.solvers.core.problem.constants import ProblemConstants
+from saddled.solvers.core.reformulate.conjugate import conjugate
+from saddled.solvers.numerics.work import WorkCounter
+from saddled.solvers.schemes.interior.path import Path
+from saddled.solvers.spec.parse import parse
 from tests.referee import families, judge, model
 from tests.solvers.judging import checked
 from tests.solvers.scaling import program
@@ -115,7 +115,7 @@ def test_conjugates_leave_the_saddle_point_where_it_is(seed):
     problem["fh"[seed % 2]].append(rounded[seed // 4])
     with np.errstate(all="ignore"):
         wide = conjugate(build(parse(Problem, problem), {}))
-        path = Path(Oracles.of(wide, ProblemConstants(wide), Tally()), wide.x.start, wide.y.start)
+        path = Path(Oracles.of(wide, ProblemConstants(wide), WorkCounter()), wide.x.start, wide.y.start)
         while path.merit(path.point, path.sizes) > 1e-9:
             list(path.advance())
     expected = solve(problem, {"tolerance": 1e-12})

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from solvers import ProblemError, solve
-from solvers.registry import SCHEMES
+from saddled.solvers import ProblemError, solve
+from saddled.solvers.portfolio.registry import SCHEMES
 from tests.referee import families
 from tests.referee.families import NONNEGATIVE, SIMPLEX, bilinear, linear, ridge, spectrum
 from tests.solvers.cutting.problems import BOX, notes

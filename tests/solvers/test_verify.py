@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import solvers
+from saddled import solvers
 from tests.solvers.scaling import program
 
 FILES = (Path(__file__).parents[1] / "cases").glob("*/*.json")

@@ -1,6 +1,6 @@
 import pytest
 
-from app.files import MatrixFileError, TableSelection, read_matrix
+from saddled.app.files import MatrixFileError, TableSelection, read_matrix
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from app.files import MatrixFileError, MatrixTooLarge, read_matrix
+from saddled.app.files import MatrixFileError, MatrixTooLarge, read_matrix
 
 MATRIX = np.array([[1.0, 0, 3], [0, 5, 0]])
 CSR = {"format": b"csr", "shape": [2, 3], "indptr": [0, 2, 3], "indices": [0, 2, 1], "data": [1.0, 3, 5]}

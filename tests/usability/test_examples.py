@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import saddled
-from app.cli import main
-from app.cli.request_file import load_request
+from saddled.app.cli import main
+from saddled.app.cli.request_file import load_request
 from tests.referee import judge
 
 ROOT = Path(__file__).parents[2]

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-import solvers
-from solvers.registry import SCHEMES
+from saddled import solvers
+from saddled.solvers.portfolio.registry import SCHEMES
 from tests.referee import families
 
 ROOT = Path(__file__).parents[2]

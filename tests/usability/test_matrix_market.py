@@ -6,7 +6,7 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 
-from app.files import MatrixTooLarge
+from saddled.app.files import MatrixTooLarge
 
 GENERAL = "%%MatrixMarket matrix coordinate real general\n"
 

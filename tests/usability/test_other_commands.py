@@ -8,8 +8,8 @@ import re
 
 import pytest
 
-from app.cli import main
-from app.cli.sweep_table import parse_vary
+from saddled.app.cli import main
+from saddled.app.cli.sweep_table import parse_vary
 from tests.usability.files import BLUFF_EFG, PENALTY_NFG, WORKSHOP_LP, WORKSHOP_MPS, xlsx
 from tests.usability.games import game
 

@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 
-from app.files import FileError, FileTooLarge, table
+from saddled.app.files import FileError, FileTooLarge, table
 from tests.usability.files import ods, xlsx
 
 SAMPLES = "# three samples\n+1 1:0.5 3:-2\n-1\n-1 qid:7 3:1e-3 2:4 # out of order\n"

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-import solvers
-from app.files import FileError, FileTooLarge
-from app.files.problems import read_problem
+from saddled import solvers
+from saddled.app.files import FileError, FileTooLarge
+from saddled.app.files.problems import read_problem
 from tests.usability.files import BLUFF_EFG, PENALTY_NFG, WORKSHOP_LP, WORKSHOP_MPS
 
 FILES = {"mps": WORKSHOP_MPS, "lp": WORKSHOP_LP, "nfg": PENALTY_NFG, "efg": BLUFF_EFG}

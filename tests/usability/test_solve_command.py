@@ -14,7 +14,7 @@ import time
 import pytest
 import scipy.sparse as sp
 
-from app.cli import main
+from saddled.app.cli import main
 from tests.usability.games import PAYOFFS, VALUE, endless_game, game
 
 
@@ -143,7 +143,7 @@ def test_a_service_that_is_away_exits_with_3(solve):
 def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_best_point(tmp_path, where):
     (tmp_path / "request.json").write_text(json.dumps(endless_game()))
     screen, terminal = pty.openpty()
-    command = [sys.executable, "-m", "app", "solve", str(tmp_path / "request.json"), "--json", *where]
+    command = [sys.executable, "-m", "saddled.app", "solve", str(tmp_path / "request.json"), "--json", *where]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as run:
         try:
             shown, deadline = b"", time.monotonic() + 60

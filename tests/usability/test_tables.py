@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from app.files import MatrixFileError, MatrixTooLarge
+from saddled.app.files import MatrixFileError, MatrixTooLarge
 
 MATRIX = [[1.5, -2, 3000.25], [4, 0.125, 6]]
 CLEAN = "1.5,-2,3000.25\n4,0.125,6\n"

@@ -7,10 +7,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
-from solvers.spec import SolveRequest
-from worker.settings import Settings
-from worker.store import blobs
-from worker.store.connection import Connection, StoreUnavailable, fields, milliseconds
+from saddled.solvers.spec import SolveRequest
+from saddled.worker.settings import Settings
+from saddled.worker.store import blobs
+from saddled.worker.store.connection import Connection, StoreUnavailable, fields, milliseconds
 
 _RECORD_ROOM = 16 * 2**10
 """Bytes for a job's record, its result without the arrays, and the start of its trace."""

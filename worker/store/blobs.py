@@ -18,7 +18,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from worker.store.connection import FORMAT, Connection, NewerFormat, Staged
+from saddled.worker.store.connection import FORMAT, Connection, NewerFormat, Staged
 
 CHUNK = 2 * 2**20 - 64  # with Redis's own header it just fits one of the allocator's size classes
 _PREFIX = struct.Struct("<4sIQQ")

@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 
 import redis
 
-from worker.settings import StartupError
-from worker.store.connection import CHANGES, TIMEOUT, Connection, StoreUnavailable
+from saddled.worker.settings import StartupError
+from saddled.worker.store.connection import CHANGES, TIMEOUT, Connection, StoreUnavailable
 
 log = logging.getLogger(__name__)
 

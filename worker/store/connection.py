@@ -13,8 +13,8 @@ from redis.backoff import NoBackoff
 from redis.commands.core import Script
 from redis.retry import Retry
 
-from worker import wakeups
-from worker.settings import MIB
+from saddled.worker import wakeups
+from saddled.worker.settings import MIB
 
 FORMAT = 2
 """The version of the stored records that this release writes, and the newest that it reads."""

@@ -4,8 +4,8 @@ import shutil
 import time
 from pathlib import Path
 
-from worker.settings import MIB
-from worker.store.connection import Connection, outages
+from saddled.worker.settings import MIB
+from saddled.worker.store.connection import Connection, outages
 
 KEY = "saddled:disk"
 _LIFETIME = 60

@@ -5,11 +5,11 @@ from typing import Any, TypeVar
 
 import orjson
 
-from solvers.result import Progress
-from worker.records import JobPage, JobState, JobSummary, StoredRecord, Trace
-from worker.store.blobs import Blob
-from worker.store.connection import Connection, fields, moment, record_fields
-from worker.store.requests import StoredRequest
+from saddled.solvers.spec.result import Progress
+from saddled.worker.records import JobPage, JobState, JobSummary, StoredRecord, Trace
+from saddled.worker.store.blobs import Blob
+from saddled.worker.store.connection import Connection, fields, moment, record_fields
+from saddled.worker.store.requests import StoredRequest
 
 R = TypeVar("R", bound=StoredRecord)
 

@@ -10,13 +10,13 @@ from typing import Literal
 
 import orjson
 
-from solvers.result import Result
-from solvers.spec import SolveRequest
-from worker.records import VECTORS, ErrorDocument, JobState
-from worker.settings import Settings
-from worker.store import blobs
-from worker.store.connection import Connection, Staged, StoreUnavailable, milliseconds
-from worker.store.requests import StoredRequest
+from saddled.solvers.spec import SolveRequest
+from saddled.solvers.spec.result import Result
+from saddled.worker.records import VECTORS, ErrorDocument, JobState
+from saddled.worker.settings import Settings
+from saddled.worker.store import blobs
+from saddled.worker.store.connection import Connection, Staged, StoreUnavailable, milliseconds
+from saddled.worker.store.requests import StoredRequest
 
 PRESENCE = 6.0
 """Seconds for which a patrol counts its worker as alive."""

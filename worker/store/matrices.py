@@ -6,11 +6,11 @@ from typing import Any
 import orjson
 import scipy.sparse as sp
 
-from worker.records import StoredMatrix
-from worker.settings import Settings
-from worker.store import blobs
-from worker.store.admission import room_arguments
-from worker.store.connection import Connection, StoreUnavailable, milliseconds, moment, record_fields
+from saddled.worker.records import StoredMatrix
+from saddled.worker.settings import Settings
+from saddled.worker.store import blobs
+from saddled.worker.store.admission import room_arguments
+from saddled.worker.store.connection import Connection, StoreUnavailable, milliseconds, moment, record_fields
 
 
 class MatrixNotFound(Exception):

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import orjson
 
-from solvers.spec import SolveRequest, parse_request
-from solvers.spec.patch import patched
-from solvers.spec.sweep import combination
-from worker.store import blobs
-from worker.store.blobs import Blob
-from worker.store.connection import Connection
+from saddled.solvers.spec import SolveRequest, parse_request
+from saddled.solvers.spec.patch import patched
+from saddled.solvers.spec.sweep import combination
+from saddled.worker.store import blobs
+from saddled.worker.store.blobs import Blob
+from saddled.worker.store.connection import Connection
 
 
 def pack_request(request: SolveRequest) -> blobs.Pieces:

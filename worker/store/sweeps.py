@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from worker.records import JobSummary, SweepSummary
-from worker.store.connection import Connection
-from worker.store.jobs import decoded
-from worker.store.requests import StoredValues
+from saddled.worker.records import JobSummary, SweepSummary
+from saddled.worker.store.connection import Connection
+from saddled.worker.store.jobs import decoded
+from saddled.worker.store.requests import StoredValues
 
 _BATCH = 200
 """Jobs that one script reads or stops. That holds the server for about ten milliseconds."""

@@ -4,13 +4,13 @@ import re
 from itertools import islice
 from typing import IO, Any
 
-from app.files.errors import FileError, check_size
-from app.files.problems.efg import read_efg
-from app.files.problems.lagrangian import lagrangian
-from app.files.problems.nfg import read_nfg
-from app.files.problems.programs import read_program
-from app.files.text import Text
-from app.files.unpack import unpacked
+from saddled.app.files.errors import FileError, check_size
+from saddled.app.files.problems.efg import read_efg
+from saddled.app.files.problems.lagrangian import lagrangian
+from saddled.app.files.problems.nfg import read_nfg
+from saddled.app.files.problems.programs import read_program
+from saddled.app.files.text import Text
+from saddled.app.files.unpack import unpacked
 
 OPENINGS = {
     "efg": r"EFG\b",

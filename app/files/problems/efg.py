@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from app.files.errors import quote
-from app.files.problems.gambit import Tokens, constant_sum, distinct, prologue
-from app.files.text import Text
+from saddled.app.files.errors import quote
+from saddled.app.files.problems.gambit import Tokens, constant_sum, distinct, prologue
+from saddled.app.files.text import Text
 
 PRINTED_ROUNDING = 1e-3
 """Chance probabilities such as 0.333 three times are taken as rounded, and scaled to a sum of 1."""

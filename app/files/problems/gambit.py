@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from app.files.errors import FileError, quote
-from app.files.selection import listed
-from app.files.text import Text
-from solvers.spec.base import LARGEST
+from saddled.app.files.errors import FileError, quote
+from saddled.app.files.selection import listed
+from saddled.app.files.text import Text
+from saddled.solvers.spec.base import LARGEST
 
 _TOKEN = re.compile(r'[\s,]*+("(?:[^"\\]++|\\.)*+"|[{}"]|[^\s,{}"]++|\Z)', re.DOTALL)
 _NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?(?:/\d++)?", re.ASCII)

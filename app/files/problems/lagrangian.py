@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from app.files.errors import FileError, quote
-from app.files.problems.programs import Program
-from app.files.selection import listed
-from solvers.spec.base import LARGEST
+from saddled.app.files.errors import FileError, quote
+from saddled.app.files.problems.programs import Program
+from saddled.app.files.selection import listed
+from saddled.solvers.spec.base import LARGEST
 
 
 def lagrangian(program: Program) -> dict[str, Any]:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from app.files.errors import quote
-from app.files.problems.gambit import Tokens, constant_sum, distinct, prologue
-from app.files.text import Text
+from saddled.app.files.errors import quote
+from saddled.app.files.problems.gambit import Tokens, constant_sum, distinct, prologue
+from saddled.app.files.text import Text
 
 
 def read_nfg(text: Text) -> dict[str, Any]:

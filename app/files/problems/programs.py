@@ -13,9 +13,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from app.files.errors import FileError, quote
-from app.files.selection import listed
-from app.files.text import Text
+from saddled.app.files.errors import FileError, quote
+from saddled.app.files.selection import listed
+from saddled.app.files.text import Text
 
 Vector = NDArray[np.float64]
 

@@ -5,13 +5,13 @@ from typing import Literal
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import PlainTextResponse
 
-import solvers
-from app.http.errors import Refusal, documented
-from app.http.metrics import MEDIA_TYPE, exposition
-from app.http.service import TheService, owner_of
-from solvers import MethodInfo
-from worker.records import StoredRecord
-from worker.settings import Limits
+from saddled import solvers
+from saddled.app.http.errors import Refusal, documented
+from saddled.app.http.metrics import MEDIA_TYPE, exposition
+from saddled.app.http.service import TheService, owner_of
+from saddled.solvers import MethodInfo
+from saddled.worker.records import StoredRecord
+from saddled.worker.settings import Limits
 
 router = APIRouter(tags=["service"])
 

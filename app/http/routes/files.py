@@ -5,15 +5,15 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from app.http.body import received
-from app.http.errors import documented
-from app.http.routes import parameters
-from app.http.routes.parameters import IdempotencyKey, Wait
-from app.http.service import Owner, TheService
-from app.http.uploads import request_from_file
-from solvers.spec import MethodName
-from solvers.spec.base import LARGEST
-from worker.store.admission import Ticket
+from saddled.app.http.body import received
+from saddled.app.http.errors import documented
+from saddled.app.http.routes import parameters
+from saddled.app.http.routes.parameters import IdempotencyKey, Wait
+from saddled.app.http.service import Owner, TheService
+from saddled.app.http.uploads import request_from_file
+from saddled.solvers.spec import MethodName
+from saddled.solvers.spec.base import LARGEST
+from saddled.worker.store.admission import Ticket
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(401, 403, 503))
 

@@ -6,14 +6,14 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from app.http.errors import documented
-from app.http.routes import parameters
-from app.http.routes.parameters import CANCEL_WAIT, IdempotencyKey, JobId, Wait
-from app.http.service import Owner, Service, TheService
-from worker.records import Job, JobPage, JobState, Trace
-from worker.store.admission import Ticket
-from worker.store.connection import StoreUnavailable
-from worker.store.jobs import JobNotFound
+from saddled.app.http.errors import documented
+from saddled.app.http.routes import parameters
+from saddled.app.http.routes.parameters import CANCEL_WAIT, IdempotencyKey, JobId, Wait
+from saddled.app.http.service import Owner, Service, TheService
+from saddled.worker.records import Job, JobPage, JobState, Trace
+from saddled.worker.store.admission import Ticket
+from saddled.worker.store.connection import StoreUnavailable
+from saddled.worker.store.jobs import JobNotFound
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(401, 403, 503))
 

@@ -5,13 +5,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from app.files import TableSelection
-from app.http.body import received
-from app.http.errors import documented
-from app.http.routes.files import TAKES_A_FILE
-from app.http.service import Owner, TheService
-from app.http.uploads import accept_matrix
-from worker.records import StoredMatrix
+from saddled.app.files import TableSelection
+from saddled.app.http.body import received
+from saddled.app.http.errors import documented
+from saddled.app.http.routes.files import TAKES_A_FILE
+from saddled.app.http.service import Owner, TheService
+from saddled.app.http.uploads import accept_matrix
+from saddled.worker.records import StoredMatrix
 
 router = APIRouter(prefix="/v1/matrices", tags=["matrices"], responses=documented(401, 403, 503))
 

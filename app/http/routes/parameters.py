@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from fastapi import Header, Path, Query, Request
 
-from app.http.body import Body, received
-from app.http.errors import documented
-from app.http.service import Service
-from worker.records import Job
+from saddled.app.http.body import Body, received
+from saddled.app.http.errors import documented
+from saddled.app.http.service import Service
+from saddled.worker.records import Job
 
 CANCEL_WAIT = 1.5
 """Seconds that the answer to a cancel waits for the solvers to stop."""

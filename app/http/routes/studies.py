@@ -5,14 +5,14 @@ from functools import partial
 
 from fastapi import APIRouter, Request, Response
 
-from app.http import intake
-from app.http.documents import result_npz
-from app.http.errors import Refusal, documented
-from app.http.routes import parameters
-from app.http.routes.parameters import IdempotencyKey, JobId, Wait, json_body, takes
-from app.http.service import IN_THREAD, Owner, TheService, is_light
-from worker.records import Planned
-from worker.store.admission import Ticket
+from saddled.app.http import intake
+from saddled.app.http.documents import result_npz
+from saddled.app.http.errors import Refusal, documented
+from saddled.app.http.routes import parameters
+from saddled.app.http.routes.parameters import IdempotencyKey, JobId, Wait, json_body, takes
+from saddled.app.http.service import IN_THREAD, Owner, TheService, is_light
+from saddled.worker.records import Planned
+from saddled.worker.store.admission import Ticket
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=documented(401, 403, 503))
 

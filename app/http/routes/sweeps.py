@@ -5,14 +5,14 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from app.http import intake
-from app.http.documents import sweep_csv, sweep_json
-from app.http.errors import documented
-from app.http.routes import parameters
-from app.http.routes.parameters import IdempotencyKey, Wait
-from app.http.service import Owner, TheService
-from worker.records import Sweep
-from worker.store.admission import Ticket
+from saddled.app.http import intake
+from saddled.app.http.documents import sweep_csv, sweep_json
+from saddled.app.http.errors import documented
+from saddled.app.http.routes import parameters
+from saddled.app.http.routes.parameters import IdempotencyKey, Wait
+from saddled.app.http.service import Owner, TheService
+from saddled.worker.records import Sweep
+from saddled.worker.store.admission import Ticket
 
 router = APIRouter(prefix="/v1/sweeps", tags=["sweeps"], responses=documented(401, 403, 503))
 

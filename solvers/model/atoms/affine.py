@@ -4,15 +4,15 @@ from math import prod
 
 import numpy as np
 
-from solvers.linalg import maps
-from solvers.model import algebra, shapes
-from solvers.model.atoms.base import atom, entrywise, of_square, reduced
-from solvers.model.expressions import Affine
-from solvers.model.function import Cones, Function, Slope
-from solvers.model.limits import require_size
-from solvers.model.place import Misuse
-from solvers.model.shapes import Shape, spoken
-from solvers.model.site import Site
+from saddled.solvers.model import algebra, shapes
+from saddled.solvers.model.atoms.base import atom, entrywise, of_square, reduced
+from saddled.solvers.model.expressions import Affine
+from saddled.solvers.model.function import Cones, Function, Slope
+from saddled.solvers.model.shapes import Shape, spoken
+from saddled.solvers.model.site import Site
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.spec.limits import require_size
+from saddled.solvers.spec.place import Misuse
 
 LONGEST_TRIANGLE = 200
 """A longer cumulative sum is a node that its differences define, since its matrix would be quadratic in size."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from solvers.model import shapes
-from solvers.model.expressions import Affine
-from solvers.model.shapes import Shape
+from saddled.solvers.model import shapes
+from saddled.solvers.model.expressions import Affine
+from saddled.solvers.model.shapes import Shape
 
 Build = Callable[..., Affine]
 ShapeRule = Callable[..., Shape]

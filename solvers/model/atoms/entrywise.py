@@ -5,12 +5,12 @@ from functools import reduce
 import numpy as np
 from scipy import special
 
-from solvers.arrays import Vec
-from solvers.model.atoms.base import atom, entrywise
-from solvers.model.expressions import Affine
-from solvers.model.function import Cones, Function, Slope
-from solvers.model.place import Misuse
-from solvers.model.site import Site
+from saddled.solvers.model.atoms.base import atom, entrywise
+from saddled.solvers.model.expressions import Affine
+from saddled.solvers.model.function import Cones, Function, Slope
+from saddled.solvers.model.site import Site
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.spec.place import Misuse
 
 UP, DOWN, EVEN, NONE = Slope.UP, Slope.DOWN, Slope.EVEN, Slope.NONE
 

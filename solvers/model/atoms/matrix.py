@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from solvers.arrays import EPS, TINY, Vec, full
-from solvers.model import algebra, shapes
-from solvers.model.atoms.base import atom, of_square, scalar
-from solvers.model.atoms.entrywise import NONE, square
-from solvers.model.evaluation import ROUNDING
-from solvers.model.expressions import Affine
-from solvers.model.function import Cones, Function
-from solvers.model.limits import require_factorisable
-from solvers.model.place import Misuse
-from solvers.model.shapes import Shape, spoken
-from solvers.model.site import Site
+from saddled.solvers.model import algebra, shapes
+from saddled.solvers.model.atoms.base import atom, of_square, scalar
+from saddled.solvers.model.atoms.entrywise import NONE, square
+from saddled.solvers.model.evaluation import ROUNDING
+from saddled.solvers.model.expressions import Affine
+from saddled.solvers.model.function import Cones, Function
+from saddled.solvers.model.shapes import Shape, spoken
+from saddled.solvers.model.site import Site
+from saddled.solvers.numerics.arrays import EPS, TINY, Vec, full
+from saddled.solvers.spec.limits import require_factorisable
+from saddled.solvers.spec.place import Misuse
 
 
 def _lambda_max_graph(cones: Cones, t: Affine, X: Affine) -> None:
@@ -71,7 +71,7 @@ NUCLEAR = Function("normNuc", 1, (NONE,), lambda X: np.linalg.norm(X, "nuc"), _n
 
 
 def _of_singular_values(site: Site, function: Function, X: Affine) -> Affine:
-    from solvers.model.atoms.reducing import norm  # which hands matrices over to this module
+    from saddled.solvers.model.atoms.reducing import norm  # which hands matrices over to this module
 
     if X.size == max(X.shape, default=1):
         return norm(site, X.flat)

@@ -5,18 +5,18 @@ from math import prod
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Mat, Vec
-from solvers.model import algebra, shapes
-from solvers.model.atoms.affine import diff
-from solvers.model.atoms.base import atom, reduced, scalar
-from solvers.model.atoms.entrywise import DOWN, EVEN, NONE, UP, abs_, square
-from solvers.model.atoms.matrix import normNuc, sigma_max
-from solvers.model.expressions import Affine
-from solvers.model.function import Cones, Function
-from solvers.model.place import Misuse
-from solvers.model.roots import root
-from solvers.model.shapes import Shape, spoken
-from solvers.model.site import Site
+from saddled.solvers.model import algebra, shapes
+from saddled.solvers.model.atoms.affine import diff
+from saddled.solvers.model.atoms.base import atom, reduced, scalar
+from saddled.solvers.model.atoms.entrywise import DOWN, EVEN, NONE, UP, abs_, square
+from saddled.solvers.model.atoms.matrix import normNuc, sigma_max
+from saddled.solvers.model.expressions import Affine
+from saddled.solvers.model.function import Cones, Function
+from saddled.solvers.model.roots import root
+from saddled.solvers.model.shapes import Shape, spoken
+from saddled.solvers.model.site import Site
+from saddled.solvers.numerics.arrays import Mat, Vec
+from saddled.solvers.spec.place import Misuse
 
 MAX = Function(
     "max", 1, (UP,), lambda x: x.max(axis=1), lambda cones, t, x: cones.nonnegative(t[:, None] - x), "grouped"

@@ -4,17 +4,17 @@ from math import prod
 
 import numpy as np
 
-from solvers.arrays import Vec
-from solvers.model import algebra, shapes
-from solvers.model.atoms.base import atom
-from solvers.model.atoms.entrywise import DOWN, EVEN, NONE, UP, exp, inv_pos, log, log1p, sqrt, square
-from solvers.model.atoms.reducing import log_sum_exp, norm, quad_form, quad_form_shape
-from solvers.model.expressions import Affine
-from solvers.model.form import Constraint, Product
-from solvers.model.function import Function
-from solvers.model.place import Misuse
-from solvers.model.shapes import Shape, spoken
-from solvers.model.site import Site
+from saddled.solvers.model import algebra, shapes
+from saddled.solvers.model.atoms.base import atom
+from saddled.solvers.model.atoms.entrywise import DOWN, EVEN, NONE, UP, exp, inv_pos, log, log1p, sqrt, square
+from saddled.solvers.model.atoms.reducing import log_sum_exp, norm, quad_form, quad_form_shape
+from saddled.solvers.model.expressions import Affine
+from saddled.solvers.model.form import Constraint, Product
+from saddled.solvers.model.function import Function
+from saddled.solvers.model.shapes import Shape, spoken
+from saddled.solvers.model.site import Site
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.spec.place import Misuse
 
 SQUARE_OVER = Function(
     "a square over a variable",

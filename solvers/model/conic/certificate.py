@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import EPS, TINY, Vec, largest
-from solvers.linalg import accurate
-from solvers.model.conic.duel import Duel
-from solvers.model.conic.program import ConicProgram
-from solvers.model.conic.scaling import Units
-from solvers.model.evaluation import ROUNDING, Values
-from solvers.model.expressions import VariableNode
-from solvers.model.form import Constraint, Form
-from solvers.result import Certificate
+from saddled.solvers.model.conic.duel import Duel
+from saddled.solvers.model.conic.program import ConicProgram
+from saddled.solvers.model.conic.scaling import Units
+from saddled.solvers.model.evaluation import ROUNDING, Values
+from saddled.solvers.model.expressions import VariableNode
+from saddled.solvers.model.form import Constraint, Form
+from saddled.solvers.numerics.arrays import EPS, TINY, Vec, largest
+from saddled.solvers.numerics.linalg import accurate
+from saddled.solvers.spec.result import Certificate
 
 RESOLUTION = 1e6
 """The unit of the gap is at least this many times its allowance for rounding, as long as the value is that large."""

@@ -8,7 +8,7 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import TINY, Mat, Vec
+from saddled.solvers.numerics.arrays import TINY, Mat, Vec
 
 SIDEWAYS = 1e-3
 """The share of its size by which a point may move along a curved boundary while the tangent still stands for it."""

@@ -7,20 +7,20 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from solvers import cost
-from solvers.apart import apart
-from solvers.arrays import Vec
-from solvers.linalg.operator import Operator
-from solvers.model.conic.engine import Proposal, propose
-from solvers.model.conic.lifting import lifted_players
-from solvers.model.conic.program import ConicProgram
-from solvers.model.conic.rays import proved_ray
-from solvers.model.conic.repair import repaired
-from solvers.model.conic.scaling import Units, fit
-from solvers.model.conic.semidefinite import Semidefinite
-from solvers.model.form import Constraint, Game
-from solvers.problem.dust import dust
-from solvers.tally import Tally, charge
+from saddled.solvers.core.problem.round_off import dust
+from saddled.solvers.model.conic.engine import Proposal, propose
+from saddled.solvers.model.conic.lifting import lifted_players
+from saddled.solvers.model.conic.program import ConicProgram
+from saddled.solvers.model.conic.rays import proved_ray
+from saddled.solvers.model.conic.repair import repaired
+from saddled.solvers.model.conic.scaling import Units, fit
+from saddled.solvers.model.conic.semidefinite import Semidefinite
+from saddled.solvers.model.form import Constraint, Game
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.numerics.child_process import in_child_process
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.work import WorkCounter, charge
 
 T = TypeVar("T")
 IN_PROCESS = 20_000
@@ -114,10 +114,10 @@ class Duel:
             return function(*args)
 
         def counted() -> tuple[T, cost.Cost]:
-            with Tally().recording() as tally:
+            with WorkCounter().recording() as tally:
                 return function(*args), cost.Cost(tally.spent, tally.account.data, tally.account.factorisations)
 
-        found, spent = yield from apart(counted)
+        found, spent = yield from in_child_process(counted)
         charge(spent)
         return found
 

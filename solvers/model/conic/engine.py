@@ -7,9 +7,9 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Mat, Vec
-from solvers.model.conic.program import ConicProgram
-from solvers.model.conic.scaling import fit
+from saddled.solvers.model.conic.program import ConicProgram
+from saddled.solvers.model.conic.scaling import fit
+from saddled.solvers.numerics.arrays import Mat, Vec
 
 NEGLIGIBLE = 1e-13
 """About an earlier point, a row or a slope this small beside its terms is rounding, and sets no unit."""

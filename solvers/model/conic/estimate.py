@@ -1,8 +1,8 @@
 """What Clarabel would take on a model, from sizes alone. It errs on the slow side, as fill-in is not known."""
 
-from solvers import cost
-from solvers.model.expressions import Affine, Node
-from solvers.model.form import Call, Extremum, Form, Product
+from saddled.solvers.model.expressions import Affine, Node
+from saddled.solvers.model.form import Call, Extremum, Form, Product
+from saddled.solvers.numerics import cost
 
 ITERATIONS = 25
 SET_UP = cost.sparse_assembly(0, matrices=100)

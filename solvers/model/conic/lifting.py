@@ -7,19 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Mat, Vec, full
-from solvers.linalg.operator import Operator
-from solvers.model import algebra
-from solvers.model.atoms.entrywise import SQUARE
-from solvers.model.atoms.reducing import QUAD_FORM
-from solvers.model.conic.cones import ZERO, Cone
-from solvers.model.conic.rows import ConicRows
-from solvers.model.conic.writer import ConeWriter
-from solvers.model.expressions import Affine, Node, VariableNode, total
-from solvers.model.form import Call, Constraint, Extremum, Game, Part
-from solvers.model.roots import root
-from solvers.model.site import Findings, Site
-from solvers.model.splitting import split
+from saddled.solvers.model import algebra
+from saddled.solvers.model.atoms.entrywise import SQUARE
+from saddled.solvers.model.atoms.reducing import QUAD_FORM
+from saddled.solvers.model.conic.cones import ZERO, Cone
+from saddled.solvers.model.conic.rows import ConicRows
+from saddled.solvers.model.conic.writer import ConeWriter
+from saddled.solvers.model.expressions import Affine, Node, VariableNode, total
+from saddled.solvers.model.form import Call, Constraint, Extremum, Game, Part
+from saddled.solvers.model.roots import root
+from saddled.solvers.model.site import Findings, Site
+from saddled.solvers.model.splitting import split
+from saddled.solvers.numerics.arrays import Mat, Vec, full
+from saddled.solvers.numerics.linalg.operator import Operator
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.arrays import Vec
-from solvers.model.conic.duel import Duel
-from solvers.model.evaluation import Values
-from solvers.model.expressions import Affine, Node, Owner, VariableNode, total
-from solvers.model.form import Call, Constraint, Coupling, Extremum, Form, Game, Pair, Part, Product
-from solvers.model.ranges import interval
+from saddled.solvers.model.conic.duel import Duel
+from saddled.solvers.model.evaluation import Values
+from saddled.solvers.model.expressions import Affine, Node, Owner, VariableNode, total
+from saddled.solvers.model.form import Call, Constraint, Coupling, Extremum, Form, Game, Pair, Part, Product
+from saddled.solvers.model.ranges import interval
+from saddled.solvers.numerics.arrays import Vec
 
 TOLERANCE = 1e-8
 """Of the inner problems. They only place the locals: no bound rests on them."""

@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Mat, Vec
-from solvers.linalg import accurate
-from solvers.model.conic.cones import ZERO
-from solvers.model.conic.lifting import Lifted
-from solvers.model.conic.rows import ConicRows
-from solvers.model.evaluation import ROUNDING
+from saddled.solvers.model.conic.cones import ZERO
+from saddled.solvers.model.conic.lifting import Lifted
+from saddled.solvers.model.conic.rows import ConicRows
+from saddled.solvers.model.evaluation import ROUNDING
+from saddled.solvers.numerics.arrays import Mat, Vec
+from saddled.solvers.numerics.linalg import accurate
 
 RAY_ROUNDING = 16 * ROUNDING
 """A ray may have to lie in the null space of a computed factor, which has the rounding of a whole factorisation."""

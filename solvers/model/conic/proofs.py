@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-from solvers.arrays import Vec, largest
-from solvers.model.answers import by_pointer, flattened
-from solvers.model.conic.certificate import multipliers_of
-from solvers.model.conic.duel import Duel
-from solvers.model.form import Constraint, Form
-from solvers.result import Ray
-from solvers.session import ENDINGS
+from saddled.solvers.model.answers import by_pointer, flattened
+from saddled.solvers.model.conic.certificate import multipliers_of
+from saddled.solvers.model.conic.duel import Duel
+from saddled.solvers.model.form import Constraint, Form
+from saddled.solvers.numerics.arrays import Vec, largest
+from saddled.solvers.portfolio.session import ENDINGS
+from saddled.solvers.spec.result import Ray
 
 MOST_NAMED = 4
 """Constraints or variables in a message."""

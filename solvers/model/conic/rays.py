@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Vec, largest
-from solvers.model.conic.cones import ZERO
-from solvers.model.conic.engine import propose
-from solvers.model.conic.program import RAY_ROUNDING, ConicProgram
-from solvers.model.conic.repair import repaired
-from solvers.model.conic.rows import ConicRows
-from solvers.model.conic.scaling import Units
+from saddled.solvers.model.conic.cones import ZERO
+from saddled.solvers.model.conic.engine import propose
+from saddled.solvers.model.conic.program import RAY_ROUNDING, ConicProgram
+from saddled.solvers.model.conic.repair import repaired
+from saddled.solvers.model.conic.rows import ConicRows
+from saddled.solvers.model.conic.scaling import Units
+from saddled.solvers.numerics.arrays import Vec, largest
 
 FAINT = (1e-4, 1e-7, 0.0)
 """Entries below these shares of a direction's largest are taken as 0, the boldest guess first."""

@@ -7,11 +7,11 @@ of weighted least squares, in which each row gives way in proportion to its dist
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import EPS, TINY, Mat, Vec, largest
-from solvers.linalg.symmetric import Factoriser, Symmetric
-from solvers.model.conic.rows import ConicRows
-from solvers.model.conic.scaling import Units
-from solvers.model.evaluation import ROUNDING
+from saddled.solvers.model.conic.rows import ConicRows
+from saddled.solvers.model.conic.scaling import Units
+from saddled.solvers.model.evaluation import ROUNDING
+from saddled.solvers.numerics.arrays import EPS, TINY, Mat, Vec, largest
+from saddled.solvers.numerics.linalg.symmetric import Factoriser, Symmetric
 
 FACTORISATIONS = 10
 REFINEMENTS = 3

@@ -7,19 +7,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solvers.model.answers import by_name, by_pointer
-from solvers.model.conic.certificate import ConicVerdict, judge, multipliers_of, own_point
-from solvers.model.conic.duel import ConicCandidate, Duel
-from solvers.model.conic.locals import local_values
-from solvers.model.conic.proofs import descending_side, described_ray
-from solvers.model.form import Form
-from solvers.model.watch import Watch
-from solvers.problem import dust
-from solvers.registry import CONIC
-from solvers.result import Plan, Progress, Result, Status
-from solvers.session import ENDINGS, SCHEME_OPTIONS
-from solvers.spec.request import Options
-from solvers.tally import running_tally
+from saddled.solvers.core.problem import round_off as dust
+from saddled.solvers.model.answers import by_name, by_pointer
+from saddled.solvers.model.conic.certificate import ConicVerdict, judge, multipliers_of, own_point
+from saddled.solvers.model.conic.duel import ConicCandidate, Duel
+from saddled.solvers.model.conic.locals import local_values
+from saddled.solvers.model.conic.proofs import descending_side, described_ray
+from saddled.solvers.model.form import Form
+from saddled.solvers.model.watch import Watch
+from saddled.solvers.numerics.work import running_counter
+from saddled.solvers.portfolio.registry import CONIC
+from saddled.solvers.portfolio.session import ENDINGS, SCHEME_OPTIONS
+from saddled.solvers.spec.request import Options
+from saddled.solvers.spec.result import Plan, Progress, Result, Status
 
 NAME = CONIC.name
 EVIDENCE = ("conic_x", "conic_y")
@@ -41,7 +41,7 @@ class ConicRoute:
     """The engine's status after each run."""
 
     def solve(self) -> Result:
-        tally = running_tally()
+        tally = running_counter()
         self.duel = Duel(self.form.game)
         tally.data_entries = max(tally.data_entries, self.duel.programs[0].rows.matrix.nnz)
         tally.enter(NAME)
@@ -90,7 +90,7 @@ class ConicRoute:
 
     def _report(self, *, always: bool = False) -> None:
         if self.watch.on_progress is not None and (self.watch.is_due() or always):
-            tally, error = running_tally(), self.best[0].certificate.error if self.best else None
+            tally, error = running_counter(), self.best[0].certificate.error if self.best else None
             self.watch.on_progress(
                 Progress(
                     method=NAME,
@@ -103,7 +103,7 @@ class ConicRoute:
             )
 
     def result(self, status: Status) -> Result:
-        form, duel, tally = self.form, self.duel, running_tally()
+        form, duel, tally = self.form, self.duel, running_counter()
         verdict, candidate = self.best or (None, None)
         multipliers, ray = {}, None
         if candidate is not None:

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Mat, Vec
-from solvers.linalg.merge import entries
-from solvers.model.conic.cones import EXPONENTIAL, NONNEGATIVE, ZERO, Cone
-from solvers.model.evaluation import ROUNDING
+from saddled.solvers.model.conic.cones import EXPONENTIAL, NONNEGATIVE, ZERO, Cone
+from saddled.solvers.model.evaluation import ROUNDING
+from saddled.solvers.numerics.arrays import Mat, Vec
+from saddled.solvers.numerics.linalg.merge import entries
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import cg
 
-from solvers.arrays import Mat, Vec
+from saddled.solvers.numerics.arrays import Mat, Vec
 
 REFITS = 3
 """An entry that is small after a fit says little about the units, and counts for less in the next."""

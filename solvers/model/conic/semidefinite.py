@@ -8,8 +8,8 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import EPS, TINY, Mat, Vec
-from solvers.model.conic.cones import SIDEWAYS, Cone
+from saddled.solvers.model.conic.cones import SIDEWAYS, Cone
+from saddled.solvers.numerics.arrays import EPS, TINY, Mat, Vec
 
 NEAR_NULL = 1e-4
 """With a unit diagonal, only eigenvalues below this can be in the way of a small step."""

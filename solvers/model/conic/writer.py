@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Mat, Vec, full
-from solvers.model import algebra, shapes
-from solvers.model.atoms.entrywise import SQUARE
-from solvers.model.conic.cones import EXPONENTIAL, NONNEGATIVE, ZERO, Cone, Power
-from solvers.model.conic.rows import ConicRows
-from solvers.model.conic.semidefinite import Semidefinite
-from solvers.model.expressions import Affine, Node, Operand, Owner, VariableNode
-from solvers.model.form import Call, Constraint
-from solvers.model.place import Place
-from solvers.model.ranges import nonzeros
-from solvers.model.shapes import Shape
+from saddled.solvers.model import algebra, shapes
+from saddled.solvers.model.atoms.entrywise import SQUARE
+from saddled.solvers.model.conic.cones import EXPONENTIAL, NONNEGATIVE, ZERO, Cone, Power
+from saddled.solvers.model.conic.rows import ConicRows
+from saddled.solvers.model.conic.semidefinite import Semidefinite
+from saddled.solvers.model.expressions import Affine, Node, Operand, Owner, VariableNode
+from saddled.solvers.model.form import Call, Constraint
+from saddled.solvers.model.ranges import nonzeros
+from saddled.solvers.model.shapes import Shape
+from saddled.solvers.numerics.arrays import Mat, Vec, full
+from saddled.solvers.spec.place import Place
 
 MOST_ENTRIES = 60_000_000
 """Of a conic program, with the dense block of each semidefinite cone. The engine needs some 60 bytes for each."""

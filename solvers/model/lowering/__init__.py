@@ -8,17 +8,17 @@ from functools import partial
 
 import numpy as np
 
-from solvers.arrays import Vec, gather
-from solvers.model.expressions import Affine, VariableNode
-from solvers.model.form import Call, Constraint, Form, Part
-from solvers.model.lowering.costs import Costs
-from solvers.model.lowering.couplings import Couplings
-from solvers.model.lowering.domain import Domain
-from solvers.model.lowering.maxima import without_maxima
-from solvers.model.lowering.multipliers import NormalShares
-from solvers.model.lowering.refusal import NoNativeForm
-from solvers.problem.model import Saddle
-from solvers.terms.kinks import Kink
+from saddled.solvers.core.problem.model import Saddle
+from saddled.solvers.core.terms.support import SupportTerm
+from saddled.solvers.model.expressions import Affine, VariableNode
+from saddled.solvers.model.form import Call, Constraint, Form, Part
+from saddled.solvers.model.lowering.costs import Costs
+from saddled.solvers.model.lowering.couplings import Couplings
+from saddled.solvers.model.lowering.domain import Domain
+from saddled.solvers.model.lowering.maxima import without_maxima
+from saddled.solvers.model.lowering.multipliers import NormalShares
+from saddled.solvers.model.lowering.refusal import NoNativeForm
+from saddled.solvers.numerics.arrays import Vec, gather
 
 __all__ = ["Lowered", "NoNativeForm", "lower"]
 
@@ -39,8 +39,8 @@ class Lowered:
     def point(self, variables: dict[VariableNode, Vec]) -> tuple[Vec, Vec]:
         return self.x.coordinates.vector(variables), self.y.coordinates.vector(variables)
 
-    def multipliers(self, x: Vec, y: Vec, duals: dict[Kink, Vec]) -> dict[Constraint, Vec]:
-        """Of the stated constraints, each in the shape of its expression. `duals` are those of the saddle's kinks."""
+    def multipliers(self, x: Vec, y: Vec, duals: dict[SupportTerm, Vec]) -> dict[Constraint, Vec]:
+        """Of the stated constraints, each in the shape of its expression. `duals` are the support terms'."""
         saddle, found = self.saddle, dict[Constraint, Vec]()
         for name, domain, side, z in (("x", self.x, saddle.x, x), ("y", self.y, saddle.y, y)):
             if domain.stated:
@@ -69,14 +69,14 @@ class Lowered:
         return [*self.x.stated, *self.y.stated]
 
 
-def _slope(saddle: Saddle, name: str, x: Vec, y: Vec, duals: dict[Kink, Vec]) -> Vec:
-    """The gradient of all that a player minimises outside its simple part, with each kink as its duals' plane."""
-    side, z, weighted = (saddle.x, x, saddle.weighted_kinks) if name == "x" else (saddle.y, y, ())
+def _slope(saddle: Saddle, name: str, x: Vec, y: Vec, duals: dict[SupportTerm, Vec]) -> Vec:
+    """The gradient of all that a player minimises outside its simple part, each support term as its duals' plane."""
+    side, z, weighted = (saddle.x, x, saddle.weighted_supports) if name == "x" else (saddle.y, y, ())
     pieces = [(term.span, term.gradient(z)) for term in (*side.differentiable, *saddle.sections(name, x, y))]
-    kinks = (*side.kinks, *(item.kink for item in weighted))
-    pieces += [(kink.span, kink.op.rmul(duals[kink])) for kink in kinks if kink in duals]
+    supports = (*side.supports, *(item.support for item in weighted))
+    pieces += [(support.span, support.op.rmul(duals[support])) for support in supports if support in duals]
     if name == "y":
-        pieces += [(k.rows, -k.collect(k.kink.values(k.kink.residual(x)))) for k in saddle.weighted_kinks]
+        pieces += [(k.rows, -k.collect(k.support.values(k.support.residual(x)))) for k in saddle.weighted_supports]
     return gather(z.size, [(slice(0, z.size), saddle.pull(x, y) if name == "x" else -saddle.g(x)), *pieces])
 
 
@@ -101,7 +101,9 @@ def lower(form: Form) -> Lowered:
         if couplings.curved and form.nonconvex is not None:
             raise NoNativeForm(form.nonconvex.place, "is not convex, beside a coupling that is curved in both players")
         sides, warnings = (x.finish(), y.finish()), (*x.assembly.warnings, *y.assembly.warnings)
-        saddle = Saddle(*sides, couplings.couplings, couplings.kinks, warnings=warnings, curved=tuple(couplings.curved))
+        saddle = Saddle(
+            *sides, couplings.couplings, couplings.supports, warnings=warnings, curved=tuple(couplings.curved)
+        )
     return Lowered(saddle, x.domain, y.domain)
 
 

@@ -5,16 +5,16 @@ from typing import Literal
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, compact, full, least, width
-from solvers.linalg import maps
-from solvers.linalg.operator import Operator
-from solvers.model.expressions import Affine
-from solvers.model.form import Constraint
-from solvers.model.lowering.coordinates import Coordinates, regular
-from solvers.model.lowering.pieces import Expansion, Piece
-from solvers.model.lowering.refusal import NoNativeForm
-from solvers.model.ranges import nonzeros
-from solvers.prox.blocks import Grouping
+from saddled.solvers.core.prox.blocks import Grouping
+from saddled.solvers.model.expressions import Affine
+from saddled.solvers.model.form import Constraint
+from saddled.solvers.model.lowering.coordinates import Coordinates, regular
+from saddled.solvers.model.lowering.pieces import Expansion, Piece
+from saddled.solvers.model.lowering.refusal import NoNativeForm
+from saddled.solvers.model.ranges import nonzeros
+from saddled.solvers.numerics.arrays import Spread, Vec, compact, full, least, width
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.operator import Operator
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, compact, full, width
-from solvers.linalg import maps
-from solvers.linalg.operator import Operator
-from solvers.model.expressions import Affine, VariableNode
-from solvers.model.lowering.refusal import NoNativeForm
-from solvers.prox.blocks import Grouping
+from saddled.solvers.core.prox.blocks import Grouping
+from saddled.solvers.model.expressions import Affine, VariableNode
+from saddled.solvers.model.lowering.refusal import NoNativeForm
+from saddled.solvers.numerics.arrays import Spread, Vec, compact, full, width
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.operator import Operator
 
 
 @dataclass(frozen=True)

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, compact, width
-from solvers.linalg import maps
-from solvers.model.expressions import Affine
-from solvers.model.lowering.coordinates import Image
-from solvers.model.lowering.domain import Domain
-from solvers.model.lowering.pieces import Piece, expanded, joined
-from solvers.model.lowering.refusal import NoNativeForm
-from solvers.model.lowering.terms import TermMaker, by_rows, slopes, weighed
-from solvers.problem.assembly import Summand
-from solvers.problem.model import Side
-from solvers.terms.kinks import Kink
+from saddled.solvers.core.problem.assembly import Summand
+from saddled.solvers.core.problem.model import Objective
+from saddled.solvers.core.terms.support import SupportTerm
+from saddled.solvers.model.expressions import Affine
+from saddled.solvers.model.lowering.coordinates import Image
+from saddled.solvers.model.lowering.domain import Domain
+from saddled.solvers.model.lowering.pieces import Piece, expanded, joined
+from saddled.solvers.model.lowering.refusal import NoNativeForm
+from saddled.solvers.model.lowering.terms import TermMaker, by_rows, slopes, weighed
+from saddled.solvers.numerics.arrays import Spread, Vec, compact, width
+from saddled.solvers.numerics.linalg import maps
 
 
 class Costs:
@@ -51,10 +51,10 @@ class Costs:
         if piece.kind in ("square", "entropy", "abs", "pos") and self._add_separable(piece, image, weights):
             return
         term = self.terms.term(piece, weights)
-        plain = isinstance(term, Kink) and isinstance(term.op, maps.Selection) and term.op.is_identity
+        plain = isinstance(term, SupportTerm) and isinstance(term.op, maps.Selection) and term.op.is_identity
         plain = plain and not self.domain.matrices.touches(term.span)
         in_coupling = self.domain.matrices.touches(term.span) and piece.kind in ("square", "quad_form", "power of norm")
-        term = by_rows(term) if isinstance(term, Kink) else term
+        term = by_rows(term) if isinstance(term, SupportTerm) else term
         self.assembly.entries.append(Summand(term, piece.place.pointer, in_coupling, plain))
 
     def _add_separable(self, piece: Piece, image: Image, weights: Spread) -> bool:
@@ -80,8 +80,8 @@ class Costs:
             assembly.add_linear(span, image.scattered(weights * scale * np.log(scale)))
         else:
             lower, upper = (image.scattered(end) for end in slopes(piece, weights, scale))
-            kink = Kink(piece.place.quoted, span, maps.identity(width(span)), -centre, "box", lower, upper)
-            assembly.entries.append(Summand(kink, piece.place.pointer, identity=True))
+            support = SupportTerm(piece.place.quoted, span, maps.identity(width(span)), -centre, "box", lower, upper)
+            assembly.entries.append(Summand(support, piece.place.pointer, identity=True))
         return True
 
     def _add_shared_squares(self, image: Image, pick: maps.Selection, weights: Spread) -> bool:
@@ -95,11 +95,11 @@ class Costs:
         self.assembly.constant += float(weights @ (pick.mul(centre) + image.offset) ** 2)
         return True
 
-    def finish(self) -> Side:
+    def finish(self) -> Objective:
         if not self.coordinates.dim:
-            absent = Side.absent()
+            absent = Objective.absent()
             return replace(absent, simple=replace(absent.simple, constant=self.assembly.constant))
-        side = self.assembly.assemble(self.start, self.domain.kinks)
+        side = self.assembly.assemble(self.start, self.domain.supports)
         self.domain.matrices.require_bounded(side.simple)
         return replace(side, rows=tuple(self.domain.linear.read))
 

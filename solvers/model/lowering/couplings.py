@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from solvers.arrays import Vec, compact, full, is_zero, least, width
-from solvers.linalg import maps
-from solvers.linalg.maps.composite import Placed
-from solvers.linalg.operator import Operator
-from solvers.model.expressions import Affine
-from solvers.model.form import Coupling, Pair
-from solvers.model.lowering.coordinates import Image
-from solvers.model.lowering.costs import Costs
-from solvers.model.lowering.pieces import KINKED, Piece, expanded
-from solvers.model.lowering.refusal import NoNativeForm
-from solvers.model.lowering.terms import SPECTRAL_DUALS, multiple_of_identity, weighed
-from solvers.model.place import Place
-from solvers.problem.pooling import pooled_couplings, pooled_weighted
-from solvers.terms import pairings
-from solvers.terms.couplings import Bilinear, CouplingTerm
-from solvers.terms.curved import CurvedCoupling, VectorFunction
-from solvers.terms.kinks import WeightedKink
+from saddled.solvers.core.problem.pooling import pooled_couplings, pooled_weighted
+from saddled.solvers.core.terms import pairings
+from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm
+from saddled.solvers.core.terms.curved import CurvedCoupling, VectorFunction
+from saddled.solvers.core.terms.support import WeightedSupport
+from saddled.solvers.model.expressions import Affine
+from saddled.solvers.model.form import Coupling, Pair
+from saddled.solvers.model.lowering.coordinates import Image
+from saddled.solvers.model.lowering.costs import Costs
+from saddled.solvers.model.lowering.pieces import KINKED, Piece, expanded
+from saddled.solvers.model.lowering.refusal import NoNativeForm
+from saddled.solvers.model.lowering.terms import SPECTRAL_DUALS, multiple_of_identity, weighed
+from saddled.solvers.numerics.arrays import Vec, compact, full, is_zero, least, width
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.maps.composite import Placed
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.spec.place import Place
 
 PAIRINGS: dict[str, type[pairings.Pairing]] = {
     "weighted_log_sum_exp": pairings.WeightedLogSumExp,
@@ -37,12 +37,12 @@ class Couplings:
         self.x, self.y = x, y
         self._blocks: list[Placed] = []
         self._couplings: list[CouplingTerm] = []
-        self._kinks: list[WeightedKink] = []
+        self._supports: list[WeightedSupport] = []
         self.curved: list[CurvedCoupling] = []
 
     @property
-    def kinks(self) -> tuple[WeightedKink, ...]:
-        return tuple(pooled_weighted(self._kinks))
+    def supports(self) -> tuple[WeightedSupport, ...]:
+        return tuple(pooled_weighted(self._supports))
 
     @property
     def couplings(self) -> tuple[CouplingTerm, ...]:
@@ -109,16 +109,16 @@ class Couplings:
         if piece.kind in SPECTRAL_DUALS:
             raise NoNativeForm(piece.place, "is a function of a spectrum under a weight of the other player")
         if width(rows) == 1:
-            kink, mixing = terms.kink(*weighed(piece, mixer.rmul(np.ones(1)))), None
+            support, mixing = terms.support(*weighed(piece, mixer.rmul(np.ones(1)))), None
         else:
             multiple = multiple_of_identity(mixer)
-            kink, mixing = terms.kink(piece, multiple or 1.0), None if multiple else maps.settle(mixer)
-            if kink.duals == "ball" and multiple and piece.outputs <= MOST_CONES:
+            support, mixing = terms.support(piece, multiple or 1.0), None if multiple else maps.settle(mixer)
+            if support.duals == "ball" and multiple and piece.outputs <= MOST_CONES:
                 for i in range(piece.outputs):
-                    alone = terms.kink(piece.only(np.array([i])), multiple)
-                    self._kinks.append(WeightedKink(alone, slice(rows.start + i, rows.start + i + 1)))
+                    alone = terms.support(piece.only(np.array([i])), multiple)
+                    self._supports.append(WeightedSupport(alone, slice(rows.start + i, rows.start + i + 1)))
                 return
-        self._kinks.append(WeightedKink(kink.strided() if kink.duals == "ball" else kink, rows, mixing))
+        self._supports.append(WeightedSupport(support.strided() if support.duals == "ball" else support, rows, mixing))
 
     def _add_curved(self, place: Place, weight: float, pairing: pairings.Pairing, f: Affine, g: Affine) -> None:
         exact = self.x.domain.exact_bounds and self.y.domain.exact_bounds

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, full, part, width
-from solvers.model.expressions import VariableNode
-from solvers.model.form import Constraint, Part
-from solvers.model.lowering.balls import Sublevel, floor_of_logarithm, level_of, planes
-from solvers.model.lowering.coordinates import Coordinates
-from solvers.model.lowering.linear import Linear, Linears, Sums
-from solvers.model.lowering.matrices import MatrixSets, whole_variables
-from solvers.model.lowering.pieces import expanded
-from solvers.model.lowering.refusal import NoNativeForm
-from solvers.problem import dust
-from solvers.problem.assembly import FULL, Assembly
-from solvers.problem.polyhedra import UNBOUNDED
-from solvers.prox.blocks import Balls, ChiSquareCut, CutSimplex, EntropyCut, L1Ball, Sum, VariationCut
-from solvers.prox.separable import Separable
-from solvers.terms.kinks import Kink
+from saddled.solvers.core.problem import round_off as dust
+from saddled.solvers.core.problem.assembly import FULL, Assembly
+from saddled.solvers.core.problem.polyhedra import UNBOUNDED
+from saddled.solvers.core.prox.blocks import Balls, ChiSquareCut, CutSimplex, EntropyCut, L1Ball, Sum, VariationCut
+from saddled.solvers.core.prox.separable import Separable
+from saddled.solvers.core.terms.support import SupportTerm
+from saddled.solvers.model.expressions import VariableNode
+from saddled.solvers.model.form import Constraint, Part
+from saddled.solvers.model.lowering.balls import Sublevel, floor_of_logarithm, level_of, planes
+from saddled.solvers.model.lowering.coordinates import Coordinates
+from saddled.solvers.model.lowering.linear import Linear, Linears, Sums
+from saddled.solvers.model.lowering.matrices import MatrixSets, whole_variables
+from saddled.solvers.model.lowering.pieces import expanded
+from saddled.solvers.model.lowering.refusal import NoNativeForm
+from saddled.solvers.numerics.arrays import Spread, Vec, full, part, width
 
 ROOM = 1e-9
 """A ball must reach this far into the other sets, in proportion. Sets that only touch have no multipliers."""
@@ -50,8 +50,8 @@ class Domain:
         self._add_sets()
 
     @property
-    def kinks(self) -> tuple[Kink, ...]:
-        return tuple(self.linear.kinks)
+    def supports(self) -> tuple[SupportTerm, ...]:
+        return tuple(self.linear.supports)
 
     def _read(self, constraint: Constraint) -> list[Linear]:
         """The linear constraints that it comes to. Other sets are noted."""

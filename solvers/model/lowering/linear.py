@@ -5,19 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, compact, full, least, part, width
-from solvers.linalg import maps
-from solvers.linalg.operator import Operator, best_form
-from solvers.model.form import Constraint
-from solvers.model.lowering.coordinates import Image, regular
-from solvers.model.ranges import nonzeros
-from solvers.problem import dust, polyhedra
-from solvers.problem.assembly import Assembly
-from solvers.prox.blocks import Grouping
-from solvers.terms.kinks import Kink
+from saddled.solvers.core.problem import polyhedra
+from saddled.solvers.core.problem import round_off as dust
+from saddled.solvers.core.problem.assembly import Assembly
+from saddled.solvers.core.prox.blocks import Grouping
+from saddled.solvers.core.terms.support import SupportTerm
+from saddled.solvers.model.form import Constraint
+from saddled.solvers.model.lowering.coordinates import Image, regular
+from saddled.solvers.model.ranges import nonzeros
+from saddled.solvers.numerics.arrays import Spread, Vec, compact, full, least, part, width
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.operator import Operator, best_form
 
 FEWEST_LAZY = 50_000
-"""Rows with this many entries that have a structure of their own keep it, in a kink of their own."""
+"""Rows with this many entries that have a structure of their own keep it, in a support term of their own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +87,9 @@ class Linears:
         self.bounds: list[BoundRows] = []
         self.waiting: list[Linear] = []
         self.read: list[polyhedra.Rows] = []
-        self.kinks: list[Kink] = []
-        self.places: list[tuple[Linear, Kink, Vec, Vec]] = []
-        """Rows of a constraint, and the rows of the kink that they became."""
+        self.supports: list[SupportTerm] = []
+        self.places: list[tuple[Linear, SupportTerm, Vec, Vec]] = []
+        """Rows of a constraint, and the rows of the support term that they became."""
 
     def add_bounds(self, linear: Linear) -> bool:
         """Unless a row reads more than one coordinate, or is false whatever they are."""
@@ -147,7 +148,7 @@ class Linears:
         return taken
 
     def read_rows(self, *, may_bound: bool) -> None:
-        """What is still waiting becomes one kink of equations and one of inequalities."""
+        """What is still waiting becomes one support term of equations and one of inequalities."""
         for equal in (False, True):
             listed = []
             for linear in (linear for linear in self.waiting if linear.equal == equal):
@@ -155,19 +156,19 @@ class Linears:
                 if isinstance(op, maps.LinearMap) and op.stored >= FEWEST_LAZY:
                     op = op if isinstance(op, maps.Kronecker) else maps.settle(op)
                 if isinstance(op, maps.LinearMap) and (op.stored >= FEWEST_LAZY or not may_bound):
-                    self._add_kink(linear, maps.settle(op) if op.stored < FEWEST_LAZY else op)
+                    self._add_support(linear, maps.settle(op) if op.stored < FEWEST_LAZY else op)
                 elif may_bound:
                     listed.append((linear, op))
                 else:
-                    self._add_kink(linear, op)
+                    self._add_support(linear, op)
             if listed:
                 self._read_together(listed, equal=equal)
 
-    def _add_kink(self, linear: Linear, op: Operator) -> None:
+    def _add_support(self, linear: Linear, op: Operator) -> None:
         image, name, rows = linear.image, linear.constraint.place.quoted, np.arange(op.rows)
         offset = full(image.offset, op.rows)
-        self.kinks.append(Kink(name, image.span, op, offset, "box", -np.inf if linear.equal else 0.0, np.inf))
-        self.places.append((linear, self.kinks[-1], rows, rows))
+        self.supports.append(SupportTerm(name, image.span, op, offset, "box", -np.inf if linear.equal else 0.0, np.inf))
+        self.places.append((linear, self.supports[-1], rows, rows))
 
     def _read_together(self, listed: list[tuple[Linear, Operator]], *, equal: bool) -> None:
         assembly, spans = self.assembly, [linear.image.span for linear, _ in listed]
@@ -184,13 +185,13 @@ class Linears:
         lower, upper = assembly.lower[span], assembly.upper[span]
         rows = polyhedra.read_rows(matrix, limits, span, labels, equal=equal, lower=lower, upper=upper)
         self.read.append(rows)
-        self.kinks += [rows.kink] if rows.kink else []
+        self.supports += [rows.support] if rows.support else []
         ends = np.cumsum([0, *(op.rows for _, op in listed)])
         kept, single = (np.searchsorted(found, ends).tolist() for found in (rows.kept, rows.single))
         for k, (linear, _) in enumerate(listed):
-            if rows.kink and kept[k] < kept[k + 1]:
+            if rows.support and kept[k] < kept[k + 1]:
                 self.places.append(
-                    (linear, rows.kink, rows.kept[kept[k] : kept[k + 1]] - ends[k], np.arange(*kept[k : k + 2]))
+                    (linear, rows.support, rows.kept[kept[k] : kept[k + 1]] - ends[k], np.arange(*kept[k : k + 2]))
                 )
             if (at := slice(single[k], single[k + 1])).start < at.stop:
                 self.bounds.append(

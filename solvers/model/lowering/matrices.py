@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import least, part
-from solvers.linalg import maps
-from solvers.linalg.operator import Operator
-from solvers.model.expressions import Affine, VariableNode
-from solvers.model.form import Constraint
-from solvers.model.lowering.coordinates import Coordinates
-from solvers.model.lowering.linear import Linear, Linears
-from solvers.model.lowering.pieces import Piece
-from solvers.model.lowering.refusal import NoNativeForm
-from solvers.problem.assembly import Assembly
-from solvers.prox.blocks import Spectral
-from solvers.prox.simple import Simple
+from saddled.solvers.core.problem.assembly import Assembly
+from saddled.solvers.core.prox.blocks import Spectral
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.model.expressions import Affine, VariableNode
+from saddled.solvers.model.form import Constraint
+from saddled.solvers.model.lowering.coordinates import Coordinates
+from saddled.solvers.model.lowering.linear import Linear, Linears
+from saddled.solvers.model.lowering.pieces import Piece
+from saddled.solvers.model.lowering.refusal import NoNativeForm
+from saddled.solvers.numerics.arrays import least, part
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.operator import Operator
 
 SLACK = 2.0
 """A bound on the trace that other constraints imply is widened by this factor, so that it never has a multiplier."""
@@ -124,7 +124,7 @@ class MatrixSets:
                     item.block = Spectral(item.span, item.block.shape, True, SLACK * trace)
         return [item.block for item in self.sets]
 
-    def require_bounded(self, simple: Simple) -> None:
+    def require_bounded(self, simple: Proximable) -> None:
         for item in self.sets:
             if min(item.block.total, item.block.most) == np.inf and not least(part(simple.terms.quad, item.span)) > 0:
                 cause = "is a semidefinite cone with no bound on the trace, and no sum of squares over it"

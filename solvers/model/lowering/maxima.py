@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.model.expressions import Affine, Node, Owner, VariableNode, total
-from solvers.model.form import Call, Constraint, Coupling, Extremum, Game, Pair, Part
-from solvers.model.lowering.pieces import is_plain_maximum
+from saddled.solvers.model.expressions import Affine, Node, Owner, VariableNode, total
+from saddled.solvers.model.form import Call, Constraint, Coupling, Extremum, Game, Pair, Part
+from saddled.solvers.model.lowering.pieces import is_plain_maximum
 
 
 def without_maxima(game: Game) -> Game:

@@ -1,21 +1,21 @@
 """The multipliers of one player's constraints.
 
-Those of rows are the duals of their kinks. What is left of the player's gradient is a normal of its simple set, and is
-shared out among that set's constraints.
+Those of rows are the duals of their support terms. What is left of the player's gradient is a normal of its simple
+set, and is shared out among that set's constraints.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from solvers.arrays import TINY, Vec, full, is_zero, largest, least, most, part, width
-from solvers.model.form import Constraint
-from solvers.model.lowering.balls import Sublevel
-from solvers.model.lowering.domain import Domain
-from solvers.model.lowering.linear import BoundRows, Linear, Sums
-from solvers.prox.blocks import NormPower, Norms
-from solvers.prox.simple import Simple
-from solvers.terms.kinks import Kink
+from saddled.solvers.core.prox.blocks import NormPower, Norms
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.core.terms.support import SupportTerm
+from saddled.solvers.model.form import Constraint
+from saddled.solvers.model.lowering.balls import Sublevel
+from saddled.solvers.model.lowering.domain import Domain
+from saddled.solvers.model.lowering.linear import BoundRows, Linear, Sums
+from saddled.solvers.numerics.arrays import TINY, Vec, full, is_zero, largest, least, most, part, width
 
 ACTIVE = 1e-9
 """After an exact prox, a constraint that is this near its limit, in proportion, is on it."""
@@ -23,14 +23,14 @@ ACTIVE = 1e-9
 
 class NormalShares:
     def __init__(
-        self, domain: Domain, simple: Simple, z: Vec, slope: Callable[[], Vec], duals: dict[Kink, Vec]
+        self, domain: Domain, simple: Proximable, z: Vec, slope: Callable[[], Vec], duals: dict[SupportTerm, Vec]
     ) -> None:
         """`slope` gives the gradient of all that the player minimises outside its simple part."""
         self.domain, self.terms = domain, simple.terms
         self.found: dict[Constraint, Vec] = {}
-        for linear, kink, rows, in_kink in domain.linear.places:
-            if kink in duals:
-                self._add(linear, rows, duals[kink][in_kink])
+        for linear, support, rows, in_kink in domain.linear.places:
+            if support in duals:
+                self._add(linear, rows, duals[support][in_kink])
         if simple.blocks or any(map(self._can_hold, domain.linear.bounds)) or domain.simplices:
             self._share(simple, z, slope())
 
@@ -39,7 +39,7 @@ class NormalShares:
         at_zero = not bounds.linear.equal and most(bounds.factors) < 0 and most(bounds.ends) <= 0
         return bounds.linear.constraint.stated and not (at_zero and least(part(self.terms.entropy, bounds.index)) > 0)
 
-    def _share(self, simple: Simple, z: Vec, slope: Vec) -> None:
+    def _share(self, simple: Proximable, z: Vec, slope: Vec) -> None:
         weight = (largest(slope) + largest(simple.terms.pull) or 1.0) / (largest(z) or 1.0)
         self.z = simple.prox(z, slope, weight)
         self.normal = z - self.z
@@ -47,7 +47,7 @@ class NormalShares:
         self.normal -= slope
         _subtract_slopes(self.normal, simple, self.z)
         self.play = np.zeros(z.size)
-        """How much of the normal a kink at the point can take up."""
+        """How much of the normal a support term at the point can take up."""
         self.free = (self.z > self.terms.lower) & (self.z < self.terms.upper)
         if not is_zero(self.terms.l1):
             np.copyto(self.play, self.terms.l1, where=self.z == self.terms.kink)
@@ -140,8 +140,8 @@ def _add_at(target: Vec, where: slice | Vec, values: Vec) -> None:
         np.add.at(target, where, values)
 
 
-def _subtract_slopes(normal: Vec, simple: Simple, z: Vec) -> None:
-    """Those of the simple part's terms. A kink at the point has none."""
+def _subtract_slopes(normal: Vec, simple: Proximable, z: Vec) -> None:
+    """Those of the simple part's terms. A support term at the point has none."""
     terms = simple.terms
     normal += terms.pull
     if not is_zero(terms.quad):

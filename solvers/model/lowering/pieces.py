@@ -8,16 +8,16 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import xlogy
 
-from solvers.arrays import Spread, Vec, compact, least
-from solvers.linalg import maps
-from solvers.linalg.operator import Operator
-from solvers.model import algebra
-from solvers.model.expressions import Affine, VariableNode, total
-from solvers.model.form import Call
-from solvers.model.lowering.refusal import NoNativeForm
-from solvers.model.place import Place
-from solvers.problem.pooling import MANY
-from solvers.prox.blocks import Grouping
+from saddled.solvers.core.problem.pooling import MANY
+from saddled.solvers.core.prox.blocks import Grouping
+from saddled.solvers.model import algebra
+from saddled.solvers.model.expressions import Affine, VariableNode, total
+from saddled.solvers.model.form import Call
+from saddled.solvers.model.lowering.refusal import NoNativeForm
+from saddled.solvers.numerics.arrays import Spread, Vec, compact, least
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.spec.place import Place
 
 Kind = Literal[
     "square",

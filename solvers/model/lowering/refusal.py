@@ -1,6 +1,6 @@
 """How lowering says that a model does not fit the core."""
 
-from solvers.model.place import Place
+from saddled.solvers.spec.place import Place
 
 
 class NoNativeForm(Exception):

@@ -6,24 +6,24 @@ from typing import Literal
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, compact, full, is_zero, width
-from solvers.linalg import maps
-from solvers.linalg.operator import Operator, best_form
-from solvers.model import algebra
-from solvers.model.expressions import Affine
-from solvers.model.lowering.coordinates import Coordinates, Image
-from solvers.model.lowering.pieces import KINKED, Piece
-from solvers.model.lowering.refusal import NoNativeForm
-from solvers.model.ranges import interval
-from solvers.model.roots import root
-from solvers.prox.simple import Simple
-from solvers.terms.couplings import CouplingTerm, MixedLoss, WeightedLoss, WeightedTerm
-from solvers.terms.curves import Exp, Monomial, NegativeEntropy, NegativeLog
-from solvers.terms.kinks import Kink
-from solvers.terms.losses import Adjusted, Huber, Logistic, Loss, Sigmoid, Squared
-from solvers.terms.smooth import LogSumExp, MeanLoss, PowerNorm, Quadratic, Samples, Smooth
-from solvers.terms.soft_maxima import SoftMaxima, Weighing
-from solvers.terms.spectral import SpectralKink
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.core.terms.couplings import CouplingTerm, MixedLoss, WeightedLoss, WeightedTerm
+from saddled.solvers.core.terms.curves import Exp, Monomial, NegativeEntropy, NegativeLog
+from saddled.solvers.core.terms.losses import Adjusted, Huber, Logistic, Loss, Sigmoid, Squared
+from saddled.solvers.core.terms.smooth import LogSumExp, MeanLoss, PowerNorm, Quadratic, Samples, Smooth
+from saddled.solvers.core.terms.soft_maxima import SoftMaxima, Weighing
+from saddled.solvers.core.terms.spectral import SpectralSupport
+from saddled.solvers.core.terms.support import SupportTerm
+from saddled.solvers.model import algebra
+from saddled.solvers.model.expressions import Affine
+from saddled.solvers.model.lowering.coordinates import Coordinates, Image
+from saddled.solvers.model.lowering.pieces import KINKED, Piece
+from saddled.solvers.model.lowering.refusal import NoNativeForm
+from saddled.solvers.model.ranges import interval
+from saddled.solvers.model.roots import root
+from saddled.solvers.numerics.arrays import Spread, Vec, compact, full, is_zero, width
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.operator import Operator, best_form
 
 SPECTRAL_DUALS: dict[str, Literal["spectraplex", "nuclear ball", "spectral ball"]] = {
     "lambda_max": "spectraplex",
@@ -37,7 +37,7 @@ class TermMaker:
     """For one player."""
 
     coordinates: Coordinates
-    domain: Simple
+    domain: Proximable
     start: Spread
     exact_bounds: bool
     """Whether the variables' bounds hold at every point that is judged, as they do unless they became rows."""
@@ -46,10 +46,10 @@ class TermMaker:
     def _point(self) -> Vec:
         return self.domain.project(full(self.start, self.domain.dim))
 
-    def term(self, piece: Piece, weights: Spread) -> Smooth | Kink:
+    def term(self, piece: Piece, weights: Spread) -> Smooth | SupportTerm:
         """Σ weights · piece, for positive weights."""
         if piece.kind in KINKED:
-            return self.kink(piece, weights)
+            return self.support(piece, weights)
         if piece.kind in ("quad_form", "power of norm"):
             return self._form(piece, weights)
         image = self.coordinates.image(piece.argument)
@@ -91,20 +91,22 @@ class TermMaker:
             return WeightedLoss(factor * multiple, data, rows.start)
         return MixedLoss(rows, maps.settle(maps.scale(factor, mixer)), data)
 
-    def kink(self, piece: Piece, weights: Spread) -> Kink:
+    def support(self, piece: Piece, weights: Spread) -> SupportTerm:
         image, name = self.coordinates.image(piece.argument), piece.place.quoted
         if piece.kind in SPECTRAL_DUALS:
             duals = SPECTRAL_DUALS[piece.kind]
-            return SpectralKink(name, image.span, image.op, image.offset, duals, 0.0, weights, shape=piece.parameter)
+            return SpectralSupport(name, image.span, image.op, image.offset, duals, 0.0, weights, shape=piece.parameter)
         scale, op = image.peeled()
         if (grouping := piece.grouping) is None:
-            return Kink(name, image.span, op, compact(image.offset / scale), "box", *slopes(piece, weights, scale))
+            return SupportTerm(
+                name, image.span, op, compact(image.offset / scale), "box", *slopes(piece, weights, scale)
+            )
         if isinstance(scale, np.ndarray) or (piece.kind == "max" and scale < 0):
             scale, op = 1.0, image.op
         size, offset, groups = weights * abs(scale), image.offset / scale, grouping if grouping.count > 1 else None
         if piece.kind == "max":
-            return Kink(name, image.span, op, offset, "simplex", 0.0, size, groups)
-        return Kink(name, image.span, op, offset, "ball", -size, size, groups)
+            return SupportTerm(name, image.span, op, offset, "simplex", 0.0, size, groups)
+        return SupportTerm(name, image.span, op, offset, "ball", -size, size, groups)
 
     def _as_squares(self, piece: Piece) -> Piece:
         argument = piece.argument
@@ -112,7 +114,7 @@ class TermMaker:
             argument = algebra.matmul(Affine.of(root(piece.parameter)), argument)
         return Piece("square", argument, piece.place)
 
-    def _form(self, piece: Piece, weight: float) -> Smooth | Kink:
+    def _form(self, piece: Piece, weight: float) -> Smooth | SupportTerm:
         image = self.coordinates.image(piece.argument)
         if scale := multiple_of_identity(image.op):
             span, centre = image.span, -image.offset / scale
@@ -177,21 +179,21 @@ def weighed(piece: Piece, weights: Vec) -> tuple[Piece, Spread]:
     return piece, compact(weights)
 
 
-def by_rows(kink: Kink) -> Kink:
+def by_rows(support: SupportTerm) -> SupportTerm:
     """Equal groups may come in any order. Where each component lists a grid by columns, list it by rows instead."""
-    groups = kink.groups
-    same = not isinstance(kink.upper, np.ndarray) and not isinstance(kink.offset, np.ndarray)
-    if not (same and groups.strided and isinstance(kink.op, maps.BlockSum)):
-        return kink
+    groups = support.groups
+    same = not isinstance(support.upper, np.ndarray) and not isinstance(support.offset, np.ndarray)
+    if not (same and groups.strided and isinstance(support.op, maps.BlockSum)):
+        return support
     parts, grids = [], set()
-    for rows, cols, op in kink.op.parts:
+    for rows, cols, op in support.op.parts:
         outer, inner = (op.outer, op.inner) if isinstance(op, maps.Composition) else (op, maps.identity(op.cols))
         if not (isinstance(outer, maps.Selection) and isinstance(w := outer.where, maps.Window) and outer.is_uniform):
-            return kink
+            return support
         if w.pitch != 1 or op.rows != groups.count or rows.start % groups.count:
-            return kink
+            return support
         grids.add((w.lines, w.length))
         turned = maps.Window(w.first, w.length, w.lines, w.step)
         turned = maps.Window.run(w.first, op.rows) if w.step == w.lines else turned
         parts.append((rows, cols, maps.compose(maps.Selection(turned, outer.cols, outer.weights), inner)))
-    return replace(kink, op=maps.block_sum(kink.op.rows, kink.op.cols, parts)) if len(grids) == 1 else kink
+    return replace(support, op=maps.block_sum(support.op.rows, support.op.cols, parts)) if len(grids) == 1 else support

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import Vec, least, most
-from solvers.cost import Cost
-from solvers.kernels import coordinates as kernel
-from solvers.kernels.signature import rows_of
-from solvers.oracles import Oracles, operators
-from solvers.schemes.base import Scheme, Step, Steps, Task
-from solvers.schemes.coordinate import face
-from solvers.schemes.coordinate.form import LeastSquares, obstacle
-from solvers.schemes.structure import views
-from solvers.tally import charge
+from saddled.solvers.core.oracles import Oracles, operators
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec, least, most
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.kernels import coordinates as kernel
+from saddled.solvers.numerics.kernels.signature import rows_of
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Scheme, Step, Steps, Task
+from saddled.solvers.schemes.coordinate import face
+from saddled.solvers.schemes.coordinate.form import LeastSquares, obstacle
+from saddled.solvers.schemes.structure import views
 
 GOAL = 0.1
 """A round ends once the worst rate of descent has fallen to this share."""

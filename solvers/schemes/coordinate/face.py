@@ -6,13 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dposv
 
-from solvers import cost
-from solvers.arrays import Mat, Vec
-from solvers.cost import Cost
-from solvers.kernels.coordinates import Terms
-from solvers.linalg.operator import Operator
-from solvers.schemes.coordinate.form import LeastSquares
-from solvers.tally import Tally, charge
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Mat, Vec
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.kernels.coordinates import Terms
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.work import WorkCounter, charge
+from saddled.solvers.schemes.coordinate.form import LeastSquares
 
 MOST_STEPS = 6
 """Each but the last is cut short by a bound or a kink, and leaves that coordinate there."""
@@ -47,7 +47,7 @@ def step_cost(form: LeastSquares, size: int) -> Cost:
 def _gram(rows: Mat) -> Vec:
     if not sp.issparse(rows):
         return np.asarray(rows @ rows.T)
-    with Tally().recording():  # `step_cost` covers it
+    with WorkCounter().recording():  # `step_cost` covers it
         gram = Operator(sp.csr_array(rows.T)).gram(np.ones(rows.shape[1]))
     return np.asarray(gram.toarray() if sp.issparse(gram) else gram)
 

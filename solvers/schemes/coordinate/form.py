@@ -11,15 +11,15 @@ from math import sqrt
 import numpy as np
 import scipy.sparse as sp
 
-from solvers import cost
-from solvers.arrays import TINY, Mat, Spread, Vec, compact, full, is_zero, least, most, part, width
-from solvers.kernels.coordinates import Terms
-from solvers.linalg.maps import matrix_of
-from solvers.linalg.operator import Operator
-from solvers.oracles import Oracles
-from solvers.schemes.structure import CouplingMatrix, assembled, at_rest, is_least_squares
-from solvers.tally import charge
-from solvers.terms.smooth import MeanLoss
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.terms.smooth import MeanLoss
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import TINY, Mat, Spread, Vec, compact, full, is_zero, least, most, part, width
+from saddled.solvers.numerics.kernels.coordinates import Terms
+from saddled.solvers.numerics.linalg.maps import matrix_of
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.structure import CouplingMatrix, assembled, at_rest, is_least_squares
 
 MOST_FLAT = 4
 """Coordinates of the other player that may lack a ridge, such as an intercept. They get proximal steps."""

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import EPS, Vec
-from solvers.schemes.cutting.linear import lowest_vertex
-from solvers.schemes.cutting.region import Box, Region
-from solvers.tally import charge
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import EPS, Vec
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.cutting.linear import lowest_vertex
+from saddled.solvers.schemes.cutting.region import Box, Region
 
 MEMORY = 2e7
 """Entries of the large variable that the cuts may keep, unless the fewest cuts that work need more."""

@@ -10,13 +10,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import Vec
-from solvers.schemes.base import Inner
-from solvers.schemes.cutting.region import Box
-from solvers.schemes.cutting.search import Search, Width, fixed_width
-from solvers.schemes.cutting.secant import SecantModel
-from solvers.tally import charge
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner
+from saddled.solvers.schemes.cutting.region import Box
+from saddled.solvers.schemes.cutting.search import Search, Width, fixed_width
+from saddled.solvers.schemes.cutting.secant import SecantModel
 
 LOOSENESS = 0.02
 """The error of a reply, as a share of the box's width along its slope. At 1 the calls rise fourfold."""

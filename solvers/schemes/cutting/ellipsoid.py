@@ -7,12 +7,12 @@ from math import sqrt
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import Vec, norm
-from solvers.cost import Cost
-from solvers.schemes.base import Inner
-from solvers.schemes.cutting.search import Cut, Search
-from solvers.tally import charge
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec, norm
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner
+from saddled.solvers.schemes.cutting.search import Cut, Search
 
 LOOSENESS = 0.1
 """The error of a reply, as a share of the set's width along its slope. At 1 the calls rise by 60%."""

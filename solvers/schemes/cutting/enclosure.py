@@ -5,10 +5,10 @@ from math import inf, sqrt
 
 import numpy as np
 
-from solvers.arrays import Vec, largest, norm
-from solvers.schemes.cutting.bundle import Aggregate
-from solvers.schemes.cutting.region import Box
-from solvers.schemes.cutting.search import Cut, Search, fixed_width
+from saddled.solvers.numerics.arrays import Vec, largest, norm
+from saddled.solvers.schemes.cutting.bundle import Aggregate
+from saddled.solvers.schemes.cutting.region import Box
+from saddled.solvers.schemes.cutting.search import Cut, Search, fixed_width
 
 MARGIN = 4.0
 """A guessed box reaches this many times as far as the minimum along the first direction of descent."""

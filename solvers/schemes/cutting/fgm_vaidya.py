@@ -8,23 +8,23 @@ from math import inf, sqrt
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import Vec, largest, least
-from solvers.cost import Cost, counts
-from solvers.iterations.accelerated import Accelerated, Exact, ProxModel, SmoothPart
-from solvers.iterations.printed import SimilarTriangles
-from solvers.iterations.smoothness import Secant
-from solvers.oracles import Oracles
-from solvers.schemes import bounds
-from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
-from solvers.schemes.cutting.inner.objective import Objective
-from solvers.schemes.cutting.outer_function import own_slope
-from solvers.schemes.cutting.printed import PrintedVaidya
-from solvers.schemes.cutting.region import Region
-from solvers.schemes.cutting.roles import LARGEST
-from solvers.schemes.cutting.schemes import VAIDYA_NOTE
-from solvers.schemes.cutting.search import Reply, Search
-from solvers.schemes.cutting.vaidya import Vaidya, newton_cost
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec, largest, least
+from saddled.solvers.numerics.cost import Cost, counts
+from saddled.solvers.schemes import bounds
+from saddled.solvers.schemes.base import Inner, Scheme, Step, Steps, Task
+from saddled.solvers.schemes.cutting.inner.objective import Objective
+from saddled.solvers.schemes.cutting.outer_function import own_slope
+from saddled.solvers.schemes.cutting.printed import PrintedVaidya
+from saddled.solvers.schemes.cutting.region import Region
+from saddled.solvers.schemes.cutting.roles import LARGEST
+from saddled.solvers.schemes.cutting.schemes import VAIDYA_NOTE
+from saddled.solvers.schemes.cutting.search import Reply, Search
+from saddled.solvers.schemes.cutting.vaidya import Vaidya, newton_cost
+from saddled.solvers.schemes.iterations.accelerated import Accelerated, Exact, ProxModel, SmoothPart
+from saddled.solvers.schemes.iterations.printed import SimilarTriangles
+from saddled.solvers.schemes.iterations.smoothness import Secant
 
 INNER_SHARE = 0.02
 """The inner error, as a share of the last outer step's decrease over the root of the condition number."""
@@ -97,10 +97,10 @@ def run(task: Task) -> Steps:
     o = _view(task)
     task.note(f"{o.x.name} takes accelerated steps, and {o.y.name} is found by Vaidya's method at each.")
     x, y = task.start(o)
-    if task.as_printed:
+    if task.paper_variant:
         task.note(f"{VAIDYA_NOTE} Each search is in the box that strong concavity proves around the last answer.")
-    part, prox = SmallResponse(o, y, printed=task.as_printed), Exact(o.x.prox, least(o.x.simple.curvature))
-    for answer in (SimilarTriangles if task.as_printed else Accelerated)(part, prox, o.x.mu).steps(ProxModel(x), x):
+    part, prox = SmallResponse(o, y, printed=task.paper_variant), Exact(o.x.prox, least(o.x.simple.curvature))
+    for answer in (SimilarTriangles if task.paper_variant else Accelerated)(part, prox, o.x.mu).steps(ProxModel(x), x):
         if answer is None:
             yield None
         else:
@@ -112,7 +112,7 @@ def refusal(task: Task) -> str | None:
     original, o = task.lifting.original, _view(task)
     if min(original.x.dim, original.y.dim) > LARGEST:
         return f"needs x or y to have at most {LARGEST} coordinates"
-    if original.has_kinks:
+    if original.has_supports:
         return "needs smooth terms, and domains that are not polyhedra"
     if not (o.x.mu > 0 and o.y.mu > 0):
         return "needs S to be strongly convex in x and strongly concave in y"

@@ -7,7 +7,7 @@ a few pivots. A general solver spends longer on reading such a programme than th
 import numpy as np
 from scipy.linalg import lapack
 
-from solvers.arrays import EPS, Vec
+from saddled.solvers.numerics.arrays import EPS, Vec
 
 FEASIBLE, PIVOT = 1e-11, 1e-10
 """Beside the terms that sum to them, a smaller violation is rounding, and a smaller pivot would spoil the basis."""

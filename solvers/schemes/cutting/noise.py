@@ -12,13 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.arrays import Vec, norm
-from solvers.iterations import Inner
-from solvers.prox.separable import Separable
-from solvers.prox.simple import Simple
-from solvers.schemes.cutting.ellipsoid import Ellipsoid
-from solvers.schemes.cutting.region import Region
-from solvers.schemes.cutting.search import Reply, Search
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.core.prox.separable import Separable
+from saddled.solvers.numerics.arrays import Vec, norm
+from saddled.solvers.schemes.cutting.ellipsoid import Ellipsoid
+from saddled.solvers.schemes.cutting.region import Region
+from saddled.solvers.schemes.cutting.search import Reply, Search
+from saddled.solvers.schemes.iterations import Inner
 
 RETRIES = 8
 """Useless cuts in a row after which the noise is taken to have drowned the gradient."""
@@ -92,7 +92,7 @@ def noisy_brackets(
         value, gradient = function(x.copy())
         return Reply(float(value), np.asarray(gradient, dtype=float), 0.0, x, x)
 
-    search = Search(Region(Simple(low.size, Separable(lower=low, upper=high))), reply, low.size)
+    search = Search(Region(Proximable(low.size, Separable(lower=low, upper=high))), reply, low.size)
     return _brackets(NoisyEllipsoid(search, noise, allowance, None))
 
 

@@ -8,24 +8,24 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import Spread, Vec, gather, is_zero
-from solvers.oracles import Oracles
-from solvers.prox.simple import Simple
-from solvers.reformulate.lift import Lifting
-from solvers.schemes.base import Inner, Step
-from solvers.schemes.cutting.inner.choice import InnerProblem
-from solvers.schemes.cutting.inner.kinks import Smoothed
-from solvers.schemes.cutting.inner.objective import Objective, Solver, subgradient
-from solvers.schemes.cutting.search import Reply
-from solvers.tally import charge
-from solvers.terms.kinks import Kink
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.core.reformulate.lift import Lifting
+from saddled.solvers.core.terms.support import SupportTerm
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Spread, Vec, gather, is_zero
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner, Step
+from saddled.solvers.schemes.cutting.inner.choice import InnerProblem
+from saddled.solvers.schemes.cutting.inner.objective import Objective, Solver, subgradient
+from saddled.solvers.schemes.cutting.inner.supports import Smoothed
+from saddled.solvers.schemes.cutting.search import Reply
 
 MOST_STEPS, PRINTED_STEPS, ANCHOR_STEPS = 5000, 1_000_000, 400
 """Of one inner solve, of one with no Hessian to help it, and of one that only sharpens a check."""
 
 
-def _is_constant(simple: Simple) -> bool:
+def _is_constant(simple: Proximable) -> bool:
     terms = simple.terms
     flat = is_zero(terms.quad) and is_zero(terms.linear) and terms.is_quadratic
     return flat and all(block.is_constraint for block in simple.blocks)
@@ -50,29 +50,29 @@ class OuterFunction:
         self.objective, self.solver = inner.solver(PRINTED_STEPS if inner.printed else MOST_STEPS)
         sides = [(lifting.saddle.x.dim, lifting.in_x), (lifting.saddle.y.dim, lifting.in_y)]
         (self._outer_size, self._in_outer), (self.size, self._in_inner) = sides[:: -1 if oracles.is_swapped else 1]
-        self._weighted = () if oracles.is_swapped else oracles.saddle.weighted_kinks
+        self._weighted = () if oracles.is_swapped else oracles.saddle.weighted_supports
 
     def __call__(self, x: Vec, accuracy: float) -> Inner[Reply]:
         o = self.oracles
-        residuals = {kink: kink.residual(x) for kink in self._in_inner}
-        weights = [(item.rows, item.collect(item.kink.values(residuals[item.kink]))) for item in self._weighted]
+        residuals = {support: support.residual(x) for support in self._in_inner}
+        weights = [(item.rows, item.collect(item.support.values(residuals[item.support]))) for item in self._weighted]
         o.enter("inner")
         self.objective.fix(x, -gather(o.y.dim, weights) if weights else 0.0)
         y, error = yield from self.solver.solve(self.y, accuracy)
         o.enter("cuts")
         self.y, value, slope = y, o.value(x, y), own_slope(o, x, y)
-        duals = {kink: kink.touching(residual) for kink, residual in residuals.items()}
+        duals = {support: support.touching(residual) for support, residual in residuals.items()}
         if duals:
             charge(cost.vector_ops(12 * len(duals)))
-            if o.x.side.kinks and o.x.prox_friendly and _is_constant(o.x.simple):
+            if o.x.side.supports and o.x.prox_friendly and _is_constant(o.x.simple):
                 o.x.count_gradient()
-            duals |= {item.kink: item.planes(y, residuals[item.kink]) for item in self._weighted}
-            value += sum(float(u @ residuals[kink]) for kink, u in duals.items())
+            duals |= {item.support: item.planes(y, residuals[item.support]) for item in self._weighted}
+            value += sum(float(u @ residuals[support]) for support, u in duals.items())
             slope = slope + self._planes(duals)
         witnesses = {}
         if isinstance(self.objective, Smoothed):
             witnesses = self.objective.duals
-            value -= sum(float(kink.values(kink.residual(y)).sum()) for kink in o.y.side.kinks)
+            value -= sum(float(support.values(support.residual(y)).sum()) for support in o.y.side.supports)
             kinked = self.objective.weighted_values(y)
             value, slope = value - float(kinked @ x), slope - kinked
         point = _lifted(x, self._outer_size, self._in_outer, witnesses)
@@ -82,8 +82,8 @@ class OuterFunction:
         """Start the next inner solve here."""
         self.y = response[: self.y.size].copy()
 
-    def _planes(self, duals: dict[Kink, Vec]) -> Vec:
-        return gather(self.oracles.x.dim, [(kink.span, kink.op.rmul(u)) for kink, u in duals.items()])
+    def _planes(self, duals: dict[SupportTerm, Vec]) -> Vec:
+        return gather(self.oracles.x.dim, [(support.span, support.op.rmul(u)) for support, u in duals.items()])
 
     def candidate(self, best: Reply, response: Vec, estimate: float, anchor: Vec | None = None) -> Step:
         """The best point against a combination of responses. Its own response anchors the bound on its value."""
@@ -93,7 +93,7 @@ class OuterFunction:
 
     @cached_property
     def _reverse(self) -> tuple[Objective, Solver] | None:
-        problem = InnerProblem(self.oracles.swapped(), with_kinks=False, printed=self.printed)
+        problem = InnerProblem(self.oracles.swapped(), with_supports=False, printed=self.printed)
         return problem.solver(ANCHOR_STEPS) if problem.terms or problem.losses or problem.is_general else None
 
     def anchor(self, best: Reply, response: Vec, reach: Spread, accuracy: float) -> Inner[Vec | None]:
@@ -102,7 +102,7 @@ class OuterFunction:
             return None
         o, (objective, solver) = self.oracles, self._reverse
         o.enter("recovery")
-        shift = self._planes({kink: response[span] for kink, span in self._in_inner.items()})
+        shift = self._planes({support: response[span] for support, span in self._in_inner.items()})
         if isinstance(self.objective, Smoothed):
             shift = shift - self.objective.weighted_values(response[: o.y.dim])
         objective.fix(response[: o.y.dim].copy(), shift)
@@ -112,10 +112,10 @@ class OuterFunction:
         return point if np.isfinite(point).all() else None
 
 
-def _lifted(z: Vec, size: int, spans: dict[Kink, slice], duals: dict[Kink, Vec]) -> Vec:
+def _lifted(z: Vec, size: int, spans: dict[SupportTerm, slice], duals: dict[SupportTerm, Vec]) -> Vec:
     if size == z.size:
         return z
     wide = np.concatenate([z, np.zeros(size - z.size)])
-    for kink, u in duals.items():
-        wide[spans[kink]] = u
+    for support, u in duals.items():
+        wide[spans[support]] = u
     return wide

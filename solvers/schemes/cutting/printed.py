@@ -5,12 +5,12 @@ from math import inf, sqrt
 
 import numpy as np
 
-from solvers.arrays import EPS, Vec, norm
-from solvers.iterations import Inner
-from solvers.schemes.cutting.dichotomy import LOOSENESS
-from solvers.schemes.cutting.region import Box
-from solvers.schemes.cutting.search import Cut, Search
-from solvers.schemes.cutting.vaidya import Vaidya
+from saddled.solvers.numerics.arrays import EPS, Vec, norm
+from saddled.solvers.schemes.cutting.dichotomy import LOOSENESS
+from saddled.solvers.schemes.cutting.region import Box
+from saddled.solvers.schemes.cutting.search import Cut, Search
+from saddled.solvers.schemes.cutting.vaidya import Vaidya
+from saddled.solvers.schemes.iterations import Inner
 
 GAMMA, CUT_LEVERAGE = 0.05, 25.0
 """A face with less leverage than the first is dropped, and a new cut is placed so as to have the second.

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import EPS, Vec, full, norm, width
-from solvers.prox.blocks import Ball, L1Ball, Sum
-from solvers.prox.simple import Simple
+from saddled.solvers.core.prox.blocks import Ball, L1Ball, Sum
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.numerics.arrays import EPS, Vec, full, norm, width
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Box:
 class Region:
     """The points u of `box` with heights + rows·u ≤ 0 whose image `embed(u)` lies in every ball."""
 
-    def __init__(self, simple: Simple) -> None:
+    def __init__(self, simple: Proximable) -> None:
         self._hull = hull = Box(*simple.hull)
         self.balls = [block for block in simple.blocks if isinstance(block, Ball | L1Ball) and width(block.span) > 1]
         self._sums = [block for block in simple.blocks if isinstance(block, Sum) and hull.sides[block.span].any()]

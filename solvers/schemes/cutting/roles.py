@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from solvers import cost
-from solvers.cost import Cost, counts
-from solvers.oracles import Oracles
-from solvers.problem.constants import ProblemConstants
-from solvers.schemes.base import Task
-from solvers.schemes.cutting.inner.choice import InnerProblem
-from solvers.schemes.cutting.region import Region
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.constants import ProblemConstants
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.cost import Cost, counts
+from saddled.solvers.schemes.base import Task
+from saddled.solvers.schemes.cutting.inner.choice import InnerProblem
+from saddled.solvers.schemes.cutting.region import Region
 
 LARGEST = 100
 
@@ -24,7 +24,7 @@ class Roles:
     def shape(self) -> counts.Shape:
         """Of the outer function. A polyhedral one is the maximum of finitely many planes."""
         o = self.view
-        if o.y.mu > 0 and not o.saddle.has_kinks:
+        if o.y.mu > 0 and not o.saddle.has_supports:
             return "smooth"
         curved = o.x.mu or o.y.mu or o.x.side.differentiable or o.y.side.differentiable
         return "polyhedral" if o.saddle.bilinear and not curved else "kinked"
@@ -33,9 +33,9 @@ class Roles:
     def call_cost(self) -> Cost:
         """Of one reply, the inner solve aside."""
         o = self.view
-        kinks = [*o.x.side.kinks, *(weighted.kink for weighted in o.saddle.weighted_kinks)]
+        supports = [*o.x.side.supports, *(weighted.support for weighted in o.saddle.weighted_supports)]
         smooth = o.grad_x_cost + o.grad_y_cost + o.x.gradient_cost + cost.vector_ops(45) + cost.vector_ops(10, o.y.dim)
-        return sum((cost.vector_ops(20) + 2 * kink.op.cost for kink in kinks), smooth)
+        return sum((cost.vector_ops(20) + 2 * support.op.cost for support in supports), smooth)
 
 
 def possible_roles(task: Task) -> list[Roles] | str:
@@ -50,7 +50,7 @@ def _find(task: Task) -> list[Roles] | str:
     original = task.lifting.original
     if min(original.x.dim, original.y.dim) > LARGEST:
         return f"needs x or y to have at most {LARGEST} coordinates"
-    if any(kink.is_constraint for kink in (*original.x.kinks, *original.y.kinks)):
+    if any(support.is_constraint for support in (*original.x.supports, *original.y.supports)):
         return "needs domains that are not polyhedra"
     o = task.oracles
     if original is not o.saddle:
@@ -61,7 +61,7 @@ def _find(task: Task) -> list[Roles] | str:
     found = [
         Roles(view, Region(view.x.simple), inner)
         for view in views
-        if (inner := InnerProblem(view, printed=task.as_printed)).is_bounded
+        if (inner := InnerProblem(view, printed=task.paper_variant)).is_bounded
     ]
     large, small = views[0].y.name, views[0].x.name
     curved = "concave" if large == "y" else "convex"

@@ -5,14 +5,14 @@ from math import inf
 
 import numpy as np
 
-from solvers import cost
-from solvers.schemes.base import Inner, Step, Steps, Task
-from solvers.schemes.cutting.bundle import Aggregate
-from solvers.schemes.cutting.enclosure import Enclosure
-from solvers.schemes.cutting.outer_function import OuterFunction
-from solvers.schemes.cutting.roles import Roles
-from solvers.schemes.cutting.search import Localiser, Search, fixed_width
-from solvers.tally import charge
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner, Step, Steps, Task
+from saddled.solvers.schemes.cutting.bundle import Aggregate
+from saddled.solvers.schemes.cutting.enclosure import Enclosure
+from saddled.solvers.schemes.cutting.outer_function import OuterFunction
+from saddled.solvers.schemes.cutting.roles import Roles
+from saddled.solvers.schemes.cutting.search import Localiser, Search, fixed_width
 
 CRAMPED = 20.0
 """A box grows once the bound rests on its added ends by this many times the gap that is left within it."""
@@ -107,7 +107,7 @@ class OuterLoop:
         aggregate = search.aggregate(search.box)
         gap = search.upper - aggregate.lowest
         settled, self._lowest = abs(aggregate.lowest - self._lowest) <= SETTLED * gap, aggregate.lowest
-        exact = (settled or self.roles.shape == "polyhedral") and not self.task.as_printed
+        exact = (settled or self.roles.shape == "polyhedral") and not self.task.paper_variant
         if exact and gap > 4 * search.rounding and self.region.contains(aggregate.point):
             yield from search.query(aggregate.point, fixed_width(gap), 0.01)
             if search.upper - aggregate.lowest > SETTLED * gap:

@@ -7,18 +7,18 @@ from math import inf, log
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import most, norm
-from solvers.cost import Cost, counts
-from solvers.result import Bound
-from solvers.schemes import bounds
-from solvers.schemes.base import Scheme, Steps, Task
-from solvers.schemes.cutting import dichotomy, ellipsoid, vaidya
-from solvers.schemes.cutting.noise import NoisyEllipsoid
-from solvers.schemes.cutting.printed import CUT_LEVERAGE, GAMMA, PrintedVaidya, RecursiveDichotomy
-from solvers.schemes.cutting.roles import Roles, possible_roles
-from solvers.schemes.cutting.rounds import OuterLoop
-from solvers.schemes.cutting.search import Localiser, Search
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import most, norm
+from saddled.solvers.numerics.cost import Cost, counts
+from saddled.solvers.schemes import bounds
+from saddled.solvers.schemes.base import Scheme, Steps, Task
+from saddled.solvers.schemes.cutting import dichotomy, ellipsoid, vaidya
+from saddled.solvers.schemes.cutting.noise import NoisyEllipsoid
+from saddled.solvers.schemes.cutting.printed import CUT_LEVERAGE, GAMMA, PrintedVaidya, RecursiveDichotomy
+from saddled.solvers.schemes.cutting.roles import Roles, possible_roles
+from saddled.solvers.schemes.cutting.rounds import OuterLoop
+from saddled.solvers.schemes.cutting.search import Localiser, Search
+from saddled.solvers.spec.result import Bound
 
 MARGIN = 1.4
 """Runs spread widely around the model, and `auto` prefers these schemes by rule. So they state their upper quartile."""
@@ -56,11 +56,11 @@ class Cutting:
     def _cheapest(self, task: Task) -> Roles:
         found = possible_roles(task)
         usable = [] if isinstance(found, str) else [roles for roles in found if not self.objection(roles)]
-        return usable[0] if len(usable) == 1 or task.as_printed else min(usable, key=partial(self._cost, task))
+        return usable[0] if len(usable) == 1 or task.paper_variant else min(usable, key=partial(self._cost, task))
 
     def run(self, task: Task) -> Steps:
         roles = self._cheapest(task)
-        if task.as_printed:
+        if task.paper_variant:
             task.note(RECOVERY_NOTE)
         return OuterLoop(task, roles, self.localiser(task, roles)).run()
 
@@ -88,30 +88,30 @@ class Cutting:
 def _ellipsoid(task: Task, roles: Roles) -> Callable[[Search], Localiser]:
     noise, mu = task.options.noise, roles.view.x.mu
     if not noise:
-        return partial(ellipsoid.Ellipsoid, central=task.as_printed)
+        return partial(ellipsoid.Ellipsoid, central=task.paper_variant)
     task.used |= {"noise", "noise_allowance"}
     task.note(f"Once the domain is boxed, each gradient in {roles.view.x.name} is off by {noise:g}, at random.")
     rng, uniform = np.random.default_rng(task.options.seed), task.options.noise_allowance == "uniform"
 
     def localiser(search: Search) -> Localiser:
         fixed = min(noise * norm(search.box.sides), noise * noise / (2 * mu) if mu else inf) if uniform else None
-        return NoisyEllipsoid(search, noise, fixed, rng, task.as_printed)
+        return NoisyEllipsoid(search, noise, fixed, rng, task.paper_variant)
 
     return localiser
 
 
 def _vaidya(task: Task, roles: Roles) -> Callable[[Search], Localiser]:
-    if not task.as_printed:
+    if not task.paper_variant:
         return vaidya.Vaidya
     task.note(VAIDYA_NOTE)
     return PrintedVaidya
 
 
 def _dichotomy(task: Task, roles: Roles) -> Callable[[Search], Localiser]:
-    if not task.as_printed:
+    if not task.paper_variant:
         return dichotomy.Dichotomy
     o = roles.view
-    smooth = o.y.mu > 0 and not o.x.side.kinks and o.x.simple.terms.is_quadratic
+    smooth = o.y.mu > 0 and not o.x.side.supports and o.x.simple.terms.is_quadratic
     L = o.x.L + most(o.x.simple.terms.quad) + o.L_xx + o.L_xy * o.L_xy / o.y.mu if smooth else inf
     task.note("A slice ends by rule (2.28), as the accuracies (2.26) lie below rounding.")
     if roles.region.dim > 3:

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from math import inf, isfinite
 from typing import NamedTuple, Protocol
 
-from solvers import cost
-from solvers.arrays import EPS, Vec
-from solvers.schemes.base import Inner
-from solvers.schemes.cutting.bundle import Aggregate, Bundle
-from solvers.schemes.cutting.region import Box, Region
-from solvers.tally import charge
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import EPS, Vec
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner
+from saddled.solvers.schemes.cutting.bundle import Aggregate, Bundle
+from saddled.solvers.schemes.cutting.region import Box, Region
 
 HUGE = 1e300
 """A level above every cut, which unlike ∞ can be multiplied by 0."""

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from solvers.arrays import Vec, norm
-from solvers.schemes.cutting.region import Box
-from solvers.schemes.cutting.search import Cut
+from saddled.solvers.numerics.arrays import Vec, norm
+from saddled.solvers.schemes.cutting.region import Box
+from saddled.solvers.schemes.cutting.search import Cut
 
 
 class SecantModel:

@@ -8,13 +8,13 @@ up by halves of the slack, so the centre never leaves the polytope.
 import numpy as np
 from scipy.linalg import lapack
 
-from solvers import cost
-from solvers.arrays import Vec, norm
-from solvers.cost import Cost
-from solvers.schemes.base import Inner
-from solvers.schemes.cutting.ellipsoid import LOOSENESS
-from solvers.schemes.cutting.search import Cut, Search
-from solvers.tally import charge
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec, norm
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner
+from saddled.solvers.schemes.cutting.ellipsoid import LOOSENESS
+from saddled.solvers.schemes.cutting.search import Cut, Search
 
 LEAST_LEVERAGE = 0.1
 """A cut that weighs less than this in the barrier is dropped."""

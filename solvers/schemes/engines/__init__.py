@@ -2,14 +2,14 @@
 
 from functools import partial
 
-from solvers import cost
-from solvers.cost import Cost
-from solvers.oracles import operators
-from solvers.schemes import interior
-from solvers.schemes.base import Scheme, Task
-from solvers.schemes.engines import highs, piqp
-from solvers.schemes.engines.posing import degree, entries
-from solvers.schemes.engines.refine import run
+from saddled.solvers.core.oracles import operators
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.schemes import interior
+from saddled.solvers.schemes.base import Scheme, Task
+from saddled.solvers.schemes.engines import highs, piqp
+from saddled.solvers.schemes.engines.posing import degree, entries
+from saddled.solvers.schemes.engines.refine import run
 
 LARGEST = 20_000_000
 """Entries of a program. An engine keeps several copies of them."""

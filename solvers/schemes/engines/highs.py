@@ -5,7 +5,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from solvers.schemes.engines.program import EngineAnswer, QuadraticProgram
+from saddled.solvers.schemes.engines.program import EngineAnswer, QuadraticProgram
 
 ITERATIONS = 8
 """The first limit on simplex iterations, for each row and column. Few programs need a quarter of that."""

@@ -7,12 +7,12 @@ import numpy as np
 import piqp
 import scipy.sparse as sp
 
-from solvers import cost
-from solvers.apart import apart
-from solvers.cost import Cost
-from solvers.linalg.fill import ORDERED, SAFE_ORDER, envelope_cost, minimum_degree_cost
-from solvers.schemes.base import Inner
-from solvers.schemes.engines.program import EngineAnswer, QuadraticProgram
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.child_process import in_child_process
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg.fill import ORDERED, SAFE_ORDER, envelope_cost, minimum_degree_cost
+from saddled.solvers.schemes.base import Inner
+from saddled.solvers.schemes.engines.program import EngineAnswer, QuadraticProgram
 
 OUTCOMES: dict[str, Any] = {
     "PIQP_SOLVED": "optimal",
@@ -40,7 +40,7 @@ def fill(program: QuadraticProgram) -> Inner[Cost]:
     bound = envelope_cost(system)
     if not _run(bound) < UNWEIGHED and system.nnz <= ORDERED:
         count = partial(minimum_degree_cost, system)
-        bound = count() if m + n <= QUICKLY_ORDERED else (yield from apart(count))
+        bound = count() if m + n <= QUICKLY_ORDERED else (yield from in_child_process(count))
     return _run(bound)
 
 

@@ -6,19 +6,19 @@ from typing import Literal
 import numpy as np
 import scipy.sparse as sp
 
-from solvers import cost
-from solvers.arrays import Mat, Vec, full, is_zero, width
-from solvers.linalg.assemble import assembled
-from solvers.linalg.hessian import Hessian
-from solvers.oracles import Oracles, operators
-from solvers.problem.model import Saddle, Side
-from solvers.problem.quadratics import is_quadratic
-from solvers.prox.blocks import L1Ball, Sum
-from solvers.reformulate.flatten import flatten
-from solvers.schemes.base import Step
-from solvers.schemes.engines.program import EngineAnswer, QuadraticProgram
-from solvers.tally import charge
-from solvers.terms.couplings import Bilinear
+from saddled.solvers.core.oracles import Oracles, operators
+from saddled.solvers.core.problem.model import Objective, Saddle
+from saddled.solvers.core.problem.quadratics import is_quadratic
+from saddled.solvers.core.prox.blocks import L1Ball, Sum
+from saddled.solvers.core.reformulate.flatten import flatten
+from saddled.solvers.core.terms.couplings import Bilinear
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Mat, Vec, full, is_zero, width
+from saddled.solvers.numerics.linalg.assemble import assembled
+from saddled.solvers.numerics.linalg.hessian import Hessian
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Step
+from saddled.solvers.schemes.engines.program import EngineAnswer, QuadraticProgram
 
 TALL = 4
 """A linear program with this many times more rows than columns is posed as its dual, whose basis is smaller."""
@@ -36,7 +36,7 @@ def degree(saddle: Saddle) -> Literal[1, 2] | None:
     return 2 if any(map(_is_curved, sides)) else 1
 
 
-def _is_curved(side: Side) -> bool:
+def _is_curved(side: Objective) -> bool:
     return bool(side.differentiable) or not is_zero(side.simple.terms.quad)
 
 
@@ -49,8 +49,8 @@ class Posed:
     program: QuadraticProgram
     columns: Literal["x", "y"]
     """The player whose variables are the first columns."""
-    own: Side
-    other: Side
+    own: Objective
+    other: Objective
     base: Vec
     """The other player's point at which the multipliers are zero."""
     rows: Vec
@@ -95,7 +95,7 @@ def _columns_are_x(flat: Saddle) -> bool:
     return flat.y.dim <= TALL * flat.x.dim
 
 
-def _program(own: Side, other: Side, coupling: Mat) -> tuple[QuadraticProgram, Vec, Vec]:
+def _program(own: Objective, other: Objective, coupling: Mat) -> tuple[QuadraticProgram, Vec, Vec]:
     """The maximum over the other player, coordinate by coordinate.
 
     From a base at a bound, a multiplier with one end gives an inequality, and a free one an equation. A second end
@@ -126,7 +126,7 @@ def _program(own: Side, other: Side, coupling: Mat) -> tuple[QuadraticProgram, V
     return program, base, rows
 
 
-def _objective(side: Side) -> tuple[Vec, Hessian]:
+def _objective(side: Objective) -> tuple[Vec, Hessian]:
     """The gradient and the Hessian at 0."""
     origin, terms = np.zeros(side.dim), side.simple.terms
     hessian = Hessian(np.array(full(terms.quad, side.dim)))

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Mat, Vec
-from solvers.linalg import accurate
-from solvers.linalg.equilibrate import Equilibration
+from saddled.solvers.numerics.arrays import Mat, Vec
+from saddled.solvers.numerics.linalg import accurate
+from saddled.solvers.numerics.linalg.equilibrate import Equilibration
 
 ACTIVE = 1e-5
 """From an answer, a bound that is this near beside the far ones is active, and its distance says nothing of units."""

@@ -10,14 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from solvers import cost
-from solvers.apart import apart
-from solvers.cost import Cost
-from solvers.schemes.base import Inner, Step, Steps, Task
-from solvers.schemes.engines import highs, piqp
-from solvers.schemes.engines.posing import Posed, pose
-from solvers.schemes.engines.program import EngineAnswer, QuadraticProgram, View
-from solvers.tally import charge
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.child_process import in_child_process
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner, Step, Steps, Task
+from saddled.solvers.schemes.engines import highs, piqp
+from saddled.solvers.schemes.engines.posing import Posed, pose
+from saddled.solvers.schemes.engines.program import EngineAnswer, QuadraticProgram, View
 
 Engine = Callable[[QuadraticProgram, int], EngineAnswer]
 ZOOMS, MAGNIFICATION = 2, 2.0**12
@@ -40,7 +40,7 @@ def _asked(engine: Engine, program: QuadraticProgram, patience: int, fill: Cost)
     small = program.entries <= INLINE and engine is highs.solve and min(program.matrix.shape) <= INLINE_BASIS
     if small and (answer := highs.solve(program, patience, INLINE_SECONDS)).outcome != "interrupted":
         return answer
-    return (yield from apart(partial(engine, program, patience)))
+    return (yield from in_child_process(partial(engine, program, patience)))
 
 
 def answer_of(engine: Engine, program: QuadraticProgram, fill: Cost = cost.FREE) -> Inner[EngineAnswer]:

@@ -1,8 +1,8 @@
 """A primal-dual interior-point method that works on the saddle problem itself, without a conic reformulation."""
 
-from solvers.schemes.base import Scheme
-from solvers.schemes.interior.cost import predicted_cost, refusal
-from solvers.schemes.interior.follow import run
+from saddled.solvers.schemes.base import Scheme
+from saddled.solvers.schemes.interior.cost import predicted_cost, refusal
+from saddled.solvers.schemes.interior.follow import run
 
 SCHEME = Scheme(
     name="interior_point",

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from math import inf
 from typing import Self
 
-from solvers.arrays import Spread, Vec
-from solvers.linalg.hessian import Hessian
+from saddled.solvers.numerics.arrays import Spread, Vec
+from saddled.solvers.numerics.linalg.hessian import Hessian
 
 Move = tuple[Vec, Vec]
 """The changes of s and of λ."""

@@ -6,9 +6,9 @@ from math import inf
 
 import numpy as np
 
-from solvers.arrays import Vec, width
-from solvers.linalg.hessian import Hessian
-from solvers.schemes.interior.barriers import Barrier, Move
+from saddled.solvers.numerics.arrays import Vec, width
+from saddled.solvers.numerics.linalg.hessian import Hessian
+from saddled.solvers.schemes.interior.barriers import Barrier, Move
 
 
 class Stack:

@@ -6,17 +6,17 @@ from math import log
 import numpy as np
 import scipy.sparse as sp
 
-from solvers import cost
-from solvers.arrays import Vec, is_zero, width
-from solvers.cost import Cost
-from solvers.linalg.hubs import MOST_HUBS, banded_cost, crowded, envelope
-from solvers.linalg.symmetric import ALL_DENSE
-from solvers.problem.diagonal import operator_of
-from solvers.problem.model import Saddle
-from solvers.prox.blocks import L1Ball
-from solvers.schemes.base import Task
-from solvers.terms.couplings import Bilinear, CouplingTerm, WeightedTerm
-from solvers.terms.smooth import Quadratic, Smooth
+from saddled.solvers.core.problem.diagonal import operator_of
+from saddled.solvers.core.problem.model import Saddle
+from saddled.solvers.core.prox.blocks import L1Ball
+from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm, WeightedTerm
+from saddled.solvers.core.terms.smooth import Quadratic, Smooth
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec, is_zero, width
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg.hubs import MOST_HUBS, banded_cost, crowded, envelope
+from saddled.solvers.numerics.linalg.symmetric import ALL_DENSE
+from saddled.solvers.schemes.base import Task
 
 MOST_ENTRIES = 4e7
 """Of the factors. Past this they would dwarf the data."""

@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.arrays import Mat, Vec, full, is_zero
-from solvers.linalg.hessian import Hessian
-from solvers.linalg.merge import merged
-from solvers.linalg.symmetric import Symmetric
-from solvers.oracles import Oracles, Player
-from solvers.problem.quadratics import is_quadratic
-from solvers.prox.blocks import Block
-from solvers.terms.smooth import Smooth
+from saddled.solvers.core.oracles import Oracles, Player
+from saddled.solvers.core.problem.quadratics import is_quadratic
+from saddled.solvers.core.prox.blocks import Block
+from saddled.solvers.core.terms.smooth import Smooth
+from saddled.solvers.numerics.arrays import Mat, Vec, full, is_zero
+from saddled.solvers.numerics.linalg.hessian import Hessian
+from saddled.solvers.numerics.linalg.merge import merged
+from saddled.solvers.numerics.linalg.symmetric import Symmetric
 
 
 def shifted(span: slice, by: int) -> slice:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.oracles import Oracles
-from solvers.problem.constants import ProblemConstants
-from solvers.reformulate.conjugate import conjugate, is_rounded_kink
-from solvers.schemes.base import Step, Steps, Task
-from solvers.schemes.interior.path import Path
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.constants import ProblemConstants
+from saddled.solvers.core.reformulate.conjugate import conjugate, is_rounded_kink
+from saddled.solvers.schemes.base import Step, Steps, Task
+from saddled.solvers.schemes.interior.path import Path
 
 PATIENCE = 10
 """Steps without progress, after which a path is given up."""

@@ -6,18 +6,18 @@ from math import inf, sqrt
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import TINY, Vec, norm
-from solvers.linalg.hessian import Hessian
-from solvers.linalg.symmetric import Factoriser, Solve
-from solvers.oracles import Oracles
-from solvers.problem.constants import ProblemConstants
-from solvers.reformulate.flatten import flatten
-from solvers.schemes.base import Inner
-from solvers.schemes.interior.barriers import Barrier, BoundBarrier, Move
-from solvers.schemes.interior.field import Field
-from solvers.schemes.interior.start import centred_barriers, find_units, inside, shares
-from solvers.tally import charge
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.constants import ProblemConstants
+from saddled.solvers.core.reformulate.flatten import flatten
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import TINY, Vec, norm
+from saddled.solvers.numerics.linalg.hessian import Hessian
+from saddled.solvers.numerics.linalg.symmetric import Factoriser, Solve
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner
+from saddled.solvers.schemes.interior.barriers import Barrier, BoundBarrier, Move
+from saddled.solvers.schemes.interior.field import Field
+from saddled.solvers.schemes.interior.start import centred_barriers, find_units, inside, shares
 
 ROUGH = 1e-6
 """A Newton step with a larger relative error shows that the pivots have become too small."""

@@ -4,15 +4,15 @@ from math import sqrt
 
 import numpy as np
 
-from solvers.arrays import Vec, full, norm, width
-from solvers.linalg.block_matrix import BlockMatrix
-from solvers.linalg.operator import Operator
-from solvers.problem.diagonal import operator_of
-from solvers.prox.blocks import Ball, Simplices, Sum
-from solvers.prox.simple import Simple
-from solvers.schemes.interior.barriers import Barrier, on_bounds
-from solvers.schemes.interior.cones import on_cones
-from solvers.schemes.interior.field import Field
+from saddled.solvers.core.problem.diagonal import operator_of
+from saddled.solvers.core.prox.blocks import Ball, Simplices, Sum
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.numerics.arrays import Vec, full, norm, width
+from saddled.solvers.numerics.linalg.block_matrix import BlockMatrix
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.schemes.interior.barriers import Barrier, on_bounds
+from saddled.solvers.schemes.interior.cones import on_cones
+from saddled.solvers.schemes.interior.field import Field
 
 
 def _coupling(field: Field, z: Vec) -> BlockMatrix:
@@ -38,7 +38,7 @@ def _factors(field: Field, z: Vec) -> Vec:
     return np.append(c[: a.cols], r[: a.rows])
 
 
-def shares(simple: Simple, size: int) -> Vec:
+def shares(simple: Proximable, size: int) -> Vec:
     """The size of one coordinate of a simplex or a ball, and ∞ elsewhere."""
     found = np.full(size, np.inf)
     for block in simple.unbatched.blocks:

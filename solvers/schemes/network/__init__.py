@@ -1,7 +1,7 @@
 """Schemes for flows in a network, of which transport between two marginals is the commonest."""
 
-from solvers.schemes.base import Scheme, Task
-from solvers.schemes.network import simplex, sinkhorn
+from saddled.solvers.schemes.base import Scheme, Task
+from saddled.solvers.schemes.network import simplex, sinkhorn
 
 FEWEST_ARCS = 2500
 """A smaller linear program is no slower in a general engine, which needs no compiled kernel."""

@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from solvers import cost
-from solvers.arrays import Vec, compact, full
-from solvers.kernels.networks import read_arcs
-from solvers.kernels.runtime import CompilerError
-from solvers.kernels.signature import FlatRows, indices, rows_of
-from solvers.linalg.maps import BlockSum, Kronecker, matrix_of
-from solvers.linalg.operator import Operator
-from solvers.oracles import Oracles
-from solvers.schemes.base import Task
-from solvers.schemes.structure import CouplingMatrix, is_linear, views
-from solvers.tally import charge
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec, compact, full
+from saddled.solvers.numerics.kernels.networks import read_arcs
+from saddled.solvers.numerics.kernels.runtime import CompilerError
+from saddled.solvers.numerics.kernels.signature import FlatRows, indices, rows_of
+from saddled.solvers.numerics.linalg.maps import BlockSum, Kronecker, matrix_of
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Task
+from saddled.solvers.schemes.structure import CouplingMatrix, is_linear, views
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from math import gcd, sqrt
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import EPS, Vec, full, is_zero, largest, least
-from solvers.cost import Cost
-from solvers.kernels import networks as kernel
-from solvers.kernels.signature import indices
-from solvers.schemes.base import Step, Steps, Task
-from solvers.schemes.network.incidence import Network, networks
-from solvers.tally import charge
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import EPS, Vec, full, is_zero, largest, least
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.kernels import networks as kernel
+from saddled.solvers.numerics.kernels.signature import indices
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Step, Steps, Task
+from saddled.solvers.schemes.network.incidence import Network, networks
 
 LISTED = 8
 """Blocks whose best arcs compete to enter."""

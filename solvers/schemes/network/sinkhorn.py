@@ -11,12 +11,12 @@ from math import sqrt
 import numpy as np
 import scipy.sparse as sp
 
-from solvers import cost
-from solvers.arrays import Mat, Vec, is_zero, largest, least
-from solvers.cost import Cost
-from solvers.schemes.base import Step, Steps, Task
-from solvers.schemes.network.incidence import Network, networks
-from solvers.tally import charge
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Mat, Vec, is_zero, largest, least
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Step, Steps, Task
+from saddled.solvers.schemes.network.incidence import Network, networks
 
 MEMORY = 12
 """Past steps that the extrapolation combines."""

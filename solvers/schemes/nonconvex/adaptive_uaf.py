@@ -11,20 +11,20 @@ from math import inf, isfinite, sqrt
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import EPS, Vec, is_zero, largest, norm
-from solvers.certificates.concavity import Concavity
-from solvers.cost import Cost, counts
-from solvers.iterations.distances import Euclidean, RelativeEntropy, has_simplex
-from solvers.iterations.smoothness import LEAST, MOST
-from solvers.oracles import Oracles
-from solvers.problem.constants import ProblemConstants
-from solvers.schemes import bounds
-from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
-from solvers.schemes.nonconvex import newton
-from solvers.schemes.nonconvex.kinked_prox import KinkedProx
-from solvers.schemes.nonconvex.metric import diagonal_metric
-from solvers.schemes.nonconvex.response import Accuracy, InexactOracle, Response, inner_plan
+from saddled.solvers.bounds.concavity import Concavity
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.constants import ProblemConstants
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import EPS, Vec, is_zero, largest, norm
+from saddled.solvers.numerics.cost import Cost, counts
+from saddled.solvers.schemes import bounds
+from saddled.solvers.schemes.base import Inner, Scheme, Step, Steps, Task
+from saddled.solvers.schemes.iterations.distances import Euclidean, RelativeEntropy, has_simplex
+from saddled.solvers.schemes.iterations.smoothness import LEAST, MOST
+from saddled.solvers.schemes.nonconvex import newton
+from saddled.solvers.schemes.nonconvex.kinked_prox import KinkedProx
+from saddled.solvers.schemes.nonconvex.metric import diagonal_metric
+from saddled.solvers.schemes.nonconvex.response import Accuracy, InexactOracle, Response, inner_plan
 
 INNER = (
     "one prox, which is exact",
@@ -63,7 +63,7 @@ class GradientStep:
 
     @property
     def accuracy(self) -> Accuracy:
-        if self.finishing and self.response.prox.kinks:
+        if self.finishing and self.response.prox.supports:
             return Accuracy(0.0, 0.0)
         return Accuracy(SHARE * self.mapping, ORACLE_ERROR * self._epsilon / self.M)
 
@@ -122,9 +122,9 @@ def _original(task: Task) -> Oracles:
 def _lifted(task: Task, at: InexactOracle, descent: GradientStep, estimate: float) -> Step:
     x, y, lifting = at.x, at.y, task.lifting
     if lifting.in_x:
-        x = np.concatenate([x, *(descent.response.prox.duals[kink] for kink in lifting.in_x)])
+        x = np.concatenate([x, *(descent.response.prox.duals[support] for support in lifting.in_x)])
     if lifting.in_y:
-        y = np.concatenate([y, *(descent.prox.duals[kink] for kink in lifting.in_y)])
+        y = np.concatenate([y, *(descent.prox.duals[support] for support in lifting.in_y)])
     return Step(x, y, estimate)
 
 
@@ -132,15 +132,15 @@ def run(task: Task) -> Steps:
     o = _original(task)
     x, y = task.lifting.back(task.x, task.y)
     response = Response(o, y, task.options.inner_order)
-    entropic = task.options.prox == "entropy" and has_simplex(o.x) and not o.x.side.kinks
-    plain = entropic or task.as_printed
+    entropic = task.options.prox == "entropy" and has_simplex(o.x) and not o.x.side.supports
+    plain = entropic or task.paper_variant
     metric = 1.0 if plain else diagonal_metric(o.saddle, response.concavity)
     distance = (RelativeEntropy if entropic else Euclidean)(o.x, metric)
     x = distance.start(x)
     task.used |= {name for name, used in (("prox", entropic), ("inner_order", response.order)) if used}
     if entropic:
         task.note("Steps on simplices are measured by relative entropy.")
-    if task.as_printed:
+    if task.paper_variant:
         task.note(PRINTED_NOTE)
     task.note(f"S is uniformly concave of degree {response.concavity.degree:g}. Inner method: {INNER[response.order]}.")
     if isinstance(metric, np.ndarray):
@@ -149,7 +149,7 @@ def run(task: Task) -> Steps:
     pull = norm((here.gradient - o.x.simple.terms.pull) / np.sqrt(metric)) or 1.0
     M = pull / max(largest(x), 1.0)
     descent = GradientStep(
-        response, KinkedProx(o.x), distance, M, pull, M * (1e-3 if o.x.side.kinks else LEAST), task.as_printed
+        response, KinkedProx(o.x), distance, M, pull, M * (1e-3 if o.x.side.supports else LEAST), task.paper_variant
     )
     origin, level, run_length, idle = here, inf, 0, 0
     while idle < 4:
@@ -177,10 +177,10 @@ def refusal(task: Task) -> str | None:
     original = task.lifting.original
     if original.curved:
         return f"needs a coupling that is linear in y, and {original.curved[0].name} is not"
-    if original.weighted_kinks:
+    if original.weighted_supports:
         return (
-            f"needs g(x) to be differentiable, but y weights {original.weighted_kinks[0].kink.name}. Use a smooth "
-            "stand-in there: huber for absolute, logistic for hinge, log_sum_exp for a maximum"
+            f"needs g(x) to be differentiable, but y weights {original.weighted_supports[0].support.name}. Use a "
+            "smooth stand-in there: huber for absolute, logistic for hinge, log_sum_exp for a maximum"
         )
     if (flat := Concavity(original).flat_coordinate()) is not None:
         return (
@@ -200,7 +200,7 @@ def _cost(task: Task) -> Cost:
     evaluation = (
         cost.vector_ops(30) + o.grad_x_cost + o.x.gradient_cost + inner_plan(o, concavity, task.options.inner_order)[1]
     )
-    prox = sum((30 * (cost.vector_ops(30) + o.x.prox_cost + 2 * k.op.cost) for k in o.x.side.kinks), o.x.prox_cost)
+    prox = sum((30 * (cost.vector_ops(30) + o.x.prox_cost + 2 * k.op.cost) for k in o.x.side.supports), o.x.prox_cost)
     condition = NONCONVEX_CONDITION
     if o.saddle.convex:
         condition = 5 * counts.TYPICAL_CONDITION

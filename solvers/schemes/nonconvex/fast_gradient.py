@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 
-from solvers.arrays import Vec
-from solvers.iterations import Inner
-from solvers.iterations.accelerated import Accelerated, Allowance, Explicit, LoopLevel, ProxModel
-from solvers.iterations.extrapolation import Answer, Rounds
-from solvers.iterations.smoothness import Backtracking
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.schemes.iterations import Inner
+from saddled.solvers.schemes.iterations.accelerated import Accelerated, Allowance, Explicit, LoopLevel, ProxModel
+from saddled.solvers.schemes.iterations.extrapolation import Answer, Rounds
+from saddled.solvers.schemes.iterations.smoothness import Backtracking
 
 Prox = Callable[[Vec, Vec, float], Inner[Vec]]
 """From a point, a slope and a weight."""

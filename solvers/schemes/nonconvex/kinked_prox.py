@@ -4,24 +4,26 @@ from itertools import accumulate
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import Spread, Vec, full, gather, least, norm
-from solvers.iterations.smoothness import Backtracking
-from solvers.oracles import Player
-from solvers.schemes.base import Inner
-from solvers.schemes.nonconvex.fast_gradient import minimise
-from solvers.tally import charge
-from solvers.terms.kinks import Kink
+from saddled.solvers.core.oracles import Player
+from saddled.solvers.core.terms.support import SupportTerm
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Spread, Vec, full, gather, least, norm
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner
+from saddled.solvers.schemes.iterations.smoothness import Backtracking
+from saddled.solvers.schemes.nonconvex.fast_gradient import minimise
 
 
 class KinkedProx:
     """With no kinks it is the player's exact prox. The duals are kept, as the next start and as witnesses."""
 
     def __init__(self, player: Player) -> None:
-        self.player, self.kinks = player, player.side.kinks
-        ends = list(accumulate(kink.op.rows for kink in self.kinks))
-        self._rows = {kink: slice(end - kink.op.rows, end) for kink, end in zip(self.kinks, ends, strict=True)}
-        self._units = np.concatenate([np.zeros(0), *(_units(kink) for kink in self.kinks)])
+        self.player, self.supports = player, player.side.supports
+        ends = list(accumulate(support.op.rows for support in self.supports))
+        self._rows = {
+            support: slice(end - support.op.rows, end) for support, end in zip(self.supports, ends, strict=True)
+        }
+        self._units = np.concatenate([np.zeros(0), *(_units(support) for support in self.supports)])
         """The duals are searched for in these units, in which each row has length 1."""
         self._scaled = self._project(np.zeros(self._units.size))
         self._rule, self._weight = Backtracking(1.0), 1.0
@@ -29,33 +31,35 @@ class KinkedProx:
         """How far the prox's objective may be from its least."""
 
     @property
-    def duals(self) -> dict[Kink, Vec]:
-        return {kink: self._units[rows] * self._scaled[rows] for kink, rows in self._rows.items()}
+    def duals(self) -> dict[SupportTerm, Vec]:
+        return {support: self._units[rows] * self._scaled[rows] for support, rows in self._rows.items()}
 
     def value(self, z: Vec) -> float:
         """Of the kinks."""
-        return sum(float(kink.values(kink.residual(z)).sum()) for kink in self.kinks)
+        return sum(float(support.values(support.residual(z)).sum()) for support in self.supports)
 
     def _project(self, scaled: Vec) -> Vec:
         duals = self._units * scaled
-        for kink, rows in self._rows.items():
+        for support, rows in self._rows.items():
             u = duals[rows]
-            duals[rows] = kink.nearest(u)
+            duals[rows] = support.nearest(u)
         return np.asarray(duals / self._units)
 
     def __call__(self, point: Vec, slope: Vec, weight: Spread) -> Inner[Vec]:
-        if not self.kinks:
+        if not self.supports:
             return self.player.prox(point, slope, weight)
         z, residuals = point, np.zeros(0)
 
         def dual_slope(scaled: Vec) -> Vec:
             nonlocal z, residuals
             duals = self._units * scaled
-            planes = gather(point.size, [(kink.span, kink.op.rmul(duals[rows])) for kink, rows in self._rows.items()])
+            planes = gather(
+                point.size, [(support.span, support.op.rmul(duals[rows])) for support, rows in self._rows.items()]
+            )
             z = self.player.prox(point, slope + planes, weight)
-            residuals = np.concatenate([kink.residual(z) for kink in self.kinks])
+            residuals = np.concatenate([support.residual(z) for support in self.supports])
             self.player.count_gradient()
-            charge(cost.vector_ops(12 * len(self.kinks)))
+            charge(cost.vector_ops(12 * len(self.supports)))
             return np.asarray(-self._units * residuals)
 
         def dual_step(scaled: Vec, direction: Vec, L: float) -> Inner[Vec]:
@@ -74,12 +78,16 @@ class KinkedProx:
     def _slack(self, duals: Vec, residuals: Vec) -> float:
         """How far the duals' planes lie below the kinks."""
         slack = 0.0
-        for kink, rows in self._rows.items():
+        for support, rows in self._rows.items():
             u, r = duals[rows], residuals[rows]
-            slack += float(np.abs(u) @ np.abs(r) if kink.is_constraint else kink.values(r).sum() - u @ r)
+            slack += float(np.abs(u) @ np.abs(r) if support.is_constraint else support.values(r).sum() - u @ r)
         return slack
 
 
-def _units(kink: Kink) -> Vec:
-    squares = kink.op.row_squares if kink.duals == "box" else full(float(kink.op.row_squares.mean()), kink.op.rows)
+def _units(support: SupportTerm) -> Vec:
+    squares = (
+        support.op.row_squares
+        if support.duals == "box"
+        else full(float(support.op.row_squares.mean()), support.op.rows)
+    )
     return np.asarray(1 / np.sqrt(np.where(squares > 0, squares, 1.0)))

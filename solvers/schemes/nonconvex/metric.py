@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, full, gather, least, width
-from solvers.certificates.concavity import Concavity
-from solvers.linalg.operator import Operator
-from solvers.problem.model import Saddle
-from solvers.terms.couplings import Bilinear, CouplingTerm, WeightedLoss, WeightedTerm
-from solvers.terms.smooth import LogSumExp, MeanLoss, Quadratic, Smooth
+from saddled.solvers.bounds.concavity import Concavity
+from saddled.solvers.core.problem.model import Saddle
+from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm, WeightedLoss, WeightedTerm
+from saddled.solvers.core.terms.smooth import LogSumExp, MeanLoss, Quadratic, Smooth
+from saddled.solvers.numerics.arrays import Spread, Vec, full, gather, least, width
+from saddled.solvers.numerics.linalg.operator import Operator
 
 UNEVEN = 100.0
 """Below this ratio the plain metric is kept, whose proxes are cheaper."""

@@ -11,17 +11,17 @@ from math import inf, sqrt
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import EPS, Vec, norm
-from solvers.cost import Cost
-from solvers.iterations.smoothness import MOST, Backtracking
-from solvers.linalg.hessian import Hessian
-from solvers.linalg.spectrum import cholesky
-from solvers.oracles import Oracles
-from solvers.problem.unfolded import Unfolded
-from solvers.schemes.base import Inner
-from solvers.schemes.nonconvex.fast_gradient import Enough, Patience, Prox, minimise
-from solvers.tally import charge
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.unfolded import Unfolded
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import EPS, Vec, norm
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg.hessian import Hessian
+from saddled.solvers.numerics.linalg.spectrum import cholesky
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner
+from saddled.solvers.schemes.iterations.smoothness import MOST, Backtracking
+from saddled.solvers.schemes.nonconvex.fast_gradient import Enough, Patience, Prox, minimise
 
 ROUND = 4.0
 """A round ends once the residual has fallen by this factor. Near the answer that takes one step."""
@@ -47,7 +47,7 @@ class Newton:
     def __init__(self, oracles: Oracles, prox: Prox, first_order: Backtracking) -> None:
         self.oracles, self.prox, self.first_order = oracles, prox, first_order
         self.unfolded = Unfolded(oracles.y.simple)
-        self.direct = self.unfolded.is_smooth and not oracles.y.side.kinks
+        self.direct = self.unfolded.is_smooth and not oracles.y.side.supports
         """Whether a step is one linear system. If not, the model is minimised by the method of order 1."""
         self._for_model = Backtracking(first_order.value, first_order.least)
         self._per_residual = 0.0

@@ -5,19 +5,19 @@ from math import inf, sqrt
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import Vec, least, norm
-from solvers.certificates.concavity import Concavity
-from solvers.certificates.stationarity import jacobian_bound
-from solvers.cost import Cost
-from solvers.iterations.smoothness import LEAST, Backtracking
-from solvers.oracles import Oracles
-from solvers.problem.unfolded import Unfolded
-from solvers.schemes.base import Inner
-from solvers.schemes.nonconvex import newton
-from solvers.schemes.nonconvex.fast_gradient import minimise
-from solvers.schemes.nonconvex.kinked_prox import KinkedProx
-from solvers.tally import charge
+from saddled.solvers.bounds.concavity import Concavity
+from saddled.solvers.bounds.stationarity import jacobian_bound
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.unfolded import Unfolded
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec, least, norm
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner
+from saddled.solvers.schemes.iterations.smoothness import LEAST, Backtracking
+from saddled.solvers.schemes.nonconvex import newton
+from saddled.solvers.schemes.nonconvex.fast_gradient import minimise
+from saddled.solvers.schemes.nonconvex.kinked_prox import KinkedProx
 
 
 @dataclass(frozen=True)
@@ -42,14 +42,14 @@ class InexactOracle:
 def inner_plan(o: Oracles, concavity: Concavity, asked: int | None) -> tuple[int, Cost]:
     """The inner order, 0 if one prox is the exact answer, and the cost of one warm-started solve."""
     side = o.y.side
-    if not (side.differentiable or side.kinks):
+    if not (side.differentiable or side.supports):
         return 0, o.grad_y_cost + o.y.prox_cost
     gradient = cost.vector_ops(6) + o.grad_y_cost + o.y.gradient_cost
     modulus = max(least(concavity.curvature), side.modulus) + sum(power.weight for power in concavity.powers)
     steps = 1 + 2 * sqrt(concavity.smoothness(side.start) / (modulus or 1.0))
-    first = steps * (cost.vector_ops(20) + 2 * gradient + o.y.prox_cost * (60 if side.kinks else 1))
+    first = steps * (cost.vector_ops(20) + 2 * gradient + o.y.prox_cost * (60 if side.supports else 1))
     second = 1.3 * (cost.vector_ops(25) + newton.step_cost(o) + 2 * gradient)
-    direct = Unfolded(side.simple).is_smooth and not side.kinks
+    direct = Unfolded(side.simple).is_smooth and not side.supports
     cheap = direct and side.dim <= newton.LARGEST and second < 1.5 * first + cost.vector_ops(60)
     order = asked or (2 if cheap else 1)
     return order, first if order == 1 else second + (0 if direct else 2) * first
@@ -62,7 +62,7 @@ class Response:
         self.prox = KinkedProx(oracles.y)
         L = self.concavity.smoothness(start)
         L = L if 0 < L < inf else float(np.mean(oracles.y.simple.terms.quad)) or 1.0
-        self.first_order = Backtracking(L, 1e-3 * L if self.prox.kinks else LEAST)
+        self.first_order = Backtracking(L, 1e-3 * L if self.prox.supports else LEAST)
         self.newton = newton.Newton(oracles, self.prox, self.first_order) if self.order == 2 else None
 
     def evaluate(self, x: Vec, start: Vec, accuracy: Accuracy) -> Inner[InexactOracle]:
@@ -81,7 +81,7 @@ class Response:
         if not self.order:
             return o.y.prox(start, o.slope_y(x, start), 0.0)
         jacobian, size = jacobian_bound(o.saddle, x), norm(o.saddle.g(x))
-        if self.prox.kinks:
+        if self.prox.supports:
             effect = jacobian * concavity.distance(start, 0.0, accuracy.value)
             share = min(accuracy.gradient / effect, 1.0) ** 2 if 0 < effect < inf else 1.0
             self.prox.accuracy = share * accuracy.value

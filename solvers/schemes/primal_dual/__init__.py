@@ -2,16 +2,17 @@
 
 from math import sqrt
 
-from solvers import cost
-from solvers.arrays import largest, least
-from solvers.cost import Cost, typical
-from solvers.oracles import Oracles, Player, operators
-from solvers.schemes.base import Scheme, Task
-from solvers.schemes.primal_dual import basis, fused
-from solvers.schemes.primal_dual.fused.tiling import has_tiles
-from solvers.schemes.primal_dual.iterate import run
-from solvers.schemes.primal_dual.metric import coupling_of
-from solvers.schemes.primal_dual.squares import squares_of
+from saddled.solvers.core import typical
+from saddled.solvers.core.oracles import Oracles, Player, operators
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import largest, least
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.schemes.base import Scheme, Task
+from saddled.solvers.schemes.primal_dual import basis, fused
+from saddled.solvers.schemes.primal_dual.fused.tiling import has_tiles
+from saddled.solvers.schemes.primal_dual.iterate import run
+from saddled.solvers.schemes.primal_dual.metric import coupling_of
+from saddled.solvers.schemes.primal_dual.squares import squares_of
 
 GRID_STEPS_STRONG, GRID_STEPS_FLAT = 15, 60
 """On images, for each unit of ln(1/tolerance): with a modulus on one side, and with none."""

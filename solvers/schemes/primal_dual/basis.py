@@ -10,22 +10,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from solvers import cost
-from solvers.arrays import TINY, Vec, full, is_zero, largest
-from solvers.cost import Cost
-from solvers.linalg.operator import Operator
-from solvers.oracles import Oracles
-from solvers.problem.constants import ProblemConstants
-from solvers.problem.model import Saddle, Side
-from solvers.prox.blocks import Sum
-from solvers.prox.separable import Separable
-from solvers.prox.simple import Simple
-from solvers.reformulate.flatten import flatten
-from solvers.schemes.base import Inner, Task
-from solvers.schemes.interior.path import Path
-from solvers.schemes.primal_dual.metric import coupling_of
-from solvers.tally import Tally, charge
-from solvers.terms.couplings import Bilinear
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.constants import ProblemConstants
+from saddled.solvers.core.problem.model import Objective, Saddle
+from saddled.solvers.core.prox.blocks import Sum
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.core.prox.separable import Separable
+from saddled.solvers.core.reformulate.flatten import flatten
+from saddled.solvers.core.terms.couplings import Bilinear
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import TINY, Vec, full, is_zero, largest
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.work import WorkCounter, charge
+from saddled.solvers.schemes.base import Inner, Task
+from saddled.solvers.schemes.interior.path import Path
+from saddled.solvers.schemes.primal_dual.metric import coupling_of
 
 DOUBT = 0.12
 """The share of the support, on either side of its edge, that is left to the small problem."""
@@ -65,7 +65,7 @@ class Sorting:
     wrong: Vec
 
     @classmethod
-    def of(cls, simple: Simple, z: Vec, slope: Vec) -> "Sorting":
+    def of(cls, simple: Proximable, z: Vec, slope: Vec) -> "Sorting":
         lower, upper = full(simple.terms.lower, z.size), full(simple.terms.upper, z.size)
         room = np.minimum(z - lower, upper - z)
         inside = room > 1e-7 * np.abs(z)
@@ -95,11 +95,13 @@ class Sorting:
         room = room[(room > 0) & (room < np.inf)]
         return float(room.mean()) if room.size else largest(self.z) or 1.0
 
-    def small_side(self, index: Vec, slope: Vec) -> Side:
+    def small_side(self, index: Vec, slope: Vec) -> Objective:
         """Of the moves from the present point. Every move is bounded, so that the small problem has a solution."""
         z, far = self.z[index], 300 * self.typical(index)
         lower, upper = np.maximum(self.lower[index] - z, -far), np.minimum(self.upper[index] - z, far)
-        return Side(Simple(index.size, Separable(linear=slope, lower=lower, upper=upper)), np.zeros(index.size))
+        return Objective(
+            Proximable(index.size, Separable(linear=slope, lower=lower, upper=upper)), np.zeros(index.size)
+        )
 
     def judge(self, z: Vec, slope: Vec, sure: Vec, doubtful: Vec) -> int:
         """Mark the sure coordinates that left their bounds and the fixed ones that want to move; count them."""
@@ -196,9 +198,9 @@ def _solve_face(
     return x, y
 
 
-def _solve_small(task: Task, x: Side, y: Side, matrix: Vec, units: Vec) -> Inner[tuple[Vec, Vec] | None]:
+def _solve_small(task: Task, x: Objective, y: Objective, matrix: Vec, units: Vec) -> Inner[tuple[Vec, Vec] | None]:
     """Its matrix is not the caller's, so its products are no oracle calls."""
-    saddle, tally = Saddle(x, y, (Bilinear(slice(0, y.dim), slice(0, x.dim), Operator(matrix)),)), Tally()
+    saddle, tally = Saddle(x, y, (Bilinear(slice(0, y.dim), slice(0, x.dim), Operator(matrix)),)), WorkCounter()
     try:
         path = Path(Oracles.of(saddle, ProblemConstants(saddle), tally), x.start, y.start, units)
         for _ in range(30):

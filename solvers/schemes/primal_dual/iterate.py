@@ -11,16 +11,16 @@ from math import inf, log, sqrt
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, least, most, norm
-from solvers.oracles import Oracles, Player
-from solvers.schemes.balance import Balance
-from solvers.schemes.base import Steps, Task
-from solvers.schemes.primal_dual import fused
-from solvers.schemes.primal_dual.metric import Metric, even_metric, find_metric
-from solvers.schemes.primal_dual.plain import Plain, suits_single
-from solvers.schemes.primal_dual.polish import polisher
-from solvers.schemes.primal_dual.squares import squares_of
-from solvers.schemes.primal_dual.stepper import Stepper
+from saddled.solvers.core.oracles import Oracles, Player
+from saddled.solvers.numerics.arrays import Spread, Vec, least, most, norm
+from saddled.solvers.schemes.balance import Balance
+from saddled.solvers.schemes.base import Steps, Task
+from saddled.solvers.schemes.primal_dual import fused
+from saddled.solvers.schemes.primal_dual.metric import Metric, even_metric, find_metric
+from saddled.solvers.schemes.primal_dual.plain import Plain, suits_single
+from saddled.solvers.schemes.primal_dual.polish import polisher
+from saddled.solvers.schemes.primal_dual.squares import squares_of
+from saddled.solvers.schemes.primal_dual.stepper import Stepper
 
 STRIDE = 8
 """Steps between two looks at the residual."""

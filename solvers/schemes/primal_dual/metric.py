@@ -5,13 +5,13 @@ from math import sqrt
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, compact, full, least, most, norm, width
-from solvers.linalg.block_matrix import BlockMatrix, unevenness
-from solvers.linalg.spectrum import ritz_range
-from solvers.oracles import Oracles, Player
-from solvers.problem.diagonal import terms_diagonal
-from solvers.prox.blocks import Sum
-from solvers.terms.couplings import Bilinear
+from saddled.solvers.core.oracles import Oracles, Player
+from saddled.solvers.core.problem.diagonal import terms_diagonal
+from saddled.solvers.core.prox.blocks import Sum
+from saddled.solvers.core.terms.couplings import Bilinear
+from saddled.solvers.numerics.arrays import Spread, Vec, compact, full, least, most, norm, width
+from saddled.solvers.numerics.linalg.block_matrix import BlockMatrix, unevenness
+from saddled.solvers.numerics.linalg.spectrum import ritz_range
 
 EVEN = 4.0
 """Rows or columns whose lengths differ by less than this are left alone."""

@@ -6,19 +6,19 @@ from math import sqrt
 import numpy as np
 import scipy.sparse as sp
 
-from solvers import cost
-from solvers.arrays import Spread, Vec, is_zero, least, most, norm
-from solvers.linalg.block_matrix import BlockMatrix
-from solvers.linalg.maps import LinearMap
-from solvers.linalg.operator import Operator
-from solvers.linalg.spectrum import ritz_range
-from solvers.oracles import Oracles, Player
-from solvers.prox.blocks import Sum, onto_simplex
-from solvers.prox.separable import Separable
-from solvers.schemes.primal_dual.metric import Metric, coupling_of
-from solvers.schemes.primal_dual.squares import SeparableSquares
-from solvers.schemes.primal_dual.stepper import Stepper, within_single
-from solvers.tally import charge
+from saddled.solvers.core.oracles import Oracles, Player
+from saddled.solvers.core.prox.blocks import Sum, onto_simplex
+from saddled.solvers.core.prox.separable import Separable
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Spread, Vec, is_zero, least, most, norm
+from saddled.solvers.numerics.linalg.block_matrix import BlockMatrix
+from saddled.solvers.numerics.linalg.maps import LinearMap
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.linalg.spectrum import ritz_range
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.primal_dual.metric import Metric, coupling_of
+from saddled.solvers.schemes.primal_dual.squares import SeparableSquares
+from saddled.solvers.schemes.primal_dual.stepper import Stepper, within_single
 
 
 def suits_single(oracles: Oracles, metric: Metric) -> bool:

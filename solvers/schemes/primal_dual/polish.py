@@ -10,15 +10,15 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from solvers import cost
-from solvers.arrays import Vec, full, is_zero, least
-from solvers.kernels.pieces import label_pieces
-from solvers.kernels.signature import indices
-from solvers.oracles import Oracles
-from solvers.schemes.base import Inner, Step, Steps, Task
-from solvers.schemes.primal_dual import basis, fused
-from solvers.schemes.primal_dual.metric import coupling_of
-from solvers.tally import charge
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec, full, is_zero, least
+from saddled.solvers.numerics.kernels.pieces import label_pieces
+from saddled.solvers.numerics.kernels.signature import indices
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner, Step, Steps, Task
+from saddled.solvers.schemes.primal_dual import basis, fused
+from saddled.solvers.schemes.primal_dual.metric import coupling_of
 
 Solver = Callable[[Vec, Vec], Inner[tuple[Vec, Vec] | None]]
 LOOSEST_FUSED = 3e-5

@@ -9,16 +9,16 @@ from math import isqrt
 import numpy as np
 import scipy.sparse as sp
 
-from solvers import cost
-from solvers.arrays import Mat, Vec, largest, width
-from solvers.cost import Cost
-from solvers.linalg.maps import Kronecker, LinearMap
-from solvers.linalg.operator import Operator
-from solvers.oracles import Player
-from solvers.schemes.base import Task
-from solvers.schemes.structure import is_least_squares
-from solvers.tally import charge
-from solvers.terms.smooth import MeanLoss
+from saddled.solvers.core.oracles import Player
+from saddled.solvers.core.terms.smooth import MeanLoss
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Mat, Vec, largest, width
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg.maps import Kronecker, LinearMap
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Task
+from saddled.solvers.schemes.structure import is_least_squares
 
 LONGEST_AXIS = 1024
 """The change of basis costs an axis's length for each entry. Beyond this, more but cheaper steps win."""

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from solvers.arrays import Vec, largest, least, most
-from solvers.oracles import Oracles
-from solvers.schemes.base import Step
-from solvers.schemes.primal_dual.metric import Metric
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.numerics.arrays import Vec, largest, least, most
+from saddled.solvers.schemes.base import Step
+from saddled.solvers.schemes.primal_dual.metric import Metric
 
 SINGLE_RANGE = 1e8
 """Data within this factor of 1 can be squared and summed in single precision."""

@@ -2,14 +2,14 @@
 
 from math import inf, sqrt
 
-from solvers import cost
-from solvers.cost import Cost
-from solvers.oracles import Oracles
-from solvers.schemes.base import Scheme, Steps, Task
-from solvers.schemes.quasi_newton import multipliers
-from solvers.schemes.quasi_newton.descent import descend, evaluation_cost
-from solvers.schemes.quasi_newton.outer import obstacle
-from solvers.terms.couplings import WeightedLoss
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.terms.couplings import WeightedLoss
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.schemes.base import Scheme, Steps, Task
+from saddled.solvers.schemes.quasi_newton import multipliers
+from saddled.solvers.schemes.quasi_newton.descent import descend, evaluation_cost
+from saddled.solvers.schemes.quasi_newton.outer import obstacle
 
 
 def _cost(task: Task, view: Oracles) -> Cost:

@@ -4,18 +4,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import Mat, Spread, Vec, is_zero, width
-from solvers.cost import Cost
-from solvers.iterations.quasi_newton import Sample
-from solvers.linalg.hessian import Hessian
-from solvers.linalg.operator import Operator
-from solvers.linalg.spectrum import Solve, cholesky
-from solvers.oracles import Oracles
-from solvers.problem.diagonal import operator_of
-from solvers.prox.blocks import Sum
-from solvers.schemes.quasi_newton.outer import softness
-from solvers.terms.couplings import Bilinear, CouplingTerm, WeightedLoss, WeightedTerm
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.diagonal import operator_of
+from saddled.solvers.core.prox.blocks import Sum
+from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm, WeightedLoss, WeightedTerm
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Mat, Spread, Vec, is_zero, width
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg.hessian import Hessian
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.linalg.spectrum import Solve, cholesky
+from saddled.solvers.schemes.iterations.quasi_newton import Sample
+from saddled.solvers.schemes.quasi_newton.outer import softness
 
 LARGEST = 2000
 MOST_SUMS = 8

@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from solvers import cost
-from solvers.cost import Cost
-from solvers.iterations.quasi_newton import InverseHessian, descent_step, face_at, pair_cost
-from solvers.oracles import Oracles
-from solvers.schemes.base import Step, Steps, Task
-from solvers.schemes.quasi_newton import curvature
-from solvers.schemes.quasi_newton.outer import diagonal, evaluate
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.schemes.base import Step, Steps, Task
+from saddled.solvers.schemes.iterations.quasi_newton import InverseHessian, descent_step, face_at, pair_cost
+from saddled.solvers.schemes.quasi_newton import curvature
+from saddled.solvers.schemes.quasi_newton.outer import diagonal, evaluate
 
 PATIENCE = 20
 """The fewest steps before a Hessian is factored. They must also have cost as much as that will."""

@@ -8,16 +8,16 @@ from functools import partial
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import Vec, largest, norm
-from solvers.cost import Cost
-from solvers.iterations.quasi_newton import InverseHessian, descent_step, face_at
-from solvers.oracles import Oracles, Player
-from solvers.schemes.base import Step, Steps, Task
-from solvers.schemes.quasi_newton import curvature
-from solvers.schemes.quasi_newton.descent import evaluation_cost
-from solvers.schemes.quasi_newton.outer import diagonal, evaluate, is_curved, obstacle
-from solvers.schemes.structure import regret
+from saddled.solvers.core.oracles import Oracles, Player
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec, largest, norm
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.schemes.base import Step, Steps, Task
+from saddled.solvers.schemes.iterations.quasi_newton import InverseHessian, descent_step, face_at
+from saddled.solvers.schemes.quasi_newton import curvature
+from saddled.solvers.schemes.quasi_newton.descent import evaluation_cost
+from saddled.solvers.schemes.quasi_newton.outer import diagonal, evaluate, is_curved, obstacle
+from saddled.solvers.schemes.structure import regret
 
 INEXACT = 0.01
 """A stage ends when Newton's step promises less than this share of the proximal term."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from solvers.arrays import TINY, Spread, Vec, full, gather, is_zero, least
-from solvers.iterations.quasi_newton import Sample
-from solvers.oracles import Oracles, Player
-from solvers.problem.diagonal import term_diagonal
-from solvers.terms.couplings import Bilinear, WeightedLoss, WeightedTerm
+from saddled.solvers.core.oracles import Oracles, Player
+from saddled.solvers.core.problem.diagonal import term_diagonal
+from saddled.solvers.core.terms.couplings import Bilinear, WeightedLoss, WeightedTerm
+from saddled.solvers.numerics.arrays import TINY, Spread, Vec, full, gather, is_zero, least
+from saddled.solvers.schemes.iterations.quasi_newton import Sample
 
 
 def is_curved(player: Player) -> bool:

@@ -8,13 +8,13 @@ from math import exp, inf, log, sqrt
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import Vec
-from solvers.cost import Cost
-from solvers.kernels.trees import DecisionTree, Learner, Scratch, best_response, match_regrets
-from solvers.schemes.base import Scheme, Step, Steps, Task
-from solvers.schemes.regret.layout import Decisions, Strategies, decisions_of, losses
-from solvers.tally import charge
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.kernels.trees import DecisionTree, Learner, Scratch, best_response, match_regrets
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Scheme, Step, Steps, Task
+from saddled.solvers.schemes.regret.layout import Decisions, Strategies, decisions_of, losses
 
 NAME = "regret_matching"
 OPTIMISM = 0.1
@@ -51,7 +51,7 @@ def refusal(task: Task) -> str | None:
 
 def speciality(task: Task) -> str | None:
     saddle = task.lifting.original
-    large = saddle.has_kinks and saddle.x.dim + saddle.y.dim >= FEWEST_SEQUENCES
+    large = saddle.has_supports and saddle.x.dim + saddle.y.dim >= FEWEST_SEQUENCES
     return "The rows of the domains are game trees" if large and _decisions(task) else None
 
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from solvers.arrays import Mat, Vec, full, is_zero, width
-from solvers.kernels.signature import indices, rows_of
-from solvers.kernels.trees import DecisionTree
-from solvers.linalg.maps import matrix_of
-from solvers.problem.model import Saddle, Side
-from solvers.problem.treeplex import Treeplex, treeplexes
-from solvers.prox.blocks import Sum
-from solvers.terms.couplings import Bilinear
+from saddled.solvers.core.problem.model import Objective, Saddle
+from saddled.solvers.core.problem.treeplex import Treeplex, treeplexes
+from saddled.solvers.core.prox.blocks import Sum
+from saddled.solvers.core.terms.couplings import Bilinear
+from saddled.solvers.numerics.arrays import Mat, Vec, full, is_zero, width
+from saddled.solvers.numerics.kernels.signature import indices, rows_of
+from saddled.solvers.numerics.kernels.trees import DecisionTree
+from saddled.solvers.numerics.linalg.maps import matrix_of
 
 
 @dataclass(frozen=True)
@@ -29,18 +29,18 @@ class Decisions:
 
 def _of_trees(trees: list[Treeplex]) -> Iterator[Decisions]:
     for tree in trees:
-        shift = tree.kink.span.start
+        shift = tree.support.span.start
         for level in tree.levels:
             parents = np.where(level.parents < 0, -1, level.parents + shift)
             yield Decisions(parents, level.totals, level.starts, level.counts, level.sequences + shift)
 
 
-def decisions_of(side: Side) -> list[Decisions] | None:
+def decisions_of(side: Objective) -> list[Decisions] | None:
     """From the roots down, if the player pays linear terms only and chooses from game trees and simplices."""
     simple, terms = side.simple, side.simple.terms
     if side.differentiable or not (terms.is_quadratic and is_zero(terms.quad)):
         return None
-    if len(trees := treeplexes(side)) < len(side.kinks):
+    if len(trees := treeplexes(side)) < len(side.supports):
         return None
     found, (lower, upper) = list(_of_trees(trees)), simple.hull
     for block in simple.blocks:
@@ -60,7 +60,7 @@ def decisions_of(side: Side) -> list[Decisions] | None:
 class Strategies:
     """One player's coordinates as multiples of sequences. A decision with one action adds no sequence."""
 
-    def __init__(self, side: Side, levels: list[Decisions]) -> None:
+    def __init__(self, side: Objective, levels: list[Decisions]) -> None:
         self.sequence = np.zeros(side.dim + 1, dtype=np.int64)
         """Of each coordinate, and of one more that is always 1."""
         self.factor = np.append(side.simple.hull[0], 1.0)

@@ -1,7 +1,7 @@
 """The accelerated schemes for high dimension."""
 
-from solvers.schemes.base import Scheme
-from solvers.schemes.smooth import foam, foam_sliding, nested_fgm, three_loop
+from saddled.solvers.schemes.base import Scheme
+from saddled.solvers.schemes.smooth import foam, foam_sliding, nested_fgm, three_loop
 
 SCHEMES: tuple[Scheme, ...] = (
     three_loop.SCHEME,

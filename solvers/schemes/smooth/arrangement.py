@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from math import sqrt
 from typing import Literal, TypeAlias
 
-from solvers.cost import typical
-from solvers.iterations.accelerated import step_cost
-from solvers.oracles import Oracles, Player
-from solvers.schemes.smooth.katyusha import Batching
-from solvers.spec.request import OraclePrices
+from saddled.solvers.core import typical
+from saddled.solvers.core.oracles import Oracles, Player
+from saddled.solvers.schemes.iterations.accelerated import step_cost
+from saddled.solvers.schemes.smooth.katyusha import Batching
+from saddled.solvers.spec.request import OraclePrices
 
 Order: TypeAlias = Literal["priced", "sliding", "direct"]
 """What is linearised outside: whichever part makes it cheaper, the one with the smaller constant, or G's."""

@@ -11,16 +11,16 @@ from itertools import count
 from math import inf, sqrt
 from typing import NamedTuple
 
-from solvers.arrays import Vec
-from solvers.cost import Cost
-from solvers.iterations.accelerated import MOST_FOLDS, ProxModel, step_cost
-from solvers.iterations.distances import Euclidean
-from solvers.iterations.extragradient import Extragradient, Pair
-from solvers.oracles import Oracles
-from solvers.schemes import bounds
-from solvers.schemes.base import Scheme, Step, Steps, Task
-from solvers.schemes.smooth import stages
-from solvers.tally import charge
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes import bounds
+from saddled.solvers.schemes.base import Scheme, Step, Steps, Task
+from saddled.solvers.schemes.iterations.accelerated import MOST_FOLDS, ProxModel, step_cost
+from saddled.solvers.schemes.iterations.distances import Euclidean
+from saddled.solvers.schemes.iterations.extragradient import Extragradient, Pair
+from saddled.solvers.schemes.smooth import stages
 
 OFFERED = 8
 """One in this many inner points is offered to the caller, who may be content with it."""
@@ -173,9 +173,9 @@ def _oriented(o: Oracles, mu_x: float, mu_y: float, *, printed: bool = False) ->
 
 
 def _method(task: Task, o: Oracles, x: Vec, y: Vec, failures: int) -> Iterator[Step | None]:
-    foam = _oriented(o, o.x.mu / 2**failures, o.y.mu / 2**failures, printed=task.as_printed)
+    foam = _oriented(o, o.x.mu / 2**failures, o.y.mu / 2**failures, printed=task.paper_variant)
     view = foam.oracles
-    if task.as_printed:
+    if task.paper_variant:
         foam.L_x = foam.L_x + (2**failures - 1) * bounds.whole_constant(o)
     for point in foam.iterates(*((y, x) if view.is_swapped else (x, y))):
         if point is None:
@@ -186,7 +186,7 @@ def _method(task: Task, o: Oracles, x: Vec, y: Vec, failures: int) -> Iterator[S
 
 
 def run(task: Task) -> Steps:
-    if task.as_printed:
+    if task.paper_variant:
         task.note(PRINTED_NOTE)
     return stages.run(task, partial(_method, task))
 

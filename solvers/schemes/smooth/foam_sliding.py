@@ -8,15 +8,15 @@ from collections.abc import Generator, Iterator
 from functools import partial
 from math import sqrt
 
-from solvers.arrays import Vec, least, norm
-from solvers.cost import Cost
-from solvers.iterations.accelerated import MOST_FOLDS, ProxModel
-from solvers.oracles import Oracles
-from solvers.result import Bound
-from solvers.schemes import bounds
-from solvers.schemes.base import Scheme, Step, Steps, Task
-from solvers.schemes.smooth import stages
-from solvers.schemes.smooth.foam import PRINTED_NOTE, Foam, Iterate, PrintedFoam, estimate
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.numerics.arrays import Vec, least, norm
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.schemes import bounds
+from saddled.solvers.schemes.base import Scheme, Step, Steps, Task
+from saddled.solvers.schemes.iterations.accelerated import MOST_FOLDS, ProxModel
+from saddled.solvers.schemes.smooth import stages
+from saddled.solvers.schemes.smooth.foam import PRINTED_NOTE, Foam, Iterate, PrintedFoam, estimate
+from saddled.solvers.spec.result import Bound
 
 FLOOR = 1e-4
 """Where x stays put, a subproblem is done at this share of the last gap, times the outer rate squared."""
@@ -65,7 +65,7 @@ def _method(task: Task, o: Oracles, x: Vec, y: Vec, failures: int) -> Iterator[S
         view.enter("sliding")
         before = view.x.gradient(centre)
         model = ProxModel(centre, before, 2 * L)
-        foam = _inner_method(view, mu_y, model, step, PrintedFoam if task.as_printed else Foam)
+        foam = _inner_method(view, mu_y, model, step, PrintedFoam if task.paper_variant else Foam)
         x, y, residual_x, residual_y = yield from _slide(foam, model, y, FLOOR * share * share * gap)
         view.enter("sliding")
         change, move, step = view.x.gradient(x) - before, x - centre, foam.step
@@ -79,7 +79,7 @@ def _method(task: Task, o: Oracles, x: Vec, y: Vec, failures: int) -> Iterator[S
 
 
 def run(task: Task) -> Steps:
-    if task.as_printed:
+    if task.paper_variant:
         task.note(
             "The draft's inner accuracy cannot be computed, so FOAM stops on its residuals, and y only warm-starts it."
         )

@@ -9,16 +9,16 @@ from math import ceil, inf, sqrt
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import EPS, Vec, gather, norm
-from solvers.cost import Cost
-from solvers.iterations.accelerated import MOST_FOLDS, Allowance, Exact, LoopLevel, ProxModel, step_cost
-from solvers.iterations.extrapolation import Answer
-from solvers.linalg.operator import Operator
-from solvers.oracles import Player
-from solvers.schemes.base import Inner
-from solvers.tally import charge
-from solvers.terms.smooth import MeanLoss
+from saddled.solvers.core.oracles import Player
+from saddled.solvers.core.terms.smooth import MeanLoss
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import EPS, Vec, gather, norm
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner
+from saddled.solvers.schemes.iterations.accelerated import MOST_FOLDS, Allowance, Exact, LoopLevel, ProxModel, step_cost
+from saddled.solvers.schemes.iterations.extrapolation import Answer
 
 
 def _mean_smoothness(term: MeanLoss) -> float:

@@ -7,17 +7,24 @@ from typing import ParamSpec
 
 import numpy as np
 
-from solvers.arrays import EPS, Vec, least, norm
-from solvers.iterations import Inner
-from solvers.iterations.accelerated import Accelerated, Exact, Explicit, LoopLevel, ProxModel, SmoothPart
-from solvers.iterations.extrapolation import Nesterov
-from solvers.iterations.smoothness import Secant, Smoothness
-from solvers.oracles import Oracles, Player
-from solvers.schemes.base import Step
-from solvers.schemes.smooth.arrangement import Arrangement
-from solvers.schemes.smooth.katyusha import Katyusha
-from solvers.schemes.smooth.max_function import MaxFunction
-from solvers.schemes.smooth.rank import InducedModulus
+from saddled.solvers.core.oracles import Oracles, Player
+from saddled.solvers.numerics.arrays import EPS, Vec, least, norm
+from saddled.solvers.schemes.base import Step
+from saddled.solvers.schemes.iterations import Inner
+from saddled.solvers.schemes.iterations.accelerated import (
+    Accelerated,
+    Exact,
+    Explicit,
+    LoopLevel,
+    ProxModel,
+    SmoothPart,
+)
+from saddled.solvers.schemes.iterations.extrapolation import Nesterov
+from saddled.solvers.schemes.iterations.smoothness import Secant, Smoothness
+from saddled.solvers.schemes.smooth.arrangement import Arrangement
+from saddled.solvers.schemes.smooth.katyusha import Katyusha
+from saddled.solvers.schemes.smooth.max_function import MaxFunction
+from saddled.solvers.schemes.smooth.rank import InducedModulus
 
 P = ParamSpec("P")
 LEVEL_SLACK, RESPONSE_SLACK, LOOP_2_SHARE = (0.5, 0.2), (0.3, 0.1), (0.25, 0.05)

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import sqrt
 
-from solvers.arrays import Vec, most
-from solvers.iterations import Inner
-from solvers.iterations.accelerated import LoopLevel, ProxModel, SmoothPart, relative
-from solvers.iterations.extrapolation import Answer
-from solvers.iterations.smoothness import Smoothness
-from solvers.oracles import Oracles
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.numerics.arrays import Vec, most
+from saddled.solvers.schemes.iterations import Inner
+from saddled.solvers.schemes.iterations.accelerated import LoopLevel, ProxModel, SmoothPart, relative
+from saddled.solvers.schemes.iterations.extrapolation import Answer
+from saddled.solvers.schemes.iterations.smoothness import Smoothness
 
 LEAST_MOVE = 1e-3
 """However short the outer step, a residual this small beside the response's own move is good enough."""

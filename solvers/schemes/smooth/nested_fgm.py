@@ -8,17 +8,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from solvers.arrays import Vec
-from solvers.cost import Cost, typical
-from solvers.oracles import Oracles
-from solvers.result import Bound
-from solvers.schemes import bounds
-from solvers.schemes.base import Scheme, Step, Steps, Task
-from solvers.schemes.smooth import stages
-from solvers.schemes.smooth.arrangement import Arrangement, Profile, arrange
-from solvers.schemes.smooth.loops import NestedLoops
-from solvers.schemes.smooth.printed import CatalystLoops
-from solvers.schemes.smooth.rank import InducedModulus, Rank
+from saddled.solvers.core import typical
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.schemes import bounds
+from saddled.solvers.schemes.base import Scheme, Step, Steps, Task
+from saddled.solvers.schemes.smooth import stages
+from saddled.solvers.schemes.smooth.arrangement import Arrangement, Profile, arrange
+from saddled.solvers.schemes.smooth.loops import NestedLoops
+from saddled.solvers.schemes.smooth.printed import CatalystLoops
+from saddled.solvers.schemes.smooth.rank import InducedModulus, Rank
+from saddled.solvers.spec.result import Bound
 
 LOOPS = ("outer", "sliding")
 PRINTED_NOTE = (
@@ -68,7 +69,7 @@ def _method(task: Task, rank: Rank, o: Oracles, x: Vec, y: Vec, failures: int) -
         if induced.modulus > view.x.mu:
             where = " outside its kernel" if induced.on_range_only else ""
             task.note(f"The coupling's matrix lends {view.x.name} the modulus {induced.modulus:.3g}{where}.")
-    if not task.as_printed:
+    if not task.paper_variant:
         return NestedLoops(view, arrangement, failures, LOOPS, induced=induced).steps(*start)
     H2 = view.L_xx + 2 * view.L_xy * view.L_xy / view.y.mu
     arrangement = replace(arrangement, own_outside=view.x.L < H2, inner_own_outside=0 < view.y.L < view.L_yy)

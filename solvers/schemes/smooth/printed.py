@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from solvers.arrays import Vec, norm
-from solvers.iterations import Inner
-from solvers.iterations.accelerated import Exact, LoopLevel, SmoothPart
-from solvers.iterations.extrapolation import Answer, MetaAlgorithm
-from solvers.iterations.printed import META_SLACK, SimilarTriangles, catalyst, meta_algorithm
-from solvers.iterations.smoothness import Backtracking, Secant, Smoothness
-from solvers.schemes.base import Step
-from solvers.schemes.smooth.loops import NestedLoops
-from solvers.schemes.smooth.max_function import MaxFunction
+from saddled.solvers.numerics.arrays import Vec, norm
+from saddled.solvers.schemes.base import Step
+from saddled.solvers.schemes.iterations import Inner
+from saddled.solvers.schemes.iterations.accelerated import Exact, LoopLevel, SmoothPart
+from saddled.solvers.schemes.iterations.extrapolation import Answer, MetaAlgorithm
+from saddled.solvers.schemes.iterations.printed import META_SLACK, SimilarTriangles, catalyst, meta_algorithm
+from saddled.solvers.schemes.iterations.smoothness import Backtracking, Secant, Smoothness
+from saddled.solvers.schemes.smooth.loops import NestedLoops
+from saddled.solvers.schemes.smooth.max_function import MaxFunction
 
 
 class ThreeLoops(NestedLoops):

@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import Vec, is_zero, most, width
-from solvers.linalg.operator import Operator
-from solvers.linalg.spectrum import DENSE_LIMIT, ritz_range
-from solvers.oracles import Oracles
-from solvers.tally import charge
-from solvers.terms.couplings import Bilinear
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.terms.couplings import Bilinear
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec, is_zero, most, width
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.linalg.spectrum import DENSE_LIMIT, ritz_range
+from saddled.solvers.numerics.work import charge
 
 NULL = 1e-12
 """An eigenvalue of the Gram matrix below this share of the largest belongs to the kernel."""

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from math import inf, isfinite, sqrt
 from typing import TypeAlias
 
-from solvers import cost
-from solvers.arrays import TINY, Vec, norm
-from solvers.cost import Cost, counts
-from solvers.oracles import Oracles
-from solvers.schemes.base import Step, Steps, Task
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import TINY, Vec, norm
+from saddled.solvers.numerics.cost import Cost, counts
+from saddled.solvers.schemes.base import Step, Steps, Task
 
 Method: TypeAlias = Callable[[Oracles, Vec, Vec, int], Iterator[Step | None]]
 """From a start and the number of failed attempts, the endless steps of a method, in the caller's order.
@@ -93,7 +93,7 @@ class Guard:
             inf,
             0,
             0,
-            _patience(o) * (PRINTED if self.task.as_printed else 1),
+            _patience(o) * (PRINTED if self.task.paper_variant else 1),
         )
         for step in self.method(o, x, y, self.failures):
             if step is not None and step.estimate is not None:
@@ -125,7 +125,7 @@ def run(task: Task, method: Method, moduli: tuple[float, float] | None = None) -
         return
     sides = " and ".join(name for name, weight in (("x", weight_x), ("y", weight_y)) if weight)
     task.note(f"Regularised in {sides}, in stages that are each centred on the last answer.")
-    if task.as_printed:
+    if task.paper_variant:
         task.note("The papers' fixed regularisation ε/R² needs the unknown R, and is too ill conditioned to finish.")
     before = inf
     while True:

@@ -10,16 +10,17 @@ from functools import partial
 
 import numpy as np
 
-from solvers.arrays import Vec
-from solvers.cost import Cost, typical
-from solvers.oracles import Oracles
-from solvers.schemes import bounds
-from solvers.schemes.base import Scheme, Step, Steps, Task
-from solvers.schemes.smooth import stages
-from solvers.schemes.smooth.arrangement import Arrangement, Order, Profile, arrange, cheapest, search_H1
-from solvers.schemes.smooth.loops import NestedLoops
-from solvers.schemes.smooth.printed import ThreeLoops
-from solvers.spec.request import LoopSettings, OraclePrices
+from saddled.solvers.core import typical
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.schemes import bounds
+from saddled.solvers.schemes.base import Scheme, Step, Steps, Task
+from saddled.solvers.schemes.smooth import stages
+from saddled.solvers.schemes.smooth.arrangement import Arrangement, Order, Profile, arrange, cheapest, search_H1
+from saddled.solvers.schemes.smooth.loops import NestedLoops
+from saddled.solvers.schemes.smooth.printed import ThreeLoops
+from saddled.solvers.spec.request import LoopSettings, OraclePrices
 
 LOOPS = ("loop_2", "loop_3")
 
@@ -27,7 +28,7 @@ LOOPS = ("loop_2", "loop_3")
 def settings(o: Oracles, mu_x: float, mu_y: float, task: Task) -> LoopSettings:
     """The caller's settings, with the paper's weights filled in if they are asked for."""
     given = task.options.loops
-    if task.as_printed:
+    if task.paper_variant:
         given = (given or LoopSettings()).model_copy(update={"preset": "paper"})
     if given is None:
         return LoopSettings()
@@ -71,24 +72,24 @@ def _method(
 ) -> Iterator[Step | None]:
     loops = settings(o, o.x.mu, o.y.mu, task)
     arrangement = plan(
-        o, o.x.mu, o.y.mu, loops, None if task.as_printed else task.options.prices, sampled=rng is not None
+        o, o.x.mu, o.y.mu, loops, None if task.paper_variant else task.options.prices, sampled=rng is not None
     )
     view, start = (o.swapped(), (y, x)) if arrangement.swapped else (o, (x, y))
     if x is task.x:
         task.note(describe(view, arrangement, loops))
-    task.used |= {"loops"} if task.as_printed else {"loops", "prices"}
-    return (ThreeLoops if task.as_printed else NestedLoops)(
+    task.used |= {"loops"} if task.paper_variant else {"loops", "prices"}
+    return (ThreeLoops if task.paper_variant else NestedLoops)(
         view, arrangement, failures, LOOPS, loops.H2, loops.H3, rng
     ).steps(*start)
 
 
 def run(task: Task, *, sampled: bool = False) -> Steps:
-    if task.as_printed:
+    if task.paper_variant:
         task.note(
             "The printed inner accuracies lie far below rounding. Each loop instead starts at its last answer, and "
             "ends once the paper's test (16) holds."
         )
-    if task.as_printed and sampled:
+    if task.paper_variant and sampled:
         task.note("L-Katyusha in mini-batches replaces the printed L-SVRG, which is not accelerated.")
     return stages.run(task, partial(_method, task, np.random.default_rng(task.options.seed) if sampled else None))
 

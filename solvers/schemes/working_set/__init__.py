@@ -11,17 +11,17 @@ from math import sqrt
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import Vec, norm
-from solvers.cost import Cost
-from solvers.oracles import Oracles
-from solvers.problem.constants import ProblemConstants
-from solvers.reformulate.lift import lift
-from solvers.schemes.base import Inner, Scheme, Step, Steps, Task
-from solvers.schemes.structure import is_least_squares, is_linear, regret
-from solvers.schemes.working_set.pricing import Members
-from solvers.schemes.working_set.restriction import holding, restricted
-from solvers.terms.couplings import Bilinear
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.constants import ProblemConstants
+from saddled.solvers.core.reformulate.lift import lift
+from saddled.solvers.core.terms.couplings import Bilinear
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec, norm
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.schemes.base import Inner, Scheme, Step, Steps, Task
+from saddled.solvers.schemes.structure import is_least_squares, is_linear, regret
+from saddled.solvers.schemes.working_set.pricing import Members
+from saddled.solvers.schemes.working_set.restriction import holding, restricted
 
 NAME = "working_set"
 INNER_SHARE = 0.03

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import Vec, largest, most
-from solvers.oracles import Player
-from solvers.problem.model import Side
-from solvers.prox.blocks import Sum
-from solvers.schemes.working_set.restriction import Holding, Subset
-from solvers.tally import charge
+from saddled.solvers.core.oracles import Player
+from saddled.solvers.core.problem.model import Objective
+from saddled.solvers.core.prox.blocks import Sum
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec, largest, most
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.working_set.restriction import Holding, Subset
 
 FEWEST_JOINING = 30
 GROWTH = 0.3
@@ -71,7 +71,7 @@ class Members:
     def selection(self) -> Subset:
         return Subset(np.flatnonzero(self.kept), self.z)
 
-    def boxed(self, side: Side) -> Side:
+    def boxed(self, side: Objective) -> Objective:
         simple = side.simple
         if simple.coercive or side.differentiable:
             return side

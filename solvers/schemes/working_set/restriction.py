@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from solvers import cost
-from solvers.arrays import Mat, Vec, full, is_zero, width
-from solvers.linalg.maps import matrix_of
-from solvers.linalg.operator import Operator, best_form
-from solvers.problem.model import Saddle, Side
-from solvers.prox.blocks import Sum
-from solvers.prox.simple import Simple
-from solvers.tally import charge
-from solvers.terms.couplings import Bilinear, CouplingTerm, WeightedLoss
-from solvers.terms.losses import SMOOTH_LOSSES
-from solvers.terms.smooth import MeanLoss, Samples
+from saddled.solvers.core.problem.model import Objective, Saddle
+from saddled.solvers.core.prox.blocks import Sum
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm, WeightedLoss
+from saddled.solvers.core.terms.losses import SMOOTH_LOSSES
+from saddled.solvers.core.terms.smooth import MeanLoss, Samples
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Mat, Vec, full, is_zero, width
+from saddled.solvers.numerics.linalg.maps import matrix_of
+from saddled.solvers.numerics.linalg.operator import Operator, best_form
+from saddled.solvers.numerics.work import charge
 
 
 def _is_per_sample(coupling: CouplingTerm) -> bool:
@@ -34,7 +34,7 @@ class Holding:
     """Whether only at 0, because a loss reads them or is weighted by them."""
 
 
-def holding(saddle: Saddle, side: Side) -> Holding | None:
+def holding(saddle: Saddle, side: Objective) -> Holding | None:
     """None if this player must be kept whole."""
     simple, losses = side.simple, [coupling for coupling in saddle.couplings if not isinstance(coupling, Bilinear)]
     if saddle.curved or not all(map(_is_per_sample, losses)) or side.coupled or not is_zero(simple.terms.entropy):
@@ -94,7 +94,7 @@ def _samples(data: Samples, rows: Vec | None, own: Subset) -> Samples:
     return Samples(own.span(data.span), _submatrix(data.op, rows, own.within(data.span)), data.loss, target)
 
 
-def _side(side: Side, own: Subset, slope: Vec) -> Side:
+def _side(side: Objective, own: Subset, slope: Vec) -> Objective:
     """`slope` is what the other's held coordinates charge this player."""
     simple, index = side.simple, own.index
     terms = simple.terms if own.whole else simple.terms.on(index)
@@ -109,7 +109,7 @@ def _side(side: Side, own: Subset, slope: Vec) -> Side:
     )
     losses = [term for term in side.smooth if isinstance(term, MeanLoss) and width(own.span(term.span))]
     smooth = tuple(MeanLoss(term.weight, _samples(term.data, None, own)) for term in losses)
-    return Side(Simple(index.size, terms, blocks), own.point[index], smooth)
+    return Objective(Proximable(index.size, terms, blocks), own.point[index], smooth)
 
 
 def restricted(saddle: Saddle, x: Subset, y: Subset) -> Saddle:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-import solvers
+from saddled import solvers
 from tests.referee import families
 from tests.referee.families import NONNEGATIVE, SIMPLEX, bilinear, linear, ridge, spectrum
 from tests.referee.judge import faults

@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from solvers.prox.separable import Separable
-from solvers.prox.simple import Simple
-from solvers.schemes.cutting.bundle import Bundle
-from solvers.schemes.cutting.dichotomy import Dichotomy
-from solvers.schemes.cutting.ellipsoid import Ellipsoid
-from solvers.schemes.cutting.noise import noisy_brackets
-from solvers.schemes.cutting.region import Region
-from solvers.schemes.cutting.search import Reply, Search
-from solvers.schemes.cutting.vaidya import Vaidya
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.core.prox.separable import Separable
+from saddled.solvers.schemes.cutting.bundle import Bundle
+from saddled.solvers.schemes.cutting.dichotomy import Dichotomy
+from saddled.solvers.schemes.cutting.ellipsoid import Ellipsoid
+from saddled.solvers.schemes.cutting.noise import noisy_brackets
+from saddled.solvers.schemes.cutting.region import Region
+from saddled.solvers.schemes.cutting.search import Reply, Search
+from saddled.solvers.schemes.cutting.vaidya import Vaidya
 from tests.referee.families import spectrum
 
 
 def cube(n):
-    return Region(Simple(n, Separable(lower=-1.0, upper=1.0)))
+    return Region(Proximable(n, Separable(lower=-1.0, upper=1.0)))
 
 
 @pytest.mark.parametrize("n", [1, 3, 15])

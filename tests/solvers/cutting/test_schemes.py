@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-import solvers
+from saddled import solvers
 from tests.referee import families
 from tests.referee.families import NONNEGATIVE, SIMPLEX, bilinear, linear, ridge
 from tests.solvers.cutting.problems import BOX, OUTER, lagrangian, notes, quadratic, refereed, solved

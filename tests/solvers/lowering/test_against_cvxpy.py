@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from solvers import solve
+from saddled.solvers import solve
 from tests.solvers.lowering.models import best_response, model
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from solvers import ProblemError, solve
-from solvers.linalg import maps
-from solvers.model.lowering import NoNativeForm, lower
-from solvers.model.reading import read
-from solvers.prox.blocks import Ball, Sum
-from solvers.spec.model import Model
-from solvers.spec.parse import parse
-from solvers.terms.couplings import Bilinear, WeightedLoss
-from solvers.terms.losses import Logistic
+from saddled.solvers import ProblemError, solve
+from saddled.solvers.core.prox.blocks import Ball, Sum
+from saddled.solvers.core.terms.couplings import Bilinear, WeightedLoss
+from saddled.solvers.core.terms.losses import Logistic
+from saddled.solvers.model.lowering import NoNativeForm, lower
+from saddled.solvers.model.reading import read
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.spec.model import Model
+from saddled.solvers.spec.parse import parse
 from tests.solvers.lowering.models import DATA, model
 
 
@@ -33,7 +33,7 @@ def lowered(stated):
 def test_a_simplex(constraints):
     side = lowered(model("y @ A @ x", *constraints)).y
     (block,) = side.simple.blocks
-    assert (type(block), block.total, side.kinks) == (Sum, pytest.approx(1.0), ())
+    assert (type(block), block.total, side.supports) == (Sum, pytest.approx(1.0), ())
 
 
 @pytest.mark.parametrize(
@@ -74,8 +74,8 @@ def test_total_variation_is_one_stencil_and_has_no_maximiser(variation):
     steps = sp.diags_array([np.r_[-np.ones(side - 1), 0], np.ones(side - 1)], offsets=[0, 1], format="csr")
     stated = {"minimize": {"U": {"shape": [side, side]}}, "data": {"D": steps}}
     saddle = lowered(stated | {"objective": f"sum_squares(U - 1) + {variation}"})
-    (kink,) = saddle.x.kinks
-    assert (type(kink.op), kink.grouping.size, saddle.y.dim) == (maps.Stencil, 2, 0)
+    (support,) = saddle.x.supports
+    assert (type(support.op), support.grouping.size, saddle.y.dim) == (maps.Stencil, 2, 0)
 
 
 def test_a_long_sum_of_like_terms_is_one_term():

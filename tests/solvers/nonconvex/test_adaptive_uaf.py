@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import solvers
+from saddled import solvers
 from tests.referee import families, judge
 from tests.referee.families import bilinear, linear, ridge
 from tests.solvers.nonconvex import problems

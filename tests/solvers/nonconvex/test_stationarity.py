@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-import solvers
-from solvers.certificates.stationarity import StationarityJudge
-from solvers.certificates.verdict import Witnesses
-from solvers.oracles import Oracles
-from solvers.problem.build import build
-from solvers.problem.constants import ProblemConstants
-from solvers.reformulate.lift import lift
-from solvers.tally import Tally
+from saddled import solvers
+from saddled.solvers.bounds.stationarity import StationarityJudge
+from saddled.solvers.bounds.verdict import Witnesses
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.build import build
+from saddled.solvers.core.problem.constants import ProblemConstants
+from saddled.solvers.core.reformulate.lift import lift
+from saddled.solvers.numerics.work import WorkCounter
 from tests.referee import judge, model
 from tests.referee.families import bilinear, linear, ridge
 from tests.solvers.nonconvex import problems
@@ -23,18 +23,20 @@ def built(problem):
 
 
 def verdict(saddle, x, y, duals=None):
-    certify = StationarityJudge(lift(saddle), Oracles.of(saddle, ProblemConstants(saddle), Tally()), 1.0, 1e-6).judge
+    certify = StationarityJudge(
+        lift(saddle), Oracles.of(saddle, ProblemConstants(saddle), WorkCounter()), 1.0, 1e-6
+    ).judge
     with np.errstate(all="ignore"):
         return certify(np.array(x, float), np.array(y, float), Witnesses(duals or {}))
 
 
 def true_mapping(problem, x, best):
     """For f = [quadratic, linear, quartic, kinks...] and one bilinear coupling."""
-    quadratic, slope, quartic, *kinks = problem["f"]
+    quadratic, slope, quartic, *supports = problem["f"]
     gradient = quadratic["matrix"] @ x + slope["coefficients"] + quartic["weight"] * (x @ x) * x
     gradient += problem["coupling"][0]["matrix"].T @ best
     z = cp.Variable(x.size)
-    objective = model.terms(kinks, z) + cp.sum_squares(z - x + gradient) / 2
+    objective = model.terms(supports, z) + cp.sum_squares(z - x + gradient) / 2
     judge.optimum(cp.Minimize(objective), model.domain(problem["x"]["domain"], z))
     return np.linalg.norm(z.value - x)
 
@@ -49,7 +51,7 @@ def test_the_bounds_hold_around_a_solution_whatever_the_witnesses(seed):
     problem = problems.problem(seed, "indefinite", n=3, m=3, **parts)
     saddle, near = built(problem), solvers.solve(problem, {"tolerance": 1e-2})
     for size in (0.01, 1.0):
-        duals = {kink: size * rng.normal(size=kink.op.rows) for kink in saddle.x.kinks + saddle.y.kinks}
+        duals = {support: size * rng.normal(size=support.op.rows) for support in saddle.x.supports + saddle.y.supports}
         found = verdict(saddle, near.x + 0.01 * rng.normal(size=3), near.y + size * rng.normal(size=3), duals)
         highest, best = judge.best_y(problem, found.x, found.y)
         assert found.measures.get("gap", np.inf) >= highest - found.value - 1e-6

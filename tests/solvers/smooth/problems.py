@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers import Result
+from saddled.solvers import Result
 
 Json = dict[str, Any]
 Array = NDArray[np.float64]

@@ -1,6 +1,6 @@
 import numpy as np
 
-import solvers
+from saddled import solvers
 
 GENERAL = ("three_loop", "nested_fgm", "foam", "foam_sliding")
 G = ("grad_x_G", "grad_y_G")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-import solvers
+from saddled import solvers
 from tests.referee import families
 from tests.solvers.smooth.problems import linear, logistic_sum, planted, ridge, spent
 from tests.solvers.smooth.runs import GENERAL, notes, recovers, solved

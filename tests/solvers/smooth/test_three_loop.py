@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-import solvers
+from saddled import solvers
 from tests.referee import families
 from tests.solvers.smooth.problems import planted, spent
 from tests.solvers.smooth.runs import G, notes, recovers, solved

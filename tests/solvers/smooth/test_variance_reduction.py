@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-import solvers
-from solvers.linalg.operator import Operator
-from solvers.schemes.smooth.katyusha import Sampler
-from solvers.terms.losses import Logistic
-from solvers.terms.smooth import MeanLoss, Samples
+from saddled import solvers
+from saddled.solvers.core.terms.losses import Logistic
+from saddled.solvers.core.terms.smooth import MeanLoss, Samples
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.schemes.smooth.katyusha import Sampler
 from tests.referee import families
 from tests.solvers.smooth.problems import logistic_sum, planted, quadratic, spent
 from tests.solvers.smooth.runs import solved

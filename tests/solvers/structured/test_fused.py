@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from solvers import Problem, solve
-from solvers.kernels import cores
-from solvers.oracles import Oracles
-from solvers.problem.build import build
-from solvers.problem.constants import ProblemConstants
-from solvers.reformulate.lift import lift
-from solvers.schemes.primal_dual import fused
-from solvers.schemes.primal_dual.plain import Plain
-from solvers.schemes.structure import regret
-from solvers.spec.parse import parse
-from solvers.tally import Tally
+from saddled.solvers import Problem, solve
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.build import build
+from saddled.solvers.core.problem.constants import ProblemConstants
+from saddled.solvers.core.reformulate.lift import lift
+from saddled.solvers.numerics.kernels import cores
+from saddled.solvers.numerics.work import WorkCounter
+from saddled.solvers.schemes.primal_dual import fused
+from saddled.solvers.schemes.primal_dual.plain import Plain
+from saddled.solvers.schemes.structure import regret
+from saddled.solvers.spec.parse import parse
 from tests.referee.families import isotropic_problem, sparse_saddle, total_variation
 from tests.solvers.structured.problems import swapped
 
@@ -52,7 +52,7 @@ PROBLEMS = {
 
 def stepper(problem):
     saddle = lift(build(parse(Problem, problem, ""), {})).saddle
-    layout = fused.FusedLayout(Oracles.of(saddle, ProblemConstants(saddle), Tally()))
+    layout = fused.FusedLayout(Oracles.of(saddle, ProblemConstants(saddle), WorkCounter()))
     return fused.Fused(layout, layout.metric(), saddle.x.start, saddle.y.start, single=False)
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from solvers import solve
-from solvers.kernels import cache, runtime
-from solvers.kernels.grams import half_gram
-from solvers.kernels.signature import rows_of
-from solvers.linalg.operator import Operator
+from saddled.solvers import solve
+from saddled.solvers.numerics.kernels import cache, runtime
+from saddled.solvers.numerics.kernels.grams import half_gram
+from saddled.solvers.numerics.kernels.signature import rows_of
+from saddled.solvers.numerics.linalg.operator import Operator
 from tests.referee.families import total_variation
 from tests.solvers.structured.problems import decision_process, flows, lasso, machine, transport, tree_game
 
@@ -136,6 +136,6 @@ def test_an_array_in_the_wrong_layout_is_refused():
 
 
 def test_warming_up_imports_no_numba_and_starts_no_thread():
-    script = "import sys, threading, solvers; solvers.warm_up(kernels=True)\n"
+    script = "import sys, threading; from saddled import solvers; solvers.warm_up(kernels=True)\n"
     script += "assert 'numba' not in sys.modules and threading.active_count() == 1"
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from solvers import ProblemError, solve
+from saddled.solvers import ProblemError, solve
 from tests.referee.families import (
     NONNEGATIVE,
     SIMPLEX,

@@ -6,19 +6,20 @@ from typing import Literal
 
 import numpy as np
 
-from solvers import cost
-from solvers.cost import Cost, counts, typical
-from solvers.oracles import Oracles
-from solvers.problem.quadratics import is_quadratic
-from solvers.schemes.cutting.inner.direct import Bisection, ClosedForm, has_closed_form, one_entry_a_row, splits
-from solvers.schemes.cutting.inner.first_order import FirstOrder
-from solvers.schemes.cutting.inner.kinks import AugmentedLagrangian, Smoothed
-from solvers.schemes.cutting.inner.newton import QuasiNewton
-from solvers.schemes.cutting.inner.objective import Objective, Solver
-from solvers.schemes.cutting.inner.subspace import Subspace
-from solvers.terms.couplings import Bilinear, WeightedLoss, WeightedTerm
-from solvers.terms.kinks import Kink
-from solvers.terms.smooth import LogSumExp, MeanLoss, Quadratic, Smooth
+from saddled.solvers.core import typical
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.quadratics import is_quadratic
+from saddled.solvers.core.terms.couplings import Bilinear, WeightedLoss, WeightedTerm
+from saddled.solvers.core.terms.smooth import LogSumExp, MeanLoss, Quadratic, Smooth
+from saddled.solvers.core.terms.support import SupportTerm
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.cost import Cost, counts
+from saddled.solvers.schemes.cutting.inner.direct import Bisection, ClosedForm, has_closed_form, one_entry_a_row, splits
+from saddled.solvers.schemes.cutting.inner.first_order import FirstOrder
+from saddled.solvers.schemes.cutting.inner.newton import QuasiNewton
+from saddled.solvers.schemes.cutting.inner.objective import Objective, Solver
+from saddled.solvers.schemes.cutting.inner.subspace import Subspace
+from saddled.solvers.schemes.cutting.inner.supports import AugmentedLagrangian, Smoothed
 
 Kind = Literal["closed form", "bisection by coordinate", "quasi-Newton steps", "sliding", "accelerated gradients"]
 SLIDING_RATIO = 30.0
@@ -34,15 +35,15 @@ class InnerProblem:
     """The best response of a view's y. With `with_kinks` off, the kinks are the caller's to linearise."""
 
     oracles: Oracles
-    with_kinks: bool = True
+    with_supports: bool = True
     printed: bool = False
     """Whether only the paper's methods may be used: a prox, bisection, or the accelerated meta-algorithm."""
 
     @property
-    def kinks(self) -> list[Kink]:
+    def supports(self) -> list[SupportTerm]:
         o = self.oracles
-        weighted = [item.kink for item in o.saddle.weighted_kinks if o.is_swapped]
-        return [*o.y.side.kinks, *weighted] if self.with_kinks else []
+        weighted = [item.support for item in o.saddle.weighted_supports if o.is_swapped]
+        return [*o.y.side.supports, *weighted] if self.with_supports else []
 
     @property
     def terms(self) -> list[Smooth]:
@@ -75,7 +76,7 @@ class InnerProblem:
 
     @cached_property
     def kind(self) -> Kind:
-        o, simple, smooth = self.oracles, self.oracles.y.simple, not self.kinks
+        o, simple, smooth = self.oracles, self.oracles.y.simple, not self.supports
         plain = smooth and not self.is_general
         if plain and not self.losses and all(map(has_closed_form, self.terms)):
             return "closed form"
@@ -95,7 +96,7 @@ class InnerProblem:
         """All the terms, if they are a few large quadratic forms whose weights change; else none."""
         o, terms = self.oracles, self.terms
         forms = [term for term in terms if isinstance(term, Quadratic)]
-        suited = o.is_swapped and not o.saddle.bilinear and not (self.kinks or self.losses or self.is_general)
+        suited = o.is_swapped and not o.saddle.bilinear and not (self.supports or self.losses or self.is_general)
         suited = suited and o.y.mu > 0
         worthwhile = (
             len(forms) == len(terms) <= MOST_FORMS and sum(form.op.stored for form in forms) > LEAST_FILL * o.y.dim
@@ -108,19 +109,19 @@ class InnerProblem:
             return "minimising over a growing subspace"
         kind = self.kind
         method = "the restarted meta-algorithm" if self.printed and kind == "accelerated gradients" else kind
-        return f"the method of multipliers over {method}" if self.kinks else method
+        return f"the method of multipliers over {method}" if self.supports else method
 
     @property
     def step_cost(self) -> Cost:
         o = self.oracles
         gradient = o.y.gradient_cost + (cost.FREE if o.linear_in_y else o.grad_y_cost + o.grad_x_cost)
-        kinks = (cost.vector_ops(16) + 2 * kink.op.cost for kink in self.kinks)
-        return sum(kinks, gradient + cost.vector_ops(28, o.y.dim))
+        supports = (cost.vector_ops(16) + 2 * support.op.cost for support in self.supports)
+        return sum(supports, gradient + cost.vector_ops(28, o.y.dim))
 
     @property
     def factor_cost(self) -> Cost:
         m = self.oracles.y.dim
-        if m > LARGEST_FACTORED or self.kinks:
+        if m > LARGEST_FACTORED or self.supports:
             return cost.PROHIBITIVE
         ops = [coupling.data.op for coupling in self.losses] + [
             term.data.op for term in self.terms if isinstance(term, MeanLoss)
@@ -135,7 +136,7 @@ class InnerProblem:
             return calls * (o.y.prox_cost + (2 * step if self.terms else cost.FREE))
         if kind == "bisection by coordinate":
             return calls * (step + o.y.prox_cost) * counts.warm_bisections(self._condition())
-        steps = counts.warm_steps(self._condition(), kinked=bool(self.kinks))
+        steps = counts.warm_steps(self._condition(), kinked=bool(self.supports))
         if kind != "quasi-Newton steps":
             return calls * (2 + steps * (3 if kind == "sliding" else 1)) * (step + o.y.prox_cost)
         if all(map(is_quadratic, self.terms)) and o.saddle.bilinear:
@@ -154,7 +155,7 @@ class InnerProblem:
 
     def solver(self, budget: int) -> tuple[Objective, Solver]:
         """`budget` bounds the steps of one solve."""
-        if not self.kinks:
+        if not self.supports:
             objective = Objective(self.oracles)
             return objective, self._smooth_solver(objective, budget)
         smoothed = Smoothed(self.oracles)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Vec, compact, gather, width
-from solvers.linalg.operator import Operator
-from solvers.schemes.base import Inner
-from solvers.schemes.cutting.inner.objective import Objective
-from solvers.terms.smooth import Entropy, MeanLoss, PowerNorm, Quadratic, Smooth
+from saddled.solvers.core.terms.smooth import Entropy, MeanLoss, PowerNorm, Quadratic, Smooth
+from saddled.solvers.numerics.arrays import Vec, compact, gather, width
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.schemes.base import Inner
+from saddled.solvers.schemes.cutting.inner.objective import Objective
 
 
 def one_entry_a_row(op: Operator) -> bool:

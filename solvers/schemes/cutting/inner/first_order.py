@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from math import inf
 
-from solvers.arrays import EPS, Vec, least, norm
-from solvers.iterations import Inner
-from solvers.iterations.accelerated import Accelerated, Exact, Explicit, ProxModel
-from solvers.iterations.printed import meta_algorithm
-from solvers.iterations.smoothness import Backtracking, Safeguarded
-from solvers.schemes.cutting.inner.objective import Objective
+from saddled.solvers.numerics.arrays import EPS, Vec, least, norm
+from saddled.solvers.schemes.cutting.inner.objective import Objective
+from saddled.solvers.schemes.iterations import Inner
+from saddled.solvers.schemes.iterations.accelerated import Accelerated, Exact, Explicit, ProxModel
+from saddled.solvers.schemes.iterations.printed import meta_algorithm
+from saddled.solvers.schemes.iterations.smoothness import Backtracking, Safeguarded
 
 SLACK = 0.2
 """What the lower of two levels may leave, as a share of its step."""

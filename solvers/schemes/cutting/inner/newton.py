@@ -8,11 +8,11 @@ from math import inf
 
 import numpy as np
 
-from solvers.arrays import EPS, Spread, Vec, least, norm
-from solvers.iterations import Inner
-from solvers.iterations.quasi_newton import InverseHessian, Sample, descent_step, face_at
-from solvers.linalg.spectrum import cholesky
-from solvers.schemes.cutting.inner.objective import Objective
+from saddled.solvers.numerics.arrays import EPS, Spread, Vec, least, norm
+from saddled.solvers.numerics.linalg.spectrum import cholesky
+from saddled.solvers.schemes.cutting.inner.objective import Objective
+from saddled.solvers.schemes.iterations import Inner
+from saddled.solvers.schemes.iterations.quasi_newton import InverseHessian, Sample, descent_step, face_at
 
 MEMORY = 12
 TYPICAL_SHARE = 1e-3

@@ -5,17 +5,17 @@ from typing import Protocol
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import EPS, Memo, Spread, Vec, compact, gather, is_zero, width
-from solvers.certificates.gain import Gain, gain
-from solvers.iterations.distances import FLOOR
-from solvers.linalg.hessian import Hessian
-from solvers.oracles import Oracles
-from solvers.prox.blocks import NormPower
-from solvers.prox.simple import Simple
-from solvers.schemes.base import Inner
-from solvers.tally import charge
-from solvers.terms.smooth import Entropy, Smooth
+from saddled.solvers.bounds.response import Gain, gain
+from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.prox.blocks import NormPower
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.core.terms.smooth import Entropy, Smooth
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import EPS, Memo, Spread, Vec, compact, gather, is_zero, width
+from saddled.solvers.numerics.linalg.hessian import Hessian
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner
+from saddled.solvers.schemes.iterations.distances import FLOOR
 
 
 class Objective:
@@ -120,7 +120,7 @@ class Solver(Protocol):
         """From a feasible start, a feasible point and its error, which is above `accuracy` if the solver gave up."""
 
 
-def subgradient(simple: Simple, z: Vec) -> Vec:
+def subgradient(simple: Proximable, z: Vec) -> Vec:
     """Of a simple function's terms. At 0 an entropy has the slope of a point just beside."""
     terms = simple.terms
     slope: Vec = terms.quad * (z - terms.centre) + terms.linear

@@ -10,12 +10,12 @@ from math import inf
 import numpy as np
 from scipy.linalg import lapack
 
-from solvers import cost
-from solvers.arrays import Vec, norm
-from solvers.schemes.base import Inner
-from solvers.schemes.cutting.inner.newton import QuasiNewton
-from solvers.tally import charge
-from solvers.terms.smooth import Quadratic
+from saddled.solvers.core.terms.smooth import Quadratic
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Vec, norm
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Inner
+from saddled.solvers.schemes.cutting.inner.newton import QuasiNewton
 
 MOST_DIRECTIONS = 160
 """A problem that needs more is ill-conditioned, and is left to the quasi-Newton steps."""

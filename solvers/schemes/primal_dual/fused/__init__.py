@@ -5,24 +5,24 @@ from math import sqrt
 
 import numpy as np
 
-from solvers import cost
-from solvers.arrays import Spread, Vec, full, is_zero, width
-from solvers.cost import Cost
-from solvers.kernels import strips as kernel
-from solvers.kernels.cores import Shares
-from solvers.linalg.maps import LinearMap
-from solvers.linalg.operator import Operator
-from solvers.oracles import Oracles, Player, operators
-from solvers.problem.constants import ProblemConstants
-from solvers.reformulate.extend import Extension
-from solvers.schemes.base import Step, Task
-from solvers.schemes.primal_dual.fused.products import heaviest_rows, product, split
-from solvers.schemes.primal_dual.fused.tiling import MOST_LANES, TILE, Tiling, has_tiles
-from solvers.schemes.primal_dual.metric import Metric, coupling_of, find_metric
-from solvers.schemes.primal_dual.stepper import Stepper, within_single
-from solvers.schemes.structure import is_least_squares
-from solvers.tally import charge
-from solvers.terms.smooth import MeanLoss
+from saddled.solvers.core.oracles import Oracles, Player, operators
+from saddled.solvers.core.problem.constants import ProblemConstants
+from saddled.solvers.core.reformulate.extend import Extension
+from saddled.solvers.core.terms.smooth import MeanLoss
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Spread, Vec, full, is_zero, width
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.kernels import strips as kernel
+from saddled.solvers.numerics.kernels.cores import Shares
+from saddled.solvers.numerics.linalg.maps import LinearMap
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.base import Step, Task
+from saddled.solvers.schemes.primal_dual.fused.products import heaviest_rows, product, split
+from saddled.solvers.schemes.primal_dual.fused.tiling import MOST_LANES, TILE, Tiling, has_tiles
+from saddled.solvers.schemes.primal_dual.metric import Metric, coupling_of, find_metric
+from saddled.solvers.schemes.primal_dual.stepper import Stepper, within_single
+from saddled.solvers.schemes.structure import is_least_squares
 
 FEWEST_ENTRIES = 150_000
 """With fewer, array operations solve in about 0.1 s, and such a job is not to wait for a compiler."""

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from solvers import cost
-from solvers.arrays import Mat, Vec
-from solvers.kernels.runtime import CompilerError
-from solvers.kernels.signature import FlatRows, indices, rows_of
-from solvers.kernels.strips import TiledProduct, find_strips
-from solvers.linalg.maps import BlockSum, Kronecker, Stencil, matrix_of
-from solvers.linalg.operator import Operator
-from solvers.schemes.primal_dual.fused.tiling import TILE, Tiling
-from solvers.schemes.structure import assembled
-from solvers.tally import charge
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Mat, Vec
+from saddled.solvers.numerics.kernels.runtime import CompilerError
+from saddled.solvers.numerics.kernels.signature import FlatRows, indices, rows_of
+from saddled.solvers.numerics.kernels.strips import TiledProduct, find_strips
+from saddled.solvers.numerics.linalg.maps import BlockSum, Kronecker, Stencil, matrix_of
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.work import charge
+from saddled.solvers.schemes.primal_dual.fused.tiling import TILE, Tiling
+from saddled.solvers.schemes.structure import assembled
 
 SHORTEST = 12
 """Strips that are on average shorter are no faster than compressed rows."""

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from solvers.arrays import Spread, Vec, compact, is_zero, part, width
-from solvers.kernels.strips import FIELDS, RADIUS, Tiles
-from solvers.prox.blocks import Balls
-from solvers.prox.simple import Simple
+from saddled.solvers.core.prox.blocks import Balls
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.numerics.arrays import Spread, Vec, compact, is_zero, part, width
+from saddled.solvers.numerics.kernels.strips import FIELDS, RADIUS, Tiles
 
 TILE = 1024
 """Coordinates. The slope and the constant terms of one tile then take 24 KiB in single precision."""
@@ -17,7 +17,7 @@ MOST_LANES = 64
 """The largest ball. Its entries lie in as many lanes of a tile."""
 
 
-def has_tiles(simple: Simple) -> bool:
+def has_tiles(simple: Proximable) -> bool:
     """Whether the prox is separable, but for groups of plain balls around 0."""
     for block in simple.blocks:
         if not (type(block) is Balls and is_zero(block.centre) and block.grouping.size <= MOST_LANES):
@@ -53,7 +53,7 @@ class Segment:
 class Tiling:
     """Within a group of balls, the kernels keep all first entries together, then all second ones: lane by lane."""
 
-    def __init__(self, simple: Simple, spans: list[slice]) -> None:
+    def __init__(self, simple: Proximable, spans: list[slice]) -> None:
         """Segments also end where these spans do, since the terms are often constant between such ends."""
         self.simple, balls = simple, {block.span.start: block for block in simple.blocks if isinstance(block, Balls)}
         ends = {0, simple.dim, *(end for span in spans for end in (span.start, span.stop))}

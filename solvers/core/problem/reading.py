@@ -1,0 +1,90 @@
+"""From the request's models to arrays and terms, one at a time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from saddled.solvers.core.terms.losses import SMOOTH_LOSSES
+from saddled.solvers.core.terms.smooth import Entropy, LogSumExp, MeanLoss, PowerNorm, Quadratic, Samples, Smooth
+from saddled.solvers.core.terms.support import SupportTerm
+from saddled.solvers.numerics.arrays import Mat, Spread, Vec, compact, full, width
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.operator import Operator, best_form
+from saddled.solvers.spec import terms
+from saddled.solvers.spec.arrays import AnyMatrix, CooMatrix, CsrMatrix, DenseMatrix
+
+
+def spread(vector: Vec | None, default: float = 0.0) -> Spread:
+    return default if vector is None else compact(vector)
+
+
+def span_of(term: terms.AnyTerm, dim: int) -> slice:
+    return slice(*(term.slice or (0, dim)))
+
+
+@dataclass(frozen=True)
+class Reader:
+    uploads: Mapping[str, Mat] | None
+    """None for a reader that must touch no matrix."""
+
+    def matrix(self, spec: AnyMatrix) -> Mat:
+        if isinstance(spec, DenseMatrix):
+            return best_form(spec.values)
+        if isinstance(spec, CooMatrix):
+            matrix = sp.csr_array((full(spec.values, spec.rows.size), (spec.rows, spec.cols)), shape=spec.shape)
+        elif isinstance(spec, CsrMatrix):
+            matrix = sp.csr_array((full(spec.values, spec.indices.size), spec.indices, spec.indptr), shape=spec.shape)
+        else:
+            matrix = (self.uploads or {})[spec.id]
+        if sp.issparse(matrix) and not (matrix := sp.csr_array(matrix)).has_canonical_format:
+            matrix = matrix.copy()
+            matrix.sum_duplicates()
+        return best_form(matrix.astype(np.float64, copy=False))
+
+    def operator(self, spec: AnyMatrix | None, size: int) -> Operator:
+        return maps.identity(size) if spec is None else Operator(self.matrix(spec))
+
+    def samples(self, spec: terms.SampleFields, span: slice) -> Samples:
+        op = Operator(self.matrix(spec.matrix))
+        return Samples(span, op, SMOOTH_LOSSES[spec.loss](spec.delta), full(spec.target, op.rows))
+
+    def loss_support(self, spec: terms.SampleFields, span: slice, weight: float, *, mean: bool) -> SupportTerm:
+        """For labels ±1, max(0, 1 − tu) is the larger of 0 and −t(u − t): both losses are support terms of u − t."""
+        op = Operator(self.matrix(spec.matrix))
+        target, size = full(spec.target, op.rows), weight / (op.rows if mean else 1)
+        ends = (-size, size) if spec.loss == "absolute" else (-size * (target > 0), size * (target < 0))
+        return SupportTerm(f"the {spec.loss} loss", span, op, -target, "box", *ends)
+
+    def term(self, spec: terms.AnyTerm, dim: int, scale: float) -> Smooth | SupportTerm:
+        """Any term but a linear one, times `scale`."""
+        assert not isinstance(spec, terms.LinearTerm)
+        span, weight = span_of(spec, dim), scale * spec.weight
+        match spec:
+            case terms.SquaredNormTerm():
+                return PowerNorm(span, weight, 2.0, spread(spec.center))
+            case terms.PowerNormTerm():
+                return PowerNorm(span, weight, spec.power, spread(spec.center))
+            case terms.QuadraticTerm():
+                matrix = self.matrix(spec.matrix)
+                matrix = matrix + matrix.T
+                matrix *= 0.5
+                return Quadratic(span, weight, matrix, spread(spec.center))
+            case terms.EntropyTerm():
+                return Entropy(span, weight, np.log(spread(spec.prior, 1.0)))
+            case terms.LossTerm() if spec.loss in SMOOTH_LOSSES:
+                return MeanLoss(weight, self.samples(spec, span))
+            case terms.LossTerm():
+                return self.loss_support(spec, span, weight, mean=True)
+        op, offset = self.operator(spec.matrix, width(span)), spread(spec.offset)
+        if isinstance(spec, terms.LogSumExpTerm):
+            return LogSumExp(span, weight, maps.settle(op), offset)
+        if isinstance(spec, terms.MaxAffineTerm):
+            return SupportTerm("a maximum", span, op, offset, "simplex", 0.0, weight)
+        if spec.order == "linf":
+            both, offset = maps.stack([op, maps.scale(-1.0, op)]), full(offset, op.rows)
+            return SupportTerm("an linf norm", span, both, np.concatenate([offset, -offset]), "simplex", 0.0, weight)
+        return SupportTerm(
+            f"an {spec.order} norm", span, op, offset, "box" if spec.order == "l1" else "ball", -weight, weight
+        )

@@ -1,0 +1,49 @@
+"""What every function of a block offers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from saddled.solvers.core.prox.separable import Separable
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Spread, Vec, width
+from saddled.solvers.numerics.cost import Cost
+
+
+@dataclass(frozen=True, eq=False)
+class Block(ABC):
+    span: slice
+
+    is_constraint = True
+    elementary = True
+    """Whether it is one simplex, ball, cone or power of a norm, whose faces a scheme may work with directly."""
+    isotropic = False
+    """Whether it has a prox only where its whole block has one weight."""
+
+    @abstractmethod
+    def argmin(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:
+        """`terms.argmin` with this function added. All arguments are the block's, and `terms` is restricted."""
+
+    def pieces(self) -> "list[Block] | None":
+        """Blocks that say the same and that `flatten` can restate, which may overlap; None if there are none."""
+        return [self] if self.elementary else None
+
+    def restrict(self, terms: Separable) -> Separable:
+        """The block's terms as `argmin` wants them."""
+        return terms.within(*self.hull())
+
+    def prox_cost(self, terms: Separable) -> Cost:
+        """Of `argmin`, with these restricted terms."""
+        return cost.vector_ops(12, width(self.span))
+
+    def value(self, z: Vec) -> float:
+        return 0.0
+
+    def violation(self, z: Vec) -> float:
+        """How far the block is outside the constraint, relative to the size of what was summed."""
+        return 0.0
+
+    def hull(self) -> tuple[Spread, Spread]:
+        """A box that holds the constraint's set."""
+        return -np.inf, np.inf

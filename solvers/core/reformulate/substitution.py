@@ -1,0 +1,218 @@
+"""The same problem after z = origin + T z′ for one player. New data is rounded once, whatever cancels in it.
+
+Where T mixes coordinates, it may do so only in rows that `Freedom.mixed` allows.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from saddled.solvers.core.problem.model import Objective, Saddle
+from saddled.solvers.core.prox.separable import Separable
+from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm, MixedLoss, WeightedLoss, WeightedTerm
+from saddled.solvers.core.terms.losses import Adjusted, Squared
+from saddled.solvers.core.terms.smooth import LogSumExp, MeanLoss, PowerNorm, Quadratic, Samples, Smooth
+from saddled.solvers.core.terms.support import SupportTerm
+from saddled.solvers.numerics.arrays import Mat, Spread, Vec, compact, full, is_zero, part, width
+from saddled.solvers.numerics.linalg import accurate
+from saddled.solvers.numerics.linalg.operator import Operator, best_form
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """Masks of one player's coordinates: what a substitution may do to each."""
+
+    moved: Vec
+    """Give it another origin."""
+    scaled: Vec
+    """Give it another unit too."""
+    mixed: Vec
+    """Add multiples of other coordinates to it."""
+
+    @classmethod
+    def of(cls, saddle: Saddle, name: str) -> "Freedom":
+        side = saddle.x if name == "x" else saddle.y
+        terms, (lower, upper) = side.simple.terms, side.simple.hull
+        moved = full(terms.entropy, side.dim) == 0
+        moved &= not saddle.curved
+        for block in side.simple.blocks:
+            moved[block.span] = False
+        mapped = np.ones(side.dim, dtype=bool)
+        for term in (*side.differentiable, *(coupling.term for coupling in saddle.weighted_terms if name == "x")):
+            moved[term.span] &= type(term) in (MeanLoss, LogSumExp, Quadratic, PowerNorm)
+            mapped[term.span] &= type(term) in (MeanLoss, LogSumExp)
+        for coupling in saddle.couplings:
+            if name == "x":
+                moved[coupling.cols] &= type(coupling) in (Bilinear, WeightedLoss, MixedLoss, WeightedTerm)
+            else:
+                moved[coupling.rows] &= isinstance(coupling, Bilinear)
+        for weighted in saddle.weighted_supports if name == "y" else ():
+            moved[weighted.rows] = False
+        free = np.isinf(lower) & np.isinf(upper) & (full(terms.l1, side.dim) == 0)
+        return cls(moved, moved & mapped, moved & mapped & free)
+
+
+@dataclass(frozen=True, eq=False)
+class Substitution:
+    origin: Vec
+    units: Vec
+    """The diagonal of T."""
+    mixing: dict[int, Vec]
+    """The columns of T that have other entries too."""
+
+    @cached_property
+    def matrix(self) -> Mat:
+        """T."""
+        matrix = sp.lil_array(sp.diags_array(self.units))
+        for column, entries in self.mixing.items():
+            matrix[:, [column]] = entries[:, None]
+        return sp.csr_array(matrix)
+
+    @cached_property
+    def mixed(self) -> Vec:
+        """A mask of the rows of T with entries off the diagonal."""
+        return np.diff(self.matrix.indptr) > 1 if self.mixing else np.zeros(self.units.size, dtype=bool)
+
+    def outer(self, z: Vec) -> Vec:
+        return accurate.affine(self.matrix, z, self.origin) if self.mixing else self.origin + self.units * z
+
+    def inner(self, z: Vec) -> Vec:
+        """T is triangular in some order, so each refinement settles at least one more mixed column."""
+        found = (z - self.origin) / self.units
+        for _ in range(len(self.mixing) + 2 if self.mixing else 0):
+            found = found + accurate.affine(self.matrix, -found, z - self.origin) / self.units
+        return np.asarray(found)
+
+    def touches(self, span: slice) -> bool:
+        return bool(self.origin[span].any() or (self.units[span] != 1).any() or self.mixed[span].any())
+
+    def affine(self, span: slice, op: Operator, offset: Spread) -> tuple[slice, Operator, Spread]:
+        """Of A z[span] + offset: the new span, matrix and offset."""
+        if self.origin[span].any():
+            offset = accurate.affine(op.matrix, self.origin[span], offset)
+        if (self.units[span] == 1).all() and not self.mixed[span].any():
+            return span, op, offset
+        matrix, units = op.matrix, self.units[span]
+        scaled = sp.csr_array(matrix @ sp.diags_array(units)) if op.sparse else matrix * units
+        columns = {j: accurate.affine(matrix, t[span]) for j, t in self.mixing.items() if t[span].any()}
+        wide = slice(min([span.start, *columns]), max([span.stop, *(j + 1 for j in columns)]))
+        if op.sparse and columns:
+            entries = sp.coo_array(scaled)
+            kept, rows = ~np.isin(entries.col + span.start, list(columns)), np.arange(op.rows)
+            triples = [(entries.data[kept], entries.row[kept], entries.col[kept] + span.start)]
+            triples += [(values, rows, np.full(op.rows, j)) for j, values in columns.items()]
+            data, i, j = map(np.concatenate, zip(*triples, strict=True))
+            scaled = best_form(sp.csr_array((data, (i, j - wide.start)), shape=(op.rows, width(wide))))
+        elif columns:
+            scaled = np.pad(scaled, ((0, 0), (span.start - wide.start, wide.stop - span.stop)))
+            for column, values in columns.items():
+                scaled[:, column - wide.start] = values
+        return wide, Operator(scaled, is_data=op.is_data), offset
+
+    def support(self, support: SupportTerm) -> SupportTerm:
+        span, op, offset = self.affine(support.span, support.op, support.offset)
+        return replace(support, span=span, op=op, offset=offset)
+
+    def samples(self, data: Samples) -> Samples:
+        if isinstance(data.loss, Squared):
+            span, op, offset = self.affine(data.span, data.op, -data.target)
+            return Samples(span, op, data.loss, -offset)
+        span, op, offset = self.affine(data.span, data.op, 0.0)
+        return Samples(span, op, data.loss if is_zero(offset) else Adjusted(data.loss, offset=offset), data.target)
+
+    def term(self, term: Smooth) -> Smooth:
+        if not self.touches(term.span):
+            return term
+        if isinstance(term, MeanLoss):
+            return MeanLoss(term.weight, self.samples(term.data))
+        if isinstance(term, LogSumExp):
+            span, op, offset = self.affine(term.span, term.op, term.offset)
+            return LogSumExp(span, term.weight, op, offset)
+        assert isinstance(term, Quadratic | PowerNorm)
+        centre = compact(term.centre - self.origin[term.span])
+        if isinstance(term, PowerNorm):
+            return PowerNorm(term.span, term.weight, term.power, centre)
+        moved = Quadratic(term.span, term.weight, term.op.matrix, centre, term.rounding)
+        moved.convex, moved.modulus = term.convex, term.modulus
+        return moved
+
+    def coupling(self, coupling: CouplingTerm) -> CouplingTerm:
+        """Of a coupling that is not bilinear, for a substitution in x."""
+        if not self.touches(coupling.cols):
+            return coupling
+        if isinstance(coupling, WeightedTerm):
+            return WeightedTerm(coupling.row, self.term(coupling.term))
+        assert isinstance(coupling, WeightedLoss)
+        if coupling.mixing.mixer is not None:
+            return MixedLoss(coupling.rows, coupling.mixing.mixer, self.samples(coupling.data))
+        return WeightedLoss(coupling.weight, self.samples(coupling.data), coupling.rows.start)
+
+    def side(self, side: Objective) -> Objective:
+        """A ridge on mixed coordinates is no longer separable, and becomes a least-squares term."""
+        terms, origin, units = side.simple.terms, self.origin, self.units
+        linear = full(terms.linear, side.dim)
+        constant = accurate.dot(linear, origin, side.simple.constant)
+        ridged = np.flatnonzero(self.mixed & (full(terms.quad, side.dim) > 0))
+        fields = {
+            "quad": np.where(self.mixed, 0.0, terms.quad * units * units),
+            "linear": accurate.affine(self.matrix.T, linear) if self.mixing else linear * units,
+            "l1": terms.l1 * units,
+            "entropy": terms.entropy,
+        }
+        fields |= {name: (getattr(terms, name) - origin) / units for name in ("centre", "kink", "lower", "upper")}
+        simple = replace(side.simple, terms=Separable(**{k: compact(v) for k, v in fields.items()}), constant=constant)
+        smooth = [*side.smooth, *([_ridge(side, ridged)] if ridged.size else [])]
+        return replace(
+            side,
+            simple=simple,
+            start=simple.project(self.inner(side.start) if side.start.any() else side.start),
+            smooth=tuple(map(self.term, smooth)),
+            coupled=tuple(map(self.term, side.coupled)),
+            supports=tuple(map(self.support, side.supports)),
+            rows=(),
+        )
+
+
+def _ridge(side: Objective, ridged: Vec) -> MeanLoss:
+    terms, count = side.simple.terms, ridged.size
+    roots = np.sqrt(full(part(terms.quad, ridged), count))
+    op = Operator(best_form(sp.csr_array((roots, ridged, np.arange(count + 1)), shape=(count, side.dim))))
+    return MeanLoss(count, Samples(slice(0, side.dim), op, Squared(), roots * part(terms.centre, ridged)))
+
+
+def substituted(saddle: Saddle, name: str, change: Substitution) -> Saddle:
+    own, other = (saddle.x, saddle.y) if name == "x" else (saddle.y, saddle.x)
+    linear, couplings = np.array(full(other.simple.terms.linear, other.dim)), list[CouplingTerm]()
+    for coupling in saddle.couplings:
+        if isinstance(coupling, Bilinear) and name == "x":
+            cols, op, offset = change.affine(coupling.cols, coupling.op, -linear[coupling.rows])
+            linear[coupling.rows], coupling = -offset, Bilinear(coupling.rows, cols, op)
+        elif isinstance(coupling, Bilinear):
+            rows, op, linear[coupling.cols] = change.affine(coupling.rows, coupling.op.T, linear[coupling.cols])
+            coupling = Bilinear(rows, coupling.cols, op.T)
+        elif name == "x":
+            coupling = change.coupling(coupling)
+        couplings.append(coupling)
+    other = replace(other, simple=replace(other.simple, terms=replace(other.simple.terms, linear=compact(linear))))
+    if name == "y":
+        return replace(saddle, x=other, y=change.side(own), couplings=tuple(couplings))
+    supports = tuple(
+        replace(weighted, support=change.support(weighted.support)) for weighted in saddle.weighted_supports
+    )
+    return replace(saddle, x=change.side(own), y=other, couplings=tuple(couplings), weighted_supports=supports)
+
+
+def counterparts(saddle: Saddle, changed: Saddle) -> dict[SupportTerm, SupportTerm]:
+    """For each support term of the first problem, that of the second."""
+    first, second = (
+        [*s.x.supports, *s.y.supports, *(item.support for item in s.weighted_supports)] for s in (saddle, changed)
+    )
+    return dict(zip(first, second, strict=True))
+
+
+def recentred(saddle: Saddle, name: str, point: Vec) -> tuple[Saddle, Vec]:
+    """With the origin at the point, in the coordinates that allow it; and that origin."""
+    origin = np.where(Freedom.of(saddle, name).moved, point, 0.0)
+    return substituted(saddle, name, Substitution(origin, np.ones(point.size), {})), origin

@@ -1,0 +1,96 @@
+"""Functions Φ(u, v) of two vectors that are convex in u and concave in v."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from saddled.solvers.numerics.arrays import FLOOR, TINY, Mat, Vec
+
+
+@dataclass(frozen=True)
+class Second:
+    """A block of second derivatives: a matrix, or a vector for a diagonal one, plus left·rightᵀ."""
+
+    matrix: Mat
+    left: Vec | None = None
+    right: Vec | None = None
+
+
+class Pairing(ABC):
+    @abstractmethod
+    def evaluate(self, u: Vec, v: Vec) -> tuple[float, Vec, Vec]:
+        """Φ, and its gradients in u and in v."""
+
+    @abstractmethod
+    def second_derivatives(self, u: Vec, v: Vec) -> tuple[Second, Second, Second]:
+        """The derivatives in u twice, in v (the rows) and u, and in v twice."""
+
+
+class InnerProduct(Pairing):
+    def evaluate(self, u: Vec, v: Vec) -> tuple[float, Vec, Vec]:
+        return float(u @ v), v, u
+
+    def second_derivatives(self, u: Vec, v: Vec) -> tuple[Second, Second, Second]:
+        return Second(np.zeros(u.size)), Second(np.ones(u.size)), Second(np.zeros(u.size))
+
+
+class WeightedLogSumExp(Pairing):
+    """ln Σ vᵢ exp uᵢ."""
+
+    def evaluate(self, u: Vec, v: Vec) -> tuple[float, Vec, Vec]:
+        v = np.maximum(v, 0)
+        top = float(u.max(where=v > 0, initial=u.min()))
+        powers = np.exp(u - top)
+        mass = max(float(np.where(v > 0, powers, 0.0) @ v), TINY)
+        return top + float(np.log(mass)), np.where(v > 0, v * powers / mass, 0.0), powers / mass
+
+    def second_derivatives(self, u: Vec, v: Vec) -> tuple[Second, Second, Second]:
+        _, shares, rates = self.evaluate(u, v)
+        return Second(shares, -shares, shares), Second(rates, -rates, shares), Second(np.zeros(u.size), -rates, rates)
+
+
+class WeightedNorm(Pairing):
+    """(Σ vᵢ uᵢ²)^½. Where it is 0 it has no gradient in v, and the slopes there are steep."""
+
+    def evaluate(self, u: Vec, v: Vec) -> tuple[float, Vec, Vec]:
+        pull = np.maximum(v, 0) * u
+        length = float(pull @ u) ** 0.5
+        return length, pull / max(length, FLOOR), u * u / (2 * max(length, FLOOR))
+
+    def second_derivatives(self, u: Vec, v: Vec) -> tuple[Second, Second, Second]:
+        length, in_u, in_v = self.evaluate(u, v)
+        length = max(length, FLOOR)
+        return (
+            Second(np.maximum(v, 0) / length, -in_u / length, in_u),
+            Second(u / length, -in_v / length, in_u),
+            Second(np.zeros(u.size), -in_v / length, in_v),
+        )
+
+
+class Capacity(Pairing):
+    """Σ ln(1 + vᵢ/uᵢ): of Gaussian channels with noise u > 0 and signal v ≥ 0."""
+
+    def evaluate(self, u: Vec, v: Vec) -> tuple[float, Vec, Vec]:
+        u, v = np.maximum(u, FLOOR), np.maximum(v, 0)
+        return float(np.log1p(v / u).sum()), -v / (u * (u + v)), 1 / (u + v)
+
+    def second_derivatives(self, u: Vec, v: Vec) -> tuple[Second, Second, Second]:
+        u = np.maximum(u, FLOOR)
+        both = (u + np.maximum(v, 0)) ** -2.0
+        return Second(u**-2.0 - both), Second(-both), Second(-both)
+
+
+class QuadraticForm(Pairing):
+    """uᵀVu, for a semidefinite V."""
+
+    def evaluate(self, u: Vec, v: Vec) -> tuple[float, Vec, Vec]:
+        matrix = v.reshape(u.size, u.size)
+        image = matrix @ u
+        return float(u @ image), image + u @ matrix, np.outer(u, u).ravel()
+
+    def second_derivatives(self, u: Vec, v: Vec) -> tuple[Second, Second, Second]:
+        matrix, column, unit = v.reshape(u.size, u.size), u[:, None], sp.eye_array(u.size)
+        cross = sp.csr_array(sp.kron(column, unit) + sp.kron(unit, column))
+        return Second(matrix + matrix.T), Second(cross), Second(np.zeros(v.size))

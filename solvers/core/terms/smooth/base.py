@@ -1,0 +1,79 @@
+"""What every differentiable term offers."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import EPS, Vec, width
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg.hessian import Hessian
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.linalg.spectrum import Modulus
+
+RAY_ROUNDING = 16 * EPS
+"""Along a ray, a sum counts as zero when it is this small beside its terms."""
+
+
+def along_ray(op: Operator, direction: Vec) -> Vec:
+    """A·direction, with the entries that cancel set to zero."""
+    image = op.mul(direction)
+    return np.where(np.abs(image) <= RAY_ROUNDING * op.abs_mul(direction), 0.0, image)
+
+
+class Smooth(ABC):
+    span: slice
+    weight: float
+    samples = 0
+    """The number of summands, if the term is a finite sum."""
+    everywhere = True
+    """Whether the gradient exists outside the domain too."""
+
+    @abstractmethod
+    def value(self, z: Vec) -> float: ...
+
+    @abstractmethod
+    def gradient(self, z: Vec) -> Vec:
+        """The gradient on the span."""
+
+    @abstractmethod
+    def add_hessian(self, z: Vec, into: Hessian, factor: float = 1.0) -> None: ...
+
+    @property
+    def convex(self) -> bool:
+        return True
+
+    @property
+    def lipschitz(self) -> float:
+        """Of the gradient; infinite if there is no global constant."""
+        return np.inf
+
+    @property
+    def lipschitz_bound(self) -> float:
+        """As `lipschitz`, but looser where that saves passes over large data."""
+        return self.lipschitz
+
+    @property
+    def modulus(self) -> Modulus:
+        return Modulus()
+
+    @property
+    def cost(self) -> Cost:
+        """Of one gradient, for predictions. The term's operator charges the products, and the term the rest."""
+        return cost.vector_ops(6, width(self.span))
+
+    def gradient_size(self, z: Vec) -> Vec:
+        """The size of the terms that sum to each entry of the gradient."""
+        return np.asarray(np.abs(self.gradient(z)))
+
+    def magnitude(self, z: Vec, negligible: float) -> float:
+        """The size of the terms that sum to the value, which sets its rounding error."""
+        return abs(self.value(z))
+
+    def data_size(self, reach: float) -> float:
+        """How large the term can be, by its data, for entries of z up to `reach`."""
+        return self.weight
+
+    def growth(self, direction: Vec) -> float:
+        """The limit of value(s·direction)/s as s grows."""
+        return np.inf if direction[self.span].any() else 0.0

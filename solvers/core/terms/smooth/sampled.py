@@ -1,0 +1,178 @@
+"""Terms of the rows of a matrix: a mean of losses, and the smooth maximum."""
+
+from functools import cached_property
+
+import numpy as np
+
+from saddled.solvers.core.terms.losses import Loss, Squared
+from saddled.solvers.core.terms.smooth.base import Smooth, along_ray
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Memo, Spread, Vec, largest
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg.hessian import Hessian
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.linalg.spectrum import Modulus, modulus
+from saddled.solvers.numerics.work import charge
+
+WIDEST_GRAM = 3000
+"""Of least squares. With more columns the Gram matrix passes 70 MB, and its factorisation a second."""
+
+
+class Samples:
+    """The losses ℓ(aᵢ·z, tᵢ) of all samples, computed once for each point."""
+
+    def __init__(self, span: slice, op: Operator, loss: Loss, target: Vec) -> None:
+        self.span, self.op, self.loss, self.target = span, op, loss, target
+        self._pointwise = cost.vector_ops(8, op.rows) + cost.transcendental(1.5 * op.rows)
+        self._products: Memo[Vec] = Memo()
+        self._losses: Memo[tuple[Vec, Vec]] = Memo()
+
+    def _multiply(self, z: Vec) -> Vec:
+        return self.op.mul(z[self.span])
+
+    def _evaluate(self, z: Vec) -> tuple[Vec, Vec]:
+        charge(self._pointwise)
+        return self.loss.evaluate(self.products(z), self.target)
+
+    def products(self, z: Vec) -> Vec:
+        return self._products(self._multiply, z)
+
+    def values(self, z: Vec) -> Vec:
+        return self._losses(self._evaluate, z)[0]
+
+    def slopes(self, z: Vec) -> Vec:
+        return self._losses(self._evaluate, z)[1]
+
+    def curvatures(self, z: Vec) -> Vec:
+        return self.loss.curvature(self.products(z), self.target)
+
+    def slope_sizes(self, z: Vec) -> Vec:
+        return self.loss.slope_size(self.products(z), self.target)
+
+    def growth(self, direction: Vec) -> Vec:
+        return self.loss.growth(along_ray(self.op, direction[self.span]), self.target)
+
+    @property
+    def cost(self) -> Cost:
+        return 2 * self.op.cost + self._pointwise
+
+    def data_size(self, reach: float) -> float:
+        at_zero = largest(self.loss.evaluate(np.zeros(self.op.rows), self.target)[0])
+        return max(at_zero, min(self.op.largest * reach, self.loss.most_slope) * self.op.largest * reach)
+
+
+class MeanLoss(Smooth):
+    """(weight/m) Σ ℓ(aᵢ·z, tᵢ)."""
+
+    def __init__(self, weight: float, data: Samples) -> None:
+        self.span, self.weight, self.data, self.samples = data.span, weight, data, data.op.rows
+        self.share = weight / self.samples
+        self._memo: Memo[Vec] = Memo()
+
+    def value(self, z: Vec) -> float:
+        return self.share * float(self.data.values(z).sum())
+
+    def _gradient(self, z: Vec) -> Vec:
+        return self.share * self.data.op.rmul(self.data.slopes(z))
+
+    def gradient(self, z: Vec) -> Vec:
+        return self._memo(self._gradient, z)
+
+    def add_hessian(self, z: Vec, into: Hessian, factor: float = 1.0) -> None:
+        into.add_block(self.span, self.data.op.gram(factor * self.share * self.data.curvatures(z)))
+
+    @property
+    def convex(self) -> bool:
+        return self.data.loss.convex
+
+    @property
+    def lipschitz(self) -> float:
+        return (
+            self.share * loss.most_curvature * self.data.op.norm**2 if (loss := self.data.loss).is_lipschitz else np.inf
+        )
+
+    @property
+    def lipschitz_bound(self) -> float:
+        loss = self.data.loss
+        return self.share * loss.most_curvature * self.data.op.norm_bound**2 if loss.is_lipschitz else np.inf
+
+    @cached_property
+    def modulus(self) -> Modulus:
+        op = self.data.op
+        if type(self.data.loss) is not Squared or op.rows < op.cols or op.cols > WIDEST_GRAM:
+            return Modulus()
+        return modulus(op.gram(np.ones(op.rows)), summands=op.rows).times(self.share)
+
+    @property
+    def cost(self) -> Cost:
+        return self.data.cost
+
+    def gradient_size(self, z: Vec) -> Vec:
+        return self.share * self.data.op.abs_rmul(self.data.slope_sizes(z))
+
+    def magnitude(self, z: Vec, negligible: float) -> float:
+        products = self.data.op.magnitude(self.data.slopes(z), z[self.span], negligible / self.share)
+        return self.share * (float(np.abs(self.data.values(z)).sum()) + products)
+
+    def data_size(self, reach: float) -> float:
+        return self.weight * self.data.data_size(reach)
+
+    def growth(self, direction: Vec) -> float:
+        return self.share * float(self.data.growth(direction).sum())
+
+
+class LogSumExp(Smooth):
+    """weight · ln Σ exp(Az + offset), shifted by the largest exponent so that nothing overflows."""
+
+    def __init__(self, span: slice, weight: float, op: Operator, offset: Spread) -> None:
+        self.span, self.weight, self.op, self.offset = span, weight, op, offset
+        self._pointwise = cost.vector_ops(8) + cost.transcendental(op.rows)
+        self._state: Memo[tuple[float, Vec]] = Memo()
+        self._memo: Memo[Vec] = Memo()
+
+    def _evaluate(self, z: Vec) -> tuple[float, Vec]:
+        charge(self._pointwise)
+        shares = self.op.mul(z[self.span])
+        shares += self.offset
+        top = float(shares.max())
+        shares -= top
+        mass = float(np.exp(shares, out=shares).sum())
+        shares *= 1 / mass
+        return top + float(np.log(mass)), shares
+
+    def shares(self, z: Vec) -> Vec:
+        """The softmax of the exponents."""
+        return self._state(self._evaluate, z)[1]
+
+    def value(self, z: Vec) -> float:
+        return self.weight * self._state(self._evaluate, z)[0]
+
+    def _gradient(self, z: Vec) -> Vec:
+        return self.weight * self.op.rmul(self.shares(z))
+
+    def gradient(self, z: Vec) -> Vec:
+        return self._memo(self._gradient, z)
+
+    def add_hessian(self, z: Vec, into: Hessian, factor: float = 1.0) -> None:
+        into.add_block(self.span, self.op.gram(factor * self.weight * self.shares(z)))
+        into.outers.append((self.span, -factor / self.weight, self.gradient(z)))
+
+    @cached_property
+    def lipschitz(self) -> float:
+        by_rows = float(self.op.row_squares.max())
+        costly = self.op.sparse or self.op.stored > 10_000
+        return self.weight * (by_rows if costly else min(by_rows, self.op.norm**2 / 2))
+
+    @property
+    def cost(self) -> Cost:
+        return 2 * self.op.cost + self._pointwise
+
+    def gradient_size(self, z: Vec) -> Vec:
+        return self.weight * self.op.abs_rmul(self.shares(z))
+
+    def magnitude(self, z: Vec, negligible: float) -> float:
+        products = self.op.magnitude(self.shares(z), z[self.span], negligible / self.weight)
+        return abs(self.value(z)) + self.weight * (1 + products)
+
+    def growth(self, direction: Vec) -> float:
+        return self.weight * float(along_ray(self.op, direction[self.span]).max())

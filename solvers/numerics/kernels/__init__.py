@@ -1,0 +1,10 @@
+"""Compiled steps: short functions over flat arrays, which Numba turns into machine code.
+
+A kernel allocates nothing and raises nothing, so its machine code stands alone. A separate process compiles it into an
+object file, and this one loads that file without importing Numba: in milliseconds, where Numba's own cache needs over
+half a second and 100 MB in every process.
+"""
+
+from saddled.solvers.numerics.kernels.runtime import warm_up
+
+__all__ = ["warm_up"]

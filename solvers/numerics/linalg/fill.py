@@ -1,0 +1,92 @@
+"""What a sparse factorisation will cost, known before it begins. SuperLU cannot be interrupted once it has."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import spilu, splu
+
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import Mat, Vec
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.work import charge
+
+SAFE_ORDER = 1500
+"""Even a full factor of this order takes a fraction of a second."""
+LONGEST = cost.dense_factorisation(6000)
+"""The most that one factorisation may cost, and so by how much it can outlast a time limit: about 3 s."""
+ORDERED, OVERSTATED = 150_000, 30
+"""Ordering a tangled matrix is itself slow. It is tried up to this many entries, or this many budgets."""
+SYMMETRIC = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+"""A minimum-degree ordering, and no pivoting, which would undo it."""
+
+
+def envelope_cost(matrix: Mat) -> Cost:
+    """At least the cost of factoring a symmetric matrix, from a banded ordering with the fullest rows last."""
+    matrix, size = sp.csr_array(matrix), matrix.shape[0]
+    full = np.diff(matrix.indptr) > 10 * np.sqrt(size)
+    if full.any():
+        matrix = matrix[~full][:, ~full]
+    charge(cost.sparse_assembly(matrix.nnz))
+    widths = np.zeros(matrix.shape[0])
+    if matrix.nnz:
+        place, filled = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True)), np.diff(matrix.indptr) > 0
+        widths[filled] = place[filled] - np.minimum.reduceat(place[matrix.indices], matrix.indptr[:-1][filled])
+    widths = np.append(np.maximum(widths, 0) + full.sum(), np.arange(full.sum()))
+    return cost.banded_factorisation(float(widths.sum()), float(widths @ widths))
+
+
+def minimum_degree_cost(matrix: Mat) -> Cost:
+    """The exact cost under the ordering that SuperLU will use. An incomplete factorisation gives that ordering."""
+    pattern, size = sp.csc_array(matrix), matrix.shape[0]
+    pattern = sp.csc_array((np.ones(pattern.nnz), pattern.indices, pattern.indptr), shape=pattern.shape)
+    dominant = sp.csc_array(pattern + sp.diags_array(np.full(size, 2.0 * size)))
+    order = np.argsort(spilu(dominant, drop_tol=1.0, fill_factor=1, **SYMMETRIC).perm_c)
+    counts = _column_counts(sp.tril(pattern[order][:, order], -1, format="csc"))
+    charge(cost.vector_ops(pattern.nnz // 4))
+    return cost.banded_factorisation(float(counts.sum()), float(counts @ counts))
+
+
+def _column_counts(lower: Mat) -> Vec:
+    """Of the Cholesky factor. Each column passes its rows, as the bits of one integer, to its parent."""
+    size = lower.shape[0]
+    inherited, counts = [0] * size, np.zeros(size)
+    starts, rows = lower.indptr.tolist(), lower.indices.tolist()
+    for column in range(size):
+        below, inherited[column] = inherited[column], 0
+        for row in rows[starts[column] : starts[column + 1]]:
+            below |= 1 << (size - 1 - row)
+        if below:
+            counts[column], top = below.bit_count(), below.bit_length() - 1
+            inherited[size - 1 - top] |= below ^ (1 << top)
+    return counts
+
+
+def fits(matrix: Mat, most: Cost) -> bool:
+    """Whether a symmetric matrix can be factored, without pivoting, at this cost."""
+    if matrix.shape[0] <= SAFE_ORDER or (bound := envelope_cost(matrix)) < most:
+        return True
+    return (bound < OVERSTATED * most or matrix.nnz <= ORDERED) and minimum_degree_cost(matrix) < most
+
+
+def fits_pivoted(matrix: Mat, most: Cost) -> bool:
+    """The same with any row pivots, under which the factors lie within that of AᵀA (George and Ng)."""
+    if matrix.shape[0] <= SAFE_ORDER:
+        return True
+    pattern = sp.csr_array(matrix, dtype=bool)
+    widths = np.diff(pattern.indptr).astype(np.float64)
+    return cost.sparse_assembly(float(widths @ widths)) < most and fits(pattern.T @ pattern, most)
+
+
+def sparse_solver(matrix: Mat, most: Cost) -> Callable[[Vec], Vec] | None:
+    """For a definite or quasi-definite matrix. None if that would cost too much, or a pivot is zero."""
+    if not fits(matrix, most):
+        return None
+    try:
+        lu = splu(sp.csc_array(matrix), **SYMMETRIC)
+    except RuntimeError:
+        return None
+    charge(cost.sparse_factorisation(matrix.shape[0], lu.nnz))
+    solve: Callable[[Vec], Vec] = lu.solve
+    return solve

@@ -1,0 +1,35 @@
+"""Refuses a polyhedron that provably has no point, before a scheme drifts in search of one."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from saddled.solvers.core.problem.model import Objective, Saddle
+from saddled.solvers.core.problem.treeplex import treeplexes
+from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.work import WorkCounter, charge
+from saddled.solvers.pipeline.native import solve_saddle
+from saddled.solvers.schemes import engines
+from saddled.solvers.spec.request import Options
+
+ENGINES = [scheme.name for scheme in engines.SCHEMES]
+PATIENCE = 5.0
+"""Seconds. A case that takes longer to decide is left to the solve."""
+
+
+def refuse_empty(saddle: Saddle, time_limit: float, should_stop: Callable[[], bool] | None = None) -> None:
+    """Raises ProblemError, which names the rows in conflict."""
+    for side in (saddle.x, saddle.y):
+        rows = tuple(support for support in side.supports if support.is_constraint)
+        if not any(support.violations(support.residual(side.start)).any() for support in rows):
+            continue
+        if len(treeplexes(side)) == len(rows) or sum(support.op.stored for support in rows) > engines.LARGEST / 2:
+            continue
+        bare = replace(side, simple=Proximable(side.dim, side.simple.terms.box), smooth=(), coupled=(), supports=rows)
+        options = Options(method="highs", time_limit=min(time_limit, PATIENCE))
+        with WorkCounter().recording() as tally:
+            solve_saddle(
+                Saddle(bare, Objective.absent()), {}, options, time.perf_counter(), None, should_stop, refuse_empty=True
+            )
+        charge(Cost(0.0, tally.work().data_passes * tally.data_entries, tally.work().factorisations))

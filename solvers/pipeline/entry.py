@@ -1,0 +1,174 @@
+"""The library's entry points."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from saddled.solvers.core.problem.build import build
+from saddled.solvers.core.problem.objective import ObjectiveBuilder
+from saddled.solvers.core.problem.reading import Reader
+from saddled.solvers.model import entry as models
+from saddled.solvers.model import verifying
+from saddled.solvers.model.watch import Watch
+from saddled.solvers.numerics.arrays import Mat, full
+from saddled.solvers.numerics.kernels import warm_up as warm_kernels
+from saddled.solvers.numerics.work import WorkCounter
+from saddled.solvers.pipeline.emptiness import ENGINES, refuse_empty
+from saddled.solvers.pipeline.native import Prepared, solve_saddle
+from saddled.solvers.pipeline.resume import Resumption
+from saddled.solvers.pipeline.verification import Verification, verify_saddle
+from saddled.solvers.portfolio import planner
+from saddled.solvers.portfolio.registry import CONIC
+from saddled.solvers.portfolio.session import ENDINGS
+from saddled.solvers.spec import survey
+from saddled.solvers.spec.model import Model
+from saddled.solvers.spec.parse import parse
+from saddled.solvers.spec.request import Options, Problem, SolveRequest
+from saddled.solvers.spec.result import Plan, Progress, Result, Status
+from saddled.solvers.spec.shapes import check_shapes
+from saddled.solvers.spec.survey import MatrixInfo, is_small
+
+RECYCLED_BYTES = 15 << 20
+"""glibc keeps freed blocks up to the size of the largest that it has seen freed, and gives larger ones back to the
+system. Until it has seen this one, each temporary vector would pay for its pages anew, which doubles its cost."""
+
+
+def solve(
+    problem: Problem | Model | Mapping[str, Any],
+    options: Options | Mapping[str, Any] | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+    *,
+    matrices: Mapping[str, Mat] | None = None,
+    on_checkpoint: Callable[[Result], None] | None = None,
+    resume: Result | None = None,
+) -> Result:
+    """Solve a problem, in the `problem` or the `model` form, as a record or as a dict that may hold NumPy arrays.
+
+    A dict is taken for a model if it has an objective. SciPy's sparse arrays may stand for matrices.
+    `should_stop` is polled after every inner step. `matrices` holds the uploads that the problem names, by id.
+    `on_checkpoint` gets the best result so far about once a second. Raises ProblemError for a bad request.
+    `resume` is an earlier result of this problem: its point is the start, and its time and counts go on.
+    """
+    problem = as_statement(problem)
+    options = options if isinstance(options, Options) else parse(Options, options or {}, "/options")
+    if resume is not None:
+        since = Resumption(resume)
+        rest = since.statement(problem), since.options(options), since.telling(on_progress), should_stop
+        return since.carried(solve(*rest, matrices=matrices, on_checkpoint=since.telling(on_checkpoint)))
+    began, matrices = time.perf_counter(), matrices or {}
+    if isinstance(problem, Model):
+        return models.solve(problem, options, matrices, Watch(began, on_progress, should_stop, on_checkpoint))
+    check_shapes(problem, {key: MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()})
+    if options.method == CONIC.name:
+        return models.solve_as_conic(problem, options, matrices, Watch(began, on_progress, should_stop, on_checkpoint))
+    with np.errstate(all="ignore"), WorkCounter().recording():
+        saddle = build(problem, matrices)
+
+        def on_plan(first: str) -> None:
+            if first not in ENGINES:  # which find an empty domain by themselves
+                refuse_empty(saddle, options.time_limit, should_stop)
+
+        hooks = on_progress, should_stop, on_checkpoint
+        warm = problem.x.start is not None or problem.y.start is not None
+        given = _given(problem)
+        return solve_saddle(saddle, given, options, began, *hooks, warm=warm, on_plan=on_plan, refuse_empty=True)
+
+
+def as_statement(problem: Problem | Model | Mapping[str, Any]) -> Problem | Model:
+    """The record of a problem in either form. Raises ProblemError."""
+    if isinstance(problem, Problem | Model):
+        return problem
+    if isinstance(problem, Mapping) and not Model.model_fields.keys().isdisjoint(problem.keys() - {"constants"}):
+        return parse(Model, problem, "/model")
+    return parse(Problem, problem, "/problem")
+
+
+def check(problem: Problem | Model, options: Options, uploaded: Mapping[str, MatrixInfo] | None = None) -> None:
+    """Raise ProblemError for whatever can be judged wrong quickly. `solve` may still find more in a large problem."""
+    if isinstance(problem, Model):
+        models.check(problem, options, uploaded or {})
+        return
+    check_shapes(problem, uploaded or {})
+    if is_small(problem):
+        with np.errstate(all="ignore"):
+            refuse_empty(saddle := build(problem, {}), options.time_limit)
+            if options.method != CONIC.name and (options.method != "auto" or not saddle.convex):
+                planner.refusals(Prepared.of(saddle, _given(problem), options).task)
+
+
+def verify(request: SolveRequest, result: Result, matrices: Mapping[str, Mat] | None = None) -> Verification:
+    """Check a result's claim again, from the request's data alone. Raises ProblemError for a bad request."""
+    problem, options, matrices = request.statement, request.options, matrices or {}
+    if isinstance(problem, Problem):
+        check_shapes(problem, {key: MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()})
+    if isinstance(problem, Model) or result.method == CONIC.name:
+        return verifying.verify(problem, options, result, matrices)
+    with np.errstate(all="ignore"), WorkCounter().recording():
+        return verify_saddle(build(problem, matrices), _given(problem), options, result, labelled=True)
+
+
+def estimate_memory(
+    problem: Problem | Model, uploaded: Mapping[str, MatrixInfo] | None = None, *, least: bool = False
+) -> int:
+    """Bytes that solving may need beyond the interpreter and its libraries. Nothing is allocated to find out.
+
+    That is under the hungriest scheme, or with `least` under the leanest.
+    """
+    footprint = survey.LEANEST if least else survey.HUNGRIEST
+    expansion = models.expansion_bytes(problem, uploaded or {}, footprint) if isinstance(problem, Model) else 0
+    return survey.estimate_memory(problem, uploaded, footprint) + expansion
+
+
+def _given(problem: Problem) -> dict[str, float]:
+    return problem.constants.model_dump(exclude_none=True) if problem.constants else {}
+
+
+def unstarted_result(problem: Problem | Model, options: Options, status: Status) -> Result:
+    """The result of a solve that was stopped before it had evaluated anything: the start, with no certificate."""
+    x = y = np.zeros(0)
+    variables = problem.starts() if isinstance(problem, Model) else {}
+    if isinstance(problem, Problem):
+        with np.errstate(all="ignore"):
+            x, y = (
+                ObjectiveBuilder(name, variable, Reader(None)).domain().project(full(start, variable.dim))
+                for name, variable in (("x", problem.x), ("y", problem.y))
+                for start in [0.0 if variable.start is None else variable.start]
+            )
+    tally = WorkCounter()
+    return Result(
+        status=status,
+        x=x,
+        y=y,
+        variables=variables,
+        value=None,
+        certificate=None,
+        method=options.method,
+        plan=Plan(method=options.method, reason="Solving was stopped before the plan was made."),
+        oracle_calls=tally.totals(),
+        oracle_calls_by_loop=tally.by_loop(),
+        work=tally.work(),
+        work_by_loop=tally.work_by_loop(),
+        iterations=0,
+        solve_seconds=0.0,
+        message=f"{ENDINGS[status]} before the first evaluation. The point is the start, with no certificate.",
+        warnings=[],
+    )
+
+
+def warm_up(*, kernels: bool = False) -> None:
+    """Solve a few tiny problems, so that the first real one does not pay for first-call costs.
+
+    With `kernels`, also load the compiled steps, and start a process that compiles those that are not cached yet.
+    """
+    if kernels:  # a process that only checks requests should give its memory back
+        np.empty(RECYCLED_BYTES, dtype=np.uint8)
+        warm_kernels()
+    player = {"dim": 2, "domain": {"type": "simplex"}}
+    solve({"x": player, "y": player, "coupling": [{"type": "bilinear", "matrix": [[1.0, 2.0], [3.0, 1.0]]}]})
+    rows = {"dim": 2, "domain": {"type": "polyhedron", "ub_matrix": [[-1.0, -2.0]], "ub_vector": [-1.0], "lower": 0.0}}
+    for term in ({"type": "linear", "coefficients": 1.0}, {"type": "squared_norm"}):
+        solve({"x": rows, "y": {"dim": 1}, "f": [term]})

@@ -1,0 +1,1 @@
+"""Which schemes run, for how long, and the one loop that drives them."""
