@@ -10,25 +10,32 @@ from saddled.solvers.pipeline.verification import Verification
 from saddled.solvers.portfolio.registry import methods
 from saddled.solvers.spec import MatrixInfo, Model, Options, Problem, SolveRequest, parse_request, uploads
 from saddled.solvers.spec.errors import Fault, ProblemError
+from saddled.solvers.spec.queries import Ask, OracleError, Query, Unanswered, answering, needed_functions
 from saddled.solvers.spec.result import MethodInfo, Progress, Result
 
 __all__ = [
+    "Ask",
     "Fault",
     "MatrixInfo",
     "MethodInfo",
     "Model",
     "Options",
+    "OracleError",
     "Problem",
     "ProblemError",
     "Progress",
+    "Query",
     "Result",
     "SolveRequest",
+    "Unanswered",
     "Verification",
+    "answering",
     "check",
     "check_source",
     "estimate_memory",
     "methods",
     "named",
+    "needed_functions",
     "parse_request",
     "plan",
     "result_size",

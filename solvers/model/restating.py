@@ -14,6 +14,7 @@ from saddled.solvers.spec import domains, terms
 from saddled.solvers.spec.arrays import AnyMatrix
 from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.model import Model
+from saddled.solvers.spec.queries import oracle_parts
 from saddled.solvers.spec.request import Problem
 from saddled.solvers.spec.result import Multipliers, Result
 
@@ -26,9 +27,11 @@ NO_BOUND = 1e20
 def restated(problem: Problem, matrices: Mapping[str, Mat]) -> Form:
     """Of a problem whose shapes have been checked."""
     writer = _Restater(Reader(matrices))
-    summands = [writer.term(term, "x") for term in problem.f]
-    summands += [f"-{writer.term(term, 'y')}" for term in problem.h]
-    summands += [writer.coupling(coupling) for coupling in problem.coupling]
+    if oracle_parts(problem):
+        raise ProblemError.at("/options/method", "clarabel needs every term as data, and an oracle has none")
+    summands = [writer.term(term, "x") for term in problem.f if term.type != "oracle"]
+    summands += [f"-{writer.term(term, 'y')}" for term in problem.h if term.type != "oracle"]
+    summands += [writer.coupling(coupling) for coupling in problem.coupling if coupling.type != "oracle"]
     variables = {}
     for name, variable in (("x", problem.x), ("y", problem.y)):
         writer.domain(variable.domain, name, variable.dim, f"/problem/{name}/domain")

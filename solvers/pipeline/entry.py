@@ -24,8 +24,10 @@ from saddled.solvers.portfolio import planner
 from saddled.solvers.portfolio.registry import CONIC
 from saddled.solvers.portfolio.session import ENDINGS
 from saddled.solvers.spec import survey
+from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.model import Model
 from saddled.solvers.spec.parse import parse
+from saddled.solvers.spec.queries import Ask, Functions, oracle_parts
 from saddled.solvers.spec.request import Options, Problem, SolveRequest
 from saddled.solvers.spec.result import Plan, Progress, Result, Status
 from saddled.solvers.spec.shapes import check_shapes
@@ -45,6 +47,7 @@ def solve(
     matrices: Mapping[str, Mat] | None = None,
     on_checkpoint: Callable[[Result], None] | None = None,
     resume: Result | None = None,
+    oracles: Functions | Ask | None = None,
 ) -> Result:
     """Solve a problem, in the `problem` or the `model` form, as a record or as a dict that may hold NumPy arrays.
 
@@ -52,8 +55,11 @@ def solve(
     `should_stop` is polled after every inner step. `matrices` holds the uploads that the problem names, by id.
     `on_checkpoint` gets the best result so far about once a second. Raises ProblemError for a bad request.
     `resume` is an earlier result of this problem: its point is the start, and its time and counts go on.
+    `oracles` answers for the terms of type oracle: functions by name, or one `Ask`, whose time is not counted.
     """
     problem = as_statement(problem)
+    for pointer, _ in oracle_parts(problem).values():
+        raise ProblemError.at(pointer, "no scheme takes an oracle")
     options = options if isinstance(options, Options) else parse(Options, options or {}, "/options")
     if resume is not None:
         since = Resumption(resume)

@@ -10,7 +10,7 @@ from saddled.solvers.spec.constants import Constants
 from saddled.solvers.spec.domains import Domain
 from saddled.solvers.spec.model import Model
 from saddled.solvers.spec.source import Source
-from saddled.solvers.spec.terms import Coupling, Term
+from saddled.solvers.spec.terms import Coupling, PlayerTerm
 
 MethodName = Literal[
     "auto",
@@ -59,9 +59,9 @@ class Problem(Spec):
     """The minimising player."""
     y: Variable
     """The maximising player."""
-    f: list[Term] = Field(default_factory=list)
+    f: list[PlayerTerm] = Field(default_factory=list)
     """Terms in x, summed."""
-    h: list[Term] = Field(default_factory=list)
+    h: list[PlayerTerm] = Field(default_factory=list)
     """Convex terms in y, summed."""
     coupling: list[Coupling] = Field(default_factory=list)
     """The terms that sum to G."""

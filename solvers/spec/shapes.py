@@ -21,9 +21,15 @@ def check_shapes(problem: Problem, uploaded: Mapping[str, MatrixInfo]) -> None:
         checker.domain(variable.domain, variable.dim, f"/problem/{name}/domain")
         checker.vector(variable.start, variable.dim, f"/problem/{name}/start")
         for i, term in enumerate(listed):
-            checker.term(term, variable.dim, f"/problem/{role}/{i}")
+            if isinstance(term, terms.OracleTerm):
+                checker.oracle(term, role, f"/problem/{role}/{i}")
+            else:
+                checker.term(term, variable.dim, f"/problem/{role}/{i}")
     for i, coupling in enumerate(problem.coupling):
-        checker.coupling(coupling, f"/problem/coupling/{i}")
+        if isinstance(coupling, terms.OracleCoupling):
+            checker.oracle(coupling, "coupling", f"/problem/coupling/{i}")
+        else:
+            checker.coupling(coupling, f"/problem/coupling/{i}")
     if checker.faults:
         raise ProblemError(checker.faults[:MOST_FAULTS])
 
@@ -40,6 +46,7 @@ class _Checker:
     def __init__(self, x_dim: int, y_dim: int, uploaded: Mapping[str, MatrixInfo]) -> None:
         self.x_dim, self.y_dim, self.uploaded = x_dim, y_dim, uploaded
         self.faults: list[Fault] = []
+        self.with_oracle: set[str] = set()
 
     def require(self, holds: object, at: str, detail: str) -> bool:
         if not holds:
@@ -88,7 +95,10 @@ class _Checker:
             cause = "these are 0/1, so send 2t - 1" if zero_one else f"entry {wrong.argmax()} is {labels[wrong][0]:g}"
             self.require(False, f"{at}/target", f"the {spec.loss} loss wants labels -1 and +1; {cause}")
 
-    def term(self, term: terms.AnyTerm, size: int, at: str) -> None:
+    def term(self, term: terms.AnyTerm | terms.OracleTerm, size: int, at: str) -> None:
+        if isinstance(term, terms.OracleTerm):
+            self.require(False, at, "an oracle stands in f, in h or in coupling itself, and not within a coupling")
+            return
         if term.slice is not None:
             start, stop = term.slice
             if not self.require(start < stop <= size, f"{at}/slice", f"a slice needs 0 <= start < stop <= {size}"):
@@ -109,6 +119,15 @@ class _Checker:
             case terms.EntropyTerm() if term.prior is not None:
                 self.vector(term.prior, size, f"{at}/prior")
                 self.require((term.prior > 0).all(), f"{at}/prior", "the prior must be positive")
+
+    def oracle(self, oracle: terms.OracleTerm | terms.OracleCoupling, role: str, at: str) -> None:
+        self.require(role not in self.with_oracle, at, f"{role} may have one oracle: let its functions return the sum")
+        self.with_oracle.add(role)
+        if isinstance(oracle, terms.OracleTerm):
+            self.require(oracle.convex or role == "f", f"{at}/convex", "only x may be nonconvex: swap the players")
+            self.require(
+                oracle.convex or not oracle.prox, f"{at}/prox", "a term that is used by its prox must be convex"
+            )
 
     def coupling(self, coupling: terms.AnyCoupling, at: str) -> None:
         match coupling:

@@ -1,11 +1,11 @@
 """Terms in one variable z, and the terms that couple x with y."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
 from saddled.solvers.spec.arrays import Matrix, Vector
-from saddled.solvers.spec.base import Index, NonNegative, Number, Positive, Spec
+from saddled.solvers.spec.base import Index, NonNegative, Number, Positive, Size, Spec
 
 LossName = Literal["squared", "absolute", "huber", "logistic", "hinge", "sigmoid"]
 
@@ -120,7 +120,32 @@ AnyTerm = (
     | PowerNormTerm
     | EntropyTerm
 )
-Term = Annotated[AnyTerm, Field(discriminator="type")]
+
+
+class OracleFields(Spec):
+    convex: Annotated[bool, Field(strict=True)] = True
+    """false says that it may be nonconvex in x. The claim is then stationarity."""
+    gradient_error: NonNegative = 0.0
+    """A bound on the Euclidean norm of each gradient's error. The certificate allows for it."""
+    value_error: NonNegative = 0.0
+    """A bound on each value's error. The certificate allows for it."""
+
+
+class OracleTerm(OracleFields):
+    """The caller's own function of the whole variable, known by value_f and grad_f, or by value_h and grad_h."""
+
+    type: Literal["oracle"]
+    prox: Annotated[bool, Field(strict=True)] = False
+    """Whether prox_f or prox_h is asked in place of the gradient."""
+    components: Size | None = None
+    """The term is the mean of this many convex components, whose gradients grad_f_i or grad_h_i gives."""
+
+
+PlayerTerm = Annotated[AnyTerm | OracleTerm, Field(discriminator="type")]
+if TYPE_CHECKING:
+    Term = AnyTerm  # within a coupling, where `check_shapes` refuses an oracle
+else:
+    Term = PlayerTerm  # so that generated clients have one type for all terms
 
 
 class BilinearCoupling(Spec):
@@ -176,5 +201,11 @@ class MeanCoupling(Spec):
     """For each Gᵢ, the coupling terms that sum to it."""
 
 
+class OracleCoupling(OracleFields):
+    """The caller's own function of x and y, concave in y, known by value_G, grad_x_G and grad_y_G."""
+
+    type: Literal["oracle"]
+
+
 AnyCoupling = AnyComponent | MeanCoupling
-Coupling = Annotated[AnyCoupling, Field(discriminator="type")]
+Coupling = Annotated[AnyCoupling | OracleCoupling, Field(discriminator="type")]

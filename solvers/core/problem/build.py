@@ -42,9 +42,11 @@ class _Builder:
         self.components = 0
         for side, role, listed in ((self.x, "f", problem.f), (self.y, "h", problem.h)):
             for i, term in enumerate(listed):
-                side.add(term, f"/problem/{role}/{i}")
+                if term.type != "oracle":
+                    side.add(term, f"/problem/{role}/{i}")
         for i, coupling in enumerate(problem.coupling):
-            self._add(coupling, f"/problem/coupling/{i}", 1.0)
+            if coupling.type != "oracle":
+                self._add(coupling, f"/problem/coupling/{i}", 1.0)
 
     def _add(self, spec: terms.AnyCoupling, at: str, scale: float) -> None:
         match spec:
