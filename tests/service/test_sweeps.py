@@ -35,6 +35,17 @@ def test_each_combination_is_solved_and_has_its_row(client):
     assert (again["sweep"], again["result"]["iterations"]) == (None, 0)
 
 
+def test_a_folded_listing_gives_a_sweep_one_place(client):
+    older = client.post("/v1/jobs?wait=60", json=GAME).json()["id"]
+    sweeps = [finished_sweep(client, start_sweep(client, GAME, {"/options/seed": [1, 2, 3]})) for _ in range(2)]
+    client.delete(f"/v1/jobs/{sweeps[1]['rows'][2]['job']['id']}")
+    expected = [sweeps[1]["rows"][1]["job"]["id"], sweeps[0]["rows"][2]["job"]["id"], older]
+    assert [job["id"] for job in client.get("/v1/jobs?fold_sweeps=true&limit=3").json()["jobs"]] == expected
+    first = client.get("/v1/jobs?fold_sweeps=true&limit=2").json()
+    second = client.get(f"/v1/jobs?fold_sweeps=true&limit=1&cursor={first['next_cursor']}").json()
+    assert [job["id"] for job in first["jobs"] + second["jobs"]] == expected
+
+
 def test_a_models_datum_is_varied_and_its_variables_come_back_by_name(client):
     model = {"minimize": {"w": {"shape": [2, 2]}, "t": {}}, "data": {"b": [[1, 2], [3, 4]]}}
     model["objective"] = "sum_squares(w - b) + weight * sum_squares(w) + square(t - weight)"

@@ -71,9 +71,12 @@ class Jobs:
             stored.append(latest)
         return Trace(points=[Progress.model_validate_json(point) for point in stored])
 
-    def page(self, owner: str, state: JobState | None, cursor: str | None, limit: int) -> JobPage:
-        records = self._connection.run("list_jobs", owner=owner, state=state or "all", before=cursor, limit=limit)
-        following = fields(records[limit - 1])["order"].decode() if len(records) > limit else None
+    def page(self, owner: str, state: JobState | None, cursor: str | None, limit: int, fold: bool = False) -> JobPage:
+        """With `fold`, a sweep's newest job stands for all its jobs."""
+        records = self._connection.run(
+            "list_jobs", owner=owner, state=state or "all", before=cursor, limit=limit, fold=fold
+        )
+        following = str(int(fields(records[limit])["order"]) + 1) if len(records) > limit else None
         return JobPage(jobs=[decoded(JobSummary, record) for record in records[:limit]], next_cursor=following)
 
     def cancel(self, owner: str, job_id: str) -> None:

@@ -39,9 +39,10 @@ async def list_jobs(
     state: Annotated[JobState | None, Query(description="Only jobs in this state.")] = None,
     cursor: Annotated[str | None, Query(pattern="^[0-9]{1,18}$", description="A page's `next_cursor`.")] = None,
     limit: Annotated[int, Query(ge=1, le=1000, description="The most jobs on the page.")] = 50,
+    fold_sweeps: Annotated[bool, Query(description="List only the newest job of each sweep.")] = False,
 ) -> JobPage:
     """Your jobs, the newest first, without the vectors of their results."""
-    return await service.store.run(service.jobs.page, owner, state, cursor, limit)
+    return await service.store.run(service.jobs.page, owner, state, cursor, limit, fold_sweeps)
 
 
 @router.get("/{id}", response_model=Job, response_description="The job.", responses=documented(404, 422))
