@@ -143,7 +143,10 @@ class TerminationCheck:
         candidate = candidate if seen.for_x.anchored else replace(candidate, anchor_x=None)
         candidate = candidate if seen.for_y.anchored else replace(candidate, anchor_y=None)
         strictness = unit / level if error < HOPELESS else 1.0  # far from a solution, S has not yet varied
-        return Verdict(seen.at.x, seen.at.y, value, unit, kind, error, measures, floor, strictness, candidate), seen
+        moves = seen.for_x.gain.move, seen.for_y.gain.move
+        return Verdict(
+            seen.at.x, seen.at.y, value, unit, kind, error, measures, floor, strictness, candidate, moves
+        ), seen
 
     def _sharpened(self, seen: Assessment, witnesses: Witnesses, unit: float) -> Assessment:
         """The same bounds at the point as the caller will get it, with less allowance where large terms cancel."""

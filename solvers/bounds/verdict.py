@@ -52,6 +52,8 @@ class Verdict:
     """The gap that a scheme should aim at, as a share of tolerance · max(s, |value|)."""
     candidate: Candidate | None = None
     """The evidence: the same verdict follows from it with no further repair."""
+    moves: tuple[Vec, Vec] | None = None
+    """From x and from y to the minimisers of their players' minorants."""
 
     def certificate(self) -> Certificate:
         return Certificate(kind=self.kind, error=self.error, **self.measures)

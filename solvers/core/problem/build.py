@@ -59,7 +59,7 @@ class _Builder:
                 if spec.loss in SMOOTH_LOSSES:
                     self.couplings.append(WeightedLoss(scale * spec.weight, self.reader.samples(spec, self.all_x)))
                 else:
-                    support = self.reader.loss_support(spec, self.all_x, scale * spec.weight, mean=False)
+                    support = self.reader.loss_support(spec, at, self.all_x, scale * spec.weight, mean=False)
                     self.supports.append(WeightedSupport(support, self.all_y))
             case terms.WeightedTermsCoupling():
                 constants = [
@@ -87,13 +87,13 @@ class _Builder:
     def _add_function(self, row: int, function: list[terms.AnyTerm], at: str, scale: float) -> float:
         """Add yᵢ gᵢ(x), all but its constant, which is returned."""
         constant, found = 0.0, []
-        for spec in function:
+        for j, spec in enumerate(function):
             self.x.keep_in_domain(spec)
             if isinstance(spec, terms.LinearTerm):
                 self._add_row(row, span_of(spec, self.x.dim), scale * spread(spec.coefficients))
                 constant += scale * spec.constant
             elif spec.weight > 0:
-                found.append(self.reader.term(spec, self.x.dim, scale))
+                found.append(self.reader.term(spec, f"{at}/{j}", self.x.dim, scale))
         rows = slice(row, row + 1)
         self.weights += [(at, rows)] if found else []
         smooth = [term for term in found if isinstance(term, Smooth)]

@@ -118,7 +118,7 @@ class ObjectiveBuilder(Assembly):
             self.add_linear(span_of(spec, self.dim), scale * spread(spec.coefficients), scale * spec.constant)
         elif spec.weight > 0:
             identity = isinstance(spec, terms.NormTerm) and spec.matrix is None
-            self.entries.append(Summand(self.reader.term(spec, self.dim, scale), at, in_coupling, identity))
+            self.entries.append(Summand(self.reader.term(spec, at, self.dim, scale), at, in_coupling, identity))
 
     def finish(self) -> Objective:
         self._refuse_if_empty()

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from saddled.solvers.core.prox.blocks import Grouping
+from saddled.solvers.core.terms import provenance
 from saddled.solvers.core.terms.couplings import CouplingTerm, MixedLoss, WeightedTerm
 from saddled.solvers.core.terms.losses import Adjusted, Squared
 from saddled.solvers.core.terms.smooth import LogSumExp, MeanLoss, PowerNorm, Quadratic, Samples, Smooth
@@ -137,7 +138,7 @@ def joined_stencils(supports: list[SupportTerm]) -> list[SupportTerm]:
             for name in ("offset", "lower", "upper")
         )
         name = ", ".join(dict.fromkeys(support.name for support in group))
-        left.append(replace(group[0], name=name, op=op, offset=offset, lower=lower, upper=upper))
+        left.append(replace(group[0], name=name, op=op, offset=offset, lower=lower, upper=upper, trace=_trace(group)))
     return left
 
 
@@ -168,7 +169,13 @@ def _supports(supports: list[SupportTerm]) -> SupportTerm:
         joined([(support.outputs, getattr(support, name)) for support in supports]) for name in ("lower", "upper")
     )
     grouping = None if first.duals == "box" else Grouping(len(supports), first.op.rows)
-    return replace(first, span=span, op=op, offset=offset, lower=lower, upper=upper, grouping=grouping)
+    return replace(
+        first, span=span, op=op, offset=offset, lower=lower, upper=upper, grouping=grouping, trace=_trace(supports)
+    )
+
+
+def _trace(supports: list[SupportTerm]) -> provenance.Trace:
+    return provenance.stacked([(support.op.rows, support.trace) for support in supports])
 
 
 def _soft_maxima(terms: list[LogSumExp], rows: slice, mixer: Operator | None = None) -> SoftMaxima:

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import scipy.sparse as sp
 
+from saddled.solvers.core.terms import provenance
 from saddled.solvers.core.terms.losses import SMOOTH_LOSSES
 from saddled.solvers.core.terms.smooth import Entropy, LogSumExp, MeanLoss, PowerNorm, Quadratic, Samples, Smooth
 from saddled.solvers.core.terms.support import SupportTerm
@@ -50,14 +52,14 @@ class Reader:
         op = Operator(self.matrix(spec.matrix))
         return Samples(span, op, SMOOTH_LOSSES[spec.loss](spec.delta), full(spec.target, op.rows))
 
-    def loss_support(self, spec: terms.SampleFields, span: slice, weight: float, *, mean: bool) -> SupportTerm:
+    def loss_support(self, spec: terms.SampleFields, at: str, span: slice, weight: float, *, mean: bool) -> SupportTerm:
         """For labels ±1, max(0, 1 − tu) is the larger of 0 and −t(u − t): both losses are support terms of u − t."""
         op = Operator(self.matrix(spec.matrix))
         target, size = full(spec.target, op.rows), weight / (op.rows if mean else 1)
         ends = (-size, size) if spec.loss == "absolute" else (-size * (target > 0), size * (target < 0))
-        return SupportTerm(f"the {spec.loss} loss", span, op, -target, "box", *ends)
+        return SupportTerm(f"the {spec.loss} loss", span, op, -target, "box", *ends, trace=provenance.direct(at))
 
-    def term(self, spec: terms.AnyTerm, dim: int, scale: float) -> Smooth | SupportTerm:
+    def term(self, spec: terms.AnyTerm, at: str, dim: int, scale: float) -> Smooth | SupportTerm:
         """Any term but a linear one, times `scale`."""
         assert not isinstance(spec, terms.LinearTerm)
         span, weight = span_of(spec, dim), scale * spec.weight
@@ -76,15 +78,18 @@ class Reader:
             case terms.LossTerm() if spec.loss in SMOOTH_LOSSES:
                 return MeanLoss(weight, self.samples(spec, span))
             case terms.LossTerm():
-                return self.loss_support(spec, span, weight, mean=True)
+                return self.loss_support(spec, at, span, weight, mean=True)
         op, offset = self.operator(spec.matrix, width(span)), spread(spec.offset)
         if isinstance(spec, terms.LogSumExpTerm):
             return LogSumExp(span, weight, maps.settle(op), offset)
         if isinstance(spec, terms.MaxAffineTerm):
-            return SupportTerm("a maximum", span, op, offset, "simplex", 0.0, weight)
+            return SupportTerm("a maximum", span, op, offset, "simplex", 0.0, weight, trace=provenance.direct(at))
         if spec.order == "linf":
             both, offset = maps.stack([op, maps.scale(-1.0, op)]), full(offset, op.rows)
-            return SupportTerm("an linf norm", span, both, np.concatenate([offset, -offset]), "simplex", 0.0, weight)
+            trace = provenance.stacked([(op.rows, provenance.divided(provenance.direct(at), s)) for s in (1.0, -1.0)])
+            offset = np.concatenate([offset, -offset])
+            return SupportTerm("an linf norm", span, both, offset, "simplex", 0.0, weight, trace=trace)
+        duals: Literal["box", "ball"] = "box" if spec.order == "l1" else "ball"
         return SupportTerm(
-            f"an {spec.order} norm", span, op, offset, "box" if spec.order == "l1" else "ball", -weight, weight
+            f"an {spec.order} norm", span, op, offset, duals, -weight, weight, trace=provenance.direct(at)
         )

@@ -4,13 +4,15 @@ Any u in that set gives a linear minorant. So a scheme may treat u as a variable
 certificate may take any u as a witness once it has put it into the set.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from saddled.solvers.core.prox.blocks import Balls, Block, Grouping, Simplices
 from saddled.solvers.core.prox.blocks.grouping import column
+from saddled.solvers.core.terms import provenance
 from saddled.solvers.core.terms.mixing import Mixing
 from saddled.solvers.core.terms.smooth import along_ray
 from saddled.solvers.numerics.arrays import Spread, Vec, largest, part, width
@@ -35,6 +37,7 @@ class SupportTerm:
     upper: Spread
     grouping: Grouping | None = None
     """Gives each group of rows a simplex or a ball of its own. `upper` may then differ by group."""
+    trace: provenance.Trace = field(default=provenance.untraced, kw_only=True)
 
     @property
     def groups(self) -> Grouping:
@@ -111,7 +114,13 @@ class SupportTerm:
             return self
         order = groups.rows(np.arange(self.op.rows)).T.ravel()
         op = maps.settle(maps.compose(maps.take(order, order.size), self.op))
-        return replace(self, op=op, offset=part(self.offset, order), grouping=replace(groups, strided=True))
+        offset, trace = part(self.offset, order), provenance.picked(self.trace, order, order.size)
+        return replace(self, op=op, offset=offset, grouping=replace(groups, strided=True), trace=trace)
+
+    def slopes(self, u: Vec, factor: Spread = 1.0) -> Iterable[provenance.Traced]:
+        """Those of what the caller wrote, for duals within `factor` times their set."""
+        hinged = self.duals == "box" and not self.is_constraint
+        return self.trace(np.array([u, factor * (self.lower + self.upper) - u if hinged else np.zeros(u.size)]))
 
     def growth(self, direction: Vec) -> Vec:
         """`values` in the limit along a ray, per unit of its length."""

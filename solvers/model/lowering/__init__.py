@@ -3,6 +3,7 @@
 Structure is recognised in the normal form, so it does not depend on how the formulas are spelt.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,7 +16,7 @@ from saddled.solvers.model.form import Call, Constraint, Form, Part
 from saddled.solvers.model.lowering.costs import Costs
 from saddled.solvers.model.lowering.couplings import Couplings
 from saddled.solvers.model.lowering.domain import Domain
-from saddled.solvers.model.lowering.maxima import without_maxima
+from saddled.solvers.model.lowering.maxima import Chosen, without_maxima
 from saddled.solvers.model.lowering.multipliers import NormalShares
 from saddled.solvers.model.lowering.refusal import NoNativeForm
 from saddled.solvers.numerics.arrays import Vec, gather
@@ -31,6 +32,7 @@ class Lowered:
     saddle: Saddle
     x: Domain
     y: Domain
+    chosen: Chosen
 
     def variables(self, x: Vec, y: Vec) -> dict[VariableNode, Vec]:
         """Each in its shape, the locals of extrema too."""
@@ -41,14 +43,19 @@ class Lowered:
 
     def multipliers(self, x: Vec, y: Vec, duals: dict[SupportTerm, Vec]) -> dict[Constraint, Vec]:
         """Of the stated constraints, each in the shape of its expression. `duals` are the support terms'."""
-        saddle, found = self.saddle, dict[Constraint, Vec]()
-        for name, domain, side, z in (("x", self.x, saddle.x, x), ("y", self.y, saddle.y, y)):
-            if domain.stated:
-                found |= NormalShares(domain, side.simple, z, partial(_slope, saddle, name, x, y, duals), duals).found
+        found = {c: values for shares in self.shares(x, y, duals) for c, values in shares.found.items()}
         return {
             c: (found[c] if c in found else np.zeros(c.expression.size)).reshape(c.expression.shape)
             for c in self.stated
         }
+
+    def shares(self, x: Vec, y: Vec, duals: Mapping[SupportTerm, Vec]) -> list[NormalShares]:
+        saddle = self.saddle
+        return [
+            NormalShares(domain, side.simple, z, partial(_slope, saddle, name, x, y, duals), duals)
+            for name, domain, side, z in (("x", self.x, saddle.x, x), ("y", self.y, saddle.y, y))
+            if domain.stated or domain.linear.places
+        ]
 
     @property
     def unnamed(self) -> list[VariableNode]:
@@ -69,7 +76,7 @@ class Lowered:
         return [*self.x.stated, *self.y.stated]
 
 
-def _slope(saddle: Saddle, name: str, x: Vec, y: Vec, duals: dict[SupportTerm, Vec]) -> Vec:
+def _slope(saddle: Saddle, name: str, x: Vec, y: Vec, duals: Mapping[SupportTerm, Vec]) -> Vec:
     """The gradient of all that a player minimises outside its simple part, each support term as its duals' plane."""
     side, z, weighted = (saddle.x, x, saddle.weighted_supports) if name == "x" else (saddle.y, y, ())
     pieces = [(term.span, term.gradient(z)) for term in (*side.differentiable, *saddle.sections(name, x, y))]
@@ -83,7 +90,8 @@ def _slope(saddle: Saddle, name: str, x: Vec, y: Vec, duals: dict[SupportTerm, V
 def lower(form: Form) -> Lowered:
     """Raises NoNativeForm if some piece has no place in the core, and ProblemError if a domain is plainly empty."""
     with np.errstate(all="ignore"):
-        game = without_maxima(form.game)
+        chosen: Chosen = []
+        game = without_maxima(form.game, chosen)
         x, y = (
             Costs(Domain(name, part), from_inside=_is_steep(part, expressions, bool(game.couplings)))
             for name, part, expressions in (
@@ -104,7 +112,7 @@ def lower(form: Form) -> Lowered:
         saddle = Saddle(
             *sides, couplings.couplings, couplings.supports, warnings=warnings, curved=tuple(couplings.curved)
         )
-    return Lowered(saddle, x.domain, y.domain)
+    return Lowered(saddle, x.domain, y.domain, chosen)
 
 
 def _is_steep(part: Part, factors: list[Affine], in_saddle_atoms: bool) -> bool:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from saddled.solvers.core.prox.blocks import Grouping
+from saddled.solvers.core.terms import provenance
 from saddled.solvers.model.expressions import Affine
 from saddled.solvers.model.form import Constraint
 from saddled.solvers.model.lowering.coordinates import Coordinates, regular
@@ -113,17 +114,20 @@ def level_of(constraint: Constraint, rest: Affine, op: Operator, piece: Piece, c
     return Sublevel(constraint, "squares", span, grouping, order, placed(factors * scale**2), centre, limits)
 
 
-def planes(rest: Affine, op: Operator, piece: Piece) -> list[tuple[Affine, Vec]] | None:
+def planes(rest: Affine, op: Operator, piece: Piece) -> list[tuple[Affine, Vec, provenance.Trace]] | None:
     """op · piece + rest ≤ 0 as linear inequalities, each with the entries that its rows stand for, if it can be."""
     if piece.kind not in ("abs", "pos", "max") or (pick := maps.as_selection(op)) is None:
         return None
-    rows, argument = np.arange(op.rows), piece.argument
+    rows, argument, weights = np.arange(op.rows), piece.argument, full(pick.weights, op.rows)
     if piece.grouping is None:
-        inner = argument.mapped(pick, rest.shape)
-        return [(rest + inner, rows), (rest - inner if piece.kind == "abs" else rest, rows)]
-    entries = piece.grouping.rows(np.arange(argument.size))[pick.index]
-    rows = rows.repeat(piece.grouping.size)
-    return [(rest[rows] + argument[entries.ravel()] * compact(full(pick.weights, op.rows)[rows]), rows)]
+        inner, trace = argument.mapped(pick, rest.shape), provenance.picked(piece.trace, pick.index, argument.size)
+        rising = (rest + inner, rows, lambda table: trace(table * weights))
+        if piece.kind == "abs":
+            return [rising, (rest - inner, rows, lambda table: trace(table * -weights))]
+        return [rising, (rest, rows, lambda table: trace(table[::-1] * weights))]
+    entries = piece.grouping.rows(np.arange(argument.size))[pick.index].ravel()
+    rows, trace = rows.repeat(piece.grouping.size), provenance.picked(piece.trace, entries, argument.size)
+    return [(rest[rows] + argument[entries] * compact(weights[rows]), rows, lambda table: trace(table * weights[rows]))]
 
 
 def floor_of_logarithm(constraint: Expansion) -> Affine | None:

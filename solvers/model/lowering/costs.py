@@ -6,6 +6,7 @@ import numpy as np
 
 from saddled.solvers.core.problem.assembly import Summand
 from saddled.solvers.core.problem.model import Objective
+from saddled.solvers.core.terms import provenance
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.model.expressions import Affine
 from saddled.solvers.model.lowering.coordinates import Image
@@ -80,7 +81,17 @@ class Costs:
             assembly.add_linear(span, image.scattered(weights * scale * np.log(scale)))
         else:
             lower, upper = (image.scattered(end) for end in slopes(piece, weights, scale))
-            support = SupportTerm(piece.place.quoted, span, maps.identity(width(span)), -centre, "box", lower, upper)
+            scaled = provenance.divided(piece.trace, scale)
+            support = SupportTerm(
+                piece.place.quoted,
+                span,
+                maps.identity(width(span)),
+                -centre,
+                "box",
+                lower,
+                upper,
+                trace=lambda table: scaled(table[:, pick.index]),
+            )
             assembly.entries.append(Summand(support, piece.place.pointer, identity=True))
         return True
 

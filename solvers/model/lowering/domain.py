@@ -67,7 +67,7 @@ class Domain:
             raise NoNativeForm(constraint.place, "gives a curved constraint that is not a ball")
         op, piece = found.pieces[0]
         if (rows := planes(found.affine, op, piece)) is not None:
-            return [Linear(constraint, self.coordinates.image(plane), owners) for plane, owners in rows]
+            return [Linear(constraint, self.coordinates.image(plane), owners, trace) for plane, owners, trace in rows]
         if not self.matrices.add_ball(constraint, found.affine, op, piece):
             self.levels.append(level_of(constraint, found.affine, op, piece, self.coordinates))
         return []

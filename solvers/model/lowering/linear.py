@@ -9,6 +9,7 @@ from saddled.solvers.core.problem import polyhedra
 from saddled.solvers.core.problem import round_off as dust
 from saddled.solvers.core.problem.assembly import Assembly
 from saddled.solvers.core.prox.blocks import Grouping
+from saddled.solvers.core.terms import provenance
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.model.form import Constraint
 from saddled.solvers.model.lowering.coordinates import Image, regular
@@ -29,6 +30,8 @@ class Linear:
     image: Image
     owners: Vec | None = None
     """Which of the constraint's entries each row stands for, if they are not the same."""
+    trace: provenance.Trace = provenance.untraced
+    """To the maximum whose planes the rows are."""
 
     @property
     def equal(self) -> bool:

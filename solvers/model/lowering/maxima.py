@@ -12,14 +12,20 @@ from saddled.solvers.model.expressions import Affine, Node, Owner, VariableNode,
 from saddled.solvers.model.form import Call, Constraint, Coupling, Extremum, Game, Pair, Part
 from saddled.solvers.model.lowering.pieces import is_plain_maximum
 
+Chosen = list[tuple[Call, float, VariableNode]]
+"""Each maximum, its weight in the payer's cost, and the other player's weights of its entries."""
 
-def without_maxima(game: Game) -> Game:
+
+def without_maxima(game: Game, chosen: Chosen) -> Game:
+    """Adds to `chosen`."""
     for swapped in (False, True):
         own, other = (game.y, game.x) if swapped else (game.x, game.y)
         inner = {node: found for node in own.cost.terms if (found := _game(node, own.player, other.player))}
         if not inner:
             continue
         games = [(found, float(own.cost.terms[node].mul(np.ones(1))[0])) for node, found in inner.items()]
+        for node, (found, weight) in zip(inner, games, strict=True):
+            chosen += [(node, weight, found.y.variables[0])] if isinstance(node, Call) else []
         rest = Affine((), {node: op for node, op in own.cost.terms.items() if node not in inner}, own.cost.constant)
         own = replace(own, cost=total([rest, *(found.x.cost * weight for found, weight in games)]))
         other = Part(
@@ -37,7 +43,7 @@ def without_maxima(game: Game) -> Game:
         couplings = [Coupling(sign * weight * c.weight, c.call) for found, weight in games for c in found.couplings]
         constant = game.constant + sign * sum(weight * found.constant for found, weight in games)
         x, y = (other, own) if swapped else (own, other)
-        return without_maxima(Game(x, y, [*game.pairs, *pairs], [*game.couplings, *couplings], constant))
+        return without_maxima(Game(x, y, [*game.pairs, *pairs], [*game.couplings, *couplings], constant), chosen)
     return game
 
 

@@ -4,12 +4,13 @@ Those of rows are the duals of their support terms. What is left of the player's
 set, and is shared out among that set's constraints.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from saddled.solvers.core.prox.blocks import NormPower, Norms
 from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.core.terms import provenance
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.model.form import Constraint
 from saddled.solvers.model.lowering.balls import Sublevel
@@ -23,11 +24,13 @@ ACTIVE = 1e-9
 
 class NormalShares:
     def __init__(
-        self, domain: Domain, simple: Proximable, z: Vec, slope: Callable[[], Vec], duals: dict[SupportTerm, Vec]
+        self, domain: Domain, simple: Proximable, z: Vec, slope: Callable[[], Vec], duals: Mapping[SupportTerm, Vec]
     ) -> None:
         """`slope` gives the gradient of all that the player minimises outside its simple part."""
         self.domain, self.terms = domain, simple.terms
         self.found: dict[Constraint, Vec] = {}
+        self.slopes: list[provenance.Traced] = []
+        """Of the maxima that became rows."""
         for linear, support, rows, in_kink in domain.linear.places:
             if support in duals:
                 self._add(linear, rows, duals[support][in_kink])
@@ -59,6 +62,9 @@ class NormalShares:
     def _add(self, linear: Linear | Constraint, rows: slice | Vec, values: Vec) -> None:
         constraint = linear if isinstance(linear, Constraint) else linear.constraint
         if isinstance(linear, Linear) and linear.owners is not None:
+            table = np.zeros((2, linear.owners.size))
+            _add_at(table[0], rows, values)
+            self.slopes += linear.trace(table)
             rows = linear.owners[rows]
         _add_at(self.found.setdefault(constraint, np.zeros(constraint.expression.size)), rows, values)
 

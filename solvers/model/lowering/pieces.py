@@ -10,6 +10,7 @@ from scipy.special import xlogy
 
 from saddled.solvers.core.problem.pooling import MANY
 from saddled.solvers.core.prox.blocks import Grouping
+from saddled.solvers.core.terms import provenance
 from saddled.solvers.model import algebra
 from saddled.solvers.model.expressions import Affine, VariableNode, total
 from saddled.solvers.model.form import Call
@@ -55,6 +56,8 @@ class Piece:
     place: Place
     grouping: Grouping | None = None
     parameter: Any = None
+    trace: provenance.Trace = provenance.untraced
+    """From the entries of the argument to the calls that it stands for."""
 
     @property
     def outputs(self) -> int:
@@ -62,9 +65,13 @@ class Piece:
 
     def only(self, outputs: Vec) -> "Piece":
         if (grouping := self.grouping) is None:
-            return replace(self, argument=self.argument[outputs])
+            return self._entries(outputs)
         entries = grouping.rows(np.arange(self.argument.size))[outputs]
-        return replace(self, argument=self.argument[entries.ravel()], grouping=Grouping(outputs.size, grouping.size))
+        return replace(self._entries(entries.ravel()), grouping=Grouping(outputs.size, grouping.size))
+
+    def _entries(self, index: Vec) -> "Piece":
+        trace = provenance.picked(self.trace, index, self.argument.size)
+        return replace(self, argument=self.argument[index], trace=trace)
 
 
 @dataclass(frozen=True)
@@ -110,7 +117,13 @@ def joined(weighted: list[tuple[Piece, Vec]]) -> list[tuple[Piece, Vec]]:
             found += group
         else:
             argument = algebra.joined([piece.argument for piece, _ in group])
-            found.append((replace(group[0][0], argument=argument), np.concatenate([weights for _, weights in group])))
+            trace = provenance.stacked([(piece.argument.size, piece.trace) for piece, _ in group])
+            found.append(
+                (
+                    replace(group[0][0], argument=argument, trace=trace),
+                    np.concatenate([weights for _, weights in group]),
+                )
+            )
     return found
 
 
@@ -118,6 +131,8 @@ def _read(call: Call) -> Reading:
     if (reader := _READERS.get(call.function.name)) is None:
         raise NoNativeForm(call.place, "has no native form")
     piece, factor, remainder = reader(call)
+    if piece.kind in KINKED and piece.trace is provenance.untraced:
+        piece = replace(piece, trace=provenance.direct(call))
     for part in (piece.argument, remainder):
         if part is not None and not all(isinstance(node, VariableNode) for node in part.terms):
             raise NoNativeForm(call.place, "takes an argument that is not affine")
@@ -166,22 +181,31 @@ def _power(call: Call) -> Reading:
 def _maximum(call: Call) -> Reading:
     if len(call.args) > 2:
         grouping = Grouping(call.size, len(call.args), call.size > 1)
-        return Piece("max", algebra.joined(call.args), call.place, grouping), 1.0, None
-    first, second = sorted(call.args, key=lambda arg: arg.is_constant)
+        piece = Piece("max", algebra.joined(call.args), call.place, grouping)
+        return replace(piece, trace=lambda table: [(call, np.split(table[0], len(call.args)))]), 1.0, None
+    order = -1 if call.args[0].is_constant else 1
+    first, second = call.args[::order]
+    piece = Piece("pos", first.flat, call.place, trace=lambda table: [(call, list(table[::order]))])
     if second.is_constant and not np.any(second.offset):
-        return Piece("pos", first.flat, call.place), 1.0, None
-    return Piece("pos", (first - second).flat, call.place), 1.0, second
+        return piece, 1.0, None
+    return replace(piece, argument=(first - second).flat), 1.0, second
 
 
 def _max(call: Call) -> Reading:
     argument, grouping = call.args[0].flat, _grouping(call)
-    if (inner := _sole(argument, "abs")) is not None:
-        argument = algebra.joined([inner.args[0], -inner.args[0]])
-        if not grouping.strided and grouping.count > 1:
-            halves = np.arange(argument.size).reshape(2, grouping.count, grouping.size)
-            argument = argument[halves.transpose(1, 0, 2).ravel()]
-        grouping = replace(grouping, size=2 * grouping.size)
-    return Piece("max", argument, call.place, grouping), 1.0, None
+    if (inner := _sole(argument, "abs")) is None:
+        return Piece("max", argument, call.place, grouping), 1.0, None
+
+    def trace(table: Vec) -> list[provenance.Traced]:
+        up, down = np.split(table[0], 2)
+        return [(call, [up + down]), (inner, [up - down])]
+
+    both = algebra.joined([inner.args[0], -inner.args[0]])
+    piece = Piece("max", both, call.place, replace(grouping, size=2 * grouping.size), trace=trace)
+    if not grouping.strided and grouping.count > 1:
+        halves = np.arange(both.size).reshape(2, grouping.count, grouping.size)
+        piece = piece._entries(halves.transpose(1, 0, 2).ravel())
+    return piece, 1.0, None
 
 
 def is_plain_maximum(call: Call) -> bool:

@@ -1,5 +1,6 @@
 """The core's terms for pieces: under fixed weights, and under weights that the other player chooses."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -7,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from saddled.solvers.core.prox.proximable import Proximable
+from saddled.solvers.core.terms import provenance
 from saddled.solvers.core.terms.couplings import CouplingTerm, MixedLoss, WeightedLoss, WeightedTerm
 from saddled.solvers.core.terms.curves import Exp, Monomial, NegativeEntropy, NegativeLog
 from saddled.solvers.core.terms.losses import Adjusted, Huber, Logistic, Loss, Sigmoid, Squared
@@ -95,18 +97,20 @@ class TermMaker:
         image, name = self.coordinates.image(piece.argument), piece.place.quoted
         if piece.kind in SPECTRAL_DUALS:
             duals = SPECTRAL_DUALS[piece.kind]
-            return SpectralSupport(name, image.span, image.op, image.offset, duals, 0.0, weights, shape=piece.parameter)
+            return SpectralSupport(
+                name, image.span, image.op, image.offset, duals, 0.0, weights, shape=piece.parameter, trace=piece.trace
+            )
         scale, op = image.peeled()
         if (grouping := piece.grouping) is None:
-            return SupportTerm(
-                name, image.span, op, compact(image.offset / scale), "box", *slopes(piece, weights, scale)
-            )
+            offset, trace = compact(image.offset / scale), provenance.divided(piece.trace, scale)
+            return SupportTerm(name, image.span, op, offset, "box", *slopes(piece, weights, scale), trace=trace)
         if isinstance(scale, np.ndarray) or (piece.kind == "max" and scale < 0):
             scale, op = 1.0, image.op
         size, offset, groups = weights * abs(scale), image.offset / scale, grouping if grouping.count > 1 else None
+        trace = provenance.divided(piece.trace, scale)
         if piece.kind == "max":
-            return SupportTerm(name, image.span, op, offset, "simplex", 0.0, size, groups)
-        return SupportTerm(name, image.span, op, offset, "ball", -size, size, groups)
+            return SupportTerm(name, image.span, op, offset, "simplex", 0.0, size, groups, trace=trace)
+        return SupportTerm(name, image.span, op, offset, "ball", -size, size, groups, trace=trace)
 
     def _as_squares(self, piece: Piece) -> Piece:
         argument = piece.argument
@@ -196,4 +200,11 @@ def by_rows(support: SupportTerm) -> SupportTerm:
         turned = maps.Window(w.first, w.length, w.lines, w.step)
         turned = maps.Window.run(w.first, op.rows) if w.step == w.lines else turned
         parts.append((rows, cols, maps.compose(maps.Selection(turned, outer.cols, outer.weights), inner)))
-    return replace(support, op=maps.block_sum(support.op.rows, support.op.cols, parts)) if len(grids) == 1 else support
+    if len(grids) != 1:
+        return support
+    (lines, length), own = grids.pop(), support.trace
+
+    def trace(table: Vec) -> Iterable[provenance.Traced]:
+        return own(table.reshape(2, -1, length, lines).swapaxes(2, 3).reshape(2, -1))
+
+    return replace(support, op=maps.block_sum(support.op.rows, support.op.cols, parts), trace=trace)

@@ -1,0 +1,107 @@
+"""What a verdict or a ray tells the checker, in the coordinates of the problem as it was built."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from saddled.solvers.bounds import evidence
+from saddled.solvers.bounds.evidence import Duals
+from saddled.solvers.bounds.rays import Contest, Proof
+from saddled.solvers.bounds.response import gain
+from saddled.solvers.bounds.verdict import Verdict
+from saddled.solvers.core.problem.model import Saddle
+from saddled.solvers.core.reformulate.decoupled import Reduced
+from saddled.solvers.core.reformulate.lift import Lifting
+from saddled.solvers.core.reformulate.substitution import counterparts
+from saddled.solvers.core.reformulate.variables import ChangeOfVariables
+from saddled.solvers.core.terms import provenance
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.witness.proposal import Proposal
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The fields of a `Proposal`, with "x" and "y" for names."""
+
+    reduced: Reduced
+    point: Mapping[str, Vec]
+    duals: Duals
+    anchors: Mapping[str, Vec] = field(default_factory=dict)
+    shares: tuple[float, float] = (1.0, 1.0)
+    responses: Mapping[str, Vec] = field(default_factory=dict)
+    unit: float | None = None
+    ray: Literal["x", "y"] | None = None
+
+    def slopes(self) -> Iterator[provenance.Traced]:
+        """A ray's proof has only those of the terms that stand under the runner's weights."""
+        saddle = self.reduced.saddle
+        for support in () if self.ray else (*saddle.x.supports, *saddle.y.supports):
+            if support.trace is not provenance.untraced:
+                yield from support.slopes(support.nearest(self.duals[support]))
+        for weighted in () if self.ray == "x" else saddle.weighted_supports:
+            support, factor = weighted.support, weighted.factor(self.point["y"])
+            yield from support.slopes(support.witness(self.duals[support], factor), factor)
+
+
+def point_hints(verdict: Verdict, lifting: Lifting, frame: ChangeOfVariables, reduced: Reduced) -> Hints:
+    candidate = verdict.candidate
+    assert candidate is not None
+
+    def outer(x: Vec | None, y: Vec | None) -> dict[str, Vec]:
+        found = {name: frame.outer(name, z) + 0.0 for name, z in (("x", x), ("y", y)) if z is not None}
+        return {name: reduced.answers.get(name, z) for name, z in found.items()}
+
+    moves = verdict.moves
+    return Hints(
+        reduced,
+        outer(verdict.x, verdict.y),
+        _duals(lifting, reduced.saddle, candidate.x, candidate.y),
+        outer(candidate.anchor_x, candidate.anchor_y),
+        (candidate.share_x, candidate.share_y),
+        {} if moves is None else outer(verdict.x + moves[0], verdict.y + moves[1]),
+        verdict.unit,
+    )
+
+
+def ray_hints(proof: Proof, lifting: Lifting, frame: ChangeOfVariables, reduced: Reduced) -> Hints:
+    """The direction has the scale of a result's ray. The other player stands where the proof linearises."""
+    saddle, lifted = reduced.saddle, lifting.saddle
+    runner: Literal["x", "y"] = "x" if proof.name == "x" else "y"
+    other, dims = "y" if runner == "x" else "x", {"x": saddle.x.dim, "y": saddle.y.dim}
+    along = {"x": np.zeros(lifted.x.dim), "y": np.zeros(lifted.y.dim), runner: proof.direction}
+    own = frame.outer(runner, proof.direction[: dims[runner]], direction=True)
+    duals = _duals(lifting, saddle, along["x"], along["y"])
+    factor = evidence.normalised(own, evidence.conflict(saddle, proof, own, duals))
+    base = proof.base if proof.base.size else getattr(lifted, other).start
+    point = {runner: factor * own + 0.0, other: frame.outer(other, base[: dims[other]])}
+    point |= {name: 0 * z if name == runner else z for name, z in reduced.answers.items()}
+    responses = {}
+    if not (proof.quadratic or other in reduced.answers):
+        contest = Contest.of(lifted, runner, base)
+        move = gain(contest.other.simple.domain, contest.base, -contest.answer.mul(proof.direction), 0.0).move
+        responses[other] = frame.outer(other, (contest.base + move)[: dims[other]])
+    duals = {support: factor * values for support, values in duals.items()}
+    return Hints(reduced, point, duals, responses=responses, ray=runner)
+
+
+def _duals(lifting: Lifting, saddle: Saddle, x: Vec, y: Vec) -> Duals:
+    found = lifting.duals(x, y)
+    return {support: found[own] for support, own in counterparts(saddle, lifting.original).items()}
+
+
+def problem_proposal(hints: Hints) -> Proposal:
+    """For a request in the `problem` form."""
+    saddle = hints.reduced.saddle
+    x, y = hints.point["x"][: saddle.x.dim], hints.point["y"][: saddle.y.dim]
+    if hints.ray is not None:
+        own = x if hints.ray == "x" else y
+        listed = evidence.conflict(saddle, Proof(hints.ray, own, np.zeros(0), 0.0), own, hints.duals)
+    else:
+        listed = evidence.multipliers(saddle, x, y, hints.duals)
+    multipliers = {item.pointer: item.values for item in listed}
+    slopes = {(pointer, ""): found for pointer, found in provenance.summed(hints.slopes()).items()}
+    return Proposal(
+        hints.point, multipliers, slopes, hints.anchors, hints.shares, hints.responses, hints.unit, hints.ray
+    )
