@@ -1,6 +1,7 @@
 """Linear operations on expressions, beyond those that `Affine` has as operators."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,10 +21,59 @@ def matmul(left: Affine, right: Affine) -> Affine:
         if left.is_sparse and right.is_sparse:
             per_column = np.bincount(left.constant.indices, minlength=left.shape[1])
             require_size(min(per_column @ np.diff(right.constant.indptr).astype(float), shape[0] * shape[1]))
-        return Affine.of(left.matrix @ right.matrix)
+        return _Combination(left, right) if len(shape) == 1 else Affine.of(left.matrix @ right.matrix)
+    if isinstance(left, _Diagonal) or isinstance(right, _Diagonal):
+        return _diagonal_product(left, right).reshaped(shape)
+    known, other = (left, right) if left.is_constant else (right, left)
+    if isinstance(known, _Combination) and not shape:
+        return other.mapped(known.as_row(), shape)
     if left.is_constant:
         return right.mapped(maps.sandwich(_rows(left.matrix), None, right.shape), shape)
     return left.mapped(maps.sandwich(None, _rows(right.matrix.T), left.shape), shape)
+
+
+class _Combination(Affine):
+    """The product of a constant matrix and a constant vector. It remembers them, for when its rounding matters."""
+
+    def __init__(self, left: Affine, right: Affine) -> None:
+        product = np.asarray(left.matrix @ right.matrix)
+        super().__init__(product.shape, {}, product)
+        self._factors = (left.array, right.matrix) if len(left.shape) == 1 else (right.array, left.matrix.T)
+
+    def as_row(self) -> Operator:
+        row, (weights, matrix) = Operator(self.constant[None, :]), self._factors
+        row.unrounded = maps.Composition(Operator(weights[None, :]), Operator(matrix))
+        return row
+
+
+class _Diagonal(Affine):
+    """left diag(vector) rightᵀ. Its terms are made when they are first read, which a further product does not do."""
+
+    def __init__(self, vector: Affine, left: Mat = None, right: Mat = None) -> None:
+        self.vector, self.factors = vector, (left, right)
+        self.shape = tuple(vector.size if factor is None else factor.shape[0] for factor in self.factors)
+        self.size = self.shape[0] * self.shape[1]
+
+    is_constant = is_sparse = False
+
+    @cached_property
+    def _whole(self) -> Affine:
+        n = self.vector.size
+        if all(factor is None for factor in self.factors):
+            return self.vector.mapped(maps.take(np.arange(n) * (n + 1), n * n).T, self.shape)
+        left, right = (sp.eye_array(n, format="csr") if factor is None else factor for factor in self.factors)
+        return self.vector.mapped(maps.KhatriRao(left, right), self.shape)
+
+    terms = cached_property(lambda self: self._whole.terms)
+    constant = cached_property(lambda self: self._whole.constant)
+
+
+def _diagonal_product(left: Affine, right: Affine) -> Affine:
+    side, diagonal, factor = (1, left, right.matrix.T) if right.is_constant else (0, right, left.matrix)
+    assert isinstance(diagonal, _Diagonal)
+    factors = list(diagonal.factors)
+    factors[side] = _rows(factor) if factors[side] is None else _rows(factor) @ factors[side]
+    return _Diagonal(diagonal.vector, *factors)
 
 
 def _rows(matrix: Mat) -> Mat:
@@ -67,10 +117,9 @@ def diagonal_of(matrix: Affine) -> Affine:
 
 
 def diagonal_matrix(vector: Affine) -> Affine:
-    n = vector.size
     if vector.is_constant:
         return Affine.of(sp.diags_array(vector.array.ravel(), format="csr"))
-    return vector.mapped(maps.take(np.arange(n) * (n + 1), n * n).T, (n, n))
+    return _Diagonal(vector)
 
 
 def grouped(x: Affine, axis: int | None) -> Affine:

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from saddled.solvers.model import shapes
 from saddled.solvers.model.shapes import Shape
-from saddled.solvers.numerics.arrays import EPS, Mat, Spread, Vec, full, is_zero
+from saddled.solvers.numerics.arrays import EPS, Mat, Spread, Vec, full, is_zero, part
 from saddled.solvers.numerics.linalg import maps
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.spec.limits import require_size
@@ -163,6 +163,10 @@ class Affine:
         if self.is_sparse and isinstance(subscript, tuple) and None not in subscript:
             block = self.constant[tuple(slice(i, i + 1 or None) if isinstance(i, int) else i for i in subscript)]
             return Affine.of(block).reshaped(shapes.indexed(self.shape, subscript))
+        if self.terms and (first := _position(subscript, self.shape)) is not None:
+            pick = maps.Selection(maps.Window.run(first, 1), self.size)
+            terms = {node: maps.compose(pick, inner) for node, inner in self.terms.items()}
+            return Affine((), terms, float(part(self.offset, first)))
         return self.rearranged(lambda entries: entries[subscript])
 
     @property
@@ -218,7 +222,19 @@ def _held(array: Vec) -> Any:
     return array if np.ndim(array) else float(array)
 
 
-_KEPT_POSITIONS = np.arange(2**16)
+def _position(subscript: Any, shape: Shape) -> int | None:
+    """Among the flat entries, if the subscript names one of them."""
+    if not isinstance(subscript, tuple) or len(subscript) != len(shape):
+        return None
+    found = 0
+    for index, side in zip(subscript, shape, strict=True):
+        if not isinstance(index, int) or not -side <= index < side:
+            return None
+        found = found * side + index % side
+    return found
+
+
+_KEPT_POSITIONS = np.arange(2**18)
 _KEPT_POSITIONS.flags.writeable = False
 
 
@@ -228,21 +244,21 @@ def _positions(size: int) -> Vec:
 
 def total(parts: Sequence[Affine]) -> Affine:
     """The sum, in time linear in the number of parts."""
-    shape = shapes.broadcast(*(part.shape for part in parts))
-    if all(part.is_sparse and part.shape == shape for part in parts):
-        return Affine.of(sum((part.constant for part in parts[1:]), parts[0].constant))
+    shape = shapes.broadcast(*(each.shape for each in parts))
+    if all(each.is_sparse and each.shape == shape for each in parts):
+        return Affine.of(sum((each.constant for each in parts[1:]), parts[0].constant))
     listed: dict[Node, list[Operator]] = {}
-    for part in parts:
-        if part.terms:
-            for node, op in part.broadcast(shape).terms.items():
+    for each in parts:
+        if each.terms:
+            for node, op in each.broadcast(shape).terms.items():
                 listed.setdefault(node, []).append(op)
     terms = {node: ops[0] if len(ops) == 1 else maps.add(ops) for node, ops in listed.items()}
-    constants = [part.array if part.is_sparse else part.constant for part in parts]
+    constants = [each.array if each.is_sparse else each.constant for each in parts]
     constants = [constant for constant in constants if not is_zero(constant)]
     constant = (
         _without_dust(constants) if len(constants) > 2 else sum(constants[1:], constants[0]) if constants else 0.0
     )
-    return Affine(shape, terms, np.broadcast_to(constant, shape) if np.ndim(constant) else float(constant))
+    return Affine(shape, terms, np.broadcast_to(constant, shape) if getattr(constant, "ndim", 0) else float(constant))
 
 
 def _without_dust(constants: list[Spread]) -> Spread:

@@ -6,9 +6,9 @@ from saddled.solvers.model.evaluation import apply
 from saddled.solvers.model.expressions import Affine, Node, VariableNode
 from saddled.solvers.model.form import Call, Constraint
 from saddled.solvers.model.function import Slope
-from saddled.solvers.numerics.arrays import EPS, Spread, Vec, compact, full
+from saddled.solvers.numerics.arrays import EPS, Spread, Vec, compact, full, part
 from saddled.solvers.numerics.linalg import maps
-from saddled.solvers.numerics.linalg.merge import entries
+from saddled.solvers.numerics.linalg.maps import nonzeros as nonzeros
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.spec.limits import MOST_ENTRIES
 
@@ -68,18 +68,8 @@ def _image(op: Operator, lower: Spread, upper: Spread) -> tuple[Spread, Spread]:
         empty = op.empty_rows()
         return np.where(empty, 0.0, -np.inf), np.where(empty, 0.0, np.inf)
     values, i, j = nonzeros(op)
-    ends = [values * full(end, op.cols)[j] for end in (lower, upper)]
+    ends = [values * part(end, j) for end in (lower, upper)]
     return np.bincount(i, np.minimum(*ends), op.rows), np.bincount(i, np.maximum(*ends), op.rows)
-
-
-def nonzeros(op: Operator) -> tuple[Vec, Vec, Vec]:
-    """The values, rows and columns of a map's entries."""
-    if isinstance(op, maps.Selection):
-        values, i, j = full(op.weights, op.rows), np.arange(op.rows), op.index
-    else:
-        values, i, j = entries(op.rmul(np.ones(1))[None, :] if op.rows == 1 else maps.matrix_of(op))
-    kept = values != 0
-    return (values, i, j) if kept.all() else (values[kept], i[kept], j[kept])
 
 
 def gather_bounds(constraint: Constraint) -> None:
@@ -89,6 +79,9 @@ def gather_bounds(constraint: Constraint) -> None:
         return
     if constraint.kind == "<<":
         expression = expression.rearranged(np.diagonal)
+    if expression.size == 1:
+        _tighten_one(expression, constraint.kind == "==")
+        return
     picks = []
     for node, op in expression.terms.items():
         if (pick := maps.as_selection(op)) is None:
@@ -109,6 +102,26 @@ def gather_bounds(constraint: Constraint) -> None:
                 bound = np.full(variable.size, np.inf)
                 np.minimum.at(bound, index[chosen], sign * ends[chosen])
                 _tighten_all(variable, sign * bound, sign, False)
+
+
+def _tighten_one(row: Affine, both: bool) -> None:
+    """In place, since a model may have such a row for each entry."""
+    named = [(node, values, j) for node, op in row.terms.items() for values, _, j in [nonzeros(op)] if values.size]
+    if len(named) != 1 or named[0][1].size != 1:
+        return
+    variable, (weight,), (at,) = named[0]
+    assert isinstance(variable, VariableNode)
+    end = float(-part(row.offset, 0) / weight + 0.0)
+    if variable.size == 1:
+        _tighten_all(variable, end, weight, both)
+        return
+    where = [at, at % variable.shape[0] * variable.shape[0] + at // variable.shape[0]] if variable.symmetric else at
+    if weight > 0 or both:
+        variable.upper = full(variable.upper, variable.size)
+        variable.upper[where] = np.minimum(variable.upper[where], end)
+    if weight < 0 or both:
+        variable.lower = full(variable.lower, variable.size)
+        variable.lower[where] = np.maximum(variable.lower[where], end)
 
 
 def _tighten_all(variable: VariableNode, bound: Spread, sign: float, both: bool) -> None:

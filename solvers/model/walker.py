@@ -125,7 +125,7 @@ class Walker:
             if "@" in tree.marks and mark != "/" and part.kind == "sum" and len(part.parts) == 1:
                 scalars.append(("*", Item((), Affine((), {}, -1.0), True)))
                 part = part.parts[0]
-            item = self.item(part)
+            item = ("@" in tree.marks and self._diagonal(part)) or self.item(part)
             if found is None:
                 found = item
             elif mark == "@":
@@ -142,6 +142,14 @@ class Walker:
             found = self._entrywise(site, mark, found, item)
         return found
 
+    def _diagonal(self, tree: Tree) -> Item | None:
+        """diag(w) as a factor. It counts as the entries of w, since its matrix is not formed."""
+        if tree.kind != "call" or tree.text != "diag" or len(tree.parts) != 1 or any(tree.marks):
+            return None
+        if tree.parts[0].kind == "relation" or (w := self.item(tree.parts[0])).is_constant or len(w.shape) != 1:
+            return None
+        return Item(w.shape * 2, w.value and algebra.diagonal_matrix(w.value), False, w.shape[0])
+
     def _entrywise(self, site: Site, mark: str, left: Item, right: Item) -> Item:
         if mark == "/" and not right.is_constant:
             raise Misuse("/ needs a constant divisor. Write inv_pos(x) for 1 / x, and quad_over_lin(x, y) for x**2 / y")
@@ -157,7 +165,9 @@ class Walker:
             self.budget.multiply(
                 min(left.stored * sides[1], right.stored * sides[0]) if None in (left.nonzeros, right.nonzeros) else 0
             )
-        reads = sum(item.stored for item in (left, right) if not item.is_constant)
+        reads = sum(
+            a.stored if b.is_constant else prod(a.shape) for a, b in ((left, right), (right, left)) if not a.is_constant
+        )
         return self._result(
             shape, [left, right], site.matmul, sparse=None not in (left.nonzeros, right.nonzeros), reads=reads
         )

@@ -16,6 +16,7 @@ from saddled.solvers.model.lowering.refusal import NoNativeForm
 from saddled.solvers.model.lowering.terms import TermMaker, by_rows, slopes, weighed
 from saddled.solvers.numerics.arrays import Spread, Vec, compact, width
 from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.operator import Operator
 
 
 class Costs:
@@ -26,6 +27,7 @@ class Costs:
         default = _inside(self.assembly.lower, self.assembly.upper) if from_inside else 0.0
         self.start = self.coordinates.start(default)
         self.terms = TermMaker(self.coordinates, self.simple, self.start, domain.exact_bounds)
+        self.folded: list[tuple[slice, Operator]] = []
 
     def add(self, cost: Affine) -> None:
         found = expanded(cost)
@@ -38,6 +40,7 @@ class Costs:
         for variable, op in cost.terms.items():
             image = self.coordinates.image(Affine(cost.shape, {variable: op}))
             self.assembly.add_linear(image.span, compact(image.op.rmul(np.ones(1))))
+            self.folded.append((image.span, image.op))
 
     def add_piece(self, piece: Piece, each: Vec) -> None:
         if not each.any():
@@ -112,7 +115,7 @@ class Costs:
             return replace(absent, simple=replace(absent.simple, constant=self.assembly.constant))
         side = self.assembly.assemble(self.start, self.domain.supports)
         self.domain.matrices.require_bounded(side.simple)
-        return replace(side, rows=tuple(self.domain.linear.read))
+        return replace(side, rows=tuple(self.domain.linear.read), folded=tuple(self.folded))
 
 
 def _inside(lower: Vec, upper: Vec) -> Vec:

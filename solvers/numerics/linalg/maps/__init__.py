@@ -14,8 +14,10 @@ from saddled.solvers.numerics.linalg.maps.algebra import (
     transposed,
 )
 from saddled.solvers.numerics.linalg.maps.base import LinearMap, matrix_of
-from saddled.solvers.numerics.linalg.maps.composite import BlockSum, Composition
+from saddled.solvers.numerics.linalg.maps.composite import BlockSum, Composition, entries_of, nonzeros
 from saddled.solvers.numerics.linalg.maps.convolution import Convolution, convolution
+from saddled.solvers.numerics.linalg.maps.exact import folding_error
+from saddled.solvers.numerics.linalg.maps.khatri_rao import KhatriRao
 from saddled.solvers.numerics.linalg.maps.kronecker import Kronecker, axis_sum, difference, sandwich
 from saddled.solvers.numerics.linalg.maps.selection import Selection, Window, diagonal, identity, row, take
 from saddled.solvers.numerics.linalg.maps.settling import as_selection, explicit, settle
@@ -25,6 +27,7 @@ __all__ = [
     "BlockSum",
     "Composition",
     "Convolution",
+    "KhatriRao",
     "Kronecker",
     "LinearMap",
     "Selection",
@@ -39,10 +42,13 @@ __all__ = [
     "convolution",
     "diagonal",
     "difference",
+    "entries_of",
     "explicit",
     "fastest",
+    "folding_error",
     "identity",
     "matrix_of",
+    "nonzeros",
     "place",
     "row",
     "sandwich",

@@ -102,14 +102,36 @@ class BlockSum(LinearMap):
                     block = matrix_of(op)
                     out[rows, cols] += block.toarray() if sp.issparse(block) else block
             return out
-        if not self.parts:
-            return sp.csr_array((self.rows, self.cols))
-        triples = [(v, i + rows.start, j + cols.start) for rows, cols, op in self.parts for v, i, j in [_entries(op)]]
-        values, i, j = map(np.concatenate, zip(*triples, strict=True))
+        values, i, j = entries_of(self)
         return sp.csr_array((values, (i, j)), shape=(self.rows, self.cols))
 
 
-def _entries(op: Operator) -> tuple[Vec, Vec, Vec]:
+def entries_of(op: Operator) -> tuple[Vec, Vec, Vec]:
+    """Values, rows and columns that add up to the matrix. A short row of a long variable takes no long time."""
     if isinstance(op, Selection):
         return full(op.weights, op.rows), np.arange(op.rows), op.index
-    return entries(matrix_of(op))
+    if isinstance(op, BlockSum):
+        triples = [
+            (v, i + rows.start, j + cols.start) for rows, cols, part in op.parts for v, i, j in [entries_of(part)]
+        ]
+        values, i, j = map(np.concatenate, zip(*triples or [_NO_ENTRIES], strict=True))
+        return values, i, j
+    if isinstance(op, Composition) and op.rows == 1 and op.inner.stored < op.cols:
+        values, i, j = entries_of(op.inner)
+        return values * op.outer.rmul(np.ones(1))[i], np.zeros_like(i), j
+    return entries(op.rmul(np.ones(1))[None, :] if op.rows == 1 else matrix_of(op))
+
+
+_NO_ENTRIES = np.zeros(0), np.zeros(0, np.intp), np.zeros(0, np.intp)
+
+
+def nonzeros(op: Operator) -> tuple[Vec, Vec, Vec]:
+    """The values, rows and columns of a map's entries."""
+    if op.rows == 1 or isinstance(op, Selection):
+        values, i, j = entries_of(op)
+        if isinstance(op, BlockSum | Composition) and not (j[1:] > j[:-1]).all():
+            j, at = np.unique(j, return_inverse=True)
+            values, i = np.bincount(at, values), np.zeros_like(j)
+    else:
+        values, i, j = entries(matrix_of(op))
+    return (values, i, j) if values.all() else (values[kept := values != 0], i[kept], j[kept])

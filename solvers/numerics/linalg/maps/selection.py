@@ -56,6 +56,8 @@ class Window:
         return not (by_lines or (self.pitch > 0 and self.step > self.pitch * (self.lines - 1)))
 
     def indices(self) -> Vec:
+        if self.is_run:
+            return np.arange(self.first, self.first + self.length)
         starts = self.first + self.pitch * np.arange(self.lines)
         return np.asarray((starts[:, None] + self.step * np.arange(self.length)).ravel())
 
@@ -74,25 +76,15 @@ class Selection(Elementary):
         rows = where.lines * where.length if isinstance(where, Window) else where.size
         super().__init__(rows, cols, rows, rows)
         self.where, self.weights = where, weights
+        self.span = slice(where.first, where.first + rows) if isinstance(where, Window) and where.is_run else None
+        """The columns, if they are consecutive."""
+        self.is_diagonal = rows == cols and self.span is not None
+        self.is_uniform = not isinstance(weights, np.ndarray)
+        """Whether all rows have one weight."""
 
     @property
     def index(self) -> Vec:
         return self.where.indices() if isinstance(self.where, Window) else self.where
-
-    @property
-    def span(self) -> slice | None:
-        """The columns, if they are consecutive."""
-        where = self.where
-        return slice(where.first, where.first + self.rows) if isinstance(where, Window) and where.is_run else None
-
-    @property
-    def is_diagonal(self) -> bool:
-        return self.rows == self.cols and self.span is not None
-
-    @property
-    def is_uniform(self) -> bool:
-        """Whether all rows have one weight."""
-        return not isinstance(self.weights, np.ndarray)
 
     @property
     def is_identity(self) -> bool:

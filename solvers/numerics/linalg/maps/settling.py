@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from saddled.solvers.numerics.arrays import Mat, compact
-from saddled.solvers.numerics.linalg.maps.base import LinearMap, matrix_of
-from saddled.solvers.numerics.linalg.maps.composite import BlockSum, Composition
+from saddled.solvers.numerics.linalg.maps.base import LinearMap
+from saddled.solvers.numerics.linalg.maps.composite import BlockSum, Composition, nonzeros
 from saddled.solvers.numerics.linalg.maps.kronecker import Kronecker
 from saddled.solvers.numerics.linalg.maps.selection import Selection, Window
 from saddled.solvers.numerics.linalg.maps.stencil import (
@@ -90,9 +90,8 @@ def as_selection(op: Operator) -> Selection | None:
             return None
     elif not op.sparse and np.count_nonzero(op.matrix[0]) > 1:
         return None
-    values, i, j = entries(matrix_of(op))
-    values, i, j = values[values != 0], i[values != 0], j[values != 0]
-    if i.size and np.bincount(i).max() > 1:
+    values, i, j = nonzeros(op)
+    if i.size > op.rows or (i.size and np.bincount(i).max() > 1):
         return None
     index, weights = np.zeros(op.rows, dtype=np.intp), np.zeros(op.rows)
     index[i], weights[i] = j, values
