@@ -7,15 +7,14 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
 
-import numpy as np
-import scipy.sparse as sp
 from pydantic import TypeAdapter
 
-from saddled.encoding import as_file, as_json, encode, path_of
+from saddled.encoding import as_file, as_json, encode, path_of, pointer_of
 from saddled.errors import Cancelled, ServiceError, Unavailable, exception_for
+from saddled.frames import Labelled, labels_of
 from saddled.solvers import MethodInfo, Progress, Result
 from saddled.statement import Document, Statement, plain, stated
-from saddled.sweeps import Row, varied
+from saddled.sweeps import Row, swept
 from saddled.terminal import ShowCount, ShowProgress, live_count, live_progress
 from saddled.transport import Record, Transport
 from saddled.worker.records import Job, JobPage, JobState, JobSummary, Planned, StoredMatrix, Sweep, Trace
@@ -138,7 +137,9 @@ class Client:
 
     def rerun(self, job: Job | str, changes: Mapping[str, Any] | None = None, *, warm_start: bool = False) -> Job:
         """A new job from the same request, with new values at some JSON pointers."""
-        values = {pointer: self._encode(plain(value), pointer) for pointer, value in (changes or {}).items()}
+        found: dict[str, Labelled] = {}
+        values = {at: self._encode(plain(each, path_of(at), found), at) for at, each in (changes or {}).items()}
+        values |= {pointer_of(("labels", at)): each for at, each in labels_of(found).items()}
         return self._post(Job, f"{_job(job)}/rerun", {"set": values, "warm_start": warm_start})
 
     def download(self, job: Job | str, path: File) -> None:
@@ -152,13 +153,11 @@ class Client:
     def upload(
         self, matrix: Any, *, part: str | None = None, columns: Sequence[str] = (), without: Sequence[str] = ()
     ) -> StoredMatrix:
-        """Store an array, or a file given by its path or as its bytes. A request names it by the answer's `id`."""
+        """Store an array, a DataFrame, or a file by its path or its bytes. A request names it by the answer's `id`."""
         if isinstance(matrix, str | os.PathLike):
             body: bytes | Path = Path(matrix)
         else:
-            body = (
-                matrix if isinstance(matrix, bytes) else as_file(matrix if sp.issparse(matrix) else np.asarray(matrix))
-            )
+            body = matrix if isinstance(matrix, bytes) else as_file(matrix)
         query = {"part": part, "column": _names(columns), "without": _names(without)}
         return self._transport.record(StoredMatrix, "POST", "matrices", body=body, query=query)
 
@@ -199,8 +198,8 @@ class Client:
 
     def submit_sweep(self, what: Statement, vary: Mapping[str, Iterable[Any]], **options: Any) -> Sweep:
         """Queue one job for each combination of values, all of them or none, and return at once."""
-        request = stated(what, options)[0]
-        values = {at: [self._encode(each, at) for each in given] for at, given in varied(request, vary).items()}
+        request, lists = swept(what, vary, options, self.matrix)
+        values = {at: [self._encode(each, at) for each in given] for at, given in lists.items()}
         return self._post(Sweep, "sweeps", {"request": self._encode(request), "vary": values})
 
     def get_sweep(self, sweep: Sweep | str, *, wait: float = 0, rows: bool = True) -> Sweep:

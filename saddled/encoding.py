@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from saddled.frames import from_pandas, is_pandas, texts
 from saddled.solvers import ProblemError
+from saddled.solvers.spec.labels import MOST_LABELS
 
 MATRIX_FIELDS = ("matrix", "ub_matrix", "eq_matrix")
 
@@ -77,8 +79,13 @@ def as_json(document: Any) -> bytes:
 
 def as_file(matrix: Any) -> bytes:
     file = io.BytesIO()
-    if sp.issparse(matrix):
+    if is_pandas(matrix):
+        table = from_pandas(matrix, "")
+        axes = zip(("index", "columns"), table.axes, strict=False)
+        labels: dict[str, Any] = {name: np.array(texts(axis)) for name, axis in axes if len(axis) <= MOST_LABELS}
+        np.savez(file, values=table.values, **labels)
+    elif sp.issparse(matrix):
         sp.save_npz(file, sp.csr_array(matrix), compressed=False)
     else:
-        np.save(file, matrix, allow_pickle=False)
+        np.save(file, np.asarray(matrix), allow_pickle=False)
     return file.getvalue()

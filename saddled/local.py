@@ -19,8 +19,9 @@ MEMORY = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os,
 
 def solve_here(document: Document, progress: ShowProgress, should_stop: Callable[[], bool]) -> Result:
     request = checked_request(document)
+    labels = solvers.labelling(request)
     with live_progress("setting up", progress) as show:
-        return solvers.named(request, solvers.solve(request.statement, request.options, show, should_stop))
+        return labels.on(solvers.named(request, solvers.solve(request.statement, request.options, show, should_stop)))
 
 
 def sweep_here(
@@ -33,6 +34,7 @@ def sweep_here(
         with combinations.blame(index):
             _check(request)
             solvers.check(request.statement, request.options)
+            solvers.labelling(request)
     with live_count(combinations.total, progress) as show:
         for index in range(combinations.total):
             rows.append(_row(combinations.values(index), combinations.request(index), should_stop))
@@ -44,7 +46,8 @@ def _row(values: dict[str, Any], request: SolveRequest, should_stop: Callable[[]
     if should_stop():
         return Row(values, None, "cancelled")
     try:
-        return Row(values, solvers.named(request, solvers.solve(request.statement, request.options, None, should_stop)))
+        result = solvers.named(request, solvers.solve(request.statement, request.options, None, should_stop))
+        return Row(values, solvers.labelling(request).on(result))
     except ProblemError as error:
         return Row(values, None, str(error))
 

@@ -7,7 +7,7 @@ from saddled.client import Client, Stop, never
 from saddled.local import solve_here, sweep_here
 from saddled.solvers import Result
 from saddled.statement import Statement, stated
-from saddled.sweeps import Row, varied
+from saddled.sweeps import Row, swept
 from saddled.terminal import ShowCount, ShowProgress
 
 
@@ -59,5 +59,4 @@ def sweep(
     if url is not None:
         with Client(url, key) as client:
             return client.sweep(what, vary, progress=progress, should_stop=should_stop, **options)
-    request = stated(what, options)[0]
-    return sweep_here(request, varied(request, vary), progress, should_stop)
+    return sweep_here(*swept(what, vary, options), progress, should_stop)

@@ -5,17 +5,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from saddled.solvers import Progress
+from saddled.solvers.spec.display import printable as printable
 
 ShowProgress = bool | Callable[[Progress], None] | None
 """A callback, or whether to draw. None draws on a terminal only."""
 ShowCount = bool | Callable[[int, int], None] | None
 
 FRAMES_A_SECOND = 8
-
-
-def printable(text: str) -> str:
-    """Users' text with its control characters spelt out, so that it cannot drive the terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def _draws(wanted: bool | None) -> bool:

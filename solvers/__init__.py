@@ -1,6 +1,7 @@
 """Certified solutions of min over x, max over y, of f(x) + G(x, y) − h(y). A plain library with one entry, `solve`."""
 
 from saddled import aliases
+from saddled.solvers.labels import labelling
 from saddled.solvers.numerics import cost as cost
 from saddled.solvers.pipeline.dry_run import plan
 from saddled.solvers.pipeline.entry import check, estimate_memory, solve, unstarted_result, verify, warm_up
@@ -33,6 +34,7 @@ __all__ = [
     "check",
     "check_source",
     "estimate_memory",
+    "labelling",
     "methods",
     "named",
     "needed_functions",

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from saddled.solvers.spec.errors import Fault
+from saddled.solvers.spec.labels import Labels
 from saddled.solvers.spec.result import Plan, Progress, Result
 
 MOST_ERRORS = 20
@@ -78,7 +79,11 @@ def _holds_arrays(annotation: Any) -> bool:
     return get_origin(annotation) is np.ndarray or any(map(_holds_arrays, get_args(annotation)))
 
 
-VECTORS = {name for name, field in Result.model_fields.items() if _holds_arrays(field.annotation) or name == "source"}
+VECTORS = {
+    name
+    for name, field in Result.model_fields.items()
+    if _holds_arrays(field.annotation) or name in ("source", "labels")
+}
 """The fields of a result that grow with the problem. They are stored apart, and summaries leave them out."""
 
 if TYPE_CHECKING:
@@ -208,3 +213,15 @@ class StoredMatrix(StoredRecord):
     """The id of a second matrix with the file's labels, if its format has them."""
     headers: list[str] = Field(default_factory=list)
     """The names of the columns, if the latest file was a table that has them, and not very many."""
+    row_labels: list[str] = Field(default_factory=list)
+    """The same for the rows. A result is labelled with these and the headers."""
+    text_headers: list[str] = Field(default_factory=list)
+    """The headers of the columns of words or dates that were left out. One of two words can be picked."""
+    classes: dict[str, list[str]] = Field(default_factory=dict)
+    """For a picked column of two words, by its header: the word that was read as −1, and the one read as +1."""
+    two_values: list[float] = Field(default_factory=list)
+    """The lower and the higher value, if the matrix is one column that has just two, as a classifier's labels do."""
+
+    @property
+    def axis_labels(self) -> Labels:
+        return Labels.model_construct(rows=self.row_labels or None, columns=self.headers or None)

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
+import scipy.sparse as sp
+
 from saddled import solvers
 from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.result import Progress, Result
@@ -86,6 +88,9 @@ class Runner:
         request = patiently(lambda: self._leases.request(claim, brought.first_chunk))
         ids = set(solvers.uploads(request.statement).values())
         matrices = patiently(lambda: {each: self._matrices.load(claim.owner, each) for each in ids})
+        records = patiently(lambda: [self._matrices.described(claim.owner, each) for each in ids])
+        sizes = {key: solvers.MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()}
+        labels = solvers.labelling(request, sizes, {each.id: each.axis_labels for each in records if each})
         earlier = patiently(partial(self._leases.checkpoint, claim, brought.checkpoint)) if brought.checkpoint else None
         sent_at = time.monotonic()
 
@@ -105,10 +110,12 @@ class Runner:
             on_progress,
             lambda: self._stopped_holder == claim.holder,
             matrices=matrices,
-            on_checkpoint=lambda best: self._checkpoints.offer(claim, lambda: solvers.named(request, best, matrices)),
+            on_checkpoint=lambda best: self._checkpoints.offer(
+                claim, lambda: labels.on(solvers.named(request, best, matrices))
+            ),
             resume=earlier,
         )
-        return solvers.named(request, result, matrices)
+        return labels.on(solvers.named(request, result, matrices))
 
 
 def failure(error: Exception, claim: Claim, memory: int) -> ErrorDocument:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from saddled.app.cli.terminal import say
-from saddled.app.files import FileError, TableSelection, read_matrix
+from saddled.app.files import FileError, ReadMatrix, TableSelection, read_matrix
 from saddled.app.files.problems import problem_format, read_problem
 from saddled.app.json_body import decode_json
 from saddled.encoding import MATRIX_FIELDS, pointer_of
+from saddled.frames import Labelled
 from saddled.local import MEMORY
 from saddled.solvers import ProblemError
 
@@ -45,7 +46,7 @@ def read_bytes(name: str) -> bytes:
 
 def _read_references(document: dict[str, Any], folder: Path) -> None:
     """A file that is named twice is read once, and each of its warnings is said once."""
-    matrices: dict[tuple[str, TableSelection], Any] = {}
+    matrices: dict[tuple[str, TableSelection], ReadMatrix] = {}
     said: set[str] = set()
     for steps, holder in list(_references(document, ())):
         name, selection = key = _parse(holder[steps[-1]], pointer_of(steps))
@@ -57,15 +58,17 @@ def _read_references(document: dict[str, Any], folder: Path) -> None:
             except (FileError, OSError) as error:
                 cause = getattr(error, "strerror", None) or error
                 raise ProblemError.at(pointer_of(steps), f"{name}: {cause}") from None
-            matrices[key] = found.matrix
+            matrices[key] = found
             for warning in (f"warning: {name}: {each}" for each in found.warnings):
                 if warning not in said:
                     said.add(warning)
                     say(warning)
-        matrix = matrices[key]
+        matrix, names = matrices[key].matrix, matrices[key].names
+        axes = [names.row_labels or None, names.headers or None]
         if 1 in matrix.shape and (_is_datum(steps) or steps[-1] not in MATRIX_FIELDS):
+            axes = axes[:1] if matrix.shape[1] == 1 else axes[1:]
             matrix = np.ravel(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
-        holder[steps[-1]] = matrix
+        holder[steps[-1]] = Labelled(matrix, axes)
 
 
 def _is_datum(steps: Steps) -> bool:

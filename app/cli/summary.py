@@ -11,18 +11,22 @@ from rich.table import Table
 from rich.text import Text
 
 from saddled.app.cli.terminal import duration, figure, show, table
-from saddled.solvers.spec.result import Certificate, PlayerAnswer, Result, SourceAnswer
+from saddled.solvers.spec.display import certificate_text, entries
+from saddled.solvers.spec.result import PlayerAnswer, Result, SourceAnswer
 from saddled.terminal import printable
 
 SHOWN_ENTRIES = 5
 SHOWN_ROWS = 20
+SHOWN_LABELS = 40
 
 
 def print_summary(result: Result, request: Mapping[str, Any]) -> None:
     parts: list[RenderableType] = [_headline(result, request.get("name")), _facts(result)]
     if result.source is not None and result.status != "no_saddle_point":
         parts += _in_the_files_terms(result.source, result.variables)
-    elif result.multipliers:
+    else:
+        parts += _by_label(result)
+    if result.source is None and result.multipliers:
         rows = [[_constraint(request, each.pointer), _array(each.values)] for each in result.multipliers]
         parts.append(_first_rows(["constraint", "multipliers"], rows, left=2))
     if result.oracle_calls_by_loop or result.work_by_loop:
@@ -48,7 +52,7 @@ def _facts(result: Result) -> Table:
     facts = [
         ("why", "" if result.status == "solved" else result.message),
         ("value", f"{result.value:.10g}" if has_value else ""),
-        ("certificate", _certificate(result.certificate) if result.certificate and has_value else ""),
+        ("certificate", certificate_text(result.certificate) if result.certificate and has_value else ""),
         ("exploitability", "" if exploitability is None else f"at most {exploitability:.2g}"),
         *([] if result.source else _point(result)),
         ("work", _work(result)),
@@ -64,8 +68,20 @@ def _facts(result: Result) -> Table:
     return grid
 
 
+def _variables(result: Result) -> dict[str, NDArray[np.float64]]:
+    return result.variables or {"x": result.x, "y": result.y}
+
+
+def _by_label(result: Result) -> Iterator[Table]:
+    labelled = ((name, values) for name, values in _variables(result).items() if name in result.labels)
+    for name, values in islice(labelled, SHOWN_ROWS):
+        made = table(["", name], [list(each) for each in entries(values, result.labels[name], SHOWN_LABELS)])
+        made.caption, made.caption_justify = _more(values.size, SHOWN_LABELS), "left"
+        yield made
+
+
 def _point(result: Result) -> Iterator[tuple[str, str]]:
-    variables = result.variables or {"x": result.x, "y": result.y}
+    variables = {name: value for name, value in _variables(result).items() if name not in result.labels}
     yield from ((name, _array(value)) for name, value in islice(variables.items(), SHOWN_ROWS))
     is_cut = any(value.size > SHOWN_ENTRIES for value in variables.values())
     yield "", _more(len(variables)) or ("--json prints every entry" if is_cut else "")
@@ -77,13 +93,6 @@ def _work(result: Result) -> str:
     count = result.work.factorisations
     factorisations = f", {count:,} factorisation{'s' * (count > 1)}" if count else ""
     return f"{figure(result.work.data_passes)} data passes{factorisations}"
-
-
-def _certificate(certificate: Certificate) -> str:
-    text = f"{certificate.kind}, error {certificate.error:.2g}"
-    if certificate.lower is not None and certificate.upper is not None:
-        text += f"; the saddle value is in [{certificate.lower:.10g}, {certificate.upper:.10g}]"
-    return text
 
 
 def _number(value: Any) -> str:
@@ -105,8 +114,8 @@ def _constraint(request: Mapping[str, Any], pointer: str) -> str:
     return text if len(text) <= 50 else text[:49] + "…"
 
 
-def _more(count: int) -> str:
-    return f"... and {count - SHOWN_ROWS:,} more; --json prints all" if count > SHOWN_ROWS else ""
+def _more(count: int, shown: int = SHOWN_ROWS) -> str:
+    return f"... and {count - shown:,} more; --json prints all" if count > shown else ""
 
 
 def _first_rows(header: list[str], rows: list[list[str]], *, left: int = 1) -> Table:

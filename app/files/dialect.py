@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from saddled.app.files.errors import FileError
-from saddled.app.files.numbers import is_missing, is_value
+from saddled.app.files.numbers import is_missing, is_truth, is_value
 
 SPACES = " "
 """As a delimiter: any run of spaces and tabs."""
@@ -58,7 +58,7 @@ def _score(lines: Sequence[str], delimiter: str) -> float:
         if len(cells) == 1 and "," in line and '"' not in line:
             continue  # 1,5 alone on a line is two cells
         filled = [cell for cell in cells if cell.strip()]
-        values = sum(is_value(cell) and not _joins_cells(cell, line) for cell in filled)
+        values = sum((is_value(cell) or is_truth(cell)) and not _joins_cells(cell, line) for cell in filled)
         if delimiter == SPACES and "\t" in line and values < len(filled):
             continue  # between tabs, a cell may have spaces in it
         score += values / max(1, len(filled))

@@ -1,13 +1,15 @@
 """Where the numbers of a table stand among its title, header and row labels. Judged from its first rows."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from saddled.app.files.dialect import SPACES, split
 from saddled.app.files.errors import FileError, quote
-from saddled.app.files.numbers import is_value
+from saddled.app.files.numbers import is_date, is_missing, is_truth, is_value
 
+MOST_NAMED = 10
 INDEX_NAMES = {"#", "id", "index", "idx", "no", "no.", "nr", "nr.", "№", "row", "unnamed: 0"}
 
 
@@ -40,6 +42,18 @@ class Layout:
     """cells[stop:end] are columns of text."""
     labelled: bool
     """Whether the cells before `start` hold anything."""
+    amid: tuple[int, ...] = ()
+    """Columns of text between `start` and `stop`."""
+
+    @property
+    def numbers(self) -> Sequence[int]:
+        whole = range(self.start, self.stop)
+        return [column for column in whole if column not in self.amid] if self.amid else whole
+
+    @property
+    def text(self) -> list[int]:
+        """The columns of text that follow the row labels."""
+        return [*self.amid, *range(self.stop, self.end)]
 
 
 def make_row(number: int, line: str, delimiter: str) -> TableRow:
@@ -53,6 +67,7 @@ def make_row(number: int, line: str, delimiter: str) -> TableRow:
 
 def find_layout(rows: Sequence[TableRow], delimiter: str, warnings: list[str]) -> Layout:
     """`rows` are the first rows that are neither empty nor comments."""
+    rows = _with_truth_as_numbers(rows)
     first = _first_row_of_numbers(rows, delimiter)
     body = [row for row in rows[first:] if _has_values(row)]
     start = min(_first_value(row) for row in body)
@@ -73,15 +88,28 @@ def find_layout(rows: Sequence[TableRow], delimiter: str, warnings: list[str]) -
     if header and len(header.cells) == len(body[0].cells) and delimiter != SPACES:
         end = max(end, header.end)
     stop = end
-    while header and stop > start + 1 and header.cell(stop - 1) and _is_text_column(body, stop - 1):
+    while stop > start + 1 and _is_text_column(header, body, stop - 1):
         stop -= 1
+    amid = tuple(column for column in range(start, stop - 1) if _is_text_column(header, body, column))
     labelled = any(row.cell(column) for row in body for column in range(start))
 
-    layout = Layout(rows[first].number, start, stop, end, labelled)
+    layout = Layout(rows[first].number, start, stop, end, labelled, amid)
     warnings.extend(_skipped(rows[:first], body[0], layout))
     if header and len(body) > 2 and stop - start > 1 and _counts([row.cell(start) for row in body]):
         warnings.append(f"column {start + 1} counts like row numbers, but was read as data; its header is not blank")
     return layout
+
+
+def _with_truth_as_numbers(rows: Sequence[TableRow]) -> Sequence[TableRow]:
+    """A column of TRUE and FALSE is one of numbers. The header and the two row labels of a cross table are not."""
+    counts = Counter(i for row in rows for i, cell in enumerate(row.cells) if is_truth(cell))
+    columns = {i for i, count in counts.items() if count > (1 if i else 2)}
+    if not columns:
+        return rows
+    return [
+        replace(row, cells=["0.5" if i in columns and is_truth(cell) else cell for i, cell in enumerate(row.cells)])
+        for row in rows
+    ]
 
 
 def _skipped(above: Sequence[TableRow], top: TableRow, layout: Layout) -> Iterator[str]:
@@ -92,6 +120,10 @@ def _skipped(above: Sequence[TableRow], top: TableRow, layout: Layout) -> Iterat
         yield f"skipped {_columns(0, layout.start)} as row labels: {quote(top.cell(layout.start - 1))}, …"
     elif layout.start:
         yield f"skipped {_columns(0, layout.start)} as empty"
+    for column in layout.amid[:MOST_NAMED]:
+        yield f"skipped column {column + 1} as text: {quote(top.cell(column))}, …"
+    if layout.amid[MOST_NAMED:]:
+        yield f"skipped {len(layout.amid) - MOST_NAMED} more columns as text"
     if layout.stop < layout.end:
         yield f"skipped {_columns(layout.stop, layout.end)} as text: {quote(top.cell(layout.stop))}, …"
     if layout.end < len(top.cells):
@@ -102,9 +134,16 @@ def _columns(start: int, stop: int) -> str:
     return f"column {stop}" if stop == start + 1 else f"columns {start + 1} to {stop}"
 
 
-def _is_text_column(body: Sequence[TableRow], column: int) -> bool:
-    cells = [cell for row in body if (cell := row.cell(column))]
-    return len(body) > 1 and bool(cells) and not any(is_value(cell) or cell[0].isdigit() for cell in cells)
+def _is_text_column(header: TableRow | None, body: Sequence[TableRow], column: int) -> bool:
+    """Whether it holds dates, or words under a header. A few of its cells may be missing."""
+    if any(is_value(row.cell(column)) and not is_missing(row.cell(column)) for row in body):
+        return False
+    filled = [cell for row in body if (cell := row.cell(column))]
+    cells = [cell for cell in filled if not is_missing(cell)]
+    if 2 * len(cells) <= len(filled):
+        return False
+    is_headed = header is not None and bool(header.cell(column)) and len(body) > 1
+    return all(is_date(cell) or (is_headed and not cell[0].isdigit()) for cell in cells)
 
 
 def _has_values(row: TableRow) -> bool:

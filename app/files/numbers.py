@@ -31,6 +31,14 @@ _MISSING = re.compile(
 )
 _NEGATIVE = re.compile(r"\( ?([\d.,][^()]*?) ?\)|([\d.,].*?) ?-")  # as accountants and ledgers write it
 _DECORATED = re.compile(r"[-+(]*[$€£¥₹]?\s*-?[\d.,]*\d[\d.,' ]*[%$€£¥₹]?[-)]?|[+-]?\d+/\d+")
+_MONTH = r"(?:[^\W\d]{3,9}\.?)"
+_DATE = re.compile(
+    rf"""(?: \d\d?([./-])\d\d?\1(?:\d\d|\d{{4}}) | \d\d?\.\ \d\d?\.\ \d{{4}} | \d{{4}}([./-])\d\d?\2\d\d?
+    | \d{{4}}(?:-\d\d|-?[QW]\d\d?) | \d\d?[-./ ]+{_MONTH}[-/, ]+(?:\d\d|\d{{4}}) | (?=\d\d?:) )\.?
+    (?: [T, ]*\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\ ?(?:[AP]M|Z|UTC|[-+]\d\d:?\d\d)? )?""",
+    re.VERBOSE | re.IGNORECASE,
+)
+TRUTH = {"true": 1.0, "false": 0.0}
 
 
 def _tidy(cell: str) -> str:
@@ -62,9 +70,20 @@ def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell.strip()) is not None
 
 
+def is_date(cell: str) -> bool:
+    """Whether it is a date or a time of day, in any usual spelling. It is only ever a label, so its order is moot."""
+    return len(cell) < 50 and _DATE.fullmatch(cell.strip()) is not None
+
+
+def is_truth(cell: str) -> bool:
+    return cell.strip().lower() in TRUTH
+
+
 def is_value(cell: str) -> bool:
     """Whether it was meant as an entry, even one that will be refused, and so must not be skipped as a label."""
-    return is_number(cell) or is_missing(cell) or (len(cell) < 50 and _DECORATED.fullmatch(_tidy(cell)) is not None)
+    if is_number(cell) or is_missing(cell):
+        return True
+    return len(cell) < 50 and _DECORATED.fullmatch(_tidy(cell)) is not None and not is_date(cell)
 
 
 def parse(cell: str, mark: Mark) -> float:
@@ -72,6 +91,8 @@ def parse(cell: str, mark: Mark) -> float:
     value = reading(cell, mark)
     if value is not None and math.isfinite(value):
         return value
+    if is_truth(cell):
+        return TRUTH[cell.strip().lower()]
     shown = quote(cell.strip())
     if value is not None:
         raise ValueError(f"{shown} is too large for a 64-bit float")

@@ -5,6 +5,8 @@ import math
 import tokenize
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO, Any
 
 import numpy as np
@@ -14,9 +16,13 @@ from numpy.typing import NDArray
 
 from saddled.app.files.canonical import BLOCK, Matrix
 from saddled.app.files.errors import FileError, check_shape, check_size, quote
-from saddled.app.files.selection import only_part
+from saddled.app.files.labels import TableLabels
+from saddled.app.files.selection import TableSelection, only_part
+from saddled.app.files.table import Table
 
 NPY_MAGIC = npy.MAGIC_PREFIX
+LABELLED = {"values.npy", "index.npy", "columns.npy"}
+"""The members of a table, under the names that pandas has for them."""
 
 
 def read_npy(file: IO[bytes], max_bytes: int, warnings: list[str]) -> NDArray[np.float64]:
@@ -45,19 +51,50 @@ def read_npy(file: IO[bytes], max_bytes: int, warnings: list[str]) -> NDArray[np
 
 
 def read_npz(file: IO[bytes], max_bytes: int, warnings: list[str], array: str | None) -> Matrix:
-    try:
-        with zipfile.ZipFile(file) as archive:
-            names = archive.namelist()
-            if not names or not all(name.endswith(".npy") for name in names):
-                raise FileError("the file is a zip archive but not an .npz; unpack it, or use gzip")
-            check_size("the unpacked file", sum(member.file_size for member in archive.infolist()), max_bytes)
-            if array is not None or not {"format.npy", "shape.npy", "data.npy"} <= set(names):
-                name = only_part([name.removesuffix(".npy") for name in names], array, "array")
-                with archive.open(f"{name}.npy") as member:
-                    return read_npy(member, max_bytes, warnings)
-            _check_members(archive)
+    with _opened(file, max_bytes) as archive:
+        names = archive.namelist()
+        if array is not None or not {"format.npy", "shape.npy", "data.npy"} <= set(names):
+            name = only_part([name.removesuffix(".npy") for name in names], array, "array")
+            with archive.open(f"{name}.npy") as member:
+                return read_npy(member, max_bytes, warnings)
+        _check_members(archive)
         file.seek(0)
         return _load_sparse(file, max_bytes)
+
+
+def read_labelled_npz(file: IO[bytes], max_bytes: int, selection: TableSelection) -> Table | None:
+    """None unless the archive holds `values`, and texts for them in `index` or `columns`."""
+    with _opened(file, max_bytes) as archive:
+        if not {"values.npy"} < set(archive.namelist()) <= LABELLED:
+            return None
+        with archive.open("values.npy") as member:
+            matrix = read_npy(member, max_bytes, [])
+        rows, headers = (_texts(archive, *each) for each in zip(("index", "columns"), matrix.shape, strict=True))
+    if selection.by_header:
+        columns = selection.among(headers, range(len(headers)))
+        matrix, headers = matrix[:, columns], [headers[column] for column in columns]
+    return Table(matrix, TableLabels(headers, rows))
+
+
+def _texts(archive: zipfile.ZipFile, name: str, count: int) -> list[str]:
+    if f"{name}.npy" not in archive.namelist():
+        return []
+    with archive.open(f"{name}.npy") as member:
+        shape, _, dtype = _header(member)
+        labels = np.frombuffer(member.read(), dtype) if dtype.kind in "Uiu" else ()
+    if shape != (count,) or len(labels) != count:
+        raise FileError(f"{name!r} in the .npz must hold {count:,} texts or integers, to label 'values'")
+    return [str(label).encode(errors="replace").decode() for label in labels]
+
+
+@contextmanager
+def _opened(file: IO[bytes], max_bytes: int) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            if not archive.namelist() or not all(name.endswith(".npy") for name in archive.namelist()):
+                raise FileError("the file is a zip archive but not an .npz; unpack it, or use gzip")
+            check_size("the unpacked file", sum(member.file_size for member in archive.infolist()), max_bytes)
+            yield archive
     except FileError:
         raise
     except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError) as error:

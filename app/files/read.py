@@ -7,10 +7,11 @@ from typing import IO
 
 from saddled.app.files.canonical import Matrix, canonical, fingerprint
 from saddled.app.files.errors import FileError
+from saddled.app.files.labels import TableLabels
 from saddled.app.files.libsvm import LABELS, is_libsvm, read_libsvm
 from saddled.app.files.matlab import is_matlab, read_matlab
 from saddled.app.files.matrix_market import is_matrix_market, read_matrix_market
-from saddled.app.files.numpy_formats import NPY_MAGIC, read_npy, read_npz
+from saddled.app.files.numpy_formats import NPY_MAGIC, read_labelled_npz, read_npy, read_npz
 from saddled.app.files.selection import EVERYTHING, TableSelection, position
 from saddled.app.files.table import Table, read_table
 from saddled.app.files.text import Text
@@ -37,10 +38,14 @@ class ReadMatrix:
     id: str
     """A hash of the shape and the numbers, whatever the format."""
     nnz: int
-    headers: list[str] = field(default_factory=list)
-    """Of the matrix's columns, if it is a table with a header."""
+    names: TableLabels = field(default_factory=TableLabels)
     labels: "ReadMatrix | None" = None
     """Of a LIBSVM file, as one column."""
+
+    @property
+    def headers(self) -> list[str]:
+        """Of the matrix's columns, if it is a table with a header."""
+        return self.names.headers
 
 
 def read_matrix(path: Path, *, max_bytes: int, selection: TableSelection = EVERYTHING) -> ReadMatrix:
@@ -53,6 +58,12 @@ def _read(file: IO[bytes], max_bytes: int, selection: TableSelection, warnings: 
     head = head_of(file)
     if is_workbook(file):
         return _of_table(read_workbook(file, max_bytes, warnings, selection), warnings)
+    if (
+        head.startswith(b"PK\x03\x04")
+        and selection.part is None
+        and (table := read_labelled_npz(file, max_bytes, selection))
+    ):
+        return _of_table(table, warnings)
     if is_matlab(head) or head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         _refuse_headers(selection)
         return _of((read_matlab if is_matlab(head) else read_npz)(file, max_bytes, warnings, selection.part), warnings)
@@ -82,11 +93,11 @@ def _refuse_headers(selection: TableSelection) -> None:
 
 
 def _of_table(table: Table, warnings: list[str]) -> ReadMatrix:
-    return _of(table.matrix, warnings, table.headers)
+    return _of(table.matrix, warnings, table.labels)
 
 
 def _of(
-    matrix: Matrix, warnings: list[str], headers: list[str] | None = None, labels: ReadMatrix | None = None
+    matrix: Matrix, warnings: list[str], names: TableLabels | None = None, labels: ReadMatrix | None = None
 ) -> ReadMatrix:
     matrix = canonical(matrix)
-    return ReadMatrix(matrix, warnings, *fingerprint(matrix), headers or [], labels)
+    return ReadMatrix(matrix, warnings, *fingerprint(matrix), names or TableLabels(), labels)

@@ -22,6 +22,18 @@ class TableSelection:
     def by_header(self) -> bool:
         return bool(self.columns or self.without)
 
+    def among(self, headers: Sequence[str], columns: Sequence[int]) -> Sequence[int]:
+        """The columns that are wanted, of a table that has its numbers in `columns`."""
+        if not self.by_header:
+            return columns
+        if not headers:
+            raise FileError("the table has no row with a header for each column, so none can be picked by name")
+        columns = [position(name, headers, "column") for name in self.columns] or columns
+        dropped = {position(name, headers, "column") for name in self.without}
+        if kept := [column for column in columns if column not in dropped]:
+            return kept
+        raise FileError("no column of numbers is left")
+
 
 EVERYTHING = TableSelection()
 

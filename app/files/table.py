@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 from saddled.app.files.decimal_mark import find_decimal_mark
 from saddled.app.files.dialect import find_delimiter, is_comment, without_end_comment
 from saddled.app.files.errors import FileError, check_size, quote
+from saddled.app.files.labels import RowLabels, TableLabels, TwoWords
 from saddled.app.files.layout import Layout, TableRow, find_layout, make_row
-from saddled.app.files.numbers import Mark, is_number, is_value, parse, parse_plain
+from saddled.app.files.numbers import Mark, is_number, is_truth, is_value, parse, parse_plain
 from saddled.app.files.selection import TableSelection, position
 from saddled.app.files.text import Text
 
 EMPTY = re.compile(r'(?:[\s,;|+:]|""|-{3,}|={3,})*+')  # or a ruled line
 TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale|итого|всего):?", re.IGNORECASE)
+DATE_HEADER = re.compile(r"(?i:(?<![^\W_])(date(time)?|datum|fecha|дата|timestamp)(?![^\W_]))|(?<=[a-z])Date\b")
 SAMPLE_ROWS = 100
 SAMPLE_CHARACTERS = 2**20
 LINES_OF_A_CELL = 10
@@ -28,8 +30,7 @@ _NEITHER_DIGITS_NOR_ENDS = bytes(set(range(256)) - set(b"0123456789\n"))
 @dataclass(frozen=True)
 class Table:
     matrix: NDArray[np.float64]
-    headers: list[str]
-    """One for each column of the matrix, or none."""
+    labels: TableLabels
 
 
 @dataclass
@@ -96,10 +97,15 @@ def read_table(
     first_rows = [make_row(number, line, delimiter) for number, line in sample]
     layout = find_layout(first_rows, delimiter, warnings)
     headers = _headers(first_rows, layout)
-    columns = _selected(selection, headers, layout)
-    if selection.by_header:  # the header was used, so it is no news that it is not data
-        warnings[:] = [warning for warning in warnings if " as a header: " not in warning]
-    names = [headers[column] for column in columns] if headers else []
+    columns = selection.among(headers, layout.numbers)
+    named = {position(name, headers, "column") for name in (*selection.columns, *selection.without)}
+    if selection.by_header:  # what was used by name is no news
+        known = [" as a header: ", *(f"skipped column {column + 1} as " for column in named)]
+        warnings[:] = [warning for warning in warnings if not any(each in warning for each in known)]
+    worded = {column: TwoWords() for column in columns if _is_worded(first_rows, layout, column)}
+    text_columns = [] if selection.columns else [column for column in layout.text if column not in named]
+    beside = [*range(layout.start if layout.labelled else 0), *layout.text]
+    row_labels = RowLabels(beside)
     _check_room(text, 8 * len(columns), max_bytes)
     body = ((number, line) for number, line in Lines(text) if number >= layout.first_row)
     mark = mark or find_decimal_mark(body, first_rows, delimiter, layout, warnings)
@@ -118,7 +124,8 @@ def read_table(
             continue
         if note:
             raise FileError(f"row {note.number} is text amid the numbers: {quote(note.line.strip())}")
-        numbers.fromlist(_values(row, layout, columns, mark))
+        numbers.fromlist(_values(row, layout, columns, mark, worded, text_columns))
+        row_labels.add(row.cells)
         check_size("the table", 8 * len(numbers), max_bytes)
         last = row
 
@@ -127,9 +134,50 @@ def read_table(
     if last and len(matrix) > 1 and any(TOTAL.fullmatch(last.cell(i)) for i in range(layout.start)):
         if np.allclose(matrix[:-1].sum(axis=0), matrix[-1], rtol=1e-3, atol=0):
             warnings.append(f"skipped row {last.number} as the totals of the columns")
-            return Table(matrix[:-1], names)
-        warnings.append(f"row {last.number} is labelled as a total but is not the columns' sum; it was read as data")
-    return Table(matrix, names)
+            matrix = matrix[:-1]
+        else:
+            warnings.append(
+                f"row {last.number} is labelled as a total but is not the columns' sum; it was read as data"
+            )
+    if not headers:
+        return Table(matrix, TableLabels(row_labels=row_labels.chosen(len(matrix))))
+    names = [headers[column] for column in columns]
+    warnings.extend(_dates_as_numbers(headers, [column for column in columns if column not in named]))
+    classes = _classes(matrix, names, [worded.get(column) for column in columns], warnings)
+    left_out = [headers[column] for column in beside if column not in named and headers[column]]
+    return Table(matrix, TableLabels(names, row_labels.chosen(len(matrix)), left_out, classes))
+
+
+def _is_worded(rows: Sequence[TableRow], layout: Layout, column: int) -> bool:
+    if column >= layout.start and column not in layout.text:
+        return False
+    cells = (row.cell(column) for row in rows if row.number >= layout.first_row)
+    return not any(is_number(cell) or is_truth(cell) for cell in cells)
+
+
+def _classes(
+    matrix: NDArray[np.float64], names: Sequence[str], worded: Sequence[TwoWords | None], warnings: list[str]
+) -> dict[str, list[str]]:
+    """The words of each column that has some. Their signs in the matrix are put in that order."""
+    classes = {}
+    for name, found, column in zip(names, worded, matrix.T, strict=True):
+        if found is None:
+            continue
+        if len(found.words) < 2:
+            raise FileError(f"the column {quote(name)} has only the word {quote(found.words[0])}; classes need two")
+        column *= found.sign
+        classes[name] = low, high = found.words
+        warnings.append(f"in the column {quote(name)}, {quote(low)} was read as -1 and {quote(high)} as +1")
+    return classes
+
+
+def _dates_as_numbers(headers: Sequence[str], columns: Sequence[int]) -> list[str]:
+    return [
+        f"column {column + 1} is headed {quote(headers[column])} but holds numbers, as a spreadsheet counts days; "
+        "it was read as data. If it only labels the rows, leave it out with `without`"
+        for column in columns
+        if DATE_HEADER.search(headers[column])
+    ][:3]
 
 
 def _check_room(text: Text, row_bytes: int, max_bytes: int) -> None:
@@ -156,19 +204,6 @@ def _headers(rows: Sequence[TableRow], layout: Layout) -> list[str]:
     return []
 
 
-def _selected(selection: TableSelection, headers: Sequence[str], layout: Layout) -> Sequence[int]:
-    columns: Sequence[int] = range(layout.start, layout.stop)
-    if not selection.by_header:
-        return columns
-    if not headers:
-        raise FileError("the table has no row with a header for each column, so none can be picked by name")
-    columns = [position(name, headers, "column") for name in selection.columns] or columns
-    dropped = {position(name, headers, "column") for name in selection.without}
-    if kept := [column for column in columns if column not in dropped]:
-        return kept
-    raise FileError("no column of numbers is left")
-
-
 def _sample(lines: Lines) -> list[tuple[int, str]]:
     sample, characters = [], 0
     for number, line in lines:
@@ -185,30 +220,37 @@ def _is_note(row: TableRow, layout: Layout, *, set_apart: bool) -> bool:
     """Whether it is a line of words below the table that could not be a row whose numbers are missing or mistyped."""
     if row.end == layout.end and not set_apart:
         return False
-    if any(map(is_value, row.cells)):
+    if any(is_value(cell) or is_truth(cell) for cell in row.cells):
         return False
     return set_apart or not layout.labelled
 
 
-def _values(row: TableRow, layout: Layout, columns: Sequence[int], mark: Mark) -> list[float]:
+def _values(
+    row: TableRow,
+    layout: Layout,
+    columns: Sequence[int],
+    mark: Mark,
+    worded: Mapping[int, TwoWords],
+    text_columns: Sequence[int],
+) -> list[float]:
     if len(row.cells) < layout.stop or row.end > layout.end:
         count = len(row.cells) if len(row.cells) < layout.stop else row.end
         raise FileError(
             f"row {row.number}, column {min(count, layout.end) + 1}: the row has {count} cell{'s' * (count > 1)}, "
             f"but row {layout.first_row} has {layout.end}"
         )
-    for column in range(layout.stop, layout.end):
+    for column in text_columns:
         if is_number(row.cell(column)):
             raise FileError(f"row {row.number}, column {column + 1}: a number stands in a column of text")
     if layout.start and not layout.labelled and any(cell.strip() for cell in row.cells[: layout.start]):
         raise FileError(f"row {layout.first_row}, column {layout.start}: the cell is empty, unlike in row {row.number}")
     cells = row.cells[layout.start : layout.stop] if isinstance(columns, range) else list(map(row.cell, columns))
-    values = parse_plain(cells, mark)
+    values = None if worded else parse_plain(cells, mark)
     if values is None:
         values = []
         for column, cell in zip(columns, cells, strict=True):
             try:
-                values.append(parse(cell, mark))
+                values.append(worded[column].code(cell) if column in worded else parse(cell, mark))
             except ValueError as error:
                 raise FileError(f"row {row.number}, column {column + 1}: {error}") from None
     return values

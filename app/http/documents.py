@@ -77,6 +77,7 @@ class _Sink(io.RawIOBase):
 def _named_arrays(result: dict[str, Any]) -> dict[str, StoredArray | float]:
     """Variables go by their own names, in place of x and y, and all else by its path: ray/x, multipliers/<pointer>."""
     variables = {_file_name(name): value for name, value in result.pop("variables", {}).items()}
+    result.pop("labels", None)
     result.pop("source", None)  # it repeats the others, under a file's names
     others = dict(_leaves("", result))
     return variables | {

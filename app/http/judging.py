@@ -8,6 +8,7 @@ from saddled import solvers
 from saddled.app.http.errors import OverLimit
 from saddled.solvers import Fault, MatrixInfo, Options, ProblemError, SolveRequest
 from saddled.solvers.spec.arrays import CooMatrix, CsrMatrix, DenseMatrix
+from saddled.solvers.spec.labels import Labels
 from saddled.solvers.spec.survey import describe, dimensions, nodes, root
 from saddled.worker.settings import MIB, Limits, Settings
 from saddled.worker.store.admission import MatrixGone
@@ -24,6 +25,7 @@ class Judge:
         self._matrices, self._limits, self._owner = Matrices(connection, settings), settings, owner
         self._places: dict[str, str] = {}
         self.uploaded: dict[str, MatrixInfo] = {}
+        self._labels: dict[str, Labels] = {}
 
     def result_size(self, request: SolveRequest) -> int:
         """The most numbers that the request's result can hold. Raises ProblemError if it cannot be accepted."""
@@ -35,6 +37,7 @@ class Judge:
         solvers.check_source(request)
         try:
             solvers.check(statement, request.options, self.uploaded)
+            solvers.labelling(request, self.uploaded, self._labels)
         except ProblemError:
             raise
         except Exception:  # this check is only an early word; the worker has the last
@@ -68,6 +71,7 @@ class Judge:
                     rows, columns = found.shape
                     stored = found.nnz if found.sparse else rows * columns
                     self.uploaded[matrix_id] = MatrixInfo((rows, columns), stored, found.sparse)
+                    self._labels[matrix_id] = found.axis_labels
 
 
 def _beyond_limits(request: SolveRequest, limits: Limits) -> Iterator[Fault]:

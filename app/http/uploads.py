@@ -2,22 +2,29 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
+
+import numpy as np
 
 from saddled.app.files import FileError, FileTooLarge, TableSelection, read_matrix
 from saddled.app.files.problems import UnknownFormat, read_problem
 from saddled.app.http.body import scratch_space
 from saddled.app.http.errors import Refusal
 from saddled.app.http.judging import too_wide
+from saddled.solvers.spec.labels import MOST_LABELS
 from saddled.worker.records import StoredMatrix
 from saddled.worker.settings import Settings
 from saddled.worker.store.connection import Connection
-from saddled.worker.store.matrices import Matrices
+from saddled.worker.store.matrices import Matrices, MatrixNotFound
 
-LONGEST_HEADERS = 4000
-"""Characters. They are kept in the matrix's record, whose size counts against no quota."""
+LONGEST_LABELS = 2**20
+"""Characters on one axis. They are kept in the matrix's record, which every job that uses it reads."""
+RELABELLED = (
+    "the same numbers were uploaded before with other labels, which these replace; "
+    "to use both, give them in the request's `labels`"
+)
 
 log = logging.getLogger(__name__)
 
@@ -33,10 +40,30 @@ def accept_matrix(
     matrices, labels = Matrices(connection, settings), None
     if read.labels is not None:
         labels = matrices.put(owner, read.labels.id, read.labels.matrix, read.labels.nnz, []).id
-    headers = read.headers if sum(len(header) + 1 for header in read.headers) <= LONGEST_HEADERS else []
-    stored = matrices.put(owner, read.id, read.matrix, read.nnz, read.warnings, labels, headers)
+    names, warnings = read.names, read.warnings.copy()
+    headers, rows, texts = (_kept(each, warnings) for each in (names.headers, names.row_labels, names.text_headers))
+    with suppress(MatrixNotFound):
+        earlier = matrices.get(owner, read.id)
+        if any(old and new and old != new for old, new in ((earlier.headers, headers), (earlier.row_labels, rows))):
+            warnings.append(RELABELLED)
+    about = {"row_labels": rows, "text_headers": texts, "classes": names.classes, "two_values": _two(read.matrix)}
+    stored = matrices.put(owner, read.id, read.matrix, read.nnz, warnings, labels, headers, about)
     log.info("matrix stored", extra={"matrix": stored.id, "shape": stored.shape})
     return stored
+
+
+def _kept(labels: list[str], warnings: list[str]) -> list[str]:
+    if len(labels) <= MOST_LABELS and sum(map(len, labels)) <= LONGEST_LABELS:
+        return labels
+    warnings.append(f"the {len(labels):,} labels of one axis are too long to keep, so its order is not checked")
+    return []
+
+
+def _two(matrix: Any) -> list[float]:
+    if not isinstance(matrix, np.ndarray) or matrix.shape[1] > 1:
+        return []
+    ends = [float(matrix.min()), float(matrix.max())]
+    return ends if ends[0] < ends[1] and np.isin(matrix, ends).all() else []
 
 
 def request_from_file(name: str | None, options: dict[str, Any], file: IO[bytes], settings: Settings) -> object:

@@ -70,7 +70,9 @@ class Numbers:
         array = array.astype(np.float64, copy=False)
         seen = array if self.missing is None else array[array != self.missing]
         if seen.size and not -self.limit <= seen.min() <= seen.max() <= self.limit:
-            raise ValueError(f"numbers must be finite and at most {self.limit:g} in size")
+            index = np.unravel_index((~(abs(array) <= self.limit) & (array != self.missing)).argmax(), array.shape)
+            place = f"; the entry {list(map(int, index))} is {array[index]:g}" if index else ""
+            raise ValueError(f"numbers must be finite and at most {self.limit:g} in size{place}")
         return array
 
     def _dump(self, array: NDArray[Any], info: core_schema.SerializationInfo) -> Any:

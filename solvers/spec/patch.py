@@ -25,6 +25,9 @@ def patched(document: object, changes: Mapping[str, object]) -> Any:
     way are made, and outer changes come before inner ones. Raises ProblemError for a pointer that leads nowhere.
     """
     root = _opened(document)
+    if isinstance(root, dict) and isinstance(root.get("labels"), dict):  # labels go with the array that is replaced
+        replaced = tuple(f"{pointer}/" for pointer in changes)
+        root["labels"] = {at: each for at, each in root["labels"].items() if not f"{at}/".startswith(replaced)}
     copies = {id(root): root}
     for pointer in sorted(changes, key=lambda pointer: pointer.count("/")):
         if not _POINTER.fullmatch(pointer):

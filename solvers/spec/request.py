@@ -8,6 +8,7 @@ from saddled.solvers.spec.arrays import Vector
 from saddled.solvers.spec.base import Count, Limit, NonNegative, Order, Positive, Priority, Size, Spec
 from saddled.solvers.spec.constants import Constants
 from saddled.solvers.spec.domains import Domain
+from saddled.solvers.spec.labels import GivenLabels
 from saddled.solvers.spec.model import Model
 from saddled.solvers.spec.source import Source
 from saddled.solvers.spec.terms import Coupling, PlayerTerm
@@ -143,6 +144,8 @@ class SolveRequest(Spec):
     """Orders your own waiting jobs, the highest first. It gives no advantage over another key."""
     source: Source | None = None
     """The names that the problem had in its file. /v1/jobs/from-file sets it, and the result then uses them."""
+    labels: dict[str, GivenLabels] = Field(default_factory=dict)
+    """Names for rows and columns, by the JSON pointer of an array or a variable. Uploads bring their file's."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

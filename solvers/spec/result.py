@@ -1,10 +1,12 @@
 """What a solve reports. Every number in these records is finite; one that does not exist is None."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from saddled.solvers.spec import display
 from saddled.solvers.spec.arrays import Point
+from saddled.solvers.spec.labels import Labels
 from saddled.solvers.spec.model import Shaped
 
 Status = Literal["solved", "time_limit", "oracle_limit", "stalled", "cancelled", "no_saddle_point"]
@@ -174,6 +176,8 @@ class Result(Record):
     """The maximising player's point. Empty for a model."""
     variables: dict[str, Shaped] = Field(default_factory=dict)
     """For a model or a file: each variable by name, as a number, a list, or a list of rows."""
+    labels: dict[str, Labels] = Field(default_factory=dict)
+    """The labels of the data's rows and columns, by the name of a variable or the pointer of multipliers."""
     source: SourceAnswer | None = None
     """For a file: prices by row, or behaviour by information set."""
     value: float | None
@@ -206,6 +210,22 @@ class Result(Record):
     """The outcome in plain words."""
     warnings: list[str]
     """Things in the request that were corrected or look unintended."""
+
+    def labelled(self, name: str) -> dict[Any, Any]:
+        """A variable, or the multipliers at a pointer, as a dict by label. A matrix has a dict for each row."""
+        return display.as_dict(self, name)
+
+    def to_pandas(self, name: str) -> Any:
+        """A variable, or the multipliers at a pointer, as a Series or a DataFrame."""
+        return display.as_pandas(self, name)
+
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
 
 
 class MethodInfo(Record):

@@ -103,7 +103,7 @@ def test_one_table_gives_features_and_target(read, refusal):
     features = read(PEOPLE, without=("ill", "Town"))
     assert (features.matrix.tolist(), features.headers) == ([[36, 61.5], [41, -2]], ["age", "weight"])
     assert read(PEOPLE, columns=("ill", "age")).matrix.tolist() == [[1, 36], [-1, 41]]
-    assert "row 2, column 3: 'Leeds' is not a number" in refusal(PEOPLE, columns=("town",))
+    assert read(PEOPLE, columns=("town",)).matrix.tolist() == [[-1], [1]]
     assert "did you mean 'weight'?" in refusal(PEOPLE, columns=("wieght",))
     assert "no row with a header" in refusal("1,2\n3,4", columns=("a",))
     assert "2 columns named 'a'" in refusal("a,a\n1,2", columns=("a",))

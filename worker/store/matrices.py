@@ -1,6 +1,6 @@
 """Uploaded matrices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import orjson
@@ -32,8 +32,12 @@ class Matrices:
         warnings: list[str],
         labels: str | None = None,
         headers: Sequence[str] = (),
+        about: Mapping[str, object] | None = None,
     ) -> StoredMatrix:
-        """Keep a float64 array or a CSR array. One that is there already is only kept for longer."""
+        """Keep a float64 array or a CSR array. One that is there already is only kept for longer.
+
+        `about` holds the further fields of StoredMatrix that tell of the file.
+        """
         sparse = sp.issparse(matrix)
         arguments = {
             "owner": owner,
@@ -46,6 +50,7 @@ class Matrices:
             "retention": milliseconds(self._settings.retention_seconds),
             "labels": labels,
             "headers": orjson.dumps(headers).decode(),
+            "about": orjson.dumps(about or {}).decode(),
             **room_arguments(self._settings),
         }
         if reply := self._connection.run("put_matrix", **arguments):
@@ -63,6 +68,11 @@ class Matrices:
         if reply := self._connection.run("get_matrix", owner=owner, id=matrix_id):
             return _record(reply)
         raise MatrixNotFound
+
+    def described(self, owner: str, matrix_id: str) -> StoredMatrix | None:
+        """The record, for a job that needs it. It is there even if the matrix was deleted since."""
+        reply = self._connection.run("get_matrix", owner=owner, id=matrix_id, hidden=True)
+        return _record(reply) if reply else None
 
     def delete(self, owner: str, matrix_id: str) -> None:
         if not self._connection.run("delete_matrix", owner=owner, id=matrix_id):
@@ -87,4 +97,5 @@ def _record(reply: list[bytes]) -> StoredMatrix:
         warnings=orjson.loads(record["warnings"]),
         labels=record["labels"].decode() if "labels" in record else None,
         headers=orjson.loads(record.get("headers", b"[]")),
+        **orjson.loads(record.get("about", b"{}")),
     )

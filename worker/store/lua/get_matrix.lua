@@ -1,4 +1,4 @@
 #!lua flags=no-writes
 
 local key = matrix_key(arg.owner, arg.id)
-return matrix_visible(key) and call('HGETALL', key)
+return (arg.hidden or matrix_visible(key)) and call('HGETALL', key)
