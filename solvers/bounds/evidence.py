@@ -1,6 +1,6 @@
 """What a result carries of its proof, in the caller's terms: multipliers, a ray and its words, the witnesses."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -131,10 +131,12 @@ def rows_in_conflict(weights: list[Multipliers], rate: float) -> str:
     return f"with the weights {listed}, these rows add up to one that is missed by {-rate:.3g} {bounds}"
 
 
-def words(proof: Proof, own: Vec, weights: list[Multipliers], rate: float) -> str:
-    """For a ray in the caller's terms."""
+def words(
+    proof: Proof, own: Vec, weights: list[Multipliers], rate: float, entry: Callable[[str, int], str] = "{}[{}]".format
+) -> str:
+    """For a ray in the caller's terms. `entry` names a coordinate of a player."""
     name, other = proof.name, "y" if proof.name == "x" else "x"
-    entries = _listed(own, [f"{name}[{i}]" for i in _largest(own)])
+    entries = _listed(own, [entry(name, i) for i in _largest(own)])
     if proof.quadratic:
         return (
             f"the problem is unbounded. The maximum of S over y falls like {rate:.3g} s², or faster, as x moves s "

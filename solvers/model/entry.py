@@ -1,26 +1,12 @@
-"""The entry points of the `model` form."""
+"""What can be told of a model before it is solved: whether it is well formed, and what room it needs."""
 
-import time
 import weakref
 from collections.abc import Mapping
-from dataclasses import replace
 
-import numpy as np
-
-from saddled.solvers.model.conic.route import ConicRoute
-from saddled.solvers.model.dispatch import Dispatch, lowered_or_plan, plan_by_name
-from saddled.solvers.model.items import sizes_of
-from saddled.solvers.model.lowering import Lowered
-from saddled.solvers.model.native import NativeRoute
-from saddled.solvers.model.origin import solve_nearby
+from saddled.solvers.model.form import Form
 from saddled.solvers.model.reading import Draft
-from saddled.solvers.model.restating import as_vectors, restated
-from saddled.solvers.model.watch import Watch
-from saddled.solvers.numerics.arrays import Mat
-from saddled.solvers.numerics.work import WorkCounter
-from saddled.solvers.spec import MatrixInfo, Model, Options, Problem, uploads
+from saddled.solvers.spec import MatrixInfo, Model, uploads
 from saddled.solvers.spec.limits import Budget
-from saddled.solvers.spec.result import Result
 from saddled.solvers.spec.survey import Footprint
 
 QUICK_ENTRIES, QUICK_CHARACTERS = 500_000, 20_000
@@ -30,39 +16,13 @@ _checked: dict[int, tuple[Mapping[str, MatrixInfo], Budget]] = {}
 """By the identity of a living model. A service asks for its memory and its result's size right after checking it."""
 
 
-def solve(model: Model, options: Options, matrices: Mapping[str, Mat], watch: Watch) -> Result:
-    with np.errstate(all="ignore"), WorkCounter().recording():
-        draft = Draft(model, sizes_of(matrices))
-        return solve_nearby(
-            lambda origin: draft.form(matrices, origin),
-            lambda form, watch: Dispatch(form, options, watch, draft.budget.entries).solve(),
-            watch,
-            options.tolerance,
-        )
-
-
-def solve_as_conic(problem: Problem, options: Options, matrices: Mapping[str, Mat], watch: Watch) -> Result:
-    """The scheme `clarabel` on the `problem` form."""
-    if (on_checkpoint := watch.on_checkpoint) is not None:
-        watch = replace(watch, on_checkpoint=lambda result: on_checkpoint(as_vectors(result)))
-    with np.errstate(all="ignore"), WorkCounter().recording():
-        form = restated(problem, matrices)
-        return as_vectors(ConicRoute(form, options, watch, plan_by_name(form, options), pointer="/problem").solve())
-
-
-def check(model: Model, options: Options, uploaded: Mapping[str, MatrixInfo]) -> None:
-    """Syntax, names, shapes and limits; and for a small model the rules of convexity and the choice of scheme too."""
+def drafted(model: Model, uploaded: Mapping[str, MatrixInfo]) -> Form | None:
+    """Checks syntax, names, shapes and limits. A small model is read in full, and its form returned."""
     draft = Draft(model, uploaded)
     _remember(model, draft)
     if draft.budget.entries > QUICK_ENTRIES or draft.characters > QUICK_CHARACTERS or uploads(model):
-        return
-    with np.errstate(all="ignore"), WorkCounter().recording():
-        form = draft.form({})
-        route = lowered_or_plan(form, options)
-        if isinstance(route, Lowered) and (
-            options.method != "auto" or options.variant == "paper" or form.nonconvex is not None
-        ):
-            NativeRoute(form, route, options, Watch(time.perf_counter())).solve(lambda: True)
+        return None
+    return draft.form({})
 
 
 def expansion_bytes(model: Model, uploaded: Mapping[str, MatrixInfo], footprint: Footprint) -> int:

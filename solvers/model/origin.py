@@ -1,110 +1,117 @@
-"""Solves a model about another origin, where that of the caller is too far from the answer.
+"""Counts a model's variables from a point near its answer, where the caller's own origin is too far away.
 
 (x − a)·(y − b) is multiplied out on every route. If a and b are large, as dates are, its terms then cancel to noise,
 although the formula as it is written loses nothing. Read with each variable counted from a point nearby, it has no
-large terms at all.
+large terms at all. The formulas tell where that is: their affine pieces are all small there.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import lsmr
 
-from saddled.solvers.model.answers import flattened
-from saddled.solvers.model.evaluation import Values
-from saddled.solvers.model.expressions import Affine
-from saddled.solvers.model.form import Form
-from saddled.solvers.model.watch import Watch
+from saddled.solvers.model.expressions import Affine, Node, Owner, VariableNode
+from saddled.solvers.model.form import Call, Extremum, Form, Product
+from saddled.solvers.model.ranges import nonzeros
 from saddled.solvers.numerics.arrays import EPS, Vec, full, largest
-from saddled.solvers.spec.result import Result
+from saddled.solvers.witness.proposal import Proposal
 
-NOTICEABLE = 0.05
-"""The share of the tolerance from which that noise matters."""
-LARGE = 1e3
-"""A variable, or a product beside the value, that is smaller is not far enough out to look into."""
-PASSES = 3
+FAR = 1e3
+"""A point is far if the products' offsets are this many times what the factors come to there, and than 1."""
+INEQUALITY = 1e-8
+"""The weight of an inequality, which may be slack by any amount. It places only what nothing else does."""
+MOST_STEPS, REFINEMENTS = 100, 3
+"""Of the least-squares fit, which need not be exact."""
 KEPT_BITS = 32
 """Of an origin's entries, so that sums of many of them are exact."""
-EVIDENCE = ("origin", "from_origin")
 NOTE = "The variables were counted from a point near the answer, as their own origin is far away."
 
 Origin = Mapping[str, Vec]
 
 
-def is_too_far(form: Form, variables: Mapping[str, Vec], tolerance: float) -> bool:
-    """Whether multiplying out the products loses more, at this point, than the tolerance can bear."""
-    games = (form.game, *(extremum.game for extremum in form.extrema))
-    large = sum(largest(value) > LARGE for value in variables.values()) > 1
-    offsets = (
-        (pair, bool(np.any(pair.x.offset)), bool(np.any(pair.y.offset))) for game in games for pair in game.pairs
-    )
-    pairs = [pair for pair, in_x, in_y in offsets if (in_x and in_y) or (large and (in_x or in_y))]
+def nearby(form: Form) -> Origin:
+    """Empty if the caller's origin will do."""
+    pairs = [pair for game in (form.game, *(extremum.game for extremum in form.extrema)) for pair in game.pairs]
     if not pairs:
-        return False
-    values = Values({variable: variables[name] for name, variable in form.variables.items()})
-
-    def terms(factor: Affine) -> Vec:
-        sizes = (op.abs_mul(values.node(node)) for node, op in factor.terms.items())
-        return sum(sizes, np.abs(full(factor.offset, factor.size)))
-
-    expanded = sum(terms(pair.x) @ terms(pair.y) for pair in pairs)
-    unit = max(abs(float(values.of(form.objective))), min(1.0, expanded))
-    return bool(EPS * expanded > NOTICEABLE * tolerance * unit and expanded > LARGE * unit)
-
-
-def solve_nearby(
-    read: Callable[[Origin], Form], solve: Callable[[Form, Watch], Result], watch: Watch, tolerance: float
-) -> Result:
-    """`solve` must claim nothing at a point that is too far."""
-    form, origin = read({}), dict[str, Vec]()
-    result = moved = solve(form, watch)
-    for _ in range(PASSES):
-        if result.status != "stalled" or not is_too_far(form, result.variables, tolerance):
-            break
-        origin, earlier = {name: _shortened(value) for name, value in moved.variables.items()}, moved
-        form = read(origin)
-        result = solve(form, _watching_from(origin, watch))
-        if result.status == "no_saddle_point":  # the rounding of the new offsets could have made that
-            return earlier
-        moved = _counted_from(origin, result.model_copy(update={"iterations": earlier.iterations + result.iterations}))
-    return moved
+        return {}
+    pieces = list(_affine_pieces(form))
+    far = {player for piece, _ in pieces if largest(np.atleast_1d(piece.offset)) > FAR for player in piece.players}
+    players: set[Owner] = set()
+    for pair in pairs:
+        if (both := pair.x.players | pair.y.players) <= far:
+            players |= both
+    origin = dict[str, Vec]()
+    for player in players:
+        variables = [variable for variable in form.variables.values() if player in variable.players]
+        origin |= _fitted(variables, [(piece, weight) for piece, weight in pieces if player in piece.players])
+    at = {variable: np.ravel(origin[name]) for name, variable in form.variables.items() if name in origin}
+    factors = (factor for pair in pairs for factor in (pair.x, pair.y) if factor.terms.keys() <= at.keys())
+    return origin if any(_cancels(factor, at) for factor in factors) else {}
 
 
-def _watching_from(origin: Origin, watch: Watch) -> Watch:
-    if (tell := watch.on_checkpoint) is None:
-        return watch
-    return replace(watch, on_checkpoint=lambda result: tell(_counted_from(origin, result)))
+def _affine_pieces(form: Form) -> Iterator[tuple[Affine, float]]:
+    """The arguments, factors and constraints that are affine in the variables, each with its weight in the fit."""
+    parts = (form.game.x, form.game.y, *(extremum.game.y for extremum in form.extrema))
+    waiting = [(c.expression, 1.0 if c.kind == "==" else INEQUALITY) for part in parts for c in part.constraints]
+    waiting, seen = [*waiting, (form.objective, 0.0)], set[Node]()
+    while waiting:
+        piece, weight = waiting.pop()
+        if weight and piece.terms and all(isinstance(node, VariableNode) for node in piece.terms):
+            yield piece, weight
+        for node in (node for node in piece.terms if node not in seen):
+            seen.add(node)
+            if isinstance(node, Call):
+                waiting += [(arg, 1.0) for arg in node.args]
+            elif isinstance(node, Product):
+                waiting += [(node.left, 1.0), (node.right, 1.0)]
+            elif isinstance(node, Extremum):
+                waiting.append((node.objective, 0.0))
+
+
+def _fitted(variables: list[VariableNode], pieces: list[tuple[Affine, float]]) -> dict[str, Vec]:
+    """The point within the variables' bounds at which the pieces' rows, each of length 1, are least."""
+    ends = np.cumsum([0, *(variable.size for variable in variables)])
+    first: dict[Node, int] = dict(zip(variables, ends, strict=False))
+    blocks, offsets = [], []
+    for piece, weight in pieces:
+        triples = [(v, i, j + first[node]) for node, op in piece.terms.items() for v, i, j in [nonzeros(op)]]
+        values, i, j = map(np.concatenate, zip(*triples, strict=True))
+        lengths = np.sqrt(np.bincount(i, values**2, piece.size))
+        scale = np.divide(weight, lengths, out=np.zeros(piece.size), where=lengths > 0)
+        blocks.append(sp.csr_array((values * scale[i], (i, j)), shape=(piece.size, ends[-1])))
+        offsets.append(scale * full(piece.offset, piece.size))
+    matrix, offset, z = sp.vstack(blocks, format="csr"), np.concatenate(offsets), np.zeros(ends[-1])
+    for _ in range(REFINEMENTS):
+        z -= lsmr(matrix, matrix @ z + offset, atol=EPS, btol=EPS, conlim=0, maxiter=MOST_STEPS)[0]
+    found = {}
+    for variable, part in zip(variables, np.split(np.nan_to_num(z), ends[1:-1]), strict=True):
+        point = np.clip(part, variable.lower, variable.upper).reshape(variable.shape)
+        found[variable.name] = _shortened((point + point.T) / 2 if variable.symmetric else point)
+    return found
+
+
+def _cancels(factor: Affine, at: Mapping[Node, Vec] | Mapping[VariableNode, Vec]) -> bool:
+    points = [(op, at[node]) for node, op in factor.terms.items() if isinstance(node, VariableNode)]
+    value = sum((op.mul(z) for op, z in points), full(factor.offset, factor.size))
+    terms = sum((op.abs_mul(np.abs(z)) for op, z in points), np.zeros(factor.size))
+    return bool(np.any(terms > FAR * np.maximum(np.abs(value), 1.0)))
 
 
 def _shortened(value: Vec) -> Vec:
-    mantissas, exponents = np.frexp(value)
+    """Whole numbers, so that a variable which is near 0 stays as it is."""
+    mantissas, exponents = np.frexp(np.where(np.abs(value) > FAR, np.rint(value), 0.0))
     return np.asarray(np.ldexp(np.rint(np.ldexp(mantissas, KEPT_BITS)), exponents - KEPT_BITS))
 
 
-def _counted_from(origin: Origin, result: Result) -> Result:
-    evidence = dict(zip(EVIDENCE, map(flattened, (origin, result.variables)), strict=True))
-    changes = {
-        "variables": {name: np.asarray(origin[name] + value) for name, value in result.variables.items()},
-        "evidence": result.evidence | evidence,
-        "plan": result.plan.model_copy(update={"notes": [*result.plan.notes, NOTE]}),
-    }
-    return result.model_copy(update=changes)
+def moved(proposal: Proposal, origin: Origin) -> Proposal:
+    """From the variables about an origin to the caller's. A direction is the same in both."""
+    if not origin or proposal.ray is not None:
+        return proposal
 
+    def counted(point: Mapping[str, Vec]) -> dict[str, Vec]:
+        return {name: np.asarray(origin.get(name, 0.0) + value) for name, value in point.items()}
 
-def as_solved(shapes: Mapping[str, list[int]], result: Result) -> tuple[Origin, Result] | None:
-    """The origin of a saved result, and the result about it. None if its variables are not those of its evidence."""
-    if not any(name in result.evidence for name in EVIDENCE):
-        return {}, result
-    sizes = [int(np.prod(shape)) for shape in shapes.values()]
-    if any(name not in result.evidence or result.evidence[name].shape != (sum(sizes),) for name in EVIDENCE):
-        return None
-    origin, moves = (
-        {
-            name: part.reshape(shapes[name])
-            for name, part in zip(shapes, np.split(result.evidence[key], np.cumsum(sizes)[:-1]), strict=True)
-        }
-        for key in EVIDENCE
-    )
-    if not all(np.array_equal(result.variables.get(name, ()), origin[name] + moves[name]) for name in shapes):
-        return None
-    return origin, result.model_copy(update={"variables": moves})
+    found = map(counted, (proposal.variables, proposal.anchors, proposal.responses))
+    return replace(proposal, variables=next(found), anchors=next(found), responses=next(found))

@@ -1,22 +1,24 @@
 """A request in the `problem` form, restated in formulas so that the conic route can take it."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, assert_never
 
 import numpy as np
 import scipy.sparse as sp
 
 from saddled.solvers.core.problem.reading import Reader
 from saddled.solvers.model.form import Form
+from saddled.solvers.model.lowering.hints import ModelHints, model_proposal
 from saddled.solvers.model.reading import Draft
-from saddled.solvers.numerics.arrays import Mat, Vec, full
+from saddled.solvers.numerics.arrays import Mat, Spread, Vec, full
 from saddled.solvers.spec import domains, terms
 from saddled.solvers.spec.arrays import AnyMatrix
 from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.model import Model
-from saddled.solvers.spec.queries import oracle_parts
 from saddled.solvers.spec.request import Problem
-from saddled.solvers.spec.result import Multipliers, Result
+from saddled.solvers.witness.proposal import Proposal
 
 ROWS = "_matrix"
 """In the `problem` form only the rows of polyhedra have multipliers, and their pointers end so."""
@@ -24,14 +26,28 @@ NO_BOUND = 1e20
 """A bound of this size stands for none."""
 
 
-def restated(problem: Problem, matrices: Mapping[str, Mat]) -> Form:
+@dataclass(frozen=True)
+class Restatement:
+    form: Form
+    terms: list[tuple[str, range, Spread]]
+    """Each term's pointer, its characters in the objective, and the factor on its argument in its innermost call."""
+
+    def proposal(self, hints: ModelHints) -> Proposal:
+        """In the terms of the problem itself."""
+        starts, slopes = [span.start for _, span, _ in self.terms], dict[tuple[str, str], list[Vec]]()
+        for call in sorted(hints.slopes, key=lambda call: call.serial):
+            pointer, span, factor = self.terms[bisect_right(starts, call.place.start) - 1]
+            if call.place.start in span:
+                slopes.setdefault((pointer, ""), [factor * hints.slopes[call][0]])
+        return replace(model_proposal(self.form, hints), slopes=slopes)
+
+
+def restated(problem: Problem, matrices: Mapping[str, Mat]) -> Restatement:
     """Of a problem whose shapes have been checked."""
     writer = _Restater(Reader(matrices))
-    if oracle_parts(problem):
-        raise ProblemError.at("/options/method", "clarabel needs every term as data, and an oracle has none")
-    summands = [writer.term(term, "x") for term in problem.f if term.type != "oracle"]
-    summands += [f"-{writer.term(term, 'y')}" for term in problem.h if term.type != "oracle"]
-    summands += [writer.coupling(coupling) for coupling in problem.coupling if coupling.type != "oracle"]
+    summands = [writer.term(term, "x", f"/problem/f/{i}") for i, term in enumerate(problem.f)]
+    summands += [f"-{writer.term(term, 'y', f'/problem/h/{i}')}" for i, term in enumerate(problem.h)]
+    summands += [writer.coupling(coupling, f"/problem/coupling/{i}") for i, coupling in enumerate(problem.coupling)]
     variables = {}
     for name, variable in (("x", problem.x), ("y", problem.y)):
         writer.domain(variable.domain, name, variable.dim, f"/problem/{name}/domain")
@@ -40,7 +56,7 @@ def restated(problem: Problem, matrices: Mapping[str, Mat]) -> Form:
     stated = {"minimize": variables["x"], "maximize": variables["y"], "data": writer.data, "objective": objective}
     try:
         model = Model.model_validate(stated | {"subject_to": writer.constraints})
-        return Draft(model, {}, writer.pointers).form({})
+        return Restatement(Draft(model, {}, writer.pointers).form({}), _located(objective, writer.written))
     except ValueError as error:
         cause = (
             error.faults[0].detail.partition(": ")[2] if isinstance(error, ProblemError) else "it has too many terms"
@@ -49,20 +65,17 @@ def restated(problem: Problem, matrices: Mapping[str, Mat]) -> Form:
         raise ProblemError.at("/options/method", detail) from None
 
 
-def as_vectors(result: Result) -> Result:
-    """The result of the restated problem, as that of the problem itself."""
+def _located(objective: str, written: list[tuple[str, str, Spread]]) -> list[tuple[str, range, Spread]]:
+    """The terms stand in the objective in the order in which they were written."""
+    found, end = [], 0
+    for pointer, formula, factor in written:
+        start = objective.index(formula, end)
+        found.append((pointer, range(start, end := start + len(formula)), factor))
+    return found
 
-    def of_rows(listed: list[Multipliers]) -> list[Multipliers]:
-        return [entry for entry in listed if entry.pointer.endswith(ROWS)]
 
-    ray = result.ray and result.ray.model_copy(update={"multipliers": of_rows(result.ray.multipliers)})
-    changes: dict[str, object] = {
-        **result.variables,
-        "variables": {},
-        "multipliers": of_rows(result.multipliers),
-        "ray": ray,
-    }
-    return result.model_copy(update=changes)
+def _no_formula() -> ProblemError:
+    return ProblemError.at("/options/method", "clarabel needs every term as data, and an oracle has none")
 
 
 def _sum(summands: list[str]) -> str:
@@ -75,6 +88,7 @@ class _Restater:
         self.data: dict[str, Any] = {}
         self.constraints: list[str] = []
         self.pointers: list[str] = []
+        self.written: list[tuple[str, str, Spread]] = []
 
     def datum(self, field: str, value: Any) -> str:
         if value is None or (np.ndim(value) == 0 and not sp.issparse(value)):
@@ -96,7 +110,16 @@ class _Restater:
             "sigmoid": f"sigmoid(-{t} * {u})",
         }[spec.loss]
 
-    def term(self, spec: terms.AnyTerm, name: str) -> str:
+    def noted(self, formula: str, spec: object, at: str) -> str:
+        factor: Spread = 1.0
+        if isinstance(spec, terms.SampleFields) and spec.loss in ("logistic", "hinge", "sigmoid"):
+            factor = -np.asarray(spec.target)
+        self.written.append((at, formula, factor))
+        return formula
+
+    def term(self, spec: terms.AnyTerm | terms.OracleTerm, name: str, at: str) -> str:
+        if isinstance(spec, terms.OracleTerm):
+            raise _no_formula()
         z = name if spec.slice is None else f"{name}[{spec.slice[0]}:{spec.slice[1]}]"
         if isinstance(spec, terms.LinearTerm):
             return f"(sum({self.datum('coefficients', spec.coefficients)} * {z}) + {spec.constant!r})"
@@ -117,25 +140,38 @@ class _Restater:
                 formula = f"mean({self.losses(spec, z)})"
             case terms.NormTerm():
                 formula = f"{ {'l1': 'norm1', 'l2': 'norm', 'linf': 'norm_inf'}[spec.order] }({z})"
+            case terms.MaxAffineTerm():
+                formula = f"max({z})"
+            case terms.LogSumExpTerm():
+                formula = f"log_sum_exp({z})"
             case _:
-                formula = f"{'max' if isinstance(spec, terms.MaxAffineTerm) else 'log_sum_exp'}({z})"
-        return f"({spec.weight!r} * {formula})"
+                assert_never(spec)
+        return self.noted(f"({spec.weight!r} * {formula})", spec, at)
 
-    def coupling(self, spec: terms.AnyCoupling) -> str:
+    def coupling(self, spec: terms.AnyCoupling | terms.OracleCoupling, at: str) -> str:
         match spec:
+            case terms.OracleCoupling():
+                raise _no_formula()
             case terms.BilinearCoupling():
                 rows, columns = ("y", "x") if spec.rows == "y" else ("x", "y")
                 return f"{rows} @ {self.image('matrix', spec.matrix, columns)}"
             case terms.WeightedLossCoupling():
-                return f"y @ ({spec.weight!r} * {self.losses(spec, 'x')})"
+                return self.noted(f"y @ ({spec.weight!r} * {self.losses(spec, 'x')})", spec, at)
             case terms.WeightedTermsCoupling():
-                functions = (_sum([self.term(term, "x") for term in each]) for each in spec.functions)
+                functions = (
+                    _sum([self.term(term, "x", f"{at}/functions/{i}/{j}") for j, term in enumerate(each)])
+                    for i, each in enumerate(spec.functions)
+                )
                 return f"y @ hstack([{', '.join(functions)}])"
             case terms.XTermCoupling():
-                return self.term(spec.term, "x")
+                return self.term(spec.term, "x", f"{at}/term")
             case terms.YTermCoupling():
-                return f"-{self.term(spec.term, 'y')}"
-        summands = [self.coupling(item) for component in spec.components for item in component]
+                return f"-{self.term(spec.term, 'y', f'{at}/term')}"
+        summands = [
+            self.coupling(item, f"{at}/components/{i}/{j}")
+            for i, component in enumerate(spec.components)
+            for j, item in enumerate(component)
+        ]
         return f"{_sum(summands)} / {len(spec.components)}"
 
     def require(self, constraint: str, pointer: str) -> None:

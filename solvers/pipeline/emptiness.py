@@ -1,7 +1,7 @@
 """Refuses a polyhedron that provably has no point, before a scheme drifts in search of one."""
 
-import time
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 
 from saddled.solvers.core.problem.model import Objective, Saddle
@@ -9,7 +9,9 @@ from saddled.solvers.core.problem.treeplex import treeplexes
 from saddled.solvers.core.prox.proximable import Proximable
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.work import WorkCounter, charge
-from saddled.solvers.pipeline.native import solve_saddle
+from saddled.solvers.pipeline.native import NativeRoute
+from saddled.solvers.portfolio.monitor import Monitor
+from saddled.solvers.portfolio.portfolio import Portfolio
 from saddled.solvers.schemes import engines
 from saddled.solvers.spec.request import Options
 
@@ -29,7 +31,8 @@ def refuse_empty(saddle: Saddle, time_limit: float, should_stop: Callable[[], bo
         bare = replace(side, simple=Proximable(side.dim, side.simple.terms.box), smooth=(), coupled=(), supports=rows)
         options = Options(method="highs", time_limit=min(time_limit, PATIENCE))
         with WorkCounter().recording() as tally:
-            solve_saddle(
-                Saddle(bare, Objective.absent()), {}, options, time.perf_counter(), None, should_stop, refuse_empty=True
-            )
+            route = NativeRoute(Saddle(bare, Objective.absent()), {}, options, warm=True)
+            tally.data_entries = route.data_entries
+            with closing(Portfolio([route], Monitor(options, should_stop))) as portfolio:
+                portfolio.run()
         charge(Cost(0.0, tally.work().data_passes * tally.data_entries, tally.work().factorisations))

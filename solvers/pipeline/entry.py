@@ -1,6 +1,5 @@
 """The library's entry points."""
 
-import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,18 +10,21 @@ from saddled.solvers.core.problem.build import build
 from saddled.solvers.core.problem.objective import ObjectiveBuilder
 from saddled.solvers.core.problem.reading import Reader
 from saddled.solvers.model import entry as models
-from saddled.solvers.model import verifying
-from saddled.solvers.model.watch import Watch
+from saddled.solvers.model.lowering import Lowered
 from saddled.solvers.numerics.arrays import Mat, full
 from saddled.solvers.numerics.kernels import warm_up as warm_kernels
 from saddled.solvers.numerics.work import WorkCounter
-from saddled.solvers.pipeline.emptiness import ENGINES, refuse_empty
-from saddled.solvers.pipeline.native import Prepared, solve_saddle
-from saddled.solvers.pipeline.resume import Resumption
+from saddled.solvers.pipeline import steps
+from saddled.solvers.pipeline.answer import Answer
+from saddled.solvers.pipeline.emptiness import refuse_empty
+from saddled.solvers.pipeline.formulating import given_constants, lowered_or_reason
+from saddled.solvers.pipeline.lowered import LoweredRoute
+from saddled.solvers.pipeline.native import Prepared
+from saddled.solvers.pipeline.report import ENDINGS, Effort, Listeners, result_of
+from saddled.solvers.pipeline.resume import resumed
 from saddled.solvers.pipeline.verification import Verification, verify_saddle
 from saddled.solvers.portfolio import planner
 from saddled.solvers.portfolio.registry import CONIC
-from saddled.solvers.portfolio.session import ENDINGS
 from saddled.solvers.spec import survey
 from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.model import Model
@@ -62,26 +64,8 @@ def solve(
         raise ProblemError.at(pointer, "no scheme takes an oracle")
     options = options if isinstance(options, Options) else parse(Options, options or {}, "/options")
     if resume is not None:
-        since = Resumption(resume)
-        rest = since.statement(problem), since.options(options), since.telling(on_progress), should_stop
-        return since.carried(solve(*rest, matrices=matrices, on_checkpoint=since.telling(on_checkpoint)))
-    began, matrices = time.perf_counter(), matrices or {}
-    if isinstance(problem, Model):
-        return models.solve(problem, options, matrices, Watch(began, on_progress, should_stop, on_checkpoint))
-    check_shapes(problem, {key: MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()})
-    if options.method == CONIC.name:
-        return models.solve_as_conic(problem, options, matrices, Watch(began, on_progress, should_stop, on_checkpoint))
-    with np.errstate(all="ignore"), WorkCounter().recording():
-        saddle = build(problem, matrices)
-
-        def on_plan(first: str) -> None:
-            if first not in ENGINES:  # which find an empty domain by themselves
-                refuse_empty(saddle, options.time_limit, should_stop)
-
-        hooks = on_progress, should_stop, on_checkpoint
-        warm = problem.x.start is not None or problem.y.start is not None
-        given = _given(problem)
-        return solve_saddle(saddle, given, options, began, *hooks, warm=warm, on_plan=on_plan, refuse_empty=True)
+        problem, options = resumed(problem, options, resume)
+    return steps.solve(problem, matrices or {}, options, Listeners(on_progress, should_stop, on_checkpoint), resume)
 
 
 def as_statement(problem: Problem | Model | Mapping[str, Any]) -> Problem | Model:
@@ -96,14 +80,20 @@ def as_statement(problem: Problem | Model | Mapping[str, Any]) -> Problem | Mode
 def check(problem: Problem | Model, options: Options, uploaded: Mapping[str, MatrixInfo] | None = None) -> None:
     """Raise ProblemError for whatever can be judged wrong quickly. `solve` may still find more in a large problem."""
     if isinstance(problem, Model):
-        models.check(problem, options, uploaded or {})
+        if (form := models.drafted(problem, uploaded or {})) is not None:
+            with np.errstate(all="ignore"), WorkCounter().recording():
+                lowered = lowered_or_reason(form, options)
+                if isinstance(lowered, Lowered) and (
+                    options.method != "auto" or options.variant == "paper" or form.nonconvex
+                ):
+                    LoweredRoute(form, lowered, options)
         return
     check_shapes(problem, uploaded or {})
     if is_small(problem):
         with np.errstate(all="ignore"):
             refuse_empty(saddle := build(problem, {}), options.time_limit)
             if options.method != CONIC.name and (options.method != "auto" or not saddle.convex):
-                planner.refusals(Prepared.of(saddle, _given(problem), options).task)
+                planner.refusals(Prepared.of(saddle, given_constants(problem), options).task)
 
 
 def verify(request: SolveRequest, result: Result, matrices: Mapping[str, Mat] | None = None) -> Verification:
@@ -112,9 +102,9 @@ def verify(request: SolveRequest, result: Result, matrices: Mapping[str, Mat] | 
     if isinstance(problem, Problem):
         check_shapes(problem, {key: MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()})
     if isinstance(problem, Model) or result.method == CONIC.name:
-        return verifying.verify(problem, options, result, matrices)
+        return Verification(False, "This result carries no witness that can be checked.")
     with np.errstate(all="ignore"), WorkCounter().recording():
-        return verify_saddle(build(problem, matrices), _given(problem), options, result, labelled=True)
+        return verify_saddle(build(problem, matrices), given_constants(problem), options, result, labelled=True)
 
 
 def estimate_memory(
@@ -129,40 +119,20 @@ def estimate_memory(
     return survey.estimate_memory(problem, uploaded, footprint) + expansion
 
 
-def _given(problem: Problem) -> dict[str, float]:
-    return problem.constants.model_dump(exclude_none=True) if problem.constants else {}
-
-
 def unstarted_result(problem: Problem | Model, options: Options, status: Status) -> Result:
     """The result of a solve that was stopped before it had evaluated anything: the start, with no certificate."""
-    x = y = np.zeros(0)
-    variables = problem.starts() if isinstance(problem, Model) else {}
-    if isinstance(problem, Problem):
+    if isinstance(problem, Model):
+        start = problem.starts()
+    else:
         with np.errstate(all="ignore"):
-            x, y = (
-                ObjectiveBuilder(name, variable, Reader(None)).domain().project(full(start, variable.dim))
+            start = {
+                name: ObjectiveBuilder(name, variable, Reader(None)).domain().project(full(given, variable.dim))
                 for name, variable in (("x", problem.x), ("y", problem.y))
-                for start in [0.0 if variable.start is None else variable.start]
-            )
-    tally = WorkCounter()
-    return Result(
-        status=status,
-        x=x,
-        y=y,
-        variables=variables,
-        value=None,
-        certificate=None,
-        method=options.method,
-        plan=Plan(method=options.method, reason="Solving was stopped before the plan was made."),
-        oracle_calls=tally.totals(),
-        oracle_calls_by_loop=tally.by_loop(),
-        work=tally.work(),
-        work_by_loop=tally.work_by_loop(),
-        iterations=0,
-        solve_seconds=0.0,
-        message=f"{ENDINGS[status]} before the first evaluation. The point is the start, with no certificate.",
-        warnings=[],
-    )
+                for given in [0.0 if variable.start is None else variable.start]
+            }
+    plan = Plan(method=options.method, reason="Solving was stopped before the plan was made.")
+    message = f"{ENDINGS[status]} before the first evaluation. The point is the start, with no certificate."
+    return result_of(problem, status, Answer(start), options.method, plan, message, [], Effort(WorkCounter()))
 
 
 def warm_up(*, kernels: bool = False) -> None:

@@ -1,7 +1,7 @@
-"""Solves a problem of the core, from whichever form it was read, and states the result in its caller's terms."""
+"""The native route: a problem of the core under the solver's own schemes."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,12 +9,14 @@ import numpy as np
 from saddled.solvers.bounds import attainment, evidence
 from saddled.solvers.bounds.descent_ray import DescentRay
 from saddled.solvers.bounds.evidence import Duals
+from saddled.solvers.bounds.hints import Hints, point_hints, problem_proposal, ray_hints
+from saddled.solvers.bounds.position import feasible
 from saddled.solvers.bounds.rays import Proof, RayFinder
 from saddled.solvers.bounds.stationarity import StationarityJudge
 from saddled.solvers.bounds.termination import TerminationCheck
-from saddled.solvers.bounds.verdict import Verdict
-from saddled.solvers.core.oracles import Oracles
-from saddled.solvers.core.problem.constants import ProblemConstants
+from saddled.solvers.bounds.verdict import Candidate, Verdict
+from saddled.solvers.core.oracles import Oracles, operators
+from saddled.solvers.core.problem.constants import BoundedConstants, ProblemConstants
 from saddled.solvers.core.problem.model import Saddle
 from saddled.solvers.core.problem.round_off import without_round_off
 from saddled.solvers.core.problem.scale import objective_scale
@@ -22,21 +24,22 @@ from saddled.solvers.core.reformulate.decoupled import Reduced, without_decouple
 from saddled.solvers.core.reformulate.lift import lift
 from saddled.solvers.core.reformulate.substitution import counterparts
 from saddled.solvers.core.reformulate.variables import ChangeOfVariables
+from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Vec
-from saddled.solvers.numerics.work import running_counter
+from saddled.solvers.numerics.work import charge, running_counter
 from saddled.solvers.portfolio import planner
-from saddled.solvers.portfolio.driver import Driver
 from saddled.solvers.portfolio.registry import SCHEMES
-from saddled.solvers.portfolio.session import Session
-from saddled.solvers.schemes.base import Task
+from saddled.solvers.portfolio.route import Entrant, Offer, Route
+from saddled.solvers.schemes.base import Step, Steps, Task
 from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.request import Options
-from saddled.solvers.spec.result import Multipliers, Progress, Ray, Result
+from saddled.solvers.spec.result import Multipliers, Plan
+from saddled.solvers.witness.proposal import Proposal
 
-KKT_CAVEAT = "This certifies small residuals, not the value: no bound on the value was proved."
-
-Present = Callable[[Result, Duals, Duals], Result]
-"""Restates a result, given the duals of the problem's support terms at its point, and along its ray."""
+SMALL = 1_000
+"""Entries and coordinates. Up to this size the start is always checked, so that even an engine's trace shows a fall."""
+LARGE = 1_000_000
+"""So it is from these coordinates on. The gap's unit needs the value there, which takes a quarter more memory later."""
 
 
 @dataclass(frozen=True)
@@ -97,80 +100,148 @@ class Prepared:
         x, y = self.frame.outer("x", verdict.x), self.frame.outer("y", verdict.y)
         return evidence.multipliers(saddle, x, y, self.duals(candidate.x, candidate.y))
 
-    def point(self, verdict: Verdict) -> tuple[dict[str, object], Duals]:
-        """The fields of a result that hold the point and its evidence."""
-        assert verdict.candidate is not None
-        x, y = self.frame.outer("x", verdict.x) + 0.0, self.frame.outer("y", verdict.y) + 0.0
-        duals = self.duals(verdict.candidate.x, verdict.candidate.y)
-        witnesses = evidence.witnesses(verdict, framed=bool(self.frame.changes))
-        return {"x": x, "y": y, "multipliers": self.multipliers(verdict), "evidence": witnesses}, duals
-
-    def ray(self, proof: Proof) -> tuple[Ray, str, Duals]:
-        """In the caller's terms, and in words."""
+    def direction(self, proof: Proof) -> tuple[Vec, list[Multipliers], float]:
+        """A ray in the caller's coordinates, the weights of the other player's rows, and the rate of gain."""
         saddle, lifted, name = self.reduced.saddle, self.task.lifting.saddle, proof.name
         points = {"x": np.zeros(lifted.x.dim), "y": np.zeros(lifted.y.dim), name: proof.direction}
         own = self.frame.outer(name, proof.direction[: (saddle.x if name == "x" else saddle.y).dim], direction=True)
         duals = self.duals(points["x"], points["y"])
         factor = evidence.normalised(own, evidence.conflict(saddle, proof, own, duals))
         own, duals = factor * own + 0.0, {support: factor * values for support, values in duals.items()}
-        weights = evidence.conflict(saddle, proof, own, duals)
-        words = evidence.words(proof, own, weights, proof.rate * factor ** (1 + proof.quadratic))
-        return Ray.model_validate({name: own if own.any() else None, "multipliers": weights}), words, duals
+        return own, evidence.conflict(saddle, proof, own, duals), proof.rate * factor ** (1 + proof.quadratic)
 
 
-def solve_saddle(
-    saddle: Saddle,
-    given: Mapping[str, float],
-    options: Options,
-    began: float,
-    on_progress: Callable[[Progress], None] | None = None,
-    should_stop: Callable[[], bool] | None = None,
-    on_checkpoint: Callable[[Result], None] | None = None,
-    *,
-    warm: bool = True,
-    present: Present | None = None,
-    on_plan: Callable[[str], None] | None = None,
-    refuse_empty: bool = False,
-) -> Result:
-    """`given` holds the caller's constants, and `began` is the `perf_counter` from which the time limit counts.
+class NativeRoute(Route):
+    """Its answers are those of the `problem` form. A tally must be recording."""
 
-    A tally must be recording. `warm` says that the start may be the answer. `on_plan` is told the first scheme before
-    it runs. With `refuse_empty`, a polyhedron with no point raises ProblemError.
-    """
-    prepared = Prepared.of(saddle, given, options)
-    task = prepared.task
-    task.target = options.tolerance * prepared.scale
-    choice = planner.choose(task)
-    if on_plan is not None:
-        on_plan(choice.first.name)
-    driver = Driver(task, prepared.judge(), prepared.ray_finder(), began, should_stop, on_progress)
+    refuses_empty = True
+    """Whether a polyhedron that has no point is an error of the request."""
 
-    def stated(result: Result) -> Result:
-        duals: Duals = {}
-        along: Duals = {}
-        if driver.best is not None:
-            fields, duals = prepared.point(driver.best.verdict)
-        else:
-            fields = {name: prepared.frame.outer(name, getattr(result, name)) + 0.0 for name in "xy"}
-        if result.status == "no_saddle_point" and driver.proof is not None:
-            ray, words, along = prepared.ray(driver.proof)
-            if refuse_empty and ray.x is None and ray.y is None and ray.multipliers:
-                pointer = next(item.pointer for item in ray.multipliers if item.values.any()).rpartition("/")[0]
-                raise ProblemError.at(pointer, f"the domain is empty: {words.partition(': ')[2]}")
-            fields |= {
-                "ray": ray,
-                "message": f"{result.message}{words}",
-                "evidence": evidence.ray_witnesses(driver.proof),
-            }
-        elif result.status == "solved" and driver.best is not None and driver.best.verdict.kind == "kkt":
-            fields["message"] = f"{result.message} {KKT_CAVEAT}"
-        result = prepared.reduced.restored(result.model_copy(update=fields))
-        return result if present is None else present(result, duals, along)
+    def __init__(self, saddle: Saddle, given: Mapping[str, float], options: Options, *, warm: bool) -> None:
+        """`given` holds the caller's constants. `warm` says that the start may be the answer."""
+        super().__init__()
+        self.prepared = prepared = Prepared.of(saddle, given, options)
+        task = self.task = prepared.task
+        self.options = options
+        self.target = self._least_target = task.target = options.tolerance * prepared.scale
+        self.choice = choice = planner.choose(task)
+        self._judge, self._find_ray = prepared.judge(), prepared.ray_finder()
+        stated, known = prepared.constants.saddle, prepared.constants
+        entries = sum(op.stored for op in operators(stated) if op.is_data)
+        self.data_entries = entries or max(stated.x.dim + stated.y.dim, 1)
+        self._constants = (known if choice.compared else BoundedConstants(stated, known.given)).report()
+        self._bounds = {choice.first.name: choice.first.bounds(task)}
+        self._start, coordinates = Step(task.x, task.y), task.x.size + task.y.size
+        watched = warm or options.fine_trace or options.max_oracle_calls
+        self._hurried = not (choice.compared or watched) and entries + coordinates > SMALL and coordinates < LARGE
+        o, dims = task.oracles, task.lifting.original.x.dim + task.lifting.original.y.dim
+        self._check_arithmetic = cost.vector_ops(80) + cost.vector_ops(25, dims) + o.x.prox_cost + o.y.prox_cost
+        self.pass_price, self.check_price = o.data_cost.price, (self._check_arithmetic + 2 * o.data_cost).price
+        self.notes = task.notes
+        self.notes[:0] = task.lifting.notes()
+        self._unattained = False
 
-    def on_solved(verdict: Verdict) -> None:
-        if prepared.frame.saddle.convex and attainment.is_unattained(prepared.oracles, verdict):
-            prepared.warnings.append(attainment.WARNING)
+    def _entrant(self, name: str, predicted: float) -> Entrant:
+        scheme = SCHEMES[name]
+        specialist = bool(scheme.speciality(self.task))
+        return Entrant(name, self, predicted, scheme.interruptible, scheme.long_steps, specialist)
 
-    driver.on_solved = on_solved
-    checkpoint = None if on_checkpoint is None else lambda result: on_checkpoint(stated(result))
-    return stated(Session(driver, choice, prepared.constants, prepared.warnings, checkpoint).solve(warm=warm))
+    def first(self) -> Entrant:
+        return self._entrant(self.choice.first.name, self.choice.seconds[self.choice.first.name])
+
+    def entrants(self, *, thorough: bool) -> list[Entrant]:
+        found = planner.reserves(self.task, self.choice.first.name, thorough=thorough)
+        return [self._entrant(name, predicted) for name, predicted in found.items()]
+
+    def plan(self, ran: str, notes: list[str]) -> Plan:
+        choice = self.choice
+        return Plan(
+            method=choice.first.name,
+            reason=choice.reason,
+            predicted_seconds=choice.seconds[choice.first.name],
+            alternatives=choice.alternatives(),
+            bounds=self._bounds.get(ran, []),
+            constants=self._constants,
+            notes=notes,
+        )
+
+    def warnings(self) -> list[str]:
+        return [*self.prepared.warnings, *[attainment.WARNING] * self._unattained]
+
+    def used_options(self) -> set[str]:
+        return self.task.used
+
+    def start(self) -> Step:
+        return self._start
+
+    @property
+    def defers_start(self) -> bool:
+        """Our own start is hardly worth a check before a quick specialist."""
+        return self._hurried
+
+    def steps(self, name: str) -> Steps:
+        if name not in self._bounds:
+            self._bounds[name] = SCHEMES[name].bounds(self.task)
+        if self.best is not None:
+            start = self.best.step.in_double()
+            self.task.x, self.task.y = start.x, start.y
+        return SCHEMES[name].run(self.task)
+
+    def aim(self, value: float | None = None) -> None:
+        task, best, tolerance = self.task, self.best, self.options.tolerance
+        size = abs(value if value is not None else best.verdict.value if best else 0.0)
+        strictness = (best.verdict.strictness if best else 1.0) / self.severity
+        self.target = task.target = strictness * max(self._least_target, tolerance * size)
+        if value is None and best is not None:
+            task.gap = best.error * task.target / tolerance
+
+    def assess(self, step: Step) -> Verdict:
+        step, original = self._in_double(step), self.task.lifting.original
+        anchor_x = None if step.anchor_x is None else step.anchor_x[: original.x.dim]
+        anchor_y = None if step.anchor_y is None else step.anchor_y[: original.y.dim]
+        verdict = self._judge(Candidate(step.x, step.y, anchor_x, anchor_y), step.final)
+        if self.weighed(verdict.error) <= self.options.tolerance and original.convex:
+            self._unattained = attainment.is_unattained(self.prepared.oracles, verdict)
+        charge(self._check_arithmetic)
+        return verdict
+
+    def _in_double(self, step: Step) -> Step:
+        """Single precision misses a ball by its rounding. Mended here, there is one point to hold and not two."""
+        saddle = self.task.lifting.saddle
+        if (double := step.in_double()) is step or saddle is not self.task.lifting.original:
+            return double
+        return replace(double, x=feasible(saddle.x, double.x), y=feasible(saddle.y, double.y))
+
+    def ray(self, step: Step) -> Offer | None:
+        step, prepared = step.in_double(), self.prepared
+        if (proof := self._find_ray(step.x, step.y, step.ray)) is None:
+            return None
+        hints = ray_hints(proof, self.task.lifting, prepared.frame, prepared.reduced)
+        own, weights, rate = prepared.direction(proof)
+        if self.refuses_empty and not own.any() and (rows := [item.pointer for item in weights if item.values.any()]):
+            cause = f"the domain is empty: {evidence.rows_in_conflict(weights, rate)}."
+            raise ProblemError.at(rows[0].rpartition("/")[0], cause)
+        return Offer(self.stated(hints), words=evidence.words(proof, own, weights, rate, self.entry))
+
+    def offer(self, verdict: Verdict | None, *, hints: bool = True) -> Offer:
+        prepared, lifting = self.prepared, self.task.lifting
+        if verdict is None:
+            x, y = lifting.back(self._start.x, self._start.y)
+            point = {name: prepared.frame.outer(name, z) + 0.0 for name, z in (("x", x), ("y", y))}
+            words = "S overflowed at every point that was tried. Rescale the data."
+            return Offer(self.bare(point | prepared.reduced.answers), words=words)
+        found = point_hints(verdict, lifting, prepared.frame, prepared.reduced)
+        return Offer(self.stated(found), self.value(found, verdict), verdict.certificate())
+
+    def stated(self, hints: Hints) -> object:
+        return problem_proposal(hints)
+
+    def bare(self, point: Mapping[str, Vec]) -> object:
+        return Proposal(point)
+
+    def value(self, hints: Hints, verdict: Verdict) -> float:
+        return verdict.value
+
+    def entry(self, player: str, index: int) -> str:
+        """The caller's name for a coordinate."""
+        return f"{player}[{index}]"

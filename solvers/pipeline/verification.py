@@ -9,9 +9,10 @@ from saddled.solvers.bounds import evidence
 from saddled.solvers.bounds.verdict import Candidate, Verdict
 from saddled.solvers.core.problem.model import Saddle
 from saddled.solvers.numerics.arrays import EPS, Vec, largest
-from saddled.solvers.pipeline.native import KKT_CAVEAT, Prepared
+from saddled.solvers.pipeline.native import Prepared
+from saddled.solvers.pipeline.report import KKT_CAVEAT
 from saddled.solvers.spec.request import Options
-from saddled.solvers.spec.result import Certificate, Multipliers, Result
+from saddled.solvers.spec.result import Certificate, Multipliers, Ray, Result
 
 SAME_POINT = 8 * EPS
 """The share of each entry by which a point may differ from the one that was judged."""
@@ -75,7 +76,9 @@ def _verify_ray(prepared: Prepared, result: Result, labelled: bool) -> Verificat
     _require(fits and (proof.name == "x" or proof.base.shape == (lifted.x.dim,)), "the ray does not fit this request")
     _require(not proof.quadratic or not lifted.convex, "S is convex, and cannot bend down")
     _require(rate := prepared.ray_finder().confirm(proof), "nobody gains without bound along the ray")
-    ray, words, _ = prepared.ray(replace(proof, rate=rate))
+    own, weights, rate = prepared.direction(replace(proof, rate=rate))
+    ray = Ray.model_validate({proof.name: own if own.any() else None, "multipliers": weights})
+    words = evidence.words(proof, own, weights, rate)
     same = _same(result.ray.x, ray.x) and _same(result.ray.y, ray.y)
     same = same and _same_multipliers(result.ray.multipliers, ray.multipliers)
     _require(same or not labelled, "`ray` is not the one that `evidence` proves")

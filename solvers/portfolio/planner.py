@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from saddled.solvers.portfolio.registry import SCHEMES
+from saddled.solvers.portfolio.registry import CONIC, SCHEMES
 from saddled.solvers.schemes.base import Scheme, Task
 from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.result import Alternative
@@ -52,7 +52,9 @@ class Survey:
             reasons = "; ".join(f"{name} {self.refusals[name]}" for name, scheme in SCHEMES.items() if scheme.nonconvex)
             raise ProblemError.at("/problem", f"S is not convex in x, and {reasons}")
         if method != "auto":
-            refusal, usable = self.refusals.get(method, "is not available"), ", ".join(filter(self.applies, SCHEMES))
+            conic = [CONIC.name] * (self.task.lifting.original.convex and not self.task.paper_variant)
+            refusal = self.refusals.get(method, "is not available")
+            usable = ", ".join([*filter(self.applies, SCHEMES), *conic])
             unprinted = self.task.paper_variant and method in SCHEMES and SCHEMES[method].paper is None
             raise ProblemError.at(
                 "/options/variant" if unprinted else "/options/method",
@@ -105,7 +107,6 @@ def reserves(task: Task, first: str, *, thorough: bool) -> dict[str, float]:
     They are those predicted fastest, the specialists, and the interior-point method, which conditioning hurts least.
     """
     if task.options.method != "auto" or not task.lifting.original.convex:
-        task.thorough = True  # there is nothing more to find
         return {}
     task.thorough, survey = thorough, Survey(task)
     alike = LOW_DIMENSION if first in LOW_DIMENSION else (first,)

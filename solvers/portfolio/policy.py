@@ -10,7 +10,7 @@ from typing import Literal
 
 from saddled.solvers.portfolio import planner
 from saddled.solvers.portfolio.driver import Driver, Run
-from saddled.solvers.portfolio.registry import SCHEMES
+from saddled.solvers.portfolio.route import Entrant, Route
 from saddled.solvers.portfolio.stopping import Schedule
 from saddled.solvers.spec.result import Status
 
@@ -68,39 +68,59 @@ class Contender:
         return forecast
 
 
-class Turns:
-    def __init__(self, driver: Driver, choice: planner.Choice) -> None:
-        self.driver, self.task, self.least_predicted = driver, driver.task, min(choice.seconds.values())
+class Policy:
+    def __init__(self, driver: Driver) -> None:
+        self.driver, self.options, self.routes = driver, driver.options, list(driver.routes)
         self.started: list[Run] = []
-        self.first = self.leader = self._contender(choice.first.name, choice.seconds[choice.first.name])
+        self.notes: list[str] = []
+        self.first = self.leader = self._contender(self.routes[0].first())
+        self.least_predicted, self._pass_price = self.first.predicted, self.routes[0].pass_price
         self._rivals: list[Contender] | None = None
+        self._thorough = False
 
-    def _contender(self, name: str, predicted: float) -> Contender:
-        return Contender(Run(SCHEMES[name], Schedule(self.task.options.tolerance)), predicted)
+    def _contender(self, entrant: Entrant) -> Contender:
+        return Contender(Run(entrant, Schedule(self.options.tolerance)), entrant.predicted)
 
     def rivals(self, left: float) -> list[Contender]:
         """Finding them takes passes over the data, so it waits until the first scheme has disappointed.
 
         Sparse patterns are weighed only once the leader has more work left than factorisations would take at best.
         """
-        thorough = left > FACTORING_PASSES * self.task.oracles.data_cost.price
-        if self._rivals is None or (thorough and not self.task.thorough):
-            found = planner.reserves(self.task, self.first.run.scheme.name, thorough=thorough)
-            tried = {run.scheme.name for run in self.started}
+        thorough = left > FACTORING_PASSES * self._pass_price
+        if self._rivals is None or (thorough and not self._thorough):
+            found = [entrant for route in self.routes for entrant in route.entrants(thorough=thorough)]
+            tried = {run.name for run in (*self.started, self.first.run, self.leader.run)}
             self._rivals = [rival for rival in self._rivals or [] if rival.history or rival is self.first]
-            self._rivals += [self._contender(name, seconds) for name, seconds in found.items() if name not in tried]
+            self._rivals += [self._contender(entrant) for entrant in found if entrant.name not in tried]
+            self._thorough = thorough
         return self._rivals
+
+    def has_cheap_route(self, besides: Route) -> bool:
+        tried = {run.route for run in self.started} | {besides, self.first.run.route}
+        return any(route.first().predicted <= planner.MARGIN for route in self.routes if route not in tried)
+
+    def leave(self, route: Route, cause: str) -> bool:
+        """Give this route no more turns. False if there is no other."""
+        self.routes = [other for other in self.routes if other is not route]
+        self._rivals = [rival for rival in self.rivals(inf) if rival.run.route is not route]
+        if self.leader.run.route is route and self._rivals:
+            self._hand_over(min(self._rivals, key=lambda rival: rival.predicted), cause, paused=False)
+        return self.leader.run.route is not route
 
     def play(self) -> Status:
         first_turn = min(FIRST_SHARE * self.least_predicted, max(FIRST_SHARE * MUCH, self._surveys))
-        waits = self.first.run.scheme.long_steps and not self.task.paper_variant
+        waits = self.first.run.entrant.long_steps and self.options.variant != "paper" and not self.started
         if waits and (scout := self._unproved(self.first.predicted)) is not None:
             self._hand_over(scout, "would take long for its first step", paused=True)
         while True:
             leader, outcome = self.leader, self._turn(self.leader, first_turn)
-            if outcome != "paused" and (outcome != "stalled" or self._at_rounding() or not self.rivals(inf)):
+            if outcome == "stalled" and self._at_rounding():
+                if leader.run.route.severity == 1 or not self.leave(leader.run.route, "stalled"):
+                    return outcome
+                continue
+            if outcome != "paused" and (outcome != "stalled" or not self.rivals(inf)):
                 return outcome
-            left = inf if outcome == "stalled" else leader.expected(self.task.options.tolerance)
+            left = inf if outcome == "stalled" else leader.expected(self.options.tolerance)
             if left < HORIZON * leader.run.work:  # the horizon itself promises nothing
                 leader.promised = min(leader.promised, leader.run.work + left)
             if (rival := self._challenger(left)) is not None:
@@ -108,13 +128,14 @@ class Turns:
                 self._hand_over(rival, "was closing the gap too slowly" if paused else "stalled", paused=paused)
 
     def _hand_over(self, rival: Contender, cause: str, *, paused: bool) -> None:
-        self.task.note(f"{self.leader.run.scheme.name} {cause}, and {rival.run.scheme.name} took over.")
+        if (note := f"{self.leader.run.name} {cause}, and {rival.run.name} took over.") not in self.notes:
+            self.notes.append(note)
         self._rivals = [other for other in self._rivals or [] if other is not rival] + [self.leader] * paused
         self.leader = rival
 
     @property
     def _surveys(self) -> float:
-        return SURVEY_PASSES * self.task.oracles.data_cost.price
+        return SURVEY_PASSES * self._pass_price
 
     @property
     def _spent(self) -> float:
@@ -122,9 +143,9 @@ class Turns:
 
     def _unproved(self, left: float) -> Contender | None:
         """An untried rival with a cheap trial, where all predictions are too long to be trusted."""
-        long = max(LONG, LONG_PASSES * self.task.oracles.data_cost.price)
+        long = max(LONG, LONG_PASSES * self._pass_price)
         for rival in self.rivals(left) if self.first.predicted > long else ():
-            cheap = rival.run.scheme.interruptible and not rival.run.scheme.long_steps
+            cheap = rival.run.entrant.interruptible and not rival.run.entrant.long_steps
             if cheap and not rival.history and rival.predicted <= MISJUDGED * self.first.predicted:
                 return rival
         return None
@@ -133,7 +154,7 @@ class Turns:
         """Forecasts can promise an early end for ever. An engine ends that once it would have been done."""
         if self._spent > MUCH and self.leader.run.work > LOYALTY * self.leader.promised:
             for rival in self._rivals or ():
-                if not (rival.run.scheme.interruptible or rival.history) and self._spent >= rival.predicted:
+                if not (rival.run.entrant.interruptible or rival.history) and self._spent >= rival.predicted:
                     return rival
         return None
 
@@ -141,7 +162,7 @@ class Turns:
         """Whether a specialist has had under half of all work. Its error often rests until it is suddenly exact."""
         first, run = self.first, self.first.run
         alive = left < inf if self.leader is first else first in (self._rivals or ())
-        return alive and 2 * run.work < self._spent and bool(run.scheme.speciality(self.task))
+        return alive and 2 * run.work < self._spent and run.entrant.specialist
 
     def _challenger(self, left: float) -> Contender | None:
         """The rival that is to go on in place of the leader, which has this much work left."""
@@ -160,9 +181,9 @@ class Turns:
 
     def _expected(self, rival: Contender, left: float) -> float:
         """Its forecast, or else its prediction with a handicap."""
-        work, scheme = self.leader.run.work, rival.run.scheme
+        work, scheme = self.leader.run.work, rival.run.entrant
         if rival.history:
-            return rival.expected(self.task.options.tolerance)
+            return rival.expected(self.options.tolerance)
         if not scheme.interruptible and left < inf:  # its trial would be its whole run
             return LOYALTY * rival.predicted if work >= rival.predicted else inf
         if scheme.long_steps and left < inf and self._spent < FIRST_SHARE * rival.predicted:
@@ -174,17 +195,17 @@ class Turns:
         if not history:
             self.started.append(run)
             history.append((0.0, driver.least_error))
-        alone = self.task.options.method != "auto" or self.task.paper_variant or self._exhausted
+        alone = self.options.method != "auto" or self.options.variant == "paper" or self._exhausted
         outcome = driver.drive(run, inf if alone else max(GROWTH * run.work or first_turn, SHORTEST_TURN))
-        best = driver.best.verdict.error if driver.best and driver.best.method == run.scheme.name else inf
+        best = driver.best.error if driver.best and driver.best.method == run.name else inf
         history.append((run.work, min(best, run.watch.record, run.schedule.least_sharp)))
         return outcome
 
     @property
     def _exhausted(self) -> bool:
-        return self._rivals == [] and self.task.thorough
+        return self._rivals == [] and self._thorough
 
     def _at_rounding(self) -> bool:
         """Whether no other scheme could do better."""
-        best = self.driver.best
+        best = self.leader.run.route.best
         return best is not None and best.verdict.error < max(1e-14, 4 * best.verdict.floor)

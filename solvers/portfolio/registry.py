@@ -45,7 +45,7 @@ CONIC = MethodInfo(
     assumptions="S is convex in x. It takes every atom of a model, and runs if one has no place in other schemes.",
     complexity="Some tens of sparse factorisations, and no oracle calls.",
 )
-"""It works on a model's formulas and not on oracles, so the planner does not weigh it."""
+"""It works on formulas and not on oracles, so it has a route of its own."""
 
 
 def methods() -> list[MethodInfo]:

@@ -10,6 +10,7 @@ from scipy import signal, special
 from saddled.solvers import Model
 from saddled.solvers.model.arguments import EXTREMA
 from saddled.solvers.model.atoms import ATOMS
+from saddled.solvers.model.conic.duel import Duel
 from saddled.solvers.model.evaluation import Values
 from saddled.solvers.model.ranges import interval
 from saddled.solvers.model.reading import read
@@ -165,8 +166,9 @@ def test_lambda_max_keeps_its_argument_symmetric():
 
 
 def test_a_long_cumulative_sum_needs_no_triangle():
-    result = conic(model("norm(cumsum(x) - 1) + norm1(x) / 2", minimize="x:1000"))
-    assert result.value == pytest.approx(0.5) and result.evidence["conic_x"].size < 10_000
+    stated = model("norm(cumsum(x) - 1) + norm1(x) / 2", minimize="x:1000")
+    assert conic(stated).value == pytest.approx(0.5)
+    assert Duel(read(Model(**stated), {}).game).entries < 20_000
 
 
 def test_the_manual_has_a_row_for_every_atom():

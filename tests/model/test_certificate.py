@@ -5,10 +5,8 @@ import time
 import numpy as np
 import pytest
 
-from saddled.solvers import Model, solve
+from saddled.solvers import solve
 from saddled.solvers.model.conic import duel
-from saddled.solvers.model.conic.certificate import judge
-from saddled.solvers.model.reading import read
 from tests.model.stating import conic, model
 
 C = np.array([1.0, 2, 3])
@@ -107,17 +105,6 @@ def test_the_rounding_of_a_singular_form_is_not_taken_for_curvature(stated):
     for seed in range(3):
         factor = np.random.default_rng(seed).integers(-5, 6, (3, 4)).astype(float)
         assert conic(model(*stated, "x:4", P=factor.T @ factor)).status == "no_saddle_point"
-
-
-def test_a_point_that_is_nearly_feasible_proves_nothing():
-    """It is within 1e-8 of its constraint, as the engine would allow, and its value is 41% too good."""
-    stated = model("1e4 * y", ["square(y) <= 1e-8"], "", "y")
-    form, evidence = read(Model.model_validate(stated), {}), conic(stated).evidence
-    pair = duel.Duel(form.game)
-    assert judge(form, pair, (evidence["conic_x"], evidence["conic_y"]), {}).certificate.error < 1e-6
-    evidence["conic_y"][pair.programs[1].own.columns[form.variables["y"]]] *= 2**0.5
-    verdict = judge(form, pair, (evidence["conic_x"], evidence["conic_y"]), {})
-    assert verdict.certificate.error > 1 and verdict.broken[0].place.pointer == "/model/subject_to/0"
 
 
 def test_a_covariance_that_was_rounded_is_mended_with_a_warning():

@@ -1,43 +1,57 @@
 """With the slopes and multipliers that the native route hands over, the Lagrangian's gradient vanishes."""
 
-import time
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from saddled.solvers.bounds.hints import point_hints, problem_proposal, ray_hints
+from saddled.solvers.bounds.hints import problem_proposal
 from saddled.solvers.core.problem.build import build
 from saddled.solvers.model.evaluation import Values, apply
 from saddled.solvers.model.expressions import VariableNode
 from saddled.solvers.model.form import Call, Extremum, Product
 from saddled.solvers.model.lowering import lower
 from saddled.solvers.model.lowering.hints import model_hints, model_proposal
+from saddled.solvers.model.names import MINIMISER
 from saddled.solvers.model.reading import read
 from saddled.solvers.numerics.work import WorkCounter
+from saddled.solvers.pipeline.conic import ConicRoute, Formulas
 from saddled.solvers.pipeline.entry import as_statement
-from saddled.solvers.pipeline.native import Prepared
-from saddled.solvers.portfolio import planner
-from saddled.solvers.portfolio.driver import Driver
-from saddled.solvers.portfolio.session import Session
+from saddled.solvers.pipeline.native import NativeRoute
+from saddled.solvers.portfolio.monitor import Monitor
+from saddled.solvers.portfolio.portfolio import Portfolio
 from saddled.solvers.spec.request import Options
 
 RANDOM = np.random.default_rng(0)
 A, B = RANDOM.normal(size=(2, 6, 4))
 b, c = RANDOM.normal(size=6), 4 * RANDOM.normal(size=4)
 DATA = {"A": A, "B": B, "b": b, "c": c, "w": np.array([1.0, 0, 2, 3, 0, 1]), "M": RANDOM.normal(size=(4, 5))}
+HOMOGENEOUS = {"abs", "maximum", "max", "norm", "sum_largest", "sigma_max", "normNuc", "lambda_max"}
 RIDGE = "sum_squares(x - c) + "
 
 
+class Unstated(NativeRoute):
+    refuses_empty = False
+
+    def stated(self, hints):
+        return hints
+
+
 def hints_of(saddle):
+    options = Options(tolerance=1e-10)
     with np.errstate(all="ignore"), WorkCounter().recording():
-        prepared = Prepared.of(saddle, {}, Options(tolerance=1e-10))
-        task = prepared.task
-        task.target = 1e-10 * prepared.scale
-        driver = Driver(task, prepared.judge(), prepared.ray_finder(), time.perf_counter())
-        Session(driver, planner.choose(task), prepared.constants, [], None).solve(warm=False)
-        around = task.lifting, prepared.frame, prepared.reduced
-        return ray_hints(driver.proof, *around) if driver.proof else point_hints(driver.best.verdict, *around)
+        portfolio = Portfolio([Unstated(saddle, {}, options, warm=False)], Monitor(options))
+        portfolio.run()
+        return portfolio.outcome().offer.point
+
+
+def conic_hints(form):
+    monitor = Monitor(Options(tolerance=1e-9))
+    with np.errstate(all="ignore"), WorkCounter().recording():
+        portfolio = Portfolio([ConicRoute.as_first(Formulas(form), monitor, "", [])], monitor)
+        portfolio.run()
+        return portfolio.outcome().offer.point
 
 
 def differenced(call, args, weights):
@@ -66,7 +80,7 @@ def gradient(form, hints):
         weight = weights.pop(node := max(inner, key=lambda node: node.serial))
         if isinstance(node, Call):
             args = [values.of(arg) for arg in node.args]
-            if node in hints.slopes:
+            if node in hints.slopes and node.function.name in HOMOGENEOUS and node.players == {MINIMISER}:
                 plane = sum(np.sum(slope * arg) for slope, arg in zip(hints.slopes[node], args, strict=True))
                 assert plane == pytest.approx(weight @ values.node(node), abs=1e-4)
             for arg, slope in zip(node.args, hints.slopes.get(node) or differenced(node, args, weight), strict=True):
@@ -105,6 +119,23 @@ def test_a_models_lagrangian_is_stationary(objective, constraints):
     proposal = model_proposal(form, hints)
     assert proposal.responses["x"] == pytest.approx(proposal.variables["x"], abs=1e-3)
     assert len(proposal.multipliers) == len(constraints) + ("z @" in objective)
+    assert np.abs(gradient(form, conic_hints(form))).max() < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints"),
+    [
+        ("sum(logistic(A @ x + norm1(x))) + log_sum_exp(B @ x)", ["sum(exp(x)) <= 5"]),
+        ("weighted_log_sum_exp(A @ x, y)", ["y >= 0.1", "sum(y) == 1"]),
+        ("0", ["saddle_max(z @ (A @ x), [norm1(z) <= 2]) <= 1"]),
+    ],
+)
+def test_the_conic_route_has_slopes_for_nested_atoms_and_the_saddle_points_locals(objective, constraints):
+    model = {"minimize": {"x": {"shape": [4]}}, "objective": RIDGE + objective, "subject_to": constraints, "data": DATA}
+    model |= {"maximize": {"y": {"shape": [6]}}} if ", y)" in objective else {}
+    model |= {"local": {"z": {"shape": [6]}}} if "z @" in constraints[0] else {}
+    hints = conic_hints(form := read(as_statement(model), {}))
+    assert np.abs(gradient(form, replace(hints, variables={**hints.variables, **hints.anchors}))).max() < 1e-6
 
 
 def test_total_variation_keeps_the_order_of_its_groups():

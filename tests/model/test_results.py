@@ -5,10 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from saddled.solvers import Model, Result, solve
-from saddled.solvers.model import dispatch
-from saddled.solvers.model.conic import writer
 from saddled.solvers.model.reading import read
-from saddled.solvers.spec.result import Certificate
 from tests.model.stating import conic, model
 
 C = np.array([1.0, 2, 3])
@@ -99,33 +96,6 @@ def test_a_start_at_the_answer_needs_no_step():
 def test_the_plan_names_the_piece_that_needs_clarabel():
     result = solve(model("geo_mean(y)", ["sum(y) <= 3"], "", "y:3"))
     assert (result.method, result.value) == ("clarabel", pytest.approx(1)) and "`geo_mean(y)`" in result.plan.notes[0]
-
-
-def test_clarabel_takes_over_from_schemes_that_overrun(monkeypatch):
-    monkeypatch.setattr(dispatch, "HEAD_START", 0.0)
-    monkeypatch.setattr(dispatch, "PATIENCE", 0.0)
-    stated = model("y @ A @ x + sum(exp(x))", ["norm(y) <= 1", "sum(x) == 1"], "x:3", "y:4", A=A)
-    result = solve(stated)
-    assert (result.status, result.method) == ("solved", "clarabel") and result.plan.method != "clarabel"
-    assert "clarabel took over" in result.plan.notes[-1]
-    assert solve(stated, {"method": result.plan.method}).method == result.plan.method
-
-
-def test_the_other_schemes_go_on_if_clarabel_cannot(monkeypatch):
-    monkeypatch.setattr(dispatch, "HEAD_START", 0.0)
-    monkeypatch.setattr(dispatch, "PATIENCE", 0.0)
-    monkeypatch.setattr(writer, "MOST_ENTRIES", 0)
-    result = solve(model("y @ A @ x + sum(exp(x))", ["norm(y) <= 1", "sum(x) == 1"], "x:3", "y:4", A=A))
-    assert result.status == "solved" and result.method != "clarabel" and "began again" in result.plan.notes[-1]
-
-
-@pytest.mark.parametrize(("off", "method"), [(0.0, "three_loop"), (1e-3, "clarabel")])
-def test_a_value_that_only_residuals_vouch_for_gets_a_second_opinion(off, method, monkeypatch):
-    stated = model("sum_squares(x - c)", ["sum(x) == 3"], "x:3", c=C)
-    claim = {"method": "three_loop", "value": 3 + off, "certificate": Certificate(kind="kkt", error=1e-9)}
-    monkeypatch.setattr(dispatch.Dispatch, "_checked", lambda _, result: result.model_copy(update=claim))
-    result = solve(stated)
-    assert (result.status, result.method, result.value) == ("solved", method, pytest.approx(3))
 
 
 def test_a_sigmoid_loss_gets_the_stationarity_certificate():

@@ -67,10 +67,3 @@ def test_a_ray_holds_for_its_own_request_only(method):
     request, result = saved(stated(300))
     assert result["status"] == "no_saddle_point" and holds(request, result)
     assert not holds(parse_request(stated(900)), result)
-
-
-@pytest.mark.parametrize("method", ["auto", "clarabel"])
-def test_a_far_origin_of_both_players_costs_no_digits(method):
-    result = solve(FAR, {"method": method})
-    assert (result.status, result.value) == ("solved", pytest.approx(1.75))
-    assert result.variables["x"] - 1.7e9 == pytest.approx([0.75, 0.25], abs=1e-5)

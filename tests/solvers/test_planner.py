@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from saddled.solvers import ProblemError, methods, solve
 from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.model.conic import estimate
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.work import charge
 from saddled.solvers.portfolio.registry import SCHEMES
@@ -50,6 +51,7 @@ def test_without_a_rule_the_fastest_prediction_wins():
 
 
 def predict(monkeypatch, **seconds):
+    monkeypatch.setattr(estimate, "of_saddle", lambda saddle: 1e6)
     for name, scheme in SCHEMES.items():
         price = Cost(seconds.get(name, 100.0))
         monkeypatch.setitem(SCHEMES, name, replace(scheme, cost=lambda task, price=price: price))

@@ -7,7 +7,6 @@ import numpy as np
 from saddled.solvers.core.problem.model import Objective, Saddle
 from saddled.solvers.core.terms.couplings import Bilinear
 from saddled.solvers.numerics.arrays import Vec
-from saddled.solvers.spec.result import Result
 
 
 @dataclass(frozen=True)
@@ -17,9 +16,6 @@ class Reduced:
     saddle: Saddle
     answers: dict[str, Vec]
     """The idle player's best point, under its name."""
-
-    def restored(self, result: Result) -> Result:
-        return result.model_copy(update=self.answers) if self.answers else result
 
 
 def without_decoupled(saddle: Saddle) -> Reduced:

@@ -1,14 +1,15 @@
-"""Judges a point of each player's program. It calls no solver, so it can check a saved result just as well.
+"""Judges a point of each player's program. It calls no solver.
 
 A point that keeps its program's rows to the rounding of their own terms bounds the value, by weak duality. The caller's
 variables must also keep the caller's constraints, and the caller's objective must come out between the bounds.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from saddled.solvers.bounds.verdict import Verdict
 from saddled.solvers.model.conic.duel import Duel
 from saddled.solvers.model.conic.program import ConicProgram
 from saddled.solvers.model.conic.scaling import Units
@@ -17,7 +18,6 @@ from saddled.solvers.model.expressions import VariableNode
 from saddled.solvers.model.form import Constraint, Form
 from saddled.solvers.numerics.arrays import EPS, TINY, Vec, largest
 from saddled.solvers.numerics.linalg import accurate
-from saddled.solvers.spec.result import Certificate
 
 RESOLUTION = 1e6
 """The unit of the gap is at least this many times its allowance for rounding, as long as the value is that large."""
@@ -28,16 +28,10 @@ UNPROVED = 1.0
 
 
 @dataclass(frozen=True)
-class ConicVerdict:
-    point: dict[VariableNode, Vec]
-    value: float
-    certificate: Certificate
-    unit: float
-    """What the gap is measured in."""
-    floor: float
-    """The part of the error that allows for rounding."""
-    broken: tuple[Constraint, float] | None
-    """A constraint of the caller's that is missed by more than rounding, and by how much."""
+class ConicVerdict(Verdict):
+    """`x` and `y` are the points of the two programs."""
+
+    point: Mapping[VariableNode, Vec] = field(default_factory=dict)
 
 
 def own_point(form: Form, duel: Duel, z: tuple[Vec, Vec]) -> dict[VariableNode, Vec]:
@@ -70,16 +64,12 @@ def judge(form: Form, duel: Duel, z: tuple[Vec, Vec], local: Mapping[VariableNod
     clear = broken is None and not drowned
     if clear and not any(p.rows.broken(point).any() for p, point in zip(duel.programs, z, strict=True)):
         lower, upper = min(lower + level - blur, value), max(upper + level + blur, value)
-        certificate = Certificate(kind="duality_gap", error=gap / unit, lower=lower, upper=upper, gap=upper - lower)
-    else:
-        (x_off, y_slope), (y_off, x_slope) = map(_residuals, duel.programs, z)
-        error = UNPROVED + max(x_off, y_off, x_slope, y_slope, gap / unit, EPS)
-        if not np.isfinite(error):
-            return None
-        certificate = Certificate(
-            kind="kkt", error=error, gap=gap, infeasibility=max(x_off, y_off), residual_x=x_slope, residual_y=y_slope
-        )
-    return ConicVerdict(point, value, certificate, unit, sum(allowances) / unit, broken)
+        measures = {"lower": lower, "upper": upper, "gap": upper - lower}
+        return ConicVerdict(*z, value, unit, "duality_gap", gap / unit, measures, sum(allowances) / unit, point=point)
+    (x_off, y_slope), (y_off, x_slope) = map(_residuals, duel.programs, z)
+    error = UNPROVED + max(x_off, y_off, x_slope, y_slope, gap / unit, EPS)
+    measures = {"gap": gap, "infeasibility": max(x_off, y_off), "residual_x": x_slope, "residual_y": y_slope}
+    return ConicVerdict(*z, value, unit, "kkt", error, measures, point=point)
 
 
 def first_broken(form: Form, values: Values, swept: Mapping[Constraint, Vec]) -> tuple[Constraint, float] | None:

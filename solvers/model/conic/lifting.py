@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from saddled.solvers.model import algebra
 from saddled.solvers.model.atoms.entrywise import SQUARE
 from saddled.solvers.model.atoms.reducing import QUAD_FORM
-from saddled.solvers.model.conic.cones import ZERO, Cone
+from saddled.solvers.model.conic.cones import NONNEGATIVE, ZERO, Cone
 from saddled.solvers.model.conic.rows import ConicRows
-from saddled.solvers.model.conic.writer import ConeWriter
+from saddled.solvers.model.conic.writer import ConeWriter, Entries, Probe, probed
 from saddled.solvers.model.expressions import Affine, Node, VariableNode, total
 from saddled.solvers.model.form import Call, Constraint, Extremum, Game, Part
 from saddled.solvers.model.roots import root
@@ -20,6 +20,42 @@ from saddled.solvers.model.site import Findings, Site
 from saddled.solvers.model.splitting import split
 from saddled.solvers.numerics.arrays import Mat, Vec, full
 from saddled.solvers.numerics.linalg.operator import Operator
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """Their columns in the rows, the cost and the factor."""
+
+    rows: Mat
+    cost: Vec
+    factor: Mat
+    spans: dict[Probe, slice]
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    matrix: Mat
+    offset: Vec
+
+    def at(self, u: Vec) -> Vec:
+        return np.asarray(self.matrix @ u + self.offset)
+
+
+@dataclass(frozen=True, eq=False)
+class Dualised:
+    """An extremum, as it stands in the rows of the player around it."""
+
+    extremum: Extremum
+    player: "Lifted"
+    """That of its locals."""
+    level: slice
+    """The row that bounds it."""
+    optimality: slice
+    """The rows that make each of the locals' variables optimal."""
+    sigma: Image
+    """From the outer player's variables, the point of the locals' cones that gives their multipliers."""
+    weights: Image
+    """From the same, the outer player's side of the products."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +71,8 @@ class Lifted:
     """For each entry of a variable its place in u, or -1 if nothing depends on it."""
     spans: dict[Constraint, tuple[Cone, slice]]
     """The rows of each constraint."""
+    probes: Probes
+    extrema: list[Dualised]
 
     def values(self, u: Vec, variable: VariableNode, *, direction: bool = False) -> Vec:
         found = np.zeros(variable.size) if direction else variable.initial().ravel()
@@ -72,7 +110,7 @@ def _with_products_only(game: Game) -> Game:
     for coupling in game.couplings:
         call = coupling.call
         assert call.function.as_products is not None
-        expanded.append(call.function.as_products(Site(call.place, findings), *call.args) * coupling.weight)
+        expanded.append(call.function.as_products(Site(call.place, findings), *probed(call)) * coupling.weight)
     more = split(total(expanded), (game.x.player, [], []), (game.y.player, [], []), None)
     x, y = (
         replace(
@@ -97,9 +135,10 @@ class _Lifter(ConeWriter):
         self._waiting: list[tuple[int, Node]] = []
         self._domains: dict[Node, list[Constraint]] = {}
         self._curvatures: list[tuple[Node, Vec]] = []
+        self._extrema: list[tuple[Extremum, Lifted, Entries, Entries]] = []
 
     def met(self, node: Node) -> None:
-        if not isinstance(node, VariableNode):
+        if not isinstance(node, VariableNode | Probe):
             heapq.heappush(self._waiting, (-node.serial, node))
 
     def finish(self, factors: Sequence[Affine], *, quadratic: bool) -> Lifted:
@@ -109,14 +148,32 @@ class _Lifter(ConeWriter):
         factor = self.entries(algebra.joined([self.merged(each) for each in factors]) if factors else Affine((0,), {}))
         while self._waiting:
             self._bound(heapq.heappop(self._waiting)[1])
-        rows, (costs, factors_), kept = self.assembled([cost, factor])
+        whole = self.assembled(
+            [cost, factor, *(each for *_, sigma, weights in self._extrema for each in (sigma, weights))]
+        )
+        (costs, factors_, *images), kept = whole.others, whole.kept
         curvature = np.zeros(costs.shape[1])
         for node, weights in self._curvatures:
             curvature[kept[self.columns(node)]] = weights
         columns = {
             node: kept[self.columns(node)] for node in self.first if isinstance(node, VariableNode) and node.name
         }
-        return Lifted(rows, costs.toarray()[0], curvature, factors_, factor.offset, columns, self.spans)
+        spans = {label: rows for label, rows in self.spans.items() if isinstance(label, Constraint)}
+        probes = Probes(whole.probed[0], whole.probed[1].toarray()[0], whole.probed[2], whole.probes)
+        extrema = [
+            Dualised(
+                extremum,
+                inner,
+                self.spans[extremum][1],
+                self.spans[inner][1] if inner in self.spans else slice(0),
+                Image(images[2 * i], sigma.offset),
+                Image(images[2 * i + 1], weights.offset),
+            )
+            for i, (extremum, inner, sigma, weights) in enumerate(self._extrema)
+        ]
+        return Lifted(
+            whole.rows, costs.toarray()[0], curvature, factors_, factor.offset, columns, spans, probes, extrema
+        )
 
     def _constrain(self, constraint: Constraint) -> None:
         if (call := constraint.domain_of) is None:
@@ -132,9 +189,9 @@ class _Lifter(ConeWriter):
             if not isinstance(node, Call) or node.function not in (SQUARE, QUAD_FORM) or not weights.any():
                 continue
             if node.function is SQUARE:
-                residual, weights = node.args[0].flat[np.flatnonzero(weights)], weights[weights != 0]
+                residual, weights = probed(node)[0].flat[np.flatnonzero(weights)], weights[weights != 0]
             else:
-                residual = algebra.matmul(Affine.of(root(node.params["P"])), node.args[0])
+                residual = algebra.matmul(Affine.of(root(node.params["P"])), probed(node)[0])
             named = self.new(residual.shape)
             self.zero(named - residual)
             self._curvatures.append((next(iter(named.terms)), 2 * full(weights.squeeze(), residual.size)))
@@ -152,7 +209,7 @@ class _Lifter(ConeWriter):
             self._dualise(node)
             return
         assert isinstance(node, Call) and node.function.graph is not None
-        t, args, params = node.expression, list(node.args), dict(node.params)
+        t, args, params = node.expression, probed(node), dict(node.params)
         if node.function.layout != "whole":
             grouped = node.function.layout == "grouped"
             t, args = t.flat, [algebra.grouped(args[0], params.pop("axis"))] if grouped else [arg.flat for arg in args]
@@ -167,6 +224,7 @@ class _Lifter(ConeWriter):
         for constraint in game.x.constraints:
             self._constrain(constraint)
         bound, slopes = game.x.cost + game.constant, Affine.of(inner.cost)
+        weights = duals = Affine((0,), {})
         if game.pairs:
             weights = algebra.joined([pair.x for pair in game.pairs])
             bound += algebra.matmul(Affine.of(inner.shift), weights)
@@ -179,5 +237,6 @@ class _Lifter(ConeWriter):
             bound += algebra.matmul(Affine.of(inner.rows.dual @ inner.rows.offset), duals)
             slopes -= duals.mapped(Operator(sp.csr_array(inner.rows.matrix.T @ inner.rows.dual)), slopes.shape)
         if slopes.size:
-            self.zero(slopes)
-        self.nonnegative(extremum.expression - bound)
+            self.write(ZERO, slopes, label=inner)
+        self.write(NONNEGATIVE, extremum.expression - bound, label=extremum)
+        self._extrema.append((extremum, inner, self.entries(duals), self.entries(weights)))

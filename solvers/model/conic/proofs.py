@@ -2,13 +2,10 @@
 
 from collections.abc import Mapping
 
-from saddled.solvers.model.answers import by_pointer, flattened
-from saddled.solvers.model.conic.certificate import multipliers_of
 from saddled.solvers.model.conic.duel import Duel
 from saddled.solvers.model.form import Constraint, Form
-from saddled.solvers.numerics.arrays import Vec, largest
-from saddled.solvers.portfolio.session import ENDINGS
-from saddled.solvers.spec.result import Ray
+from saddled.solvers.model.lowering.hints import ModelHints
+from saddled.solvers.numerics.arrays import Vec
 
 MOST_NAMED = 4
 """Constraints or variables in a message."""
@@ -22,33 +19,22 @@ def descending_side(duel: Duel, z: tuple[Vec, Vec]) -> int | None:
     return None
 
 
-def described_ray(form: Form, duel: Duel, z: tuple[Vec, Vec]) -> tuple[Ray, str]:
-    side = descending_side(duel, z)
-    assert side is not None
-    program, parts = duel.programs[side], (form.game.x, form.game.y)
-    own = program.parts(z[side])[0]
-    moves = {variable: program.own.values(own, variable, direction=True) for variable in parts[side].variables}
-    weights = multipliers_of(duel, side, z[side])
-    unit = max(map(largest, (moves if own.any() else weights).values()), default=0.0) or 1.0
-    listed = by_pointer(form, {constraint: values / unit for constraint, values in weights.items()})
-    if not own.any():
-        miss = -float(program.cost @ z[side]) / unit
-        named = _conflicting(weights)
-        cause = f"the domain of {parts[1 - side].player.title} is empty. {named} cannot all hold"
-        return Ray(multipliers=listed), f"{ENDINGS['no_saddle_point']}: {cause}; weighted, they miss by {miss:.3g}."
-    names = [variable.name for variable, move in moves.items() if move.any()]
-    listing = ", ".join(names[:MOST_NAMED]) + ", …" * (len(names) > MOST_NAMED)
-    cause = f"there is a direction of {listing} along which {parts[side].player.title} gains without bound"
-    cause += f", whatever {parts[1 - side].player.title} does" * bool(parts[1 - side].variables)
-    if not names:
-        cause = "the objective is infinite, for an extremum in it has no point that meets its constraints"
-    direction = flattened(moves) / unit
-    ray = Ray(y=direction, multipliers=listed) if side else Ray(x=direction, multipliers=listed)
-    return ray, f"{ENDINGS['no_saddle_point']}: {cause}."
+def words(form: Form, side: int, ray: ModelHints, rate: float) -> str:
+    runner, other = (form.game.y, form.game.x) if side else (form.game.x, form.game.y)
+    if names := [variable.name for variable in runner.variables if ray.variables[variable].any()]:
+        listing = ", ".join(names[:MOST_NAMED]) + ", …" * (len(names) > MOST_NAMED)
+        cause = f"there is a direction of {listing} along which {runner.player.title} gains without bound"
+        return cause + f", whatever {other.player.title} does" * bool(other.variables) + "."
+    own = {c for extremum in form.extrema for c in extremum.game.y.constraints}
+    weighted = {c: values for c, values in ray.multipliers.items() if values.any()}
+    if weighted and weighted.keys() <= own:
+        return "the objective is infinite, for an extremum in it has no point that meets its constraints."
+    cause = f"the domain of {other.player.title} is empty. {_conflicting(weighted)} cannot all hold"
+    return f"{cause}; weighted, they miss by {rate:.3g}."
 
 
 def _conflicting(weights: Mapping[Constraint, Vec]) -> str:
-    places = list(dict.fromkeys(c.place for c, values in weights.items() if values.any()))
+    places = list(dict.fromkeys(c.place for c in weights))
     named = [f"{place.quoted} ({place.pointer})" for place in places[:MOST_NAMED]]
     more = f" and {len(places) - MOST_NAMED} more" if places[MOST_NAMED:] else ""
     return f"Within the domains of the atoms, {', '.join(named)}{more}" if named else "The atoms' conditions"

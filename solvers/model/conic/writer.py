@@ -1,5 +1,6 @@
 """Collects expressions that must lie in cones, and assembles them into one sparse matrix."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,29 @@ class Entries:
     offset: Vec
 
 
+class Probe(Node):
+    """Added to an argument of a call, and held at 0. The engine never sees it; its reduced cost is the call's slope."""
+
+    def __init__(self, call: Call, argument: int) -> None:
+        super().__init__(call.args[argument].shape, call.args[argument].players, call.place)
+        self.call, self.argument = call, argument
+
+
+def probed(call: Call) -> list[Affine]:
+    return [arg + Probe(call, i).expression for i, arg in enumerate(call.args)]
+
+
+@dataclass(frozen=True)
+class Assembled:
+    rows: ConicRows
+    others: list[Mat]
+    kept: Vec
+    """Each column's place once the probes, and the columns without entries, are left out; or -1."""
+    probed: list[Mat]
+    """The probes' columns of the rows, and of the others."""
+    probes: dict[Probe, slice]
+
+
 class ConeWriter:
     """The `Cones` in which functions write their graphs."""
 
@@ -36,8 +60,9 @@ class ConeWriter:
         self.player, self.place = player, Place.whole("/model/objective", "")
         self.first: dict[Node, int] = {}
         self.used: dict[Node, Vec] = {}
-        self.spans: dict[Constraint, tuple[Cone, slice]] = {}
-        self._blocks: dict[Cone, list[tuple[Entries, Constraint | None]]] = {}
+        self.spans: dict[Hashable, tuple[Cone, slice]] = {}
+        """The rows of each constraint, and of whatever else was written under a label."""
+        self._blocks: dict[Cone, list[tuple[Entries, Hashable]]] = {}
         self._width = self._entries = 0
 
     def met(self, node: Node) -> None:
@@ -85,11 +110,11 @@ class ConeWriter:
             del terms[node]
             if (used := np.flatnonzero(weights := coefficients[node])).size:
                 bound, top = self.new(()), weights[np.abs(weights).argmax()]
-                self.rotated(bound, 1.0, (node.args[0].flat[used] * np.sqrt(weights[used] / top))[None, :])
+                self.rotated(bound, 1.0, (probed(node)[0].flat[used] * np.sqrt(weights[used] / top))[None, :])
                 terms |= (bound * float(top)).terms
         return Affine(expression.shape, terms, expression.constant)
 
-    def write(self, cone: Cone, *parts: Affine, constraint: Constraint | None = None) -> None:
+    def write(self, cone: Cone, *parts: Affine, label: Hashable = None) -> None:
         """One part holds the cones' rows as they follow each other. Several are columns, or blocks of columns."""
         count, first, found = sum(part.size for part in parts) // cone.size, 0, []
         offset = np.empty((count, cone.size))
@@ -99,7 +124,7 @@ class ConeWriter:
             found.append((entries.values, copy * cone.size + first + entry, entries.columns))
             offset[:, first : (first := first + width)] = entries.offset.reshape(count, width)
         values, i, j = map(np.concatenate, zip(*found, strict=True))
-        self._blocks.setdefault(cone, []).append((Entries(values, i, j, offset.ravel()), constraint))
+        self._blocks.setdefault(cone, []).append((Entries(values, i, j, offset.ravel()), label))
 
     def constrain(self, constraint: Constraint) -> None:
         self.place = constraint.place
@@ -107,18 +132,17 @@ class ConeWriter:
             self.semidefinite(-constraint.expression, constraint)
         else:
             cone = ZERO if constraint.kind == "==" else NONNEGATIVE
-            self.write(cone, -self.merged(constraint.expression), constraint=constraint)
+            self.write(cone, -self.merged(constraint.expression), label=constraint)
 
-    def assembled(self, others: list[Entries]) -> tuple[ConicRows, list[Mat], Vec]:
-        """The rows, the matrices of the others, and each column's place once those without entries are left out."""
+    def assembled(self, others: list[Entries]) -> Assembled:
         blocks, cones, first = [], [], 0
         for cone, listed in self._blocks.items():
             start = first
-            for entries, constraint in listed:
+            for entries, label in listed:
                 blocks.append(Entries(entries.values, entries.rows + first, entries.columns, entries.offset))
                 span = slice(first, first := first + entries.offset.size)
-                if constraint is not None:
-                    self.spans[constraint] = cone, span
+                if label is not None:
+                    self.spans[label] = cone, span
             cones.append((cone, (first - start) // cone.size))
         empty = np.zeros(0, int)
         together = Entries(
@@ -130,13 +154,15 @@ class ConeWriter:
         occurs = np.zeros(self._width, bool)
         for entries in (together, *others):
             occurs[entries.columns] = True
-        kept = np.where(occurs, np.cumsum(occurs) - 1, -1)
-        matrices = [
-            sp.csr_array((e.values, (e.rows, kept[e.columns])), shape=(e.offset.size, int(occurs.sum())), dtype=float)
-            for e in (together, *others)
-        ]
+        is_probe, probes, first = np.zeros(self._width, bool), {}, 0
+        for node, start in self.first.items():
+            if isinstance(node, Probe):
+                is_probe[start : start + node.size], probes[node] = True, slice(first, first := first + node.size)
+        occurs &= ~is_probe
+        matrices, of_probes = ([_columns(e, chosen) for e in (together, *others)] for chosen in (occurs, is_probe))
         matrices[0].eliminate_zeros()
-        return ConicRows(matrices[0], together.offset.astype(float), cones), matrices[1:], kept
+        rows = ConicRows(matrices[0], together.offset.astype(float), cones)
+        return Assembled(rows, matrices[1:], np.where(occurs, np.cumsum(occurs) - 1, -1), of_probes, probes)
 
     def new(self, shape: Shape, *, symmetric: bool = False) -> Affine:
         return VariableNode("", shape, self.player, self.place, symmetric).expression
@@ -164,7 +190,7 @@ class ConeWriter:
         x, y, z = _vectors(x, y, z)
         flat = np.zeros(x.size, bool)
         for side in (y, z):
-            flat |= side.is_constant and side.array == 0
+            flat |= all(isinstance(node, Probe) for node in side.terms) and side.array == 0
         if flat.any():
             self.nonnegative(algebra.joined([-x[flat], z[flat]]))
             self.zero(y[flat])
@@ -175,7 +201,13 @@ class ConeWriter:
         cone = Semidefinite.of_order(matrix.shape[0])
         self._spend(cone.size**2)
         i, j = cone.positions
-        self.write(cone, (matrix[i, j] + matrix[j, i]) * 0.5, constraint=constraint)
+        self.write(cone, (matrix[i, j] + matrix[j, i]) * 0.5, label=constraint)
+
+
+def _columns(entries: Entries, chosen: Vec) -> Mat:
+    at, places = chosen[entries.columns], np.cumsum(chosen) - 1
+    triples = entries.values[at], (entries.rows[at], places[entries.columns[at]])
+    return sp.csr_array(triples, shape=(entries.offset.size, int(chosen.sum())), dtype=float)
 
 
 def _vectors(*operands: Operand) -> list[Affine]:

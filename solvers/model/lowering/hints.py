@@ -71,6 +71,7 @@ def model_proposal(form: Form, hints: ModelHints) -> Proposal:
     variables = by_name(hints.variables)
     variables |= {name: v.initial() for name, v in form.variables.items() if name not in variables}
     inner = [c for extremum in form.extrema for c in extremum.game.y.constraints if c.stated]
+    inner += [c for c in hints.multipliers if not c.stated and c.domain_of is None]  # of attributes such as PSD
     parts: dict[str, list[Vec]] = {}
     for key, constraint in [*((c.place.pointer, c) for c in form.stated), *((c.place.key, c) for c in inner)]:
         values = hints.multipliers.get(constraint, np.zeros(constraint.expression.size))

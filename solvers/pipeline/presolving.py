@@ -1,0 +1,61 @@
+"""From the statement to the parts that are solved, and the way back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from saddled.solvers.model import origin as origins
+from saddled.solvers.model.form import Form
+from saddled.solvers.model.items import sizes_of
+from saddled.solvers.model.lowering.hints import ModelHints, model_proposal
+from saddled.solvers.model.reading import Draft
+from saddled.solvers.numerics.arrays import Mat
+from saddled.solvers.spec import Model, Options, Problem
+from saddled.solvers.spec.shapes import check_shapes
+from saddled.solvers.witness.proposal import Proposal
+
+
+@dataclass(frozen=True)
+class Catalogued:
+    """A request in the `problem` form, whose shapes are right."""
+
+    problem: Problem
+    matrices: Mapping[str, Mat]
+
+
+@dataclass(frozen=True)
+class Centred:
+    """A model's normal form. Its variables are the caller's less the origin, which is empty for most models."""
+
+    form: Form
+    origin: origins.Origin
+
+
+@dataclass(frozen=True)
+class Presolved:
+    parts: Sequence[Form | Catalogued]
+    """Independent problems whose values add up. Each gets a portfolio, and must reach the tolerance by itself."""
+    restore: Callable[[Sequence[Any]], Proposal]
+    """From what each part's route offers: `ModelHints` for a form. Beside a ray the others are only starts."""
+    notes: list[str] = field(default_factory=list)
+
+
+def read(statement: Problem | Model, matrices: Mapping[str, Mat]) -> Centred | Catalogued:
+    """Raises ProblemError."""
+    if isinstance(statement, Problem):
+        check_shapes(statement, sizes_of(matrices))
+        return Catalogued(statement, matrices)
+    draft = Draft(statement, sizes_of(matrices))
+    origin = origins.nearby(form := draft.form(matrices))
+    return Centred(draft.form(matrices, origin) if origin else form, origin)
+
+
+def presolve(reading: Centred | Catalogued, options: Options) -> Presolved:
+    if isinstance(reading, Catalogued):
+        return Presolved([reading], lambda proposals: proposals[0])
+    form, origin = reading.form, reading.origin
+
+    def restore(hints: Sequence[ModelHints]) -> Proposal:
+        return origins.moved(model_proposal(form, hints[0]), origin)
+
+    return Presolved([form], restore, [origins.NOTE] * bool(origin))

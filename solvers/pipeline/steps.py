@@ -1,0 +1,69 @@
+"""The one way through: read, presolve, formulate, let the portfolio run, check, report."""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+import numpy as np
+
+from saddled.solvers.numerics.arrays import Mat
+from saddled.solvers.numerics.work import WorkCounter
+from saddled.solvers.pipeline.answer import Answer
+from saddled.solvers.pipeline.certify import Refusal, certify
+from saddled.solvers.pipeline.formulating import formulate
+from saddled.solvers.pipeline.parts import Parts
+from saddled.solvers.pipeline.presolving import presolve, read
+from saddled.solvers.pipeline.report import Listeners, Report
+from saddled.solvers.portfolio.monitor import Monitor
+from saddled.solvers.portfolio.portfolio import Outcome, Portfolio
+from saddled.solvers.spec import Model, Options, Problem
+from saddled.solvers.spec.result import Result
+
+Check = Callable[[Outcome], Answer | Refusal]
+
+
+def solve(
+    statement: Problem | Model,
+    matrices: Mapping[str, Mat],
+    options: Options,
+    listeners: Listeners,
+    since: Result | None,
+) -> Result:
+    """`since` is an earlier result whose time and counts go on."""
+    monitor = Monitor(options, listeners.should_stop)
+
+    def check(outcome: Outcome) -> Answer | Refusal:
+        offer = outcome.offer
+        if offer.certificate is None and offer.point.ray is None:
+            return Answer(offer.point.variables)
+        tally.enter("certificate")
+        return certify(statement, matrices, options, offer.point, offer.value, offer.certificate)
+
+    with np.errstate(all="ignore"), WorkCounter().recording() as tally, ExitStack() as running:
+        reading = read(statement, matrices)
+        presolved = presolve(reading, options)
+        routes = [formulate(part, monitor) for part in presolved.parts]
+        parts = Parts([running.enter_context(closing(Portfolio(each, monitor))) for each in routes], presolved)
+        report = Report(statement, reading, parts, monitor, listeners, since)
+        return report.final(*decide(parts, check))
+
+
+def decide(parts: Parts, check: Check) -> tuple[Outcome, Answer | Refusal]:
+    """Runs the portfolio until the checker accepts a claim, or until it can go no further."""
+    unbounded: tuple[Outcome, Answer] | None = None
+    """An accepted answer that has small residuals but no bounds. It stands unless another route proves more."""
+    refusal: Refusal | None = None
+    while True:
+        outcome = parts.run()
+        found = check(outcome)
+        if isinstance(found, Refusal):
+            if parts.refused((refusal := found).error):
+                continue
+        elif parts.passes(found):
+            if found.certificate is None or found.certificate.kind != "kkt" or not parts.seek_bounds():
+                return outcome, found
+            unbounded = outcome, found
+            continue
+        elif refusal is not None:
+            found = replace(refusal, answer=found)
+        return unbounded or (outcome, found)

@@ -1,0 +1,44 @@
+"""The clock of one solve, its count of iterations, and the caller's ways to follow it and to stop it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from saddled.solvers.spec.request import Options
+from saddled.solvers.spec.result import Status
+
+REPORT_INTERVAL = 0.1
+"""Seconds between two reports of progress, if no new point gives cause for one."""
+
+
+@dataclass
+class Monitor:
+    options: Options
+    should_stop: Callable[[], bool] | None = None
+    on_progress: Callable[[str, float | None], None] | None = None
+    """It is told the scheme that runs, and the least error so far."""
+    began: float = field(default_factory=time.perf_counter)
+    iterations: int = 0
+    _reported: float = -REPORT_INTERVAL
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.began
+
+    @property
+    def seconds_left(self) -> float:
+        return self.options.time_limit - self.seconds
+
+    def interruption(self) -> Status | None:
+        if self.should_stop is not None and self.should_stop():
+            return "cancelled"
+        return "time_limit" if self.seconds_left <= 0 else None
+
+    @property
+    def report_is_due(self) -> bool:
+        return self.seconds - self._reported >= REPORT_INTERVAL
+
+    def report(self, method: str, error: float | None) -> None:
+        self._reported = self.seconds
+        if self.on_progress is not None:
+            self.on_progress(method, error)
