@@ -15,6 +15,8 @@ OTHER_SPELLINGS = {
     "matmul": "a @ b",
     "transpose": "x.T",
     "ln": "log(x)",
+    "log2": "log(x) / log(2)",
+    "log10": "log(x) / log(10)",
     "relu": "pos(x)",
     "hinge": "pos(1 - x)",
     "softplus": "logistic(x)",

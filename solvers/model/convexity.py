@@ -1,5 +1,6 @@
 """Proves by rule that a model is convex for the minimiser and concave for the maximiser, or says which rule fails."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,12 @@ from saddled.solvers.model.expressions import Affine, Node, Owner
 from saddled.solvers.model.form import Call, Constraint
 from saddled.solvers.model.function import Slope
 from saddled.solvers.model.ranges import Ranges, nonzeros
+from saddled.solvers.model.roots import is_semidefinite
 from saddled.solvers.numerics.arrays import Vec
 from saddled.solvers.spec.place import Place
 
 WORDS = {1: "convex", -1: "concave", 0: "affine", None: "neither convex nor concave"}
 SIGNS = "Signs come from nonneg, from atoms, and from bounds in subject_to, such as p >= 0"
-REWRITES = {
-    "power": ". For a root of a sum of squares write norm(x), and for a power of a positive part power(pos(x), p)",
-    "log": ". For log(sum(exp(x))) write log_sum_exp(x), and for log(1 + exp(x)) write logistic(x)",
-}
 
 
 class Prover:
@@ -50,8 +48,7 @@ class Prover:
                 )
             else:
                 need = f"The atom needs it to be {WORDS[bend if slope is Slope.UP else -bend]} or affine"
-            rewrite = REWRITES.get(function.name, "")
-            raise call.place.error(f"{found[0].place.quoted} makes an argument {WORDS[found[1]]}. {need}{rewrite}")
+            raise call.place.error(f"{found[0].place.quoted} makes an argument {WORDS[found[1]]}. {need}")
 
     def constraint(self, constraint: Constraint) -> None:
         if (found := _offender(constraint.expression, constraint.kind == "<=", False)) is None:
@@ -73,6 +70,18 @@ class Prover:
             relaxed = ". An inequality may do instead" if constraint.kind == "==" else ""
             cause = f"both sides must be affine, and {quoted} is not{relaxed}"
         raise constraint.place.error(cause)
+
+    def premise(self, premise: Constraint, call: str, constraints: Sequence[Constraint]) -> None:
+        """That the domain of an atom follows from the constraints, where the caller has not named the atom."""
+        if premise.kind == "<=":
+            if self.ranges.of(premise.expression)[1].max() <= 0:
+                return
+            cause = f"the numerator and the divisor must be known to be at least 0. {SIGNS}"
+        else:
+            if any(other.kind == "<<" and _is_below(premise.expression, other.expression) for other in constraints):
+                return
+            cause = "the matrix must be known to be semidefinite, from PSD or from a constraint such as S >> 0"
+        raise premise.place.error(f"{cause}. Or write {call}, which makes a constraint of that")
 
     def cost(self, cost: Affine, player: Owner, *, minimises: bool, may_be_nonconvex: bool) -> None:
         """`cost` is the player's part of the objective, negated if the player maximises."""
@@ -113,6 +122,16 @@ class Prover:
         odd = {node for node in expression.terms if node.curvature is None and isinstance(node, Call)}
         self.nonconvex = self.nonconvex or min(odd, key=lambda node: node.serial, default=None)
         return Affine(expression.shape, {node: op for node, op in expression.terms.items() if node not in odd})
+
+
+def _is_below(first: Affine, second: Affine) -> bool:
+    """Whether second − first is a constant semidefinite matrix."""
+    if first.shape != second.shape or first.terms.keys() != second.terms.keys():
+        return False
+    difference = second - first
+    if any(nonzeros(op)[0].size for op in difference.terms.values()):
+        return False
+    return not difference.array.any() or is_semidefinite(difference.array + difference.array.T)
 
 
 def _offender(expression: Affine, may_be_convex: Any, may_be_concave: Any) -> tuple[Node, int | None] | None:

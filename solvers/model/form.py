@@ -39,9 +39,11 @@ class Extremum(Node):
     game: "Game"
     """Its y has the locals, and its x is the player that the objective names besides them."""
 
-    def __init__(self, objective: Affine, inner: Owner, place: Place) -> None:
+    def __init__(self, objective: Affine, inner: Owner, place: Place, entry: int = 0) -> None:
         super().__init__((), objective.players - {inner}, place)
         self.objective, self.inner = objective.reshaped(()), inner
+        self.entry = entry
+        """Of the array that the extremum was written on, by rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +104,7 @@ class Form:
     objective: Affine
     """As it was written, products and all."""
     variables: dict[str, VariableNode]
-    """Locals too, in the order of their declaration."""
+    """Locals too, in the order of their declaration. Then the further copies of locals, as `z#1`, `z#2` and so on."""
     stated: list[Constraint]
     """Those of subject_to in order, a chain as several."""
     extrema: list[Extremum]

@@ -72,6 +72,8 @@ class Function:
     as_products: Callable[..., Affine] | None = None
     """For a saddle function: (site, *args) gives an expression with products and new variables of the first argument's
     player, whose minimum over these variables is the function."""
+    summed: "Function | None" = None
+    """For a saddle function that acts entry by entry: the one that is the sum of its entries."""
 
     def slope(self, argument: int) -> Slope:
         return self.slopes[min(argument, len(self.slopes) - 1)]

@@ -1,5 +1,6 @@
 """The names of a model: its data, each player's variables, and the locals of the extrema that are open."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
@@ -27,7 +28,7 @@ class Names:
         self.variables: dict[str, VariableNode] = {}
         self.used: set[str] = set()
         self._declared = dict.fromkeys(data, "data")
-        self._taken: set[str] = set()
+        self._copies = Counter[str]()
         for group in ("minimize", "maximize", "local"):
             for name in getattr(model, group):
                 if name in self._declared:
@@ -44,24 +45,24 @@ class Names:
             self.used.add(name)
             return found
         if name in self._declared:
-            raise Misuse(
-                "a local variable may be named only inside the one saddle_max or saddle_min that it belongs to"
-            )
+            raise Misuse("a local variable may be named only inside a saddle_max or a saddle_min")
         if name in ATOMS:
             raise Misuse(f"this is an atom, and needs arguments: {ATOMS[name].signature}")
         raise Misuse(f"this name is neither a variable nor in the data{nearest(name, self._declared)}")
 
+    def locals_among(self, named: Iterable[str]) -> list[str]:
+        """Those that no open extremum has."""
+        return [name for name in dict.fromkeys(named) if name in self.model.local and name not in self._items]
+
     @contextmanager
     def scope(self, owner: Owner, named: Iterable[str]) -> Iterator[None]:
-        """Of an extremum, which takes the locals among these names that no enclosing one has."""
-        own = [name for name in dict.fromkeys(named) if name in self.model.local and name not in self._items]
+        """Of an extremum, which takes a copy of each local among these names that no enclosing one has."""
+        own = self.locals_among(named)
         if not own:
             raise Misuse("an extremum must name a variable that is declared in local")
         for name in own:
-            if name in self._taken:
-                raise Misuse(f"the local variable '{name}' belongs to another extremum; declare one for each")
-            self._taken.add(name)
             self._declare(name, owner)
+            self._copies[name] += 1
         yield
         for name in own:
             del self._items[name]
@@ -73,11 +74,12 @@ class Names:
         if self.findings is None:
             self._items[name] = Item(shape, None, False)
             return
-        start = None if name in self._origin else spec.start
-        variable = VariableNode(name, shape, player, Place.whole(at, name), spec.symmetric or spec.PSD, start)
+        key = f"{name}#{self._copies[name]}" if self._copies[name] else name
+        start = None if key in self._origin else spec.start
+        variable = VariableNode(key, shape, player, Place.whole(at, name), spec.symmetric or spec.PSD, start)
         variable.semidefinite = spec.PSD
-        value = variable.expression + self._origin[name] if name in self._origin else variable.expression
-        self.variables[name], self._items[name] = variable, Item.of(value)
+        value = variable.expression + self._origin[key] if key in self._origin else variable.expression
+        self.variables[key], self._items[name] = variable, Item.of(value)
         if spec.nonneg:
             place = Place.whole(f"{at}/nonneg", f"{name} >= 0")
             self.findings.constraints.append(Constraint(-value, "<=", place))

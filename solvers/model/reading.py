@@ -6,6 +6,7 @@ from math import prod
 
 import numpy as np
 
+from saddled.solvers.model.advice import advising
 from saddled.solvers.model.convexity import Prover
 from saddled.solvers.model.expressions import Affine, Owner, VariableNode
 from saddled.solvers.model.form import Constraint, Form
@@ -19,6 +20,7 @@ from saddled.solvers.model.walker import Walker
 from saddled.solvers.numerics.arrays import EPS, Mat, Vec, largest
 from saddled.solvers.numerics.work import WorkCounter
 from saddled.solvers.spec.errors import ProblemError
+from saddled.solvers.spec.idioms import Idioms
 from saddled.solvers.spec.limits import MOST_CHARACTERS, Budget
 from saddled.solvers.spec.model import Model
 from saddled.solvers.spec.place import Place
@@ -43,23 +45,26 @@ class Draft:
             detail = f"the formulas have {length:,} characters together, and the limit is {MOST_CHARACTERS:,}"
             raise ProblemError.at("/model/subject_to", detail)
         self.model, self.uploaded, self.characters = model, uploaded, length
-        self.objective = parse_formula(model.objective, "/model/objective")
+        rewritten = Idioms(model)
+        self.objective = rewritten(parse_formula(model.objective, "/model/objective"))
         pointers = pointers or [f"/model/subject_to/{i}" for i in range(len(model.subject_to))]
-        self.relations = list(map(parse_constraint, model.subject_to, pointers))
+        self.relations = list(map(rewritten, map(parse_constraint, model.subject_to, pointers)))
         data = data_items(model, uploaded, None)
         self.budget = Budget([*(item.stored for item in data.values()), *(v.size for v in model.variables.values())])
         walker = Walker(Names(model, data, None, {}), self.budget)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), advising([self.objective, *self.relations], model.variables):
             if prod(shape := walker.item(self.objective).shape) != 1:
                 raise self.objective.place.error(
                     f"the objective must be a scalar, not {spoken(shape)}; is a sum missing?"
                 )
             for relation in self.relations:
                 walker.constraints(relation)
+        self.characters += self.budget.repeated
 
     def form(self, matrices: Mapping[str, Mat], origin: Mapping[str, Vec] | None = None) -> Form:
         """With an origin, the form's variables are the caller's less that."""
-        with np.errstate(all="ignore"), WorkCounter().recording():  # reading is not part of a scheme's work
+        advice = advising([self.objective, *self.relations], self.model.variables)
+        with np.errstate(all="ignore"), advice, WorkCounter().recording():  # reading is not part of a scheme's work
             return self._form(matrices, origin or {})
 
     def _form(self, matrices: Mapping[str, Mat], origin: Mapping[str, Vec]) -> Form:
@@ -69,6 +74,8 @@ class Draft:
         objective = _value(walker, self.objective).reshaped(())
         stated = [constraint for relation in self.relations for constraint in walker.constraints(relation)]
         constraints, prover = _needed([*stated, *findings.constraints]), Prover()
+        for premise, named in findings.premises:
+            prover.premise(premise, named, constraints)
         for call in findings.calls:
             prover.call(call)
         held: dict[Owner, Holdings] = {}
@@ -79,6 +86,7 @@ class Draft:
             if name not in variables:
                 place = Place.whole(f"/model/local/{name}", name)
                 variables[name] = VariableNode(name, tuple(spec.shape), Owner("no extremum"), place)
+        variables |= names.variables
         for variable in variables.values():
             owned[next(iter(variable.players))].append(variable)
         for constraint in constraints:

@@ -45,22 +45,36 @@ def product(left: Shape, right: Shape) -> Shape:
 def indexed(shape: Shape, subscript: Subscript) -> Shape:
     if sum(index is not None for index in subscript) > len(shape):
         raise Misuse(f"too many indices for {spoken(shape)}")
-    sides, found = iter(shape), []
+    sides, found, arrays, places = iter(shape), list[int](), list[Shape](), set[int]()
     for index in subscript:
         if index is None:
             found.append(1)
         elif isinstance(index, slice):
-            if index.step == 0:
-                raise Misuse("the step of a slice cannot be 0")
-            found.append(len(range(next(sides))[index]))
-        elif not -(side := next(sides)) <= index < side:
-            raise Misuse(f"the index {index} is outside {spoken(shape)}; indices run from 0")
+            found.append(_length(index, next(sides)))
+        else:
+            side = next(sides)
+            for end in (index,) if isinstance(index, int) else (index.min(), index.max()):
+                if not -side <= end < side:
+                    raise Misuse(f"the index {end} is outside {spoken(shape)}; indices run from 0")
+            arrays.append(getattr(index, "shape", ()))
+            places.add(len(found))
+    if any(arrays):  # as in NumPy, their axes come first unless they stand side by side
+        at = places.pop() if len(places) == 1 else 0
+        found[at:at] = broadcast(*arrays)
     found += sides
     if 0 in found:
         raise Misuse(f"the slice selects nothing from {spoken(shape)}")
     if len(found) > 2:
         raise Misuse("an expression may have at most two axes")
     return tuple(found)
+
+
+def _length(span: slice, side: int) -> int:
+    if not all(isinstance(end, int | None) for end in (span.start, span.stop, span.step)):
+        raise Misuse("the ends and the step of a slice are single numbers")
+    if span.step == 0:
+        raise Misuse("the step of a slice cannot be 0")
+    return len(range(side)[span])
 
 
 def axis_of(shape: Shape, axis: int) -> int:

@@ -14,6 +14,7 @@ from saddled.solvers.model.function import Function
 from saddled.solvers.model.roots import is_semidefinite
 from saddled.solvers.model.shapes import Shape
 from saddled.solvers.spec.place import Misuse, Place
+from saddled.solvers.spec.syntax import Tree, spelt
 
 
 @dataclass
@@ -23,12 +24,16 @@ class Findings:
     calls: list[Call] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    premises: list[tuple[Constraint, str]] = field(default_factory=list)
+    """What must follow from the constraints, each with the call that would make a constraint of it."""
 
 
 @dataclass(frozen=True)
 class Site:
     place: Place
     findings: Findings
+    implied: Tree | None = None
+    """The call, if the caller spelt it without naming the atom. Its domain must then be proved, not imposed."""
 
     def call(self, function: Function, *operands: Operand, **params: Any) -> Affine:
         """The function of these arguments: a new node, or its value if they are all constant."""
@@ -61,7 +66,7 @@ class Site:
     def require(self, expression: Affine, kind: Literal["<=", "=="], domain_of: Call | None = None) -> None:
         """Make a constraint of what an atom's domain asks."""
         if not expression.is_constant:
-            self.findings.constraints.append(Constraint(expression, kind, self.place, domain_of=domain_of))
+            self._restrict(Constraint(expression, kind, self.place, domain_of=domain_of))
         elif (worst := float(np.max(expression.offset))) > 0:
             raise Misuse(f"a constant argument is outside the atom's domain: it has the entry {-worst:g}, below 0")
 
@@ -72,7 +77,13 @@ class Site:
         node, op = next(iter(matrix.terms.items()))
         bare = len(matrix.terms) == 1 and getattr(op, "is_identity", False) and not np.any(matrix.offset)
         if not (bare and isinstance(node, VariableNode) and node.semidefinite):
-            self.findings.constraints.append(Constraint(-matrix, "<<", self.place, domain_of=domain_of))
+            self._restrict(Constraint(-matrix, "<<", self.place, domain_of=domain_of))
+
+    def _restrict(self, constraint: Constraint) -> None:
+        if (call := self.implied) is None:
+            self.findings.constraints.append(constraint)
+        else:
+            self.findings.premises.append((constraint, f"{call.text}({', '.join(map(spelt, call.parts))})"))
 
     def semidefinite(self, matrix: Affine) -> Affine:
         """The symmetric part of a constant matrix, or the nearest semidefinite one if only its rounding is at fault."""
@@ -112,7 +123,6 @@ class Site:
         if left.players == right.players:
             raise Misuse(
                 f"both factors belong to {next(iter(left.players)).title}, and a product needs a constant factor or "
-                "one factor from each player. Write square(x) for x * x, sum_squares(x) for x @ x, quad_form(x, P) for "
-                "x @ P @ x, and -entr(x) for x * log(x)"
+                "one factor from each player"
             )
         return Product(left, right, shape, self.place, of_matrices=of_matrices)

@@ -1,5 +1,7 @@
 """Splits an objective into each player's own cost, inner products of the two, and saddle functions."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -26,7 +28,7 @@ def split(objective: Affine, x: Holdings, y: Holdings, prover: Prover | None, *,
             pairs += [_pair(node, weights, x[0], prover, outermost)] if weights.any() else []
         elif len(node.players) == 2:
             assert isinstance(node, Call)
-            couplings += [_coupling(node, float(weights[0]), x[0], y[0])] if weights[0] else []
+            couplings += [_coupling(call, weight, x[0], y[0]) for call, weight in _by_weight(node, weights)]
         elif x[0] in node.players or (not node.players and weights[0] > 0):
             own[0][node] = _row(weights, objective.terms[node])
         else:
@@ -44,6 +46,16 @@ def _row(weights: Vec, unrounded: Operator) -> Operator:
     row = Operator(weights[None, :], is_data=False) if isinstance(same, np.ndarray) else maps.row(same, weights.size)
     row.unrounded = unrounded
     return row
+
+
+def _by_weight(call: Call, weights: Vec) -> Iterator[tuple[Call, float]]:
+    """A saddle function as scalar ones, each of the entries that have the same weight."""
+    for weight in np.unique(weights[weights != 0]):
+        if (summed := call.function.summed) is None:
+            yield call, float(weight)
+        else:
+            args = [arg.flat if (weights == weight).all() else arg.flat[weights == weight] for arg in call.args]
+            yield Call(summed, args, call.params, (), call.place), float(weight)
 
 
 def _coupling(call: Call, weight: float, x: Owner, y: Owner) -> Coupling:

@@ -1,13 +1,13 @@
 """Walks the tree of a formula. A first walk works out shapes and sizes alone; a second builds the expressions."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from math import prod
 
 import numpy as np
 
-from saddled.solvers.model import algebra, shapes
+from saddled.solvers.model import algebra, indexing, shapes
 from saddled.solvers.model.arguments import EXTREMA, atom_named, bind
 from saddled.solvers.model.atoms import ATOMS
 from saddled.solvers.model.atoms.entrywise import power
@@ -15,12 +15,12 @@ from saddled.solvers.model.expressions import Affine, Owner, total
 from saddled.solvers.model.form import Constraint, Extremum
 from saddled.solvers.model.items import TINY_DATUM, Item, as_factors, beside_matrices
 from saddled.solvers.model.names import Names
-from saddled.solvers.model.shapes import Shape, spoken
+from saddled.solvers.model.shapes import Shape
 from saddled.solvers.model.site import Findings, Site
 from saddled.solvers.numerics.arrays import largest
 from saddled.solvers.spec.limits import Budget
 from saddled.solvers.spec.place import Misuse
-from saddled.solvers.spec.syntax import Tree
+from saddled.solvers.spec.syntax import Tree, filled, names_in
 
 
 @dataclass
@@ -32,11 +32,16 @@ class Walker:
     extrema: list[Extremum] = field(default_factory=list)
     _calls: list[dict[str, Item]] = field(default_factory=lambda: [{}])
     """For each open scope, the calls that were read in it, by their text."""
+    _shared: dict[int, Item | None] = field(default_factory=dict)
+    """By identity, the parts of an extremum that name no local. They are read once for all of its entries."""
 
     def item(self, tree: Tree) -> Item:
         try:
             read: Callable[[Tree], Item] = getattr(self, f"_{tree.kind}", self._misplaced)
-            return read(tree)
+            if id(tree) not in self._shared:
+                return read(tree)
+            found = self._shared[id(tree)] = self._shared[id(tree)] or read(tree)
+            return found
         except Misuse as error:
             raise tree.place.error(str(error)) from None
 
@@ -152,7 +157,7 @@ class Walker:
 
     def _entrywise(self, site: Site, mark: str, left: Item, right: Item) -> Item:
         if mark == "/" and not right.is_constant:
-            raise Misuse("/ needs a constant divisor. Write inv_pos(x) for 1 / x, and quad_over_lin(x, y) for x**2 / y")
+            raise Misuse("/ needs a constant divisor, or an atom such as inv_pos")
         items = beside_matrices([left, right])
         shape = shapes.broadcast(*(item.shape for item in items))
         sparse = any(item.nonzeros is not None and item.shape == shape for item in items[: 1 + (mark == "*")])
@@ -175,7 +180,7 @@ class Walker:
     def _power(self, tree: Tree) -> Item:
         base, exponent = map(self.item, tree.parts)
         if not exponent.is_constant:
-            raise Misuse("the exponent must be constant. Write exp(log(a) * x) for a**x")
+            raise Misuse("the exponent must be constant, and a**x is exp(log(a) * x)")
         p, site = self._setting(tree.parts[1], exponent), Site(tree.place, self.findings)
         return self._curved(self._result(base.shape, [base], lambda x: power(site, x, p)), base.stored)
 
@@ -200,8 +205,15 @@ class Walker:
             as_matrix = item.as_matrix and item.as_matrix[::-1]
             return replace(item, shape=item.shape[::-1], value=item.value and item.value.T, as_matrix=as_matrix)
         item = item.matrix if sum(index is not None for index in subscript) == 2 else item
-        shape = shapes.indexed(item.shape, subscript)
-        return self._result(shape, [item], lambda x: x[subscript], sparse=item.nonzeros is not None)
+        formulas = [self.item(part) for part in tree.parts[1:]]
+        index = filled(subscript, map(indexing.whole_numbers, formulas)) if formulas else subscript
+        shape = shapes.indexed(item.shape, index)
+        if formulas and self.budget is None and indexing.looks_like_a_mask(item.shape, index):
+            self.findings.warnings.append(
+                f"{tree.place.pointer}, {tree.place.quoted}: 0 and 1 are read as positions, not as a mask."
+            )
+        sparse = item.nonzeros is not None and indexing.keeps_sparse(index)
+        return self._result(shape, [item, *formulas], lambda x, *_: indexing.picked(x, index), sparse=sparse)
 
     def _call(self, tree: Tree) -> Item:
         seen, text = self._calls[-1], tree.place.text
@@ -212,7 +224,7 @@ class Walker:
     def _atom(self, tree: Tree) -> Item:
         if tree.text not in ATOMS and tree.text in self.names:
             raise Misuse("this name is not an atom. Write * for a product, and [] for an index")
-        atom, site = atom_named(tree.text), Site(tree.place, self.findings)
+        atom, site = atom_named(tree.text), Site(tree.place, self.findings, tree if tree.implied else None)
         parts, settings = bind(atom, tree, self._setting)
         items: Sequence[Item] = [self.item(part) for part in parts]
         items = beside_matrices(items) if atom.name in MEETS_MATRICES else items
@@ -233,33 +245,53 @@ class Walker:
     def _extremum(self, tree: Tree) -> Item:
         if any(tree.marks) or len(tree.parts) not in (1, 2) or (tree.parts[-1].kind != "list" and len(tree.parts) == 2):
             raise Misuse(f"the atom is {tree.text}(f, [constraint, …])")
+        if (budget := self.budget) is not None:
+            before = budget.rows, budget.curved, budget.repeated
+            shape = self._scoped(tree)[1].shape
+            budget.rows += sum(self.names.model.local[name].size for name in self.names.locals_among(_named_in(tree)))
+            rows, curved, repeated = budget.rows - before[0], budget.curved - before[1], budget.repeated - before[2]
+            more = prod(shape) - 1
+            budget.repeat(more * (len(tree.place.text) + repeated), more * (rows + curved + prod(shape)))
+            budget.rows, budget.curved = budget.rows + more * rows, budget.curved + more * curved
+            return Item(shape if more else (), None, False)
+        for part in _without(tree, self.names.model.local):
+            self._shared.setdefault(id(part), None)
+        first, shape = self._entry(tree, 0)
+        if prod(shape) == 1:
+            return Item.of(first)
+        entries = [first, *(self._entry(tree, i)[0] for i in range(1, prod(shape)))]
+        return Item.of(algebra.joined(entries).reshaped(shape))
+
+    def _scoped(self, tree: Tree) -> tuple[Owner, Item, list[Constraint]]:
+        """The function and the constraints of an extremum, on new copies of its locals."""
         inner = Owner(f"the extremum {tree.place.quoted}")
         with self.names.scope(inner, _named_in(tree)):
             self._calls.append({})
-            objective = self.item(tree.parts[0])
+            function = self.item(tree.parts[0])
             constraints = [
                 each for listed in tree.parts[1:] for part in listed.parts for each in self.constraints(part)
             ]
             self._calls.pop()
-        if prod(objective.shape) != 1:
-            raise tree.parts[0].place.error(
-                f"the function of an extremum must be a scalar, not {spoken(objective.shape)}"
-            )
-        if self.budget is not None or objective.value is None:
-            return Item((), None, False)
+        return inner, function, constraints
+
+    def _entry(self, tree: Tree, entry: int) -> tuple[Affine, Shape]:
+        """The extremum of one entry of the function, and the function's shape."""
+        inner, function, constraints = self._scoped(tree)
+        assert function.value is not None
         for constraint in constraints:
             if constraint.expression.players - {inner}:
                 raise constraint.place.error("the constraints of an extremum may name its own local variables only")
         self.findings.constraints += constraints
         sign = 1.0 if tree.text == "saddle_max" else -1.0
-        node = Extremum(objective.value * sign, inner, tree.place)
+        objective = function.value.flat[entry] if function.value.size > 1 else function.value
+        node = Extremum(objective * sign, inner, tree.place, entry)
         if len(node.players) > 1:
             raise Misuse("besides its locals, an extremum may name the variables of one player only")
         self.extrema.append(node)
-        return Item.of(node.expression * sign)
+        return node.expression * sign, function.shape
 
 
-MEETS_MATRICES = frozenset({"multiply", "maximum", "minimum", "rel_entr", "kl_div", "gaussian_capacity"})
+MEETS_MATRICES = frozenset({"multiply", "maximum", "minimum", "rel_entr", "kl_div", "gaussian_capacity", "log1p_ratio"})
 """The atoms that broadcast several arguments."""
 
 
@@ -284,3 +316,12 @@ def _named_in(tree: Tree) -> Iterator[str]:
             yield part.text
         elif part.kind != "call" or part.text not in EXTREMA:
             yield from _named_in(part)
+
+
+def _without(tree: Tree, names: Collection[str]) -> Iterator[Tree]:
+    """The largest parts of a tree that have none of these names."""
+    for part in tree.parts:
+        if any(name in names for name in names_in(part)):
+            yield from _without(part, names)
+        else:
+            yield part

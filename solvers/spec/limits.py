@@ -38,6 +38,8 @@ class Budget:
         """Of the constraints."""
         self.curved = 0
         """Entries of the arguments of atoms that are not affine."""
+        self.repeated = 0
+        """Characters that are read again, for the further entries of extrema."""
 
     @property
     def entries(self) -> int:
@@ -49,6 +51,15 @@ class Budget:
         self.expanded, self.largest = self.expanded + written + read, max(self.largest, written)
         if self.expanded > self.most_in_all:
             raise Misuse(f"by here the formulas expand to more than {self.most_in_all:,} entries, which is the limit")
+
+    def repeat(self, characters: int, entries: int) -> None:
+        self.repeated += characters
+        if self.repeated > MOST_CHARACTERS:
+            raise Misuse(
+                f"an extremum counts once for each entry, and so the formulas have more than {MOST_CHARACTERS:,} "
+                "characters, which is the limit"
+            )
+        self.spend(0, entries)
 
     def multiply(self, multiplications: int) -> None:
         self.multiplications += multiplications

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     PlainSerializer,
     PlainValidator,
@@ -34,6 +35,10 @@ def _name(text: str) -> str:
     if not text.isidentifier() or text == "None":
         raise ValueError("a name is a letter or _, followed by letters, digits or _, and is not None")
     return text
+
+
+def _sides(shape: object) -> object:
+    return [shape] if isinstance(shape, int | float | np.integer) and not isinstance(shape, bool) else shape
 
 
 def _array_reader(limit: float) -> PlainValidator:
@@ -92,8 +97,8 @@ Shaped = Annotated[NDArray[np.float64], _array_reader(float(np.finfo(np.float64)
 class ModelVariable(Spec):
     """A named variable. By default it is a free scalar."""
 
-    shape: Annotated[list[Size], Field(max_length=2)] = Field(default_factory=list)
-    """[] for a scalar, [n] for a vector, [m, n] for a matrix."""
+    shape: Annotated[list[Size], Field(max_length=2), BeforeValidator(_sides)] = Field(default_factory=list)
+    """[] for a scalar, [n] for a vector, [m, n] for a matrix. The one integer n is taken for [n]."""
     nonneg: Flag = False
     """Whether every entry is at least 0."""
     symmetric: Flag = False

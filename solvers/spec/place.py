@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 
-from saddled.solvers.spec.errors import ProblemError
+from saddled.solvers.spec.errors import Fault, ProblemError
 
 LONGEST_QUOTE = 60
 
 
 class Misuse(Exception):
     """An operation was given operands that it cannot take. The reader adds the place."""
+
+
+class FormulaError(ProblemError):
+    place: "Place"
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,4 +48,6 @@ class Place:
 
     def error(self, cause: str) -> ProblemError:
         at = f"column {self.start + 1}" + (f", {self.quoted}" if self.text.strip() else "")
-        return ProblemError.at(self.pointer, f"{at}: {cause}")
+        error = FormulaError([Fault(self.pointer, f"{at}: {cause}")])
+        error.place = self
+        return error

@@ -1,8 +1,9 @@
 """The grammar of formulas. They are parsed into a tree, and never executed."""
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from saddled.solvers.spec.base import LARGEST
 from saddled.solvers.spec.errors import ProblemError
@@ -10,7 +11,8 @@ from saddled.solvers.spec.limits import DEEPEST
 from saddled.solvers.spec.place import Place
 
 Kind = Literal["number", "name", "word", "sum", "product", "power", "index", "call", "list", "tuple", "relation"]
-Subscript: TypeAlias = tuple[int | slice | None, ...]
+Subscript: TypeAlias = tuple[Any, ...]
+"""As NumPy takes one: integers, slices, None, and arrays of integers."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,8 +25,40 @@ class Tree:
     text: str = ""
     """The number, the name, the word or the atom."""
     subscript: Subscript | None = None
-    """Of an index. None is `.T`."""
+    """Of an index. None is `.T`. Each `...` in it stands for the next part after the first, which is a formula."""
     depth: int = 1
+    implied: bool = False
+    """Of a call: whether it stands for one of the spellings in `idioms`."""
+
+
+def names_in(tree: Tree) -> Iterator[str]:
+    if tree.kind == "name":
+        yield tree.text
+    for part in tree.parts:
+        yield from names_in(part)
+
+
+def spelt(tree: Tree) -> str:
+    """For a message. A product is put together from its factors, since it may be a part of one that was written."""
+    if tree.kind != "product":
+        return tree.place.short
+    return " ".join(f"{mark} {as_factor(part)}" for mark, part in zip(tree.marks, tree.parts, strict=True))[2:]
+
+
+def as_factor(tree: Tree) -> str:
+    return f"({spelt(tree)})" if tree.kind in ("sum", "product") else spelt(tree)
+
+
+def filled(subscript: Subscript, values: Iterable[Any]) -> Subscript:
+    """With the values of its formulas in their places."""
+    rest = iter(values)
+
+    def fill(index: Any) -> Any:
+        if isinstance(index, slice):
+            return slice(fill(index.start), fill(index.stop), fill(index.step))
+        return next(rest) if index is ... else index
+
+    return tuple(map(fill, subscript))
 
 
 _OTHER = r"[^\s\x00-\x2f\x3a-\x40\x5b-\x5e\x60\x7b-\x7f]"
@@ -166,40 +200,47 @@ class _Parser:
         else:
             tree = self.primary()
             while self.token in ("[", "."):
-                tree = self.tree("index", start, [tree], subscript=self.postfix())
+                parts = [tree]
+                subscript = self.postfix(parts)
+                tree = self.tree("index", start, parts, subscript=subscript)
             if self.accept("**"):
                 tree = self.tree("power", start, [tree, self.unary()])
         self.level -= 1
         return tree
 
-    def postfix(self) -> Subscript | None:
+    def postfix(self, formulas: list[Tree]) -> Subscript | None:
         if self.advance() == ".":
             self.expect("T", "T: there is no attribute but .T")
             return None
-        indices = [self.index()]
+        indices = [self.index(formulas)]
         while self.accept(","):
-            indices.append(self.index())
-        self.expect("]", "] or a comma; an index is a whole number, a slice or None")
+            indices.append(self.index(formulas))
+        self.expect("]", "] or a comma")
         return tuple(indices)
 
-    def index(self) -> int | slice | None:
+    def index(self, formulas: list[Tree]) -> Any:
         if self.accept("None"):
             return None
-        first = self.integer()
+        first = self.position(formulas)
         if not self.accept(":"):
             if first is None:
-                raise self.unexpected("a whole number, a slice or None")
+                raise self.unexpected("a whole number, a list or a datum of them, a slice or None")
             return first
-        stop = self.integer()
-        return slice(first, stop, self.integer() if self.accept(":") else None)
+        stop = self.position(formulas)
+        return slice(first, stop, self.position(formulas) if self.accept(":") else None)
 
-    def integer(self) -> int | None:
-        negative = self.accept("-")
-        if self.kind == "number" and self.token.isdigit() and len(self.token) < 19:
-            return int(self.advance()) * (-1 if negative else 1)
-        if negative or self.kind == "number":
-            raise self.unexpected("a whole number of at most 18 digits")
-        return None
+    def position(self, formulas: list[Tree]) -> Any:
+        """None if it is left out, an integer that is written out, or `...` for what is added to the formulas."""
+        if self.token in (":", ",", "]"):
+            return None
+        tree = self.items() if self.token == "[" else self.formula()
+        number = tree.parts[0] if tree.kind == "sum" and tree.marks == ("-",) else tree
+        if number.kind != "number":
+            formulas.append(tree)
+            return ...
+        if not number.text.isdigit() or len(number.text) > 18:
+            raise number.place.error("expected a whole number of at most 18 digits")
+        return int(number.text) * (1 if number is tree else -1)
 
     def primary(self) -> Tree:
         start = self.start

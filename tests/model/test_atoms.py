@@ -96,6 +96,7 @@ SAMPLES = {
     "quasidef_quad_form(x, y, Q, -Q, diag(k))": (SADDLE, lambda x, y: x @ Q @ x - y @ Q @ y + 2 * x @ (DATA["k"] * y)),
     "gaussian_capacity(u, y)": (SADDLE, lambda u, y: np.log1p(y / u).sum()),
     "gaussian_capacity(u, 2)": (CONVEX, lambda u: np.log1p(2 / u).sum()),
+    "log1p_ratio(u, y[0])": (SADDLE, lambda u, y: np.log1p(y[0] / u)),
     "sigmoid(x)": (None, lambda x: special.expit(x)),
 }
 

@@ -64,7 +64,6 @@ def usual(objective="y @ A @ x", *constraints):
         ("sum(sigmoid(x)) - log_det(X)", 5, "only the solver's own schemes"),
         ("u @ x", 1, "only inside"),
         ("saddle_max(u @ x, [u <= x])", 20, "own local variables only"),
-        ("saddle_max(v * x[0], []) + saddle_max(v, [])", 28, "belongs to another extremum"),
         ("saddle_max(norm(u), [])", 12, "must be concave"),
         ("saddle_max(sum(x), [])", 1, "declared in local"),
     ],

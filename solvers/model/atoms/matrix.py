@@ -31,23 +31,34 @@ LAMBDA_MAX = Function(
 @atom(of_square)
 def lambda_max(site: Site, X: Affine) -> Affine:
     require_factorisable(X.shape)
-    found = site.call(LAMBDA_MAX, X)
-    i, j = _uneven_entries(X)
-    if i.size:
-        site.require(X[i, j] - X[j, i], "==")
-    return found
+    _require_symmetric(site, X)
+    return site.call(LAMBDA_MAX, X)
 
 
-def _uneven_entries(X: Affine) -> tuple[Vec, Vec]:
-    """Those above the diagonal that depend on the variables otherwise than their mirror images do."""
+ASYMMETRY = 1e-10
+"""How much a constant's mirrored entries may differ, relative to their size: what inverting a matrix leaves. It moves
+the values of these atoms by its square only."""
+
+
+def _require_symmetric(site: Site, X: Affine) -> None:
+    """Where the variables cannot make it so, it is refused. Elsewhere it becomes an equation."""
     generator, image, size = np.random.default_rng(0), np.zeros(X.size), np.zeros(X.size)
     for node, op in X.terms.items():
         probe = 1 + generator.random(node.shape)
         probe = full(probe + probe.T if getattr(node, "symmetric", False) else probe, node.size).ravel()
         image, size = image + op.mul(probe), size + op.abs_mul(probe)
-    image, size = image.reshape(X.shape), size.reshape(X.shape)
-    i, j = np.nonzero(np.triu(np.abs(image - image.T) > ROUNDING * X.shape[0] * (size + size.T)))
-    return i, j
+    image, size, given = image.reshape(X.shape), size.reshape(X.shape), X.array
+    movable = np.abs(image - image.T) > ROUNDING * X.shape[0] * (size + size.T)
+    units = np.sqrt(np.abs(given.diagonal()))
+    rounding = ASYMMETRY * (np.abs(given) + units * units[:, None]) + X.shape[0] * EPS * np.abs(given).max()
+    for i, j in np.argwhere((np.abs(given - given.T) > rounding) & ~movable)[:1]:
+        raise Misuse(
+            f"the matrix must be symmetric, but its entries [{i}, {j}] and [{j}, {i}] differ by "
+            f"{abs(given[i, j] - given[j, i]):g}. The symmetric part of X is (X + X.T) / 2"
+        )
+    i, j = np.nonzero(np.triu(movable))
+    if i.size:
+        site.require(X[i, j] - X[j, i], "==")
 
 
 @atom(of_square)
@@ -159,6 +170,7 @@ def _matrix_frac_shape(x: Shape, P: Shape) -> Shape:
 @atom(_matrix_frac_shape)
 def matrix_frac(site: Site, x: Affine, P: Affine) -> Affine:
     require_factorisable(P.shape)
+    _require_symmetric(site, P)
     x = x.reshaped((P.shape[0], x.size // P.shape[0]))
     if not P.is_constant:
         return site.call(MATRIX_FRAC, x, P)

@@ -1,11 +1,12 @@
 """Atoms that are convex in their first argument and concave in their second. Negating one swaps the players."""
 
+from dataclasses import replace
 from math import prod
 
 import numpy as np
 
 from saddled.solvers.model import algebra, shapes
-from saddled.solvers.model.atoms.base import atom
+from saddled.solvers.model.atoms.base import atom, entrywise
 from saddled.solvers.model.atoms.entrywise import DOWN, EVEN, NONE, UP, exp, inv_pos, log, log1p, sqrt, square
 from saddled.solvers.model.atoms.reducing import log_sum_exp, norm, quad_form, quad_form_shape
 from saddled.solvers.model.expressions import Affine
@@ -192,14 +193,27 @@ GAUSSIAN_CAPACITY = Function(
 )
 
 
-@atom(lambda N, S: shapes.broadcast(N, S)[:0])
-def gaussian_capacity(site: Site, N: Affine, S: Affine) -> Affine:
-    shape = shapes.broadcast(N.shape, S.shape)
-    N, S = N.broadcast(shape).flat, S.broadcast(shape).flat
+LOG1P_RATIO = replace(
+    GAUSSIAN_CAPACITY,
+    name="log1p_ratio",
+    value=lambda N, S: np.log1p(S / N),
+    layout="entrywise",
+    summed=GAUSSIAN_CAPACITY,
+)
+
+
+@atom(entrywise)
+def log1p_ratio(site: Site, N: Affine, S: Affine) -> Affine:
     if not (N.is_constant or S.is_constant):
-        return _coupled(site, GAUSSIAN_CAPACITY, N, S)
+        return _coupled(site, LOG1P_RATIO, N, S)
     site.require(-N, "<=")
     site.require(-S, "<=")
+    site = replace(site, implied=None)  # the domains below follow from those above
     if N.is_constant:
-        return log1p(site, S * inv_pos(site, N)).sum()
-    return -log1p(site, -S * inv_pos(site, N + S)).sum()
+        return log1p(site, S * inv_pos(site, N))
+    return -log1p(site, -S * inv_pos(site, N + S))
+
+
+@atom(lambda N, S: shapes.broadcast(N, S)[:0])
+def gaussian_capacity(site: Site, N: Affine, S: Affine) -> Affine:
+    return log1p_ratio(site, N, S).sum()
