@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from saddled.app.files.errors import FileError, check_shape, check_size, quote
-from saddled.app.files.numbers import parse, parse_plain
+from saddled.app.files.numbers import is_date, parse, parse_plain
 from saddled.app.files.text import Text
 
 LABELS = "labels"
@@ -25,7 +25,8 @@ _QUERY = re.compile(r"qid:\d+\s*")
 def is_libsvm(text: Text) -> bool:
     """A sample may have no features, so the first that has any decides."""
     lines = (line for _, line in islice(_samples(text), SNIFFED_LINES))
-    return _OPENING.match(next((line for line in lines if len(line.split(maxsplit=1)) > 1), "")) is not None
+    first = next((line for line in lines if len(line.split(maxsplit=1)) > 1), "")
+    return _OPENING.match(first) is not None and not is_date(first.split(maxsplit=1)[0])  # as in 2024-01-02 10:30,5
 
 
 def _samples(text: Text) -> Iterator[tuple[int, str]]:

@@ -38,6 +38,8 @@ _DATE = re.compile(
     (?: [T, ]*\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\ ?(?:[AP]M|Z|UTC|[-+]\d\d:?\d\d)? )?""",
     re.VERBOSE | re.IGNORECASE,
 )
+UNCOMPUTED = "#UNCOMPUTED!"
+"""Stands for a workbook's formula that has no value."""
 TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -100,6 +102,8 @@ def parse(cell: str, mark: Mark) -> float:
         raise ValueError("the cell is empty; write 0 if it is zero")
     if is_number(cell):
         raise ValueError(f"{shown} does not fit the decimal {MARK_NAMES[mark]} of this file")
+    if cell == UNCOMPUTED:
+        raise ValueError("the formula was never computed; open the workbook in a spreadsheet, and save it")
     if is_missing(cell):
         raise ValueError(f"{shown} is not a finite number")
     raise ValueError(f"{shown} is not a {'plain ' if is_value(cell) else ''}number")

@@ -12,6 +12,7 @@ from saddled.app.files.libsvm import LABELS, is_libsvm, read_libsvm
 from saddled.app.files.matlab import is_matlab, read_matlab
 from saddled.app.files.matrix_market import is_matrix_market, read_matrix_market
 from saddled.app.files.numpy_formats import NPY_MAGIC, read_labelled_npz, read_npy, read_npz
+from saddled.app.files.octave import is_octave, read_octave
 from saddled.app.files.selection import EVERYTHING, TableSelection, position
 from saddled.app.files.table import Table, read_table
 from saddled.app.files.text import Text
@@ -23,6 +24,7 @@ FOREIGN = {
     rb"\x89HDF": "an HDF5 file; save the matrix as .npy",
     rb"PAR1\x15": "a Parquet file; save the table as CSV",
     rb'\s*(\[\s*\[|\{\s*")': "JSON or a printed array; put its rows in the request itself, or save it as CSV",
+    rb"Octave-1-[LB]": "in Octave's binary format; save it with -v7, or as text",
     rb"%PDF-": "a PDF document",
     rb"(?s).{257}ustar[ \x00]": "a tar archive; unpack it and send the matrix's own file",
     rb"\s*(EFG 2|NFG 1) [RD]\b": "a game, not a matrix; solve it with saddled solve, or /v1/jobs/from-file",
@@ -70,12 +72,15 @@ def _read(file: IO[bytes], max_bytes: int, selection: TableSelection, warnings: 
     for magic, description in FOREIGN.items():
         if re.match(magic, head):
             raise FileError(f"the file is {description}")
+    text = None if head.startswith(NPY_MAGIC) else Text(file)
+    if text and is_octave(text):
+        _refuse_headers(selection)
+        return _of(read_octave(text, max_bytes, warnings, selection.part), warnings)
     if selection.part is not None:
-        raise FileError("only workbooks, MATLAB files and .npz files have parts to choose from")
-    if head.startswith(NPY_MAGIC):
+        raise FileError("only workbooks and the files of MATLAB, Octave and NumPy have parts to choose from")
+    if text is None:
         _refuse_headers(selection)
         return _of(read_npy(file, max_bytes, warnings), warnings)
-    text = Text(file)
     if is_matrix_market(text):
         _refuse_headers(selection)
         return _of(read_matrix_market(text, max_bytes, warnings), warnings)

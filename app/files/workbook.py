@@ -1,15 +1,19 @@
 """Excel and OpenDocument workbooks, read by calamine. A sheet is then judged as the same table in text would be."""
 
 import io
+import re
 import zipfile
+import zlib
 from collections.abc import Sequence
-from typing import IO
+from typing import IO, Any
+from xml.etree.ElementTree import ParseError
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from saddled.app.files.errors import FileError, check_size, quote
 from saddled.app.files.numbers import is_number, reading
 from saddled.app.files.selection import TableSelection, listed, position
+from saddled.app.files.sheet_xml import cell_name, reader_for
 from saddled.app.files.table import Table, read_table
 from saddled.app.files.text import Text
 from saddled.app.files.unpack import head_of
@@ -48,9 +52,53 @@ def read_workbook(file: IO[bytes], max_bytes: int, warnings: list[str], selectio
         raise FileError("the workbook has a password; save it without one") from None
     except (CalamineError, OSError) as error:
         raise FileError(f"the file is not a whole spreadsheet workbook: {quote(str(error), 200)}") from None
+    _check_against_the_file(file, sheet, rows, max_bytes)
     _warn_of_text(rows, warnings)
     text = "\n".join("\t".join(map(_cell, row)) for row in rows)
-    return read_table(Text(io.BytesIO(text.encode())), max_bytes, warnings, selection, delimiter="\t", mark=".")
+    try:
+        return read_table(Text(io.BytesIO(text.encode())), max_bytes, warnings, selection, delimiter="\t", mark=".")
+    except FileError as error:
+        if place := re.match(r"row (\d+), column (\d+):", str(error)):
+            raise FileError(f"{error} (cell {cell_name(*map(int, place.groups()))} of {quote(sheet.name)})") from None
+        raise
+
+
+def _check_against_the_file(file: IO[bytes], sheet: CalamineSheet, rows: list[list[Any]], max_bytes: int) -> None:
+    """Count the sheet's numbers again, and put its errors into the rows, where they are refused if they are needed."""
+    file.seek(0)
+    if (read := reader_for([member.filename for member in _members(file)])) is None:
+        _refuse_gaps(sheet, rows)
+        return
+    try:
+        with zipfile.ZipFile(file) as archive:
+            declared = read(archive, sheet.name)
+    except (ParseError, LookupError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+        raise FileError(f"the sheet {quote(sheet.name)} cannot be read: {quote(str(error), 200)}") from None
+    if (found := sum(not isinstance(cell, str | bool) for row in rows for cell in row)) < declared.numbers:
+        raise FileError(f"the sheet {quote(sheet.name)} has {declared.numbers:,} numbers, but {found:,} could be read")
+    if declared.failed:
+        height = max(len(rows), 1 + max(i for i, _ in declared.failed))
+        width = max(len(rows[0]) if rows else 0, 1 + max(j for _, j in declared.failed))
+        check_size("the sheet", CELL_BYTES * height * width, max_bytes)
+        rows += ([] for _ in range(height - len(rows)))
+        for row in rows:
+            row += [""] * (width - len(row))
+        for (i, j), shown in declared.failed.items():
+            rows[i][j] = shown
+
+
+def _refuse_gaps(sheet: CalamineSheet, rows: Sequence[Sequence[object]]) -> None:
+    """In the binary formats an error looks empty. So an empty row among the numbers is refused, as is an empty edge."""
+    if not sheet.start or not rows:
+        return
+    top, left = sheet.start
+    numeric = [i for i, row in enumerate(rows) if any(isinstance(cell, int | float) for cell in row)] or [top]
+    for i in (top, *range(numeric[0], numeric[-1]), len(rows) - 1):
+        if all(cell == "" for cell in rows[i]):
+            raise FileError(f"row {i + 1} is empty or holds errors; delete it, or save the workbook as xlsx")
+    for j in (left, len(rows[0]) - 1):
+        if all(row[j] == "" for row in rows):
+            raise FileError(f"column {j + 1} is empty or holds errors; delete it, or save the workbook as xlsx")
 
 
 def _choose(book: CalamineWorkbook, wanted: str | None, warnings: list[str]) -> CalamineSheet:

@@ -72,12 +72,13 @@ def _zipped(members):
     return file.getvalue()
 
 
-def xlsx(sheets):
-    """The least that makes a workbook of {name: rows}. None is an empty cell."""
+def xlsx(sheets, settings=""):
+    """The least that makes a workbook of {name: rows}. None is an empty cell, and bytes are a cell's own XML."""
     relation = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
 
     def cell(i, j, value):
         inside = f't="inlineStr"><is><t>{value}</t></is>' if isinstance(value, str) else f"><v>{value}</v>"
+        inside = value.decode() if isinstance(value, bytes) else inside
         return "" if value is None else f'<c r="{chr(65 + j)}{i + 1}" {inside}</c>'
 
     def sheet(rows):
@@ -93,7 +94,7 @@ def xlsx(sheets):
     members = {
         "[Content_Types].xml": "<Types/>",
         "_rels/.rels": links(("officeDocument", "xl/workbook.xml")),
-        "xl/workbook.xml": f'<workbook xmlns:r="{relation}"><sheets>{listed}</sheets></workbook>',
+        "xl/workbook.xml": f'<workbook xmlns:r="{relation}"><sheets>{listed}</sheets>{settings}</workbook>',
         "xl/_rels/workbook.xml.rels": links(*(("worksheet", f"worksheets/{i}.xml") for i in range(len(sheets)))),
     }
     return _zipped(members | {f"xl/worksheets/{i}.xml": sheet(rows) for i, rows in enumerate(sheets.values())})
@@ -101,6 +102,8 @@ def xlsx(sheets):
 
 def ods(sheets):
     def cell(value):
+        if isinstance(value, bytes):
+            return f"<table:table-cell {value.decode()}</table:table-cell>"
         if isinstance(value, str):
             return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
         number = "" if value is None else f' office:value-type="float" office:value="{value}"'
@@ -111,9 +114,10 @@ def ods(sheets):
         return f'<table:table table:name="{name}">{lines}</table:table>'
 
     body = f"<office:body><office:spreadsheet>{''.join(map(sheet, sheets, sheets.values()))}</office:spreadsheet>"
+    spaces = " ".join(f'xmlns:{name}="urn:{name}"' for name in ("office", "table", "text", "calcext"))
     members = {
         "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
         "META-INF/manifest.xml": "<manifest:manifest/>",
-        "content.xml": f"<office:document-content>{body}</office:body></office:document-content>",
+        "content.xml": f"<office:document-content {spaces}>{body}</office:body></office:document-content>",
     }
     return _zipped(members)

@@ -7,8 +7,9 @@ from typing import IO, Any
 from saddled.app.files.errors import FileError, check_size
 from saddled.app.files.problems.efg import read_efg
 from saddled.app.files.problems.lagrangian import lagrangian
+from saddled.app.files.problems.lp import read_lp
+from saddled.app.files.problems.mps import read_mps
 from saddled.app.files.problems.nfg import read_nfg
-from saddled.app.files.problems.programs import read_program
 from saddled.app.files.text import Text
 from saddled.app.files.unpack import unpacked
 
@@ -50,7 +51,7 @@ def read_problem(file: IO[bytes], max_bytes: int) -> dict[str, Any]:
             case "nfg":
                 request = read_nfg(text)
             case "mps" | "lp":
-                request = lagrangian(read_program(text, kind))
+                request = lagrangian((read_mps if kind == "mps" else read_lp)(text))
             case _:
                 raise UnknownFormat(_why_unknown(_opening(text)))
     return request | {"name": request["name"].strip()[:LONGEST_NAME] or None}

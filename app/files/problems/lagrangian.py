@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from saddled.app.files.errors import FileError, quote
-from saddled.app.files.problems.programs import Program
+from saddled.app.files.problems.program import Program
 from saddled.app.files.selection import listed
 from saddled.solvers.spec.base import LARGEST
 
