@@ -24,11 +24,13 @@ from multiprocessing.process import BaseProcess
 
 from saddled import solvers
 from saddled.worker import messages
-from saddled.worker.attempt import START_GRACE, STORING_GRACE, TIME_GRACE, Attempt
+from saddled.worker.attempt import STORING_GRACE, TIME_GRACE, Attempt
 from saddled.worker.pool import run_pool
 from saddled.worker.processes import kill
 from saddled.worker.runner import holder_prefix
+from saddled.worker.salvage import Salvage
 from saddled.worker.settings import Settings
+from saddled.worker.slots import Slots
 from saddled.worker.store.connection import Connection, StoreUnavailable
 from saddled.worker.store.leases import Leases, TakenBack
 
@@ -57,7 +59,8 @@ class Keeper:
         self._door, self._pool_door = socket.socketpair(type=socket.SOCK_DGRAM)
         self._celery: BaseProcess | None = None
         self._pool: dict[object, PoolProcess] = {}
-        self._finishers: dict[BaseProcess, Attempt] = {}
+        self._slots = Slots(settings.workers)
+        self._salvage = Salvage(self._leases, self._slots, settings.job_memory)
         self._writes: deque[Callable[[], None]] = deque()
         self._stopping = False
         self._outage = False
@@ -75,12 +78,12 @@ class Keeper:
             self._keep_celery()
             self._listen(_TICK / 2)
             self._kill_overdue()
-            self._watch_finishers()
+            self._writes.extend(partial(self._salvage.give_up, attempt) for attempt in self._salvage.failed())
             self._talk_to_store()
         self._stop_celery()
         try:
             self._write()
-            for finisher in self._finishers:
+            for finisher in self._salvage.running:
                 finisher.kill()
             self._note(self._leases.release(self._name, crashed=False), "shutdown")
         except StoreUnavailable:
@@ -92,7 +95,7 @@ class Keeper:
             log.warning("Celery's main process died", extra={"exit_code": self._celery.exitcode})
             self._stop_celery()
         if self._celery is None and time.monotonic() >= self._start_at:
-            arguments = (self._settings, self._name, os.getpid(), self._pool_door, [self._door])
+            arguments = (self._settings, self._name, self._slots, os.getpid(), self._pool_door, [self._door])
             self._celery = multiprocessing.get_context("fork").Process(target=run_pool, args=arguments, name="celery")
             self._celery.start()
             self._attentive_at = time.monotonic()
@@ -135,8 +138,7 @@ class Keeper:
                     "job started", extra={"job": claim.job_id, "attempt": claim.attempt, "solver_pid": process.pid}
                 )
             case messages.Solving(since, time_limit), Attempt() as attempt:
-                attempt.solving_since = since
-                attempt.kill_by(since + time_limit + TIME_GRACE, "time_limit")
+                attempt.solving_since, attempt.out_of_time_at = since, since + time_limit + TIME_GRACE
             case messages.Advanced(latest, points), Attempt() as attempt:
                 attempt.history.extend(latest, points)
             case messages.Storing(), Attempt() as attempt:
@@ -150,18 +152,17 @@ class Keeper:
         process.line.close()  # if it is only frozen, this ends it when it thaws
         attempt, prefix = process.attempt, holder_prefix(self._name, process.pid)
         if attempt is not None and attempt.killed_at is not None:
-            self._writes.append(lambda: self._salvage(attempt))
+            self._writes.append(partial(self._salvage.begin, attempt))
         elif not self._stopping:
             self._writes.append(partial(self._take_back, prefix))
 
     def _kill_overdue(self) -> None:
-        now = time.monotonic()
         for process in self._pool.values():
             attempt = process.attempt
-            if attempt and attempt.killed_at is None and now >= attempt.kill_at and not process.line.poll():
-                fields = {"job": attempt.claim.job_id, "solver_pid": process.pid, "reason": attempt.kill_for}
+            if attempt and attempt.killed_at is None and attempt.overdue and not process.line.poll():
+                attempt.note_kill()
+                fields = {"job": attempt.claim.job_id, "solver_pid": process.pid, "reason": attempt.killed_for}
                 log.warning("killing a solver that did not stop", extra=fields)
-                attempt.killed_at = now
                 kill(process.pid)
 
     def _talk_to_store(self) -> None:
@@ -187,19 +188,11 @@ class Keeper:
             return
         self._report_at = now + _TICK
         for process in self._pool.values():
-            if process.attempt and self._must_stop(process.attempt):
+            if process.attempt and process.attempt.must_stop(self._leases):
                 with contextlib.suppress(OSError):
                     process.line.send(messages.Stop(process.attempt.claim.holder))
-        for attempt in self._finishers.values():
-            self._must_stop(attempt)
-
-    def _must_stop(self, attempt: Attempt) -> bool:
-        """Report on an attempt. True the first time that it turns out to be cancelled, deleted or taken over."""
-        if self._leases.report(attempt.claim, attempt.history) == "continue":
-            return False
-        attempt.kill_by(time.monotonic() + attempt.cancel_grace, "cancelled")
-        told, attempt.told_to_stop = attempt.told_to_stop, True
-        return not told
+        for attempt in self._salvage.running.values():
+            attempt.must_stop(self._leases)
 
     def _write(self) -> None:
         """Carry out the waiting writes in order. One that meets an outage stays first."""
@@ -219,30 +212,6 @@ class Keeper:
         elif now - self._attentive_at > _DEAF:
             log.warning("Celery does not deliver wake-ups; starting it anew")
             self._stop_celery()
-
-    def _salvage(self, attempt: Attempt) -> None:
-        """End a job whose process was killed on purpose."""
-        if ending := attempt.finish_at_checkpoint(self._leases):
-            attempt.log_end(ending)
-        else:
-            self._finishers[attempt.finish_at_start(self._leases, self._settings.job_memory)] = attempt
-            attempt.reprieve(START_GRACE)
-
-    def _watch_finishers(self) -> None:
-        for finisher, attempt in list(self._finishers.items()):
-            if finisher.is_alive() and time.monotonic() >= attempt.kill_at:
-                finisher.kill()
-            elif not finisher.is_alive():
-                del self._finishers[finisher]
-                if finisher.exitcode:  # a cancelled job then ends without a result, and any other is tried again
-                    self._writes.append(partial(self._give_up, attempt))
-                finisher.close()
-
-    def _give_up(self, attempt: Attempt) -> None:
-        if attempt.told_to_stop:
-            attempt.log_end(self._leases.finish(attempt.claim, None, attempt.history))
-        else:
-            self._take_back(attempt.claim.holder)
 
     def _take_back(self, holders: str) -> None:
         self._note(self._leases.release(holders, crashed=True), "its process died")

@@ -24,7 +24,7 @@ class Formatter(logging.Formatter):
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
         level, message = record.levelname.lower(), record.getMessage()
         fields = {name: value for name, value in vars(record).items() if name not in _STANDARD}
-        if not record.name.startswith(("app", "worker")):
+        if not record.name.startswith(("saddled.app", "saddled.worker")):
             message = self._redacted(message)
         if record.exc_info:
             fields["exception"] = self._redacted(self.formatException(record.exc_info))

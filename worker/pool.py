@@ -22,6 +22,7 @@ from saddled.worker.messages import call_keeper
 from saddled.worker.processes import cap_memory, die_with
 from saddled.worker.runner import Runner
 from saddled.worker.settings import Settings
+from saddled.worker.slots import Slots
 from saddled.worker.store.connection import TIMEOUT
 
 
@@ -54,7 +55,12 @@ def broker_settings(url: str) -> dict[str, Any]:
 
 
 def run_pool(
-    settings: Settings, worker: str, keeper: int, door: socket.socket, inherited: Iterable["Connection | socket.socket"]
+    settings: Settings,
+    worker: str,
+    slots: Slots,
+    keeper: int,
+    door: socket.socket,
+    inherited: Iterable["Connection | socket.socket"],
 ) -> None:
     """Be Celery's main process, freshly forked from the keeper. The pool processes reach that through `door`."""
     os.setpgid(0, 0)
@@ -67,6 +73,9 @@ def run_pool(
         del os.environ[name]  # another application's broker would win over ours
     warnings.simplefilter("ignore", SecurityWarning)  # it warns root of pickled messages, which are not accepted
     warnings.simplefilter("ignore", CPendingDeprecationWarning)  # at every reconnection, of a setting that is set
+
+    logging.getLogger("multiprocessing").disabled = True  # it tells of each dead process, as the keeper does
+    logging.getLogger("celery.worker.request").addFilter(lambda record: "WorkerLostError" not in record.getMessage())
 
     celery = Celery("saddled", set_as_current=True, fixups=[])
     celery.conf.update(
@@ -96,7 +105,7 @@ def run_pool(
 
     def start_pool_process(**_: object) -> None:
         nonlocal runner
-        runner = Runner(settings, worker, call_keeper(door))
+        runner = Runner(settings, worker, slots, call_keeper(door))
         cap_memory(settings.job_memory)
 
     def solve_queued() -> None:

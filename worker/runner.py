@@ -16,13 +16,17 @@ from saddled import solvers
 from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.result import Progress, Result
 from saddled.worker.checkpoints import Checkpoints
+from saddled.worker.judging import OverLimit, result_size
 from saddled.worker.messages import Claimed, Ended, Line, Solving, Storing, Woken
 from saddled.worker.records import ErrorDocument
 from saddled.worker.settings import MIB, Settings
+from saddled.worker.slots import Slots
+from saddled.worker.store.admission import room_for
 from saddled.worker.store.blobs import BlobMissing
 from saddled.worker.store.connection import Connection, StoreUnavailable
 from saddled.worker.store.leases import Brought, Claim, Leases
 from saddled.worker.store.matrices import Matrices
+from saddled.worker.store.requests import pack_request
 from saddled.worker.trace import TraceBuffer
 
 _PROGRESS_INTERVAL = 0.15
@@ -39,12 +43,11 @@ def holder_prefix(worker: str, pid: int) -> str:
 class Runner:
     """It never waits for Redis while it solves: progress goes through the keeper, and checkpoints through a thread."""
 
-    def __init__(self, settings: Settings, worker: str, line: Line) -> None:
+    def __init__(self, settings: Settings, worker: str, slots: Slots, line: Line) -> None:
         connection = Connection(settings.store_url)
         self._leases, self._matrices = Leases(connection, settings), Matrices(connection, settings)
         self._checkpoints = Checkpoints(self._leases)
-        self._memory, self._longest = settings.job_memory, settings.max_time_limit
-        self._line = line
+        self._settings, self._memory, self._slots, self._line = settings, settings.job_memory, slots, line
         prefix = f"{holder_prefix(worker, os.getpid())}{time.monotonic_ns()}:"
         self._holders = (f"{prefix}{serial}" for serial in itertools.count())
         self._stopped_holder = ""
@@ -55,8 +58,13 @@ class Runner:
         # A service manager may signal every process at once. Only the keeper knows how to hand a job back.
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         self._line.send(Woken())
-        while claimed := self._claim():
-            self._attempt(*claimed)
+        while True:
+            self._slots.take()
+            if claimed := self._claim():
+                self._attempt(*claimed)
+            self._slots.give_back()
+            if not claimed:
+                return
 
     def _listen(self) -> None:
         try:
@@ -90,7 +98,7 @@ class Runner:
         matrices = patiently(lambda: {each: self._matrices.load(claim.owner, each) for each in ids})
         records = patiently(lambda: [self._matrices.described(claim.owner, each) for each in ids])
         sizes = {key: solvers.MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()}
-        labels = solvers.labelling(request, sizes, {each.id: each.axis_labels for each in records if each})
+        axes = {each.id: each.axis_labels for each in records if each}
         earlier = patiently(partial(self._leases.checkpoint, claim, brought.checkpoint)) if brought.checkpoint else None
         sent_at = time.monotonic()
 
@@ -102,8 +110,12 @@ class Runner:
                 sent_at = time.monotonic()
 
         options = request.options
-        options = options.model_copy(update={"time_limit": min(options.time_limit, self._longest)})
+        options = options.model_copy(update={"time_limit": min(options.time_limit, self._settings.max_time_limit)})
         self._line.send(Solving(sent_at - (earlier.solve_seconds if earlier else 0.0), options.time_limit))
+        if brought.unchecked:  # what the API does for a single job, and had no time for in this one's sweep
+            room = room_for(pack_request(request), result_size(request, sizes, axes, self._settings))
+            patiently(lambda: self._leases.reserve(claim, room))
+        labels = solvers.labelling(request, sizes, axes)
         result = solvers.solve(
             request.statement,
             options,
@@ -123,7 +135,9 @@ def failure(error: Exception, claim: Claim, memory: int) -> ErrorDocument:
     if isinstance(error, BlobMissing):  # usually the job was deleted, and then nobody is told
         return _LOST_REQUEST
     if isinstance(error, ProblemError):
-        return ErrorDocument.from_faults(error.faults)
+        return ErrorDocument.from_faults(
+            error.faults, code="over_limit" if isinstance(error, OverLimit) else "invalid_request"
+        )
     if isinstance(error, MemoryError):
         detail = f"the job ran out of memory; it may use at most {memory / MIB:,.0f} MiB (max_job_memory_bytes)"
         return ErrorDocument.of(422, "out_of_memory", detail)

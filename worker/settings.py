@@ -64,6 +64,8 @@ class Limits(BaseModel):
     """The memory that one job may need."""
     max_time_limit: Seconds = DAY
     """The largest options.time_limit, in seconds."""
+    max_check_seconds: Seconds = 300
+    """How long reading and checking one body may take."""
     max_queued_jobs: Annotated[int, Field(gt=0)] = 100_000
     """How many jobs may wait at once, over all keys."""
     max_queued_jobs_per_key: Annotated[int, Field(gt=0)] | None = None
@@ -115,6 +117,11 @@ class Settings(BaseSettings, Limits):
         if self.redis_url is None:
             raise StartupError("SADDLED_REDIS_URL is not set; set it, or use 'saddled serve', which needs no Redis")
         return self.redis_url.get_secret_value()
+
+    @property
+    def shared(self) -> bool:
+        """Whether there are several owners to keep from harming each other."""
+        return len(self.api_keys) > 1
 
     @property
     def job_memory(self) -> int:

@@ -1,6 +1,5 @@
 """What `saddled sweep` reads from its arguments, and the table that it prints."""
 
-import csv
 import json
 import re
 import sys
@@ -11,6 +10,7 @@ import numpy as np
 
 from saddled import ProblemError, Row
 from saddled.app.cli.terminal import figure, show, table
+from saddled.app.csv_text import csv_line
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _RANGE = re.compile(rf"({_NUMBER}):({_NUMBER}):([1-9]\d{{0,5}})(:log)?")
@@ -57,10 +57,8 @@ def print_rows(rows: Sequence[Row], form: Literal["table", "csv", "json"]) -> No
     records = [_record(row) for row in rows]
     columns = list(dict.fromkeys(name for record in records for name in record))
     if form == "csv":
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerows(
-            [map(_inert, columns), *([_inert(record.get(name)) for name in columns] for record in records)]
-        )
+        for line in [list[object](columns), *([record.get(name) for name in columns] for record in records)]:
+            sys.stdout.write(csv_line(line, "\n"))
         sys.stdout.flush()
         return
     varied = list(rows[0].values)
@@ -90,11 +88,6 @@ def _record(row: Row) -> dict[str, Any]:
         **{oracle: calls for oracle, calls in result.oracle_calls.items() if calls},
         **{f"bound_{bound.oracle}": bound.calls for bound in result.plan.bounds},
     }
-
-
-def _inert(cell: object) -> object:
-    """A spreadsheet would run text that begins like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def _title(name: str) -> str:

@@ -1,6 +1,6 @@
 """Jobs, results and sweeps as the bytes of an answer, in small pieces that are read from the store as they are sent."""
 
-import csv
+import hashlib
 import io
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -12,12 +12,15 @@ import numpy as np
 import orjson
 from numpy.lib import format as npy
 
+from saddled.app.csv_text import csv_line
 from saddled.solvers.numerics.work import ORACLES
 from saddled.worker.records import JobSummary, SweepSummary
 from saddled.worker.store.blobs import Blob, StoredArray, json_list
+from saddled.worker.store.requests import read_value
 from saddled.worker.store.sweeps import StoredRow
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_LONGEST_MEMBER = 65_000
+"""Bytes. A zip file has two for the length of a name."""
 _RESULT_COLUMNS = ("status", "method", "value", "solve_seconds", "iterations")
 _WORK_COLUMNS = ("data_passes", "factorisations")
 
@@ -98,8 +101,11 @@ def _leaves(path: str, node: Any) -> Iterator[tuple[str, StoredArray]]:
 
 
 def _file_name(name: str) -> str:
-    """A user's name must not become a path when the archive is unpacked."""
-    return "".join(quote(each, safe="") if each in "%/\\:" or not each.isprintable() else each for each in name)
+    """A user's name must not become a path when the archive is unpacked, nor another array's name when it is loaded."""
+    safe = "".join(quote(each, safe="") if each in "%/\\:" or not each.isprintable() else each for each in name)
+    if len(safe.encode()) > _LONGEST_MEMBER:
+        return f"{safe[:50]}%~{hashlib.sha256(safe.encode()).hexdigest()[:16]}"
+    return f"{safe.removesuffix('.npy')}%2Enpy" if safe.endswith(".npy") else safe
 
 
 def sweep_json(sweep: SweepSummary, rows: Iterable[StoredRow]) -> Iterator[bytes]:
@@ -115,10 +121,8 @@ def _row_json(row: StoredRow) -> bytes:
 
 def sweep_csv(rows: Iterable[StoredRow]) -> Iterator[bytes]:
     for index, row in enumerate(rows):
-        cells, text = _cells(row), io.StringIO()
-        lines: list[Iterable[object]] = [cells.values()] if index else [cells.keys(), cells.values()]
-        csv.writer(text).writerows([_as_text(cell) for cell in line] for line in lines)
-        yield text.getvalue().encode()
+        cells = _cells(row)
+        yield (csv_line(cells.values()) if index else csv_line(cells) + csv_line(cells.values())).encode()
 
 
 def _cells(row: StoredRow) -> dict[str, object]:
@@ -140,11 +144,4 @@ def _cells(row: StoredRow) -> dict[str, object]:
 
 def _value(text: bytes) -> object:
     """A text or a number as itself, and anything else as its JSON."""
-    return orjson.loads(text) if text[:1] in b'"-0123456789' else text.decode()
-
-
-def _as_text(cell: object) -> object:
-    """A spreadsheet runs a cell that begins like a formula, unless an apostrophe comes first."""
-    if isinstance(cell, str) and (cell.lstrip().startswith(_FORMULA_STARTS) or cell.startswith(("\t", "\r", "\n"))):
-        return f"'{cell}"
-    return cell
+    return read_value(text) if text[:1] in b'"-0123456789' else text.decode()

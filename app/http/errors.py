@@ -13,10 +13,11 @@ from starlette.routing import Match
 
 from saddled.app.json_body import JsonTooLarge, MalformedJson
 from saddled.solvers.spec.errors import Fault, ProblemError
+from saddled.worker.judging import OverLimit
 from saddled.worker.records import ErrorDocument
 from saddled.worker.store.admission import KeyReused
 from saddled.worker.store.blobs import BlobMissing
-from saddled.worker.store.connection import NewerFormat, OverQuota, QueueFull, StoreFull, StoreUnavailable
+from saddled.worker.store.connection import NeverFits, NewerFormat, OverQuota, QueueFull, StoreFull, StoreUnavailable
 from saddled.worker.store.jobs import JobNotFound, RequestNotKept
 from saddled.worker.store.matrices import MatrixNotFound
 from saddled.worker.store.sweeps import SweepNotFound
@@ -30,7 +31,7 @@ _MEANINGS = {
     404: "There is none with this id, or it belongs to another key.",
     408: "The body stopped arriving.",
     409: "The job has no result.",
-    413: "The body is larger than the limit.",
+    413: "The body is larger than the limit, or what it asks for could never fit. Do not try again.",
     415: "The body is compressed with something other than gzip.",
     422: "Something in the request is wrong, or beyond a limit. `errors` says what.",
     429: "The queue is full, or this key has used its quota. Try again after `Retry-After` seconds.",
@@ -52,10 +53,6 @@ class Refusal(Exception):
     def of(cls, status: int, code: str, detail: str) -> "Refusal":
         """A refusal of the request as a whole."""
         return cls(ErrorDocument.of(status, code, detail, [Fault("", detail)] if status in (400, 413, 422) else []))
-
-
-class OverLimit(ProblemError):
-    """The request is beyond one of the service's limits."""
 
 
 def document_for(error: Exception) -> ErrorDocument:
@@ -80,6 +77,8 @@ def document_for(error: Exception) -> ErrorDocument:
             return ErrorDocument.of(404, "not_found", f"there is no such {what}; it may have expired or been deleted")
         case RequestNotKept():
             return ErrorDocument.of(404, "request_not_kept", "the job ended under a release that kept no requests")
+        case NeverFits():
+            return Refusal.of(413, "too_large", str(error)).document
         case QueueFull():
             return ErrorDocument.of(429, "queue_full", str(error))
         case OverQuota():
@@ -120,7 +119,7 @@ def _allowed(request: Request) -> str:
 def install(app: FastAPI) -> None:
     expected = (Refusal, ProblemError, RequestValidationError, HTTPException, ClientDisconnect, StoreUnavailable)
     absent = (JobNotFound, SweepNotFound, MatrixNotFound, BlobMissing, RequestNotKept)
-    for kind in (*expected, *absent, KeyReused, QueueFull, OverQuota, Exception):
+    for kind in (*expected, *absent, KeyReused, NeverFits, QueueFull, OverQuota, Exception):
         app.add_exception_handler(kind, respond)
 
 

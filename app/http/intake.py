@@ -1,22 +1,23 @@
-"""From a body's bytes to a job, a sweep or a plan. All of it blocks, so it runs in a thread or a process of its own."""
+"""From a body's bytes to a job, a sweep or a plan. All of it blocks, so it runs in a checker's process."""
 
 import logging
 from collections.abc import Callable
 from typing import IO
 
 from saddled import solvers
-from saddled.app.http.errors import OverLimit, Refusal
-from saddled.app.http.judging import Judge
+from saddled.app.http import sweep_check
+from saddled.app.http.errors import Refusal
+from saddled.app.http.judging import Judge, named_matrices, pointing_at_missing
 from saddled.app.json_body import decode_json
 from saddled.solvers import Fault, ProblemError, SolveRequest
 from saddled.solvers.pipeline.resume import starts
 from saddled.solvers.spec.parse import parse
-from saddled.solvers.spec.patch import patched
+from saddled.solvers.spec.patch import check_pointer, patched
 from saddled.solvers.spec.sweep import Combinations, RerunRequest
+from saddled.worker.judging import OverLimit
 from saddled.worker.records import JobSummary, Planned, SweepSummary
 from saddled.worker.settings import Settings
-from saddled.worker.store import blobs
-from saddled.worker.store.admission import Entry, Submission, Ticket
+from saddled.worker.store.admission import Entry, Submission, Ticket, room_for
 from saddled.worker.store.connection import Connection
 from saddled.worker.store.jobs import Jobs, decoded
 from saddled.worker.store.matrices import Matrices
@@ -25,62 +26,52 @@ from saddled.worker.store.requests import pack_request, pack_values
 Reader = Callable[[IO[bytes], Settings], object]
 """Makes a request, as a document or a record, of a body. It must be one that can be pickled."""
 
-_HARMLESS = {"/name", "/priority", *(f"/options/{n}" for n in ("tolerance", "time_limit", "max_oracle_calls", "seed"))}
-"""What a sweep can vary without changing whether a scheme applies, or how large a result is."""
-_QUICK_HEADER = 8 * 2**10
-"""Bytes of a request without its arrays. Judging as many of formulas or terms takes up to a tenth of a second."""
 
 log = logging.getLogger(__name__)
 
 
-class TooIntricate(Exception):
-    """Judging the request would hold the interpreter's lock for too long. It needs a process of its own."""
-
-
 def read_json(file: IO[bytes], settings: Settings) -> object:
-    return decode_json(file.read(), max_bytes=settings.max_body_bytes, max_depth=settings.max_depth)
+    return decode_json(file.read(), max_bytes=settings.max_body_bytes, max_depth=settings.max_depth, trusted=False)
 
 
-def accept_job(
-    ticket: Ticket, read: Reader, connection: Connection, settings: Settings, file: IO[bytes], *, quick: bool = False
-) -> JobSummary:
-    return _queue(ticket, solvers.parse_request(read(file, settings)), connection, settings, quick)
+def accept_job(ticket: Ticket, read: Reader, connection: Connection, settings: Settings, file: IO[bytes]) -> JobSummary:
+    return _queue(ticket, solvers.parse_request(read(file, settings)), connection, settings)
 
 
-def _queue(
-    ticket: Ticket, request: SolveRequest, connection: Connection, settings: Settings, quick: bool
-) -> JobSummary:
+def _queue(ticket: Ticket, request: SolveRequest, connection: Connection, settings: Settings) -> JobSummary:
     """Judge a request and queue it, or find the job that its Idempotency-Key has made already."""
     packed = pack_request(request)
-    if quick and len(packed[0]) > _QUICK_HEADER:
-        raise TooIntricate
     submission, judge = Submission(connection, "job", ticket, packed), Judge(connection, settings, ticket.owner)
     if earlier := submission.earlier():
         return decoded(JobSummary, earlier)
-    entry = Entry.of(request, packed, judge.result_size(request))
-    with judge.pointing_at_deleted_matrices():
-        job = decoded(JobSummary, submission.submit(settings, [entry], judge.uploaded))
+    entry = Entry(request.name, request.priority, room_for(packed, judge.result_size(request)))
+    matrices = named_matrices(request) if judge.uploaded else {}
+    with pointing_at_missing(matrices):
+        job = decoded(JobSummary, submission.submit(settings, [entry], matrices))
     log.info("job accepted", extra={"job": job.id})
     return job
 
 
 def accept_rerun(
-    ticket: Ticket, job_id: str, connection: Connection, settings: Settings, file: IO[bytes], *, quick: bool = False
+    ticket: Ticket, job_id: str, connection: Connection, settings: Settings, file: IO[bytes]
 ) -> JobSummary:
     """No body means no change."""
-    empty = not file.read(1)
+    jobs, empty = Jobs(connection), not file.read(1)
     file.seek(0)
-    rerun, jobs = parse(RerunRequest, {} if empty else read_json(file, settings)), Jobs(connection)
-    request = jobs.request(ticket.owner, job_id).load()
+    stored = jobs.request(ticket.owner, job_id)
+    rerun = parse(RerunRequest, {} if empty else read_json(file, settings))
+    for pointer in rerun.set:
+        check_pointer(pointer, "/set")
+    request = stored.load()
     if rerun.warm_start:
         if (arrays := jobs.with_arrays(ticket.owner, job_id)[1]) is None:
             raise Refusal.of(409, "no_result", "the job has no result to start from; wait for it, or start cold")
         request = solvers.parse_request(patched(request, starts(request.statement, arrays.load())))
-    return _queue(ticket, solvers.parse_request(patched(request, rerun.set)), connection, settings, quick)
+    return _queue(ticket, solvers.parse_request(patched(request, rerun.set)), connection, settings)
 
 
 def accept_sweep(ticket: Ticket, connection: Connection, settings: Settings, file: IO[bytes]) -> SweepSummary:
-    """Judge every combination, and queue them all."""
+    """Judge a sweep, and queue all its jobs."""
     sweep = Combinations(read_json(file, settings))
     if sweep.total > settings.max_sweep_jobs:
         detail = f"the values make {sweep.total:,} jobs, and the limit is {settings.max_sweep_jobs:,} (max_sweep_jobs)"
@@ -92,26 +83,12 @@ def accept_sweep(ticket: Ticket, connection: Connection, settings: Settings, fil
     submission = Submission(connection, "sweep", ticket, packed, values)
     if earlier := submission.earlier():
         return decoded(SweepSummary, earlier)
-    judge = Judge(connection, settings, ticket.owner)
-    entries = _entries(sweep, packed, judge)
-    with judge.pointing_at_deleted_matrices("/request"):
-        accepted = decoded(SweepSummary, submission.submit(settings, entries, judge.uploaded, sweep.name))
+    entries = sweep_check.entries(sweep, packed, Judge(connection, settings, ticket.owner))
+    matrices = sweep_check.matrices(sweep)
+    with pointing_at_missing(matrices):
+        accepted = decoded(SweepSummary, submission.submit(settings, entries, matrices, sweep.name))
     log.info("sweep accepted", extra={"sweep": accepted.id, "jobs": accepted.total})
     return accepted
-
-
-def _entries(sweep: Combinations, packed: blobs.Pieces, judge: Judge) -> list[Entry]:
-    """Requests that differ only harmlessly are judged as one."""
-    entries, sizes = [], dict[tuple[int, ...], int]()
-    for index in range(sweep.total):
-        request = sweep.request(index)
-        kind = tuple(place for pointer, place in sweep.places(index).items() if pointer not in _HARMLESS)
-        with sweep.blame(index):
-            judge.check_time_limit(request.options)
-            if kind not in sizes:
-                sizes[kind] = judge.result_size(request)
-        entries.append(Entry.of(request, packed, sizes[kind]))
-    return entries
 
 
 def make_plan(owner: str, connection: Connection, settings: Settings, file: IO[bytes]) -> Planned:

@@ -1,11 +1,14 @@
-"""What holds for every route: a proxy's sub-path, and no work for a client that has gone."""
+"""What holds for every route: a proxy's sub-path, no work for a client that has gone, and a quiet stop."""
 
 import asyncio
 import re
 from dataclasses import dataclass
 
 from starlette.datastructures import Headers, MutableHeaders
+from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from saddled.app.http.errors import Refusal, respond
 
 _PREFIX = re.compile(r"(/[\w~-][\w.~-]*)+", re.ASCII)
 """Plain names only, so that no header can turn a Location into the address of another host."""
@@ -73,6 +76,10 @@ class StopWhenGone:
         except TimeoutError:
             if not patience.expired():
                 raise
+        except asyncio.CancelledError:  # the server is stopping, and would answer 500 and log a traceback
+            if not answering:
+                stopping = Refusal.of(503, "stopping", "the service is stopping; send the request again")
+                await (await respond(Request(scope), stopping))(scope, receive, send)
         finally:
             if watcher:
                 watcher.cancel()

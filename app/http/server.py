@@ -11,9 +11,8 @@ import socket
 import uvicorn
 import uvloop
 
-from saddled import solvers
 from saddled.app.http.api import create_app
-from saddled.app.http.offload import prepare_processes
+from saddled.app.http.checkers import start_fork_server
 from saddled.app.http.service import Service
 from saddled.app.listener import BACKLOG, is_loopback, url_of
 from saddled.worker.settings import Settings
@@ -33,6 +32,10 @@ class _Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self._service.changes.close()  # Uvicorn would wait for every long poll to run out
         await super().shutdown(sockets)
+        if unfinished := set(self.server_state.tasks):
+            for task in unfinished:
+                task.cancel()
+            await asyncio.wait(unfinished, timeout=1)  # for them to tell their clients
 
     async def serve_on(self, listener: socket.socket) -> None:
         chores = [asyncio.create_task(each) for each in (self._service.changes.follow(), self._gauge_disk())]
@@ -41,7 +44,7 @@ class _Server(uvicorn.Server):
         finally:
             for chore in chores:
                 chore.cancel()
-            self._service.close()
+            await self._service.close()
 
     async def _gauge_disk(self) -> None:
         if (folder := self._service.settings.store_dir) is None:
@@ -58,8 +61,7 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
     if not is_loopback(listener) and not settings.api_keys:
         log.warning("listening beyond loopback without SADDLED_API_KEYS: whoever can connect can use and see every job")
     _allow_many_connections()
-    prepare_processes()
-    solvers.warm_up()
+    start_fork_server()
     app = create_app()
     app.state.service = service = Service(settings)
     config = uvicorn.Config(

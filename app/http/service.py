@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import io
 import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from functools import partial
@@ -12,10 +11,12 @@ from fastapi import Depends, Request, Response
 
 from saddled.app.http import intake
 from saddled.app.http.access import Access
-from saddled.app.http.body import Body, spill
+from saddled.app.http.body import Body, Spool, spill
 from saddled.app.http.changes import Changes
+from saddled.app.http.checker import Task
+from saddled.app.http.checkers import INLINE, READING, SMALL_JSON, Checkers, Work
 from saddled.app.http.documents import job_json
-from saddled.app.http.offload import Lane, Readers, Task
+from saddled.app.http.offload import Lane, current_owner
 from saddled.app.http.streaming import Content
 from saddled.worker.records import JobSummary, SweepSummary
 from saddled.worker.settings import Settings
@@ -26,16 +27,16 @@ from saddled.worker.store.jobs import JobNotFound, Jobs
 from saddled.worker.store.matrices import Matrices
 from saddled.worker.store.sweeps import Sweeps
 
-IN_THREAD = 256 * 2**10
-"""Plain JSON up to this size holds the interpreter's lock for a few milliseconds at most."""
+_AT_HAND = 16 * 2**10
+"""A result of so many bytes is written out sooner than a thread could take it over."""
 
 T = TypeVar("T")
 Found = tuple[JobSummary, Blob | None]
 """A job, and the arrays of its result if it has one."""
 
 
-def is_light(body: Body) -> bool:
-    return isinstance(body, bytes) and len(body) <= IN_THREAD and not body.startswith(b"\x1f\x8b")
+def work_for_json(body: Body) -> Work:
+    return SMALL_JSON if isinstance(body, bytes) and len(body) <= INLINE else READING
 
 
 class Service:
@@ -48,17 +49,22 @@ class Service:
         self.connection = Connection(settings.store_url)
         self.jobs, self.sweeps = Jobs(self.connection, settings.store_memory_bytes), Sweeps(self.connection)
         self.matrices = Matrices(self.connection, settings)
-        self.store, self._checks, self._downloads = Lane("store", 8), Lane("check", 4), Lane("download", 2)
-        self.readers, self.planners = Readers(settings, 2), Readers(settings, 1)
+        self.store, self._downloads = Lane("store", 4), Lane("download", 2)
+        self.checkers = Checkers(settings, self.connection, self.store)
+        self.spool = Spool(settings)
 
-    def close(self) -> None:
-        for lane in (self.store, self._checks, self._downloads):
+    async def close(self) -> None:
+        await self.checkers.close()
+        for lane in (self.store, self._downloads):
             lane.close()
 
-    async def in_process(self, owner: str, task: Task[T], body: Body, readers: Readers | None = None) -> T:
+    async def check(self, work: Work, owner: str, task: Task[T], body: Body) -> T:
+        """Run the task on the body, in a checker's process."""
+        if work is SMALL_JSON:
+            return await self.checkers.run(work, owner, task, body)
         await self.store.run(self.jobs.census)  # an outage is reported before the work, not after it
         with await asyncio.to_thread(spill, body) if isinstance(body, bytes) else body as file:
-            return await (readers or self.readers).run(owner, task, file)
+            return await self.checkers.run(work, owner, task, file)
 
     async def stream(
         self, pieces: Iterator[bytes], headers: Mapping[str, str] | None = None, kind: str = "application/json"
@@ -68,14 +74,12 @@ class Service:
     async def submit(self, ticket: Ticket, body: Body, wait: float, read: intake.Reader = intake.read_json) -> Response:
         """Make a job of a body, which `read` turns into a request."""
         task = partial(intake.accept_job, ticket, read)
-        return await self.accept(ticket, task, body, wait, light=read is intake.read_json and is_light(body))
+        return await self.accept(ticket, work_for_json(body) if read is intake.read_json else READING, task, body, wait)
 
-    async def accept(
-        self, ticket: Ticket, task: Callable[..., JobSummary], body: Body, wait: float, *, light: bool
-    ) -> Response:
+    async def accept(self, ticket: Ticket, work: Work, task: Task[JobSummary], body: Body, wait: float) -> Response:
         """The job that the task queues: as soon as it has ended, or as it is `wait` seconds after it was accepted."""
         with self.changes.watch(ticket.id) as watch:
-            job = await self._queue(ticket.owner, task, body, light)
+            job = await self.check(work, ticket.owner, task, body)
             deadline, location = time.monotonic() + wait, {"Location": f"/v1/jobs/{job.id}"}
             if wait and job.id == ticket.id and not self.changes.closing:
                 await watch.changed(wait)  # a new job was watched from the start, so no read is needed before this
@@ -88,15 +92,9 @@ class Service:
                 return await self.answer(found, 200 if found[0].state.ended else 202, location)
         return await self.answer((job, None), 202, location)
 
-    async def _queue(self, owner: str, task: Callable[..., JobSummary], body: Body, light: bool) -> JobSummary:
-        if light and isinstance(body, bytes):
-            with contextlib.suppress(intake.TooIntricate):
-                return await self._checks.run(task, self.connection, self.settings, io.BytesIO(body), quick=True)
-        return await self.in_process(owner, task, body)
-
     async def answer(self, found: Found, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
         pieces, arrays = job_json(*found), found[1]
-        if arrays is None or arrays.size <= IN_THREAD // 16:  # it is all here, and a thread would take longer
+        if arrays is None or arrays.size <= _AT_HAND:
             return Response(b"".join(pieces), status, headers, "application/json")
         return (await self._downloads.run(Content.begin, pieces)).response(self._downloads, status, headers)
 
@@ -126,7 +124,8 @@ async def _service(request: Request) -> Service:
 
 
 async def owner_of(request: Request) -> str:
-    return (await _service(request)).access.owner(request.headers)
+    current_owner.set(owner := (await _service(request)).access.owner(request.headers))
+    return owner
 
 
 TheService = Annotated[Service, Depends(_service)]

@@ -12,10 +12,10 @@ from saddled.app.files import FileError, FileTooLarge, TableSelection, read_matr
 from saddled.app.files.problems import UnknownFormat, read_problem
 from saddled.app.http.body import scratch_space
 from saddled.app.http.errors import Refusal
-from saddled.app.http.judging import too_wide
 from saddled.solvers.spec.labels import MOST_LABELS
+from saddled.worker.judging import too_wide
 from saddled.worker.records import StoredMatrix
-from saddled.worker.settings import Settings
+from saddled.worker.settings import MIB, Settings
 from saddled.worker.store.connection import Connection
 from saddled.worker.store.matrices import Matrices, MatrixNotFound
 
@@ -25,6 +25,8 @@ RELABELLED = (
     "the same numbers were uploaded before with other labels, which these replace; "
     "to use both, give them in the request's `labels`"
 )
+_QUICK_TO_READ = 64 * MIB
+"""Up to this size a file is read even if its owner has less room, since text takes more bytes than its numbers."""
 
 log = logging.getLogger(__name__)
 
@@ -32,12 +34,14 @@ log = logging.getLogger(__name__)
 def accept_matrix(
     owner: str, selection: TableSelection, connection: Connection, settings: Settings, file: IO[bytes]
 ) -> StoredMatrix:
-    with _refusing("unreadable_matrix"):
+    matrices, labels = Matrices(connection, settings), None
+    most = min(settings.max_matrix_bytes, max(matrices.capacity(owner), _QUICK_TO_READ))
+    advice = "" if most == settings.max_matrix_bytes else "; this can never fit in the room that this key has"
+    with _refusing("unreadable_matrix", advice):
         path = Path(f"/dev/fd/{file.fileno()}")
-        read = read_matrix(path, max_bytes=settings.max_matrix_bytes, selection=selection)
+        read = read_matrix(path, max_bytes=most, selection=selection)
     if max(read.matrix.shape) > settings.max_dimension:
         raise Refusal.of(422, "over_limit", too_wide(read.matrix.shape, settings))
-    matrices, labels = Matrices(connection, settings), None
     if read.labels is not None:
         labels = matrices.put(owner, read.labels.id, read.labels.matrix, read.labels.nnz, []).id
     names, warnings = read.names, read.warnings.copy()
@@ -73,11 +77,11 @@ def request_from_file(name: str | None, options: dict[str, Any], file: IO[bytes]
 
 
 @contextmanager
-def _refusing(code: str) -> Iterator[None]:
+def _refusing(code: str, advice: str = "") -> Iterator[None]:
     try:
         with scratch_space():
             yield
     except FileTooLarge as error:
-        raise Refusal.of(413, "too_large", str(error)) from None
+        raise Refusal.of(413, "too_large", f"{error}{advice}") from None
     except FileError as error:
         raise Refusal.of(422, "unknown_format" if isinstance(error, UnknownFormat) else code, str(error)) from None

@@ -12,6 +12,15 @@ from saddled.solvers.spec.errors import ProblemError
 _POINTER = re.compile(r"(/([^/~]|~[01])*)+")
 _INDEX = re.compile(r"0|[1-9][0-9]{0,9}")
 
+LONGEST_POINTER, MOST_STEPS = 1000, 64
+
+
+def check_pointer(pointer: str, place: str = "") -> None:
+    """Raise ProblemError, at `place`, for a pointer that is longer than any into a request."""
+    if len(pointer) > LONGEST_POINTER or pointer.count("/") > MOST_STEPS:
+        limits = f"at most {LONGEST_POINTER:,} characters and {MOST_STEPS} steps"
+        raise ProblemError.at(place, f"the pointer {pointer[:40]!r}… is too long; a pointer has {limits}")
+
 
 def escaped(step: str) -> str:
     """A name as one step of a pointer."""
@@ -30,6 +39,7 @@ def patched(document: object, changes: Mapping[str, object]) -> Any:
         root["labels"] = {at: each for at, each in root["labels"].items() if not f"{at}/".startswith(replaced)}
     copies = {id(root): root}
     for pointer in sorted(changes, key=lambda pointer: pointer.count("/")):
+        check_pointer(pointer)
         if not _POINTER.fullmatch(pointer):
             raise ProblemError.at(pointer, "wanted a JSON pointer into the request, such as /options/tolerance")
         steps = [step.replace("~1", "/").replace("~0", "~") for step in pointer.split("/")[1:]]

@@ -10,7 +10,7 @@ from pydantic import Field, SkipValidation
 from saddled.solvers.spec.base import Spec
 from saddled.solvers.spec.errors import Fault, ProblemError
 from saddled.solvers.spec.parse import parse, parse_request
-from saddled.solvers.spec.patch import escaped, patched
+from saddled.solvers.spec.patch import check_pointer, escaped, patched
 from saddled.solvers.spec.request import SolveRequest
 
 MOST_POINTERS = 100
@@ -55,6 +55,8 @@ class Combinations:
         sweep = parse(SweepRequest, document)
         if not isinstance(sweep.request, Mapping | SolveRequest):
             raise ProblemError.at("/request", "should be an object")
+        for pointer in sweep.vary:
+            check_pointer(pointer, "/vary")
         self.vary = sweep.vary
         self.counts = [len(values) for values in sweep.vary.values()]
         self.total = prod(self.counts)
@@ -71,6 +73,10 @@ class Combinations:
     def request(self, index: int) -> SolveRequest:
         with self.blame(index):
             return parse_request(patched(self.first, self.values(index)))
+
+    def first_with(self, pointer: str, place: int) -> SolveRequest:
+        """The first request with one other value. Its faults point into the request."""
+        return parse_request(patched(self.first, {pointer: self.vary[pointer][place]}))
 
     @contextmanager
     def blame(self, index: int) -> Iterator[None]:

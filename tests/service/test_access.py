@@ -1,7 +1,11 @@
 """API keys, other origins, and secrets in logs."""
 
 import pytest
+from starlette.datastructures import Headers
 
+from saddled.app.http.access import EVERYONE, Access
+from saddled.app.http.errors import Refusal
+from saddled.worker.settings import Settings
 from tests.service.live import SADDLED, Program, client_for
 from tests.service.problems import GAME, game, refusal, solved, start_sweep, submit, upload
 
@@ -85,6 +89,42 @@ def test_without_keys_only_the_services_own_names_are_trusted(client, service):
     submit(client, GAME, headers={"Origin": "http://localhost:8000", "Host": "localhost:8000"})
     rebound = {"Origin": "http://example.org", "Host": "example.org"}
     refusal(client.post("/v1/jobs", json=GAME, headers=rebound), 403, "unknown_host")
+
+
+@pytest.mark.parametrize(
+    ("allowed", "host", "origin", "code"),
+    [
+        ("a.example", "A.example.:8443", None, None),
+        ("a.example:8443", "a.example:8443", "https://a.example:8443", None),
+        ("a.example:8443", "a.example", "https://a.example:8443", None),  # nginx's $host has no port
+        ("a.example:8443", "a.example:9000", None, "unknown_host"),
+        ("https://a.example/", "127.0.0.1:8000", "https://a.example", None),  # a proxy that does not pass Host on
+        ("a.example", "a.example", "http://a.example:9000", "other_origin"),
+        ("a.example", "a.example", "null", "other_origin"),
+        ("*.example.org", "b.a.example.org", None, None),
+        ("*.example.org:8443", "a.example.org:8443", None, None),
+        ("*.example.org", "example.org", None, "unknown_host"),
+        ("*.example.org", "badexample.org", None, "unknown_host"),
+        ("*", "any.example:1", "http://any.example:1", None),
+        ("*", "any.example", "http://other.example", "other_origin"),
+        ("a.example", "[::1]:8000", None, None),
+        ("a.example", "[a.example", None, "unknown_host"),
+        ("a.example", "a.example:port", None, "unknown_host"),
+    ],
+)
+def test_allowed_hosts_take_ports_and_wildcards_and_a_refusal_is_logged_once(caplog, allowed, host, origin, code):
+    access = Access(Settings(allowed_hosts=allowed, api_keys=()))
+    headers = Headers({"host": host} | ({"origin": origin} if origin else {}))
+    if code is None:
+        assert access.owner(headers) == EVERYONE
+        return
+    for _ in range(2):
+        with pytest.raises(Refusal) as refused:
+            access.owner(headers)
+    assert refused.value.document.code == code
+    assert "SADDLED_ALLOWED_HOSTS" in refused.value.document.detail
+    (record,) = caplog.records
+    assert (record.refused, "SADDLED_ALLOWED_HOSTS" in record.remedy) == (origin or host, True)
 
 
 def test_binding_beyond_loopback_without_keys_logs_a_warning(lab, service):

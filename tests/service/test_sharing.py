@@ -12,7 +12,7 @@ import pytest
 from saddled.worker.settings import MIB, Settings
 from saddled.worker.store.connection import Connection
 from saddled.worker.store.leases import History, Leases
-from tests.service.live import client_for, is_gone, metric, until
+from tests.service.live import client_for, metric, until
 from tests.service.problems import (
     ENDLESS,
     GAME,
@@ -77,7 +77,7 @@ class TestWithoutAWorker:
 
     def test_a_backlog_leaves_places_for_the_other_keys(self, owners):
         first, second, third = owners
-        refusal(first.post("/v1/sweeps", json={"request": GAME, "vary": seeds(31)}), 429, "queue_full")
+        refusal(first.post("/v1/sweeps", json={"request": GAME, "vary": seeds(31)}), 413, "too_large")
         assert first.get("/v1/jobs").json()["jobs"] == []
         start_sweep(first, GAME, seeds(30))
         assert "max_queued_jobs_per_key" in refusal(first.post("/v1/jobs", json=GAME), 429, "queue_full")["detail"]
@@ -105,22 +105,6 @@ class TestWithoutAWorker:
         assert store.redis.keys("saddled:matrix:*:data")
         client.delete(f"/v1/sweeps/{sweep_id}")
         assert set(store.redis.keys()) == {b"saddled:counts", b"saddled:order", b"saddled:wakeups"}
-
-    def test_a_reader_stops_when_its_client_has_gone(self, api, owners):
-        body, family = b"1,5;2,5\n" * 2_000_000, until(lambda: len(api.family()) == 3 and api.family())
-        with socket.create_connection(api.listener.getsockname()) as connection:
-            head = (
-                f"POST /v1/matrices HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer first\r\nContent-Length: {len(body)}"
-            )
-            connection.sendall(f"{head}\r\n\r\n".encode() + body)
-            (reader,) = until(lambda: set(api.family()) - set(family))
-            reader.suspend()  # so that it cannot end by finishing
-        until(lambda: is_gone(reader), 10)
-
-    def test_a_short_request_with_long_formulas_is_judged_outside_the_api(self, api, owners):
-        model = {"minimize": {"w": {}}, "objective": " + ".join(f"abs(w - {index})" for index in range(700))}
-        job_id = submit(owners[0], {"model": model})
-        assert [each["pid"] == api.popen.pid for each in api.events("job accepted") if each["job"] == job_id] == [False]
 
     def test_a_long_poll_ends_when_its_client_has_gone(self, api, owners):
         head = f"GET /v1/jobs/{submit(owners[0], GAME)}?wait=60 HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer first"
@@ -156,7 +140,7 @@ class TestWithAWorker:
                 < 12 * MIB
                 == metric(api.client, "saddled_store_memory_limit_bytes")
             )
-            refusal(owners[0].post("/v1/jobs", json=long_answer(10**6)), 503, "store_full")
+            refusal(owners[0].post("/v1/jobs", json=long_answer(10**6)), 413, "too_large")
         finally:
             store.redis.config_set("maxmemory", 0)
         assert 6 < len(accepted) < 48

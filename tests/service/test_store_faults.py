@@ -93,9 +93,10 @@ def test_a_full_store_refuses_new_work_and_finishes_the_old(client, store):
 
 
 def test_an_upload_that_fills_the_store_leaves_nothing_behind(client, store):
+    upload(client, file_of(np.ones((1000, 1000))))
     store.redis.config_set("maxmemory", store.redis.info("memory")["used_memory"] + 12 * 2**20)
     try:
-        refusal(client.post("/v1/matrices", content=file_of(np.ones((2000, 2000)))), 503, "store_full")
+        refusal(client.post("/v1/matrices", content=file_of(np.ones((1400, 1400)))), 503, "store_full")
         assert not store.redis.keys("saddled:staging:*")
     finally:
         store.redis.config_set("maxmemory", 0)

@@ -134,6 +134,13 @@ def test_every_array_is_in_the_file_under_a_name_that_is_no_users_path():
     }
 
 
+def test_no_name_hides_another_array_or_breaks_the_file():
+    names = ["a", "a.npy", "a%2Enpy", "b" * 70_000, "b" * 70_000 + "c"]
+    result = {"variables": {name: np.array(float(index)) for index, name in enumerate(names)}}
+    content = b"".join(result_npz(blobs.Blob(None, "", b"".join(blobs.pack(result, inline_scalars=True)))))
+    assert [array.item() for array in np.load(io.BytesIO(content)).values()] == [0, 1, 2, 3, 4]
+
+
 def test_a_resumed_solve_carries_its_time_and_counts_and_keeps_to_the_whole_limit():
     problem, options = ENDLESS["problem"], ENDLESS["options"]
     first, seen = solvers.solve(problem, options | {"max_oracle_calls": 2000}), []

@@ -61,13 +61,16 @@ def test_a_models_datum_is_varied_and_its_variables_come_back_by_name(client):
 
 
 def test_the_table_keeps_text_as_text_and_numbers_as_numbers(client):
-    names = ["=1+1", " @SUM(A1)", "-2", 'a,"b"\r\nc', "ü 🐎"]
+    names = ["=1+1", " @SUM(A1)", "-2", 'a,"b"\r\nc', "ü 🐎", "a;=1+1", "a\t@b;c"]
     sweep_id = start_sweep(client, game([[-1, -2], [-3, -1]]), {"/name": names, f"{MATRIX}/0/0": [-1]})
     reply = client.get(f"/v1/sweeps/{sweep_id}/table.csv?wait=60")
     rows = list(csv.DictReader(io.StringIO(reply.text, newline="")))
     assert reply.headers["content-type"] == "text/csv; charset=utf-8"
     for column in ("name", "/name"):
-        assert [row[column] for row in rows] == ["'=1+1", "' @SUM(A1)", "'-2", *names[3:]]
+        assert [row[column] for row in rows] == ["'=1+1", "' @SUM(A1)", "'-2", *names[3:5], "a;'=1+1", "a\t'@b;c"]
+    for delimiter in ";\t":
+        cells = [cell for row in csv.reader(io.StringIO(reply.text, newline=""), delimiter=delimiter) for cell in row]
+        assert not [cell for cell in cells if cell.startswith(("=", "@"))]
     result = client.get(f"/v1/jobs/{rows[0]['job']}").json()["result"]
     assert (rows[0][f"{MATRIX}/0/0"], rows[0]["status"]) == ("-1", "solved")
     assert [float(rows[0][name]) for name in ("value", "solve_seconds", "data_passes", "grad_x_G")] == [

@@ -5,9 +5,7 @@ import re
 import secrets
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Self
 
-from saddled.solvers.spec import SolveRequest
 from saddled.worker.settings import Settings
 from saddled.worker.store import blobs
 from saddled.worker.store.connection import Connection, StoreUnavailable, fields, milliseconds
@@ -51,22 +49,25 @@ class Entry:
     priority: int
     room: int
     """The bytes that are reserved for it."""
-
-    @classmethod
-    def of(cls, request: SolveRequest, packed: blobs.Pieces, numbers: int) -> Self:
-        """A result has so many numbers, and names that its request had too.
-
-        Twice that holds a ray beside the point, or a checkpoint while the next is being written.
-        """
-        return cls(request.name, request.priority, _RECORD_ROOM + 2 * (8 * numbers + len(packed[0])))
+    checked: bool = True
+    """False leaves its check, and the reservation of any further room, to the worker that starts it."""
 
 
-def room_arguments(settings: Settings) -> dict[str, object]:
-    """The limits, as lua/prelude/room.lua reads them."""
+def room_for(packed: blobs.Pieces, numbers: int) -> int:
+    """The bytes to reserve for a result that has so many numbers, and names that its request had too.
+
+    Twice that holds a ray beside the point, or a checkpoint while the next is being written.
+    """
+    return _RECORD_ROOM + 2 * (8 * numbers + len(packed[0]))
+
+
+def account(settings: Settings, owner: str) -> dict[str, object]:
+    """An owner and its limits, as lua/prelude/room.lua reads them."""
     return {
+        "owner": owner,
         "memory_limit": settings.store_memory_bytes,
         "bytes_quota": settings.max_stored_bytes_per_key,
-        "shared": len(settings.api_keys) > 1,
+        "shared": settings.shared,
     }
 
 
@@ -92,12 +93,11 @@ class Submission:
         self, settings: Settings, jobs: Sequence[Entry], matrices: Collection[str], name: str | None = None
     ) -> list[bytes]:
         """Queue the jobs, and return the record. When this returns, they are on the server's disk."""
-        staged = [blobs.stage(self._connection, each, "new", settings.store_memory_bytes) for each in self._packed]
+        charged = account(settings, self._ticket.owner)
         verdict, *rest = self._connection.run(
             f"submit_{self._kind}",
-            staged,
+            blobs.stage_new(self._connection, charged, *self._packed),
             id=self._ticket.id,
-            owner=self._ticket.owner,
             name=name,
             once=next(iter(self._onces), None),
             fingerprint=self._fingerprint,
@@ -106,7 +106,7 @@ class Submission:
             most_queued=settings.max_queued_jobs,
             jobs_quota=settings.max_queued_jobs_per_key,
             retention=milliseconds(settings.retention_seconds),
-            **room_arguments(settings),
+            **charged,
         )
         if verdict == b"no_matrix":
             raise MatrixGone(rest[0].decode())

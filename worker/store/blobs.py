@@ -9,7 +9,7 @@ import math
 import re
 import secrets
 import struct
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -29,6 +29,8 @@ _PLACE = re.compile(rb'\{"\$array":(\d+),"dtype":"([<|][biuf]\d+)","shape":\[([\
 """It cannot match within a string of the header, where quotes are escaped."""
 _SLICE = 2**14
 """Numbers that become text at once, which holds the interpreter's lock for about a millisecond."""
+_MOST_STAGED = 2
+"""Blobs of one writer at a time: a sweep's request and its values."""
 
 Pieces = list[memoryview]
 
@@ -70,20 +72,34 @@ def fingerprint(*blobs: Pieces) -> str:
     return digest.hexdigest()
 
 
-def stage(
-    connection: Connection,
-    pieces: Pieces,
-    purpose: Literal["new", "checkpoint", "result"] = "new",
-    memory_limit: int | None = None,
-) -> Staged:
-    key = f"saddled:staging:{secrets.token_hex(16)}"
-    chunks = _chunks(pieces)
+def stage(connection: Connection, pieces: Pieces, purpose: Literal["checkpoint", "result"]) -> Staged:
+    """Into the room that is reserved for a job."""
+    return _stage(connection, pieces, _staging_keys(None)[:1], purpose=purpose)
+
+
+def stage_new(connection: Connection, account: Mapping[str, object], *packed: Pieces) -> list[Staged]:
+    """At the charge of an owner's account."""
+    keys = _staging_keys(connection.writer)
+    return [_stage(connection, each, keys[: i + 1], purpose="new", **account) for i, each in enumerate(packed)]
+
+
+def discard(connection: Connection, writer: str) -> None:
+    """Free the room of whatever the writer has staged."""
+    connection.run("discard", keys=_staging_keys(writer))
+
+
+def _staging_keys(writer: str | None) -> list[str]:
+    return [f"saddled:staging:{writer or secrets.token_hex(16)}:{index}" for index in range(_MOST_STAGED)]
+
+
+def _stage(connection: Connection, pieces: Pieces, keys: list[str], **arguments: object) -> Staged:
+    """Under the last of the keys. A refusal discards them all."""
+    chunks, size = _chunks(pieces), sum(map(len, pieces))
     tail, count = next(chunks), 0
     for chunk in chunks:
-        written = [Staged(key, count, len(tail), tail)]
-        connection.run("stage", written, key=key, index=count, purpose=purpose, memory_limit=memory_limit)
+        connection.run("stage", [Staged(keys[-1], count, size, tail)], keys=keys, index=count, **arguments)
         tail, count = chunk, count + 1
-    return Staged(key, count, sum(map(len, pieces)), tail)
+    return Staged(keys[-1], count, size, tail)
 
 
 def _chunks(pieces: Pieces) -> Iterator[bytes]:

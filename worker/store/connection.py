@@ -23,7 +23,7 @@ CHANGES = "saddled:changes"
 """The channel that carries "<id> <state>" at every change of a job, and at the end of a sweep."""
 
 _PASSING = ("MISCONF", "BUSY", "NOREPLICAS", "MASTERDOWN")
-_PRELUDE = ("keys", "room", "queue", "life")
+_PRELUDE = ("keys", "room", "staging", "queue", "life")
 _ONLY_ON_THE_PRIMARY = """\
 if string.find(call('INFO', 'replication'), 'role:slave', 1, true) then
   return redis.error_reply('READONLY a replica may not know the latest jobs')
@@ -56,6 +56,10 @@ class OverQuota(Exception):
     """The owner may store no more."""
 
 
+class NeverFits(Exception):
+    """It is more than the owner could have in an empty store, so there is no use in trying again."""
+
+
 @dataclass(frozen=True)
 class Staged:
     """A blob that a script can adopt. All chunks but the last wait under `key`, which expires unless adopted."""
@@ -71,6 +75,14 @@ def _no_room(kind: str, needed: int, available: int) -> Exception:
     places = f"there is room for {available:,} more, not {needed:,}"
     sizes = f"{needed / MIB:,.2f} MiB are needed, with the room for results, and {available / MIB:,.2f} MiB are free"
     return {
+        "capacity": NeverFits(
+            f"this can never fit: it needs {needed / MIB:,.2f} MiB, with the room for results, and this key can store "
+            f"at most {available / MIB:,.2f} MiB (max_stored_bytes_per_key, or its share of the store's memory)"
+        ),
+        "places": NeverFits(
+            f"this can never fit: it has {needed:,} jobs, and at most {available:,} of one key may wait "
+            "(max_queued_jobs_per_key, or its share of max_queued_jobs); split the sweep"
+        ),
         "queue": QueueFull(f"too many jobs are waiting (max_queued_jobs): {places}"),
         "share": QueueFull(f"too many jobs of this key are waiting (max_queued_jobs_per_key): {places}"),
         "quota": OverQuota(f"this key has stored too much (max_stored_bytes_per_key): {sizes}; {_RELIEF}"),
@@ -106,9 +118,13 @@ def client_options() -> dict[str, Any]:
 
 
 class Connection:
-    """Safe to share between threads and across a fork."""
+    """Safe to share between threads and across a fork.
 
-    def __init__(self, url: str) -> None:
+    One with a `writer`'s name stages new blobs under it, for another process to discard. It serves one thread.
+    """
+
+    def __init__(self, url: str, writer: str | None = None) -> None:
+        self.writer = writer
         self.redis: Any = redis.Redis.from_url(url, retry=Retry(NoBackoff(), 0), **client_options())
         self._scripts: dict[str, Script] = {}
 

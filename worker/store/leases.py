@@ -11,11 +11,21 @@ from typing import Literal
 import orjson
 
 from saddled.solvers.spec import SolveRequest
+from saddled.solvers.spec.errors import Fault
 from saddled.solvers.spec.result import Result
+from saddled.worker.judging import OverLimit
 from saddled.worker.records import VECTORS, ErrorDocument, JobState
 from saddled.worker.settings import Settings
 from saddled.worker.store import blobs
-from saddled.worker.store.connection import Connection, Staged, StoreUnavailable, milliseconds
+from saddled.worker.store.connection import (
+    Connection,
+    NeverFits,
+    OverQuota,
+    Staged,
+    StoreFull,
+    StoreUnavailable,
+    milliseconds,
+)
 from saddled.worker.store.requests import StoredRequest
 
 PRESENCE = 6.0
@@ -41,6 +51,8 @@ class Brought:
 
     first_chunk: bytes | None = None
     checkpoint: bytes | None = None
+    unchecked: bytes | None = None
+    """Set if it is a job of a sweep that was accepted without a check of its own."""
 
 
 @dataclass
@@ -88,6 +100,15 @@ class Leases:
 
     def request(self, claim: Claim, first_chunk: bytes | None = None) -> SolveRequest:
         return StoredRequest(self._connection, claim.job_id, claim.sweep_id, first_chunk).load()
+
+    def reserve(self, claim: Claim, room: int) -> None:
+        """Have at least so many bytes set aside for the job. Raises OverLimit."""
+        try:
+            self._connection.run(
+                "reserve", id=claim.job_id, holder=claim.holder, room=room, memory_limit=self._memory_limit
+            )
+        except (NeverFits, OverQuota, StoreFull) as error:
+            raise OverLimit([Fault("", str(error))]) from None
 
     def report(self, claim: Claim, history: History) -> Instruction:
         """Renew the lease if that is due, and move the history into the store."""

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from saddled.worker.records import StoredMatrix
 from saddled.worker.settings import Settings
 from saddled.worker.store import blobs
-from saddled.worker.store.admission import room_arguments
+from saddled.worker.store.admission import account
 from saddled.worker.store.connection import Connection, StoreUnavailable, milliseconds, moment, record_fields
 
 
@@ -40,7 +40,6 @@ class Matrices:
         """
         sparse = sp.issparse(matrix)
         arguments = {
-            "owner": owner,
             "id": matrix_id,
             "rows": int(matrix.shape[0]),
             "columns": int(matrix.shape[1]),
@@ -51,7 +50,7 @@ class Matrices:
             "labels": labels,
             "headers": orjson.dumps(headers).decode(),
             "about": orjson.dumps(about or {}).decode(),
-            **room_arguments(self._settings),
+            **account(self._settings, owner),
         }
         if reply := self._connection.run("put_matrix", **arguments):
             return _record(reply)
@@ -59,10 +58,14 @@ class Matrices:
         if sparse:
             shape = [arguments["rows"], arguments["columns"]]
             document = {"values": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr, "shape": shape}
-        staged = blobs.stage(self._connection, blobs.pack(document), "new", self._settings.store_memory_bytes)
-        if reply := self._connection.run("put_matrix", [staged], **arguments):
+        staged = blobs.stage_new(self._connection, account(self._settings, owner), blobs.pack(document))
+        if reply := self._connection.run("put_matrix", staged, **arguments):
             return _record(reply)
         raise StoreUnavailable("the job store was interrupted while the matrix was being written")
+
+    def capacity(self, owner: str) -> int:
+        """The bytes that the owner could store if the store were empty."""
+        return int(self._connection.run("get_capacity", **account(self._settings, owner)))
 
     def get(self, owner: str, matrix_id: str) -> StoredMatrix:
         if reply := self._connection.run("get_matrix", owner=owner, id=matrix_id):

@@ -31,6 +31,14 @@ def pack_values(vary: Mapping[str, Sequence[object]]) -> blobs.Pieces:
     return blobs.pack(document)
 
 
+def read_value(text: bytes) -> Any:
+    """A whole number beyond 64 bits becomes a float, so that it can be written as JSON again."""
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError:
+        return json.loads(text, parse_int=float)
+
+
 class StoredValues:
     """The values that a sweep varies."""
 
@@ -59,10 +67,9 @@ class StoredRequest:
         self._values: dict[str, bytes] = {}
         if sweep_id:
             self._values = StoredValues(connection, sweep_id).of_job(int(job_id.removeprefix(sweep_id), 16))
-        self.size = self._blob.size + sum(map(len, self._values.values()))
 
     def _own(self, document: object) -> Any:
-        return patched(document, {pointer: orjson.loads(text) for pointer, text in self._values.items()})
+        return patched(document, {pointer: read_value(text) for pointer, text in self._values.items()})
 
     def load(self) -> SolveRequest:
         return parse_request(self._own(self._blob.load()))

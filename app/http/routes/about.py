@@ -65,10 +65,12 @@ async def get_health() -> Health:
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", response_description="It would.", responses=documented(503))
 async def get_readiness(service: TheService) -> Readiness:
-    """Whether a job would be solved: the store answers, and at least one worker is there."""
+    """Whether a job would be solved: the store answers, a body would be read at once, and a worker is there."""
     census = await service.store.run(service.jobs.census)
     if not census.workers:
         raise Refusal.of(503, "no_worker", "no worker is running; jobs are accepted, and wait for one")
+    if not await service.checkers.is_ready():
+        raise Refusal.of(503, "starting", "the processes that read bodies are starting; requests wait for them")
     return Readiness(status="ok", workers=census.workers, queued=census.queued, running=census.running)
 
 

@@ -5,7 +5,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from saddled.app.http.body import received
 from saddled.app.http.errors import documented
 from saddled.app.http.routes import parameters
 from saddled.app.http.routes.parameters import IdempotencyKey, Wait
@@ -44,5 +43,5 @@ async def submit_file(
     """
     given = {"method": method, "tolerance": tolerance, "time_limit": time_limit}
     read = partial(request_from_file, name, {option: value for option, value in given.items() if value is not None})
-    async with received(request, service.settings.max_body_bytes, " (max_body_bytes)") as body:
+    async with service.spool.received(request, owner, service.settings.max_body_bytes, " (max_body_bytes)") as body:
         return await service.submit(Ticket(owner, key), body, wait, read)

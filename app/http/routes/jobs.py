@@ -28,7 +28,7 @@ async def submit_job(
     request: Request, service: TheService, owner: Owner, wait: Wait = 0, key: IdempotencyKey = None
 ) -> Response:
     """Queue a problem for solving. The body may be gzipped, and its content type is not looked at."""
-    async with parameters.json_body(request, service) as body:
+    async with parameters.json_body(request, service, owner) as body:
         return await service.submit(Ticket(owner, key), body, wait)
 
 

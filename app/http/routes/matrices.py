@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from saddled.app.files import TableSelection
-from saddled.app.http.body import received
+from saddled.app.http.checkers import READING
 from saddled.app.http.errors import documented
 from saddled.app.http.routes.files import TAKES_A_FILE
 from saddled.app.http.service import Owner, TheService
@@ -44,9 +44,8 @@ async def upload_matrix(
     space-separated text, plain or gzipped. The format is known by the content.
     """
     selection = TableSelection(part, tuple(column or ()), tuple(without or ()))
-    async with received(request, service.settings.max_upload_bytes, " (max_upload_bytes)") as body:
-        # Never in a thread: a file of a few bytes can declare a matrix of gigabytes.
-        stored = await service.in_process(owner, partial(accept_matrix, owner, selection), body)
+    async with service.spool.received(request, owner, service.settings.max_upload_bytes, " (max_upload_bytes)") as body:
+        stored = await service.check(READING, owner, partial(accept_matrix, owner, selection), body)
     response.headers["Location"] = f"/v1/matrices/{stored.id}"
     return stored
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from fastapi import Header, Path, Query, Request
 
-from saddled.app.http.body import Body, received
+from saddled.app.http.body import Body
 from saddled.app.http.errors import documented
 from saddled.app.http.service import Service
 from saddled.worker.records import Job
@@ -48,8 +48,9 @@ def takes(model: str) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": json_of(model)}}
 
 
-def json_body(request: Request, service: Service) -> AbstractAsyncContextManager[Body]:
-    return received(request, service.settings.max_body_bytes, " (max_body_bytes); send large matrices to /v1/matrices")
+def json_body(request: Request, service: Service, owner: str) -> AbstractAsyncContextManager[Body]:
+    advice = " (max_body_bytes); send large matrices to /v1/matrices"
+    return service.spool.received(request, owner, service.settings.max_body_bytes, advice)
 
 
 def attachment(name: str) -> dict[str, str]:

@@ -1,23 +1,21 @@
 """Plans, and what can be done with a job beyond reading it: its request, a rerun, its arrays as a file."""
 
-import asyncio
 from functools import partial
 
 from fastapi import APIRouter, Request, Response
 
 from saddled.app.http import intake
+from saddled.app.http.checkers import PLANNING
 from saddled.app.http.documents import result_npz
 from saddled.app.http.errors import Refusal, documented
 from saddled.app.http.routes import parameters
 from saddled.app.http.routes.parameters import IdempotencyKey, JobId, Wait, json_body, takes
-from saddled.app.http.service import IN_THREAD, Owner, TheService, is_light
+from saddled.app.http.service import Owner, TheService, work_for_json
 from saddled.worker.records import Planned
 from saddled.worker.store.admission import Ticket
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=documented(401, 403, 503))
 
-_LONGEST_PLANNING = 60.0
-"""Seconds, as for the longest `wait`: what proxies are told to allow."""
 _NPZ = "application/octet-stream"
 
 
@@ -29,13 +27,8 @@ _NPZ = "application/octet-stream"
 )
 async def make_plan(request: Request, service: TheService, owner: Owner) -> Planned:
     """Which scheme a request would get and why, or what is wrong with it. Nothing is solved or kept."""
-    async with json_body(request, service) as body:
-        try:
-            async with asyncio.timeout(_LONGEST_PLANNING):
-                return await service.in_process(owner, partial(intake.make_plan, owner), body, service.planners)
-        except TimeoutError:
-            detail = f"the plan was not ready within {_LONGEST_PLANNING:.0f} s; submit a job, whose result has its plan"
-            raise Refusal.of(422, "over_limit", detail) from None
+    async with json_body(request, service, owner) as body:
+        return await service.check(PLANNING, owner, partial(intake.make_plan, owner), body)
 
 
 @router.get(
@@ -59,12 +52,10 @@ async def rerun_job(
     request: Request, service: TheService, owner: Owner, job_id: JobId, wait: Wait = 0, key: IdempotencyKey = None
 ) -> Response:
     """Queue a job's request again, with changes, and from the job's result if asked. Errors point into the request."""
-    size = (await service.store.run(service.jobs.request, owner, job_id)).size
-    _, arrays = await service.wait_for_job(owner, job_id, 0)
     ticket = Ticket(owner, key)
-    async with json_body(request, service) as body:
-        light = is_light(body) and size + (arrays.size if arrays else 0) <= IN_THREAD
-        return await service.accept(ticket, partial(intake.accept_rerun, ticket, job_id), body, wait, light=light)
+    async with json_body(request, service, owner) as body:
+        task = partial(intake.accept_rerun, ticket, job_id)
+        return await service.accept(ticket, work_for_json(body), task, body, wait)
 
 
 @router.get(

@@ -10,7 +10,7 @@ from saddled.app.http.documents import sweep_csv, sweep_json
 from saddled.app.http.errors import documented
 from saddled.app.http.routes import parameters
 from saddled.app.http.routes.parameters import IdempotencyKey, Wait
-from saddled.app.http.service import Owner, TheService
+from saddled.app.http.service import Owner, TheService, work_for_json
 from saddled.worker.records import Sweep
 from saddled.worker.store.admission import Ticket
 
@@ -30,8 +30,8 @@ Rows = Annotated[bool, Query(description="false leaves the rows out, which is en
 )
 async def submit_sweep(request: Request, service: TheService, owner: Owner, key: IdempotencyKey = None) -> Response:
     """Queue a job for each combination of some values: all of them, or none. The request's arrays are stored once."""
-    async with parameters.json_body(request, service) as body:
-        sweep = await service.in_process(owner, partial(intake.accept_sweep, Ticket(owner, key)), body)
+    async with parameters.json_body(request, service, owner) as body:
+        sweep = await service.check(work_for_json(body), owner, partial(intake.accept_sweep, Ticket(owner, key)), body)
     return Response(b"".join(sweep_json(sweep, ())), 202, {"Location": f"/v1/sweeps/{sweep.id}"}, "application/json")
 
 

@@ -4,7 +4,8 @@
 local function lease(job)
   call('ZADD', LEASES, now + arg.lease, job.id)
   local request = (job.sweep and sweep_key(job.sweep) or job.key) .. ':request'
-  return {job.id, job.owner, job.attempts, job.sweep, call('HGET', request, 0), call('HGET', job.key, 'checkpoint')}
+  local checkpoint, unchecked = unpack(call('HMGET', job.key, 'checkpoint', 'unchecked'))
+  return {job.id, job.owner, job.attempts, job.sweep, call('HGET', request, 0), checkpoint, unchecked}
 end
 
 if arg.again then -- the reply to the last call was lost

@@ -15,7 +15,7 @@
 -- saddled:expiry                    zset    "<owner> <state> <id>" of ended jobs, to clear the listings by
 -- saddled:once:<owner>:<key hash>   string  the job or sweep that an Idempotency-Key made
 -- saddled:matrix:<owner>:<id>       hash    the record; :data is its blob and :users the jobs and sweeps that need it
--- saddled:staging:<random>          blob    being written; it expires unless it is adopted
+-- saddled:staging:<writer>:<n>      blob    being written; it expires unless it is adopted
 -- saddled:charges                   hash    "<owner> <stored bytes> <reserved bytes>", by the key of a record
 -- saddled:audits                    zset    those keys, by when to look whether they have expired
 -- saddled:usage                     hash    the sums of the charges: by owner, and all that is reserved
@@ -66,28 +66,6 @@ end
 local function held_job()
   local job = load_job(arg.id)
   if job and job.state == 'running' and job.holder == arg.holder then return job end
-end
-
--- arg.blobs[i] tells where all chunks but the last of a blob are staged, and ARGV[i + 1] is the last.
-local function staged_whole()
-  for _, blob in ipairs(arg.blobs) do
-    if call('HLEN', blob.key) ~= blob.chunks then return false end
-  end
-  return true
-end
-
-local function discard_staged()
-  for _, blob in ipairs(arg.blobs) do call('UNLINK', blob.key) end
-end
-
-local function adopt(key, i)
-  local blob = arg.blobs[i]
-  call('UNLINK', key)
-  if blob.chunks > 0 then
-    call('RENAME', blob.key, key)
-    call('PERSIST', key)
-  end
-  call('HSET', key, blob.chunks, ARGV[i + 1])
 end
 
 local function observe(histogram, milliseconds)

@@ -1,7 +1,7 @@
 -- The life of a job, of the sweep that it belongs to, and of the matrices that they need.
 
 local MOST_POINTS = 999 -- the latest report is added when the trace is read
-local RESERVED_POINTS = 16 -- a trace grows beyond these only while the store has room
+local RESERVED_POINTS = 16 -- a trace grows beyond these only while its owner has room
 local POINT_BYTES = 512
 
 local function matrix_visible(key) return tonumber(call('HGET', key, 'expires_at') or 0) > now end
@@ -47,13 +47,17 @@ end
 -- Queue arg.jobs. The first is charged `stored` bytes.
 local function create_jobs(stored, sweep)
   local order = math.max(now * 1000, (call('GET', 'saddled:order') or 0) + 1) - 1
+  local common = {'format', FORMAT, 'owner', arg.owner, 'state', 'queued', 'submitted_at', now, 'attempts', 0,
+    'retention', arg.retention, 'matrices', ''}
+  for name, value in pairs({sweep = sweep, bytes_quota = arg.bytes_quota, shared = arg.shared and 1 or nil}) do
+    common[#common + 1], common[#common + 2] = name, value
+  end
   for i, job in ipairs(arg.jobs) do
     job.id, job.owner, job.order = sweep and member_id(sweep, i - 1) or arg.id, arg.owner, whole(order + i)
     local key = job_key(job.id)
-    call('HSET', key, 'format', FORMAT, 'id', job.id, 'owner', job.owner, 'state', 'queued', 'order', job.order,
-      'submitted_at', now, 'attempts', 0, 'retention', arg.retention, 'priority', job.priority, 'matrices', '')
+    call('HSET', key, 'id', job.id, 'order', job.order, 'priority', job.priority, unpack(common))
     if job.name ~= cjson.null then call('HSET', key, 'name', job.name) end
-    if sweep then call('HSET', key, 'sweep', sweep) end
+    if not job.checked then call('HSET', key, 'unchecked', 1) end
     call('ZADD', listing_key(job.owner, 'all'), job.order, job.id)
     call('ZADD', listing_key(job.owner, 'queued'), job.order, job.id)
     enqueue(job)
@@ -126,7 +130,7 @@ local function end_job(job, state, method, status, bytes)
   retire(job)
   set_state(job, state)
   call('ZADD', EXPIRY, let_expire(job.key, job.owner, JOB_PARTS), job.owner .. ' ' .. state .. ' ' .. job.id)
-  local history = RECORD_BYTES + POINT_BYTES * call('LLEN', job.key .. ':trace')
+  local history = RECORD_BYTES + POINT_BYTES * math.min(call('LLEN', job.key .. ':trace'), RESERVED_POINTS)
   charge(job.key, job.owner, discharge(job.key) + history + (bytes or 0), 0)
   call('HINCRBY', COUNTS, 'ended ' .. (method or 'none') .. ' ' .. (status or state), 1)
 end
@@ -187,6 +191,11 @@ local function record_progress(job)
   if fresh <= 0 then return end
   call('HSET', job.key, 'traced', arg.offset + #arg.points)
   local length, most = call('LLEN', trace), MOST_POINTS
-  if length + fresh > RESERVED_POINTS and shortage(survey(), fresh * POINT_BYTES) then most = RESERVED_POINTS end
+  local beyond = POINT_BYTES * (math.min(length + fresh, most) - math.max(length, RESERVED_POINTS))
+  if beyond > 0 and lack_of_bytes(account_of(job), beyond, 0) then
+    most = RESERVED_POINTS
+  elseif beyond > 0 then
+    surcharge(job.key, job.owner, beyond, 0)
+  end
   for i = 1, math.min(fresh, most - length) do call('RPUSH', trace, arg.points[seen + i]) end
 end

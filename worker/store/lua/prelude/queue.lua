@@ -38,9 +38,11 @@ end
 
 -- The error to answer with if so many more of the owner's jobs cannot wait.
 local function lack_of_places(count)
+  -- The last job may take a place that the ones before it left free, hence the one more.
+  local most = math.min(arg.most_queued, allowance(0, arg.jobs_quota, arg.shared, arg.most_queued + 1))
+  if count > most then return no_room('places', count, math.floor(most)) end
   local free = arg.most_queued - queued()
   if count > free then return no_room('queue', count, free) end
-  -- The last job may take a place that the ones before it left free, hence the one more.
-  local allowed = allowance(call('ZCARD', listing_key(arg.owner, 'queued')), arg.jobs_quota, free + 1)
+  local allowed = allowance(call('ZCARD', listing_key(arg.owner, 'queued')), arg.jobs_quota, arg.shared, free + 1)
   if count > allowed then return no_room('share', count, math.floor(allowed)) end
 end

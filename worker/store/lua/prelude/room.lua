@@ -45,6 +45,7 @@ local function survey()
   local memory, capacity = call('INFO', 'memory'), call('GET', DISK)
   local room = {
     used = figure(memory, 'used_memory') - figure(memory, 'mem_not_counted_for_evict'),
+    empty = figure(memory, 'used_memory_startup'),
     reserved = tonumber(call('HGET', USAGE, RESERVED) or 0),
     limit = arg.memory_limit,
   }
@@ -70,20 +71,44 @@ local function shortage(room, bytes)
 end
 
 -- How much more an owner may take. Without a quota of its own, one of several may hold as much as it leaves free.
-local function allowance(held, quota, free)
+local function allowance(held, quota, shared, free)
   if quota then return quota - held end
-  return arg.shared and free and (free - held) / 2 or math.huge
+  return shared and free and (free - held) / 2 or math.huge
 end
 
--- The error to answer with if the owner cannot have the staged blobs kept, and `reserved` more bytes set aside.
-local function lack_of_room(reserved)
-  local staged, tails = 0, 0
-  for i, blob in ipairs(arg.blobs) do staged, tails = staged + blob.size - #ARGV[i + 1], tails + #ARGV[i + 1] end
-  audit_due()
-  local room, wanted = survey(), staged + tails + reserved
-  local held = tonumber(call('HGET', USAGE, arg.owner) or 0)
-  local allowed = allowance(held, arg.bytes_quota, room.free and room.free + staged)
-  return shortage(room, tails + reserved) or wanted > allowed and no_room('quota', wanted, allowed)
+-- An account has an `owner`, a `bytes_quota` or none, and `shared` if there are other owners.
+-- This is what it could store in an empty store. A store that is over its limit says nothing of that.
+local function capacity(account, room)
+  local most = room.limit and room.used < room.limit and room.limit - room.empty or math.huge
+  return math.min(most, allowance(0, account.bytes_quota, account.shared, most))
+end
+
+-- The error to answer with if the account cannot be charged `bytes` more, and `present` that are in memory already.
+local function lack_of_bytes(account, bytes, present)
+  local room, wanted = survey(), bytes + present
+  if wanted > capacity(account, room) then return no_room('capacity', wanted, capacity(account, room)) end
+  local held = tonumber(call('HGET', USAGE, account.owner) or 0)
+  local allowed = allowance(held, account.bytes_quota, account.shared, room.free and room.free + present)
+  return shortage(room, bytes) or wanted > allowed and no_room('quota', wanted, allowed)
+end
+
+-- As it was when the job was accepted, since a worker need not know the keys.
+local function account_of(job)
+  local quota, shared = unpack(call('HMGET', job.key, 'bytes_quota', 'shared'))
+  return {owner = job.owner, bytes_quota = quota and tonumber(quota), shared = shared}
+end
+
+local function charged(key)
+  local stored, reserved = string.match(call('HGET', CHARGES, key) or '', '%S+ (%d+) (%d+)')
+  return tonumber(stored or 0), tonumber(reserved or 0)
+end
+
+-- Add to a charge.
+local function surcharge(key, owner, stored, reserved)
+  local had_stored, had_reserved = charged(key)
+  call('HSET', CHARGES, key, owner .. ' ' .. whole(had_stored + stored) .. ' ' .. whole(had_reserved + reserved))
+  add_usage(owner, stored + reserved)
+  add_usage(RESERVED, reserved)
 end
 
 -- Room for a result was reserved, but others may have filled the disk since. A small one fits in the log's headroom.
