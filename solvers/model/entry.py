@@ -12,14 +12,13 @@ from saddled.solvers.spec.survey import Footprint
 QUICK_ENTRIES, QUICK_CHARACTERS = 500_000, 20_000
 """A model up to these sizes is read in a fraction of a second."""
 
-_checked: dict[int, tuple[Mapping[str, MatrixInfo], Budget]] = {}
-"""By the identity of a living model. A service asks for its memory and its result's size right after checking it."""
+_drafts: dict[int, Draft | None] = {}
+"""By the identity of a living model, which is checked, sized up and solved in quick succession."""
 
 
 def drafted(model: Model, uploaded: Mapping[str, MatrixInfo]) -> Form | None:
     """Checks syntax, names, shapes and limits. A small model is read in full, and its form returned."""
-    draft = Draft(model, uploaded)
-    _remember(model, draft)
+    draft = _remembered(model, uploaded)
     if draft.budget.entries > QUICK_ENTRIES or draft.characters > QUICK_CHARACTERS or uploads(model):
         return None
     return draft.form({})
@@ -37,12 +36,29 @@ def result_size(model: Model, uploaded: Mapping[str, MatrixInfo]) -> int:
     return 2 * (sum(model.dims) + budget.rows) + 4 * budget.curved
 
 
-def _remember(model: Model, draft: Draft) -> None:
-    if id(model) not in _checked:
-        weakref.finalize(model, _checked.pop, id(model), None)
-    _checked[id(model)] = dict(draft.uploaded), draft.budget
+def draft_of(model: Model, uploaded: Mapping[str, MatrixInfo]) -> Draft:
+    """The one that was made to size the model up, if there is one. It serves one solve."""
+    draft = _known(model, uploaded)
+    if draft is None:
+        return Draft(model, uploaded)
+    _drafts[id(model)], draft.model = None, model
+    return draft
+
+
+def _remembered(model: Model, uploaded: Mapping[str, MatrixInfo]) -> Draft:
+    if id(model) not in _drafts:
+        weakref.finalize(model, _drafts.pop, id(model), None)
+    draft = Draft(model, dict(uploaded))
+    _drafts[id(model)], draft.model = draft, weakref.proxy(model)
+    return draft
+
+
+def _known(model: Model, uploaded: Mapping[str, MatrixInfo]) -> Draft | None:
+    if (draft := _drafts.get(id(model))) is None or draft.uploaded != uploaded:
+        return None
+    formulas = [tree.place.formula for tree in (draft.objective, *draft.relations)]
+    return draft if formulas == [model.objective, *model.subject_to] else None
 
 
 def _budget(model: Model, uploaded: Mapping[str, MatrixInfo]) -> Budget:
-    known = _checked.get(id(model))
-    return known[1] if known is not None and known[0] == uploaded else Draft(model, uploaded).budget
+    return (_known(model, uploaded) or _remembered(model, uploaded)).budget

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from saddled.solvers.core.problem.build import build
 from saddled.solvers.core.problem.objective import ObjectiveBuilder
 from saddled.solvers.core.problem.reading import Reader
+from saddled.solvers.core.problem.round_off import sweeping
 from saddled.solvers.model import entry as models
 from saddled.solvers.model.lowering import Lowered
 from saddled.solvers.numerics.arrays import Mat, full
@@ -81,7 +82,7 @@ def check(problem: Problem | Model, options: Options, uploaded: Mapping[str, Mat
     """Raise ProblemError for whatever can be judged wrong quickly. `solve` may still find more in a large problem."""
     if isinstance(problem, Model):
         if (form := models.drafted(problem, uploaded or {})) is not None:
-            with np.errstate(all="ignore"), WorkCounter().recording():
+            with np.errstate(all="ignore"), WorkCounter().recording(), sweeping():
                 lowered = lowered_or_reason(form, options)
                 if isinstance(lowered, Lowered) and (
                     options.method != "auto" or options.variant == "paper" or form.nonconvex
@@ -90,7 +91,7 @@ def check(problem: Problem | Model, options: Options, uploaded: Mapping[str, Mat
         return
     check_shapes(problem, uploaded or {})
     if is_small(problem):
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), sweeping():
             refuse_empty(saddle := build(problem, {}), options.time_limit)
             if options.method != CONIC.name and (options.method != "auto" or not saddle.convex):
                 planner.refusals(Prepared.of(saddle, given_constants(problem), options).task)
@@ -103,7 +104,7 @@ def verify(request: SolveRequest, result: Result, matrices: Mapping[str, Mat] | 
         check_shapes(problem, {key: MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()})
     if isinstance(problem, Model) or result.method == CONIC.name:
         return Verification(False, "This result carries no witness that can be checked.")
-    with np.errstate(all="ignore"), WorkCounter().recording():
+    with np.errstate(all="ignore"), WorkCounter().recording(), sweeping():
         return verify_saddle(build(problem, matrices), given_constants(problem), options, result, labelled=True)
 
 

@@ -6,13 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from saddled.solvers.core.problem import round_off
 from saddled.solvers.numerics.arrays import Mat
 from saddled.solvers.numerics.work import WorkCounter
 from saddled.solvers.pipeline.answer import Answer
+from saddled.solvers.pipeline.attempt import Attempt
 from saddled.solvers.pipeline.certify import Refusal, certify
 from saddled.solvers.pipeline.formulating import formulate
 from saddled.solvers.pipeline.parts import Parts
-from saddled.solvers.pipeline.presolving import presolve, read
+from saddled.solvers.pipeline.presolving import Presolved, presolve, read
 from saddled.solvers.pipeline.report import Listeners, Report
 from saddled.solvers.portfolio.monitor import Monitor
 from saddled.solvers.portfolio.portfolio import Outcome, Portfolio
@@ -39,13 +41,18 @@ def solve(
         tally.enter("certificate")
         return certify(statement, matrices, options, offer.point, offer.value, offer.certificate)
 
-    with np.errstate(all="ignore"), WorkCounter().recording() as tally, ExitStack() as running:
-        reading = read(statement, matrices)
-        presolved = presolve(reading, options)
+    def attempt(presolved: Presolved) -> Attempt:
         routes = [formulate(part, monitor) for part in presolved.parts]
         parts = Parts([running.enter_context(closing(Portfolio(each, monitor))) for each in routes], presolved)
-        report = Report(statement, reading, parts, monitor, listeners, since)
-        return report.final(*decide(parts, check))
+        return Attempt(Report(statement, reading, parts, monitor, listeners, since), *decide(parts, check))
+
+    with np.errstate(all="ignore"), WorkCounter().recording() as tally, ExitStack() as running:
+        reading = read(statement, matrices)
+        with round_off.sweeping() as dropped:
+            best = attempt(presolve(reading, options))
+        if best.is_in_doubt(swept=bool(dropped)) and monitor.interruption() is None:
+            best = attempt(presolve(reading, options, as_written=True)).or_better(best)
+        return best.report.final(best.outcome, best.found)
 
 
 def decide(parts: Parts, check: Check) -> tuple[Outcome, Answer | Refusal]:

@@ -80,3 +80,10 @@ def test_the_diagonal_is_never_formed():
     tracemalloc.stop()
     assert matrix.sum(axis=1) == pytest.approx((V.T @ V).ravel())
     assert peak < 20 * V.nbytes
+
+
+@pytest.mark.parametrize("gain", [2e-11])
+def test_a_tiny_gain_on_a_vast_range_is_not_taken_for_round_off(gain):
+    result = solve(model("1e4 * s - g * b", ["s >= 1", "b <= 1e12", "s + b >= 2"], "s b:nonneg", g=gain))
+    assert result.status == "solved"
+    assert result.value == pytest.approx(1e4 - gain * 1e12, abs=0.03)

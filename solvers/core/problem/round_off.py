@@ -1,9 +1,14 @@
 """Finds numbers such as 0.3 − 0.1 − 0.2: what is left of a cancellation where 0 was meant.
 
-Such a number has only a few significant bits, and is tiny beside the terms of its row. A small number that was typed
-or measured has all its bits. It is kept, unless it is below the rounding of the terms that other rows put beside it.
+Such a number has only a few significant bits, and is tiny beside the terms of its row. If it was scaled afterwards, it
+has all its bits and all its digits, and is below the rounding of the terms that other rows put beside it.
+
+That is a guess, so it serves only to propose a point. The checker judges the point with every number as it was given.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +30,20 @@ MANY_COSTS = 5
 """A cost carries the objective's unit as well as a variable's, so a few may be that tiny and yet be meant."""
 UNIT_DUST = 16 * EPS
 """Where no other row tells the variables' size, only the dust of sums near 1 counts. Also the rounding of a row."""
+TYPED_DIGITS = 12
+"""Arithmetic leaves more significant digits than this."""
+
+_dropped: ContextVar[list[float] | None] = ContextVar("dropped", default=None)
+
+
+@contextmanager
+def sweeping() -> Iterator[list[float]]:
+    """Only within this is any number taken for dust. The list collects those that were."""
+    token = _dropped.set(dropped := list[float]())
+    try:
+        yield dropped
+    finally:
+        _dropped.reset(token)
 
 
 def is_short(numbers: Spread) -> Vec:
@@ -45,6 +64,18 @@ def _suspects(numbers: Vec) -> Vec:
 
 def dust(op: Operator, limits: Vec, *, costs: bool = False) -> Vec:
     """The rows whose right sides are dust. With `costs`, they may be an objective's."""
+    if (dropped := _dropped.get()) is None:
+        return np.zeros(0, dtype=np.intp)
+    rows = _dust(op, limits, costs)
+    dropped += limits[rows].tolist()
+    return rows
+
+
+def _are_typed(numbers: Vec) -> Vec:
+    return np.array([float(f"{number:.{TYPED_DIGITS}g}") == number for number in numbers.tolist()], dtype=bool)
+
+
+def _dust(op: Operator, limits: Vec, costs: bool) -> Vec:
     if not (small := _suspects(limits)).any():
         return np.zeros(0, dtype=np.intp)
     sizes, lengths = np.abs(limits), op.abs_mul(np.ones(op.cols))
@@ -53,6 +84,7 @@ def dust(op: Operator, limits: Vec, *, costs: bool = False) -> Vec:
     tightness = op.abs_rmul(np.divide(1, sizes, out=np.zeros(sizes.size), where=(sizes > 0) & ~small))
     terms = op.abs_mul(np.divide(1, tightness, out=np.zeros(op.cols), where=tightness > 0))
     short, drowned = small & is_short(limits), small & (sizes <= UNIT_DUST * terms)
+    drowned[drowned] = short[drowned] | ~_are_typed(limits[drowned])
     alone = short & (terms == 0) & (sizes <= UNIT_DUST * np.minimum(lengths, 1.0))
     if (short & (sizes <= TINY_BESIDE_ROW * terms)).any() or alone.sum() >= (MANY_COSTS if costs else 1):
         return np.flatnonzero(drowned | short)  # these numbers are known to be results of arithmetic
@@ -90,4 +122,4 @@ def without_round_off(saddle: Saddle) -> Saddle:
 
 def warning(pointer: str, numbers: Vec) -> str:
     count = f"{numbers.size} entries of at most" if numbers.size > 1 else "An entry of"
-    return f"{pointer}: {count} {np.abs(numbers).max():.2g} looked like rounding error, and 0 was used instead."
+    return f"{pointer}: {count} {np.abs(numbers).max():.2g} looked like rounding error, and the search used 0 instead."

@@ -68,8 +68,8 @@ def model_proposal(form: Form, hints: ModelHints) -> Proposal:
     def by_name(values: Mapping[VariableNode, Vec]) -> dict[str, Vec]:
         return {name: np.reshape(values[v], v.shape) + 0.0 for name, v in form.variables.items() if v in values}
 
-    variables = by_name(hints.variables)
-    variables |= {name: v.initial() for name, v in form.variables.items() if name not in variables}
+    known = by_name(hints.variables)
+    variables = {name: known[name] if name in known else v.initial() for name, v in form.variables.items()}
     inner = [c for extremum in form.extrema for c in extremum.game.y.constraints if c.stated]
     inner += [c for c in hints.multipliers if not c.stated and c.domain_of is None]  # of attributes such as PSD
     parts: dict[str, list[Vec]] = {}
