@@ -1,7 +1,11 @@
 """What a file calls the rows and columns of its matrix, and the words that a column of two classes stands for."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
 
 from saddled.app.files.errors import quote
 from saddled.app.files.numbers import is_missing
@@ -9,6 +13,11 @@ from saddled.solvers.spec.labels import MOST_LABELS
 
 MOST_CANDIDATES = 4
 """Columns of text that are tried as the rows' labels."""
+SERIAL_DAYS = (25_569, 73_050)
+"""A spreadsheet's numbers for the days of 1970 to 2099."""
+
+_DATE = re.compile(r"(?i:(?<![^\W_])(date(time)?|datum|fecha|дата|timestamp)(?![^\W_]))|(?<=[a-z])Date\b")
+_PERIOD = re.compile(r"day|week|month|quarter|period|time|tag|monat|jour|data|d[ií]a", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,13 @@ class TableLabels:
     """Of the columns of words or dates that were left out."""
     classes: dict[str, list[str]] = field(default_factory=dict)
     """For a column of two words, by its header: the one that was read as −1, and the one read as +1."""
+
+
+def counts_days(header: str, values: NDArray[np.float64]) -> bool:
+    """Whether a column of numbers looks like dates that have lost their format."""
+    if _PERIOD.fullmatch(header):
+        return bool(SERIAL_DAYS[0] <= values.min() and values.max() <= SERIAL_DAYS[1])
+    return _DATE.search(header) is not None
 
 
 class RowLabels:

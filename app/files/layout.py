@@ -87,10 +87,10 @@ def find_layout(rows: Sequence[TableRow], delimiter: str, warnings: list[str]) -
     end = max(min(row.end, len(body[0].cells)) for row in body)
     if header and len(header.cells) == len(body[0].cells) and delimiter != SPACES:
         end = max(end, header.end)
-    stop = end
-    while stop > start + 1 and _is_text_column(header, body, stop - 1):
+    stop, headers = end, rows[max(first - 2, 0) : first]  # a row of units may follow the names
+    while stop > start + 1 and _is_text_column(headers, body, stop - 1):
         stop -= 1
-    amid = tuple(column for column in range(start, stop - 1) if _is_text_column(header, body, column))
+    amid = tuple(column for column in range(start, stop - 1) if _is_text_column(headers, body, column))
     labelled = any(row.cell(column) for row in body for column in range(start))
 
     layout = Layout(rows[first].number, start, stop, end, labelled, amid)
@@ -134,7 +134,7 @@ def _columns(start: int, stop: int) -> str:
     return f"column {stop}" if stop == start + 1 else f"columns {start + 1} to {stop}"
 
 
-def _is_text_column(header: TableRow | None, body: Sequence[TableRow], column: int) -> bool:
+def _is_text_column(headers: Sequence[TableRow], body: Sequence[TableRow], column: int) -> bool:
     """Whether it holds dates, or words under a header. A few of its cells may be missing."""
     if any(is_value(row.cell(column)) and not is_missing(row.cell(column)) for row in body):
         return False
@@ -142,7 +142,7 @@ def _is_text_column(header: TableRow | None, body: Sequence[TableRow], column: i
     cells = [cell for cell in filled if not is_missing(cell)]
     if 2 * len(cells) <= len(filled):
         return False
-    is_headed = header is not None and bool(header.cell(column)) and len(body) > 1
+    is_headed = any(header.cell(column) for header in headers) and len(body) > 1
     return all(is_date(cell) or (is_headed and not cell[0].isdigit()) for cell in cells)
 
 

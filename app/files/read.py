@@ -27,6 +27,7 @@ FOREIGN = {
     rb"Octave-1-[LB]": "in Octave's binary format; save it with -v7, or as text",
     rb"%PDF-": "a PDF document",
     rb"(?s).{257}ustar[ \x00]": "a tar archive; unpack it and send the matrix's own file",
+    rb"(?s)(.*\n)?ROWS\s*\n\s*[NLGE]\s": "a program, not a matrix; solve it with saddled solve, or /v1/jobs/from-file",
     rb"\s*(EFG 2|NFG 1) [RD]\b": "a game, not a matrix; solve it with saddled solve, or /v1/jobs/from-file",
 }
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from unicodedata import normalize
 
 from saddled.app.files.errors import FileError, quote
 
@@ -39,9 +40,9 @@ EVERYTHING = TableSelection()
 
 
 def position(name: str, names: Sequence[str], kind: str) -> int:
-    """Where `name` stands among `names`. Case and outer spaces count only if they must."""
+    """Where `name` stands among `names`. Case, outer spaces and how accents are encoded count only if they must."""
     found = [i for i, each in enumerate(names) if each == name]
-    found = found or [i for i, each in enumerate(names) if each.strip().casefold() == name.strip().casefold()]
+    found = found or [i for i, each in enumerate(names) if _folded(each) == _folded(name)]
     if len(found) > 1:
         raise FileError(f"the file has {len(found)} {kind}s named {quote(name)}")
     if found:
@@ -49,6 +50,10 @@ def position(name: str, names: Sequence[str], kind: str) -> int:
     close = get_close_matches(name[:100], [each[:100] for each in names], n=1)
     advice = f"did you mean {quote(close[0])}?" if close else f"it has {listed(names)}"
     raise FileError(f"the file has no {kind} named {quote(name)}; {advice}")
+
+
+def _folded(name: str) -> str:
+    return normalize("NFC", name.strip().casefold())
 
 
 def only_part(names: Sequence[str], wanted: str | None, kind: str) -> str:

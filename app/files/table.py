@@ -11,15 +11,14 @@ from numpy.typing import NDArray
 from saddled.app.files.decimal_mark import find_decimal_mark
 from saddled.app.files.dialect import find_delimiter, is_comment, without_end_comment
 from saddled.app.files.errors import FileError, check_size, quote
-from saddled.app.files.labels import RowLabels, TableLabels, TwoWords
+from saddled.app.files.labels import RowLabels, TableLabels, TwoWords, counts_days
 from saddled.app.files.layout import Layout, TableRow, find_layout, make_row
-from saddled.app.files.numbers import Mark, is_number, is_truth, is_value, parse, parse_plain
+from saddled.app.files.numbers import Mark, is_number, is_truth, is_value, parse, parse_plain, reading
 from saddled.app.files.selection import TableSelection, position
 from saddled.app.files.text import Text
 
 EMPTY = re.compile(r'(?:[\s,;|+:]|""|-{3,}|={3,})*+')  # or a ruled line
 TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale|итого|всего):?", re.IGNORECASE)
-DATE_HEADER = re.compile(r"(?i:(?<![^\W_])(date(time)?|datum|fecha|дата|timestamp)(?![^\W_]))|(?<=[a-z])Date\b")
 SAMPLE_ROWS = 100
 SAMPLE_CHARACTERS = 2**20
 LINES_OF_A_CELL = 10
@@ -114,6 +113,7 @@ def read_table(
     numbers = array("d")  # grows in place, so the matrix is never held twice
     last: TableRow | None = None
     note: TableRow | None = None
+    unsummed: FileError | None = None  # an empty cell is a fault, unless its row turns out to be the closing totals
     for number, line in lines:
         if number < layout.first_row:
             continue
@@ -124,28 +124,51 @@ def read_table(
             continue
         if note:
             raise FileError(f"row {note.number} is text amid the numbers: {quote(note.line.strip())}")
-        numbers.fromlist(_values(row, layout, columns, mark, worded, text_columns))
+        if unsummed:
+            raise unsummed
+        try:
+            numbers.fromlist(_values(row, layout, columns, mark, worded, text_columns))
+        except FileError as error:
+            totals = [reading(row.cell(column), mark) for column in columns]
+            if not _is_total(row, layout) or any(
+                row.cell(c) and t is None for c, t in zip(columns, totals, strict=True)
+            ):
+                raise
+            numbers.fromlist([np.nan if total is None else total for total in totals])
+            unsummed = error
         row_labels.add(row.cells)
         check_size("the table", 8 * len(numbers), max_bytes)
         last = row
 
     warnings.extend(str(skipped) for skipped in (lines.comments, lines.empty, notes) if skipped.count)
     matrix = np.frombuffer(numbers).reshape(-1, len(columns))
-    if last and len(matrix) > 1 and any(TOTAL.fullmatch(last.cell(i)) for i in range(layout.start)):
-        if np.allclose(matrix[:-1].sum(axis=0), matrix[-1], rtol=1e-3, atol=0):
+    if last and len(matrix) > 1 and _is_total(last, layout):
+        summed = ~np.isnan(matrix[-1])
+        if np.allclose(matrix[:-1].sum(axis=0)[summed], matrix[-1, summed], rtol=1e-3, atol=0):
             warnings.append(f"skipped row {last.number} as the totals of the columns")
-            matrix = matrix[:-1]
+            matrix, unsummed = matrix[:-1], None
         else:
             warnings.append(
                 f"row {last.number} is labelled as a total but is not the columns' sum; it was read as data"
             )
+    if unsummed:
+        raise unsummed
     if not headers:
         return Table(matrix, TableLabels(row_labels=row_labels.chosen(len(matrix))))
     names = [headers[column] for column in columns]
-    warnings.extend(_dates_as_numbers(headers, [column for column in columns if column not in named]))
+    warnings.extend(
+        f"column {column + 1} is headed {quote(headers[column])} but holds numbers, as a spreadsheet counts days; "
+        "it was read as data. If it only labels the rows, leave it out with `without`"
+        for column, values in zip(columns, matrix.T, strict=True)
+        if column not in named and counts_days(headers[column], values)
+    )
     classes = _classes(matrix, names, [worded.get(column) for column in columns], warnings)
     left_out = [headers[column] for column in beside if column not in named and headers[column]]
     return Table(matrix, TableLabels(names, row_labels.chosen(len(matrix)), left_out, classes))
+
+
+def _is_total(row: TableRow, layout: Layout) -> bool:
+    return any(TOTAL.fullmatch(row.cell(column)) for column in range(layout.start))
 
 
 def _is_worded(rows: Sequence[TableRow], layout: Layout, column: int) -> bool:
@@ -169,15 +192,6 @@ def _classes(
         classes[name] = low, high = found.words
         warnings.append(f"in the column {quote(name)}, {quote(low)} was read as -1 and {quote(high)} as +1")
     return classes
-
-
-def _dates_as_numbers(headers: Sequence[str], columns: Sequence[int]) -> list[str]:
-    return [
-        f"column {column + 1} is headed {quote(headers[column])} but holds numbers, as a spreadsheet counts days; "
-        "it was read as data. If it only labels the rows, leave it out with `without`"
-        for column in columns
-        if DATE_HEADER.search(headers[column])
-    ][:3]
 
 
 def _check_room(text: Text, row_bytes: int, max_bytes: int) -> None:

@@ -184,3 +184,11 @@ def test_serial_numbers_under_a_date_header_get_a_warning(read):
 )
 def test_true_and_false_are_numbers_but_for_the_labels_of_a_cross_table(read, text, matrix):
     assert read(text).matrix.tolist() == matrix
+
+
+def test_units_and_totals_need_not_fill_every_column(read, refusal):
+    text = "who,age,kg,ill\n,years,kg,\nAda,36,60,no\nBo,41,70,yes\nTotal,,130,\n"
+    assert read(text).matrix.tolist() == [[36, 60], [41, 70]]
+    assert read(text, columns=("ill",)).matrix.tolist() == [[-1], [1]]
+    for wrong in (text.replace("130", "9"), text + "Cy,1,2,no\n"):
+        assert "row 5, column 2: the cell is empty" in refusal(wrong)
