@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: help run install test test-redis test-clients test-browser test-dsp lint fuzz faults bench
+.PHONY: help run install test test-redis test-clients test-browser test-cvxpy test-dsp lint fuzz faults bench
 .PHONY: bench-real bench-service openapi clients lock
 
 help: ## List the targets
@@ -31,10 +31,16 @@ test-clients: $(VENV)/.has-test ## Test generated clients; needs Java and Node
 test-browser: $(VENV)/.has-test $(VENV)/.has-check ## Test the page; needs Chromium
 	$(PYTEST) tests/browser $(ARGS)
 
+test-cvxpy: $(VENV)/.has-test ## Solve the problems of CVXPY's own tests; ARGS=--failed takes only the last failures
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.bridge.suite $(ARGS)
+
 test-dsp: ## Compare with DSP, in an environment of its own, since it needs CVXPY 1.7.5
 	@$(MAKE) --no-print-directory VENV=.venv-dsp install
-	.venv-dsp/bin/python -m pip install --quiet dsp-cvxpy==0.4.2 cvxpy==1.7.5 pytest pytest-timeout psutil
-	.venv-dsp/bin/python -m pytest tests/bridge/test_cvxpy.py tests/bridge/dsp_atoms.py $(ARGS)
+	.venv-dsp/bin/python -m pip install --quiet dsp-cvxpy==0.4.2 cvxpy==1.7.5 pytest pytest-timeout psutil cloudpickle
+	.venv-dsp/bin/python -m pytest tests/bridge/test_*.py tests/bridge/dsp_atoms.py $(ARGS)
+	.venv-dsp/bin/python -m pip download --quiet --no-deps --no-binary dsp-cvxpy dsp-cvxpy==0.4.2 --dest .venv-dsp
+	tar -xzf .venv-dsp/dsp_cvxpy-0.4.2.tar.gz -C .venv-dsp
+	.venv-dsp/bin/python -m tests.bridge.suite --dsp .venv-dsp/dsp_cvxpy-0.4.2/tests
 
 lint: $(VENV)/.has-check ## Run ruff, mypy, import-linter and hadolint
 	$(BIN)/ruff check .

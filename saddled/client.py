@@ -63,7 +63,7 @@ class Client:
                 self._transport.call("POST", f"{_job(job)}/cancel", give_up=lambda: True)
             raise
         if translation is not None:
-            translation.fill_in(result)
+            result = translation.fill_in(result)
         return result
 
     def submit(self, what: Statement, **options: Any) -> Job:

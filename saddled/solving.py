@@ -36,7 +36,7 @@ def solve(
     request, translation = stated(what, options)
     result = solve_here(request, progress, should_stop)
     if translation is not None:
-        translation.fill_in(result)
+        result = translation.fill_in(result)
     return result
 
 

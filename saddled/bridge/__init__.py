@@ -1,4 +1,4 @@
-"""CVXPY and DSP problems as models. Nodes are known by their classes' names, so neither library is imported here."""
+"""CVXPY and DSP problems as models. Neither library is imported until one of its problems is given."""
 
 from saddled.bridge.problem import Translation, is_cvxpy_problem
 

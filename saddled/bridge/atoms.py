@@ -1,257 +1,140 @@
-"""A rule for each class of CVXPY's and DSP's atoms. The names are those of CVXPY 1.7.5 and of the current release."""
-
-import math
-from fractions import Fraction
-from typing import Any
+"""A rule for each class of CVXPY's and DSP's atoms that a model has. The names are those of CVXPY 1.7.5 and later."""
 
 import numpy as np
-import scipy.sparse as sp
 
+from saddled.bridge import affine
 from saddled.bridge.constraints import implied_constraints, write_constraint
-from saddled.bridge.writer import (
-    Binding,
-    Formula,
-    Node,
-    Rule,
-    Writer,
-    call,
-    kinds,
-    number,
-    refusal,
-    reshaped,
-    shown,
-    value_of,
-)
+from saddled.bridge.nodes import Node, kind, locals_of, positions
+from saddled.bridge.writer import Formula, Rule, Shape, Writer, call, number, product, reshaped
+
+NAMED_POWERS = {2.0: "square", 0.5: "sqrt", -1.0: "inv_pos"}
+WHOLE_LINE = (2, 4, 8, 16)
+"""The powers that a model takes of any number."""
 
 
-def _add(w: Writer, node: Node) -> Formula:
-    first, *others = map(str, w.broadcast(node.args))
-    signed = (f"- {text[1:]}" if text.startswith("-") else f"+ {text}" for text in others)
-    return Formula(" ".join([first, *signed]), Binding.SUM)
+def _same(atom: str) -> Rule:
+    return lambda w, node: call(atom, *w.operands(node.args, node.shape))
 
 
-def _product(left: Formula, operator: str, right: Formula) -> Formula:
-    return Formula(f"{left.within(Binding.PRODUCT)} {operator} {right.within(Binding.WHOLE)}", Binding.PRODUCT)
+def _whole(atom: str) -> Rule:
+    """An atom that makes one number of vectors and matrices. CVXPY gives some of them axes of length 1."""
 
-
-def _entrywise(operator: str) -> Rule:
-    def rule(w: Writer, node: Node) -> Formula:
-        left, right = w.broadcast(node.args)
-        return _product(left, operator, right)
+    def rule(w: Writer, node: Node) -> Formula | None:
+        if any(each.ndim > 2 for each in node.args):
+            return None
+        return reshaped(call(atom, *map(w, node.args)), (), node.shape)
 
     return rule
 
 
-def _matmul(w: Writer, node: Node) -> Formula:
-    left, right = node.args
-    if 0 in (len(left.shape), len(right.shape)):
-        return _product(w(left), "*", w(right))
-    return _product(w(left), "@", w(right))
-
-
-def _stretch(w: Writer, node: Node) -> Formula:
-    return _product(w(node.args[0]), "*", w.datum(np.ones(node.shape)))
-
-
-def _index(w: Writer, node: Node) -> Formula:
-    (argument,), key = node.args, node.get_data()[1]
-    steps = []
-    for part, size in zip(key if isinstance(key, tuple) else (key,), argument.shape, strict=False):
-        if isinstance(part, int | np.integer):
-            steps.append(str(part % size))
-        elif isinstance(part, slice) and (span := range(size)[part]).step > 0:
-            step = f":{span.step}" if span.step > 1 else ""
-            steps.append(f"{span.start or ''}:{span.stop if span.stop < size else ''}{step}")
-        else:
-            return _linear(w, node)
-    return Formula(f"{w(argument).within(Binding.WHOLE)}[{', '.join(steps)}]") if steps else w(argument)
-
-
-def _transpose(w: Writer, node: Node) -> Formula:
-    inner = w(node.args[0])
-    turns = len(node.shape) == 2 and tuple(node.axes or ()) != (0, 1)
-    return Formula(f"{inner.within(Binding.WHOLE)}.T") if turns else inner
-
-
-def _reshape(w: Writer, node: Node) -> Formula:
-    inner = w(node.args[0])
-    return inner if node.shape == node.args[0].shape else reshaped(inner, node.shape, node.order)
-
-
-def _stack(atom: str) -> Rule:
-    return lambda w, node: call(atom, f"[{', '.join(str(w(each)) for each in node.args)}]")
-
-
-def _diagonal(w: Writer, node: Node) -> Formula:
-    return _linear(w, node) if node.k else _shaped(call("diag", w(node.args[0])), node)
-
-
-def _linear(w: Writer, node: Node) -> Formula:
-    """Any other affine atom, as the sparse matrix that CVXPY gives for its derivative."""
-    import cvxpy
-
-    if node.is_constant():
-        return w.datum(value_of(node))
-    stand_ins = [each if each.is_constant() else cvxpy.Variable(each.shape) for each in node.args]
-    moving = [(each, new) for each, new in zip(node.args, stand_ins, strict=True) if new is not each]
-    copy = node.copy(stand_ins)
-    if not copy.is_affine():
-        raise refusal(f"CVXPY's {kinds(node)[0]} needs one constant argument: {shown(node)}")
-    for _, new in moving:
-        new.value = np.zeros(new.shape)
-    offset, slopes = np.ravel(value_of(copy), order="F"), copy.grad
-    terms = [w.datum(offset)] if offset.any() else []
-    for each, new in moving:
-        slope = slopes[new] if sp.issparse(slopes[new]) else np.reshape(slopes[new], (new.size, node.size))
-        terms.append(_product(w.datum(sp.csr_array(slope.T)), "@", w.flat(each)))
-    total = Formula(" + ".join(map(str, terms)), Binding.SUM)
-    return total if len(node.shape) == 1 else reshaped(total, node.shape)
-
-
-def _shaped(formula: Formula, node: Node) -> Formula:
-    """CVXPY gives some scalars, and whatever keeps its dimensions, axes of length 1."""
-    return reshaped(formula, node.shape) if 1 in node.shape else formula
-
-
-def _axis(node: Node) -> int | None:
-    axis, rank = getattr(node, "axis", None), len(node.args[0].shape)
-    if isinstance(axis, tuple):
-        axis = axis[0] if len(axis) == 1 else None
-    return None if axis is None or rank < 2 else int(axis) % rank
-
-
-def _same(atom: str) -> Rule:
-    return lambda w, node: call(atom, *w.broadcast(node.args))
+def _grouped(w: Writer, node: Node) -> tuple[Formula, int | None, Shape]:
+    """The first argument and the axis along which a model reduces it alike, and the shape of the outcome."""
+    argument = node.args[0]
+    if node.size == 1:
+        return w(argument), None, ()
+    axes = [each % argument.ndim for each in np.atleast_1d(node.axis).tolist()]
+    if argument.ndim == 2 and len(axes) == 1:
+        return w(argument), axes[0], (node.size,)
+    groups = np.moveaxis(positions(argument.shape), axes, range(len(axes))).reshape((-1, node.size), order="F")
+    return w.entries(argument, groups), 0, (node.size,)
 
 
 def _reduction(atom: str) -> Rule:
-    return lambda w, node: _shaped(call(atom, w(node.args[0]), axis=_axis(node)), node)
+    def rule(w: Writer, node: Node) -> Formula:
+        inner, axis, shape = _grouped(w, node)
+        return reshaped(call(atom, inner, axis=axis), shape, node.shape)
 
-
-def _whole(atom: str) -> Rule:
-    return lambda w, node: _shaped(call(atom, *map(w, node.args)), node)
+    return rule
 
 
 def _norm(w: Writer, node: Node) -> Formula:
-    (argument,), axis = node.args, _axis(node)
-    inner = w.flat(argument) if axis is None else w(argument)
-    return _shaped(call("norm", inner, number(node.original_p), axis=axis), node)
+    inner, axis, shape = _grouped(w, node)
+    inner = w.flat(node.args[0]) if axis is None else inner
+    return reshaped(call("norm", inner, number(node.original_p), axis=axis), shape, node.shape)
 
 
 def _power(w: Writer, node: Node) -> Formula:
-    p, inner = float(value_of(node.p)), w(node.args[0])
+    """CVXPY's cones give the whole line to the powers of 2, and its exact cone to every even power."""
+    p, inner = float(w.value(node.p)), w(node.args[0])
     if p == 0:
         return w.datum(np.ones(node.shape))
-    named = {2.0: "square", 0.5: "sqrt", -1.0: "inv_pos"}.get(p)
-    return inner if p == 1 else call(named, inner) if named else call("power", inner, number(p))
+    if p == 1 or p in NAMED_POWERS:
+        return inner if p == 1 else call(NAMED_POWERS[p], inner)
+    is_even = p > 2 and (p % 2 == 0 if kind(node) == "Power" else np.log2(p).is_integer())
+    return call("power", call("abs", inner) if is_even and p not in WHOLE_LINE else inner, number(p))
 
 
 def _maximum(w: Writer, node: Node) -> Formula:
-    first, *others = map(str, w.broadcast(node.args))
+    first, *others = map(str, w.operands(node.args, node.shape))
     return call("pos", first) if others == ["0"] else call("maximum", first, *others)
 
 
-def _quad_over_lin(w: Writer, node: Node) -> Formula:
-    (above, below), axis = node.args, _axis(node)
+def _quad_over_lin(w: Writer, node: Node) -> Formula | None:
+    (inner, axis, shape), below = _grouped(w, node), node.args[1]
     if not below.is_constant():
-        if axis is not None:
-            raise refusal(f"quad_over_lin along an axis needs a constant divisor: {shown(node)}")
-        return _shaped(call("quad_over_lin", w(above), w(below)), node)
-    squares = call("sum_squares", w(above)) if axis is None else call("sum", call("square", w(above)), axis=axis)
-    return _shaped(squares if str(w(below)) == "1" else _product(squares, "/", w(below)), node)
+        return None if shape else reshaped(call("quad_over_lin", inner, w(below)), (), node.shape)
+    squares = call("sum", call("square", inner), axis=axis) if shape else call("sum_squares", inner)
+    divisor = reshaped(w(below), below.shape, ())
+    return reshaped(squares if divisor.text == "1" else product(squares, "/", divisor), shape, node.shape)
 
 
-def _quad_form(w: Writer, node: Node) -> Formula:
-    vector, matrix = node.args
-    if vector.is_constant():
-        return _shaped(_product(_product(w.flat(vector), "@", w(matrix)), "@", w.flat(vector)), node)
-    return _shaped(call("quad_form", w.flat(vector), w(matrix)), node)
+def _sum_largest(w: Writer, node: Node) -> Formula | None:
+    if node.size > 1:
+        return None
+    return reshaped(call("sum_largest", w(node.args[0]), number(w.value(node.k))), (), node.shape)
 
 
-def _sum_largest(w: Writer, node: Node) -> Formula:
-    """Between two whole numbers of entries, the sum is linear in their number."""
-    (argument,), axis = node.args, _axis(node)
-    if axis is not None:
-        raise refusal(f"sum_largest along an axis has no counterpart in a model: {shown(node)}")
-    whole, part = divmod(min(float(node.k), argument.size), 1)
-    shares = [(int(whole), 1 - part), (int(whole) + 1, part)]
-    terms = [(call("sum_largest", w.flat(argument), k), share) for k, share in shares if k and share]
-    text = " + ".join(str(term if share == 1 else _product(number(share), "*", term)) for term, share in terms)
-    return _shaped(Formula(text, Binding.SUM), node)
+def _geo_mean(w: Writer, node: Node) -> Formula | None:
+    (argument,) = node.args
+    if node.size > 1 or len(node.w) != argument.size or len(set(node.w)) > 1:
+        return None
+    return reshaped(call("geo_mean", w(argument)), (), node.shape)
 
 
-def _geo_mean(w: Writer, node: Node) -> Formula:
-    """Whole weights repeat their entries."""
-    (argument,), weights = node.args, [Fraction(each) for each in node.w]
-    if _axis(node) is not None or node.approx_error > 1e-12:
-        raise refusal(f"geo_mean takes no axis here, and only weights in the ratios of small integers: {shown(node)}")
-    if len(set(weights)) == 1 and len(weights) == argument.size:
-        return _shaped(call("geo_mean", w.flat(argument)), node)
-    weighted: Any = np.arange(argument.size)
-    common = math.lcm(*(each.denominator for each in weights))
-    picked = np.repeat(
-        weighted if len(weights) == argument.size else weighted[node._keep], [int(each * common) for each in weights]
-    )
-    picker = sp.eye_array(argument.size, format="csr")[picked]
-    return _shaped(call("geo_mean", _product(w.datum(picker), "@", w.flat(argument))), node)
+def _of_vectors(atom: str, count: int) -> Rule:
+    """An atom whose first arguments are vectors, which CVXPY may hold as columns."""
 
+    def rule(w: Writer, node: Node) -> Formula:
+        return reshaped(call(atom, *map(w.flat, node.args[:count]), *map(w, node.args[count:])), (), node.shape)
 
-def _saddle(atom: str) -> Rule:
-    return lambda w, node: call(atom, *map(w.flat, node.args))
+    return rule
 
 
 def _extremum(atom: str) -> Rule:
     def rule(w: Writer, node: Node) -> Formula:
-        local_variables = node.concave_variables() if atom == "saddle_max" else node.convex_variables()
-        if not local_variables:
+        if not (own := locals_of(node)):
             return w(node.f)
-        function = w(node.f) if not node.f.shape else reshaped(w(node.f), ())
-        constraints = [write_constraint(w, each) for each in node.constraints]
-        for local in local_variables:
-            constraints += implied_constraints(w, local)
-        return _shaped(call(atom, function, f"[{', '.join(constraints)}]"), node)
+        with w.extremum(node, own) as scope:
+            function = reshaped(w(node.f), node.f.shape, ())
+            constraints = [text for each in node.constraints for text in write_constraint(w, each)]
+            for _, local in list(scope.variables.values()):
+                constraints += implied_constraints(w, local)
+        if not scope.variables:
+            return reshaped(function, (), node.shape)
+        return reshaped(call(atom, function, f"[{', '.join(constraints + scope.constraints)}]"), (), node.shape)
 
     return rule
 
 
 RULES: dict[str, Rule] = {
-    "AddExpression": _add,
-    "NegExpression": lambda w, node: Formula("-" + _operand(w(node.args[0])), Binding.PRODUCT),
-    "multiply": _entrywise("*"),
-    "DivExpression": _entrywise("/"),
-    "MulExpression": _matmul,
-    **dict.fromkeys(("Promote", "broadcast_to"), _stretch),
-    **dict.fromkeys(("Wrap", "conj", "real"), lambda w, node: w(node.args[0])),
-    "index": _index,
-    "transpose": _transpose,
-    "reshape": _reshape,
-    "Hstack": _stack("hstack"),
-    "Vstack": _stack("vstack"),
-    **dict.fromkeys(("diag_vec", "diag_mat"), _diagonal),
-    **dict.fromkeys(("trace", "Trace"), _whole("trace")),
-    "cumsum": lambda w, node: call("cumsum", w(node.args[0])) if len(node.args[0].shape) == 1 else _linear(w, node),
-    "Sum": _reduction("sum"),
-    "AffAtom": _linear,
+    **affine.RULES,
     **{name: _same(name) for name in ("abs", "exp", "log", "log1p", "logistic", "entr", "rel_entr", "kl_div")},
     "minimum": _same("minimum"),
     "maximum": _maximum,
-    "huber": lambda w, node: call("huber", w(node.args[0]), number(value_of(node.M))),
-    **dict.fromkeys(("power", "Power"), _power),
+    "huber": lambda w, node: call("huber", w(node.args[0]), number(w.value(node.M))) if node.M.is_constant() else None,
+    **dict.fromkeys(("power", "Power", "PowerApprox"), _power),
+    "Sum": _reduction("sum"),
     **{name: _reduction(name) for name in ("max", "min", "log_sum_exp", "norm1", "norm_inf")},
-    "Pnorm": _norm,
+    **dict.fromkeys(("Pnorm", "PnormApprox"), _norm),
     "quad_over_lin": _quad_over_lin,
-    "QuadForm": _quad_form,
+    "QuadForm": _of_vectors("quad_form", 1),
     "sum_largest": _sum_largest,
-    **dict.fromkeys(("geo_mean", "GeoMean"), _geo_mean),
+    **dict.fromkeys(("geo_mean", "GeoMean", "GeoMeanApprox"), _geo_mean),
     **{name: _whole(name) for name in ("lambda_max", "sigma_max", "normNuc", "log_det")},
     "MatrixFrac": _whole("matrix_frac"),
-    **{name: _saddle(name) for name in ("inner", "saddle_inner", "weighted_log_sum_exp", "weighted_norm2")},
-    "saddle_quad_form": lambda w, node: call("saddle_quad_form", w.flat(node.args[0]), w(node.args[1])),
+    **{name: _of_vectors(name, 2) for name in ("inner", "saddle_inner", "weighted_log_sum_exp", "weighted_norm2")},
+    "saddle_quad_form": _of_vectors("saddle_quad_form", 1),
     "quasidef_quad_form": lambda w, node: call("quasidef_quad_form", *map(w, (*node.args, node.P, node.Q, node.S))),
-    **{name: _extremum(name) for name in ("saddle_max", "saddle_min")},
+    **dict.fromkeys(("saddle_max", "conjugate"), _extremum("saddle_max")),
+    "saddle_min": _extremum("saddle_min"),
 }
-
-
-def _operand(formula: Formula) -> str:
-    """What may follow a minus sign: the sign goes through a product, but not through a sum or another sign."""
-    return f"({formula})" if formula.binding == Binding.SUM or formula.text.startswith("-") else formula.text

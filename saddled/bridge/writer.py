@@ -1,17 +1,21 @@
-"""Walks CVXPY's expression trees and writes formulas, giving a name to each variable and datum on the way."""
+"""Walks CVXPY's expression trees and writes formulas, giving a name to each variable and datum on the way.
+
+A model has at most two axes. An expression with more is written as the vector of its entries by columns.
+"""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from saddled.solvers import ProblemError
+from saddled.bridge.nodes import EXTREMA, Array, Evaluator, Node, dense, kind, positions, refusal, shown
 
-Node = Any
-"""An expression or a constraint of CVXPY, which is no dependency and so has no types here."""
+Shape = tuple[int, ...]
 
 
 class Binding(IntEnum):
@@ -34,22 +38,8 @@ class Formula(NamedTuple):
         return self.text if self.binding >= binding else f"({self.text})"
 
 
-Rule = Callable[["Writer", Node], Formula]
-"""Writes a node as a formula of exactly the node's shape."""
-
-
-def kinds(node: Node) -> list[str]:
-    """The names of the node's class and of its bases, the most special first."""
-    return [kind.__name__ for kind in type(node).__mro__]
-
-
-def refusal(detail: str) -> ProblemError:
-    return ProblemError.at("", detail)
-
-
-def shown(node: Node) -> str:
-    text = " ".join(str(node).split())
-    return text if len(text) <= 80 else text[:80] + "…"
+Rule = Callable[["Writer", Node], Formula | None]
+"""Writes a node as a formula of exactly the node's shape, or gives None if it cannot with these settings."""
 
 
 def call(atom: str, *arguments: object, **keywords: object) -> Formula:
@@ -62,68 +52,161 @@ def number(value: Any) -> Formula:
     return Formula(text, Binding.PRODUCT if text.startswith("-") else Binding.WHOLE)
 
 
-def reshaped(formula: Formula, shape: tuple[int, ...], order: str | None = None) -> Formula:
-    if not shape:
-        return call("sum", formula)
-    return call("reshape", formula, tuple(map(int, shape)), order="'C'" if order == "C" else None)
+def product(left: Formula, operator: str, right: Formula) -> Formula:
+    return Formula(f"{left.within(Binding.PRODUCT)} {operator} {right.within(Binding.WHOLE)}", Binding.PRODUCT)
+
+
+def held(shape: Shape) -> Shape:
+    """The shape of the formula that stands for an expression of this one."""
+    return tuple(map(int, shape)) if len(shape) <= 2 else (int(np.prod(shape)),)
+
+
+def reshaped(formula: Formula, own: Shape, shape: Shape) -> Formula:
+    """By columns."""
+    if held(own) == held(shape):
+        return formula
+    return call("reshape", formula, held(shape)) if shape else call("sum", formula)
+
+
+@dataclass
+class Scope:
+    """The whole problem, or one extremum."""
+
+    own: set[int] = field(default_factory=set)
+    """The ids of an extremum's locals."""
+    variables: dict[int, tuple[str, Node]] = field(default_factory=dict)
+    """By id, since CVXPY takes two variables with one id for the same."""
+    constraints: list[str] = field(default_factory=list)
+    """Those that come of rewriting an atom."""
+    written: dict[int, tuple[Node, Formula]] = field(default_factory=dict)
+    """It holds each node, so that its id is not used again."""
 
 
 class Writer:
-    def __init__(self, rules: Mapping[str, Rule]) -> None:
-        self._rules = rules
-        self.variables: dict[str, Node] = {}
+    def __init__(self, rules: Mapping[str, Rule], otherwise: Callable[["Writer", Node], Formula]) -> None:
+        self._rules, self._otherwise = rules, otherwise
+        self.outermost = Scope()
+        self._open = [self.outermost]
+        self.extrema: list[tuple[Node, Scope]] = []
         self.data: dict[str, Any] = {}
-        self._written: dict[int, tuple[Node, Formula]] = {}  # holds each node, so that its id is not used again
+        self.parameters: dict[int, tuple[str, Node]] = {}
+        """Those that are data under their names."""
+        self.fixed: dict[int, tuple[Node, Array]] = {}
+        """The parameters whose values have gone into other data or into the formulas, and these values."""
+        self.sides: dict[int, int] = {}
+        """For each variable of the bridge's own, one of the caller's that belongs to the same player."""
+        self.rewritten: list[Node] = []
+        """The atoms that bounds stand for, which is right only in a convex problem."""
+        self._constants: dict[int, tuple[Node, Formula]] = {}
         self._names: set[str] = set()
 
     def __call__(self, node: Node) -> Formula:
-        if id(node) not in self._written:
-            self._written[id(node)] = node, self._write(node)
-        return self._written[id(node)][1]
+        written = self._constants if id(node) in self._constants else self._open[-1].written
+        if id(node) not in written:
+            formula = self._write(node)
+            written = self._constants if kind(node) == "Constant" else written
+            written[id(node)] = node, formula
+        return written[id(node)][1]
 
     def _write(self, node: Node) -> Formula:
-        names = kinds(node)
-        if len(node.shape) > 2:
-            raise refusal(f"{shown(node)} has {len(node.shape)} axes, and a model has at most 2")
-        if "Variable" in names:
-            name = self._name(node.name())
-            self.variables[name] = node
-            return Formula(name)
-        if "Parameter" in names:
-            return self.datum(value_of(node), node.name())
-        if "SaddleExtremum" not in names and node.is_constant() and not node.parameters():
-            return self.datum(node.value)
-        if rule := next((self._rules[name] for name in names if name in self._rules), None):
-            return rule(self, node)
-        if node.is_constant():
-            return self.datum(value_of(node))
-        raise refusal(f"CVXPY's {names[0]} has no counterpart among the atoms of a model: {shown(node)}")
+        name = kind(node)
+        if 0 in node.shape:
+            raise refusal(f"{shown(node)} has no entries, and stands where some are needed")
+        if name == "Variable":
+            scope = self._scope_of([node])
+            if node.id not in scope.variables:
+                scope.variables[node.id] = self._name(node.name()), node
+            return Formula(scope.variables[node.id][0])
+        if name == "Parameter" and node.id not in self.fixed:
+            if node.id not in self.parameters:
+                self.parameters[node.id] = self.datum(Evaluator({}, {})(node), node.name()).text, node
+            return Formula(self.parameters[node.id][0])
+        constant = name not in EXTREMA and node.is_constant()
+        if constant and (not node.parameters() or node.variables()):
+            return self.datum(self.value(node), shape=node.shape)
+        if any(getattr(each, "size", 1) == 0 for each in node.args) and _is_idle(node):
+            return self.datum(self.value(node), shape=node.shape)
+        if name in self._rules and (formula := self._rules[name](self, node)) is not None:
+            return formula
+        return self.datum(self.value(node), shape=node.shape) if constant else self._otherwise(self, node)
 
-    def datum(self, value: Any, name: str | None = None) -> Formula:
+    def value(self, node: Node) -> Array:
+        """Of a constant or a plain number. The translation then holds only while its parameters keep their values."""
+        if not hasattr(node, "parameters"):
+            return node
+        self.fix(node.parameters())
+        return Evaluator({}, {})(node)
+
+    def fix(self, parameters: Collection[Node]) -> None:
+        self.fixed |= {each.id: (each, dense(Evaluator({}, {})(each)).copy()) for each in parameters}
+
+    def datum(self, value: Any, name: str | None = None, shape: Shape | None = None) -> Formula:
         """A lone number is written out, unless it has a name under which a sweep could vary it."""
-        if np.iscomplexobj(value):
-            raise refusal("complex numbers are not solved; split them into real and imaginary parts")
-        if sp.issparse(value):
-            value = sp.csr_array(value, dtype=np.float64) if value.ndim == 2 else value.toarray()
-        else:
-            value = np.asarray(value, dtype=np.float64)
-        if not value.ndim and not np.isfinite(value):
+        value = as_datum(value if shape in (None, np.shape(value)) else dense(value).reshape(shape))
+        if isinstance(value, float) and not np.isfinite(value):
             raise refusal(f"the constant {value} is not finite")
-        if name is None and not value.ndim:
+        if name is None and isinstance(value, float):
             return number(value)
         name = self._name(name or f"data{len(self.data) + 1}")
-        self.data[name] = value if value.ndim else float(value)
+        self.data[name] = value
         return Formula(name)
 
     def flat(self, node: Node) -> Formula:
         """The node's entries as a vector, by columns."""
-        return self(node) if len(node.shape) == 1 else reshaped(self(node), (node.size,))
+        return reshaped(self(node), node.shape, (node.size,))
 
-    def broadcast(self, nodes: list[Node]) -> Iterator[Formula]:
-        """Operands of an entrywise operation. CVXPY spells out their broadcasting, which a model does by itself."""
-        stretched = [kinds(node)[0] in ("Promote", "broadcast_to") for node in nodes]
-        for node, implied in zip(nodes, stretched, strict=True):
-            yield self(node.args[0] if implied and not all(stretched) else node)
+    def picked(self, entries: Formula, index: Array) -> Formula:
+        """Those of a vector at these positions, in the shape of the index."""
+        return Formula(f"{entries.within(Binding.WHOLE)}[{self.datum(index)}]")
+
+    def entries(self, node: Node, index: Array) -> Formula:
+        """The node's entries at these positions by columns, in the shape of the index."""
+        if node.is_constant() and not node.parameters():
+            return self.datum(dense(self.value(node)).ravel(order="F")[index])
+        if np.array_equal(np.ravel(index, order="F"), np.arange(node.size)):
+            return reshaped(self(node), node.shape, np.shape(index))
+        return self.picked(self.flat(node), index)
+
+    def stretched(self, node: Node, shape: Shape) -> Formula:
+        own = positions(node.shape if node.size > 1 else ())
+        return self(node) if node.shape == shape else self.entries(node, np.broadcast_to(own, shape))
+
+    def operands(self, nodes: Sequence[Node], shape: Shape) -> list[Formula]:
+        """Of an entrywise operation. CVXPY spells out their broadcasting, which a model does by itself if it can."""
+        bare = [node.args[0] if kind(node) in ("Promote", "broadcast_to") else node for node in nodes]
+        shapes = [node.shape if node.size > 1 else () for node in bare]
+        if np.broadcast_shapes(*shapes) != shape:
+            return [self.stretched(node, shape) for node in bare]
+        return [
+            reshaped(self(node), node.shape, own) if len(shape) <= 2 or not own else self.stretched(node, shape)
+            for node, own in zip(bare, shapes, strict=True)
+        ]
+
+    @contextmanager
+    def extremum(self, node: Node, own: Collection[Node]) -> Iterator[Scope]:
+        self._open.append(scope := Scope({each.id for each in own}))
+        self.extrema.append((node, scope))
+        yield scope
+        self._open.pop()
+
+    def adopt(self, new: Collection[Node], beside: Collection[Node]) -> Scope:
+        """Gives new variables to the player or the extremum that the others belong to."""
+        scope, side = self._scope_of(beside), next((self.sides.get(each.id, each.id) for each in beside), -1)
+        if scope is not self.outermost:
+            scope.own.update(each.id for each in new)
+        self.sides |= {each.id: side for each in new}
+        return scope
+
+    def new(self, shape: Shape, beside: Node, name: str) -> Formula:
+        """A further variable."""
+        import cvxpy
+
+        variable = cvxpy.Variable(shape, name=name)
+        self.adopt([variable], beside.variables())
+        return self(variable)
+
+    def _scope_of(self, variables: Collection[Node]) -> Scope:
+        return next((s for s in reversed(self._open) if any(each.id in s.own for each in variables)), self.outermost)
 
     def _name(self, wanted: str) -> str:
         """The caller's own name, as far as a formula can hold it. A name that calls an atom is told by its bracket."""
@@ -135,9 +218,15 @@ class Writer:
         return name
 
 
-def value_of(node: Node) -> Any:
-    """Of a constant that may hold parameters, or of a plain number."""
-    value = getattr(node, "value", node)
-    if value is None:
-        raise refusal(f"a parameter has no value: {shown(node)}")
-    return value
+def _is_idle(node: Node) -> bool:
+    """Whether its variables have no entries."""
+    return not any(each.size for each in node.variables())
+
+
+def as_datum(value: Any) -> Any:
+    if np.iscomplexobj(value):
+        raise refusal("complex numbers are not solved; split them into real and imaginary parts")
+    if sp.issparse(value) and value.ndim == 2:
+        return sp.csr_array(value, dtype=np.float64)
+    array = dense(value).astype(np.float64, copy=False)
+    return float(array) if not array.ndim else array if array.ndim <= 2 else array.ravel(order="F")

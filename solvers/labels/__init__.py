@@ -1,7 +1,7 @@
 """Labels of rows and columns: checked wherever a request lines its arrays up, and carried to the answer."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from saddled.solvers.labels.axes import Alignment, Axes
 from saddled.solvers.labels.formulas import follow_model
@@ -24,12 +24,20 @@ class Labelling:
     labels: dict[str, Labels] = field(default_factory=dict)
     """As in a result."""
     warnings: list[str] = field(default_factory=list)
+    local: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    """The shapes of a model's locals."""
 
     def on(self, result: Result) -> Result:
         if not self.labels and not self.warnings:
             return result
         priced = {each.pointer for each in (*result.multipliers, *(result.ray.multipliers if result.ray else ()))}
         labels = {key: each for key, each in self.labels.items() if key in priced or not key.startswith("/")}
+        for name in labels.keys() & self.local.keys() & result.variables.keys():
+            if result.variables[name].shape != self.local[name]:  # it has a row for each of its copies
+                entries = labels.pop(name).rows
+                labels |= (
+                    {name: Labels.model_construct(rows=None, columns=entries)} if len(self.local[name]) == 1 else {}
+                )
         warnings = [*result.warnings, *(each for each in self.warnings if each not in result.warnings)]
         return result.model_copy(update={"labels": labels, "warnings": warnings})
 
@@ -59,7 +67,8 @@ def labelling(
         if pointer in request.labels:
             detail = "wanted the JSON pointer of an array or a variable of this request, such as /model/data/A"
             raise ProblemError.at(f"/labels/{escaped(pointer)}", detail)
-    return _within_room(found, alignment.warnings())
+    local = {name: tuple(each.shape) for name, each in getattr(statement, "local", {}).items()}
+    return replace(_within_room(found, alignment.warnings()), local=local)
 
 
 def _within_room(found: Mapping[str, Axes], warnings: list[str]) -> Labelling:

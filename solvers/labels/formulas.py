@@ -10,6 +10,7 @@ from saddled.solvers.labels.axes import Alignment, Axes, Axis, Naming, unlabelle
 from saddled.solvers.model.items import Item, data_items
 from saddled.solvers.model.names import Names
 from saddled.solvers.model.walker import Walker
+from saddled.solvers.spec.idioms import Idioms
 from saddled.solvers.spec.limits import Budget
 from saddled.solvers.spec.model import Model
 from saddled.solvers.spec.survey import MatrixInfo
@@ -38,8 +39,9 @@ def follow_model(model: Model, uploaded: Mapping[str, MatrixInfo], alignment: Al
     data = data_items(model, uploaded, None)
     budget = Budget([*(item.stored for item in data.values()), *(v.size for v in model.variables.values())])
     walker = _Shapes(Names(model, data, None, {}), budget)
-    objective = parse_formula(model.objective, "/model/objective")
-    relations = [parse_constraint(text, f"/model/subject_to/{i}") for i, text in enumerate(model.subject_to)]
+    rewritten = Idioms(model)
+    objective = rewritten(parse_formula(model.objective, "/model/objective"))
+    relations = [rewritten(parse_constraint(text, f"/model/subject_to/{i}")) for i, text in enumerate(model.subject_to)]
     with np.errstate(all="ignore"):
         walker.item(objective)
         for relation in relations:

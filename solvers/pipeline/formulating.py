@@ -6,6 +6,7 @@ import numpy as np
 
 from saddled.solvers.core.problem.build import build
 from saddled.solvers.model.conic import estimate
+from saddled.solvers.model.extrema import refuse_empty_sets
 from saddled.solvers.model.form import Form
 from saddled.solvers.model.lowering import Lowered, NoNativeForm, lower
 from saddled.solvers.model.restating import restated
@@ -55,6 +56,7 @@ def _restated(part: Catalogued) -> Formulas:
 
 def _of_model(form: Form, monitor: Monitor) -> list[Route]:
     options, formulas = monitor.options, Formulas(form)
+    refuse_empty_sets(form, options.time_limit, monitor.should_stop)
     if not isinstance(lowered := lowered_or_reason(form, options), Lowered):
         return [ConicRoute.as_first(formulas, monitor, *lowered)]
     if form.nonconvex is not None or not _may_hand_over(options):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from saddled.solvers.model.answers import worst_violation
+from saddled.solvers.model.extrema import stacked
 from saddled.solvers.numerics.work import WorkCounter, running_counter
 from saddled.solvers.pipeline.answer import Answer, as_proposed
 from saddled.solvers.pipeline.certify import Refusal
@@ -71,7 +72,7 @@ def result_of(
         status=status,
         x=np.zeros(0) if by_name else answer.variables["x"],
         y=np.zeros(0) if by_name else answer.variables["y"],
-        variables={name: np.asarray(value) for name, value in answer.variables.items()} if by_name else {},
+        variables=stacked(answer.variables) if by_name else {},
         value=answer.value,
         certificate=answer.certificate,
         multipliers=answer.multipliers,

@@ -24,7 +24,12 @@ def starts(statement: Problem | Model, point: Mapping[str, Any]) -> dict[str, An
     else:
         values, groups = point.get("variables", {}), ("minimize", "maximize", "local")
         names = ((group, name) for group in groups for name in getattr(statement, group) if name in values)
-        found = {f"/model/{group}/{name}/start": values[name] for group, name in names}
+        fitting = (
+            (group, name)
+            for group, name in names
+            if list(np.shape(values[name])) == getattr(statement, group)[name].shape
+        )
+        found = {f"/model/{group}/{name}/start": values[name] for group, name in fitting}  # not a local's many copies
     return {pointer: np.clip(start, -LARGEST, LARGEST) for pointer, start in found.items()}  # a run may have diverged
 
 

@@ -6,10 +6,18 @@ import pytest
 import scipy.sparse as sp
 
 import saddled
+from saddled.bridge import atoms
 
 RNG = np.random.default_rng(0)
 A, B, C = RNG.normal(size=(4, 3)), RNG.normal(size=(3, 2)), RNG.normal(size=(3, 3))
 P = C @ C.T + np.eye(3)
+CUBE = RNG.normal(size=(3, 4, 2))
+
+
+class Twice(cp.abs):
+    def numeric(self, values):
+        return 2 * np.abs(values[0])
+
 
 # Each is a convex function of a vector x of 3 and a matrix X of 3 by 2.
 TERMS = {
@@ -30,6 +38,16 @@ TERMS = {
     "quadratics": lambda x, X: cp.quad_form(x - 1, P) + cp.quad_over_lin(X - B, x[0]) + cp.sum_largest(x - P[0], 1.5),
     "means": lambda x, X: -3 * cp.geo_mean(x) - cp.geo_mean(X[:, 0], [1, 2, 0]) + cp.std(X - B),
     "spectra": lambda x, X: cp.norm(X - B, "nuc") + cp.sigma_max(X - 1) + cp.lambda_max(P - cp.diag(x)),
+    "even powers": lambda x, X: cp.sum(cp.power(x, 32) + 5 * x),
+    "a lone broadcast": lambda x, X: cp.sum(cp.maximum(cp.broadcast_to(x, (4, 3)), -0.1)),
+    "atoms that a model lacks": lambda x, X: (
+        cp.lambda_sum_largest(P - cp.diag(x), 2) + cp.dotsort(cp.abs(x - 1), [1, 2]) + cp.sum(cp.cummax(X - B))
+    ),
+    "perspectives": lambda x, X: cp.tr_inv(P + cp.diag(x)) + cp.sum(cp.xexp(cp.pos(X + 1))),
+    "three axes": lambda x, X: (
+        cp.norm1(cp.sum(cp.transpose(CUBE - cp.reshape(X, (3, 1, 2), order="C"), (1, 2, 0)), axis=(0, 2)))
+        + cp.sum(cp.square(cp.reshape(cp.multiply(CUBE, x[0]), (2, 2, 6), order="F")[1, :, ::2] - 1))
+    ),
     "determinants": lambda x, X: cp.matrix_frac(P[0], P + cp.diag(x)) - cp.log_det(P + cp.diag(x)),
 }
 
@@ -66,7 +84,39 @@ def test_a_variable_keeps_its_attributes(attributes):
 def test_cones():
     x, X = cp.Variable(3), cp.Variable((3, 3))
     cones = [cp.SOC(x[0], x[1:] - 1), cp.ExpCone(x[1], cp.Constant(1), x[2]), X >> cp.diag(x), cp.NonNeg(2 - x)]
-    agree(cp.Problem(cp.Minimize(cp.sum_squares(x) + cp.sum_squares(X - C)), cones))
+    cones += [cp.PowCone3D(x[0], x[2], X[0, 1] + 3, 0.3), cp.PowConeND(x + 1, X[1, 0] - 4, np.array([0.2, 0.3, 0.5]))]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x) + cp.sum_squares(X - C)), cones)
+    problem.solve(solver=cp.CLARABEL)
+    expected = [[each.value for each in cone.dual_variables] for cone in cones]
+    agree(problem)
+    for cone, duals in zip(cones[:-1], expected, strict=False):
+        for found, dual in zip(cone.dual_variables, duals, strict=True):
+            assert np.shape(found.value) == np.shape(dual)
+            np.testing.assert_allclose(found.value, dual, atol=2e-2)
+
+
+def test_matrix_frac_keeps_its_matrix_symmetric():
+    X = cp.Variable((2, 2))
+    agree(cp.Problem(cp.Minimize(cp.matrix_frac(np.array([1.0, 0]), X)), [cp.diag(X) == 1, X[0, 1] == 0.5]))
+
+
+def test_infinite_bounds_and_empty_slices_are_no_limits():
+    x, limit = cp.Variable(3), np.array([0, np.inf, 1])
+    constraints = [x <= limit, x - 1 + limit >= 0, x >= -np.inf]
+    constraints += [x[:0] >= 9] if cp.__version__ >= "1.9" else []
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 2)), constraints[::2] + constraints[3:])
+    assert saddled.solve(problem).value == pytest.approx(5, abs=1e-5)
+    assert constraints[0].dual_value == pytest.approx([4, 0, 2], abs=1e-2)
+    assert saddled.solve(cp.Problem(cp.Minimize(cp.sum(x[::2])), constraints[1:2])).value == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("wrong", [cp.exp, cp.logistic], ids=["objective", "constraint"])
+def test_a_wrong_translation_makes_no_claim(wrong, monkeypatch):
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(cp.exp(x) - 9 * x), [cp.logistic(x) <= 1])
+    monkeypatch.setitem(atoms.RULES, wrong.__name__, atoms.RULES["abs"])
+    result = saddled.solve(problem)
+    assert (result.status, problem.status) == ("stalled", cp.SOLVER_ERROR) and "does not agree" in result.message
 
 
 @pytest.mark.parametrize("sense", [1, -1])
@@ -93,8 +143,14 @@ def test_names_are_kept_where_they_can_be_and_parameters_can_be_swept():
 
 @pytest.mark.parametrize(
     ("constraints", "status", "value"),
-    [(lambda x: [x[0] + x[1] >= 2, x[0] + x[1] <= 1], cp.INFEASIBLE, np.inf), (lambda x: [], cp.UNBOUNDED, -np.inf)],
-    ids=["infeasible", "unbounded"],
+    [
+        (lambda x: [x[0] + x[1] >= 2, x[0] + x[1] <= 1], cp.INFEASIBLE, np.inf),
+        (lambda x: [], cp.UNBOUNDED, -np.inf),
+        (lambda x: [x >= 1, x <= 0], cp.INFEASIBLE, np.inf),
+        (lambda x: [x >= 0, cp.Parameter(value=1) <= 0], cp.INFEASIBLE, np.inf),
+        (lambda x: [x >= np.array([0, np.inf])], cp.INFEASIBLE, np.inf),
+    ],
+    ids=["infeasible", "unbounded", "crossed bounds", "a false constant", "an infinite floor"],
 )
 def test_a_problem_without_a_solution_gets_cvxpys_status(constraints, status, value):
     x = cp.Variable(2, value=np.ones(2))
@@ -107,11 +163,13 @@ def test_a_problem_without_a_solution_gets_cvxpys_status(constraints, status, va
     ("objective", "message"),
     [
         (lambda: cp.sum(cp.Variable(2, name="n", integer=True)), "the variable n is integer"),
-        (lambda: cp.sum(cp.cummax(cp.Variable(2))), "CVXPY's cummax has no counterpart"),
+        (lambda: cp.prod(cp.Variable(2)), "conic form has Prod"),
+        (lambda: Twice(cp.Variable()), "conic form has tests.bridge.test_cvxpy.Twice"),
+        (lambda: -cp.sum(cp.cummax(cp.Variable(2))), "only in a problem that CVXPY finds convex"),
         (lambda: cp.Parameter(name="g") * cp.Variable(), "a parameter has no value: g"),
         (lambda: -cp.norm1(cp.Variable(2)), "convex"),
     ],
-    ids=["integer", "atom", "parameter", "concave"],
+    ids=["integer", "atom", "subclass", "concave bound", "parameter", "concave"],
 )
 def test_what_cannot_be_solved_is_refused_by_name(objective, message):
     with pytest.raises(saddled.ProblemError, match=message):
