@@ -7,6 +7,7 @@ from typing import Any
 
 from saddled import solvers
 from saddled.solvers import ProblemError, Result, SolveRequest
+from saddled.solvers.spec.queries import Functions
 from saddled.solvers.spec.survey import root
 from saddled.solvers.spec.sweep import Combinations
 from saddled.statement import Document
@@ -17,11 +18,17 @@ MEMORY = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os,
 """The only limit on sizes here: this machine's memory, where the system tells it."""
 
 
-def solve_here(document: Document, progress: ShowProgress, should_stop: Callable[[], bool]) -> Result:
+def solve_here(
+    document: Document, progress: ShowProgress, should_stop: Callable[[], bool], oracles: Functions | None = None
+) -> Result:
     request = checked_request(document)
     labels = solvers.labelling(request)
     with live_progress("setting up", progress) as show:
-        return labels.on(solvers.named(request, solvers.solve(request.statement, request.options, show, should_stop)))
+        return labels.on(
+            solvers.named(
+                request, solvers.solve(request.statement, request.options, show, should_stop, oracles=oracles)
+            )
+        )
 
 
 def sweep_here(

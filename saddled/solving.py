@@ -6,6 +6,7 @@ from typing import Any
 from saddled.client import Client, Stop, never
 from saddled.local import solve_here, sweep_here
 from saddled.solvers import Result
+from saddled.solvers.spec.queries import Functions
 from saddled.statement import Statement, stated
 from saddled.sweeps import Row, swept
 from saddled.terminal import ShowCount, ShowProgress
@@ -16,6 +17,7 @@ def solve(
     url: str | None = None,
     *,
     key: str | None = None,
+    oracles: Functions | None = None,
     progress: ShowProgress = None,
     should_stop: Stop = never,
     **options: Any,
@@ -24,17 +26,19 @@ def solve(
 
     `what` is a model, a problem or a whole request, as a dict that may hold NumPy and SciPy arrays. It may also be a
     problem of CVXPY or DSP, whose variables then get their values. `options` are those of a request, such as `method`,
-    `tolerance` and `time_limit`, and also `name` and `priority`.
+    `tolerance` and `time_limit`, and also `name` and `priority`. `oracles` are the functions of the terms of type
+    oracle, by name. They stay in this process, also with a `url`.
 
     `progress` is a callback, or whether to show a line on standard error; by default it is shown on a terminal. Once
     `should_stop` answers True, solving ends with the best point so far. A bad request raises ProblemError. Read the
     result's `status`: a limit or a stall is no exception.
     """
     if url is not None:
+        options |= {"oracles": oracles} if oracles else {}
         with Client(url, key) as client:
             return client.solve(what, progress=progress, should_stop=should_stop, **options)
     request, translation = stated(what, options)
-    result = solve_here(request, progress, should_stop)
+    result = solve_here(request, progress, should_stop, oracles)
     if translation is not None:
         result = translation.fill_in(result)
     return result

@@ -16,6 +16,7 @@ from math import inf, sqrt
 
 import numpy as np
 
+from saddled.solvers.core.blackbox.terms import WithOracle
 from saddled.solvers.core.problem.model import Saddle
 from saddled.solvers.core.problem.unfolded import Unfolded
 from saddled.solvers.core.terms.couplings import Bilinear
@@ -29,6 +30,8 @@ class Concavity:
         self._outside = [term for term in side.differentiable if isinstance(term, PowerNorm) and term.power > 2]
         self.powers = [*Unfolded(side.simple).powers, *self._outside]
         self.curvature: Spread = side.simple.terms.quad + side.proved_curvature
+        if isinstance(side.simple, WithOracle) and not saddle.curved:
+            self.curvature = self.curvature + side.simple.oracle.modulus
         if least(self.curvature) == 0:
             lower, upper = side.simple.hull
             entropy = np.where(np.isfinite(upper), side.simple.terms.entropy / np.maximum(upper, TINY), 0.0)
@@ -98,6 +101,7 @@ def _idle(saddle: Saddle) -> Vec:
     """The coordinates of y that S does not depend on, as in a problem whose y is a mere placeholder."""
     side, terms = saddle.y, saddle.y.simple.terms
     idle: Vec = full(np.abs(terms.linear) + terms.quad + terms.l1 + terms.entropy, side.dim) == 0
+    idle &= not (saddle.curved or isinstance(side.simple, WithOracle))
     for span in [item.span for items in (side.differentiable, side.supports, side.simple.blocks) for item in items]:
         idle[span] = False
     for coupling in saddle.couplings if idle.any() else ():

@@ -19,6 +19,7 @@ from saddled.solvers.core.problem.model import Saddle
 from saddled.solvers.core.problem.unfolded import Unfolded
 from saddled.solvers.core.reformulate.lift import Lifting
 from saddled.solvers.numerics.arrays import Vec, norm
+from saddled.solvers.numerics.linalg.operator import Operator
 
 ROW_ROUNDING = 1e-12
 """A polyhedron's rows must hold this closely. The claim is exact for right sides that are moved by no more."""
@@ -36,8 +37,13 @@ def jacobian_bound(saddle: Saddle, x: Vec) -> float:
     return sqrt(single) + sum(bound for (start, stop), bound in rows.items() if stop - start > 1)
 
 
+def _cross_bound(saddle: Saddle, x: Vec, y: Vec) -> float:
+    """Twice the curved couplings' mixed derivatives at the point. It stands for their bound up to the best response."""
+    return 2 * sum(Operator(item.cross(x, y)[2]).frobenius for item in saddle.curved)
+
+
 @dataclass(frozen=True)
-class _Response:
+class Response:
     """Bounds on how y differs from the best response."""
 
     distance: float
@@ -68,9 +74,9 @@ class StationarityJudge:
     def judge(self, x: Vec, y: Vec, witnesses: Witnesses) -> Verdict:
         at = Position(self.oracles, x, y, witnesses)
         unit = max(self.scale, abs(at.value))
-        mapping, floor = self._mapping(at)
-        response = self._response(at, 1e-3 * self.tolerance * unit)
-        if jacobian := jacobian_bound(at.saddle, at.x):
+        mapping, floor = self.mapping(at)
+        response = self.response(at, 1e-3 * self.tolerance * unit)
+        if jacobian := jacobian_bound(at.saddle, at.x) + _cross_bound(at.saddle, at.x, at.y):
             mapping, floor = mapping + jacobian * response.distance, floor + jacobian * response.distance_floor
         measures = {"gradient_mapping": mapping, "gap": response.gap}
         error = float(np.max([mapping / self.scale, response.gap / unit]))
@@ -83,7 +89,7 @@ class StationarityJudge:
         floor = max(floor / self.scale, response.gap_floor / unit)
         return Verdict(at.x, at.y, at.value, unit, "stationarity", error, measures, floor)
 
-    def _mapping(self, at: Position) -> tuple[float, float]:
+    def mapping(self, at: Position) -> tuple[float, float]:
         """A bound on the gradient mapping of S(·, y), and the part of it that allows for rounding."""
         player, x, minorant = self.oracles.x, at.x, at.minorant_x()
         slope = minorant.slope + self.in_x.gradient(x)
@@ -96,7 +102,7 @@ class StationarityJudge:
         rounding = ROUNDING * (fall.magnitude + float(np.abs(slope) @ np.abs(x))) + _slack_rounding(at, "x")
         return sqrt(2 * (fall.amount + minorant.slack + rounding)) + floor, sqrt(2 * rounding) + floor
 
-    def _response(self, at: Position, negligible: float) -> _Response:
+    def response(self, at: Position, negligible: float) -> Response:
         """One proximal gradient step from y reaches a point at which a subgradient is known."""
         o, y = self.oracles, at.y
         weight, before = self.concavity.smoothness(y), at.minorant_y()
@@ -110,7 +116,7 @@ class StationarityJudge:
         reach = self.concavity.distance(ahead.y, residual, slack, held)
         allowance = 2 * at.allowance(np.zeros(o.x.dim), move, negligible)
         allowance += 2 * ROUNDING * sum(map(abs, [at.value, *o.x.simple.values(at.x), *o.y.simple.values(y)]))
-        return _Response(
+        return Response(
             distance=norm(move) + placing + reach,
             gap=max(ahead.value - at.value + residual * reach + slack, 0.0) + allowance,
             distance_floor=placing + self.concavity.distance(ahead.y, noise, blur, held),

@@ -23,6 +23,18 @@ class Witnesses:
 
 
 @dataclass(frozen=True)
+class Mixture:
+    """An accuracy certificate: points at which oracles were asked, as rows, and convex weights.
+
+    Their tangents bound one player's function against the mean of the other player's points.
+    """
+
+    weights: Vec
+    x: Vec
+    y: Vec
+
+
+@dataclass(frozen=True)
 class Candidate:
     """A point of the lifted problem, so with the support terms' duals, and the other witnesses."""
 
@@ -56,4 +68,4 @@ class Verdict:
     """From x and from y to the minimisers of their players' minorants."""
 
     def certificate(self) -> Certificate:
-        return Certificate(kind=self.kind, error=self.error, **self.measures)
+        return Certificate.model_validate({"kind": self.kind, "error": self.error, **self.measures})

@@ -8,6 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from saddled.solvers.core.blackbox.terms import WithOracle, is_opaque, transcript_of
+from saddled.solvers.core.blackbox.transcript import Transcript
 from saddled.solvers.core.problem.constants import ProblemConstants
 from saddled.solvers.core.problem.diagonal import operator_of
 from saddled.solvers.core.problem.model import Objective, Saddle
@@ -46,6 +48,23 @@ class Player:
     @property
     def dim(self) -> int:
         return self.simple.dim
+
+    @cached_property
+    def is_opaque(self) -> bool:
+        """Whether one of the caller's own functions takes this variable. They exist only on its domain."""
+        return is_opaque(self.side)
+
+    @cached_property
+    def gradient_error(self) -> float:
+        """The stated bound on the error of this player's slope."""
+        transcript = transcript_of(self.side)
+        parts = transcript.parts if transcript else {}
+        return sum(part.gradient_error for letter, part in parts.items() if letter in (self.letter, "G"))
+
+    @property
+    def ordinary_simple(self) -> Proximable:
+        """`simple` without an oracle, so that it can be evaluated for nothing."""
+        return self.simple.rest if isinstance(self.simple, WithOracle) else self.simple
 
     @cached_property
     def letter(self) -> str:
@@ -138,7 +157,7 @@ class Oracles:
     def of(cls, saddle: Saddle, constants: ProblemConstants, tally: WorkCounter) -> "Oracles":
         x_terms = (*saddle.x.differentiable, *(coupling.term for coupling in saddle.weighted_terms))
         x_strict, y_strict = not all(term.everywhere for term in x_terms), not saddle.bilinear
-        x_strict = x_strict or bool(saddle.curved)
+        x_strict, y_strict = x_strict or bool(saddle.curved), y_strict or is_opaque(saddle.y)
         x = Player("x", saddle.x, saddle.x.simple, tally, constants, must_be_feasible=x_strict)
         y = Player("y", saddle.y, saddle.y.simple, tally, constants, must_be_feasible=y_strict)
         return cls(saddle, constants, tally, x, y)
@@ -149,6 +168,16 @@ class Oracles:
 
     def regularised(self, weight_x: float, centre_x: Vec, weight_y: float, centre_y: Vec) -> "Oracles":
         return replace(self, x=self.x.regularised(weight_x, centre_x), y=self.y.regularised(weight_y, centre_y))
+
+    @cached_property
+    def transcript(self) -> Transcript | None:
+        """Of the caller's own functions, if the problem has any."""
+        return transcript_of(self.x.side) or transcript_of(self.y.side)
+
+    @property
+    def kinked(self) -> set[str]:
+        """The variables, by the caller's names, in which one of those has shown a kink."""
+        return self.transcript.scrutiny.kinked if self.transcript else set()
 
     def enter(self, loop: str) -> None:
         """Count the calls from now on under this loop."""
@@ -179,8 +208,11 @@ class Oracles:
     @cached_property
     def _costs(self) -> dict[str, Cost]:
         shared = _GATHERING + 0.5 * sum((coupling.cost for coupling in self.saddle.couplings), cost.FREE)
-        shared = sum((0.5 * item.cost for item in self.saddle.curved), shared)
-        return {player.name: sum((term.cost for term in player.side.coupled), shared) for player in (self.x, self.y)}
+        return {
+            player.name: sum((term.cost for term in player.side.coupled), shared)
+            + sum((item.gradient_cost(player.name) for item in self.saddle.curved), cost.FREE)
+            for player in (self.x, self.y)
+        }
 
     @property
     def grad_x_cost(self) -> Cost:

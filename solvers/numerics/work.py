@@ -47,6 +47,8 @@ class WorkCounter:
     def __init__(self) -> None:
         self.loops: defaultdict[str, Account] = defaultdict(Account, certificate=Account())
         self.calls = 0
+        self.counts_steps = True
+        """Whether the schemes' own counts are kept. With the caller's functions, only calls of those are."""
         self.spent = 0.0
         """The price of all that was charged. Unlike a clock, it is the same on every run."""
         self.data_entries = 1.0
@@ -71,8 +73,14 @@ class WorkCounter:
         self.loop, self.account = loop, self.loops[loop]
 
     def count(self, oracle: str, calls: int = 1) -> None:
-        self.account.calls[oracle] += calls
-        self.calls += calls
+        if self.counts_steps:
+            self.account.calls[oracle] += calls
+            self.calls += calls
+
+    def count_call(self, oracle: str) -> None:
+        """One call of the caller's own function."""
+        self.account.calls[oracle] += 1
+        self.calls += 1
 
     def totals(self) -> dict[str, int]:
         """Every oracle's calls. Few schemes use `hess_x`, so it is listed only once it has been called."""

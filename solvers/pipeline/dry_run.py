@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from saddled.solvers.numerics.arrays import Mat
+from saddled.solvers.pipeline.blackbox.route import Caller
 from saddled.solvers.pipeline.entry import solve
 from saddled.solvers.spec import Model, Options, Problem
 from saddled.solvers.spec.result import Plan
@@ -19,5 +20,5 @@ def plan(
 
     It is that very solve, stopped before its first step, so the two cannot disagree.
     """
-    result = solve(problem, options, should_stop=lambda: True, matrices=matrices)
+    result = solve(problem, options, should_stop=lambda: True, matrices=matrices, oracles=Caller().ask)
     return result.plan, result.warnings

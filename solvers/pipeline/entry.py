@@ -17,6 +17,7 @@ from saddled.solvers.numerics.kernels import warm_up as warm_kernels
 from saddled.solvers.numerics.work import WorkCounter
 from saddled.solvers.pipeline import steps
 from saddled.solvers.pipeline.answer import Answer
+from saddled.solvers.pipeline.blackbox.route import Caller, OracleRoute
 from saddled.solvers.pipeline.emptiness import refuse_empty
 from saddled.solvers.pipeline.formulating import given_constants, lowered_or_reason
 from saddled.solvers.pipeline.lowered import LoweredRoute
@@ -25,12 +26,12 @@ from saddled.solvers.pipeline.report import ENDINGS, Effort, Listeners, result_o
 from saddled.solvers.pipeline.resume import resumed
 from saddled.solvers.pipeline.verification import Verification, verify_saddle
 from saddled.solvers.portfolio import planner
+from saddled.solvers.portfolio.monitor import Monitor
 from saddled.solvers.portfolio.registry import CONIC
 from saddled.solvers.spec import survey
-from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.model import Model
 from saddled.solvers.spec.parse import parse
-from saddled.solvers.spec.queries import Ask, Functions, oracle_parts
+from saddled.solvers.spec.queries import Ask, Functions, answering, oracle_parts
 from saddled.solvers.spec.request import Options, Problem, SolveRequest
 from saddled.solvers.spec.result import Plan, Progress, Result, Status
 from saddled.solvers.spec.shapes import check_shapes
@@ -61,12 +62,14 @@ def solve(
     `oracles` answers for the terms of type oracle: functions by name, or one `Ask`, whose time is not counted.
     """
     problem = as_statement(problem)
-    for pointer, _ in oracle_parts(problem).values():
-        raise ProblemError.at(pointer, "no scheme takes an oracle")
+    caller = Caller(oracles, is_remote=True) if callable(oracles) else Caller(answering(problem, oracles or {}))
+    resume = None if oracle_parts(problem) else resume  # such a solve is rebuilt by replaying its answers
     options = options if isinstance(options, Options) else parse(Options, options or {}, "/options")
     if resume is not None:
         problem, options = resumed(problem, options, resume)
-    return steps.solve(problem, matrices or {}, options, Listeners(on_progress, should_stop, on_checkpoint), resume)
+    return steps.solve(
+        problem, matrices or {}, options, Listeners(on_progress, should_stop, on_checkpoint), resume, caller
+    )
 
 
 def as_statement(problem: Problem | Model | Mapping[str, Any]) -> Problem | Model:
@@ -93,7 +96,9 @@ def check(problem: Problem | Model, options: Options, uploaded: Mapping[str, Mat
     if is_small(problem):
         with np.errstate(all="ignore"), sweeping():
             refuse_empty(saddle := build(problem, {}), options.time_limit)
-            if options.method != CONIC.name and (options.method != "auto" or not saddle.convex):
+            if oracle_parts(problem):
+                OracleRoute(problem, saddle, given_constants(problem), Monitor(options), Caller())
+            elif options.method != CONIC.name and (options.method != "auto" or not saddle.convex):
                 planner.refusals(Prepared.of(saddle, given_constants(problem), options).task)
 
 

@@ -10,6 +10,7 @@ from saddled.solvers.model.extrema import refuse_empty_sets
 from saddled.solvers.model.form import Form
 from saddled.solvers.model.lowering import Lowered, NoNativeForm, lower
 from saddled.solvers.model.restating import restated
+from saddled.solvers.pipeline.blackbox.route import Caller, OracleRoute
 from saddled.solvers.pipeline.conic import ConicRoute, Formulas
 from saddled.solvers.pipeline.emptiness import ENGINES, refuse_empty
 from saddled.solvers.pipeline.lowered import LoweredRoute
@@ -20,6 +21,7 @@ from saddled.solvers.portfolio.registry import CONIC
 from saddled.solvers.portfolio.route import Route
 from saddled.solvers.spec import Options, Problem
 from saddled.solvers.spec.errors import ProblemError
+from saddled.solvers.spec.queries import oracle_parts
 
 NAME = CONIC.name
 BY_NAME = "It was asked for by name."
@@ -27,12 +29,12 @@ Reason = tuple[str, list[str]]
 """Why Clarabel comes first, and the plan's notes."""
 
 
-def formulate(part: Form | Catalogued, monitor: Monitor) -> list[Route]:
+def formulate(part: Form | Catalogued, monitor: Monitor, caller: Caller) -> list[Route]:
     """The first is the plan's. Raises ProblemError if the scheme that was asked for cannot take the problem."""
-    return _of_model(part, monitor) if isinstance(part, Form) else _of_problem(part, monitor)
+    return _of_model(part, monitor) if isinstance(part, Form) else _of_problem(part, monitor, caller)
 
 
-def _of_problem(part: Catalogued, monitor: Monitor) -> list[Route]:
+def _of_problem(part: Catalogued, monitor: Monitor, caller: Caller) -> list[Route]:
     problem, options = part.problem, monitor.options
     formulas = partial(_restated, part)
     if options.method == NAME:
@@ -40,6 +42,9 @@ def _of_problem(part: Catalogued, monitor: Monitor) -> list[Route]:
         _require_conic(restatement.form, options)
         return [ConicRoute.as_first(restatement, monitor, BY_NAME, [])]
     saddle = build(problem, part.matrices)
+    if oracle_parts(problem):
+        refuse_empty(saddle, options.time_limit, monitor.should_stop)
+        return [OracleRoute(problem, saddle, given_constants(problem), monitor, caller)]
     warm = problem.x.start is not None or problem.y.start is not None
     native = NativeRoute(saddle, given_constants(problem), options, warm=warm)
     if native.first().name not in ENGINES:  # which find an empty domain by themselves

@@ -37,7 +37,9 @@ class Parts:
         certificates = [offer.certificate for offer in offers if offer.certificate is not None]
         if len(certificates) < len(offers):
             return replace(worst, offer=Offer(proposal, words=worst.offer.words))
-        return replace(worst, offer=Offer(proposal, sum(values), _joined(certificates), worst.offer.words))
+        return replace(
+            worst, offer=replace(worst.offer, point=proposal, value=sum(values), certificate=_joined(certificates))
+        )
 
     def passes(self, answer: Answer) -> bool:
         tolerance = self.portfolios[0].tolerance

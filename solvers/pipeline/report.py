@@ -28,14 +28,14 @@ ENDINGS: dict[Status, str] = {
 }
 KINDS = {"duality_gap": "duality gap", "kkt": "KKT error", "stationarity": "stationarity error"}
 KKT_CAVEAT = "This certifies small residuals, not the value: no bound on the value was proved."
-CAVEATS = {"kkt": KKT_CAVEAT, "stationarity": "S is not convex in x, so this is a local claim."}
+CAVEATS = {"kkt": KKT_CAVEAT, "stationarity": "S is not known to be convex in x, so this is a local claim."}
 SCHEME_OPTIONS = {
     "prices": "the tuned three_loop and three_loop_vr",
     "loops": "three_loop and three_loop_vr",
     "inner_order": "adaptive_uaf, unless one prox is the best response",
     "prox": "mirror_prox on a simplex, and to adaptive_uaf with x on a simplex and no nonsmooth term",
-    "noise": "ellipsoid",
-    "noise_allowance": "ellipsoid with options.noise",
+    "noise": "ellipsoid, vaidya and dichotomy",
+    "noise_allowance": "ellipsoid, vaidya and dichotomy with options.noise",
 }
 FIRST_CHECKPOINT, CHECKPOINT_INTERVAL, CHECKPOINT_SHARE = 0.2, 1.0, 0.05
 """Seconds until the first checkpoint and between two, and the most of the time that they may take."""
@@ -174,7 +174,7 @@ class Report:
         cause = "Double precision can go no further." if outcome.at_rounding else "It has stopped falling."
         return [
             f"{ending}: at the best point the {measure}, above the tolerance {tolerance:g}.",
-            cause if status == "stalled" and not refused else "",
+            cause if status == "stalled" and not (refused or outcome.offer.explains_stall) else "",
             self._broken(answer),
             outcome.offer.words,
         ]

@@ -11,6 +11,7 @@ from saddled.solvers.numerics.arrays import Mat
 from saddled.solvers.numerics.work import WorkCounter
 from saddled.solvers.pipeline.answer import Answer
 from saddled.solvers.pipeline.attempt import Attempt
+from saddled.solvers.pipeline.blackbox.route import Caller
 from saddled.solvers.pipeline.certify import Refusal, certify
 from saddled.solvers.pipeline.formulating import formulate
 from saddled.solvers.pipeline.parts import Parts
@@ -19,6 +20,7 @@ from saddled.solvers.pipeline.report import Listeners, Report
 from saddled.solvers.portfolio.monitor import Monitor
 from saddled.solvers.portfolio.portfolio import Outcome, Portfolio
 from saddled.solvers.spec import Model, Options, Problem
+from saddled.solvers.spec.queries import oracle_parts
 from saddled.solvers.spec.result import Result
 
 Check = Callable[[Outcome], Answer | Refusal]
@@ -30,6 +32,7 @@ def solve(
     options: Options,
     listeners: Listeners,
     since: Result | None,
+    caller: Caller,
 ) -> Result:
     """`since` is an earlier result whose time and counts go on."""
     monitor = Monitor(options, listeners.should_stop)
@@ -42,7 +45,7 @@ def solve(
         return certify(statement, matrices, options, offer.point, offer.value, offer.certificate)
 
     def attempt(presolved: Presolved) -> Attempt:
-        routes = [formulate(part, monitor) for part in presolved.parts]
+        routes = [formulate(part, monitor, caller) for part in presolved.parts]
         parts = Parts([running.enter_context(closing(Portfolio(each, monitor))) for each in routes], presolved)
         return Attempt(Report(statement, reading, parts, monitor, listeners, since), *decide(parts, check))
 
@@ -50,7 +53,7 @@ def solve(
         reading = read(statement, matrices)
         with round_off.sweeping() as dropped:
             best = attempt(presolve(reading, options))
-        if best.is_in_doubt(swept=bool(dropped)) and monitor.interruption() is None:
+        if best.is_in_doubt(swept=bool(dropped)) and monitor.interruption() is None and not oracle_parts(statement):
             best = attempt(presolve(reading, options, as_written=True)).or_better(best)
         return best.report.final(best.outcome, best.found)
 

@@ -3,10 +3,13 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from saddled.solvers.spec.request import Options
 from saddled.solvers.spec.result import Status
 
+A = TypeVar("A")
+R = TypeVar("R")
 REPORT_INTERVAL = 0.1
 """Seconds between two reports of progress, if no new point gives cause for one."""
 
@@ -28,6 +31,18 @@ class Monitor:
     @property
     def seconds_left(self) -> float:
         return self.options.time_limit - self.seconds
+
+    def off_the_clock(self, wait: Callable[[A], R]) -> Callable[[A], R]:
+        """The same function, whose time counts for nothing."""
+
+        def call(argument: A) -> R:
+            before = time.perf_counter()
+            try:
+                return wait(argument)
+            finally:
+                self.began += time.perf_counter() - before
+
+        return call
 
     def interruption(self) -> Status | None:
         if self.should_stop is not None and self.should_stop():

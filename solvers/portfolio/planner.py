@@ -16,6 +16,7 @@ FACTOR, MARGIN = 3.0, 0.1
 RIVALS = 3
 FEW_PASSES = 3000
 """A specialist that is predicted fewer passes over the data is not compared: no general scheme would need a third."""
+NEEDS_DATA = "needs every term as data, and an oracle has none"
 ENDLESS = 1e9
 """Stands for a prediction that overflows."""
 
@@ -33,6 +34,8 @@ class Survey:
             scheme, convex = SCHEMES[name], self.task.lifting.original.convex
             if self.task.paper_variant and scheme.paper is None:
                 self.refusals[name] = "is not from the papers, so it has no paper variant"
+            elif self.task.oracles.transcript and not scheme.takes_oracles:
+                self.refusals[name] = NEEDS_DATA
             else:
                 takes = convex or scheme.nonconvex
                 self.refusals[name] = scheme.refusal(self.task) if takes else "needs S to be convex in x"
@@ -40,8 +43,10 @@ class Survey:
 
     def ranked(self, names: Iterable[str]) -> list[str]:
         """Those that apply, the fastest first."""
+        compared = self.task.oracles.transcript is not None
         usable = [name for name in names if self.applies(name)]
         self.seconds |= {name: _prediction(SCHEMES[name], self.task) for name in usable if name not in self.seconds}
+        usable = [name for name in usable if compared or not SCHEMES[name].baseline]
         return sorted(usable, key=self.seconds.__getitem__)
 
     def require(self, method: str) -> None:
@@ -52,8 +57,9 @@ class Survey:
             reasons = "; ".join(f"{name} {self.refusals[name]}" for name, scheme in SCHEMES.items() if scheme.nonconvex)
             raise ProblemError.at("/problem", f"S is not convex in x, and {reasons}")
         if method != "auto":
-            conic = [CONIC.name] * (self.task.lifting.original.convex and not self.task.paper_variant)
-            refusal = self.refusals.get(method, "is not available")
+            is_data = self.task.oracles.transcript is None
+            conic = [CONIC.name] * (self.task.lifting.original.convex and is_data and not self.task.paper_variant)
+            refusal = self.refusals.get(method, "is not available" if is_data else NEEDS_DATA)
             usable = ", ".join([*filter(self.applies, SCHEMES), *conic])
             unprinted = self.task.paper_variant and method in SCHEMES and SCHEMES[method].paper is None
             raise ProblemError.at(
@@ -116,6 +122,32 @@ def reserves(task: Task, first: str, *, thorough: bool) -> dict[str, float]:
         for rank, name in enumerate(ranked)
         if rank < RIVALS or name == "interior_point" or SCHEMES[name].speciality(task)
     }
+
+
+def unweighed(task: Task, reason: str) -> Choice:
+    """The scheme that was asked for, or else one that needs no constant. With no prediction, no oracle is asked."""
+    survey, method = Survey(task), task.options.method
+    usable = list(filter(survey.applies, SCHEMES))
+    general = next((name for name in ("optimistic", "mirror_prox") if name in usable), "adaptive_uaf")
+    return Choice(SCHEMES[general if method == "auto" else method], reason, survey)
+
+
+def choose_for_oracles(task: Task) -> Choice:
+    """Predictions are then priced calls, beside which a scheme's own arithmetic is next to nothing."""
+    survey, method = Survey(task), task.options.method
+    survey.require(method)
+    if method != "auto":
+        return unweighed(task, "It was asked for by name.")
+    ranked = survey.ranked(SCHEMES)
+    reason = "is predicted the fewest priced calls" if len(ranked) > 1 else "is the one scheme that applies"
+    return Choice(SCHEMES[ranked[0]], f"{ranked[0]} {reason}.", survey)
+
+
+def reserves_for_oracles(choice: Choice) -> dict[str, float]:
+    """The schemes that are predicted next, and the two that rely on no constant."""
+    ranked = sorted(choice.seconds, key=choice.seconds.__getitem__)[1:]
+    kept = [name for name in ranked if SCHEMES[name].reserve]
+    return {name: choice.seconds[name] for name in ranked if name in (*kept[:RIVALS], "optimistic", "mirror_prox")}
 
 
 def _prediction(scheme: Scheme, task: Task) -> float:

@@ -196,7 +196,8 @@ class Policy:
             self.started.append(run)
             history.append((0.0, driver.least_error))
         alone = self.options.method != "auto" or self.options.variant == "paper" or self._exhausted
-        outcome = driver.drive(run, inf if alone else max(GROWTH * run.work or first_turn, SHORTEST_TURN))
+        least = max(SHORTEST_TURN, run.entrant.least_turn)
+        outcome = driver.drive(run, inf if alone else max(GROWTH * run.work or first_turn, least))
         best = driver.best.error if driver.best and driver.best.method == run.name else inf
         history.append((run.work, min(best, run.watch.record, run.schedule.least_sharp)))
         return outcome

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from math import isfinite
 
+from saddled.solvers.core.blackbox.transcript import Halt, Revised
 from saddled.solvers.numerics.arrays import EPS
 from saddled.solvers.portfolio.driver import Driver
 from saddled.solvers.portfolio.monitor import Monitor
@@ -38,9 +39,17 @@ class Portfolio:
         self._refusals: Counter[Route] = Counter()
 
     def run(self) -> Status:
-        if self.status is None:
-            passes = not self.routes[0].defers_start and self.driver.start_passes(self.policy.leader.run)
-            self.status = "solved" if passes else self.policy.play()
+        while self.status is None:
+            try:
+                passes = not self.routes[0].defers_start and self.driver.start_passes(self.policy.leader.run)
+                self.status = "solved" if passes else self.policy.play()
+            except Halt as halt:
+                self.status = halt.status
+            except Revised:
+                self.close()
+                self.routes[0].revise()
+                self.driver = Driver(self.routes, self.driver.monitor)
+                self.policy = Policy(self.driver)
         return self.status
 
     def outcome(self, *, hints: bool = True) -> Outcome:

@@ -1,6 +1,7 @@
 """The one table of schemes. The planner, the list of methods and the tests all read it."""
 
 from saddled.solvers.schemes import (
+    baselines,
     coordinate,
     cutting,
     engines,
@@ -34,6 +35,7 @@ SCHEMES: dict[str, Scheme] = {
         policy.SCHEME,
         *engines.SCHEMES,
         *nonconvex.SCHEMES,
+        *baselines.SCHEMES,
     )
 }
 SCHEMES[working_set.NAME] = working_set.around(list(SCHEMES.values()))

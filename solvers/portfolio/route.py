@@ -20,6 +20,8 @@ class Offer:
     certificate: Certificate | None = None
     words: str = ""
     """What a ray proves, why there is no point, or what else the message should say of the point."""
+    explains_stall: bool = False
+    """Whether those words are the cause of a stall."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Entrant:
     interruptible: bool = True
     long_steps: bool = False
     specialist: bool = False
+    least_turn: float = 0.0
+    """Where even a look at its progress is dear, the work that it gets before it is first judged."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +115,9 @@ class Route(ABC):
 
     def aim(self, value: float | None = None) -> None:  # noqa: B027
         """Bring `target` up to date, with a value that a scheme has stated, or else with the best point's."""
+
+    def revise(self) -> None:  # noqa: B027
+        """Plan again, after the caller's oracles have refuted a premise."""
 
     def used_options(self) -> set[str]:
         return set()

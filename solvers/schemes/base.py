@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from saddled.solvers.bounds.verdict import Mixture
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.core.reformulate.lift import Lifting
 from saddled.solvers.numerics.arrays import Vec
@@ -41,6 +42,8 @@ class Step:
     """Whether the scheme takes it for exact, as an engine does its answer. The certificate then tries every repair."""
     ray: tuple[str, Vec] | None = None
     """A player, and a direction along which it seems to gain for ever. The point is then not checked."""
+    mixture: Mixture | None = None
+    """For the caller's own oracles, whose tangent at one point proves little at a kink."""
 
     def in_double(self) -> "Step":
         """A scheme may work in single precision. Nothing outside it does."""
@@ -52,7 +55,8 @@ class Step:
         """This step, made in a view that may be swapped, in the caller's order."""
         if not oracles.is_swapped:
             return self
-        return replace(self, x=self.y, y=self.x, anchor_x=self.anchor_y, anchor_y=self.anchor_x)
+        mixture = self.mixture and Mixture(self.mixture.weights, self.mixture.y, self.mixture.x)
+        return replace(self, x=self.y, y=self.x, anchor_x=self.anchor_y, anchor_y=self.anchor_x, mixture=mixture)
 
 
 Steps: TypeAlias = Generator[Step | None, None, None]
@@ -116,6 +120,10 @@ class Scheme:
     """The missing assumption, worded to follow the scheme's name ("needs ..."), or None if the scheme applies."""
     nonconvex: bool = False
     """Whether it takes a problem that is not convex in x."""
+    takes_oracles: bool = False
+    """Whether it needs only values, gradients and proxes, and no matrix."""
+    baseline: bool = False
+    """Whether it is there to be compared with. `auto` then weighs it only for the caller's own oracles."""
     speciality: Callable[[Task], str | None] = lambda task: None
     """The structure that it is made for, as a sentence without its stop, if the problem has it. It then runs first."""
     reserve: bool = True

@@ -35,8 +35,8 @@ def joint_constant(o: Oracles) -> float:
     return o.constants.given.get("L_G") or max(o.L_xx, o.L_yy) + o.L_xy
 
 
-def three_loop(o: Oracles, digits: float, *, sampled: bool) -> list[Bound]:
-    """Theorems 5 and 6 of Tominin et al."""
+def three_loop(o: Oracles, digits: float, *, sampled: bool, reordered: str | None = None) -> list[Bound]:
+    """Theorems 5 to 8 of Tominin et al. `reordered` is f or h, if Loop 2 linearises that and not G."""
     if not (_strong(o) and (L := joint_constant(o))):
         return []
     text, calls = "(1 + √(L_G/μ_x)) (1 + √(L_G/μ_y)) ln(1/ε)", (1 + sqrt(L / o.x.mu)) * (1 + sqrt(L / o.y.mu)) * digits
@@ -44,6 +44,10 @@ def three_loop(o: Oracles, digits: float, *, sampled: bool) -> list[Bound]:
     for player, f in ((o.x, "f"), (o.y, "h")):
         if sampled and (m := player.samples):
             rows.append((f"grad_{f}_i", f"(m + √(m L_{f}/L_G)) {text}", (m + sqrt(m * player.L / L)) * calls))
+        elif f == reordered:
+            own, other = ("x", o.y) if f == "f" else ("y", o.x)
+            fewer = (1 + sqrt(player.L / player.mu)) * (1 + sqrt(L / other.mu)) * digits
+            rows.append((f"grad_{f}", f"(1 + √(L_{f}/μ_{own})) (1 + √(L_G/μ_{other.name})) ln(1/ε)", fewer))
         else:
             rows.append(
                 _own(player, f, (text, calls), (f"(1 + √(L_{f}/L_G)) {text}", (1 + sqrt(player.L / L)) * calls))
@@ -86,6 +90,20 @@ def whole_constant(o: Oracles) -> float:
     return max(o.x.L + o.L_xx, o.y.L + o.L_yy) + o.L_xy
 
 
+def block_condition(o: Oracles) -> float | None:
+    """L/μ in the metric of the two moduli; None unless both are positive."""
+    if not _strong(o):
+        return None
+    return max((o.x.L + o.L_xx) / o.x.mu, (o.y.L + o.L_yy) / o.y.mu, o.L_xy / sqrt(o.x.mu * o.y.mu))
+
+
+def descent_ascent(o: Oracles, digits: float) -> list[Bound]:
+    if not _strong(o):
+        return []
+    condition = whole_constant(o) / min(o.x.mu, o.y.mu)
+    return _every_oracle(o, "(1 + L²/min(μ_x, μ_y)²) ln(1/ε)", (1 + condition * condition) * digits)
+
+
 def foam(o: Oracles, digits: float) -> list[Bound]:
     if not _strong(o):
         return []
@@ -112,16 +130,26 @@ def mirror_prox(o: Oracles, digits: float, target: float) -> list[Bound]:
     return _every_oracle(o, "L R²/ε", L * sum(squares) / target)
 
 
-def cuts(method: str, n: int, digits: float) -> tuple[str, float]:
-    """Theorems 2, 3 and 6 of Alkousa et al. (2023), for a small variable of n coordinates."""
-    if method == "dichotomy":
+def cuts(method: str, n: int, digits: float, *, printed: bool = True) -> tuple[str, float]:
+    """Theorems 2, 3 and 6 of Alkousa et al. (2023), for a small variable of n coordinates.
+
+    The tuned dichotomy has no recursion, so Theorem 6 is not about it. It has the halvings of (2.27), a slice for each.
+    """
+    if method == "dichotomy" and printed:
         return "2^(n²) log₂ⁿ(1/ε)", 2.0 ** (n * n) * (digits / log(2)) ** n
+    if method == "dichotomy":
+        return "n log₂(1/ε)", n * digits / log(2)
     return ("n ln(n/ε)", n * (log(n) + digits)) if method == "vaidya" else ("n² ln(1/ε)", n * n * digits)
 
 
-def cutting(view: Oracles, method: str, n: int, digits: float) -> list[Bound]:
-    outer = cuts(method, max(n, 1), digits)
+def cutting(view: Oracles, method: str, n: int, digits: float, *, printed: bool) -> list[Bound]:
+    outer = cuts(method, max(n, 1), digits, printed=printed)
     return _stated(view, [("grad_x_G", *outer), *_inner(view, *outer, digits)])
+
+
+def joint_cutting(o: Oracles, method: str, digits: float) -> list[Bound]:
+    """The same counts, where n is the number of both variables' coordinates."""
+    return _every_oracle(o, *cuts(method, o.x.dim + o.y.dim, digits))
 
 
 def fgm_vaidya(view: Oracles, digits: float) -> list[Bound]:

@@ -18,6 +18,7 @@ from saddled.solvers.schemes import bounds
 from saddled.solvers.schemes.balance import Balance
 from saddled.solvers.schemes.base import Scheme, Step, Steps, Task
 from saddled.solvers.schemes.iterations import Inner
+from saddled.solvers.schemes.iterations.averaging import averaged
 from saddled.solvers.schemes.iterations.distances import FLOOR, Euclidean, RelativeEntropy, has_simplex
 from saddled.solvers.schemes.iterations.extragradient import ACCEPTED, Extragradient, Pair, Trial
 
@@ -109,18 +110,22 @@ class MirrorProx:
 
 
 def run(task: Task) -> Steps:
+    if task.oracles.kinked:
+        task.oracles.enter("extragradient")
+        task.note("A gradient jumps, so the steps shrink as in the universal method, and their average is taken.")
+        yield from averaged(task.oracles, (task.x, task.y), "fresh")
     method = MirrorProx(task)
     if task.paper_variant and not method.strong:
         task.note("With a modulus missing, the plain average needs 1/ε steps. It is restarted as its residual falls.")
-    return method.steps((task.x, task.y))
+    yield from method.steps((task.x, task.y))
 
 
 def _cost(task: Task) -> Cost:
     o = task.oracles
     each = cost.vector_ops(25, o.x.dim + o.y.dim) + 2.3 * (o.gradients_cost + o.x.prox_cost + o.y.prox_cost)
-    condition = None
-    if o.x.mu > 0 and o.y.mu > 0:
-        condition = max((o.x.L + o.L_xx) / o.x.mu, (o.y.L + o.L_yy) / o.y.mu, o.L_xy / sqrt(o.x.mu * o.y.mu))
+    if o.kinked:
+        return counts.averaged(task.options.tolerance) * each
+    condition = bounds.block_condition(o)
     return counts.extragradient(condition, o.x.dim + o.y.dim, task.digits, bilinear=o.saddle.bilinear) * each
 
 
@@ -131,6 +136,7 @@ SCHEME = Scheme(
     complexity="O(L/μ · ln(1/ε)) calls of every oracle with both moduli positive; otherwise O(L R²/ε).",
     run=run,
     cost=_cost,
+    takes_oracles=True,
     paper="Extragradient steps of length 1/L in the plain metric, averaged, and restarted after L/μ steps.",
     bounds=lambda task: bounds.mirror_prox(task.oracles, task.digits, task.target),
 )

@@ -4,7 +4,7 @@ from saddled.solvers.spec.base import NonNegative, Spec
 
 
 class Constants(Spec):
-    """What the caller knows of the problem. These set steps and guide the plan; no certificate rests on them."""
+    """What the caller knows. These set steps and guide the plan. Only a claim about oracles may rest on one."""
 
     mu_x: NonNegative | None = None
     """The strong convexity of S in x."""

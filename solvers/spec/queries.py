@@ -50,6 +50,11 @@ class Query:
         found = {"x": self.x, "y": self.y, "step": self.step, "indices": self.indices and list(self.indices)}
         return {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in found.items() if v is not None}
 
+    @property
+    def is_finite(self) -> bool:
+        """Whether it can be asked."""
+        return all(bool(np.all(np.abs(v) <= LARGEST)) for v in (self.x, self.y, self.step) if v is not None)
+
     def accept(self, value: object) -> Array:
         """The answer as a new array of doubles in `shape`. Raises OracleError.
 

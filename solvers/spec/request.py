@@ -39,6 +39,8 @@ MethodName = Literal[
     "highs",
     "piqp",
     "clarabel",
+    "descent_ascent",
+    "optimistic",
 ]
 
 
@@ -71,7 +73,7 @@ class Problem(Spec):
 
 
 class OraclePrices(Spec):
-    """The relative cost of one call of each oracle, for the plan of the three-loop schemes."""
+    """The relative cost of one call of each oracle, for the plan of the three-loop schemes, and for auto on oracles."""
 
     grad_f: Positive = 1.0
     """A gradient or prox of f."""
@@ -124,9 +126,9 @@ class Options(Spec):
     prox: Literal["euclidean", "entropy"] = "euclidean"
     """The prox-function of adaptive_uaf and mirror_prox. entropy measures steps on simplices by relative entropy."""
     noise: NonNegative = 0.0
-    """The norm of a random error, drawn from the seed, that ellipsoid adds to each gradient in the small variable."""
+    """The norm of a random error, drawn from the seed, that a cutting scheme adds to the small variable's slope."""
     noise_allowance: Literal["dynamic", "uniform"] = "dynamic"
-    """How cuts allow for the noise: by the current ellipsoid's size, or by one amount throughout."""
+    """How cuts allow for the noise: by the size of what is left to search, or by one amount throughout."""
 
 
 class SolveRequest(Spec):

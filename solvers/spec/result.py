@@ -39,6 +39,10 @@ class Certificate(Record):
     """kkt: at least what both players together can gain by moving each coordinate by up to 1."""
     gradient_mapping: float | None = None
     """stationarity: at least the norm of the unit-step gradient mapping of x ↦ max S(x, ·)."""
+    checked: Literal["independent", "solver"] = "solver"
+    """independent if the checker confirmed the claim on the request as written; solver if only its own test did."""
+    assumes: list[str] = Field(default_factory=list)
+    """What the claim rests on: last_digits, convexity, concavity, smoothness, mu_x or mu_y. Empty if nothing."""
 
 
 class Multipliers(Record):

@@ -139,6 +139,8 @@ class OracleTerm(OracleFields):
     """Whether prox_f or prox_h is asked in place of the gradient."""
     components: Size | None = None
     """The term is the mean of this many convex components, whose gradients grad_f_i or grad_h_i gives."""
+    batch: Size = 1
+    """The most indices in one call of that function."""
 
 
 PlayerTerm = Annotated[AnyTerm | OracleTerm, Field(discriminator="type")]

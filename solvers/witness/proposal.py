@@ -36,3 +36,5 @@ class Proposal:
     ray: Literal["x", "y"] | None = None
     """With this, that player's variables are a direction along which it gains without bound, or all 0 if the other
     player's constraints contradict each other. The multipliers and slopes are then those of that proof."""
+    answers: Mapping[str, Vec] = field(default_factory=dict)
+    """The recorded answers of the caller's oracles, as `Testimony.evidence` lays them out."""

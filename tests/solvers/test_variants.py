@@ -162,7 +162,7 @@ def test_the_entropy_prox_suits_a_large_game_at_low_accuracy():
 @pytest.mark.parametrize(
     ("method", "option"),
     [
-        ("vaidya", {"noise": 0.1}),
+        ("three_loop", {"noise": 0.1}),
         ("mirror_prox", {"prox": "entropy"}),
         ("nested_fgm", {"loops": {"H1": 1.0}}),
         ("primal_dual", {"prices": {"grad_f": 2.0}}),

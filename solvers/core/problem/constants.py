@@ -215,6 +215,10 @@ class ProblemConstants:
         changed |= {"mu_y", "L_h"} if lifted.y.dim > self.saddle.y.dim else set()
         return ProblemConstants(lifted, {name: value for name, value in self.given.items() if name not in changed})
 
+    def of(self, original: Saddle) -> "ProblemConstants":
+        """The constants of the problem of which this one is the lifting."""
+        return ProblemConstants(original, self.given)
+
     def report(self) -> dict[str, Constant]:
         found = {}
         for name in (*NAMES, "L_G"):

@@ -27,6 +27,10 @@ def data_scale(saddle: Saddle) -> float:
     return _largest(_sizes(saddle))
 
 
+def largest_term(saddle: Saddle) -> float:
+    return max(_sizes(saddle))
+
+
 def _largest(sizes: Iterator[float]) -> float:
     size = 0.0
     for term_size in sizes:

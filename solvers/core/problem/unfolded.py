@@ -17,7 +17,9 @@ class Unfolded:
         curved = [block for block in simple.blocks if isinstance(block, NormPower) and block.power > 1]
         self.powers = [PowerNorm(block.span, block.weight, block.power, block.centre) for block in curved]
         blocks = tuple(block for block in simple.blocks if block not in curved)
-        self.rough = Proximable(simple.dim, replace(simple.terms, quad=0.0, centre=0.0, linear=0.0), blocks)
+        self.rough: Proximable = replace(
+            simple, terms=replace(simple.terms, quad=0.0, centre=0.0, linear=0.0), blocks=blocks, constant=0.0
+        )
         """The domain, with the l1, l2 and entropy terms."""
 
     @property

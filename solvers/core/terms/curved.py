@@ -97,7 +97,7 @@ class CurvedCoupling:
     def value(self, x: Vec, y: Vec) -> float:
         return self.weight * self.state(x, y)[0]
 
-    def section(self, name: str, x: Vec, y: Vec) -> "Restriction":
+    def section(self, name: str, x: Vec, y: Vec) -> Smooth:
         """What the named player minimises while the other stays where it is."""
         return Restriction(self, name == "x", y if name == "x" else x)
 
@@ -117,6 +117,10 @@ class CurvedCoupling:
     def cost(self) -> Cost:
         """Of both gradients at one point."""
         return self.f.cost + self.g.cost + self._pointwise
+
+    def gradient_cost(self, name: str) -> Cost:
+        """Of the gradient in the named variable."""
+        return 0.5 * self.cost
 
 
 def _between(left: Mat, second: Second, right: Mat) -> Mat:

@@ -59,6 +59,15 @@ def extragradient(condition: float | None, size: int, digits: float, *, bilinear
     return digits * (100 + 15 * sqrt(size)) * (1 if bilinear else 3)
 
 
+def descent_ascent(condition: float, digits: float) -> float:
+    return digits * (1 + 0.3 * condition * condition)
+
+
+def averaged(tolerance: float) -> float:
+    """Steps with subgradients."""
+    return 1 / tolerance**2
+
+
 def folds(digits: float) -> float:
     """The times that a nested scheme's theory must shrink the gap by e. Restarts gain on the bound."""
     return 0.56 * digits

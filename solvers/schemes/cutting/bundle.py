@@ -26,6 +26,8 @@ class Aggregate:
     """Where the maximum of all cuts is least in that box."""
     parts: list[tuple[float, Vec]]
     """Each cut's weight and response."""
+    origins: list[Vec]
+    """Where each of those cuts was made."""
 
     def response(self) -> Vec:
         total = self.parts[0][0] * self.parts[0][1]
@@ -45,6 +47,7 @@ class Bundle:
         self._rows[: self._fixed, :n] = np.concatenate([-np.eye(n), np.eye(n), region.rows])
         self._heights[self._faces : self._fixed] = region.heights
         self._responses: list[Vec | None] = [None] * self._fixed
+        self._origins = np.zeros((room, n))
         self._basis: Vec | None = None
         self.box = region.box
         self.confine(region.box)
@@ -61,6 +64,7 @@ class Bundle:
         k = len(self)
         self._rows[k, :-1], self._rows[k, -1] = slope, 0.0 if response is None else -1.0
         self._heights[k] = value - slope @ point - 2 * EPS * (abs(value) + np.abs(slope) @ np.abs(point))
+        self._origins[k] = point
         self._responses.append(response)
 
     def make_room(self, best: Vec, level: float) -> None:
@@ -77,6 +81,7 @@ class Bundle:
             self._basis = (np.cumsum(keep) - 1)[self._basis]
         self._responses = [response for response, kept in zip(self._responses, keep, strict=True) if kept]
         self._rows[: len(self)], self._heights[: len(self)] = self._rows[keep], self._heights[keep]
+        self._origins[: len(self)] = self._origins[keep]
 
     def below(self, level: float, latest: int | None = None) -> tuple[Vec, Vec]:
         """Slopes and heights of the rows that hold wherever the function is at most `level`, the faces aside."""
@@ -118,9 +123,10 @@ class Bundle:
         weights = np.where(basis < self._faces, 0.0, weights / mass)
         slope, at_best = weights @ rows[basis, :-1], level + float(weights @ heights[basis])
         lowest = at_best + float(slope @ (np.where(slope > 0, box.lower, box.upper) - best))
-        responses = [self._responses[k] for k in basis.tolist()]
-        parts = [(w, y) for w, y in zip(weights.tolist(), responses, strict=True) if y is not None and w > 0]
-        return Aggregate(slope, at_best - float(slope @ best), lowest, box.clip(best + vertex[:-1]), parts)
+        cuts = [(w, k, self._responses[k]) for w, k in zip(weights.tolist(), basis.tolist(), strict=True) if w > 0]
+        parts = [(w, y) for w, _, y in cuts if y is not None]
+        origins = [self._origins[k].copy() for _, k, y in cuts if y is not None]
+        return Aggregate(slope, at_best - float(slope @ best), lowest, box.clip(best + vertex[:-1]), parts, origins)
 
     def _first_basis(self, heights: Vec) -> Vec:
         """The highest cut, and the faces at the corner where it is lowest."""

@@ -39,6 +39,9 @@ class Dichotomy:
         self.axis, self.middle, self.goal, self.tries = -1, 0.0, np.inf, 0
         """The slice in hand, the length that its axis is to reach, and the points that have been tried on it."""
 
+    def reach(self, point: Vec) -> float:
+        return self.box.reach(point)
+
     def width(self, slope: Vec) -> float:
         return float(np.abs(slope) @ self.box.sides) / (2 * self.n)
 

@@ -36,6 +36,9 @@ class Ellipsoid:
         """Half the diameter."""
         return float(np.linalg.norm(self.axes, 2))
 
+    def reach(self, point: Vec) -> float:
+        return self.radius + norm(point - self.centre)
+
     def width(self, slope: Vec) -> float:
         """A cut that is shallower than this leaves the ellipsoid as it is."""
         return norm(slope @ self.axes) / self.n

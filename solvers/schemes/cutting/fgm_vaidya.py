@@ -140,6 +140,7 @@ SCHEME = Scheme(
     cost=_cost,
     reserve=False,
     refusal=refusal,
+    takes_oracles=True,
     paper="Approach 2: the restarted fast gradient method with a fixed constant, around the paper variant of vaidya.",
     bounds=lambda task: bounds.fgm_vaidya(_view(task), task.digits),
 )

@@ -1,9 +1,10 @@
-"""The ellipsoid method on a gradient with bounded additive noise.
+"""The cutting schemes on a gradient with bounded additive noise.
 
 A gradient that is off by at most Δ gives a plane that is off by at most Δ times the distance from its point. Only the
 distance to a minimiser matters, and that lies in the current ellipsoid. So each plane is lowered by Δ times that
 ellipsoid's radius, and the allowance shrinks as the search does (section 3.4 of Alkousa et al., on low-dimensional
 saddle-point problems). A fixed allowance, from the box's diameter or from strong convexity, is a floor on the gap.
+Vaidya's method (Remark 5) and the dichotomy (Theorem 10) do the same with their own sets.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,31 +18,39 @@ from saddled.solvers.core.prox.separable import Separable
 from saddled.solvers.numerics.arrays import Vec, norm
 from saddled.solvers.schemes.cutting.ellipsoid import Ellipsoid
 from saddled.solvers.schemes.cutting.region import Region
-from saddled.solvers.schemes.cutting.search import Reply, Search
+from saddled.solvers.schemes.cutting.search import Localiser, Reply, Search
 from saddled.solvers.schemes.iterations import Inner
 
 RETRIES = 8
 """Useless cuts in a row after which the noise is taken to have drowned the gradient."""
 
 
-class NoisyEllipsoid(Ellipsoid):
-    def __init__(
-        self, search: Search, noise: float, fixed: float | None, rng: np.random.Generator | None, central: bool = False
-    ) -> None:
-        """`fixed` is a uniform allowance. With `rng` the noise is added here; without, the oracle has it already."""
-        super().__init__(search, central)
-        self.noise, self.fixed, self.rng = noise, fixed, rng
-        self.allowance, self.calls, self.failures = 0.0, 0, 0
-        search.distort = self._distort
+@dataclass
+class Noise:
+    size: float
+    fixed: float | None = None
+    """A uniform allowance."""
+    rng: np.random.Generator | None = None
+    """With it the noise is added here; without, the oracle has it already."""
+    allowance: float = 0.0
+    calls: int = 0
 
-    def _distort(self, point: Vec, value: float, slope: Vec) -> tuple[float, Vec]:
-        box = self.search.box
-        distance = min(self.radius + norm(point - self.centre), norm(np.maximum(point - box.lower, box.upper - point)))
-        self.calls, self.allowance = self.calls + 1, self.noise * distance if self.fixed is None else self.fixed
-        if self.rng is not None:
-            error = self.rng.standard_normal(self.n)
-            slope = slope + self.noise / norm(error) * error
-        return value - self.allowance, slope
+    def blur(self, search: Search, method: Localiser) -> None:
+        """From now on, lower each plane by what the noise can do within the method's set."""
+
+        def distort(point: Vec, value: float, slope: Vec) -> tuple[float, Vec]:
+            distance = min(method.reach(point), search.box.reach(point))
+            self.calls, self.allowance = self.calls + 1, self.size * distance if self.fixed is None else self.fixed
+            if self.rng is not None:
+                error = self.rng.standard_normal(slope.size)
+                slope = slope + self.size / norm(error) * error
+            return value - self.allowance, slope
+
+        search.distort = distort
+
+
+class NoisyEllipsoid(Ellipsoid):
+    failures = 0
 
     def cut(self) -> Inner[bool]:
         """A centre that happens to be near the minimum gives no cut, so retries look to either side of it."""
@@ -93,15 +102,16 @@ def noisy_brackets(
         return Reply(float(value), np.asarray(gradient, dtype=float), 0.0, x, x)
 
     search = Search(Region(Proximable(low.size, Separable(lower=low, upper=high))), reply, low.size)
-    return _brackets(NoisyEllipsoid(search, noise, allowance, None))
+    return _brackets(NoisyEllipsoid(search), Noise(noise, allowance))
 
 
-def _brackets(method: NoisyEllipsoid) -> Iterator[Bracket]:
+def _brackets(method: NoisyEllipsoid, noise: Noise) -> Iterator[Bracket]:
     search, lowest, reported = method.search, -np.inf, 0
+    noise.blur(search, method)
     while method.failures < RETRIES and not search.upper - lowest <= 4 * search.rounding:
         with np.errstate(all="ignore"):
             list(method.cut())
-            if method.calls == reported:
+            if noise.calls == reported:
                 continue
-            lowest, reported = max(lowest, search.aggregate(search.box).lowest), method.calls
-        yield Bracket(search.best.point.copy(), lowest, search.upper, method.allowance, method.calls)
+            lowest, reported = max(lowest, search.aggregate(search.box).lowest), noise.calls
+        yield Bracket(search.best.point.copy(), lowest, search.upper, noise.allowance, noise.calls)

@@ -8,6 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from saddled.solvers.bounds.verdict import Mixture
+from saddled.solvers.core.blackbox.terms import WithOracle
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.core.prox.proximable import Proximable
 from saddled.solvers.core.reformulate.lift import Lifting
@@ -35,6 +37,8 @@ def own_slope(oracles: Oracles, x: Vec, y: Vec) -> Vec:
     """A subgradient of S in x, kinks aside. The terms that a prox would handle count as one gradient of f."""
     simple = oracles.x.simple
     slope = oracles.slope_x(x, y)
+    if isinstance(simple, WithOracle):
+        slope = slope + gather(x.size, [(simple.oracle.argument.span, simple.slope(x))])
     if _is_constant(simple):
         return slope
     if oracles.x.prox_friendly:
@@ -85,11 +89,15 @@ class OuterFunction:
     def _planes(self, duals: dict[SupportTerm, Vec]) -> Vec:
         return gather(self.oracles.x.dim, [(support.span, support.op.rmul(u)) for support, u in duals.items()])
 
-    def candidate(self, best: Reply, response: Vec, estimate: float, anchor: Vec | None = None) -> Step:
+    def candidate(
+        self, best: Reply, response: Vec, estimate: float, anchor: Vec | None = None, mixture: Mixture | None = None
+    ) -> Step:
         """The best point against a combination of responses. Its own response anchors the bound on its value."""
         o = self.oracles
         curved = response is not best.response and not (o.y.prox_friendly and o.linear_in_y)
-        return Step(best.point, response, estimate, anchor, best.response if curved else None).seen_from(o)
+        return Step(
+            best.point, response, estimate, anchor, best.response if curved else None, mixture=mixture
+        ).seen_from(o)
 
     @cached_property
     def _reverse(self) -> tuple[Objective, Solver] | None:

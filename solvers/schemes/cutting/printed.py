@@ -43,12 +43,16 @@ class RecursiveDichotomy:
 
     A slice is done by rule (2.28): when what is left of it is too small for that sign to change within it, or when the
     point is already good enough. `L` is the Lipschitz constant of the gradient, and infinite if there is none.
+    By Theorem 10, only what a derivative has beyond the gradient's error `noise` counts towards its sign.
     """
 
-    def __init__(self, search: Search, L: float) -> None:
-        self.search, self.L, self.patience = search, L, 30 * search.region.dim
+    def __init__(self, search: Search, L: float, noise: float = 0.0) -> None:
+        self.search, self.L, self.noise, self.patience = search, L, noise, 30 * search.region.dim
         self._halvings = self._halve(search.box, tuple(range(search.region.dim)))
         self.box, self._accuracy = search.box, inf
+
+    def reach(self, point: Vec) -> float:
+        return self.box.reach(point)
 
     def advance(self) -> Inner[bool]:
         for halved in self._halvings:
@@ -77,7 +81,8 @@ class RecursiveDichotomy:
                 continue
             left, cut = halved
             gain = float(cut.slope @ (cut.point - np.where(cut.slope > 0, box.lower, box.upper)))
-            if self.L * norm(left.sides) <= abs(self._derivative(cut, axis, left)) or gain <= self.search.finest:
+            sure = abs(self._derivative(cut, axis, left)) - self.noise
+            if self.L * norm(left.sides) <= max(sure, self.noise) or gain <= self.search.finest:
                 break
         cut = cut or (yield from self._ask(left.centre, axis))
         return cut, self._derivative(cut, axis, left)

@@ -38,6 +38,10 @@ class Box:
     def clip(self, point: Vec) -> Vec:
         return np.asarray(np.minimum(np.maximum(point, self.lower), self.upper))
 
+    def reach(self, point: Vec) -> float:
+        """The distance to the farthest corner."""
+        return norm(np.maximum(point - self.lower, self.upper - point))
+
     def sliced(self, axis: int, at: float) -> "Box":
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[axis] = upper[axis] = at

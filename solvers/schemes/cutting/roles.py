@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from saddled.solvers.core.oracles import Oracles
-from saddled.solvers.core.problem.constants import ProblemConstants
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.cost import Cost, counts
 from saddled.solvers.schemes.base import Task
@@ -24,7 +23,7 @@ class Roles:
     def shape(self) -> counts.Shape:
         """Of the outer function. A polyhedral one is the maximum of finitely many planes."""
         o = self.view
-        if o.y.mu > 0 and not o.saddle.has_supports:
+        if o.y.mu > 0 and not o.saddle.has_supports and not o.kinked:
             return "smooth"
         curved = o.x.mu or o.y.mu or o.x.side.differentiable or o.y.side.differentiable
         return "polyhedral" if o.saddle.bilinear and not curved else "kinked"
@@ -54,7 +53,7 @@ def _find(task: Task) -> list[Roles] | str:
         return "needs domains that are not polyhedra"
     o = task.oracles
     if original is not o.saddle:
-        o = Oracles.of(original, ProblemConstants(original, o.constants.given), o.tally)
+        o = Oracles.of(original, o.constants.of(original), o.tally)
     views = sorted((view for view in (o, o.swapped()) if view.x.dim <= LARGEST), key=lambda view: view.x.dim)
     if not (views := [view for view in views if view.x.dim and view.x.simple.elementary]):
         return "needs a small variable whose domain is made of boxes, simplices and balls"

@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from saddled.solvers.bounds.verdict import Mixture
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.work import charge
 from saddled.solvers.schemes.base import Inner, Step, Steps, Task
@@ -46,6 +47,8 @@ class OuterLoop:
     def run(self) -> Steps:
         o, search = self.view, self.search
         o.enter("cuts")
+        if o.transcript is not None:
+            o.transcript.scrutiny.tolerated = {o.x.name}
         self.task.note(f"{o.x.name} is localised by cuts, and {o.y.name} found by {self.roles.inner.description}.")
         if not self.region.dim:
             yield from self._respond_only()
@@ -118,9 +121,14 @@ class OuterLoop:
         """The cuts' own gap says when a check can pass, so the driver is asked for one just then."""
         best, response, target = self.search.best_reply, aggregate.response(), self.task.target
         charge(cost.vector_ops(2 * len(aggregate.parts), response.size))
-        if gap > min(NEAR * target, self._checked / 3):
+        is_due = gap <= min(NEAR * target, self._checked / 3)
+        self._checked = gap if is_due else self._checked
+        if self.view.transcript is not None:  # the cuts themselves are the proof, which then costs no further gradient
+            weights, responses = (np.array(column) for column in zip(*aggregate.parts, strict=True))
+            mixture = Mixture(weights, np.array([self.region.embed(u) for u in aggregate.origins]), responses)
+            return self.function.candidate(best, response, 0.0 if insist or is_due else inf, mixture=mixture)
+        if not is_due:
             return self.function.candidate(best, response, 0.0 if insist else inf)
-        self._checked = gap
         reach = max(1.0, float(np.abs(self.search.best.point).max()))
         anchor = yield from self.function.anchor(best, response, reach, INNER_SHARE * max(gap, SETTLED * target))
         return self.function.candidate(best, response, 0.0, anchor)

@@ -12,8 +12,8 @@ from saddled.solvers.numerics.arrays import most, norm
 from saddled.solvers.numerics.cost import Cost, counts
 from saddled.solvers.schemes import bounds
 from saddled.solvers.schemes.base import Scheme, Steps, Task
-from saddled.solvers.schemes.cutting import dichotomy, ellipsoid, vaidya
-from saddled.solvers.schemes.cutting.noise import NoisyEllipsoid
+from saddled.solvers.schemes.cutting import dichotomy, ellipsoid, joint, vaidya
+from saddled.solvers.schemes.cutting.noise import Noise, NoisyEllipsoid
 from saddled.solvers.schemes.cutting.printed import CUT_LEVERAGE, GAMMA, PrintedVaidya, RecursiveDichotomy
 from saddled.solvers.schemes.cutting.roles import Roles, possible_roles
 from saddled.solvers.schemes.cutting.rounds import OuterLoop
@@ -22,6 +22,8 @@ from saddled.solvers.spec.result import Bound
 
 MARGIN = 1.4
 """Runs spread widely around the model, and `auto` prefers these schemes by rule. So they state their upper quartile."""
+CENTRAL = 2.0
+"""Cuts through the centre are needed this many times as often as deep ones."""
 RECOVERY_NOTE = (
     "The large variable is the best convex combination of the inner answers: the paper's stopping rule (3.4) accepts "
     "infeasible points."
@@ -35,13 +37,22 @@ VAIDYA_NOTE = (
 @dataclass(frozen=True)
 class Cutting:
     name: str
-    localiser: Callable[[Task, Roles], Callable[[Search], Localiser]]
+    localiser: Callable[[Task, Roles | None], Callable[[Search], Localiser]]
+    """With no roles, both variables are localised at once."""
     predict: Callable[[int, float, counts.Shape], tuple[float, float]]
     """Its replies, and its own steps."""
     step_cost: Callable[[int], Cost]
     objection: Callable[[Roles], str | None] = lambda roles: None
 
+    def _is_joint(self, task: Task) -> bool:
+        """Whether no inner problem is left whose gradient does not jump."""
+        found, kinked = possible_roles(task), task.oracles.kinked
+        nested = not isinstance(found, str) and any(roles.view.y.name not in kinked for roles in found)
+        return bool(kinked) and not nested and self.name != "dichotomy" and joint.applies(task.oracles)
+
     def refusal(self, task: Task) -> str | None:
+        if self._is_joint(task):
+            return None
         found = possible_roles(task)
         if isinstance(found, str):
             return found
@@ -56,17 +67,30 @@ class Cutting:
     def _cheapest(self, task: Task) -> Roles:
         found = possible_roles(task)
         usable = [] if isinstance(found, str) else [roles for roles in found if not self.objection(roles)]
+        usable = [roles for roles in usable if roles.view.y.name not in task.oracles.kinked] or usable
         return usable[0] if len(usable) == 1 or task.paper_variant else min(usable, key=partial(self._cost, task))
 
+    def cost(self, task: Task) -> Cost:
+        o = task.oracles
+        if self._is_joint(task):
+            calls, steps = self.predict(o.x.dim + o.y.dim, task.digits, "kinked")
+            return CENTRAL * (calls * o.gradients_cost + steps * self.step_cost(o.x.dim + o.y.dim))
+        roles = self._cheapest(task)
+        return cost.PROHIBITIVE if roles.view.y.name in o.kinked else MARGIN * self._cost(task, roles)
+
     def run(self, task: Task) -> Steps:
+        if self._is_joint(task):
+            return joint.run(task, self.localiser(task, None))
         roles = self._cheapest(task)
         if task.paper_variant:
             task.note(RECOVERY_NOTE)
-        return OuterLoop(task, roles, self.localiser(task, roles)).run()
+        return OuterLoop(task, roles, _noisy(task, roles, self.localiser(task, roles))).run()
 
     def bounds(self, task: Task) -> list[Bound]:
+        if self._is_joint(task):
+            return bounds.joint_cutting(task.oracles, self.name, task.digits)
         roles = self._cheapest(task)
-        return bounds.cutting(roles.view, self.name, roles.region.dim, task.digits)
+        return bounds.cutting(roles.view, self.name, roles.region.dim, task.digits, printed=task.paper_variant)
 
     def scheme(self, summary: str, small: str, replies: str, paper: str) -> Scheme:
         return Scheme(
@@ -77,7 +101,8 @@ class Cutting:
             complexity=f"{replies} gradients in the small variable. Each follows one warm-started inner solve: a "
             "closed form, bisection, accelerated gradients with sliding, or L-BFGS steps that may factor a Hessian.",
             run=self.run,
-            cost=lambda task: MARGIN * self._cost(task, self._cheapest(task)),
+            cost=self.cost,
+            takes_oracles=True,
             refusal=self.refusal,
             reserve=self.name == "vaidya",
             paper=f"{paper} The inner problem is solved by the restarted accelerated meta-algorithm, with no Hessian.",
@@ -85,29 +110,43 @@ class Cutting:
         )
 
 
-def _ellipsoid(task: Task, roles: Roles) -> Callable[[Search], Localiser]:
-    noise, mu = task.options.noise, roles.view.x.mu
-    if not noise:
-        return partial(ellipsoid.Ellipsoid, central=task.paper_variant)
+def _noise(task: Task, roles: Roles) -> float:
+    return task.options.noise + roles.view.x.gradient_error
+
+
+def _noisy(task: Task, roles: Roles, localiser: Callable[[Search], Localiser]) -> Callable[[Search], Localiser]:
+    """The same method, allowing for an oracle's stated error and for the noise that the options add."""
+    if not (size := _noise(task, roles)):
+        return localiser
     task.used |= {"noise", "noise_allowance"}
-    task.note(f"Once the domain is boxed, each gradient in {roles.view.x.name} is off by {noise:g}, at random.")
-    rng, uniform = np.random.default_rng(task.options.seed), task.options.noise_allowance == "uniform"
+    mu, added, rng = roles.view.x.mu, task.options.noise, np.random.default_rng(task.options.seed)
+    if added:
+        task.note(f"Once the domain is boxed, each gradient in {roles.view.x.name} is off by {added:g}, at random.")
+    else:
+        task.note(f"Each cut allows for the stated error {size:g} of the gradient in {roles.view.x.name}.")
 
-    def localiser(search: Search) -> Localiser:
-        fixed = min(noise * norm(search.box.sides), noise * noise / (2 * mu) if mu else inf) if uniform else None
-        return NoisyEllipsoid(search, noise, fixed, rng, task.paper_variant)
+    def allowing(search: Search) -> Localiser:
+        uniform = min(size * norm(search.box.sides), size * size / (2 * mu) if mu else inf)
+        fixed, method = uniform if task.options.noise_allowance == "uniform" else None, localiser(search)
+        Noise(size, fixed, rng if added else None).blur(search, method)
+        return method
 
-    return localiser
+    return allowing
 
 
-def _vaidya(task: Task, roles: Roles) -> Callable[[Search], Localiser]:
+def _ellipsoid(task: Task, roles: Roles | None) -> Callable[[Search], Localiser]:
+    return partial(NoisyEllipsoid if roles and _noise(task, roles) else ellipsoid.Ellipsoid, central=task.paper_variant)
+
+
+def _vaidya(task: Task, roles: Roles | None) -> Callable[[Search], Localiser]:
     if not task.paper_variant:
         return vaidya.Vaidya
     task.note(VAIDYA_NOTE)
     return PrintedVaidya
 
 
-def _dichotomy(task: Task, roles: Roles) -> Callable[[Search], Localiser]:
+def _dichotomy(task: Task, roles: Roles | None) -> Callable[[Search], Localiser]:
+    assert roles is not None
     if not task.paper_variant:
         return dichotomy.Dichotomy
     o = roles.view
@@ -122,7 +161,7 @@ def _dichotomy(task: Task, roles: Roles) -> Callable[[Search], Localiser]:
         task.note("The outer function may have kinks, at which the sign test can drop the minimiser.")
     if roles.region.heights.size:
         task.note("On the hypotenuse the sign is that of the derivative along it. The printed rule is wrong there.")
-    return partial(RecursiveDichotomy, L=L or 1.0)
+    return partial(RecursiveDichotomy, L=L or 1.0, noise=_noise(task, roles))
 
 
 def _not_a_box(roles: Roles) -> str | None:

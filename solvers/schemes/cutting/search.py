@@ -62,6 +62,9 @@ class Localiser(Protocol):
     def advance(self) -> Inner[bool]:
         """Make one round of cuts. False if no more can be made."""
 
+    def reach(self, point: Vec) -> float:
+        """How far the set extends from a point."""
+
 
 class Search:
     def __init__(self, region: Region, oracle: Oracle, response_size: int) -> None:

@@ -56,6 +56,10 @@ class Vaidya:
         self.leverages = self.pending
         self._started = False
 
+    def reach(self, point: Vec) -> float:
+        """An estimate: a polytope is seldom wider than the root of its faces' number times its inscribed ellipsoid."""
+        return float(np.sqrt(self.slacks.size) * np.linalg.norm(self.frame, 2)) + norm(point - self.centre)
+
     def width(self, slope: Vec) -> float:
         return norm(slope @ self.frame)
 

@@ -155,7 +155,7 @@ class Accelerated(LoopLevel):
         for answer in self.steps(model, start):
             if answer is not None:
                 count, L = count + 1, self.part.smoothness.value
-                if not max(allowed(answer.point), rounding * L) < answer.residual < inf:
+                if not max(allowed(answer.point), rounding * L, 2 * self.part.smoothness.error) < answer.residual < inf:
                     return answer
                 if (count - 5) * sqrt(modulus / (L + self.below.mu + model.weight)) > MOST_FOLDS:
                     return answer

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from math import sqrt
 from typing import NamedTuple
+
+import numpy as np
 
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Vec
@@ -36,6 +39,12 @@ class Extragradient:
     """Of the step, from one iteration to the next. A rejected trial halves it."""
     longest: float = 1e100
 
+    @cached_property
+    def _errors(self) -> Pair | None:
+        """Vectors as long as the stated errors of two slopes together."""
+        x, y = (np.full(1, 2 * side.player.gradient_error) for side in (self.x, self.y))
+        return (x, y) if x.any() or y.any() else None
+
     def move(self, start: Pair, slopes: Pair) -> Pair:
         return self.x.prox(start[0], slopes[0], 1 / self.step), self.y.prox(start[1], slopes[1], 1 / self.step)
 
@@ -52,6 +61,9 @@ class Extragradient:
             slopes, moved = self.slopes(*point), self.distance(start, point)
             change = self.x.dual_square(slopes[0] - first[0]) + self.y.dual_square(slopes[1] - first[1])
             if self.step * sqrt(change) <= ACCEPTED * moved:
+                return Trial(point, slopes, first, moved)
+            if self._errors and change <= self.x.dual_square(self._errors[0]) + self.y.dual_square(self._errors[1]):
+                self.step /= self.growth  # noise says nothing for or against this length
                 return Trial(point, slopes, first, moved)
             self.step /= 2
             yield None

@@ -1,6 +1,6 @@
 """Step rules of the accelerated loop. Each keeps the weight L of the prox step, which bounds the gradient's change."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf, isfinite
 from typing import ClassVar
 
@@ -19,6 +19,8 @@ class Smoothness:
     """A fixed weight."""
 
     value: float
+    error: float = field(default=0.0, kw_only=True)
+    """A bound on each gradient's error. A change that it could explain shows no curvature."""
     checks: ClassVar[bool] = False
     """Whether each step is judged by a second gradient, at its end."""
 
@@ -47,7 +49,7 @@ class Secant(Smoothness):
     def observe(self, w: Vec, gradient: Vec, modulus: float) -> None:
         if self._last is not None and (self.least < self.most or self.local):
             dw, dg = w - self._last[0], gradient - self._last[1]
-            if (length := norm(dw)) > 500 * EPS * norm(w):
+            if (length := norm(dw)) > 500 * EPS * norm(w) and not (self.error and norm(dg) < 4 * self.error):
                 along, change = float(dg @ dw), norm(dg)
                 seen = change * change / along if along > 0 else change / length
                 if self.local and change > self.most * length:
@@ -76,7 +78,7 @@ class Safeguarded(Smoothness):
         if self._last is not None:
             move, change = w - self._last[0], gradient - self._last[1]
             along, squared, length = float(move @ change), float(change @ change), norm(move)
-            noise = 1e3 * EPS * (norm(gradient) + L * norm(w))
+            noise = 1e3 * EPS * (norm(gradient) + L * norm(w)) + 2 * self.error
             seen = squared / along if along > noise * length else 0.0
             if seen > 1.2 * L:
                 self._decay **= 0.3
@@ -109,7 +111,7 @@ class Backtracking(Smoothness):
         if self.trusted:
             return True
         allowed, change = self.value * norm(end[0] - start[0]), norm(end[1] - start[1])
-        self.noise = 2 * EPS * (self.size + norm(start[1]) + self.value * norm(start[0]))
+        self.noise = 2 * EPS * (self.size + norm(start[1]) + self.value * norm(start[0])) + self.error
         if not change <= allowed + 4 * self.noise:
             self.value *= 2
             if self.value > MOST:

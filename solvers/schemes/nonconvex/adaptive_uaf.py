@@ -13,7 +13,6 @@ import numpy as np
 
 from saddled.solvers.bounds.concavity import Concavity
 from saddled.solvers.core.oracles import Oracles
-from saddled.solvers.core.problem.constants import ProblemConstants
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import EPS, Vec, is_zero, largest, norm
 from saddled.solvers.numerics.cost import Cost, counts
@@ -32,8 +31,8 @@ INNER = (
     "restarted accelerated Newton steps (order 2)",
 )
 PRINTED_NOTE = (
-    "The test's slack follows the latest gradient mapping, and an inner round ends when its residual has fallen by a "
-    "fixed factor: the printed lengths need the unknown distance to the maximiser."
+    "The test's slack follows the latest gradient mapping. The inner rounds have the lengths (17), with the distance "
+    "that the first residual proves for R, and the Lipschitz constant that the steps have found."
 )
 SLACK, ORACLE_ERROR = 1 / 10, 1 / 20
 """Algorithm 1's slack of the descent test, and its oracles' accuracy, in units of ε/M."""
@@ -116,7 +115,7 @@ def _excess(origin: InexactOracle, there: InexactOracle, move: Vec, expected: fl
 def _original(task: Task) -> Oracles:
     """Kinks stay in the prox: lifted, they would leave y without its uniform concavity."""
     original, o = task.lifting.original, task.oracles
-    return o if original is o.saddle else Oracles.of(original, ProblemConstants(original), o.tally)
+    return o if original is o.saddle else Oracles.of(original, o.constants.of(original), o.tally)
 
 
 def _lifted(task: Task, at: InexactOracle, descent: GradientStep, estimate: float) -> Step:
@@ -131,10 +130,10 @@ def _lifted(task: Task, at: InexactOracle, descent: GradientStep, estimate: floa
 def run(task: Task) -> Steps:
     o = _original(task)
     x, y = task.lifting.back(task.x, task.y)
-    response = Response(o, y, task.options.inner_order)
+    response = Response(o, y, task.options.inner_order, printed=task.paper_variant)
     entropic = task.options.prox == "entropy" and has_simplex(o.x) and not o.x.side.supports
     plain = entropic or task.paper_variant
-    metric = 1.0 if plain else diagonal_metric(o.saddle, response.concavity)
+    metric = 1.0 if plain or o.saddle.curved or o.transcript else diagonal_metric(o.saddle, response.concavity)
     distance = (RelativeEntropy if entropic else Euclidean)(o.x, metric)
     x = distance.start(x)
     task.used |= {name for name, used in (("prox", entropic), ("inner_order", response.order)) if used}
@@ -175,8 +174,8 @@ def run(task: Task) -> Steps:
 
 def refusal(task: Task) -> str | None:
     original = task.lifting.original
-    if original.curved:
-        return f"needs a coupling that is linear in y, and {original.curved[0].name} is not"
+    if task.options.inner_order == 2 and task.oracles.y.is_opaque:
+        return "needs Hessians in y for inner_order 2, and an oracle has none. Use inner_order 1"
     if original.weighted_supports:
         return (
             f"needs g(x) to be differentiable, but y weights {original.weighted_supports[0].support.name}. Use a "
@@ -186,7 +185,7 @@ def refusal(task: Task) -> str | None:
         return (
             f"needs S to be uniformly concave in y, but no term gives y[{flat}] any curvature. Add a squared_norm, "
             "power_norm or entropy term to h; a small weight will do"
-        )
+        ) + ". Or declare constants.mu_y" * task.oracles.y.is_opaque
     if original.convex and not all(coupling.term.everywhere for coupling in original.weighted_terms):
         return "needs a Hölder gradient in x, which an entropy in `weighted_terms` does not have"
     if task.options.inner_order == 2 and original.y.dim > newton.LARGEST and original.y.differentiable:
@@ -201,6 +200,8 @@ def _cost(task: Task) -> Cost:
         cost.vector_ops(30) + o.grad_x_cost + o.x.gradient_cost + inner_plan(o, concavity, task.options.inner_order)[1]
     )
     prox = sum((30 * (cost.vector_ops(30) + o.x.prox_cost + 2 * k.op.cost) for k in o.x.side.supports), o.x.prox_cost)
+    if o.kinked:
+        return cost.PROHIBITIVE
     condition = NONCONVEX_CONDITION
     if o.saddle.convex:
         condition = 5 * counts.TYPICAL_CONDITION
@@ -222,7 +223,9 @@ SCHEME = Scheme(
     reserve=False,
     refusal=refusal,
     nonconvex=True,
-    paper="Algorithm 1 with no extrapolation and no scaling, and M halved after every step.",
+    takes_oracles=True,
+    paper="Algorithm 1 with no extrapolation and no scaling, and M halved after every step. Inside runs Algorithm 2, "
+    "with the rounds of (17).",
     bounds=lambda task: bounds.adaptive_uaf(
         task.oracles, Concavity(task.lifting.original).degree, task.options.tolerance
     ),

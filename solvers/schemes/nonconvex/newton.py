@@ -22,6 +22,7 @@ from saddled.solvers.numerics.work import charge
 from saddled.solvers.schemes.base import Inner
 from saddled.solvers.schemes.iterations.smoothness import MOST, Backtracking
 from saddled.solvers.schemes.nonconvex.fast_gradient import Enough, Patience, Prox, minimise
+from saddled.solvers.schemes.nonconvex.schedule import Schedule
 
 ROUND = 4.0
 """A round ends once the residual has fallen by this factor. Near the answer that takes one step."""
@@ -44,8 +45,11 @@ class _Trial:
 
 
 class Newton:
-    def __init__(self, oracles: Oracles, prox: Prox, first_order: Backtracking) -> None:
-        self.oracles, self.prox, self.first_order = oracles, prox, first_order
+    def __init__(
+        self, oracles: Oracles, prox: Prox, first_order: Backtracking, schedule: Schedule | None = None
+    ) -> None:
+        """With a `schedule`, the rounds have its lengths."""
+        self.oracles, self.prox, self.first_order, self.schedule = oracles, prox, first_order, schedule
         self.unfolded = Unfolded(oracles.y.simple)
         self.direct = self.unfolded.is_smooth and not oracles.y.side.supports
         """Whether a step is one linear system. If not, the model is minimised by the method of order 1."""
@@ -61,10 +65,10 @@ class Newton:
             o.y.count_gradient()
         return np.asarray(o.slope_y(x, y) + self.unfolded.gradient(y))
 
-    def _hessian(self, y: Vec) -> Vec:
+    def _hessian(self, x: Vec, y: Vec) -> Vec:
         self.oracles.tally.count("hess_y")
         hessian = Hessian.zero(y.size)
-        for term in self.oracles.y.side.differentiable:
+        for term in (*self.oracles.y.side.differentiable, *self.oracles.saddle.sections("y", x, y)):
             term.add_hessian(y, hessian)
         if self.direct:
             self.unfolded.add_hessian(y, hessian)
@@ -79,17 +83,22 @@ class Newton:
             y, slope = yield from one_step
         best, patience = _Trial(y, slope, norm(slope), 0.0), Patience(12)
         mass, guess, leader, first, residual = 0.0, 0.0, y, best.residual, best.residual
+        lengths, left = None, 1
         while not enough(best.point, best.residual):
             share = (1 + sqrt(1 + 4 * guess * mass)) / (2 * guess) if mass else 0.0
             w = (mass * y + share * leader) / (mass + share) if mass else y
-            hessian = self._hessian(w)
+            hessian = self._hessian(x, w)
             noise = 4 * EPS * (size + norm(np.abs(hessian) @ np.abs(w)))
             at_w = slope if self.direct and not mass else self._slope(x, w)
             trial = yield from self._step(x, w, at_w, hessian, residual, max(first / ROUND, noise))
             best, residual = min(best, trial, key=lambda item: item.residual), trial.residual
             if residual <= noise or patience.exhausted(residual):
                 break
-            if residual * ROUND <= first:
+            left -= 1
+            if not left if self.schedule else residual * ROUND <= first:
+                if self.schedule:
+                    cubic = trial.regulariser / (norm(trial.point - w) or 1.0)
+                    left = next(lengths := lengths or self.schedule.lengths(2, cubic, trial.point, residual))
                 y, slope, mass, first = trial.point, trial.subgradient, 0.0, residual
             elif not mass:
                 y, guess, mass = trial.point, trial.regulariser, 1 / trial.regulariser

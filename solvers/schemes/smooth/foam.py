@@ -201,6 +201,7 @@ SCHEME = Scheme(
     cost=lambda task: stages.predicted(task, lambda mu_x, mu_y: _oriented(task.oracles, mu_x, mu_y).rate()),
     refusal=stages.refusal,
     reserve=False,
+    takes_oracles=True,
     paper="A reconstruction of FOAM with the proximal weight μ_x/8 and anchored extragradient steps of fixed length.",
     bounds=lambda task: bounds.foam(task.oracles, task.digits),
 )

@@ -62,6 +62,7 @@ def _method(task: Task, o: Oracles, x: Vec, y: Vec, failures: int) -> Iterator[S
     while True:
         share, eta = sqrt(mu_x / L) / 2, 1 / (2 * sqrt(mu_x * L))
         centre = x + share * (v - x)
+        centre = view.x.project(centre) if view.x.is_opaque else centre
         view.enter("sliding")
         before = view.x.gradient(centre)
         model = ProxModel(centre, before, 2 * L)
@@ -105,6 +106,7 @@ SCHEME = Scheme(
     cost=_cost,
     reserve=False,
     refusal=stages.refusal,
+    takes_oracles=True,
     paper="The draft's Algorithm 1 in x, with a stopping test that can be computed, around the paper variant of foam.",
     bounds=_bounds,
 )

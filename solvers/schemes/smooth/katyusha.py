@@ -9,6 +9,7 @@ from math import ceil, inf, sqrt
 
 import numpy as np
 
+from saddled.solvers.core.blackbox.terms import OracleTerm
 from saddled.solvers.core.oracles import Player
 from saddled.solvers.core.terms.smooth import MeanLoss
 from saddled.solvers.numerics import cost
@@ -20,8 +21,13 @@ from saddled.solvers.schemes.base import Inner
 from saddled.solvers.schemes.iterations.accelerated import MOST_FOLDS, Allowance, Exact, LoopLevel, ProxModel, step_cost
 from saddled.solvers.schemes.iterations.extrapolation import Answer
 
+UNEVEN = 2.0
+"""Until they have been sampled, an oracle's components are taken to be this many times as curved as their mean."""
 
-def _mean_smoothness(term: MeanLoss) -> float:
+
+def _mean_smoothness(term: MeanLoss | OracleTerm, L: float) -> float:
+    if isinstance(term, OracleTerm):
+        return UNEVEN * L
     return term.share * term.data.loss.most_curvature * term.data.op.frobenius**2
 
 
@@ -30,9 +36,9 @@ class Batching:
 
     def __init__(self, player: Player) -> None:
         self.player = player
-        self.sums = [term for term in player.side.smooth if isinstance(term, MeanLoss)]
-        self.others = tuple(term for term in player.side.smooth if not isinstance(term, MeanLoss))
-        self.mean_smoothness = sum(map(_mean_smoothness, self.sums))
+        self.sums = [term for term in player.side.smooth if isinstance(term, MeanLoss | OracleTerm) and term.samples]
+        self.others = tuple(term for term in player.side.smooth if term not in self.sums)
+        self.mean_smoothness = sum(_mean_smoothness(term, player.L) for term in self.sums)
 
     def length(self, condition: float) -> float:
         """The expected number of steps between snapshots. Together they draw half as many samples as there are."""
@@ -41,7 +47,9 @@ class Batching:
 
     def step_cost(self, length: float) -> Cost:
         drawn = sum((2.5 / length * term.cost + cost.vector_ops(10) for term in self.sums), step_cost(self.player.dim))
-        drawn += cost.sparse_assembly(0, sum(term.data.op.sparse for term in self.sums) / 2)
+        drawn += cost.sparse_assembly(
+            0, sum(isinstance(term, MeanLoss) and term.data.op.sparse for term in self.sums) / 2
+        )
         return sum((term.cost for term in self.others), drawn + self.player.prox_cost)
 
     def epochs(self, condition: float) -> float:
@@ -66,7 +74,10 @@ class Sampler:
         self.urn = np.repeat(np.arange(op.rows), tickets)
         """Each row's number, about in proportion to its smoothness, so that a draw takes constant time."""
         self.weights = term.share * self.urn.size / tickets
-        self.slopes = np.zeros(op.rows)
+        self.slopes, self.smoothness = np.zeros(op.rows), _mean_smoothness(term, 0.0)
+
+    def rest_at(self, snapshot: Vec) -> None:
+        self.slopes = self.term.data.slopes(snapshot)
 
     def change(self, z: Vec, size: int, rng: np.random.Generator) -> Vec:
         data, rows = self.term.data, self.urn[(self.urn.size * rng.random(size)).astype(np.intp)]
@@ -74,6 +85,34 @@ class Sampler:
         charge(cost.vector_ops(10, size) + (cost.sparse_assembly(0, 0.5) if batch.sparse else 3 * batch.cost.off_data))
         slopes = data.loss.of_rows(rows).slope(batch.mul(z[data.span]), data.target[rows])
         return batch.rmul((slopes - self.slopes[rows]) * self.weights[rows]) / size
+
+
+class OracleSampler:
+    """The same for an oracle's components, drawn evenly. Their smoothness is what the draws have shown."""
+
+    def __init__(self, term: OracleTerm, L: float) -> None:
+        self.term, self.smoothness = term, _mean_smoothness(term, L)
+        self.snapshot = np.zeros(0)
+        self._at_snapshot: dict[int, Vec] = {}
+        self._squares = self._rises = 0.0
+
+    def rest_at(self, snapshot: Vec) -> None:
+        if self._rises > 0:
+            self.smoothness = max(self._squares / self._rises, self.smoothness / 2)
+        self.snapshot, self._at_snapshot, self._squares, self._rises = snapshot, {}, 0.0, 0.0
+
+    def change(self, z: Vec, size: int, rng: np.random.Generator) -> Vec:
+        term, known = self.term, self._at_snapshot
+        drawn: list[int] = np.sort(rng.choice(term.samples, min(size, term.samples), replace=False)).tolist()
+        move = (z - self.snapshot)[term.span]
+        if not move.any():
+            return move
+        if missing := [index for index in drawn if index not in known]:
+            known |= zip(missing, term.components(self.snapshot, missing), strict=True)
+        changes = term.components(z, drawn) - [known[index] for index in drawn]
+        self._squares += float(np.sum(changes * changes)) / float(move @ move)
+        self._rises += float(np.sum(changes @ move)) / float(move @ move)
+        return np.asarray(changes.mean(axis=0))
 
 
 @dataclass(frozen=True)
@@ -97,7 +136,10 @@ class Katyusha(LoopLevel):
     ) -> None:
         self.player, self.loop, self.below, self.mu, self.rng = player, loop, below, mu, rng
         self.batching = Batching(self.player)
-        self.samplers = [Sampler(term) for term in self.batching.sums]
+        self.samplers = [
+            OracleSampler(term, player.L) if isinstance(term, OracleTerm) else Sampler(term)
+            for term in self.batching.sums
+        ]
         self.margin = 2.0**failures
         self.L = self.margin * (fixed or max(self.player.L, 1e-3 * self.player.mu))
         self.snapshot: Snapshot | None = None
@@ -107,7 +149,7 @@ class Katyusha(LoopLevel):
         player.tally.enter(self.loop)
         gradient = player.gradient(point)
         for sampler in self.samplers:
-            sampler.slopes = sampler.term.data.slopes(point)
+            sampler.rest_at(point)
         if last is not None and (moved := norm(point - last.point)) > 1e-8 * norm(point):
             seen = norm(gradient - last.gradient) / moved
             self.L = 2 * seen if seen > 1.01 * self.L else self.L
@@ -137,7 +179,7 @@ class Katyusha(LoopLevel):
         player, batching, rng, mu = self.player, self.batching, self.rng, self.mu + model.weight
         length = batching.length(self.L / mu)
         sizes = [ceil(term.samples / (2 * length)) for term in batching.sums]
-        noise = self.margin * sum(_mean_smoothness(term) / n for term, n in zip(batching.sums, sizes, strict=True))
+        noise = self.margin * sum(sampler.smoothness / n for sampler, n in zip(self.samplers, sizes, strict=True))
         L = max(self.L, noise) + noise
         anchor = noise / (4 * L)
         lead = min(sqrt(mu / L), 0.5)

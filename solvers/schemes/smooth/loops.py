@@ -41,6 +41,11 @@ def _booked(player: Player, loop: str, oracle: Callable[P, Vec]) -> Callable[P, 
     return call
 
 
+def _explicit(player: Player, slope: Callable[[Vec], Vec], smoothness: Smoothness) -> Explicit:
+    smoothness.error = player.gradient_error
+    return Explicit(slope, smoothness, player.project if player.is_opaque else None, changes=False)
+
+
 @dataclass
 class NestedLoops:
     oracles: Oracles
@@ -72,7 +77,8 @@ class NestedLoops:
         o = g.oracles
         g.inner_slope = _booked(o.y, loops[own_outside], lambda y: -o.grad_y(g.x, y))
         g.inner_smoothness = self._smoothness(o.L_yy, o.y.mu, None)
-        coupled = None if o.linear_in_y else Explicit(g.inner_slope, g.inner_smoothness, changes=False)
+        g.smoothness.error = o.x.gradient_error + o.y.gradient_error * o.L_xy / (o.y.mu + g.weight)
+        coupled = None if o.linear_in_y else _explicit(o.y, g.inner_slope, g.inner_smoothness)
         g.inner = self._stack(o.y, coupled, loops, own_outside, None)
 
     def _weight(self, bound: float, mu: float, fixed: float | None) -> float:
@@ -99,7 +105,7 @@ class NestedLoops:
             if self.rng is not None and player.samples:
                 return Katyusha(player, loops[1], exact, mu, fixed, self.failures, self.rng)
             smoothness = self._smoothness(player.L, player.mu, fixed)
-            return self._level(Explicit(_booked(player, loop, player.gradient), smoothness, changes=False), below, mu)
+            return self._level(_explicit(player, _booked(player, loop, player.gradient), smoothness), below, mu)
 
         if coupled is None:
             return exact if player.prox_friendly else own(exact, player.mu, loops[1])

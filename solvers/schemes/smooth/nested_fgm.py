@@ -107,6 +107,7 @@ SCHEME = Scheme(
     cost=_cost,
     reserve=False,
     refusal=stages.refusal,
+    takes_oracles=True,
     paper="The restarted fast gradient method with fixed constants on each side. Sliding is Catalyst around the plain "
     "composite gradient method, around that method.",
     bounds=_bounds,

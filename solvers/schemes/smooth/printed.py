@@ -24,7 +24,7 @@ class ThreeLoops(NestedLoops):
         # With this weight the error of its gradient is a tenth of what (16) allows.
         weight = o.x.mu * (META_SLACK * H1 / (3 * o.L_xy or 1.0)) ** 2
         self.r = MaxFunction(o.swapped(), Smoothness(weight), "loop_1", 0.0, self.g.slack)
-        self._equip(self.r, ("loop_1", "loop_1"), own_outside=False)
+        self._equip(self.r, ("loop_1", "loop_1"), own_outside=0 < o.x.L < o.L_xx and self.arrangement.own_outside)
 
     def _smoothness(self, bound: float, mu: float, fixed: float | None, *, local: bool = True) -> Smoothness:
         value = self._weight(2 * bound, mu, fixed)

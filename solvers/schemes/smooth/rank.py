@@ -41,7 +41,7 @@ class Rank:
     @cached_property
     def _operator(self) -> Operator | None:
         saddle = self.oracles.saddle
-        if len(saddle.couplings) != 1 or not isinstance(coupling := saddle.couplings[0], Bilinear):
+        if saddle.curved or len(saddle.couplings) != 1 or not isinstance(coupling := saddle.couplings[0], Bilinear):
             return None
         whole = (width(coupling.rows), width(coupling.cols)) == (saddle.y.dim, saddle.x.dim)
         return (

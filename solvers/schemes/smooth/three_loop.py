@@ -6,6 +6,7 @@ with an inexact gradient from an inner maximisation and the weight H2. Loop 3 fi
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,6 +22,7 @@ from saddled.solvers.schemes.smooth.arrangement import Arrangement, Order, Profi
 from saddled.solvers.schemes.smooth.loops import NestedLoops
 from saddled.solvers.schemes.smooth.printed import ThreeLoops
 from saddled.solvers.spec.request import LoopSettings, OraclePrices
+from saddled.solvers.spec.result import Bound
 
 LOOPS = ("loop_2", "loop_3")
 
@@ -58,10 +60,26 @@ def plan(
     )
 
 
+def arranged(task: Task, o: Oracles, *, sampled: bool) -> tuple[Arrangement, LoopSettings]:
+    """As printed, the loops change places where f or h has the smaller constant (Theorems 7 and 8)."""
+    loops, given = settings(o, o.x.mu, o.y.mu, task), task.options.loops or LoopSettings()
+    prices = None if task.paper_variant or o.transcript else task.options.prices  # an oracle's cost has its price
+    arrangement = plan(o, o.x.mu, o.y.mu, loops, prices, sampled)
+    if task.paper_variant and given.H2 is None and given.H3 is None:
+        view = o.swapped() if arrangement.swapped else o
+        outside = [
+            0 < player.L < L and not (sampled and player.samples)
+            for player, L in ((view.x, bounds.joint_constant(o)), (view.y, view.L_yy))
+        ]
+        arrangement = replace(arrangement, own_outside=outside[0], inner_own_outside=outside[1])
+    return arrangement, loops
+
+
 def describe(view: Oracles, arrangement: Arrangement, loops: LoopSettings) -> str:
     first = f"Loop 1 moves {view.y.name} with H1 = {arrangement.H1:.3g}" if arrangement.H1 else "Loop 1 is skipped"
     outside, inside = (view.x.letter, "G") if arrangement.own_outside else ("G", view.x.letter)
-    second, third = (f" with H{i} = {H:.3g}" if H else "" for i, H in ((2, loops.H2), (3, loops.H3)))
+    weights = (loops.H3, loops.H2) if arrangement.own_outside else (loops.H2, loops.H3)
+    second, third = (f" with H{i} = {H:.3g}" if H else "" for i, H in zip((2, 3), weights, strict=True))
     if view.x.prox_friendly:
         inside, third = f"the exact prox of {inside}", ""
     return f"{first}; Loop 2 moves {view.x.name} on {outside}{second}; Loop 3 works on {inside}{third}."
@@ -70,10 +88,7 @@ def describe(view: Oracles, arrangement: Arrangement, loops: LoopSettings) -> st
 def _method(
     task: Task, rng: np.random.Generator | None, o: Oracles, x: Vec, y: Vec, failures: int
 ) -> Iterator[Step | None]:
-    loops = settings(o, o.x.mu, o.y.mu, task)
-    arrangement = plan(
-        o, o.x.mu, o.y.mu, loops, None if task.paper_variant else task.options.prices, sampled=rng is not None
-    )
+    arrangement, loops = arranged(task, o, sampled=rng is not None)
     view, start = (o.swapped(), (y, x)) if arrangement.swapped else (o, (x, y))
     if x is task.x:
         task.note(describe(view, arrangement, loops))
@@ -103,10 +118,19 @@ def _cost(task: Task, *, sampled: bool = False) -> Cost:
     return stages.predicted(task, rate)
 
 
+def _bounds(task: Task, *, sampled: bool = False) -> list[Bound]:
+    o = task.oracles
+    if not (o.x.mu and o.y.mu):
+        return []
+    arrangement = arranged(task, o, sampled=sampled)[0]
+    reordered = (o.y if arrangement.swapped else o.x).letter if arrangement.own_outside else None
+    return bounds.three_loop(o, task.digits, sampled=sampled, reordered=reordered)
+
+
 def _sampling_refusal(task: Task) -> str | None:
     if task.oracles.x.samples or task.oracles.y.samples:
         return stages.refusal(task)
-    return "needs a finite sum in f or h: a `loss` term with a smooth loss"
+    return "needs a finite sum in f or h: a `loss` term with a smooth loss, or an oracle with `components`"
 
 
 SCHEME = Scheme(
@@ -120,14 +144,15 @@ SCHEME = Scheme(
     run=run,
     cost=_cost,
     refusal=stages.refusal,
+    takes_oracles=True,
     paper="The restarted accelerated meta-algorithm in all three loops and in the inner problems, with two gradients a "
-    "step and the weights of Theorem 5.",
-    bounds=lambda task: bounds.three_loop(task.oracles, task.digits, sampled=False),
+    "step and the weights of Theorem 5. Where L_f is below L_G, Loops 2 and 3 change places as in Theorems 7 and 8.",
+    bounds=_bounds,
 )
 VARIANCE_REDUCED = Scheme(
     name="three_loop_vr",
     summary="three_loop with accelerated variance reduction (L-Katyusha, in mini-batches) for a finite-sum f or h.",
-    assumptions=f"f or h has a `loss` term with a smooth loss. {stages.ASSUMPTIONS}",
+    assumptions=f"f or h has a `loss` term with a smooth loss, or an oracle with `components`. {stages.ASSUMPTIONS}",
     complexity=(
         "As three_loop, but a mean of m terms with the mean constant L̄ takes Õ(m + √(m L̄/H)) component gradients for "
         "each prox with the weight H, instead of Õ(m √(L/H))."
@@ -136,6 +161,7 @@ VARIANCE_REDUCED = Scheme(
     cost=partial(_cost, sampled=True),
     reserve=False,
     refusal=_sampling_refusal,
+    takes_oracles=True,
     paper="The paper variant of three_loop, with L-Katyusha for the printed L-SVRG, which lacks the claimed bound.",
-    bounds=lambda task: bounds.three_loop(task.oracles, task.digits, sampled=True),
+    bounds=partial(_bounds, sampled=True),
 )

@@ -77,6 +77,9 @@ class InnerProblem:
     @cached_property
     def kind(self) -> Kind:
         o, simple, smooth = self.oracles, self.oracles.y.simple, not self.supports
+        if o.y.is_opaque and (self.is_general or self.terms) and not self.printed:
+            exact = smooth and simple.is_free_quadratic and not o.y.gradient_error
+            return "quasi-Newton steps" if exact else "accelerated gradients"
         plain = smooth and not self.is_general
         if plain and not self.losses and all(map(has_closed_form, self.terms)):
             return "closed form"
@@ -121,7 +124,7 @@ class InnerProblem:
     @property
     def factor_cost(self) -> Cost:
         m = self.oracles.y.dim
-        if m > LARGEST_FACTORED or self.supports:
+        if m > LARGEST_FACTORED or self.supports or self.oracles.y.is_opaque:
             return cost.PROHIBITIVE
         ops = [coupling.data.op for coupling in self.losses] + [
             term.data.op for term in self.terms if isinstance(term, MeanLoss)

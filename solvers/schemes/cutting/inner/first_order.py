@@ -28,10 +28,15 @@ class FirstOrder:
             mu = below.mu if depth else player.mu
             if printed:
                 below = meta_algorithm(
-                    Explicit(gradient, Backtracking(2 * L, 2 * L), project), below, mu, PRINTED_PERIOD
+                    Explicit(gradient, Backtracking(2 * L, 2 * L, error=player.gradient_error), project),
+                    below,
+                    mu,
+                    PRINTED_PERIOD,
                 )
             else:
-                below = Accelerated(Explicit(gradient, Safeguarded(L), project), below, mu, SLACK)
+                below = Accelerated(
+                    Explicit(gradient, Safeguarded(L, error=player.gradient_error), project), below, mu, SLACK
+                )
             self.top = below
 
     def solve(self, y: Vec, accuracy: float) -> Inner[tuple[Vec, float]]:
@@ -41,7 +46,7 @@ class FirstOrder:
         for answer in self.top.steps(ProxModel(y), y) if accuracy < inf and error != 0 else ():
             if answer is not None:
                 steps, rounding = steps + 1, 2 * EPS * self.top.part.smoothness.value * norm(answer.point)
-                last = steps >= self.budget or not answer.residual > rounding
+                last = steps >= self.budget or not answer.residual > rounding + 2 * objective.player.gradient_error
                 if last or steps == 1 or answer.residual <= wanted:
                     y, error = answer.point, objective.error(objective.gain(answer.point))
                     if last or not error > accuracy:

@@ -1,0 +1,211 @@
+"""The solver's own schemes on the caller's oracles. Whenever the answers refute a premise, it plans again."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from saddled.solvers.bounds.concavity import Concavity
+from saddled.solvers.bounds.hints import point_hints, problem_proposal
+from saddled.solvers.bounds.verdict import Verdict
+from saddled.solvers.core.blackbox.scrutiny import Scrutiny
+from saddled.solvers.core.blackbox.transcript import CALL, Halt, Revised, Transcript
+from saddled.solvers.core.oracles import operators
+from saddled.solvers.core.problem.model import Saddle
+from saddled.solvers.core.reformulate.decoupled import Reduced
+from saddled.solvers.core.reformulate.lift import lift
+from saddled.solvers.core.reformulate.variables import ChangeOfVariables
+from saddled.solvers.numerics.arrays import least
+from saddled.solvers.numerics.work import running_counter
+from saddled.solvers.pipeline.blackbox.judge import OracleJudge, OracleVerdict
+from saddled.solvers.pipeline.blackbox.setting import Setting
+from saddled.solvers.portfolio import planner
+from saddled.solvers.portfolio.monitor import Monitor
+from saddled.solvers.portfolio.registry import SCHEMES
+from saddled.solvers.portfolio.route import Entrant, Offer, Route
+from saddled.solvers.schemes.base import Step, Steps
+from saddled.solvers.spec import Problem
+from saddled.solvers.spec.errors import ProblemError
+from saddled.solvers.spec.queries import Ask, Query, Unanswered, oracle_parts
+from saddled.solvers.spec.result import Bound, Plan
+from saddled.solvers.witness.proposal import Proposal
+
+CHECK_CALLS = 7
+"""Three values and four gradients."""
+TRUST = 2.5
+"""A trial of another scheme costs calls, so each first gets this many times what it is predicted."""
+UNPROVED_SHARE = 0.01
+"""Cuts may yet close an open end, so their residuals must fall to this share of the tolerance before they give up."""
+SINGLE = (
+    "The answers are in single precision, and the certificate takes them as exact. Compute in double precision, or "
+    "state value_error and gradient_error."
+)
+
+
+def _unanswered(query: Query) -> object:
+    raise Unanswered
+
+
+@dataclass(frozen=True)
+class Caller:
+    """Who answers. By default nobody does, which is enough for refusals and for a plan."""
+
+    ask: Ask = _unanswered
+    is_remote: bool = False
+    """Whether waiting for an answer is kept out of the time limit."""
+
+
+class OracleRoute(Route):
+    """A tally must be recording. Raises ProblemError, before any call, if the scheme that was asked for cannot run."""
+
+    def __init__(
+        self, problem: Problem, ordinary: Saddle, given: Mapping[str, float], monitor: Monitor, caller: Caller
+    ) -> None:
+        super().__init__()
+        self.problem, self.options, self.given, self.lifting = problem, monitor.options, given, lift(ordinary)
+        parts = {letter: part for letter, (_, part) in oracle_parts(problem).items()}
+        self.scrutiny, ask = (
+            Scrutiny(parts, given),
+            monitor.off_the_clock(caller.ask) if caller.is_remote else caller.ask,
+        )
+        self.transcript = Transcript(ask, parts, self.scrutiny, self.options, running_counter(), monitor.should_stop)
+        self.data_entries = (
+            sum(op.stored for op in operators(ordinary) if op.is_data) or ordinary.x.dim + ordinary.y.dim
+        )
+        self.pass_price, self.check_price = 0.0, CHECK_CALLS * CALL
+        self.notes = self.lifting.notes()
+        self._start = Step(self.lifting.saddle.x.start, self.lifting.saddle.y.start)
+        self._set_up()
+        planner.refusals(self.task)
+        self.revise()
+
+    def _set_up(self) -> None:
+        self.setting = Setting(self.lifting, self.transcript, self.options, (self._start.x, self._start.y))
+        self.task, self.scrutiny.tolerated = self.setting.task, set()
+        self.task.notes, self.task.used = self.notes, {"prices"}
+        self._judge = OracleJudge(self.problem, self.setting, local=self._is_local())
+        self._bounds: dict[str, list[Bound]] = {}
+
+    def _is_local(self) -> bool:
+        """Whether stationarity is what can be claimed: x is nonconvex, or nothing that was stated bounds its gain."""
+        saddle = self.setting.oracles.saddle
+        if not self.scrutiny.convex["y"] or saddle.weighted_supports or Concavity(saddle).flat_coordinate() is not None:
+            return False
+        if not saddle.convex:
+            return True
+        if self.given.get("mu_x") or "x" in self.scrutiny.kinked:
+            return False
+        has_gap = saddle.x.simple.coercive or least(saddle.x.proved_curvature) > 0
+        return not has_gap or (self.options.method == "adaptive_uaf" and not saddle.x.modulus)
+
+    def revise(self) -> None:
+        """Plan from the best point so far. Its verdict goes, since that may rest on what has been refuted."""
+        if self.best is not None:
+            self._start, self.best = Step(self.best.step.x, self.best.step.y), None
+            self.notes.append("The answers contradicted the plan, which was made anew from the best point.")
+        self.severity, self.least_error = 1.0, 0.0
+        while True:
+            self._set_up()
+            try:
+                self.choice = self._choose()
+                return
+            except Revised:
+                continue
+            except (Halt, ArithmeticError):
+                self.choice = planner.unweighed(self.task, "No constant was estimated before solving ended.")
+                return
+
+    def _choose(self) -> planner.Choice:
+        tally, setting = self.transcript.tally, self.setting
+        tally.enter("setup")
+        setting.settle()
+        self._start = Step(self.task.x, self.task.y)
+        tally.enter("certificate")
+        self.task.target = self.options.tolerance * self._judge(self._start).unit
+        tally.enter("setup")
+        setting.open()
+        try:
+            if not self.scrutiny.convex["y"]:
+                raise self.transcript.stop("stalled", "Only x may be nonconvex.")
+            return planner.choose_for_oracles(self.task)
+        except ProblemError as error:
+            raise self.transcript.stop("stalled", f"After what the answers showed, {error.faults[0].detail}.") from None
+
+    def _entrant(self, name: str, predicted: float) -> Entrant:
+        return Entrant(name, self, predicted, least_turn=TRUST * predicted)
+
+    def first(self) -> Entrant:
+        return self._entrant(self.choice.first.name, self.choice.seconds.get(self.choice.first.name, 0.0))
+
+    def entrants(self, *, thorough: bool) -> list[Entrant]:
+        return [self._entrant(*item) for item in planner.reserves_for_oracles(self.choice).items()]
+
+    def plan(self, ran: str, notes: list[str]) -> Plan:
+        """Predictions are in priced calls, so none is given as seconds."""
+        alternatives = [each.model_copy(update={"predicted_seconds": None}) for each in self.choice.alternatives()]
+        return Plan(
+            method=self.choice.first.name,
+            reason=self.choice.reason,
+            alternatives=alternatives,
+            bounds=self._bounds.get(ran, []),
+            constants=self.setting.constants.report(),
+            notes=notes,
+        )
+
+    def warnings(self) -> list[str]:
+        scrutiny, failure = self.scrutiny, filter(None, [self.transcript.failure])
+        return [*self.lifting.original.warnings, *scrutiny.warnings, *[SINGLE] * scrutiny.is_single, *failure]
+
+    def used_options(self) -> set[str]:
+        return self.task.used
+
+    def start(self) -> Step:
+        return self._start
+
+    def steps(self, name: str) -> Steps:
+        if self.transcript.halt is not None:
+            raise self.transcript.halt
+        if self.best is not None:
+            self.task.x, self.task.y = self.best.step.x, self.best.step.y
+        self.scrutiny.tolerated = set()
+        for step in SCHEMES[name].run(self.task):
+            if name not in self._bounds and self.setting.probes.is_complete:
+                self._bounds[name] = SCHEMES[name].bounds(self.task)
+            yield step
+            if self.transcript.halt is not None:
+                raise self.transcript.halt
+
+    def aim(self, value: float | None = None) -> None:
+        if self.best is not None:
+            self.target = self.task.target = self.options.tolerance * self.best.verdict.unit / self.severity
+            self.task.gap = self.best.error * self.target / self.options.tolerance
+
+    def assess(self, step: Step) -> Verdict:
+        verdict = self._judge(step)
+        enough = self.options.tolerance * (UNPROVED_SHARE if step.mixture else 1.0)
+        if verdict.unproved and max(verdict.unproved.values()) <= enough:
+            self.transcript.stop("stalled", "The residuals are within the tolerance.")
+        return verdict
+
+    def ray(self, step: Step) -> Offer | None:
+        """Finitely many answers prove nothing about infinity."""
+        return None
+
+    def offer(self, verdict: Verdict | None, *, hints: bool = True) -> Offer:
+        halt, saddle = self.transcript.halt, self.lifting.original
+        words = [halt.cause] if halt is not None and halt.cause else []
+        if not isinstance(verdict, OracleVerdict):
+            x, y = self.lifting.back(self._start.x, self._start.y)
+            return Offer(Proposal({"x": x + 0.0, "y": y + 0.0}), words=" ".join(words) or "no point was evaluated.")
+        if needed := [name for name in verdict.unproved if self.scrutiny.convex[name]]:
+            moduli = " and ".join(f"constants.mu_{name}" for name in needed)
+            words.append(f"A bound on the value needs a bounded domain for {' and '.join(needed)}, or a true {moduli}.")
+        if self.scrutiny.kinked:
+            words.append(
+                f"A gradient jumps in {' and '.join(sorted(self.scrutiny.kinked))}, which suits cutting planes."
+            )
+        if 4 * verdict.floor > verdict.error and any(
+            p.gradient_error or p.value_error for p in self.transcript.parts.values()
+        ):
+            words.append("The oracles' stated errors allow little less.")
+        proposal = problem_proposal(point_hints(verdict, self.lifting, ChangeOfVariables(saddle), Reduced(saddle, {})))
+        proposal = replace(proposal, answers=verdict.testimony.evidence())
+        return Offer(proposal, verdict.value, verdict.certificate(), " ".join(words), explains_stall=bool(words))
