@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: help run install test test-redis test-clients test-browser test-cvxpy test-dsp lint fuzz faults bench
+.PHONY: help run install test test-redis test-clients test-browser test-firefox test-cvxpy test-dsp lint fuzz faults bench
 .PHONY: bench-real bench-service openapi clients lock
 
 help: ## List the targets
@@ -33,6 +33,11 @@ test-browser: $(VENV)/.has-test $(VENV)/.has-check ## Test the page; needs Chrom
 
 test-cvxpy: $(VENV)/.has-test ## Solve the problems of CVXPY's own tests; ARGS=--failed takes only the last failures
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.bridge.suite $(ARGS)
+
+# The locked Playwright opens each tab with a command that Firefox ESR lacks, so an earlier one is put in front of it.
+test-firefox: $(VENV)/.has-test ## Test the page in Firefox
+	test -d .venv-firefox || $(INSTALL) --target .venv-firefox playwright==1.63.0
+	PYTHONPATH=.venv-firefox TEST_BROWSER=firefox $(PYTEST) tests/browser $(ARGS)
 
 test-dsp: ## Compare with DSP, in an environment of its own, since it needs CVXPY 1.7.5
 	@$(MAKE) --no-print-directory VENV=.venv-dsp install

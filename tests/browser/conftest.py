@@ -3,7 +3,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.browser.chromium import PATIENCE_MS, launch
+from tests.browser.browsers import PATIENCE_MS, launch
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from playwright.sync_api import Page, expect, sync_playwright
 
-from tests.browser.chromium import launch
+from tests.browser import steps
+from tests.browser.browsers import launch
 from tests.service.live import Lab
 
 IMAGES = Path(__file__).parents[2] / "docs/images"
@@ -28,6 +29,16 @@ def solve(page: Page, sample: str) -> None:
     page.mouse.move(0, 0)
 
 
+def fit(page: Page) -> None:
+    page.get_by_label("Sample problem").select_option("Your own problem")
+    page.locator("#file").set_input_files(IMAGES.parents[1] / "examples/breast_cancer.csv")
+    page.get_by_label("Split a column off").select_option("benign")
+    steps.press(page, "Write a classifier for benign")
+    steps.solve(page)
+    page.get_by_label("largest first").check()
+    page.mouse.move(0, 0)
+
+
 def main(folder: Path | None) -> None:
     with Lab() as lab, sync_playwright() as playwright:
         page = launch(playwright).new_page(viewport=DESK, device_scale_factor=1 if folder else 1.5)
@@ -36,11 +47,13 @@ def main(folder: Path | None) -> None:
         for sample in page.locator("#sample option").all_text_contents()[:-1] if folder else PICTURES:
             solve(page, sample)
             if folder is None:
-                page.screenshot(path=IMAGES / PICTURES[sample], full_page=True)
+                page.screenshot(path=IMAGES / PICTURES[sample], full_page=sample != "Image denoising")
                 continue
             for size in (PHONE, DESK):
                 page.set_viewport_size(size)
                 page.screenshot(path=folder / f"{sample.split()[-1]}-{size['width']}.png", full_page=True)
+        fit(page)
+        page.screenshot(path=(folder or IMAGES) / "page-fit.png")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """Formulas, files, answers by name, and sweeps."""
 
-import base64
 import csv
 import io
 import json
@@ -10,43 +9,9 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.test_page import MARKUP, figure, paste, shown_job
+from tests.browser.steps import MARKUP, drop, figure, numbers, open_on, paste, rows, shown_job, solve, write
 from tests.usability.files import BLUFF_EFG, WORKSHOP_MPS
 from tests.usability.games import game
-
-DROP = """([name, content]) => {
-  const dataTransfer = new DataTransfer();
-  dataTransfer.items.add(new File([Uint8Array.from(atob(content), (c) => c.charCodeAt(0))], name));
-  document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
-}"""
-
-
-def drop(page, name, text):
-    page.evaluate(DROP, [name, base64.b64encode(text.encode()).decode()])
-
-
-def open_on(page, service, sample="Your own problem"):
-    page.goto(service.url)
-    expect(page.locator("#schemes input")).not_to_have_count(0)
-    page.get_by_label("Sample problem").select_option(sample)
-
-
-def write(page, **fields):
-    for name, text in fields.items():
-        page.locator(f"#{name}").fill(text)
-
-
-def solve(page):
-    page.locator("#solve").click()
-    expect(page.locator("#job-status")).to_have_text("solved")
-
-
-def rows(locator):
-    return [row.locator("th, td").all_inner_texts() for row in locator.locator("tbody tr").all()]
-
-
-def numbers(texts):
-    return [float(text.replace("−", "-")) for text in texts]
 
 
 def test_the_plan_shows_before_solving_and_the_answer_comes_by_name(page, service):

@@ -4,31 +4,13 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser.steps import MARKUP, figure, paste, shown_job, submit
 from tests.usability.games import VALUE, endless_game, game
-
-MARKUP = '<img src=x onerror="document.title=1"><b>bold</b> &amp; ' + "w" * 100
-
-
-def submit(service, request, wait=30, **options):
-    return service.client.post(f"/v1/jobs?wait={wait}", json=request, **options).raise_for_status().json()
-
-
-def paste(page, request):
-    page.get_by_role("radio", name="JSON").check()
-    page.get_by_label("Request", exact=True).fill(request if isinstance(request, str) else json.dumps(request))
-    page.get_by_role("button", name="Solve").click()
-
-
-def figure(page, name):
-    return page.locator("#figures div", has=page.get_by_text(name, exact=True)).locator("dd")
-
-
-def shown_job(page, service):
-    return service.client.get("/v1/jobs/" + re.search(r"job=([\w-]+)", page.url)[1]).json()
 
 
 def test_every_sample_is_solved(page, service):
     page.goto(service.url)
+    expect(page.locator("#sample")).to_be_visible()
     *samples, _own = page.locator("#sample option").all_text_contents()
     assert len(samples) >= 3
     for name in samples:
@@ -61,7 +43,7 @@ def test_a_refusal_is_shown_and_the_text_is_kept(page, service, text, message):
     page.goto(service.url)
     paste(page, text)
     expect(page.locator("#refusals")).to_contain_text(message)
-    expect(page.locator("#request")).not_to_be_empty()
+    expect(page.locator("#request")).not_to_have_value("")
 
 
 def test_the_plot_is_live_and_cancel_keeps_the_best_point(page, service):

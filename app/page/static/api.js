@@ -3,7 +3,7 @@
 const KEY = "saddled.key";
 
 export const hasKey = () => sessionStorage.getItem(KEY) !== null;
-export const setKey = (key) => (key ? sessionStorage.setItem(KEY, key) : sessionStorage.removeItem(KEY));
+export const setKey = (key) => sessionStorage.setItem(KEY, key);
 
 export class ApiError extends Error {
   constructor(status, document) {
@@ -11,7 +11,6 @@ export class ApiError extends Error {
     this.status = status;
     this.code = document.code;
     this.faults = document.errors?.length ? document.errors : [{ pointer: "", detail: this.message }];
-    this.lines = errorLines({ ...document, detail: this.message });
   }
 }
 
@@ -19,8 +18,10 @@ export function errorLines({ detail, errors }) {
   return errors?.length ? errors.map((item) => (item.pointer ? `${item.pointer}: ` : "") + item.detail) : [detail];
 }
 
-export async function send(method, path, body, signal) {
+/** `path` is relative to /v1/. `once` is an idempotency key. */
+export async function send(method, path, body, { signal, once } = {}) {
   const headers = typeof body === "string" ? { "Content-Type": "application/json" } : {};
+  if (once) headers["Idempotency-Key"] = once;
   // A header holds bytes, so the key goes as UTF-8.
   const bytes = new TextEncoder().encode(sessionStorage.getItem(KEY));
   if (hasKey()) headers.Authorization = `Bearer ${String.fromCharCode(...bytes)}`;
@@ -40,6 +41,10 @@ export async function call(...request) {
   return response.json().catch(() => Promise.reject(new ApiError(0, { detail: "The answer was cut short." })));
 }
 
+/** Null if it was deleted, has expired, or is another key's. */
+export const unlessGone = (path) =>
+  call("GET", path).catch((error) => (error.status === 404 ? null : Promise.reject(error)));
+
 /** A document that the page can do without. Null if it is gone, or longer than `most` bytes. */
 export async function ifSmall(path, most) {
   let size = 0;
@@ -56,3 +61,4 @@ export async function ifSmall(path, most) {
 export const jobPath = (id) => `jobs/${encodeURIComponent(id)}`;
 export const sweepPath = (id) => `sweeps/${encodeURIComponent(id)}`;
 export const isActive = (job) => job.state === "queued" || job.state === "running";
+export const randomId = () => crypto.getRandomValues(new Uint32Array(4)).join("-");

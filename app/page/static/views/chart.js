@@ -1,13 +1,33 @@
 // Scales, grids and lines for the plots. A scale has `place` (from a value to pixels), `ticks`, and maybe a `label`.
 
-import { svg } from "./dom.js";
+import { Component } from "../vendor/preact.js";
+import { html } from "./parts.js";
 
 const MARGIN = { left: 54, right: 18, top: 10, bottom: 24 };
 const LETTER_WIDTH = 7;
 
-export function frame(plot) {
-  const { width, height } = plot.getBoundingClientRect();
-  return { left: MARGIN.left, right: width - MARGIN.right, top: MARGIN.top, bottom: height - MARGIN.bottom };
+/** An SVG whose content `draw` makes from the frame in pixels and the pointer's place in it, if it is there. */
+export class Chart extends Component {
+  state = { width: 0, height: 0, pointer: null };
+  observer = new ResizeObserver(
+    ([
+      {
+        contentRect: { width, height },
+      },
+    ]) => this.setState({ width, height }),
+  );
+  watch = (element) => (element ? this.observer.observe(element) : this.observer.disconnect());
+  point = ({ clientX, clientY, currentTarget }) => {
+    const { left, top } = currentTarget.getBoundingClientRect();
+    this.setState({ pointer: [clientX - left, clientY - top] });
+  };
+
+  render({ draw, follows = false, ...attributes }, { width, height, pointer }) {
+    const frame = { left: MARGIN.left, right: width - MARGIN.right, top: MARGIN.top, bottom: height - MARGIN.bottom };
+    const handlers = follows && { onPointerMove: this.point, onPointerLeave: () => this.setState({ pointer: null }) };
+    return html`<svg class="plot" role="img" ref=${this.watch} ...${attributes} ...${handlers}>
+      ${width > 0 && draw(frame, pointer)}</svg>`;
+  }
 }
 
 const steps = (from, to, step) => Array.from({ length: Math.floor((to - from) / step) + 1 }, (_, i) => from + i * step);
@@ -49,26 +69,29 @@ export function nameScale(values, from, to, mostTicks) {
   };
 }
 
-export function grid(plot, x, y, xLabel, yLabel) {
-  const { left, right, bottom } = frame(plot);
-  return [
-    ...y.ticks.flatMap((tick) => [
-      svg("line", { x1: left, x2: right, y1: y.place(tick), y2: y.place(tick) }),
-      svg("text", { x: left - 8, y: y.place(tick) + 4, "text-anchor": "end" }, yLabel(tick)),
-    ]),
-    ...x.ticks.flatMap((tick) => [
-      svg("line", { x1: x.place(tick), x2: x.place(tick), y1: bottom, y2: bottom + 5 }),
-      svg("text", { x: x.place(tick), y: bottom + 20, "text-anchor": "middle" }, (x.label ?? xLabel)(tick)),
-    ]),
-  ];
-}
+export const grid = ({ left, right, bottom }, x, y, xLabel, yLabel) => [
+  y.ticks.map(
+    (tick) => html`
+    <line x1=${left} x2=${right} y1=${y.place(tick)} y2=${y.place(tick)} />
+    <text x=${left - 8} y=${y.place(tick) + 4} text-anchor="end">${yLabel(tick)}</text>`,
+  ),
+  x.ticks.map(
+    (tick) => html`
+    <line x1=${x.place(tick)} x2=${x.place(tick)} y1=${bottom} y2=${bottom + 5} />
+    <text x=${x.place(tick)} y=${bottom + 20} text-anchor="middle">${(x.label ?? xLabel)(tick)}</text>`,
+  ),
+];
+
+export const centred = ({ left, right, top, bottom }, words) =>
+  html`<text x=${(left + right) / 2} y=${(top + bottom) / 2} text-anchor="middle">${words}</text>`;
 
 export const polyline = (places) =>
-  svg("path", { d: `M${places.map((place) => place.map((value) => value.toFixed(1))).join("L")}` });
+  html`<path d=${`M${places.map((place) => place.map((value) => value.toFixed(1))).join("L")}`} />`;
 
-export const dot = ([cx, cy], ...children) => svg("circle", { cx, cy, r: 4.5 }, children);
+export const dot = ([cx, cy], words) =>
+  html`<circle cx=${cx} cy=${cy} r="4.5">${words && html`<title>${words}</title>`}</circle>`;
 
 export const powerOfTen = (value) => [
   "10",
-  svg("tspan", { dy: -5, "font-size": 9 }, String(Math.round(Math.log10(value))).replace("-", "−")),
+  html`<tspan dy="-5" font-size="9">${String(Math.round(Math.log10(value))).replace("-", "−")}</tspan>`,
 ];

@@ -1,5 +1,7 @@
 // Worked samples. Their data comes from a seeded generator, so each is the same every time.
 
+import { draftOf } from "./draft.js";
+
 const list = (length, entry) => Array.from({ length }, (_, i) => entry(i));
 const rows = (height, width, entry) => list(height, (i) => list(width, (j) => round(entry(i, j))));
 const round = (value) => Number(value.toFixed(3));
@@ -120,10 +122,9 @@ export const SAMPLES = {
   }),
 };
 
-/** The request, and its study. */
-export function sample(name) {
+export function sampleDraft(name = Object.keys(SAMPLES)[0]) {
   let state = 2024;
   const noise = () => round((2 * (state = (state * 48271) % 2147483647)) / 2147483647 - 1);
   const { study, options, ...stated } = SAMPLES[name](noise);
-  return [{ name, ...stated, options: { time_limit: 30, ...options } }, study];
+  return { ...draftOf({ name, ...stated, options: { time_limit: 30, ...options } }, study), sample: name };
 }
