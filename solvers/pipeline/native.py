@@ -143,8 +143,7 @@ class NativeRoute(Route):
 
     def _entrant(self, name: str, predicted: float) -> Entrant:
         scheme = SCHEMES[name]
-        specialist = bool(scheme.speciality(self.task))
-        return Entrant(name, self, predicted, scheme.interruptible, scheme.long_steps, specialist)
+        return Entrant(name, self, predicted, scheme.interruptible, scheme.long_steps)
 
     def first(self) -> Entrant:
         return self._entrant(self.choice.first.name, self.choice.seconds[self.choice.first.name])

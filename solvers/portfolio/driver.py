@@ -37,6 +37,7 @@ class Run:
     iterations: int = 0
     work: float = 0.0
     loop: str = "setup"
+    least_error: float = inf
     extended: bool = False
     traced_at: int = 0
     """The iteration of its last check for a fine trace."""
@@ -206,6 +207,7 @@ class Driver:
         self._check_calls = max(self._check_calls, tally.calls - before)
         if verdict is None or not all(map(isfinite, (verdict.value, verdict.error, *verdict.measures.values()))):
             return None
+        run.least_error = min(run.least_error, route.weighed(verdict.error))
         if verdict.kind == "duality_gap":
             self.bounded.add(route)
         if route.best is None or verdict.error < route.best.verdict.error:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from saddled.solvers.portfolio.registry import CONIC, SCHEMES
+from saddled.solvers.portfolio.settings import SETTINGS
 from saddled.solvers.schemes.base import Scheme, Task
 from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.result import Alternative
@@ -11,9 +12,6 @@ from saddled.solvers.spec.result import Alternative
 LOW_DIMENSION = ("dichotomy", "vaidya", "ellipsoid")
 HALVED_DIMENSION, CUT_DIMENSION = 5, 100
 """The most coordinates of the smaller variable for which the papers advise the dichotomy, and cutting planes."""
-FACTOR, MARGIN = 3.0, 0.1
-"""A rule is left only for a scheme that is predicted this many times, and this many seconds, faster."""
-RIVALS = 3
 FEW_PASSES = 3000
 """A specialist that is predicted fewer passes over the data is not compared: no general scheme would need a third."""
 NEEDS_DATA = "needs every term as data, and an oracle has none"
@@ -120,7 +118,7 @@ def reserves(task: Task, first: str, *, thorough: bool) -> dict[str, float]:
     return {
         name: survey.seconds[name]
         for rank, name in enumerate(ranked)
-        if rank < RIVALS or name == "interior_point" or SCHEMES[name].speciality(task)
+        if rank < SETTINGS.rivals or name == "interior_point" or SCHEMES[name].speciality(task)
     }
 
 
@@ -147,7 +145,9 @@ def reserves_for_oracles(choice: Choice) -> dict[str, float]:
     """The schemes that are predicted next, and the two that rely on no constant."""
     ranked = sorted(choice.seconds, key=choice.seconds.__getitem__)[1:]
     kept = [name for name in ranked if SCHEMES[name].reserve]
-    return {name: choice.seconds[name] for name in ranked if name in (*kept[:RIVALS], "optimistic", "mirror_prox")}
+    return {
+        name: choice.seconds[name] for name in ranked if name in (*kept[: SETTINGS.rivals], "optimistic", "mirror_prox")
+    }
 
 
 def _prediction(scheme: Scheme, task: Task) -> float:
@@ -191,12 +191,12 @@ def _by_rule(survey: Survey) -> tuple[str, str]:
             continue
         name, price = ranked[0], seconds[ranked[0]]
         passes = FEW_PASSES * survey.task.oracles.data_cost.price if SCHEMES[name].interruptible else 0.0
-        if rule is _by_structure and price <= max(MARGIN, passes):
+        if rule is _by_structure and price <= max(SETTINGS.margin, passes):
             return name, f"{fact}. {name} is made for that."
         fastest = survey.ranked(SCHEMES)[0]
         # The dichotomy's inner cost is too hard to predict to rule it out unseen, so it always gets a first turn.
         least, strict = seconds[fastest], survey.task.paper_variant or name == "dichotomy"
-        if not strict and price > max(FACTOR * least, least + MARGIN):
+        if not strict and SETTINGS.is_much_faster(least, price):
             margin = f"{fastest} is predicted over three times and 0.1 s faster ({least:.2g} s against {price:.2g} s)"
             return fastest, f"{fact}, which points to {name}; but {margin}."
         rival = f", and is predicted faster than {ranked[1]}" if len(ranked) > 1 else ""

@@ -34,9 +34,13 @@ class Entrant:
     """In modelled seconds."""
     interruptible: bool = True
     long_steps: bool = False
-    specialist: bool = False
     least_turn: float = 0.0
     """Where even a look at its progress is dear, the work that it gets before it is first judged."""
+
+    @property
+    def has_trial(self) -> bool:
+        """Whether a short turn shows how it does."""
+        return self.interruptible and not self.long_steps
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,14 @@
 """How `auto` chooses, and what the plan says."""
 
+import itertools
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 from saddled.solvers import ProblemError, methods, solve
-from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.model.conic import estimate
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.work import charge
@@ -79,120 +79,79 @@ def exact_answer():
     return solve(boxed(8), {"tolerance": 1e-12})
 
 
-def crawl(monkeypatch, name, needs, step=None):
-    """Make a scheme close the gap at a steady rate, in `needs` modelled seconds. Returns what it has spent."""
-    answer, spent, step = exact_answer(), [0.0], step or needs / 100
+def steady(needs):
+    return lambda work: 1e-3 ** (work / needs)
 
-    def run(task):
-        for k in range(1, round(2 * needs / step) + 1):
+
+def resting(needs):
+    return lambda work: 1.0 if work < needs else 0.0
+
+
+def ever_slower(work):
+    return 2e-3 + 0.1 ** (work / 0.15)
+
+
+def silent(needs):
+    """As a direct method, which shows no point until it is done."""
+    return lambda work: None if work < needs else 0.0
+
+
+def race(monkeypatch, predicted, behaviours, engine=None):
+    """Each scheme shrinks its distance to the answer as its behaviour says, and any other makes no progress.
+
+    Returns the result, the modelled seconds of all schemes together, and how often the scheme changed.
+    """
+    answer, turns, step = exact_answer(), [], 0.02
+
+    def run(name, task):
+        x, y = task.x, task.y
+        for k in itertools.count(1):
             charge(Cost(step))
-            spent[0] += step
-            share = 1e-3 ** (k * step / needs)
-            yield Step(answer.x + share * (task.x - answer.x), answer.y + share * (task.y - answer.y))
+            turns.append(name)
+            share = behaviours.get(name, resting(np.inf))(k * step)
+            yield None if share is None else Step(answer.x + share * (x - answer.x), answer.y + share * (y - answer.y))
 
-    monkeypatch.setitem(SCHEMES, name, replace(SCHEMES[name], run=run))
-    return spent
-
-
-def test_a_slow_scheme_is_left_long_before_its_prediction_runs_out(monkeypatch):
-    spent = crawl(monkeypatch, "vaidya", 100.0)
-    predict(monkeypatch, vaidya=4.0, interior_point=2.0)
-    result = solve(boxed(8))
-    assert (result.plan.method, result.method) == ("vaidya", "interior_point")
-    assert "vaidya was closing the gap too slowly, and interior_point took over." in result.plan.notes
-    assert spent[0] <= 2.0
+    for name, scheme in SCHEMES.items():
+        monkeypatch.setitem(SCHEMES, name, replace(scheme, run=partial(run, name), interruptible=name != engine))
+    predict(monkeypatch, **HOPELESS | predicted)
+    return solve(boxed(8)), step * len(turns), len(list(itertools.groupby(turns))) - 1
 
 
-def test_a_scheme_that_overruns_but_converges_keeps_its_turn(monkeypatch):
-    crawl(monkeypatch, "vaidya", 1.0)
-    predict(monkeypatch, vaidya=0.01, interior_point=20.0)
-    result = solve(boxed(8))
-    assert (result.status, result.method) == ("solved", "vaidya")
-    assert not any("took over" in note for note in result.plan.notes)
+RACES = {
+    "the choice is slow": ({"vaidya": 4, "mirror_prox": 2}, {"vaidya": steady(100), "mirror_prox": steady(1)}, 1),
+    "the choice overruns": ({"vaidya": 0.01, "mirror_prox": 20}, {"vaidya": steady(1)}, 1),
+    "a rival disappoints": ({"vaidya": 0.1, "mirror_prox": 0.2}, {"vaidya": steady(3), "mirror_prox": steady(30)}, 3),
+    "predictions are worst cases": ({"vaidya": 50, "three_loop": 300}, {"three_loop": steady(1)}, 1),
+    "errors rest": ({"vaidya": 0.05, "mirror_prox": 0.1, "three_loop": 0.1}, {"vaidya": resting(2)}, 2),
+    "a direct method overruns": ({"vaidya": 0.05, "mirror_prox": 0.1, "three_loop": 0.1}, {"vaidya": silent(2)}, 2),
+    "long steps": ({"interior_point": 100, "three_loop": 200}, {"three_loop": steady(1)}, 1),
+    "all alike": (
+        dict.fromkeys(("vaidya", "mirror_prox", "three_loop", "primal_dual"), 0.5),
+        dict.fromkeys(("vaidya", "mirror_prox", "three_loop", "primal_dual"), steady(20)),
+        20,
+    ),
+}
 
 
-def test_a_scheme_that_is_predicted_slower_gets_a_trial_when_much_is_at_stake(monkeypatch):
-    spent = crawl(monkeypatch, "vaidya", 30.0)
-    predict(monkeypatch, **HOPELESS | {"vaidya": 30.0, "interior_point": 25.0})
-    assert solve(boxed(8)).method == "interior_point"
-    assert spent[0] <= 10.0
-
-
-def test_a_rival_that_cannot_be_cut_short_gets_no_trial_on_doubt(monkeypatch):
-    crawl(monkeypatch, "vaidya", 30.0)
-    predict(monkeypatch, **HOPELESS | {"vaidya": 30.0, "interior_point": 25.0})
-    monkeypatch.setitem(SCHEMES, "interior_point", replace(SCHEMES["interior_point"], interruptible=False))
-    assert solve(boxed(8)).method == "vaidya"
-
-
-def test_a_rival_that_disappoints_hands_back(monkeypatch):
-    crawl(monkeypatch, "vaidya", 3.0)
-    wasted = crawl(monkeypatch, "interior_point", 30.0)
-    predict(monkeypatch, vaidya=0.1, interior_point=0.2)
-    result = solve(boxed(8))
-    assert (result.status, result.method) == ("solved", "vaidya")
-    assert 0 < wasted[0] <= 1.5
-
-
-def rest_then_end(monkeypatch, name, needs, **fields):
-    """Make a scheme show no progress for `needs` modelled seconds, and then be exact."""
-    answer = exact_answer()
-
-    def run(task):
-        for _ in range(100):
-            charge(Cost(needs / 100))
-            yield None
-        yield Step(answer.x, answer.y, 0.0)
-
-    monkeypatch.setitem(SCHEMES, name, replace(SCHEMES[name], run=run, **fields))
-
-
-def test_a_specialist_whose_error_rests_keeps_half_of_the_work(monkeypatch):
-    others = [name for name in SCHEMES if name != "vaidya"]
-    wasted = [crawl(monkeypatch, name, 1e4, step=0.01) for name in others]
-    rest_then_end(monkeypatch, "vaidya", 2.0, speciality=lambda task: "It is made for this")
-    predict(monkeypatch, vaidya=0.05, **dict.fromkeys(others, 0.1))
-    assert solve(boxed(8)).method == "vaidya"
-    assert 0 < sum(spent[0] for spent in wasted) <= 3.0
+@pytest.mark.parametrize("name", RACES)
+def test_auto_needs_a_few_times_the_best_schemes_work_and_few_changes(name, monkeypatch):
+    predicted, behaviours, best = RACES[name]
+    result, work, changes = race(monkeypatch, predicted, behaviours)
+    assert result.status == "solved" and work <= 6 * best and changes <= 12
 
 
 def test_an_engine_ends_a_run_whose_forecasts_keep_failing(monkeypatch):
-    answer, spent = exact_answer(), [0.0]
-
-    def ever_slower(task):
-        while True:
-            charge(Cost(0.01))
-            spent[0] += 0.01
-            share = 2e-3 + 0.1 ** (spent[0] / 0.15)
-            yield Step(answer.x + share * (task.x - answer.x), answer.y + share * (task.y - answer.y))
-
-    monkeypatch.setitem(SCHEMES, "vaidya", replace(SCHEMES["vaidya"], run=ever_slower))
-    monkeypatch.setitem(SCHEMES, "interior_point", replace(SCHEMES["interior_point"], interruptible=False))
-    predict(monkeypatch, **HOPELESS | {"vaidya": 1.0, "interior_point": 2.0})
-    assert solve(boxed(8), {"tolerance": 1e-8}).method == "interior_point"
-    assert 2.0 <= spent[0] <= 3.1
+    behaviours = {"vaidya": ever_slower, "mirror_prox": silent(2)}
+    result, work, _ = race(monkeypatch, {"vaidya": 1, "mirror_prox": 2}, behaviours, engine="mirror_prox")
+    assert (result.status, result.method) == ("solved", "mirror_prox") and work <= 10
+    assert "vaidya was closing the gap too slowly, and mirror_prox took over." in result.plan.notes
 
 
-def test_a_long_prediction_hides_no_fast_rival(monkeypatch):
-    spent = crawl(monkeypatch, "vaidya", 50.0, step=0.05)
-    predict(monkeypatch, **HOPELESS | {"vaidya": 50.0, "three_loop": 300.0})
-    assert solve(boxed(8)).method == "three_loop"
-    assert spent[0] <= 1.0
-
-
-def test_a_prediction_that_is_long_only_for_the_size_of_the_data_is_trusted(monkeypatch):
-    crawl(monkeypatch, "vaidya", 50.0, step=0.05)
-    predict(monkeypatch, **HOPELESS | {"vaidya": 50.0, "three_loop": 300.0})
-    monkeypatch.setattr(Oracles, "data_cost", Cost(0.02))
-    assert solve(boxed(8)).method == "vaidya"
-
-
-def test_a_scheme_with_long_steps_waits_for_cheap_trials(monkeypatch):
-    spent = crawl(monkeypatch, "interior_point", 30.0)
-    predict(monkeypatch, **HOPELESS | {"interior_point": 30.0, "three_loop": 200.0})
-    result = solve(boxed(8))
-    assert (result.status, result.plan.method, result.method) == ("solved", "interior_point", "three_loop")
-    assert spent[0] == 0
+def test_the_bounds_of_the_plan_are_those_of_the_scheme_that_ran(monkeypatch):
+    result = race(monkeypatch, {"vaidya": 0.1, "three_loop": 0.1}, {"three_loop": steady(0.5)})[0]
+    alone = solve(boxed(8), {"method": "three_loop"}).plan.bounds
+    assert (result.plan.method, result.method) == ("vaidya", "three_loop")
+    assert [bound.formula for bound in result.plan.bounds] == [bound.formula for bound in alone] != []
 
 
 def test_a_wide_fit_to_its_worst_samples_is_not_left_to_a_worst_case_prediction():
