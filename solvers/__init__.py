@@ -1,13 +1,13 @@
 """Certified solutions of min over x, max over y, of f(x) + G(x, y) − h(y). A plain library with one entry, `solve`."""
 
 from saddled import aliases
+from saddled.solvers.check.claims import Verification
 from saddled.solvers.labels import labelling
 from saddled.solvers.numerics import cost as cost
 from saddled.solvers.pipeline.dry_run import plan
 from saddled.solvers.pipeline.entry import check, estimate_memory, solve, unstarted_result, verify, warm_up
 from saddled.solvers.pipeline.naming import check_source, named
 from saddled.solvers.pipeline.result_size import result_size
-from saddled.solvers.pipeline.verification import Verification
 from saddled.solvers.portfolio.registry import methods
 from saddled.solvers.spec import MatrixInfo, Model, Options, Problem, SolveRequest, parse_request, uploads
 from saddled.solvers.spec.errors import Fault, ProblemError

@@ -17,14 +17,15 @@ from dataclasses import dataclass, field, fields
 from math import inf, sqrt
 
 import numpy as np
-from numpy.typing import NDArray
 
+from saddled.solvers.check.balls import EPS, Array, Ball
+from saddled.solvers.check.graph import Refusal, Value
+from saddled.solvers.check.library import Library
+from saddled.solvers.check.trace import MAXIMISER, MINIMISER, Trace
 from saddled.solvers.spec import domains, terms
 from saddled.solvers.spec.queries import oracle_parts
 from saddled.solvers.spec.request import Problem
 
-Array = NDArray[np.float64]
-EPS = float(np.finfo(float).eps)
 LAST_DIGITS = 1024 * EPS
 """Beside its terms, what is forgiven of a mean of points, and of a mean of slopes on an unbounded domain."""
 CONTRADICTION = 1e-5
@@ -32,10 +33,6 @@ CONTRADICTION = 1e-5
 TYPED = 1e-3
 """A declared modulus may be off by this share before answers refute it."""
 OWN = {"x": "f", "y": "h"}
-
-
-class Unsupported(ValueError):
-    """The recorded answers do not support the claim. It holds the cause in words."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +51,9 @@ class Tangents:
 class Testimony:
     """The oracles' part of a witness."""
 
+    point: Mapping[str, Array]
     values: Mapping[str, float]
-    """Of f, G and h at the claimed point."""
+    """Of f, G and h there."""
     tangents: Mapping[str, Mapping[str, Tangents]]
     """By player, and by the oracle's letter."""
     moduli: Mapping[str, float] = field(default_factory=dict)
@@ -63,6 +61,7 @@ class Testimony:
 
     def evidence(self) -> dict[str, Array]:
         found = {f"oracle:value_{letter}": np.array([value]) for letter, value in self.values.items()}
+        found |= {f"oracle:{player}": z for player, z in self.point.items()}
         found |= {f"oracle:mu_{player}": np.array([modulus]) for player, modulus in self.moduli.items()}
         for player, listed in self.tangents.items():
             for letter, each in listed.items():
@@ -90,6 +89,7 @@ class Testimony:
 
         letters = oracle_parts(problem)
         return cls(
+            {player: evidence[f"oracle:{player}"].reshape(getattr(problem, player).dim) for player in OWN},
             {letter: evidence[f"oracle:value_{letter}"].item() for letter in letters},
             {player: {k: rows(player, k) for k in (own, "G") if k in letters} for player, own in OWN.items()},
             {player: evidence[key].item() for player in OWN if (key := f"oracle:mu_{player}") in evidence},
@@ -136,18 +136,18 @@ def ridge(problem: Problem, player: str) -> float:
 
 
 def minorant(problem: Problem, testimony: Testimony, player: str, z: Array, other: Array) -> Minorant:
-    """Raises Unsupported if the weights are not convex, or do not belong to the other player's point."""
+    """Raises Refusal if the weights are not convex, or do not belong to the other player's point."""
     parts, modulus = oracle_parts(problem), testimony.moduli.get(player, 0.0)
     assumes = {"convexity", f"mu_{player}"} if modulus > ridge(problem, player) else {"convexity"}
     slopes, slack, inexact, error, sizes = [], 0.0, 0.0, 0.0, np.zeros(z.size)
     for letter, each in testimony.tangents[player].items():
         part, used = parts[letter][1], each.weights > 0
         if not (each.weights.min() >= 0 and abs(each.weights.sum() - 1) < 1e-6):
-            raise Unsupported("the weights of the recorded answers are not convex")
+            raise Refusal("the weights of the recorded answers are not convex")
         w, values, rows = each.weights[used] / each.weights.sum(), each.values[used], each.slopes[used]
         if letter == "G" and (others := each.others[used] - other).any():
             if np.abs(w @ others).max() > LAST_DIGITS * np.abs(each.others[used]).max():
-                raise Unsupported("the coupling's answers were recorded against another point")
+                raise Refusal("the coupling's answers were recorded against another point")
             assumes.add("last_digits")
         moves, here = z - each.points[used], testimony.values[letter] * (-1 if (player, letter) == ("y", "G") else 1)
         drops, count = here - values, w.size + z.size + 4
@@ -173,34 +173,38 @@ def minorant(problem: Problem, testimony: Testimony, player: str, z: Array, othe
     return Minorant(slopes, modulus, slack + inexact, 2.0 if modulus else 1.0, assumes, inexact)
 
 
-def surrogate(problem: Problem, point: Mapping[str, Array], minorants: Mapping[str, Minorant]) -> Problem:
-    """The ordinary problem in which the minorants stand for the oracles. Every other term keeps its pointer."""
-
-    def zero_or(term: terms.AnyTerm | terms.OracleTerm) -> terms.AnyTerm:
-        return _linear(np.zeros(())) if isinstance(term, terms.OracleTerm) else term
-
-    fields: dict[str, object] = {}
-    for player, found in minorants.items():
-        bend = terms.SquaredNormTerm.model_construct(type="squared_norm", weight=found.curvature, center=point[player])
-        added = [*map(_linear, found.slopes), *([bend] if found.curvature else [])]
-        fields[OWN[player]] = [*map(zero_or, getattr(problem, OWN[player])), *added]
-    nothing = terms.XTermCoupling.model_construct(type="x_term", term=_linear(np.zeros(())))
-    fields["coupling"] = [nothing if isinstance(each, terms.OracleCoupling) else each for each in problem.coupling]
-    return problem.model_copy(update=fields)
-
-
-def _linear(slope: Array) -> terms.LinearTerm:
-    return terms.LinearTerm.model_construct(type="linear", coefficients=slope)
+def heard(problem: Problem, testimony: Testimony, t: Trace, z: Mapping[str, Value]) -> list[Value]:
+    """The terms that stand for the oracles. Together they have the oracles' value at the point."""
+    value, blur = testimony.value(problem)
+    parts, point = [], testimony.point
+    for name, other, player, sign in (("x", "y", MINIMISER, 1.0), ("y", "x", MAXIMISER, -1.0)):
+        try:
+            cross_examine(problem, testimony, name, point[name], point[other])
+        except Refusal as error:
+            t.doubt = t.doubt or str(error)
+        found, at = minorant(problem, testimony, name, point[name], point[other]), z[name].ball.mid
+        if (move := np.abs(at - point[name])).any():  # into a curved domain
+            if move.max() > LAST_DIGITS * np.abs(at).max():
+                raise Refusal(f"the oracles' values were recorded at another {name}")
+            blur += 2 * sum(float(np.abs(slope) @ move) for slope in found.slopes)
+            t.assumes.add("last_digits")
+        t.assumes |= found.assumes
+        t.beyond[player], step = (found.factor, found.slack), t.less(z[name], t.constant(at))
+        step.ball = Ball(np.zeros(at.size), precise=t.precise)
+        parts += [t.constant(sign * slope) @ step for slope in found.slopes]
+        if found.curvature:
+            parts.append(Library(t, f"oracle:{name}").sum_squares(step) * t.constant(sign * found.curvature / 2))
+    return [*parts, Value(Ball(value, np.float64(blur), precise=t.precise))]
 
 
 def cross_examine(problem: Problem, testimony: Testimony, player: str, z: Array, other: Array) -> None:
-    """Raise Unsupported if the testimony refutes convexity, or the modulus that it uses, or none is declared."""
+    """Raise Refusal if the testimony refutes convexity, or the modulus that it uses, or none is declared."""
     parts, listed, modulus = oracle_parts(problem), testimony.tangents[player], testimony.moduli.get(player, 0.0)
     declared = (getattr(problem.constants, f"mu_{player}", None) or 0.0) if problem.constants else 0.0
     if not 0 <= modulus <= max(declared, ridge(problem, player)):
-        raise Unsupported(f"it uses mu_{player} = {modulus:g}, which the request does not declare")
+        raise Refusal(f"it uses mu_{player} = {modulus:g}, which the request does not declare")
     if player == "x" and not all(part.convex for _, part in parts.values()):
-        raise Unsupported("the request does not say that its oracles are convex")
+        raise Refusal("the request does not say that its oracles are convex")
     level = sum(map(abs, testimony.values.values()))
     for letter, each in listed.items():
         part, here = parts[letter][1], testimony.values[letter] * (-1 if (player, letter) == ("y", "G") else 1)
@@ -211,7 +215,7 @@ def cross_examine(problem: Problem, testimony: Testimony, player: str, z: Array,
             size = max(level, 1.0) + abs(value) + np.abs(each.slopes) @ np.abs(point) + np.abs(each.values)
             noise = CONTRADICTION * size + 2 * part.value_error + part.gradient_error * np.linalg.norm(moves, axis=1)
             if ((excess > noise) & (each.others == against).all(axis=1)).any():
-                raise Unsupported(f"the recorded answers of {letter} refute its curvature in {player}")
+                raise Refusal(f"the recorded answers of {letter} refute its curvature in {player}")
     if modulus > ridge(problem, player) and _only_ridges_bend(problem):
         _test_modulus(problem, listed, player, modulus - ridge(problem, player))
 
@@ -225,7 +229,7 @@ def _only_ridges_bend(problem: Problem) -> bool:
 def _test_modulus(problem: Problem, listed: Mapping[str, Tangents], player: str, modulus: float) -> None:
     """Between the points at which all of the player's oracles were asked."""
     if not listed:
-        raise Unsupported(f"no term can have the modulus mu_{player}")
+        raise Refusal(f"no term can have the modulus mu_{player}")
     points, parts = next(iter(listed.values())).points, oracle_parts(problem)
     if not all(np.array_equal(each.points, points) for each in listed.values()):
         return
@@ -236,4 +240,4 @@ def _test_modulus(problem: Problem, listed: Mapping[str, Tangents], player: str,
         same = np.all([(each.others == each.others[i]).all(axis=1) for each in listed.values()], axis=0)
         rises = np.sum((slopes - slopes[i]) * moves, axis=1) + 2 * noise * lengths
         if (same & (rises < (1 - TYPED) * modulus * lengths**2)).any():
-            raise Unsupported(f"the recorded gradients refute mu_{player}")
+            raise Refusal(f"the recorded gradients refute mu_{player}")

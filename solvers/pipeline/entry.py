@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from saddled.solvers.check.claims import Verification
+from saddled.solvers.check.findings import Statement
 from saddled.solvers.core.problem.build import build
 from saddled.solvers.core.problem.objective import ObjectiveBuilder
 from saddled.solvers.core.problem.reading import Reader
 from saddled.solvers.core.problem.round_off import sweeping
 from saddled.solvers.model import entry as models
+from saddled.solvers.model.items import sizes_of
 from saddled.solvers.model.lowering import Lowered
 from saddled.solvers.numerics.arrays import Mat, full
 from saddled.solvers.numerics.kernels import warm_up as warm_kernels
@@ -24,7 +27,7 @@ from saddled.solvers.pipeline.lowered import LoweredRoute
 from saddled.solvers.pipeline.native import Prepared
 from saddled.solvers.pipeline.report import ENDINGS, Effort, Listeners, result_of
 from saddled.solvers.pipeline.resume import resumed
-from saddled.solvers.pipeline.verification import Verification, verify_saddle
+from saddled.solvers.pipeline.verification import verified
 from saddled.solvers.portfolio import planner
 from saddled.solvers.portfolio.monitor import Monitor
 from saddled.solvers.portfolio.registry import CONIC
@@ -107,10 +110,11 @@ def verify(request: SolveRequest, result: Result, matrices: Mapping[str, Mat] | 
     problem, options, matrices = request.statement, request.options, matrices or {}
     if isinstance(problem, Problem):
         check_shapes(problem, {key: MatrixInfo(a.shape, a.size, sp.issparse(a)) for key, a in matrices.items()})
-    if isinstance(problem, Model) or result.method == CONIC.name:
-        return Verification(False, "This result carries no witness that can be checked.")
-    with np.errstate(all="ignore"), WorkCounter().recording(), sweeping():
-        return verify_saddle(build(problem, matrices), given_constants(problem), options, result, labelled=True)
+    else:
+        models.drafted(problem, sizes_of(matrices))
+    return verified(
+        Statement(problem, matrices), options, result, lambda tighter: solve(problem, tighter, matrices=matrices)
+    )
 
 
 def estimate_memory(

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from saddled.solvers.check.findings import Statement
 from saddled.solvers.core.problem import round_off
 from saddled.solvers.numerics.arrays import Mat
 from saddled.solvers.numerics.work import WorkCounter
@@ -35,6 +36,7 @@ def solve(
     caller: Caller,
 ) -> Result:
     """`since` is an earlier result whose time and counts go on."""
+    written = Statement(statement, matrices)
     monitor = Monitor(options, listeners.should_stop)
 
     def check(outcome: Outcome) -> Answer | Refusal:
@@ -42,7 +44,7 @@ def solve(
         if offer.certificate is None and offer.point.ray is None:
             return Answer(offer.point.variables)
         tally.enter("certificate")
-        return certify(statement, matrices, options, offer.point, offer.value, offer.certificate)
+        return certify(written, options.tolerance, offer.point, offer.value, offer.certificate)
 
     def attempt(presolved: Presolved) -> Attempt:
         routes = [formulate(part, monitor, caller) for part in presolved.parts]

@@ -193,7 +193,7 @@ class Result(Record):
     ray: Ray | None = None
     """With no_saddle_point, the proof."""
     evidence: dict[str, Point] = Field(default_factory=dict)
-    """Further vectors that `saddled verify` needs to check the claim again. Their names and layout may change."""
+    """The witness: the duals and further multipliers from which `saddled verify` checks the claim again."""
     method: str
     """The scheme that found the point."""
     plan: Plan

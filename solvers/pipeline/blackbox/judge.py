@@ -114,7 +114,8 @@ class OracleJudge:
                 (float(each.weights @ np.linalg.norm(each.slopes, axis=1)) for each in tangents[name].values()), 0.0
             )
             self.variation = max(self.variation, pull * max(norm(z), setting.probes.size(name)))
-        testimony, witnesses = Testimony(values, tangents), Witnesses(self.ordinary.duals(candidate.x, candidate.y))
+        testimony = Testimony(point, values, tangents)
+        witnesses = Witnesses(self.ordinary.duals(candidate.x, candidate.y))
         if self.local:
             return self._stationarity(point, testimony, witnesses, candidate)
         return self._gap(point, testimony, witnesses, candidate, anchors)

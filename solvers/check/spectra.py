@@ -1,0 +1,88 @@
+"""Proved facts about eigenvalues and singular values. A factorisation only suggests; its error is bounded."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from saddled.solvers.check.balls import EPS, SAFE, Array, Ball
+
+DENSE_ORDER = 200
+"""A sparse matrix up to this order is factored as a dense one."""
+
+
+def symmetric(matrix: Ball) -> Ball:
+    return (matrix + matrix.T).scaled(0.5)
+
+
+def _norm(matrix: Ball) -> float:
+    """At least the spectral norm."""
+    sizes = abs(matrix.mid) + matrix.error
+    return float(min(np.linalg.norm(sizes), np.sqrt(sizes.sum(0).max() * sizes.sum(1).max())) * SAFE)
+
+
+def _enclosed(matrix: Ball, left: Array, values: Array, right: Array) -> Ball:
+    """By Weyl's and Ostrowski's theorems, for factors that are nearly orthogonal."""
+    sides = (left,) if right is left else (left, right)
+    skew = max(_norm(Ball(side.T) @ Ball(side) - Ball(np.eye(values.size))) for side in sides)
+    miss = _norm((Ball(left) * Ball(values)) @ Ball(right.T) - Ball(matrix.mid, np.asarray(matrix.error)))
+    return Ball(values, miss + abs(values) * (skew if skew < 0.5 else np.inf))
+
+
+def eigenvalues(matrix: Ball) -> Ball:
+    """Of the symmetric part, ascending."""
+    matrix = symmetric(matrix)
+    values, vectors = np.linalg.eigh(matrix.mid)
+    return _enclosed(matrix, vectors, values, vectors)
+
+
+def singular_values(matrix: Ball) -> Ball:
+    """Descending."""
+    left, values, right = np.linalg.svd(matrix.mid, full_matrices=False)
+    return _enclosed(matrix, left, values, right.T)
+
+
+def rounding_of(order: int) -> float:
+    """The share of its diagonal within which a factorisation cannot tell whether a matrix is semidefinite."""
+    return 4 * (order + 2) ** 2 * EPS
+
+
+def exceeds(matrix: Ball, share: float) -> bool:
+    """Whether the symmetric part, less this share of its diagonal, is proved semidefinite. Shares may be negative."""
+    matrix = symmetric(Ball(matrix.mid) if matrix.is_exact else matrix.plain())
+    mid, diagonal = matrix.mid, matrix.mid.diagonal()
+    if not (used := diagonal > 0).all():
+        if (abs(mid) + matrix.error)[~used].sum() != 0:
+            return False
+        matrix, diagonal = matrix[used][:, used], diagonal[used]
+    if not (order := diagonal.size):
+        return True
+    scale = 1 / np.sqrt(diagonal)
+    unit = matrix.mid * scale * scale[:, None]
+    sizes = abs(unit) @ np.ones(order)
+    share += float(((matrix.error @ scale) * scale).max() + 4 * EPS * sizes.max()) * SAFE
+    if sizes.max() * (1 + order * EPS) <= 2 - share - 8 * EPS:  # diagonally dominant
+        return True
+    if sp.issparse(unit) and order > DENSE_ORDER:
+        return _sparse_exceeds(sp.csc_array(unit), share)
+    unit = unit.toarray() if sp.issparse(unit) else unit
+    unit[np.diag_indices(order)] -= share + (order + 2) ** 2 * EPS  # Demmel's bound on the backward error
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(unit)[-1, -1]))
+    except np.linalg.LinAlgError:
+        return False
+
+
+def _sparse_exceeds(unit: Array, share: float) -> bool:
+    """It is L D Lᵀ with D positive, plus a remainder that is diagonally dominant."""
+    order = unit.shape[0]
+    margin = min(rounding_of(order) / 4, abs(share) / 2)
+    shifted = sp.csc_array(unit - (share + margin) * sp.eye_array(order))
+    try:
+        found = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return False
+    if not ((pivots := found.U.diagonal()) > 0).all():
+        return False
+    root, back = Ball(sp.csr_array(found.L * np.sqrt(pivots))), np.argsort(found.perm_c)
+    miss = root @ root.T - Ball(sp.csr_array(shifted[back][:, back]))
+    return bool(((abs(miss.mid) + miss.error) @ np.ones(order)).max() * SAFE + 4 * EPS <= margin)

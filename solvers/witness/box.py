@@ -1,0 +1,122 @@
+"""The constraints that only bound single coordinates, and the simplices that are cut from those bounds."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from saddled.solvers.check.balls import EPS, Array
+from saddled.solvers.check.graph import Selection, selection
+from saddled.solvers.check.lagrangian import bound_of
+from saddled.solvers.check.trace import Constraint
+from saddled.solvers.witness.tape import Tape
+
+SHADE = 1 - 2.0**-47
+"""A bound's multiplier leaves this little of the slope, which then presses on the bound whatever the rounding."""
+
+
+def coordinates_of(tape: Tape, picked: Selection, vector: Array) -> Array:
+    own = vector[tape.spans[picked.variable]]
+    return own.reshape(picked.variable.shape) if picked.places is None else own[picked.places]
+
+
+def is_stated(constraint: Constraint) -> bool:
+    """Whether the caller wrote it as a constraint, or as the rows of a polyhedron."""
+    own = constraint.key.rpartition("@")[2]
+    return own.endswith("_matrix") or own.startswith("/model/subject_to") or ("@" in constraint.key and "/" not in own)
+
+
+class Box:
+    def __init__(self, tape: Tape) -> None:
+        self.tape, self.point = tape, tape.vector({})
+        self.lower, self.upper = np.full(tape.size, -np.inf), np.full(tape.size, np.inf)
+        self.bounds: list[tuple[Constraint, Selection, Array]] = []
+        """Each with the value at which it holds its coordinates."""
+        self.others: list[Constraint] = []
+        for constraint in (each for each in tape.goal.constraints if each.value.node):
+            picked = bound_of(constraint, tape.goal.player)
+            if picked is None or picked.variable not in tape.spans:
+                self.others.append(constraint)
+                continue
+            factor = picked.factor.mid
+            ends = coordinates_of(tape, picked, self.point) - constraint.value.ball.mid / factor
+            self.bounds.append((constraint, picked, ends))
+            for limits, join, way in ((self.lower, np.maximum, -1.0), (self.upper, np.minimum, 1.0)):
+                if np.any(binds := factor != 0 if constraint.relation == "==" else way * factor > 0):
+                    own, values = limits[tape.spans[picked.variable]], np.where(binds, ends, way * np.inf)
+                    join(own, np.ravel(values), out=own) if picked.places is None else join.at(
+                        own, picked.places, values
+                    )
+        if self.bounds:
+            self.lower, self.upper = tape.symmetrised(self.lower, np.maximum), tape.symmetrised(self.upper, np.minimum)
+            if np.any(self.lower - self.upper > 64 * EPS * abs(self.lower)):  # they need multipliers to prove that
+                self.others += [constraint for constraint, _, _ in self.bounds]
+                self.bounds, self.lower[:], self.upper[:] = [], -np.inf, np.inf
+
+    def distance(self, z: Array, slope: Array) -> Array:
+        """To the bound that the slope presses towards."""
+        if not self.bounds:
+            return np.full(z.size, np.inf)
+        found = np.where(slope > 0, z - self.lower, self.upper - z)
+        return np.where(found > self._blur(z), found, 0.0)
+
+    def _blur(self, z: Array) -> Array:
+        return 4 * EPS * (abs(z) + abs(self.point))
+
+    def holds(self, z: Array) -> Array:
+        return np.minimum(z - self.lower, self.upper - z) <= self._blur(z) * (z != 0) * (
+            np.minimum(abs(self.lower), abs(self.upper)) > 0
+        )
+
+    def multipliers(self, slope: Array, z: Array, curvature: Callable[[], Array]) -> dict[Constraint, Array]:
+        """Of the stated bounds. The tightest ones share the slope that presses on them."""
+        stated = [each for each in self.bounds if is_stated(each[0])]
+        if not stated:
+            return {}
+        pressure = np.where(2 * curvature() * self.distance(z, slope) > abs(slope), 0.0, slope) * SHADE
+        limit, count, tight = np.where(slope > 0, self.lower, self.upper), np.zeros(slope.size), []
+        for constraint, picked, ends in stated:
+            against = -coordinates_of(self.tape, picked, pressure) / picked.factor.mid
+            binds = (ends == coordinates_of(self.tape, picked, limit)) & np.isfinite(against)
+            binds &= (against > 0) | (constraint.relation == "==")
+            own = count[self.tape.spans[picked.variable]]
+            np.add(own, np.ravel(binds), out=own) if picked.places is None else np.add.at(own, picked.places, binds)
+            tight.append(np.where(binds, against, 0.0))
+        count = self.tape.symmetrised(count)
+        return {
+            constraint: np.where(each != 0, each / coordinates_of(self.tape, picked, count), 0.0)
+            for (constraint, picked, _), each in zip(stated, tight, strict=True)
+        }
+
+    def sums(self, constraint: Constraint) -> tuple[Array, float] | None:
+        """If each row is a factor times the sum of some coordinates that have a lower bound: those, and the factor."""
+        node, factor, player = constraint.value.node, 1.0, self.tape.goal.player
+        while node and not node.atom and len(edges := node.moving(player)) == 1 and edges[0].kind in ("add", "reshape"):
+            node, factor = edges[0].parent, factor * (edges[0].setting or 1.0)
+        if not node or node.atom or len(node.edges) != 1 or node.edges[0].kind != "sum" or constraint.relation == "<<":
+            return None
+        picked, axis = selection(node.edges[0].parent, player), node.edges[0].setting
+        if picked is None or picked.factor.shape or not picked.factor.mid or picked.variable not in self.tape.spans:
+            return None
+        places = coordinates_of(self.tape, picked, np.arange(self.tape.size))
+        places = (places if axis is None else np.moveaxis(places, axis, -1)).reshape(constraint.value.count, -1)
+        usable = np.isfinite(self.lower[places]).all() and not any(each.symmetric for each in self.tape.goal.variables)
+        return (places, factor * float(picked.factor.mid)) if usable else None
+
+    def level(
+        self, constraint: Constraint, places: Array, factor: float, g: Array, slope: Array
+    ) -> tuple[Array, Array]:
+        """The best multipliers of such rows, and the best response, by sorting. The slope is brought up to date."""
+        lower, upper, rows = self.lower[places], self.upper[places], np.arange(len(places))[:, None]
+        own = slope[places] - factor * np.reshape(g, (-1, 1))
+        mass = (self.point[places] - lower).sum(1, keepdims=True) - np.reshape(
+            constraint.value.ball.mid, (-1, 1)
+        ) / factor
+        room = np.minimum(upper - lower, np.maximum(mass, 0.0))
+        order = own.argmin(1)[:, None] if np.all(room >= mass) else np.argsort(own, 1)
+        last = (np.cumsum(room[rows, order], 1)[:, :-1] < mass * (1 - 16 * EPS)).sum(1, keepdims=True)
+        found = -own[rows, order[rows, last]] / factor
+        found = found if constraint.relation == "==" else np.maximum(found, 0.0)
+        left = slope[places] = own + factor * found
+        return found.reshape(np.shape(g)), np.where(
+            left < 0, np.minimum(upper, lower + mass), np.where(left > 0, lower, lower + room / 2)
+        )

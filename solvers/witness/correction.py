@@ -1,0 +1,136 @@
+"""The cheapest change of the duals that cancels what is left of a player's slope, to first order."""
+
+from functools import partial
+
+import numpy as np
+
+from saddled.solvers.check import atoms
+from saddled.solvers.check.balls import EPS, Array, two_sum
+from saddled.solvers.check.graph import Node
+from saddled.solvers.witness import rules
+from saddled.solvers.witness.blocks import Block, Duals
+from saddled.solvers.witness.newton import System, Term
+from saddled.solvers.witness.opponent import Opponent
+from saddled.solvers.witness.rules import TINY, Leeway, Metric
+from saddled.solvers.witness.tape import Tape
+
+VANISHED = 1e-7
+"""A dual that a step shrinks by this factor is meant to be 0. Noise in its place could never be cancelled."""
+LEAST_NEED = 1e-9
+"""The share of its natural size by which a dual on its boundary is always free to leave it."""
+LEAST_WORTH = 5e7
+"""Of the objective's terms, in units of what may be lost: the inverse of the usual tolerance and its spare share."""
+
+
+def fit_sets(duals: Duals, slope: Array, sizes: Array, sets: list[Block]) -> None:
+    """Only the multipliers of these constraints, from the coordinates that nothing holds at the best response."""
+    held, blocks = np.zeros(slope.size), list(sets)
+    for block in duals.atoms.values():
+        if block.picked is not None and block.rule.smooth:
+            blocks += [block] * bool(np.any(block.weight))
+        elif block.picked is not None:
+            up, down = (block.rule.absorbed(block.g, block.z, block.g + push, block.near) for push in (0.25, -0.25))
+            duals.scatter(block, 1.0 * (up != down), held)
+    free = (held == 0) & ~duals.box.holds(duals.response)
+    _step(duals, blocks, sets, slope, sizes, np.zeros(slope.size), free, None, thorough=False)
+
+
+def correct(duals: Duals, slope: Array, sizes: Array, opponent: Opponent | None, *, thorough: bool) -> None:
+    """All duals at once. The slope that presses on a bound is one of them, and so is the opponent's point, if given."""
+    distance = duals.box.distance(duals.response, slope)
+    pressure, distance = (np.where(distance < np.inf, each, 0.0) for each in (abs(slope), distance))
+    compliance = pressure * pressure / (pressure * distance + duals.spare)
+    target = np.where(pressure > 0, np.sign(slope) * compliance * distance, slope)
+    blocks = [block for block in duals.blocks if np.any(block.weight)]
+    _step(duals, blocks, blocks, target, sizes, compliance, np.ones(slope.size, bool), opponent, thorough=thorough)
+
+
+def _step(
+    duals: Duals,
+    blocks: list[Block],
+    moving: list[Block],
+    target: Array,
+    sizes: Array,
+    compliance: Array,
+    free: Array,
+    opponent: Opponent | None,
+    *,
+    thorough: bool,
+) -> None:
+    need = min(max(float(np.max(abs(target) / (sizes + TINY), where=free, initial=0.0)), LEAST_NEED), 1.0)
+    worth = max(float(sizes @ abs(duals.point)), LEAST_WORTH * duals.spare)
+    naturals = {block: _natural_size(block, worth) for block in blocks}
+    metrics = {block: _metric(block, duals.spare, need, naturals[block]) for block in blocks}
+    terms = []
+    for block, metric in metrics.items():
+        weight = np.maximum(block.weight, 0.0)
+        terms.append(
+            Term(
+                block.node, np.broadcast_to(weight * metric.diagonal, block.node.shape), partial(_moved, metric, weight)
+            )
+        )
+    tape = duals.tape if opponent else Tape(duals.goal, [block.node for block in blocks])
+    slopes = {node: block.g for node, block in duals.atoms.items()}
+    changes = tape.push(
+        System(tape, slopes, terms, compliance, free, opponent).solve(-target, thorough=thorough), slopes
+    )
+    if opponent is not None:
+        opponent.move = opponent.answer(changes)
+    for block in moving:
+        change = _moved(metrics[block], block.weight > 0, changes[block.node])
+        if np.isfinite(change).all():
+            _update(duals, block, change, changes[block.node], naturals[block])
+
+
+def _moved(metric: Metric, weight: Array, change: Array) -> Array:
+    return weight * (metric.diagonal * change if metric.apply is None else metric.apply(change))
+
+
+def _natural_size(block: Block, worth: float) -> Array:
+    """A multiplier times its row's terms is about the objective's terms. An atom's duals are of unit weight."""
+    if block.constraint is None:
+        return 1.0
+    terms = np.asarray(block.constraint.value.ball.size)
+    top = terms.max() or 1.0
+    return worth / (top if block.constraint.relation == "<<" else np.where(terms > 0, terms, top))
+
+
+def _metric(block: Block, spare: float, need: float, natural: Array) -> Metric:
+    equal = block.constraint is not None and block.constraint.relation == "=="
+    floor, cost = (
+        np.where(block.stuck, 0.0, natural * (1.0 if equal else need)),
+        spare / (np.maximum(block.weight, 0.0) + TINY),
+    )
+    return block.rule.metric(block.g, block.z, Leeway(np.asarray(cost), floor))
+
+
+def _update(duals: Duals, block: Block, change: Array, move: Array, natural: Array) -> None:
+    rule = block.rule
+    if block.step is not None:
+        block.step, block.g = block.step + move, block.g + change
+        return
+    g, low = two_sum(block.g, change if block.low is None else change + block.low)
+    if not rule.entrywise:
+        block.g = rule.inside(g)
+        return
+    noise = (block.g == 0) & (abs(g) <= EPS * natural * (not rule.smooth))
+    kept = np.where(noise | (abs(g) <= VANISHED * abs(block.g)), 0.0, g)
+    if block.atom and _is_even(block.atom) and any(each.atom for each in Tape(duals.goal, [block.node]).nodes):
+        kept = np.where(kept * np.where(block.z == 0, 1.0, block.z) < 0, 0.0, kept)
+    if isinstance(rule, rules.Smooth) and rule.upper == -TINY:  # its conjugate has a pole at 0
+        kept = np.minimum(g, block.g / 10)
+    inside = rule.inside(kept)
+    block.stuck = (block.stuck | (abs(inside - g) > abs(change) / 2)) & (abs(inside - block.g) <= abs(change) / 2)
+    block.g, block.low = inside, np.where(inside == g, low, 0.0) if duals.goal.precise else None
+
+
+def _is_even(node: Node) -> bool:
+    """Whether it falls and then rises, so that its slope on a curved argument must keep that argument's sign."""
+    match node.atom:
+        case atoms.Kink(lower=lower):
+            return bool(lower)
+        case atoms.Power(even=even):
+            return even
+        case atoms.Norm(p=p):
+            return p > 1
+    return isinstance(node.atom, atoms.Square | atoms.Huber)

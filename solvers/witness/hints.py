@@ -1,0 +1,46 @@
+"""A route's slopes and multipliers, laid out as the checker has its atoms and constraints."""
+
+import numpy as np
+
+from saddled.solvers.check import atoms
+from saddled.solvers.check.balls import Array
+from saddled.solvers.check.graph import Node
+from saddled.solvers.check.trace import Constraint
+from saddled.solvers.witness.proposal import Proposal
+
+
+def multiplier_hint(given: Array | None, constraint: Constraint) -> Array | None:
+    """A constraint's part of the multipliers under its key."""
+    value = constraint.value
+    if given is None or np.size(given) < constraint.start + value.count or not np.isfinite(given).all():
+        return None
+    return np.ravel(given)[constraint.start : constraint.start + value.count].reshape(value.shape)
+
+
+def slope_hint(proposal: Proposal, node: Node, names: tuple[str, ...]) -> Array | None:
+    """Weight included. None if there is none, or it does not fit."""
+    if not proposal.slopes or "#" in node.key or node.argument is None:
+        return None
+    key, shape = node.key.rpartition("/")[0], node.argument.shape
+    if "@" not in key:
+        names = () if isinstance(node.atom, atoms.Power | atoms.Entropy) or not names else ("",)
+    if (given := next((proposal.slopes[key, name] for name in names if (key, name) in proposal.slopes), None)) is None:
+        return None
+    if isinstance(node.atom, atoms.Fraction):
+        found = np.hstack([np.reshape(part, (shape[0], -1)) for part in given])
+    elif len(given) > 1 and isinstance(node.atom, atoms.Max | atoms.RelativeEntropy):
+        found = np.stack(np.broadcast_arrays(*given))
+    else:
+        found = np.asarray(given[0])
+    if found.size != node.argument.mid.size or not np.isfinite(found).all():
+        return None
+    return found.reshape(shape) * (1.0 if "@" in key else _label_factor(node))
+
+
+def _label_factor(node: Node) -> Array:
+    """A loss of the `problem` form has its slope in Az, and its atom has a label times that. Labels are ±1."""
+    factor: Array = 1.0
+    node = node.edges[0].parent
+    while len(node.edges) == 1 and not node.atom and (edge := node.edges[0]).kind in ("add", "times"):
+        factor, node = factor * (edge.setting if edge.factor is None else edge.factor.mid), edge.parent
+    return factor

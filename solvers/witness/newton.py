@@ -1,0 +1,154 @@
+"""Solves (C + Σ BᵀDB) d = b by conjugate gradients, where the B are Jacobians on a tape and the D are metrics."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import solve_triangular
+
+from saddled.solvers.check.balls import Array
+from saddled.solvers.check.graph import Node
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.linalg.fill import sparse_solver
+from saddled.solvers.numerics.linalg.spectrum import cholesky
+from saddled.solvers.numerics.work import charge, running_counter
+from saddled.solvers.witness.opponent import Opponent
+from saddled.solvers.witness.tape import Tape, TooLarge, spread
+
+QUICK_STEPS = 10
+"""With a diagonal preconditioner, before a factorisation is thought of."""
+FACTORED_STEPS = 60
+"""The factorisation leaves out what is not diagonal in the metrics, and these steps make up for it."""
+MOST_STEPS = 400
+PROBES = 6
+REDUCTION = 1e-10
+"""Of the residual in one solve. The caller refines."""
+ORTHOGONAL_ORDER, DENSE_ORDER = 300, 3000
+"""Up to the first order a QR factorisation, which does not square the condition; up to the second, Cholesky's."""
+LEAST_ALLOWED = 0.5
+"""Modelled seconds that a factorisation may take, however quick the solve was."""
+
+
+@dataclass(frozen=True)
+class Term:
+    node: Node
+    diagonal: Array
+    apply: Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class System:
+    tape: Tape
+    slopes: Mapping[Node, Array]
+    terms: Sequence[Term]
+    compliance: Array
+    """C, which is diagonal."""
+    free: Array
+    """The other coordinates stay at 0, and their equations are left out."""
+    opponent: Opponent | None
+
+    def _pulled(self, listed: Iterable[tuple[Node, Array]], power: int = 0) -> Array:
+        seeds: dict[Node, Array] = {}
+        for node, weight in listed:
+            seeds[node] = seeds[node] + weight if node in seeds else weight
+        return self.tape.pull(
+            seeds, lambda node, weight: spread(node, weight) * self.slopes[node] ** (power or 1), power
+        )
+
+    def _opponents_diagonal(self) -> Array:
+        """Estimated from random moves."""
+        if self.opponent is None:
+            return 0.0
+        moves = np.random.default_rng(0).normal(size=(PROBES, self.opponent.tape.size)) * np.sqrt(
+            self.opponent.readiness
+        )
+        return np.mean([self._pulled(self.opponent.seeds(move)) ** 2 for move in moves], axis=0)
+
+    def solve(self, target: Array, *, thorough: bool) -> Array:
+        own = self.compliance + self._opponents_diagonal()
+        diagonal = self._pulled(((term.node, term.diagonal) for term in self.terms), 2) + own
+        free = self.free & (diagonal > 0) & np.isfinite(diagonal)
+        scale = np.where(free, 1 / np.sqrt(diagonal), 0.0)
+
+        def apply(d: Array) -> Array:
+            changes = self.tape.push(self.tape.symmetrised(d := d * scale), self.slopes)
+            seeds = [(term.node, term.apply(changes[term.node])) for term in self.terms]
+            seeds += self.opponent.seeds(self.opponent.answer(changes)) if self.opponent else []
+            return scale * (self._pulled(seeds) + self.compliance * d)
+
+        target, found = np.where(free, target * scale, 0.0), np.zeros(target.size)
+        if not thorough:
+            found, done = _conjugate_gradients(apply, target, found, lambda r: r, QUICK_STEPS)
+            if done:
+                return self.tape.symmetrised(found * scale)
+        factored = self._factored(scale, own)
+        steps = MOST_STEPS if factored is None else FACTORED_STEPS
+        return self.tape.symmetrised(
+            _conjugate_gradients(apply, target, found, factored or (lambda r: r), steps)[0] * scale
+        )
+
+    def _factored(self, scale: Array, own: Array) -> Callable[[Array], Array] | None:
+        used, most = np.flatnonzero(scale), cost.Cost(max(LEAST_ALLOWED, running_counter().spent))
+        try:
+            jacobians = self.tape.jacobians(self.slopes)
+        except TooLarge:
+            return None
+        blocks, own = [], (own * scale * scale)[used]
+        for term in self.terms:
+            rows = np.flatnonzero(weights := np.ravel(term.diagonal))
+            block = jacobians[term.node][rows][:, used] * np.sqrt(weights[rows])[:, None] * scale[used]
+            blocks.append(sp.csr_array(block) if sp.issparse(block) else block)
+        if not used.size or (solve := _solver(blocks, own, most)) is None:
+            return None
+
+        def whole(residual: Array) -> Array:
+            found = np.zeros(residual.size)
+            found[used] = solve(residual[used])
+            return found
+
+        return whole
+
+
+def _solver(blocks: list[Array], own: Array, most: cost.Cost) -> Callable[[Array], Array] | None:
+    """For diag(own) + Σ BᵀB, whose diagonal is about 1. A ridge of the size of its rounding makes it definite."""
+    order, rows = own.size, sum(block.shape[0] for block in blocks)
+    dense = [block for block in blocks if not sp.issparse(block)]
+    if order <= ORTHOGONAL_ORDER and (price := cost.matrix_product(order, rows + order, order) * 2) < most:
+        charge(price)
+        stacked = np.vstack([np.diag(np.sqrt(own + 1e-28)), *(b.toarray() if sp.issparse(b) else b for b in blocks)])
+        root = np.linalg.qr(stacked, "r")
+        return lambda r: solve_triangular(root, solve_triangular(root, r, "T", check_finite=False), check_finite=False)
+    if dense and order <= DENSE_ORDER:
+        if not (price := cost.matrix_product(order, sum(map(len, dense)) + order, order)) < most:
+            return None
+        charge(price)
+        gram = sum(block.T @ block if not sp.issparse(block) else (block.T @ block).toarray() for block in blocks)
+        return cholesky(gram, own + 1e-13 * order**0.5)
+    stacked = sp.vstack([sp.csr_array(block) for block in blocks], format="csr")
+    long = np.diff(stacked.indptr) ** 2 > 10 * order
+    short, border = stacked[~long], stacked[long]
+    corner = short.T @ short + sp.diags_array(own + (1e-10 if long.any() else 1e-14))
+    system = sp.block_array([[corner, border.T], [border, -sp.eye_array(border.shape[0])]]) if long.any() else corner
+    solve = sparse_solver(sp.csr_array(system), most)
+    return solve and (lambda r: solve(np.append(r, np.zeros(border.shape[0])))[:order])
+
+
+def _conjugate_gradients(
+    apply: Callable[[Array], Array], target: Array, start: Array, precondition: Callable[[Array], Array], steps: int
+) -> tuple[Array, bool]:
+    """The iterate of least residual, since the system may be singular and have no solution; and whether it is done."""
+    found, residual = start, target - apply(start) if start.any() else target
+    enough, best, least = REDUCTION**2 * float(target @ target), start, float(residual @ residual)
+    direction, before = np.zeros(target.size), np.inf
+    for _ in range(steps):
+        if least <= enough:
+            break
+        turned = precondition(residual)
+        direction, before = turned + (now := float(residual @ turned)) / before * direction, now
+        if not (bend := float(direction @ (image := apply(direction)))) > 0 or not now > 0:
+            break
+        found, residual = found + now / bend * direction, residual - now / bend * image
+        if (size := float(residual @ residual)) < least or best is start:
+            best, least = found, size
+    return best, least <= enough

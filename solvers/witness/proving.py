@@ -1,0 +1,115 @@
+"""From a proposal to what the checker finds of it, with the point moved inward and the witness found on the way."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from saddled.solvers.check.balls import Array
+from saddled.solvers.check.claims import FORMAT
+from saddled.solvers.check.findings import Finding, Statement
+from saddled.solvers.check.graph import Value
+from saddled.solvers.check.trace import MAXIMISER, MINIMISER, Goal, Trace, Variable, Witness
+from saddled.solvers.witness.correction import correct
+from saddled.solvers.witness.inward import inward, is_broken
+from saddled.solvers.witness.opponent import Opponent
+from saddled.solvers.witness.proposal import Proposal
+from saddled.solvers.witness.search import ROUNDS, Search, searched
+
+MOVES = 9
+"""Attempts to move the point inward."""
+OPPOSED, MOST_OPPOSED = 8, 1e-2
+"""Attempts to cancel a slope by moving the other player, and the residual beyond which that is no small move."""
+INNER_SHARE = 0.05
+"""Of the gap that would pass, for each extremum."""
+
+
+@dataclass
+class Adviser:
+    """Answers the checker, and keeps what it has said."""
+
+    proposal: Proposal
+    budget: float
+    rounds: int = ROUNDS
+    earlier: Mapping[str, Array] = field(default_factory=dict)
+    """A witness to start from."""
+    said: dict[str, Array] = field(default_factory=lambda: {FORMAT: np.ones(1)})
+    unbounded: dict[int, Search] = field(default_factory=dict)
+    """By player, the last search if it left a slope without a bound."""
+
+    def __call__(self, goal: Goal) -> Witness:
+        inner = goal.player not in (MINIMISER, MAXIMISER)
+        rounds = 0 if inner and any(map(is_broken, goal.constraints)) else self.rounds
+        found, search = searched(
+            goal, self.proposal, self.budget * (INNER_SHARE if inner else 1.0), rounds, self.earlier
+        )
+        self.said |= found.arrays
+        self.unbounded.pop(goal.player, None)
+        if search.merit[0] and not inner:
+            self.unbounded[goal.player] = search
+        return found
+
+
+def _changed(t: Trace, changes: Mapping[Variable, Array]) -> dict[str, Array]:
+    moved, copies = dict(t.point), Counter[str]()
+    for variable in t.variables:
+        if variable in changes:
+            whole = moved[variable.name] = np.array(moved[variable.name], order="C")
+            whole.reshape(-1, *variable.point.shape)[copies[variable.name]] = changes[variable]
+        copies[variable.name] += 1
+    return moved
+
+
+def _goals(t: Trace) -> list[Goal]:
+    return [*t.inner, t.goal(MINIMISER, None, 0.0), t.goal(MAXIMISER, None, 0.0)]
+
+
+def traced_inside(
+    statement: Statement,
+    point: Mapping[str, Array],
+    adviser: Adviser,
+    precise: bool,
+    runner: int = 0,
+    moves: range = range(MOVES),
+) -> tuple[Trace, Value]:
+    """At the point, or at one nearby where the constraints hold. Along a ray only the runner's must."""
+    t, objective = first = statement.trace(point, adviser, precise, runner)
+    for attempt in moves:
+        changes: dict[Variable, Array] = {}
+        for goal in t.inner if t.flaws else _goals(t):
+            if (goal in t.inner or runner in (0, goal.player)) and (found := inward(goal, attempt)) is not None:
+                changes |= dict(zip(goal.variables, found, strict=True))
+        if not changes:
+            return t, objective
+        t, objective = statement.trace(_changed(t, changes), adviser, precise, runner)
+    return statement.trace(point, adviser, precise, runner) if moves and t.inner else first
+
+
+def opposed(t: Trace, adviser: Adviser) -> dict[str, Array] | None:
+    """The point with each player moved to cancel the other's slope, where the duals could not. None if nobody moves."""
+    changes: dict[Variable, Array] = {}
+    for player, search in adviser.unbounded.items():
+        others = [goal for goal in _goals(t) if goal.player != player]
+        if (opponent := Opponent(others, player, search.duals.weights, search.duals.spare)).products:
+            correct(search.duals, search.slope, search.sizes(), opponent, thorough=True)
+            if np.isfinite(opponent.move).all() and opponent.move.any():
+                changes |= dict(zip(opponent.tape.goal.variables, opponent.moved(), strict=True))
+                adviser.earlier = {**adviser.earlier, **search.duals.written(None).arrays}
+    return _changed(t, changes) if changes else None
+
+
+def found_at(
+    statement: Statement, point: Mapping[str, Array], adviser: Adviser, *, precise: bool, proximal: bool
+) -> tuple[Trace, Finding]:
+    """Moves inward and moves against the other's slope alternate, with a growing margin, until both are done."""
+    for turn in range(OPPOSED + 1):
+        moves = range(2 * min(turn // 2, 2), MOVES) if adviser.rounds else range(0)
+        t, objective = traced_inside(statement, point, adviser, precise, moves=moves)
+        found = Finding.of(t, objective, proximal=proximal)
+        if turn == OPPOSED or found.broken or not found.convex or adviser.rounds < ROUNDS:
+            break
+        if max(found.x.residual, found.y.residual) > MOST_OPPOSED or (moved := opposed(t, adviser)) is None:
+            break
+        point = moved
+    return t, found

@@ -1,0 +1,120 @@
+"""Finds one player's witness: takes the route's hints, fills in the duals of simple sets, and cancels what is left."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from saddled.solvers.check.balls import Array
+from saddled.solvers.check.graph import Refusal
+from saddled.solvers.check.lagrangian import LAST_DIGITS, Side, bounded
+from saddled.solvers.check.trace import Goal, Witness
+from saddled.solvers.witness.blocks import Duals
+from saddled.solvers.witness.correction import correct, fit_sets
+from saddled.solvers.witness.proposal import Proposal
+from saddled.solvers.witness.rules import TINY
+from saddled.solvers.witness.tape import Tape
+
+SPARE = 0.02
+"""The share of the gap that would pass which the witness may lose against the route's own bound."""
+ROUNDS, PATIENCE = 14, 3
+"""Newton steps in all, and in a row without a better bound."""
+QUICK_ROUNDS = 2
+"""In these the Newton system is first tried without a factorisation."""
+Merit = tuple[float, float]
+"""The residual of a slope that leaves no bound, and then the fall."""
+
+
+class Search:
+    def __init__(self, goal: Goal, proposal: Proposal, budget: float, earlier: Mapping[str, Array]) -> None:
+        """`budget` is the gap that would pass."""
+        self.goal, self.budget, self.duals = goal, budget, Duals(goal, proposal, SPARE * budget, earlier)
+        self.merit: Merit = 0.0, 0.0
+        self._sizes: Array = None
+
+    def sizes(self) -> Array:
+        if self._sizes is None:
+            self._sizes = self.duals.sizes()
+        return self._sizes
+
+    def witness(self, rounds: int) -> Witness:
+        duals, precise = self.duals, self.goal.precise
+        if not duals.tape.nodes:
+            return Witness({})
+        self.slope = duals.absorb(duals.slope())
+        sets = [block for block in duals.rows if block.picked is None and not Tape(self.goal, [block.node]).data]
+        if any(block.guessed or duals.responds for block in sets) and not self._is_settled():
+            fit_sets(duals, self.slope, self.sizes(), sets)
+            self._refresh(absorb=True)
+        best, self.merit, idle = None, (np.inf, np.inf), 0
+        for turn in range(rounds + 1):
+            self.slope = self._precise_slope() if precise else self.slope
+            if self._is_settled() or not rounds:
+                self.merit = 0.0, 0.0
+                return duals.written(self.slope)
+            if turn:
+                merit, least = self._merit(found := duals.written(self.slope)), self.merit
+                idle = (
+                    0 if merit[0] < least[0] / 2 or (merit[0] <= least[0] and merit[1] < 0.9 * least[1]) else idle + 1
+                )
+                if best is None or merit < least:
+                    best, self.merit = found, merit
+                if turn == rounds or idle >= PATIENCE or merit <= (0.0, self.budget / 4):
+                    break
+            correct(duals, self.slope, self.sizes(), None, thorough=turn >= QUICK_ROUNDS or precise)
+            self._refresh(absorb=not precise)
+        assert best is not None
+        return best
+
+    def _refresh(self, *, absorb: bool) -> None:
+        self.slope, self._sizes = self.duals.slope(), None
+        self.slope = self.duals.absorb(self.slope) if absorb else self.slope
+
+    def _is_settled(self) -> bool:
+        """Whether what is left of the slope costs next to nothing beyond the best response."""
+        duals, slope = self.duals, self.slope
+        each = np.fmin(abs(slope) * duals.box.distance(duals.response, slope), slope * slope / (4 * duals.curvature()))
+        each[slope == 0] = 0.0
+        if each.sum() <= duals.spare:
+            return True
+        forgiven = abs(slope) <= LAST_DIGITS * self.sizes()
+        charge = np.minimum(each, abs(slope * duals.point)).sum(where=forgiven) if self.goal.precise else 0.0
+        return bool(each.sum(where=~forgiven) + charge <= duals.spare)
+
+    def _side(self, witness: Witness) -> Side | None:
+        try:
+            return bounded(self.goal, witness)
+        except (Refusal, np.linalg.LinAlgError):
+            return None
+
+    def _merit(self, witness: Witness) -> Merit:
+        if (side := self._side(witness)) is None:
+            return np.inf, np.inf
+        return (0.0, side.fall) if side.fall < np.inf else (side.residual + TINY, side.local_fall)
+
+    def _precise_slope(self) -> Array:
+        """The checker's own, with the squares taken at the response as they are here."""
+        duals = self.duals
+        if (side := self._side(duals.written(None))) is None:
+            return self.slope
+        slope = np.zeros(self.slope.size)
+        for node, span in duals.tape.spans.items():
+            slope[span] = np.ravel(side.slopes[node].mid) if node in side.slopes else 0.0
+        for block in duals.atoms.values():
+            if block.is_curvature and block.picked and block.atom and block.atom.argument:
+                duals.scatter(
+                    block, block.weight * block.picked.factor.mid * (block.g - 2 * block.atom.argument.mid), slope
+                )
+        return duals.tape.symmetrised(slope)
+
+
+def searched(
+    goal: Goal, proposal: Proposal, budget: float, rounds: int, earlier: Mapping[str, Array]
+) -> tuple[Witness, Search]:
+    """A best response to other linearisations than these can mislead, so the point itself gets a second try."""
+    found = (search := Search(goal, proposal, budget, earlier)).witness(rounds)
+    if search.merit > (0.0, budget) and search.duals.responds:
+        second = Search(goal, replace(proposal, responses={}), budget, earlier)
+        if (other := second.witness(rounds)) and second.merit < search.merit:
+            return other, second
+    return found, search

@@ -1,0 +1,234 @@
+"""One player's part of the checker's graph, in plain floating point, as linear maps in both directions."""
+
+from collections.abc import Callable, Iterable, Mapping
+from math import prod
+
+import numpy as np
+import scipy.sparse as sp
+
+from saddled.solvers.check.balls import Array
+from saddled.solvers.check.graph import Edge, Node, moved, spread_axes
+from saddled.solvers.check.trace import Goal
+from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.work import charge
+
+Slope = Callable[[Node, Array], Array]
+"""The weight on an atom's argument, given that on the atom."""
+MOST_ENTRIES = 10_000_000
+"""Of a Jacobian that is written out."""
+
+
+class TooLarge(Exception):
+    """A Jacobian would have too many entries."""
+
+
+class Tape:
+    """Vectors of the player list its variables one after the other."""
+
+    def __init__(self, goal: Goal, roots: Iterable[Node]) -> None:
+        self.goal, self.edges, waiting = goal, dict[Node, list[Edge]](), list(roots)
+        while waiting:
+            if (node := waiting.pop()) not in self.edges:
+                self.edges[node] = node.moving(goal.player)
+                waiting += [edge.parent for edge in self.edges[node]]
+        self.nodes = sorted(self.edges, key=lambda node: node.serial)
+        self.spans, self.size = dict[Node, slice](), 0
+        for variable in goal.variables:
+            self.spans[variable.node] = slice(self.size, self.size + variable.point.size)
+            self.size += variable.point.size
+        factors = (edge.factor for edges in self.edges.values() for edge in edges if edge.kind in ("left", "right"))
+        self.data = sum(factor.mid.size for factor in factors if factor is not None and len(factor.shape) == 2)
+        self.entries = self.data + sum(prod(node.shape) for node in self.nodes)
+
+    def vector(self, values: Mapping[str, Array]) -> Array:
+        """A variable that is not given, or is a copy of a local, is at the point."""
+        parts = [
+            values[v.name] if np.shape(values.get(v.name, [None] * 0)) == v.point.shape else v.point
+            for v in self.goal.variables
+        ]
+        return np.ravel(parts[0]) if len(parts) == 1 else np.concatenate([np.zeros(0), *map(np.ravel, parts)])
+
+    def symmetrised(self, vector: Array, join: Callable[[Array, Array], Array] = lambda a, b: (a + b) / 2) -> Array:
+        """In place."""
+        for variable in self.goal.variables:
+            if variable.symmetric:
+                block = vector[self.spans[variable.node]].reshape(variable.point.shape)
+                block[:] = join(block, block.T)
+        return vector
+
+    def pull(
+        self, seeds: Mapping[Node, Array], slope: Slope, power: int = 0, met: dict[Node, Array] | None = None
+    ) -> Array:
+        """The gradient of Σ seeds · nodes. With a `power`, every coefficient gives way to that power of its size.
+
+        `met` receives the weights on the products of two players.
+        """
+        weights, picked, found = dict(seeds), dict[Node, Array](), np.zeros(self.size)
+        charge(cost.dense_product(self.data))
+        for node in reversed(self.nodes):
+            weight = weights.pop(node, None)
+            if node in picked:
+                weight = picked.pop(node) if weight is None else weight + picked.pop(node)
+            if weight is None:
+                continue
+            if node in self.spans:
+                found[self.spans[node]] = np.ravel(weight)
+            if met is not None and node.exclusive and len(node.edges) == 2:
+                met[node] = weight
+            weight = slope(node, weight) if node.atom else weight
+            for edge in self.edges[node]:
+                if edge.kind == "pick":
+                    if (into := picked.get(edge.parent)) is None:
+                        into = picked[edge.parent] = np.zeros(edge.parent.shape)
+                    _add_at(into, edge.setting, weight)
+                else:
+                    more = back(edge, weight, power)
+                    weights[edge.parent] = weights[edge.parent] + more if edge.parent in weights else more
+        return self.symmetrised(found)
+
+    def push(self, move: Array, slopes: Mapping[Node, Array]) -> dict[Node, Array]:
+        """How each node changes along a move, with each atom as the linear function of these slopes."""
+        found: dict[Node, Array] = {}
+        charge(cost.dense_product(self.data))
+        for node in self.nodes:
+            edges = self.edges[node]
+            if not edges:
+                change = move[self.spans[node]].reshape(node.shape) if node in self.spans else np.zeros(node.shape)
+            elif node.atom:
+                change = slopes[node] * found[edges[0].parent] if node in slopes else np.zeros(edges[0].parent.shape)
+                change = change.sum(node.atom.axis) if node.atom.whole or node.atom.axis is not None else change
+            elif edges[0].kind == "join":
+                change = np.zeros(node.shape)
+                for edge in edges:
+                    change[edge.setting] = found[edge.parent]
+            else:
+                change = _ahead(edges[0], found[edges[0].parent], node.shape)
+                for edge in edges[1:]:
+                    change = change + _ahead(edge, found[edge.parent], node.shape)
+            found[node] = change
+        return found
+
+    def jacobians(self, slopes: Mapping[Node, Array]) -> dict[Node, Array]:
+        """The matrices of `push`, dense or sparse. Raises TooLarge."""
+        found: dict[Node, Array] = {}
+        for node in self.nodes:
+            edges, count = self.edges[node], prod(node.shape)
+            if not edges:
+                start = self.spans[node].start if node in self.spans else self.size
+                matrix = sp.eye_array(count, self.size, k=start, format="csr")
+                if any(variable.node is node and variable.symmetric for variable in self.goal.variables):
+                    matrix = (matrix + matrix[np.arange(count).reshape(node.shape).T.ravel()]) / 2
+            elif node.atom:
+                shape, axis = edges[0].parent.shape, node.atom.axis
+                matrix = _diagonal(np.broadcast_to(slopes.get(node, 0.0), shape)) @ found[edges[0].parent]
+                matrix = _totals(shape, axis) @ matrix if node.atom.whole or axis is not None else matrix
+            else:
+                parts = [_applied(edge, found[edge.parent], node.shape) for edge in edges]
+                matrix = sum(parts[1:], parts[0])
+            found[node] = matrix
+        return found
+
+
+def spread(node: Node, weight: Array) -> Array:
+    """An atom's weight, so that it broadcasts against its argument."""
+    return weight if node.atom is None or node.atom.axis is None else np.expand_dims(weight, node.atom.axis)
+
+
+def _add_at(into: Array, subscript: object, weight: Array) -> None:
+    if any(isinstance(index, np.ndarray) for index in (subscript if isinstance(subscript, tuple) else [subscript])):
+        np.add.at(into, subscript, weight)  # type: ignore[arg-type]
+    else:
+        into[subscript] += weight
+
+
+def _ahead(edge: Edge, change: Array, shape: tuple[int, ...]) -> Array:
+    factor = None if edge.factor is None else edge.factor.mid
+    match edge.kind:
+        case "add":
+            return change if edge.setting > 0 else -change
+        case "sum":
+            return change.sum(edge.setting)
+        case "times":
+            return change * factor
+        case "left":
+            return factor @ change
+        case "right":
+            return change @ factor
+        case "filter":
+            return edge.setting[0](change)
+    return moved(edge, change, shape)
+
+
+def back(edge: Edge, weight: Array, power: int) -> Array:
+    shape = edge.parent.shape
+    match edge.kind:
+        case "add":
+            return weight if edge.setting > 0 or power else -weight
+        case "reshape":
+            return np.reshape(weight, shape)
+        case "transpose":
+            return weight.transpose(np.argsort(edge.setting))
+        case "broadcast":
+            return weight.sum(spread_axes(shape, weight.shape)).reshape(shape)
+        case "join":
+            return weight[edge.setting]
+        case "sum":
+            return np.broadcast_to(weight if edge.setting is None else np.expand_dims(weight, edge.setting), shape)
+        case "filter":
+            return edge.setting[2 if power else 1](weight)
+    assert edge.factor is not None
+    factor = edge.factor.mid if not power else edge.factor.size if power == 1 else edge.factor.mid**2
+    if edge.kind == "times":
+        return weight * factor
+    if factor.ndim == 2:
+        return factor.T @ weight if edge.kind == "left" else weight @ factor.T
+    return np.multiply.outer(weight, factor) if edge.kind == "right" else np.multiply.outer(factor, weight)
+
+
+def _diagonal(entries: Array) -> Array:
+    return sp.diags_array(np.ravel(entries), format="csr")
+
+
+def _totals(shape: tuple[int, ...], axis: int | None) -> Array:
+    kept = (1,) * len(shape) if axis is None else (*shape[:axis], 1, *shape[axis + 1 :])
+    rows = np.broadcast_to(np.arange(prod(kept)).reshape(kept), shape).ravel()
+    return sp.csr_array((np.ones(rows.size), (rows, np.arange(rows.size))), (prod(kept), rows.size))
+
+
+def _applied(edge: Edge, inner: Array, shape: tuple[int, ...]) -> Array:
+    """The edge's matrix times that of its parent."""
+    count, before = prod(shape), edge.parent.shape
+    if edge.kind in ("add", "reshape"):
+        return -inner if edge.kind == "add" and edge.setting < 0 else inner
+    if edge.kind in ("pick", "transpose", "broadcast"):
+        _afford(count * inner.size / inner.shape[0])
+        return inner[np.ravel(moved(edge, np.arange(inner.shape[0]).reshape(before), shape))]
+    if edge.kind == "join":
+        rows = np.arange(count).reshape(shape)[edge.setting].ravel()
+        return sp.csr_array((np.ones(rows.size), (rows, np.arange(rows.size))), (count, rows.size)) @ sp.csr_array(
+            inner
+        )
+    if edge.kind == "sum":
+        return _totals(before, edge.setting) @ inner
+    if edge.kind == "filter":
+        _afford(count * count)
+        return sp.csr_array([np.ravel(edge.setting[0](unit.reshape(before))) for unit in np.eye(count)]).T @ inner
+    assert edge.factor is not None
+    factor = edge.factor.mid
+    if edge.kind == "times":
+        return _diagonal(np.broadcast_to(factor, shape)) @ inner
+    factor = factor.reshape(1, -1) if factor.ndim == 1 else factor if edge.kind == "left" else factor.T
+    copies = prod(before) // factor.shape[1]
+    _afford(min(copies * factor.size * max(inner.size / inner.shape[0], 1), count * inner.shape[1]))
+    if copies > 1:
+        _afford(copies * factor.size)
+        pair = factor, sp.eye_array(copies)
+        factor = sp.kron(*(pair if edge.kind == "left" else pair[::-1]), format="csr")
+    return (
+        factor if sp.issparse(factor) or factor.size >= count * inner.shape[1] / 8 else sp.csr_array(factor)
+    ) @ inner
+
+
+def _afford(entries: float) -> None:
+    if entries > MOST_ENTRIES:
+        raise TooLarge
