@@ -22,6 +22,10 @@ class Labelled:
     """For each axis a list of labels, an index of pandas, or None."""
     exact: bool = False
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        dense = self.values if isinstance(self.values, np.ndarray) else self.values.toarray()
+        return np.array(dense, dtype=dtype, copy=copy)
+
 
 def is_pandas(node: object) -> bool:
     pandas = sys.modules.get("pandas")

@@ -7,6 +7,7 @@ import pytest
 from dsp.saddle_atoms import quasidef_quad_form
 
 import saddled
+from tests.usability.test_manual import blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # DSP warns of each constraint that it adds
 
@@ -85,3 +86,22 @@ def test_players_may_be_named_where_curvature_does_not_tell():
     agree(dsp.SaddlePointProblem(objective, constraints, [x], [y]))
     with pytest.raises(saddled.ProblemError, match="DSP cannot tell the players apart"):
         saddled.solve(dsp.SaddlePointProblem(objective, constraints))
+
+
+def test_a_local_that_is_named_outside_its_extremum_is_another_variable_there():
+    x, y = cp.Variable(3), dsp.LocalVariable(3)
+    worst = dsp.saddle_max(dsp.inner(x, y), [cp.abs(y) <= 1])
+    problem = cp.Problem(cp.Minimize(worst + cp.sum_squares(x - 3)), [y >= 5])
+    assert saddled.solve(problem).value == pytest.approx(8.25, abs=1e-4)
+
+
+def test_an_atom_that_a_model_lacks_stays_with_its_player():
+    x, y = cp.Variable(3), cp.Variable(3)
+    objective = dsp.inner(x, y) + cp.sum(cp.cummax(x)) - cp.dotsort(y, [1, 2]) + cp.sum_squares(x) - cp.sum_squares(y)
+    agree(dsp.SaddlePointProblem(dsp.MinimizeMaximize(objective), [cp.abs(x) <= 1, cp.abs(y) <= 1]))
+
+
+def test_the_manuals_page_runs():
+    names = {}
+    exec("\n".join(blocks("docs/cvxpy.md", "py")), names)
+    assert (names["game"].status, names["game"].value) == (cp.OPTIMAL, pytest.approx(5 / 3))

@@ -9,6 +9,7 @@ import pytest
 
 import saddled.cvxpy
 from saddled.bridge import problem as translating
+from tests.usability.test_manual import blocks
 
 RNG = np.random.default_rng(0)
 A, b = RNG.normal(size=(8, 4)), RNG.normal(size=8)
@@ -104,3 +105,11 @@ def test_a_limit_is_a_status_and_a_warning():
     with pytest.warns(UserWarning, match="may be inaccurate"):
         saddled.cvxpy.solve(problem, scheme="mirror_prox", max_oracle_calls=3)
     assert problem.status == cp.USER_LIMIT and x.value.shape == (4,)
+
+
+def test_the_manuals_page_runs():
+    names = {}
+    exec("\n".join(blocks("docs/cvxpy.md", "python")), names)
+    problem, proof = names["problem"], names["proof"]
+    assert proof.lower <= proof.upper < problem.value == pytest.approx(names["rows"][-1].result.value, rel=1e-5)
+    assert (names["result"].status, names["result"].variables["z"].shape) == ("solved", (2, 3))

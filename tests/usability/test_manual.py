@@ -71,6 +71,6 @@ def test_links_lead_somewhere(page):
 def test_the_python_pages_code_works(service, capsys):
     names = {}
     exec("\n".join(blocks("docs/python.md", "python")).replace("http://127.0.0.1:8000", service.url), names)
-    assert (names["result"].status, names["problem"].status) == ("solved", "optimal")
+    assert names["result"].status == "solved"
     here, remote = names["result"].value, float(capsys.readouterr().out.split()[-2])
     assert remote == pytest.approx(here, abs=1e-5)
