@@ -72,6 +72,7 @@ bench-service: $(VENV)/.has-test ## Measure the service's latency, throughput, f
 	$(BIN)/python -m benchmarks.service
 	$(BIN)/python -m benchmarks.sharing
 	$(BIN)/python -m benchmarks.overhead
+	$(BIN)/python -m benchmarks.oracle_calls
 
 openapi: install ## Write openapi/openapi.json from the application
 	$(BIN)/saddled openapi > openapi/openapi.json.new && mv openapi/openapi.json.new openapi/openapi.json

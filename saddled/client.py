@@ -1,5 +1,6 @@
 """A service's routes as methods."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -9,13 +10,15 @@ from urllib.parse import quote
 
 from pydantic import TypeAdapter
 
+from saddled.answering import Answerer, Ask, asker
 from saddled.encoding import as_file, as_json, encode, path_of, pointer_of
 from saddled.errors import Cancelled, ServiceError, Unavailable, exception_for
 from saddled.frames import Labelled, labels_of
 from saddled.solvers import MethodInfo, Progress, Result
+from saddled.solvers.spec.queries import Functions
 from saddled.statement import Document, Statement, plain, stated
 from saddled.sweeps import Row, swept
-from saddled.terminal import ShowCount, ShowProgress, live_count, live_progress
+from saddled.terminal import ShowCount, ShowProgress, is_shown, live_count, live_progress
 from saddled.transport import Record, Transport
 from saddled.worker.records import Job, JobPage, JobState, JobSummary, Planned, StoredMatrix, Sweep, Trace
 
@@ -50,14 +53,21 @@ class Client:
         self._transport.close()
 
     def solve(
-        self, what: Statement, *, progress: ShowProgress = None, should_stop: Stop = never, **options: Any
+        self,
+        what: Statement,
+        *,
+        progress: ShowProgress = None,
+        should_stop: Stop = never,
+        oracles: Functions | None = None,
+        **options: Any,
     ) -> Result:
         """Submit a problem and wait for its result, as `saddled.solve` does. Ctrl-C cancels the job."""
         request, translation = stated(what, options)
+        ask = asker(request, oracles)
         with live_progress("sending", progress):
-            job = self._post(Job, "jobs", self._encode(request), wait=POLL_SECONDS)
+            job = self._post(Job, "jobs", self._encode(request), wait=0 if ask else POLL_SECONDS)
         try:
-            result = self.result(job, progress=progress, should_stop=should_stop)
+            result = self._follow(job, progress, should_stop, ask)
         except KeyboardInterrupt:
             with suppress(ServiceError):
                 self._transport.call("POST", f"{_job(job)}/cancel", give_up=lambda: True)
@@ -84,17 +94,33 @@ class Client:
         body = file if isinstance(file, bytes) else Path(file)
         return self._transport.record(Job, "POST", "jobs/from-file", body=body, query=query)
 
-    def result(self, job: Job | str, *, progress: ShowProgress = None, should_stop: Stop = never) -> Result:
-        """Wait for a job to end. Once `should_stop` answers True, the job is cancelled and keeps its best point."""
+    def result(
+        self,
+        job: Job | str,
+        *,
+        progress: ShowProgress = None,
+        should_stop: Stop = never,
+        oracles: Functions | None = None,
+    ) -> Result:
+        """Wait for a job to end. Once `should_stop` answers True, the job is cancelled and keeps its best point.
+
+        Its queries are answered from `oracles`, from wherever an earlier client left off.
+        """
+        return self._follow(job, progress, should_stop, asker(self.request(job), oracles) if oracles else None)
+
+    def _follow(self, job: Job | str, progress: ShowProgress, should_stop: Stop, ask: Ask | None) -> Result:
         latest, cancelled = job if isinstance(job, Job) else self.job(job), False
+        answerer = ask and Answerer(self._transport, _job(job), ask, POLL_SECONDS)
         with live_progress("queued", progress) as show:
             while not latest.state.ended:
                 if latest.progress is not None:
                     show(latest.progress)
-                cancel = not cancelled and should_stop()
-                method, path = ("POST", f"{_job(job)}/cancel") if cancel else ("GET", _job(job))
-                query = {} if cancel else {"wait": POLL_SECONDS}
                 try:
+                    if answerer and not cancelled:
+                        answerer.answer(should_stop, POLL_SECONDS if is_shown(progress) else math.inf)
+                    cancel = not cancelled and should_stop()
+                    method, path = ("POST", f"{_job(job)}/cancel") if cancel else ("GET", _job(job))
+                    query = {} if cancel or (answerer and not cancelled) else {"wait": POLL_SECONDS}
                     latest = self._transport.record(Job, method, path, query=query, give_up=should_stop)
                 except Unavailable as error:
                     where = f"{self._transport.address}v1/{_job(job)}"

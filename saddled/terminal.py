@@ -18,6 +18,10 @@ def _draws(wanted: bool | None) -> bool:
     return sys.stderr is not None and sys.stderr.isatty() if wanted is None else wanted
 
 
+def is_shown(wanted: ShowProgress) -> bool:
+    return callable(wanted) or _draws(wanted)
+
+
 @contextmanager
 def live_progress(waiting: str, wanted: ShowProgress) -> Iterator[Callable[[Progress], None]]:
     """One line that redraws itself, and is gone at the end."""

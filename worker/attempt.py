@@ -11,6 +11,8 @@ from saddled.worker.store.leases import Claim, Ending, History, Leases
 CANCEL_GRACE = 0.5
 TIME_GRACE = 1.0
 """Seconds that a solver gets to stop by itself before its process is killed."""
+WAITING_GRACE = 3.0
+"""The same for one that waits for an answer. It looks for a stop less often, and has no recent checkpoint."""
 STORING_GRACE = 30.0
 """Seconds that a cancel waits for a result that is already being stored."""
 
@@ -25,6 +27,9 @@ class Attempt:
     claimed_at: float = field(default_factory=time.monotonic)
     solving_since: float | None = None
     history: History = field(default_factory=History)
+    waiting_since: float | None = None
+    """For an oracle's answer."""
+    reported_at: float = 0.0
     told_to_stop: bool = False
     cancel_grace: float = CANCEL_GRACE
     out_of_time_at: float = math.inf
@@ -35,6 +40,13 @@ class Attempt:
     @property
     def overdue(self) -> bool:
         return time.monotonic() >= min(self.out_of_time_at, self.out_of_grace_at)
+
+    def solve(self, since: float, time_limit: float) -> None:
+        self.solving_since, self.out_of_time_at = since, since + time_limit + TIME_GRACE
+        self.waiting_since, self.cancel_grace = None, CANCEL_GRACE
+
+    def wait(self) -> None:
+        self.waiting_since, self.out_of_time_at, self.cancel_grace = time.monotonic(), math.inf, WAITING_GRACE
 
     def note_kill(self) -> None:
         self.killed_at = time.monotonic()
@@ -48,10 +60,12 @@ class Attempt:
     @property
     def seconds(self) -> float:
         """Of solving, until the kill."""
-        return self.killed_at - self.solving_since if self.killed_at and self.solving_since else 0.0
+        end = self.waiting_since or self.killed_at
+        return end - self.solving_since if end and self.solving_since else 0.0
 
     def must_stop(self, leases: Leases) -> bool:
         """Report to the store. True the first time that the job turns out to be cancelled, deleted or taken over."""
+        self.reported_at = time.monotonic()
         if leases.report(self.claim, self.history) == "continue":
             return False
         self.out_of_grace_at = min(self.out_of_grace_at, time.monotonic() + self.cancel_grace)

@@ -49,6 +49,12 @@ def check_time_limit(options: Options, limits: Limits) -> None:
         raise OverLimit([Fault("/options/time_limit", detail)])
 
 
+def check_oracles(request: SolveRequest, *, expected: bool) -> None:
+    """Whether a sweep's jobs ask their caller is settled by the first, since the others may not be read before."""
+    if bool(solvers.needed_functions(request.statement)) != expected:
+        raise ProblemError.at(root(request.statement), "either all jobs of a sweep have oracles, or none")
+
+
 def _too_wide(request: SolveRequest, limits: Limits) -> Iterator[Fault]:
     for pointer, dim in dimensions(request.statement).items():
         if dim > limits.max_dimension:

@@ -3,7 +3,8 @@
 A solver can sit in one library call for minutes with the interpreter's lock held, so no thread of its own process
 could renew its lease or hold it to its time limit. The keeper does that from outside. It is the parent of Celery's
 main process and has a private line to each pool process, whose closing tells it at once that the process died.
-It never holds a request or a result, so no job's size can delay another job's lease.
+A job with oracles mostly waits, so it gets a process of its own from the keeper, outside the pool.
+The keeper never holds a request or a result, so no job's size can delay another job's lease.
 """
 
 import contextlib
@@ -24,17 +25,19 @@ from multiprocessing.process import BaseProcess
 
 from saddled import solvers
 from saddled.worker import messages
-from saddled.worker.attempt import STORING_GRACE, TIME_GRACE, Attempt
+from saddled.worker.attempt import STORING_GRACE, Attempt
 from saddled.worker.pool import run_pool
 from saddled.worker.processes import kill
-from saddled.worker.runner import holder_prefix
+from saddled.worker.runner import holder_prefix, solve_apart
 from saddled.worker.salvage import Salvage
 from saddled.worker.settings import Settings
 from saddled.worker.slots import Slots
 from saddled.worker.store.connection import Connection, StoreUnavailable
-from saddled.worker.store.leases import Leases, TakenBack
+from saddled.worker.store.leases import Claim, Leases, TakenBack
 
 _TICK = 0.1
+_WAITING_TICK = 0.4
+"""Seconds between reports on a job that waits for an answer, of which there may be many."""
 _RETRY = 0.25
 _DEAF = 10.0
 """Seconds for which an idle pool may ignore waiting jobs before Celery is started anew."""
@@ -43,10 +46,25 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class PoolProcess:
+class Solver:
+    """A process of the pool, or the process of one job with oracles."""
+
     pid: int
     line: messages.Line
     attempt: Attempt | None = None
+    own: BaseProcess | None = None
+    """Set if the keeper forked it."""
+    lender: "Solver | None" = None
+    """The pool process in whose slot it runs until it first waits."""
+
+    def tell(self, message: messages.Stop | messages.Proceed) -> None:
+        with contextlib.suppress(OSError):
+            self.line.send(message)
+
+    def repay(self) -> None:
+        if self.lender is not None:
+            self.lender.tell(messages.Proceed())
+        self.lender = None
 
 
 class Keeper:
@@ -58,7 +76,7 @@ class Keeper:
         self._name = f"{socket.gethostname()}:{secrets.token_hex(6)}:"
         self._door, self._pool_door = socket.socketpair(type=socket.SOCK_DGRAM)
         self._celery: BaseProcess | None = None
-        self._pool: dict[object, PoolProcess] = {}
+        self._solvers: dict[object, Solver] = {}
         self._slots = Slots(settings.workers)
         self._salvage = Salvage(self._leases, self._slots, settings.job_memory)
         self._writes: deque[Callable[[], None]] = deque()
@@ -81,21 +99,32 @@ class Keeper:
             self._writes.extend(partial(self._salvage.give_up, attempt) for attempt in self._salvage.failed())
             self._talk_to_store()
         self._stop_celery()
+        for solver in self._solvers.values():
+            kill(solver.pid)
         try:
             self._write()
-            for finisher in self._salvage.running:
-                finisher.kill()
+            for process in self._salvage.running:
+                process.kill()
             self._note(self._leases.release(self._name, crashed=False), "shutdown")
         except StoreUnavailable:
             log.warning("could not hand jobs back; they will run again when their leases lapse")
         log.info("worker stopped", extra={"worker": self._name})
+
+    @property
+    def _lines(self) -> list[messages.Line]:
+        return [solver.line for solver in self._solvers.values()]
+
+    @property
+    def _has_pool(self) -> bool:
+        return any(solver.own is None for solver in self._solvers.values())
 
     def _keep_celery(self) -> None:
         if self._celery is not None and not self._celery.is_alive():
             log.warning("Celery's main process died", extra={"exit_code": self._celery.exitcode})
             self._stop_celery()
         if self._celery is None and time.monotonic() >= self._start_at:
-            arguments = (self._settings, self._name, self._slots, os.getpid(), self._pool_door, [self._door])
+            inherited = [self._door, *self._lines]
+            arguments = (self._settings, self._name, self._slots, os.getpid(), self._pool_door, inherited)
             self._celery = multiprocessing.get_context("fork").Process(target=run_pool, args=arguments, name="celery")
             self._celery.start()
             self._attentive_at = time.monotonic()
@@ -111,59 +140,89 @@ class Keeper:
             self._celery = None
         deadline = time.monotonic() + 2
         self._listen(0)
-        while self._pool and time.monotonic() < deadline:
+        while self._has_pool and time.monotonic() < deadline:
             self._listen(_TICK)
 
     def _listen(self, timeout: float) -> None:
-        for source in wait([self._door, *(process.line for process in self._pool.values())], timeout):
+        for source in wait([self._door, *self._lines], timeout):
             if source is self._door:
                 pid, line = messages.answer_door(self._door)
-                self._pool[line] = PoolProcess(pid, line)
+                self._solvers[line] = Solver(pid, line)
                 self._patrol_at = 0.0
                 continue
-            process = self._pool[source]
+            solver = self._solvers[source]
             try:
-                self._hear(process, process.line.recv())
-                while process.line.poll():
-                    self._hear(process, process.line.recv())
+                self._hear(solver, solver.line.recv())
+                while solver.line.poll():
+                    self._hear(solver, solver.line.recv())
             except (EOFError, OSError):
-                self._bury(process)
+                self._bury(solver)
 
-    def _hear(self, process: PoolProcess, message: messages.Message) -> None:
-        self._attentive_at = time.monotonic()
-        match message, process.attempt:
+    def _hear(self, solver: Solver, message: messages.Message) -> None:
+        if solver.own is None:
+            self._attentive_at = time.monotonic()
+        match message, solver.attempt:
             case messages.Claimed(claim), _:
-                process.attempt = Attempt(claim)
-                log.info(
-                    "job started", extra={"job": claim.job_id, "attempt": claim.attempt, "solver_pid": process.pid}
-                )
+                _begin(solver, claim)
+            case messages.Opened() as job, _:
+                self._open(job, solver)
             case messages.Solving(since, time_limit), Attempt() as attempt:
-                attempt.solving_since, attempt.out_of_time_at = since, since + time_limit + TIME_GRACE
+                attempt.solve(since, time_limit)
+            case messages.Waiting(), Attempt() as attempt:
+                attempt.wait()
+                solver.repay()
             case messages.Advanced(latest, points), Attempt() as attempt:
                 attempt.history.extend(latest, points)
             case messages.Storing(), Attempt() as attempt:
                 attempt.reprieve(STORING_GRACE)
+            case messages.Parked(), Attempt() as attempt:
+                solver.attempt = None
+                log.info("job parked", extra={"job": attempt.claim.job_id})
             case messages.Ended(ending), Attempt() as attempt:
-                process.attempt = None
+                solver.attempt = None
                 attempt.log_end(ending)
 
-    def _bury(self, process: PoolProcess) -> None:
-        del self._pool[process.line]
-        process.line.close()  # if it is only frozen, this ends it when it thaws
-        attempt, prefix = process.attempt, holder_prefix(self._name, process.pid)
-        if attempt is not None and attempt.killed_at is not None:
+    def _open(self, job: messages.Opened, lender: Solver) -> None:
+        """Fork the process of a job with oracles. If none can be had, the job is taken back when its lease lapses."""
+        if self._stopping:
+            return
+        try:
+            line, theirs = messages.new_line()
+            with theirs:
+                arguments = (self._settings, self._name, self._slots, job, os.getpid(), theirs, [line, *self._lines])
+                process = multiprocessing.get_context("fork").Process(target=solve_apart, args=arguments, daemon=True)
+                process.start()
+        except OSError as error:
+            log.error("no process could be started for a job", extra={"job": job.claim.job_id, "cause": str(error)})
+            lender.tell(messages.Proceed())
+            return
+        assert process.pid is not None
+        self._solvers[line] = Solver(process.pid, line, own=process, lender=lender)
+        _begin(self._solvers[line], job.claim)
+
+    def _bury(self, solver: Solver) -> None:
+        del self._solvers[solver.line]
+        solver.line.close()  # if it is only frozen, this ends it when it thaws
+        solver.repay()
+        if solver.own is not None:
+            solver.own.kill()
+            solver.own.join()
+            solver.own.close()
+        if (attempt := solver.attempt) is not None and attempt.killed_at is not None:
             self._writes.append(partial(self._salvage.begin, attempt))
-        elif not self._stopping:
-            self._writes.append(partial(self._take_back, prefix))
+        elif not self._stopping and solver.own is None:
+            self._writes.append(partial(self._take_back, holder_prefix(self._name, solver.pid), pooled=True))
+        elif not self._stopping and attempt is not None:
+            self._writes.append(partial(self._take_back, attempt.claim.holder, pooled=False))
 
     def _kill_overdue(self) -> None:
-        for process in self._pool.values():
-            attempt = process.attempt
-            if attempt and attempt.killed_at is None and attempt.overdue and not process.line.poll():
+        for solver in self._solvers.values():
+            attempt = solver.attempt
+            if attempt and attempt.killed_at is None and attempt.overdue and not solver.line.poll():
                 attempt.note_kill()
-                fields = {"job": attempt.claim.job_id, "solver_pid": process.pid, "reason": attempt.killed_for}
+                fields = {"job": attempt.claim.job_id, "solver_pid": solver.pid, "reason": attempt.killed_for}
                 log.warning("killing a solver that did not stop", extra=fields)
-                kill(process.pid)
+                kill(solver.pid)
 
     def _talk_to_store(self) -> None:
         if time.monotonic() < self._retry_at:
@@ -187,10 +246,12 @@ class Keeper:
         if now < self._report_at:
             return
         self._report_at = now + _TICK
-        for process in self._pool.values():
-            if process.attempt and process.attempt.must_stop(self._leases):
-                with contextlib.suppress(OSError):
-                    process.line.send(messages.Stop(process.attempt.claim.holder))
+        for solver in self._solvers.values():
+            attempt = solver.attempt
+            if attempt is None or (attempt.waiting_since and now < attempt.reported_at + _WAITING_TICK):
+                continue
+            if attempt.must_stop(self._leases):
+                solver.tell(messages.Stop(attempt.claim.holder))
         for attempt in self._salvage.running.values():
             attempt.must_stop(self._leases)
 
@@ -204,19 +265,25 @@ class Keeper:
         now = time.monotonic()
         if now < self._patrol_at:
             return
-        taken, queued = self._leases.patrol(self._name if self._pool else None)
+        taken, queued = self._leases.patrol(self._name if self._has_pool else None)
         self._patrol_at = now + min(2.0, self._settings.lease_seconds / 6)
         self._note(taken, "its lease lapsed")
-        if not queued or any(process.attempt for process in self._pool.values()):
+        busy = any(solver.attempt and not solver.attempt.waiting_since for solver in self._solvers.values())
+        if not queued or busy:
             self._attentive_at = now
         elif now - self._attentive_at > _DEAF:
             log.warning("Celery does not deliver wake-ups; starting it anew")
             self._stop_celery()
 
-    def _take_back(self, holders: str) -> None:
-        self._note(self._leases.release(holders, crashed=True), "its process died")
+    def _take_back(self, holders: str, *, pooled: bool) -> None:
+        self._note(self._leases.release(holders, crashed=True, pooled=pooled), "its process died")
 
     @staticmethod
     def _note(taken: TakenBack, cause: str) -> None:
         for job_id, state in taken.items():
             log.warning("job taken back", extra={"job": job_id, "cause": cause, "state": state})
+
+
+def _begin(solver: Solver, claim: Claim) -> None:
+    solver.attempt = Attempt(claim)
+    log.info("job started", extra={"job": claim.job_id, "attempt": claim.attempt, "solver_pid": solver.pid})

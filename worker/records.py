@@ -8,13 +8,15 @@ from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Any, Self, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, create_model
 
+from saddled.solvers.spec.base import Limit, Spec
 from saddled.solvers.spec.errors import Fault
 from saddled.solvers.spec.labels import Labels
 from saddled.solvers.spec.result import Plan, Progress, Result
 
 MOST_ERRORS = 20
+LONGEST_ERROR = 2000
 
 
 class StoredRecord(BaseModel):
@@ -115,6 +117,10 @@ class _JobBase(StoredRecord):
     """When it will be forgotten. null until it ends: a job that waits or runs never expires."""
     attempts: int
     """How often it was started. It is more than 1 only if a process died under it."""
+    answers: int | None = None
+    """For a job with oracles, how many of its queries have been answered. null for any other."""
+    asked_at: datetime | None = None
+    """Since when it has waited for an answer. null if it has no open query."""
     progress: Progress | None
     """The solver's latest report."""
     error: ErrorDocument | None
@@ -133,6 +139,36 @@ class Job(_JobBase):
 
     result: Result | None
     """Present once the job is finished, or was cancelled while it ran."""
+
+
+class OracleQuery(StoredRecord):
+    """One call of one of your functions. It has just those of x, y, step and indices that the function takes."""
+
+    number: int
+    """Counted from 1 over all the job's functions."""
+    oracle: str
+    """The function's name, such as grad_f or value_G."""
+    shape: list[int]
+    """Of the answer: [] for a value, [n] for a gradient or a prox, and [k, n] for k components' gradients."""
+    x: list[float] = Field(default_factory=list)
+    """The point, for f's and G's functions."""
+    y: list[float] = Field(default_factory=list)
+    """The point, for h's and G's functions."""
+    step: float | None = None
+    """For a prox."""
+    indices: list[int] = Field(default_factory=list)
+    """The components whose gradients are wanted, counted from 0."""
+
+
+class OracleAnswer(Spec):
+    """What the function gave: a `value`, or else an `error`."""
+
+    number: Limit
+    """The query's."""
+    value: Annotated[Any, WithJsonSchema({"type": "array", "items": {"type": "number"}})] = None
+    """The numbers, row after row. One bare number, and a list of rows, are accepted too."""
+    error: Annotated[str, Field(strict=True, min_length=1, max_length=LONGEST_ERROR)] | None = None
+    """What went wrong, as in "raised ValueError". The job then ends as `stalled`, with its best point."""
 
 
 class JobPage(StoredRecord):

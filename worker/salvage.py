@@ -16,8 +16,9 @@ from saddled.solvers.spec.result import Plan, Result
 from saddled.worker.attempt import Attempt
 from saddled.worker.processes import cap_memory, die_with
 from saddled.worker.records import ErrorDocument
-from saddled.worker.runner import failure, patiently
+from saddled.worker.runner import failure
 from saddled.worker.slots import Slots
+from saddled.worker.store.connection import patiently
 from saddled.worker.store.leases import Leases
 
 START_SECONDS, START_GRACE = 1.0, 0.4

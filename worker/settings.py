@@ -72,6 +72,12 @@ class Limits(BaseModel):
     """How many jobs of one key may wait. null: one of several keys may take as many places as it leaves free."""
     max_stored_bytes_per_key: Bytes | None = None
     """One key's jobs, matrices and reserved room. null: one of several keys may take as much as it leaves free."""
+    max_open_jobs_per_key: Annotated[int, Field(gt=0)] = 64
+    """How many jobs with oracles one key may have that have not ended."""
+    max_answer_bytes_per_key: Bytes = GIB
+    """The stored answers of those jobs together."""
+    max_idle_seconds: Seconds = DAY
+    """How long a query may stay unanswered before its job is cancelled."""
     max_sweep_jobs: Annotated[int, Field(gt=0, le=10_000)] = 10_000
     """The jobs of one sweep."""
     max_attempts: Annotated[int, Field(gt=0)] = 3
@@ -96,6 +102,7 @@ class Settings(BaseSettings, Limits):
     workers: Annotated[int, Field(ge=1, le=1024)] = Field(default_factory=machine.cores)
     blas_threads: Annotated[int, Field(ge=1)] = 1
     lease_seconds: Annotated[float, Field(ge=1, le=3600)] = 15
+    park_seconds: Seconds = 60
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
 

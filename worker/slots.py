@@ -16,7 +16,7 @@ class Slots:
 
     def __init__(self, count: int) -> None:
         self._file = _nameless_file()
-        self._count, self._turnstile = count, count
+        self._count, self._turnstile = count, count + 1
 
     def take(self) -> None:
         """Wait for a slot. Those who wait hold the turnstile, so one who has just given a slot back queues behind."""
@@ -24,6 +24,19 @@ class Slots:
         while not any(map(self._try, range(self._count))):
             time.sleep(_POLL)
         fcntl.lockf(self._file, fcntl.LOCK_UN, 1, self._turnstile)
+
+    def take_briefly(self) -> None:
+        """For a moment's work between two answers of an oracle, which must not wait for the end of a long job.
+
+        There is one spare slot for this, beside any ordinary one that is free and that nobody waits for.
+        """
+        while not self._try(self._count):
+            if self._try(self._turnstile):
+                found = any(map(self._try, range(self._count)))
+                fcntl.lockf(self._file, fcntl.LOCK_UN, 1, self._turnstile)
+                if found:
+                    return
+            time.sleep(_POLL)
 
     def give_back(self) -> None:
         """If it holds none, nothing happens."""

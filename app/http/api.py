@@ -8,7 +8,7 @@ from saddled.app import page
 from saddled.app.http import errors
 from saddled.app.http.metrics import Answers, CountAnswers
 from saddled.app.http.middleware import StopWhenGone, UnderPrefix
-from saddled.app.http.routes import about, files, jobs, matrices, studies, sweeps
+from saddled.app.http.routes import about, files, jobs, matrices, oracles, studies, sweeps
 from saddled.app.http.schema import DESCRIPTION, TAGS, polished
 
 
@@ -23,7 +23,7 @@ def create_app() -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (files, jobs, studies, sweeps, matrices, about):
+    for module in (files, jobs, oracles, studies, sweeps, matrices, about):
         app.include_router(module.router)
     page.install(app)
     errors.install(app)

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import redis.asyncio
@@ -19,8 +19,8 @@ log = logging.getLogger(__name__)
 class ChangeHint:
     """A hint that a job or a sweep may have changed. The store is what says whether it did."""
 
-    def __init__(self, *, every_change: bool) -> None:
-        self.every_change = every_change
+    def __init__(self, also: Collection[str]) -> None:
+        self.ignored = {"queued", "running", "asking"}.difference(also)
         self.event = asyncio.Event()
 
     async def changed(self, seconds: float) -> bool:
@@ -43,9 +43,9 @@ class Changes:
         return sum(map(len, self._watches.values()))
 
     @contextlib.contextmanager
-    def watch(self, job_id: str, *, every_change: bool = False) -> Iterator[ChangeHint]:
-        """Be told of a job's end, or of its every change. Read the job after entering, so that nothing is missed."""
-        watch = ChangeHint(every_change=every_change)
+    def watch(self, job_id: str, also: Collection[str] = ()) -> Iterator[ChangeHint]:
+        """Be told of a job's end, and `also` of these changes. Read the job after entering, so that none is missed."""
+        watch = ChangeHint(also)
         self._watches[job_id].add(watch)
         try:
             yield watch
@@ -90,7 +90,7 @@ class Changes:
             elif message["type"] == "message":
                 job_id, _, state = message["data"].decode(errors="replace").partition(" ")
                 for watch in self._watches.get(job_id, ()):
-                    if watch.every_change or state not in ("queued", "running"):
+                    if state not in watch.ignored:
                         watch.event.set()
 
     def _wake_all(self) -> None:

@@ -53,6 +53,7 @@ class Work:
 
 
 SMALL_JSON = Work("checking the request", 2, reusable=True)
+ANSWERING = Work("reading the answer", 2, reusable=True)
 READING = Work("reading and checking the body", 2)
 PLANNING = Work("making the plan", 1, seconds=60, advice="; submit a job, whose result has its plan")
 """Its seconds are those of the longest `wait`: what proxies are told to allow."""

@@ -20,6 +20,7 @@ from saddled.worker.store.blobs import BlobMissing
 from saddled.worker.store.connection import NeverFits, NewerFormat, OverQuota, QueueFull, StoreFull, StoreUnavailable
 from saddled.worker.store.jobs import JobNotFound, RequestNotKept
 from saddled.worker.store.matrices import MatrixNotFound
+from saddled.worker.store.queries import QueryNotOpen
 from saddled.worker.store.sweeps import SweepNotFound
 
 MEDIA_TYPE = "application/problem+json"
@@ -30,7 +31,7 @@ _MEANINGS = {
     403: "The service has no API keys, and the request came from a page of another origin.",
     404: "There is none with this id, or it belongs to another key.",
     408: "The body stopped arriving.",
-    409: "The job has no result.",
+    409: "The job has no result, or no such query is open.",
     413: "The body is larger than the limit, or what it asks for could never fit. Do not try again.",
     415: "The body is compressed with something other than gzip.",
     422: "Something in the request is wrong, or beyond a limit. `errors` says what.",
@@ -77,6 +78,8 @@ def document_for(error: Exception) -> ErrorDocument:
             return ErrorDocument.of(404, "not_found", f"there is no such {what}; it may have expired or been deleted")
         case RequestNotKept():
             return ErrorDocument.of(404, "request_not_kept", "the job ended under a release that kept no requests")
+        case QueryNotOpen():
+            return ErrorDocument.of(409, "query_not_open", str(error))
         case NeverFits():
             return Refusal.of(413, "too_large", str(error)).document
         case QueueFull():
@@ -119,7 +122,7 @@ def _allowed(request: Request) -> str:
 def install(app: FastAPI) -> None:
     expected = (Refusal, ProblemError, RequestValidationError, HTTPException, ClientDisconnect, StoreUnavailable)
     absent = (JobNotFound, SweepNotFound, MatrixNotFound, BlobMissing, RequestNotKept)
-    for kind in (*expected, *absent, KeyReused, NeverFits, QueueFull, OverQuota, Exception):
+    for kind in (*expected, *absent, KeyReused, NeverFits, QueryNotOpen, QueueFull, OverQuota, Exception):
         app.add_exception_handler(kind, respond)
 
 

@@ -15,12 +15,13 @@ from saddled.solvers.spec.parse import parse
 from saddled.solvers.spec.patch import check_pointer, patched
 from saddled.solvers.spec.sweep import Combinations, RerunRequest
 from saddled.worker.judging import OverLimit
-from saddled.worker.records import JobSummary, Planned, SweepSummary
+from saddled.worker.records import JobSummary, OracleAnswer, Planned, SweepSummary
 from saddled.worker.settings import Settings
 from saddled.worker.store.admission import Entry, Submission, Ticket, room_for
 from saddled.worker.store.connection import Connection
 from saddled.worker.store.jobs import Jobs, decoded
 from saddled.worker.store.matrices import Matrices
+from saddled.worker.store.queries import store_answer
 from saddled.worker.store.requests import pack_request, pack_values
 
 Reader = Callable[[IO[bytes], Settings], object]
@@ -44,7 +45,8 @@ def _queue(ticket: Ticket, request: SolveRequest, connection: Connection, settin
     submission, judge = Submission(connection, "job", ticket, packed), Judge(connection, settings, ticket.owner)
     if earlier := submission.earlier():
         return decoded(JobSummary, earlier)
-    entry = Entry(request.name, request.priority, room_for(packed, judge.result_size(request)))
+    room, oracles = room_for(packed, judge.result_size(request)), bool(solvers.needed_functions(request.statement))
+    entry = Entry(request.name, request.priority, room, oracles)
     matrices = named_matrices(request) if judge.uploaded else {}
     with pointing_at_missing(matrices):
         job = decoded(JobSummary, submission.submit(settings, [entry], matrices))
@@ -89,6 +91,11 @@ def accept_sweep(ticket: Ticket, connection: Connection, settings: Settings, fil
         accepted = decoded(SweepSummary, submission.submit(settings, entries, matrices, sweep.name))
     log.info("sweep accepted", extra={"sweep": accepted.id, "jobs": accepted.total})
     return accepted
+
+
+def accept_answer(owner: str, job_id: str, connection: Connection, settings: Settings, file: IO[bytes]) -> bool:
+    """Whether it is new."""
+    return store_answer(connection, settings, owner, job_id, parse(OracleAnswer, read_json(file, settings)))
 
 
 def make_plan(owner: str, connection: Connection, settings: Settings, file: IO[bytes]) -> Planned:

@@ -64,6 +64,7 @@ class _Snapshot(Collector):
 def _of_jobs(census: Census) -> Iterator[Metric]:
     yield GaugeMetricFamily("saddled_queue_depth", "Jobs that wait.", census.queued)
     yield GaugeMetricFamily("saddled_jobs_running", "Jobs that are being solved.", census.running)
+    yield GaugeMetricFamily("saddled_jobs_open", "Jobs with oracles that have not ended.", census.open)
     yield GaugeMetricFamily("saddled_workers", "Live workers.", census.workers)
     yield CounterMetricFamily("saddled_jobs_submitted", "Jobs accepted.", census.counts.get("submitted", 0))
     ended = CounterMetricFamily("saddled_jobs_ended", "Jobs that have ended.", labels=["method", "status"])

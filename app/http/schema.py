@@ -9,7 +9,7 @@ from pydantic.json_schema import models_json_schema
 from saddled.app.http.schema_examples import EXAMPLES, REQUESTS
 from saddled.solvers import SolveRequest
 from saddled.solvers.spec.sweep import RerunRequest, SweepRequest
-from saddled.worker.records import ErrorDocument
+from saddled.worker.records import ErrorDocument, OracleAnswer
 
 Json = dict[str, Any]
 
@@ -24,6 +24,7 @@ a constant vector. An optional field may also be `null`. Errors are RFC 9457 pro
 
 TAGS = [
     {"name": "jobs", "description": "Submit problems and follow them."},
+    {"name": "oracles", "description": "Answer the queries of a job whose terms are your own functions."},
     {"name": "sweeps", "description": "Make a job of each combination of some values, and get one table."},
     {"name": "matrices", "description": "Send a matrix once, as a file, and use it in any number of problems."},
     {"name": "service", "description": "Schemes, limits, health and metrics."},
@@ -49,7 +50,7 @@ def polished(generated: Json) -> Json:
     # The routes read their bodies and write their errors themselves, so FastAPI knows nothing of these.
     request, error = (
         models_json_schema([(model, "validation") for model in group], ref_template=_MODELS + "{model}")[1]["$defs"]
-        for group in ((SolveRequest, RerunRequest, SweepRequest), (ErrorDocument,))
+        for group in ((SolveRequest, RerunRequest, SweepRequest, OracleAnswer), (ErrorDocument,))
     )
     for model in request.values():
         for field in model["properties"].values():

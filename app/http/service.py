@@ -27,8 +27,8 @@ from saddled.worker.store.jobs import JobNotFound, Jobs
 from saddled.worker.store.matrices import Matrices
 from saddled.worker.store.sweeps import Sweeps
 
-_AT_HAND = 16 * 2**10
-"""A result of so many bytes is written out sooner than a thread could take it over."""
+AT_HAND = 16 * 2**10
+"""A document of so many bytes is written out sooner than a thread could take it over."""
 
 T = TypeVar("T")
 Found = tuple[JobSummary, Blob | None]
@@ -60,7 +60,7 @@ class Service:
 
     async def check(self, work: Work, owner: str, task: Task[T], body: Body) -> T:
         """Run the task on the body, in a checker's process."""
-        if work is SMALL_JSON:
+        if work.reusable and isinstance(body, bytes) and len(body) <= INLINE:
             return await self.checkers.run(work, owner, task, body)
         await self.store.run(self.jobs.census)  # an outage is reported before the work, not after it
         with await asyncio.to_thread(spill, body) if isinstance(body, bytes) else body as file:
@@ -94,7 +94,7 @@ class Service:
 
     async def answer(self, found: Found, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
         pieces, arrays = job_json(*found), found[1]
-        if arrays is None or arrays.size <= _AT_HAND:
+        if arrays is None or arrays.size <= AT_HAND:
             return Response(b"".join(pieces), status, headers, "application/json")
         return (await self._downloads.run(Content.begin, pieces)).response(self._downloads, status, headers)
 

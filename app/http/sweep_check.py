@@ -14,7 +14,7 @@ from saddled import solvers
 from saddled.app.http.judging import Judge, named_matrices
 from saddled.solvers.spec.patch import escaped
 from saddled.solvers.spec.sweep import Combinations
-from saddled.worker.judging import check_time_limit
+from saddled.worker.judging import check_oracles, check_time_limit
 from saddled.worker.store.admission import Entry, room_for
 from saddled.worker.store.blobs import Pieces
 
@@ -31,18 +31,20 @@ def entries(sweep: Combinations, packed: Pieces, judge: Judge) -> list[Entry]:
     places = list(product(*map(range, sweep.counts)))
     kinds = [tuple(each[axis] for axis in weighty) for each in places]  # jobs of one kind need one check
     sizes: dict[tuple[int, ...], int] = {}
+    oracles = bool(solvers.needed_functions(sweep.first.statement))
     began = time.process_time()
     for index in chain([0], _unusual_jobs(sweep), range(sweep.total)):
         if kinds[index] not in sizes:
             request = sweep.request(index) if index else sweep.first
             with sweep.blame(index):
+                check_oracles(request, expected=oracles)
                 sizes[kinds[index]] = judge.result_size(request)
             if time.process_time() - began > _ALLOWANCE:
                 break
     largest = max(sizes.values())
     names, priorities = (_taken(sweep, field, places) for field in ("name", "priority"))
     return [
-        Entry(name, int(priority), room_for(packed, sizes.get(kind, largest)), kind in sizes)
+        Entry(name, int(priority), room_for(packed, sizes.get(kind, largest)), oracles, kind in sizes)
         for name, priority, kind in zip(names, priorities, kinds, strict=True)
     ]
 

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from saddled.worker.settings import Settings
 from saddled.worker.store.connection import FORMAT, Connection
 from saddled.worker.store.leases import Leases
+from tests.service.caller import Caller
 from tests.service.live import Lab
 from tests.service.problems import (
     GAME,
@@ -55,6 +56,10 @@ def dump(redis):
                 words = [b"SADD", key, *redis.smembers(key)]
             case "hash":
                 words = [b"HSET", key, *(word for pair in redis.hgetall(key).items() for word in pair)]
+            case "stream":
+                for number, entry in redis.xrange(key):
+                    yield [_text(word) for word in (b"XADD", key, number, *(w for pair in entry.items() for w in pair))]
+                continue
             case _:
                 scored = redis.zrange(key, 0, -1, withscores=True)
                 words = [b"ZADD", key, *(word for member, score in scored for word in (b"%d" % score, member))]
@@ -72,8 +77,8 @@ def restore(redis, commands):
 
 def main():
     with Lab() as lab:
-        store = lab.store()
-        client = lab.api(store, SADDLED_API_KEYS=KEY, SADDLED_RETENTION_SECONDS="3000000000").client
+        store, lasting = lab.store(), ("SADDLED_RETENTION_SECONDS", "SADDLED_MAX_IDLE_SECONDS")
+        client = lab.api(store, SADDLED_API_KEYS=KEY, **dict.fromkeys(lasting, "3000000000")).client
         client.headers["Authorization"] = f"Bearer {KEY}"
         worker = lab.worker(store)
         dense, sparse = upload(client, b"1 2\n3 1\n"), upload(client, file_of(sp.csr_array([[2.0, 4.0], [6.0, 2.0]])))
@@ -82,9 +87,14 @@ def main():
         finished = submit(client, {**GAME, "name": "finished"}, headers={"Idempotency-Key": "once"})
         jobs = [ended(client, failed), ended(client, finished)]
         swept = finished_sweep(client, start_sweep(client, GAME, {"/options/tolerance": [1e-3, 1e-6]}))
+        labelled = upload(client, b"name,left,right\nup,1,5\ndown,4,2\n")
+        jobs.append(ended(client, submit(client, game(labelled))))
+        caller = Caller()
+        asking = submit(client, caller.request())
+        query = caller.answer(client, asking, 7)
         interrupted = running(client, submit(client, endless(time_limit=1)), seconds=0.4)["id"]
         worker.kill()
-        store.redis.zadd("saddled:leases", {interrupted: 1})  # lapsed by any clock
+        store.redis.zadd("saddled:leases", {interrupted: 1, asking: 1})  # lapsed by any clock
         jobs.append(client.post(f"/v1/jobs/{submit(client, GAME)}/cancel").json())
         box = {"type": "simplex", "lower": [0, None], "upper": 1}
         bounded = {"problem": {**GAME["problem"], "x": {"dim": 2, "domain": box}}, "options": {"tolerance": 1e-7}}
@@ -97,6 +107,8 @@ def main():
             "unfinished": values,
             "sweep": swept,
             "interrupted": interrupted,
+            "asking": {"id": asking, "query": query, "calls": caller.calls},
+            "labelled": client.get(f"/v1/matrices/{labelled['id']}").json(),
             "matrix": client.get(f"/v1/matrices/{dense['id']}").json(),
             "trace": client.get(f"/v1/jobs/{finished}/trace").json(),
         }

@@ -51,8 +51,9 @@ def test_one_key_cannot_see_anothers_jobs_or_matrices(owners):
     job = solved(first, game(matrix))
     for method, end in (("GET", ""), ("GET", "/trace"), ("GET", "/events"), ("POST", "/cancel"), ("DELETE", "")):
         refusal(second.request(method, f"/v1/jobs/{job['id']}{end}"), 404, "not_found")
-    for method, end in (("GET", "/request"), ("GET", "/result.npz"), ("POST", "/rerun")):
+    for method, end in (("GET", "/request"), ("GET", "/result.npz"), ("POST", "/rerun"), ("GET", "/query")):
         refusal(second.request(method, f"/v1/jobs/{job['id']}{end}"), 404, "not_found")
+    refusal(second.post(f"/v1/jobs/{job['id']}/answers", json={"number": 1, "value": 0}), 404, "not_found")
     sweep_id = start_sweep(first, GAME, {"/options/seed": [0]})
     for method, end in (("GET", ""), ("GET", "/table.csv"), ("POST", "/cancel"), ("DELETE", "")):
         refusal(second.request(method, f"/v1/sweeps/{sweep_id}{end}"), 404, "not_found")

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from saddled.worker.store.connection import FORMAT
+from tests.service.caller import Caller
 from tests.service.live import metric
 from tests.service.problems import ENDLESS, GAME, ended, refusal, running, solved, submit
 from tests.service.stored_format import FOLDER, KEY, restore
@@ -49,7 +50,7 @@ def test_a_store_of_each_format_is_read_and_its_jobs_are_finished(client, store,
     assert holds(client.get(f"/v1/matrices/{answers['matrix']['id']}").json(), answers["matrix"])
     repeat = client.post("/v1/jobs", json={**GAME, "name": "finished"}, headers={"Idempotency-Key": "once"})
     assert repeat.json()["id"] == finished
-    assert len(client.get("/v1/jobs").json()["jobs"]) == {1: 6, 2: 11}[version]
+    assert len(client.get("/v1/jobs").json()["jobs"]) == {1: 6, 2: 11, 3: 13}[version]
     for job_id, value in answers["unfinished"].items():
         assert ended(client, job_id)["result"]["value"] == pytest.approx(value, abs=1e-5)
         assert client.get(f"/v1/jobs/{job_id}/request").json()["problem"]["y"] == GAME["problem"]["y"]
@@ -59,6 +60,13 @@ def test_a_store_of_each_format_is_read_and_its_jobs_are_finished(client, store,
     else:
         assert holds(client.get(f"/v1/sweeps/{answers['sweep']['id']}").json(), answers["sweep"])
         assert "Resumed" in ended(client, answers["interrupted"])["result"]["plan"]["notes"][-1]
+    if version >= 3:
+        assert holds(client.get(f"/v1/matrices/{answers['labelled']['id']}").json(), answers["labelled"])
+        caller, asking = Caller(), answers["asking"]
+        caller.calls.update(asking["calls"])
+        assert client.get(f"/v1/jobs/{asking['id']}/query").json() == asking["query"]
+        caller.answer(client, asking["id"])
+        caller.check(ended(client, asking["id"])["result"])
     assert metric(client, "saddled_store_reserved_bytes") == metric(client, "saddled_queue_depth") == 0
 
 

@@ -49,6 +49,8 @@ class Entry:
     priority: int
     room: int
     """The bytes that are reserved for it."""
+    oracles: bool = False
+    """Whether it will ask its caller for answers."""
     checked: bool = True
     """False leaves its check, and the reservation of any further room, to the worker that starts it."""
 
@@ -105,6 +107,8 @@ class Submission:
             matrices=sorted(matrices),
             most_queued=settings.max_queued_jobs,
             jobs_quota=settings.max_queued_jobs_per_key,
+            most_open=settings.max_open_jobs_per_key,
+            patience=milliseconds(settings.max_idle_seconds),
             retention=milliseconds(settings.retention_seconds),
             **charged,
         )

@@ -73,7 +73,7 @@ def fingerprint(*blobs: Pieces) -> str:
 
 
 def stage(connection: Connection, pieces: Pieces, purpose: Literal["checkpoint", "result"]) -> Staged:
-    """Into the room that is reserved for a job."""
+    """Into the room that is reserved for a job. A query is staged as a result is."""
     return _stage(connection, pieces, _staging_keys(None)[:1], purpose=purpose)
 
 

@@ -1,11 +1,12 @@
 """The connection to Redis: short timeouts, no hidden retries, and one exception for every outage."""
 
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.resources import files
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
 import redis
@@ -16,19 +17,22 @@ from redis.retry import Retry
 from saddled.worker import wakeups
 from saddled.worker.settings import MIB
 
-FORMAT = 2
+FORMAT = 3
 """The version of the stored records that this release writes, and the newest that it reads."""
 TIMEOUT = 2.0
 CHANGES = "saddled:changes"
-"""The channel that carries "<id> <state>" at every change of a job, and at the end of a sweep."""
+"""The channel that carries "<id> <state>" at every change of a job, and at the end of a sweep; and "<id> asking"
+at each query."""
 
-_PASSING = ("MISCONF", "BUSY", "NOREPLICAS", "MASTERDOWN")
+_PASSING = ("MISCONF", "BUSY", "NOREPLICAS", "MASTERDOWN", "UNBLOCKED")
 _PRELUDE = ("keys", "room", "staging", "queue", "life")
 _ONLY_ON_THE_PRIMARY = """\
 if string.find(call('INFO', 'replication'), 'role:slave', 1, true) then
   return redis.error_reply('READONLY a replica may not know the latest jobs')
 end"""
 _RELIEF = "there will be room when jobs or matrices expire or are deleted"
+
+T = TypeVar("T")
 
 
 class StoreUnavailable(Exception):
@@ -83,6 +87,16 @@ def _no_room(kind: str, needed: int, available: int) -> Exception:
             f"this can never fit: it has {needed:,} jobs, and at most {available:,} of one key may wait "
             "(max_queued_jobs_per_key, or its share of max_queued_jobs); split the sweep"
         ),
+        "openings": NeverFits(
+            f"this can never fit: it has {needed:,} jobs with oracles, and a key may have {available:,} "
+            "(max_open_jobs_per_key); split the sweep"
+        ),
+        "all_answers": NeverFits(
+            f"this can never fit: the job's answers would take {needed:,} bytes, and this key can store {available:,} "
+            "(max_answer_bytes_per_key, or its room in the store); the job ends with its best point"
+        ),
+        "open": QueueFull(f"this key has too many jobs with oracles (max_open_jobs_per_key): {places}"),
+        "answers": OverQuota("this key's jobs hold too many answers (max_answer_bytes_per_key); end or delete one"),
         "queue": QueueFull(f"too many jobs are waiting (max_queued_jobs): {places}"),
         "share": QueueFull(f"too many jobs of this key are waiting (max_queued_jobs_per_key): {places}"),
         "quota": OverQuota(f"this key has stored too much (max_stored_bytes_per_key): {sizes}; {_RELIEF}"),
@@ -111,6 +125,15 @@ def outages() -> Iterator[None]:
             case [code, *_] if code in _PASSING:
                 raise StoreUnavailable("the job store does not accept writes at the moment") from error
         raise
+
+
+def patiently(call: Callable[[], T]) -> T:
+    """Wait out any outage of the store."""
+    while True:
+        try:
+            return call()
+        except StoreUnavailable:
+            time.sleep(0.25)
 
 
 def client_options() -> dict[str, Any]:
@@ -149,6 +172,12 @@ class Connection:
         with self._following():
             value: bytes | None = self.redis.hget(key, name)
         return value
+
+    def entries(self, key: str, after: int, count: int, seconds: float) -> list[dict[bytes, bytes]]:
+        """A stream's entries after the one of this number, as soon as there are any."""
+        with self._following():
+            reply = self.redis.xread({key: f"{after}-0"}, count, milliseconds(seconds))
+        return [entry for _, found in reply or () for _, entry in found]
 
     @contextmanager
     def _following(self) -> Iterator[None]:

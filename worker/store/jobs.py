@@ -36,6 +36,8 @@ class Room:
 class Census:
     queued: int
     running: int
+    open: int
+    """Jobs with oracles that have not ended."""
     workers: int
     counts: dict[str, int]
     room: Room
@@ -88,8 +90,10 @@ class Jobs:
             raise JobNotFound
 
     def census(self) -> Census:
-        queued, running, workers, counts, room = self._connection.run("census", memory_limit=self._memory_limit)
-        return Census(queued, running, workers, {name: int(n) for name, n in fields(counts).items()}, Room(*room))
+        *gauges, counts, room = self._connection.run("census", memory_limit=self._memory_limit)
+        queued, running, open_jobs, workers = gauges
+        sums = {name: int(n) for name, n in fields(counts).items()}
+        return Census(queued, running, open_jobs, workers, sums, Room(*room))
 
     def _read(self, owner: str, job_id: str, part: str | None = None) -> Any:
         reply = self._connection.run("get_job", owner=owner, id=job_id, part=part)
@@ -109,4 +113,6 @@ def decoded(kind: type[R], reply: list[bytes]) -> R:
             values[name] = orjson.loads(record[name])
         else:
             values[name] = record[name].decode()
+    if "cause" in record and values.get("result"):  # of a cancel that the service made
+        values["result"]["message"] = f"{record['cause'].decode()} {values['result']['message']}"
     return kind.model_validate(values)

@@ -53,6 +53,8 @@ class Brought:
     checkpoint: bytes | None = None
     unchecked: bytes | None = None
     """Set if it is a job of a sweep that was accepted without a check of its own."""
+    answers: int | None = None
+    """For a job with oracles, how many are stored."""
 
 
 @dataclass
@@ -123,6 +125,11 @@ class Leases:
         self._connection.run("checkpoint", [staged], id=claim.job_id, holder=claim.holder, result=summary)
         return staged.size
 
+    def park(self, claim: Claim, result: Result, history: History) -> None:
+        """Let go of a job that waits for an answer. `result` is what it ends with if none comes."""
+        staged, summary = self._stage(result, "checkpoint"), result.model_dump_json(exclude=VECTORS)
+        self._connection.run("park", [staged], result=summary, **self._progress(claim, history))
+
     def checkpoint(self, claim: Claim, summary: bytes) -> Result:
         arrays = blobs.Blob(self._connection, f"saddled:job:{claim.job_id}:checkpoint").load()
         return Result.model_validate(orjson.loads(summary) | arrays)
@@ -144,9 +151,10 @@ class Leases:
         result = orjson.loads(stored) | changes
         return self._finish_with(claim, history, [], orjson.dumps(result).decode(), result["status"], result["method"])
 
-    def release(self, prefix: str, *, crashed: bool) -> TakenBack:
+    def release(self, prefix: str, *, crashed: bool, pooled: bool = False) -> TakenBack:
         """Take back the jobs whose holders begin with `prefix`. Only a crash spends their attempt."""
-        return _taken(self._connection.run("release", prefix=prefix, crash=self._crash if crashed else None))
+        crash = self._crash if crashed else None
+        return _taken(self._connection.run("release", prefix=prefix, crash=crash, pooled=pooled))
 
     def patrol(self, worker: str | None) -> tuple[TakenBack, int]:
         """Take back lapsed leases, count `worker` as alive, and tell how many jobs wait."""

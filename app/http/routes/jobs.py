@@ -89,7 +89,7 @@ async def watch_job(service: TheService, owner: Owner, job_id: JobId) -> Streami
 
 async def _events(service: Service, owner: str, job_id: str) -> AsyncIterator[str]:
     sent = None
-    with service.changes.watch(job_id, every_change=True) as watch:
+    with service.changes.watch(job_id, also=("queued", "running")) as watch:
         while not service.changes.closing:
             try:
                 job = await service.store.run(service.jobs.summary, owner, job_id)

@@ -3,6 +3,6 @@
 
 local room = survey()
 return {
-  queued(), call('ZCARD', LEASES), call('ZCOUNT', WORKERS, now, '+inf'), call('HGETALL', COUNTS),
-  {room.used, room.reserved, room.limit or false, room.disk or false},
+  queued(), call('ZCARD', LEASES), call('ZCARD', OPEN), call('ZCOUNT', WORKERS, now, '+inf'),
+  call('HGETALL', COUNTS), {room.used, room.reserved, room.limit or false, room.disk or false},
 }

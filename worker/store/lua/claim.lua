@@ -5,7 +5,7 @@ local function lease(job)
   call('ZADD', LEASES, now + arg.lease, job.id)
   local request = (job.sweep and sweep_key(job.sweep) or job.key) .. ':request'
   local checkpoint, unchecked = unpack(call('HMGET', job.key, 'checkpoint', 'unchecked'))
-  return {job.id, job.owner, job.attempts, job.sweep, call('HGET', request, 0), checkpoint, unchecked}
+  return {job.id, job.owner, job.attempts, job.sweep, call('HGET', request, 0), checkpoint, unchecked, job.answers}
 end
 
 if arg.again then -- the reply to the last call was lost
@@ -23,9 +23,10 @@ for _, id in ipairs(call('ZRANGE', OLD_QUEUE, 0, 999)) do
 end
 
 -- The turn is that of the owner with the fewest running jobs, and among equals of the one who has waited longest.
+-- Jobs with oracles mostly wait, and do not count.
 local owners, running, served = call('SMEMBERS', WAITING), {}, {}
 for _, owner in ipairs(owners) do
-  running[owner] = call('ZCARD', listing_key(owner, 'running'))
+  running[owner] = call('ZCARD', listing_key(owner, 'running')) - open_jobs(owner, 'running')
   served[owner] = tonumber(call('HGET', TURNS, owner) or 0)
 end
 table.sort(owners, function(a, b)
@@ -56,7 +57,7 @@ for _, owner in ipairs(owners) do
     dequeue(job)
     job.attempts = job.attempts + 1
     call('HSET', job.key, 'holder', arg.holder, 'attempts', job.attempts, 'started_at', now)
-    if job.attempts == 1 then observe('wait', now - call('HGET', job.key, 'submitted_at')) end
+    if job.attempts == 1 and (job.answers or 0) == 0 then observe('wait', now - call('HGET', job.key, 'submitted_at')) end
     set_state(job, 'running')
     if job.sweep and call('EXISTS', sweep_key(job.sweep)) == 1 then
       call('HSET', sweep_key(job.sweep), 'state', 'running')

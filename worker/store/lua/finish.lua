@@ -17,8 +17,7 @@ if arg.blobs[1] then
   adopt(job.key .. ':point', 1)
   bytes = arg.blobs[1].size
 elseif arg.result then
-  call('RENAME', job.key .. ':checkpoint', job.key .. ':point')
-  bytes = call('HGET', job.key, 'checkpoint_size')
+  bytes = promote_checkpoint(job)
 end
 if arg.result then call('HSET', job.key, 'result', arg.result) end
 if arg.error then call('HSET', job.key, 'error', arg.error) end

@@ -1,5 +1,6 @@
 #!lua flags=allow-oom
--- Every worker runs this every few seconds: take back lapsed leases, clear expired jobs, replace lost wake-ups.
+-- Every worker runs this every few seconds: take back lapsed leases, end idle jobs, clear expired ones,
+-- and replace lost wake-ups.
 
 if arg.worker then call('ZADD', WORKERS, now + arg.presence, arg.worker) end
 call('ZREMRANGEBYSCORE', WORKERS, '-inf', now)
@@ -15,6 +16,16 @@ local taken = {}
 for _, id in ipairs(call('ZRANGE', LEASES, '-inf', now, 'BYSCORE')) do
   local job = load_job(id)
   if job then taken[#taken + 1] = take_back(job, arg.crash) else call('ZREM', LEASES, id) end
+end
+
+for _, id in ipairs(call('ZRANGE', OPEN, '-inf', now, 'BYSCORE')) do
+  local job = load_job(id)
+  if job then call('ZADD', OPEN, '+inf', id) else call('ZREM', OPEN, id) end
+  if job and job.asking then
+    local seconds = call('HGET', job.key, 'patience') / 1000
+    call('HSET', job.key, 'cause', string.format('No answer came for %g s (max_idle_seconds).', seconds))
+    cancel_job(job)
+  end
 end
 
 for _, entry in ipairs(call('ZRANGE', EXPIRY, '-inf', now, 'BYSCORE', 'LIMIT', 0, 5000)) do

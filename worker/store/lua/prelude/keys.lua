@@ -5,6 +5,9 @@
 -- saddled:job:<id>:point            blob    the result's arrays
 -- saddled:job:<id>:checkpoint       blob    the arrays of the best result so far, until the job ends
 -- saddled:job:<id>:trace            list    progress reports
+-- saddled:job:<id>:query            blob    what the job asks of its caller's oracles, until that is answered
+-- saddled:job:<id>:answers          stream  the answers by their numbers, until the job ends
+-- saddled:open                      zset    jobs with oracles that have not ended, by when they will have idled too long
 -- saddled:sweep:<id>                hash    the record; :request and :values are the blobs that its jobs share
 -- saddled:queue:<owner>             zset    "<order> <id>" of waiting jobs, by minus the priority
 -- saddled:queue                     zset    the one queue of format 1, which claims empty into the owners' queues
@@ -18,7 +21,7 @@
 -- saddled:staging:<writer>:<n>      blob    being written; it expires unless it is adopted
 -- saddled:charges                   hash    "<owner> <stored bytes> <reserved bytes>", by the key of a record
 -- saddled:audits                    zset    those keys, by when to look whether they have expired
--- saddled:usage                     hash    the sums of the charges: by owner, and all that is reserved
+-- saddled:usage                     hash    the sums of the charges: by owner, of each owner's answers, and all reserved
 -- saddled:disk                      string  the bytes that the log may grow to, while someone measures the disk
 -- saddled:workers                   zset    live workers, by when they stop counting as such
 -- saddled:counts                    hash    the sums behind the metrics
@@ -30,6 +33,7 @@ local clock = call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
 local LEASES, EXPIRY, WORKERS, COUNTS = 'saddled:leases', 'saddled:expiry', 'saddled:workers', 'saddled:counts'
+local OPEN = 'saddled:open'
 
 local function whole(number) return string.format('%.0f', number) end
 local function job_key(id) return 'saddled:job:' .. id end
@@ -43,11 +47,13 @@ local function member_id(sweep, index) return sweep .. string.format('%04x', ind
 
 local function load_job(id)
   local key = job_key(id)
-  local v = call('HMGET', key, 'state', 'owner', 'order', 'holder', 'attempts', 'cancel', 'format', 'priority', 'sweep')
+  local v = call('HMGET', key, 'state', 'owner', 'order', 'holder', 'attempts', 'cancel', 'format', 'priority', 'sweep',
+    'answers', 'asked_at')
   if not v[1] then return nil end
   return {
     id = id, key = key, state = v[1], owner = v[2], order = v[3], holder = v[4], attempts = tonumber(v[5]),
     cancel = v[6], format = tonumber(v[7]), priority = tonumber(v[8] or 0), sweep = v[9],
+    answers = v[10] and tonumber(v[10]), asking = v[11], -- only a job with oracles counts its answers
   }
 end
 

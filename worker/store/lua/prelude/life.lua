@@ -39,9 +39,9 @@ local function refusal()
     if not matrix_visible(matrix_key(arg.owner, id)) then return {'no_matrix', id} end
   end
   if not staged_whole() then return {'incomplete'} end
-  local reserved = 0
-  for _, job in ipairs(arg.jobs) do reserved = reserved + job.room end
-  return lack_of_places(#arg.jobs) or lack_of_room(reserved)
+  local reserved, open = 0, 0
+  for _, job in ipairs(arg.jobs) do reserved, open = reserved + job.room, open + (job.oracles and 1 or 0) end
+  return lack_of_openings(open) or lack_of_places(#arg.jobs) or lack_of_room(reserved)
 end
 
 -- Queue arg.jobs. The first is charged `stored` bytes.
@@ -58,6 +58,10 @@ local function create_jobs(stored, sweep)
     call('HSET', key, 'id', job.id, 'order', job.order, 'priority', job.priority, unpack(common))
     if job.name ~= cjson.null then call('HSET', key, 'name', job.name) end
     if not job.checked then call('HSET', key, 'unchecked', 1) end
+    if job.oracles then
+      call('HSET', key, 'answers', 0, 'patience', arg.patience)
+      call('ZADD', OPEN, '+inf', job.id)
+    end
     call('ZADD', listing_key(job.owner, 'all'), job.order, job.id)
     call('ZADD', listing_key(job.owner, 'queued'), job.order, job.id)
     enqueue(job)
@@ -114,6 +118,13 @@ local function set_state(job, state)
   call('PUBLISH', CHANGES, job.id .. ' ' .. state)
 end
 
+local function answers_field(owner) return 'answers ' .. owner end
+
+local function close_query(job)
+  call('HDEL', job.key, 'asked_at', 'asked')
+  call('UNLINK', job.key .. ':query')
+end
+
 -- Let go of what only a waiting or running job needs.
 local function retire(job)
   if job.state ~= 'queued' and job.state ~= 'running' then return end
@@ -121,6 +132,12 @@ local function retire(job)
   call('ZREM', LEASES, job.id)
   call('UNLINK', job.key .. ':checkpoint')
   call('HDEL', job.key, 'checkpoint', 'checkpoint_size', 'traced')
+  if job.answers then
+    close_query(job)
+    call('ZREM', OPEN, job.id)
+    call('UNLINK', job.key .. ':answers')
+    add_usage(answers_field(job.owner), -discharge(job.key .. ':answers'))
+  end
   release_matrices(job.key, job.owner, job.id)
   if job.sweep then count_in_sweep(job) end
 end
@@ -135,10 +152,34 @@ local function end_job(job, state, method, status, bytes)
   call('HINCRBY', COUNTS, 'ended ' .. (method or 'none') .. ' ' .. (status or state), 1)
 end
 
--- A waiting job ends here. A running one is marked, and its holder ends it with the best point.
+-- Keep the best result so far, in the room that is reserved for the job. A disk that is running out is spared it.
+local function keep_checkpoint(job)
+  local room = survey()
+  if not staged_whole() or (room.spare and room.spare < #ARGV[2]) then return discard_staged() end
+  adopt(job.key .. ':checkpoint', 1)
+  call('HSET', job.key, 'checkpoint', arg.result, 'checkpoint_size', arg.blobs[1].size)
+end
+
+-- Make the checkpoint's arrays those of the result, and tell their size.
+local function promote_checkpoint(job)
+  call('RENAME', job.key .. ':checkpoint', job.key .. ':point')
+  return tonumber(call('HGET', job.key, 'checkpoint_size'))
+end
+
+-- For a job that no process holds. A checkpoint is the result of a solve that was cancelled at that point.
+local function end_cancelled(job)
+  local result = call('HGET', job.key, 'checkpoint')
+  if result then call('HSET', job.key, 'result', result) end
+  end_job(job, 'cancelled', nil, nil, result and #result + promote_checkpoint(job))
+end
+
+-- A job that is held is marked, and its holder ends it with the best point. Any other ends here.
 local function cancel_job(job)
-  if job.state == 'queued' then end_job(job, 'cancelled') end
-  if job.state == 'running' then call('HSET', job.key, 'cancel', 1) end
+  if job.state == 'running' and job.holder then
+    call('HSET', job.key, 'cancel', 1)
+  elseif job.state == 'running' or job.state == 'queued' then
+    end_cancelled(job)
+  end
 end
 
 -- Its holder, if it has one, finds it gone and stops.
@@ -155,7 +196,7 @@ end
 local function rewind_trace(job)
   local key, checkpoint = job.key .. ':trace', call('HGET', job.key, 'checkpoint')
   local readable, saved = pcall(cjson.decode, checkpoint)
-  if not (checkpoint and readable) then return call('DEL', key) end
+  if job.answers or not (checkpoint and readable) then return call('DEL', key) end -- answers are replayed from the start
   local last = call('LINDEX', key, -1)
   while last and cjson.decode(last).seconds > saved.solve_seconds do
     call('RPOP', key)
@@ -163,22 +204,37 @@ local function rewind_trace(job)
   end
 end
 
+-- Queue a job that has run, in its old place. Unless a crash ended that run, it does not count as an attempt.
+local function requeue(job, crash)
+  if not crash then call('HINCRBY', job.key, 'attempts', -1) end
+  call('HDEL', job.key, 'started_at', 'progress', 'traced')
+  rewind_trace(job)
+  call('ZREM', LEASES, job.id)
+  enqueue(job)
+  set_state(job, 'queued')
+end
+
+-- The crashes that may be the job's own doing. One that was waiting, or had got further than ever, is forgiven.
+local function crashes(job)
+  local forgiven, reached = unpack(call('HMGET', job.key, 'forgiven', 'reached'))
+  if not job.answers or not (job.asking or job.answers > tonumber(reached or 0)) then
+    return job.attempts - (forgiven or 0)
+  end
+  call('HSET', job.key, 'forgiven', job.attempts, 'reached', job.answers)
+  return 0
+end
+
 -- Take a running job from its holder. With `crash` the attempt is spent; without, it is handed back.
 local function take_back(job, crash)
   call('HDEL', job.key, 'holder')
   call('HINCRBY', COUNTS, crash and 'interrupted crash' or 'interrupted shutdown', 1)
   if job.cancel then
-    end_job(job, 'cancelled')
-  elseif crash and job.attempts >= crash.attempts then
+    end_cancelled(job)
+  elseif crash and crashes(job) >= crash.attempts then
     call('HSET', job.key, 'error', crash.error)
     end_job(job, 'failed')
   else
-    if not crash then call('HINCRBY', job.key, 'attempts', -1) end
-    call('HDEL', job.key, 'started_at', 'progress', 'traced')
-    rewind_trace(job)
-    call('ZREM', LEASES, job.id)
-    enqueue(job)
-    set_state(job, 'queued')
+    requeue(job, crash)
   end
   return {job.id, job.state}
 end

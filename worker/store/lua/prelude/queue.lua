@@ -36,6 +36,15 @@ local function wake(most)
   end
 end
 
+local function open_jobs(owner, state) return call('ZINTERCARD', 2, OPEN, listing_key(owner, state)) end
+
+-- The error to answer with if the owner cannot have so many more jobs with oracles.
+local function lack_of_openings(count)
+  if count > arg.most_open then return no_room('openings', count, arg.most_open) end
+  local free = count > 0 and arg.most_open - open_jobs(arg.owner, 'all')
+  if free and count > free then return no_room('open', count, free) end
+end
+
 -- The error to answer with if so many more of the owner's jobs cannot wait.
 local function lack_of_places(count)
   -- The last job may take a place that the ones before it left free, hence the one more.

@@ -84,8 +84,8 @@ local function capacity(account, room)
 end
 
 -- The error to answer with if the account cannot be charged `bytes` more, and `present` that are in memory already.
-local function lack_of_bytes(account, bytes, present)
-  local room, wanted = survey(), bytes + present
+local function lack_of_bytes(account, bytes, present, surveyed)
+  local room, wanted = surveyed or survey(), bytes + present
   if wanted > capacity(account, room) then return no_room('capacity', wanted, capacity(account, room)) end
   local held = tonumber(call('HGET', USAGE, account.owner) or 0)
   local allowed = allowance(held, account.bytes_quota, account.shared, room.free and room.free + present)
