@@ -8,8 +8,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: help run install test test-redis test-clients test-browser test-firefox test-cvxpy test-dsp lint fuzz faults bench
-.PHONY: bench-real bench-service openapi clients lock
+.PHONY: help run install test test-redis test-clients test-browser test-firefox test-cvxpy test-dsp test-lowest wheels
+.PHONY: lint fuzz faults bench bench-real bench-service openapi clients lock
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
@@ -46,6 +46,21 @@ test-dsp: ## Compare with DSP, in an environment of its own, since it needs CVXP
 	.venv-dsp/bin/python -m pip download --quiet --no-deps --no-binary dsp-cvxpy dsp-cvxpy==0.4.2 --dest .venv-dsp
 	tar -xzf .venv-dsp/dsp_cvxpy-0.4.2.tar.gz -C .venv-dsp
 	.venv-dsp/bin/python -m tests.bridge.suite --dsp .venv-dsp/dsp_cvxpy-0.4.2/tests
+
+test-lowest: ## Run the tests on the lowest versions that pyproject.toml allows, in an environment of their own
+	@$(MAKE) --no-print-directory VENV=.venv-lowest .venv-lowest/.has-pip
+	sed -n '/^dependencies/,/^]/s/^ *"\([^>"]*\)>=\([^,;"]*\).*/\1==\2/p' pyproject.toml > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/lowest.txt --editable '.[test]'
+	$(subst $(BIN),.venv-lowest/bin,$(PYTEST)) $(PARALLEL) $(ARGS)
+
+wheels: $(VENV)/.has-pip ## Check that wheels alone install saddled on Windows, macOS and Linux
+	$(INSTALL) uv
+	for system in x86_64-pc-windows-msvc aarch64-apple-darwin x86_64-apple-darwin aarch64-unknown-linux-gnu; do \
+		for python in 3.11 3.13; do \
+			$(BIN)/uv pip compile --quiet pyproject.toml --only-binary :all: --prerelease disallow \
+				--python-platform $$system --python-version $$python >/dev/null || exit; \
+		done; \
+	done
 
 lint: $(VENV)/.has-check ## Run ruff, mypy, import-linter and hadolint
 	$(BIN)/ruff check .

@@ -4,7 +4,7 @@
     result.value, result.variables["x"], result.certificate
 
 `solve` and `sweep` take a model, a problem or a whole request as a dict that may hold NumPy and SciPy arrays, or a
-problem of CVXPY or DSP. `Client` wraps a service's routes.
+problem of CVXPY or DSP. `verify` checks a result again. `Client` wraps a service's routes.
 """
 
 from importlib import import_module
@@ -16,10 +16,11 @@ from saddled import aliases as aliases
 if TYPE_CHECKING:
     from saddled.client import Client
     from saddled.errors import Cancelled, ServiceError, Unavailable
-    from saddled.solvers import Fault, ProblemError, Progress, Result
+    from saddled.solvers import Fault, ProblemError, Progress, Result, Verification
     from saddled.solving import solve, sweep
     from saddled.statement import request_of
     from saddled.sweeps import Row
+    from saddled.verifying import verify
     from saddled.worker.records import Job
 
 __all__ = [
@@ -33,18 +34,21 @@ __all__ = [
     "Row",
     "ServiceError",
     "Unavailable",
+    "Verification",
     "request_of",
     "solve",
     "sweep",
+    "verify",
 ]
 
 _HOMES = {
     "client": ("Client",),
     "errors": ("Cancelled", "ServiceError", "Unavailable"),
-    "solvers": ("Fault", "ProblemError", "Progress", "Result"),
+    "solvers": ("Fault", "ProblemError", "Progress", "Result", "Verification"),
     "solving": ("solve", "sweep"),
     "statement": ("request_of",),
     "sweeps": ("Row",),
+    "verifying": ("verify",),
     "worker.records": ("Job",),
 }
 """A name is loaded when it is first used, so that the command line can limit BLAS threads before NumPy starts."""

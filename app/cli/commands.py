@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from saddled.worker.settings import Settings
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_ON_WINDOWS = (
+    "the service does not run on Windows itself. Run `docker compose up --build` in a checkout of saddled, or use WSL; "
+    "see docs/operations.md. solve, sweep, verify and the Python client work here, also with that service's URL"
+)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -53,6 +57,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(arguments)
     if args.command in ("solve", "sweep", "verify"):
         return solving.run(args)
+    if sys.platform == "win32":
+        print(f"saddled: {_ON_WINDOWS}", file=sys.stderr)
+        return 1
     if args.command == "openapi":
         from saddled.app.http.api import create_app
 

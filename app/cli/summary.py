@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from saddled.app.cli.terminal import duration, figure, show, table
-from saddled.solvers.spec.display import certificate_text, entries
+from saddled.solvers.spec.display import certificate_facts, entries
 from saddled.solvers.spec.result import PlayerAnswer, Result, SourceAnswer
 from saddled.terminal import printable
 
@@ -52,7 +52,7 @@ def _facts(result: Result) -> Table:
     facts = [
         ("why", "" if result.status == "solved" else result.message),
         ("value", f"{result.value:.10g}" if has_value else ""),
-        ("certificate", certificate_text(result.certificate) if result.certificate and has_value else ""),
+        *(certificate_facts(result.certificate) if result.certificate and has_value else []),
         ("exploitability", "" if exploitability is None else f"at most {exploitability:.2g}"),
         *([] if result.source else _point(result)),
         ("work", _work(result)),

@@ -19,11 +19,12 @@ POLL = 0.02
 
 
 def in_child_process(call: Callable[[], T]) -> Generator[None, None, T]:
-    """Yields until the child has answered. Closing the generator kills it. Without `fork`, the call is made here.
+    """Yields until the child has answered. Closing the generator kills it.
 
+    On Windows, which has no fork, and on macOS, whose own libraries may crash after one, the call is made here.
     The call must take no lock that another thread may hold. Raises MemoryError if the child dies without an answer.
     """
-    if not hasattr(os, "fork"):
+    if not hasattr(os, "fork") or sys.platform == "darwin":
         return call()
     (reading, writing), tally = os.pipe(), running_counter()
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of forking beside threads

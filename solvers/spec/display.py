@@ -19,6 +19,16 @@ SHOWN_VARIABLES = 8
 SHOWN_WARNINGS = 5
 LONGEST_LABEL = 40
 
+CHECKERS = {"independent": "independently, on the request as written", "solver": "by the solver alone"}
+ASSUMPTIONS = {
+    "last_digits": "affine rows and slopes may be off by their rounding",
+    "convexity": "your oracles are convex in x and concave in y",
+    "concavity": "your oracles are concave in y",
+    "smoothness": "your oracles have Lipschitz gradients",
+    "mu_x": "the declared modulus in x is true",
+    "mu_y": "the declared modulus in y is true",
+}
+
 Row = tuple[str, str, str]
 """What it tells of, the entry's label or index if there is one, and the text."""
 
@@ -71,11 +81,14 @@ def _with_axes(result: "Result", name: str) -> tuple[NDArray[Any], list[Sequence
     ]
 
 
-def certificate_text(certificate: "Certificate") -> str:
+def certificate_facts(certificate: "Certificate") -> list[tuple[str, str]]:
+    """What was proved, who checked it, and what it rests on."""
     text = f"{certificate.kind}, error {certificate.error:.2g}"
     if certificate.lower is not None and certificate.upper is not None:
         text += f"; the saddle value is in [{certificate.lower:.10g}, {certificate.upper:.10g}]"
-    return text
+    assumed = [f"{word} ({ASSUMPTIONS[word]})" if word in ASSUMPTIONS else word for word in certificate.assumes]
+    trust = [("checked", CHECKERS[certificate.checked]), ("assumes", "; ".join(assumed) or "nothing")]
+    return [("certificate", text), *trust]
 
 
 def entries(values: NDArray[Any], labels: Labels | None, most: int) -> list[tuple[str, str]]:
@@ -95,7 +108,7 @@ def _rows(result: "Result") -> Iterator[Row]:
     if result.value is not None and result.status != "no_saddle_point":
         yield "value", "", f"{result.value:.10g}"
         if result.certificate:
-            yield "certificate", "", certificate_text(result.certificate)
+            yield from ((name, "", text) for name, text in certificate_facts(result.certificate))
     variables = result.variables or {"x": result.x, "y": result.y}
     most = SHOWN_ENTRIES if len(variables) <= 2 else SHOWN_ENTRIES // 2
     for name, values in islice(variables.items(), SHOWN_VARIABLES):

@@ -3,6 +3,7 @@
 import copy
 import http.server
 import io
+import json
 import subprocess
 import sys
 import threading
@@ -202,3 +203,20 @@ def test_a_fine_trace_has_more_points_and_costs_only_checks(method):
     (few, plain), (many, traced) = run(False), run(True)
     assert (traced.status, many > few, many >= 5) == ("solved", True, True)
     assert traced.iterations <= plain.iterations
+
+
+def test_verify_takes_what_solve_takes_and_returns_or_their_json(service):
+    request = {
+        "model": {"minimize": {"x": {"shape": 2}}, "data": {"a": [3, -4]}, "objective": "norm(x - a) + sum(x**2)"}
+    }
+    result = saddled.solve(request)
+    job = service.client.post("/v1/jobs?wait=60", json=request)
+    with saddled.Client(service.url) as client:
+        record = client.job(job.json()["id"])
+    for saved in (result, result.model_dump(), result.model_dump_json(), job.content, job.json(), record):
+        assert all(saddled.verify(what, saved).holds for what in (request, request["model"], json.dumps(request)))
+    spoiled = saddled.verify(request, result.model_dump() | {"value": result.value - 1})
+    assert not spoiled.holds and "the objective is 4.75" in spoiled.message
+    for wrong, cause in [("{", "not JSON"), ({"state": "queued"}, "has no result"), ({}, "status")]:
+        with pytest.raises(saddled.ProblemError, match=cause):
+            saddled.verify(request, wrong)

@@ -168,3 +168,12 @@ def test_the_key_comes_from_the_environment(solve, lab, monkeypatch):
     assert "SADDLED_API_KEY" in err
     monkeypatch.setenv("SADDLED_API_KEY", "sesame")
     assert solve(game(), "--url", url)[0] == 0
+
+
+def test_the_summary_says_who_checked_and_what_is_assumed(solve):
+    request = {
+        "model": {"minimize": {"x": {"shape": 2}}, "objective": "norm1(x)", "subject_to": ["x[0] + 3 * x[1] == 0.1"]}
+    }
+    certificate = json.loads(solve(request, "--json")[1])["certificate"]
+    assert (certificate["checked"], certificate["assumes"]) == ("independent", ["last_digits"])
+    assert re.search(r"^checked +independently.*\nassumes +last_digits \(affine rows", solve(request)[1], re.MULTILINE)

@@ -1,5 +1,6 @@
 """HiGHS, for linear programs."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import highspy
@@ -26,7 +27,16 @@ OPTIONS = {
 
 
 def solve(program: QuadraticProgram, patience: int = 1, seconds: float = np.inf) -> EngineAnswer:
-    """By the dual simplex method, which ends on a vertex. `patience` multiplies the limit on iterations."""
+    """By the dual simplex method, which ends on a vertex. `patience` multiplies the limit on iterations.
+
+    HiGHS keeps one scheduler for each calling thread, and fails if a later run there wants another number of threads.
+    So this run has a thread of its own, and neither meets nor fixes the setting of the caller's own HiGHS.
+    """
+    with ThreadPoolExecutor(1, "highs") as thread:
+        return thread.submit(_solve, program, patience, seconds).result()
+
+
+def _solve(program: QuadraticProgram, patience: int, seconds: float) -> EngineAnswer:
     engine, matrix, (m, n) = highspy.Highs(), program.matrix, program.matrix.shape
     for name, value in (
         OPTIONS | {"simplex_iteration_limit": min(patience * ITERATIONS * (m + n + 100), 2**30)}
@@ -40,9 +50,8 @@ def solve(program: QuadraticProgram, patience: int = 1, seconds: float = np.inf)
     arrays = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
     continuous = np.zeros(n, dtype=np.int32)
     passed = engine.passModel(n, m, matrix.nnz, rowwise, minimise, 0.0, program.cost, *bounds, *arrays, continuous)
-    if passed == highspy.HighsStatus.kError:
+    if passed == highspy.HighsStatus.kError or engine.run() == highspy.HighsStatus.kError:
         return EngineAnswer("failed", np.zeros(n), np.zeros(m), 0)
-    engine.run()
     found, outcome = engine.getSolution(), OUTCOMES.get(engine.getModelStatus().name, "failed")
     x = np.array(found.col_value) if found.value_valid else np.zeros(n)
     multipliers = -np.array(found.row_dual) if found.dual_valid else np.zeros(m)
