@@ -9,7 +9,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: help run install test test-redis test-clients test-browser test-firefox test-cvxpy test-dsp test-lowest wheels
-.PHONY: lint fuzz faults bench bench-real bench-service openapi clients lock
+.PHONY: lint fuzz faults bench gallery bench-real bench-service openapi clients lock
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
@@ -82,6 +82,9 @@ bench: $(VENV)/.has-prices ## Time the solver beside its peers; ARGS narrows it 
 
 bench-real: $(VENV)/.has-prices ## Time real workloads beside their specialists; ARGS names some
 	$(BIN)/python -m benchmarks.real $(ARGS)
+
+gallery: $(VENV)/.has-prices ## Renew the pictures and times of docs/gallery.md; ARGS names some
+	$(BIN)/python -m examples.gallery $(ARGS)
 
 bench-service: $(VENV)/.has-test ## Measure the service's latency, throughput, fairness, memory and overhead
 	$(BIN)/python -m benchmarks.service
