@@ -11,13 +11,17 @@ from saddled.solvers.check.graph import Node, Selection, selection
 from saddled.solvers.check.trace import MAXIMISER, MINIMISER, Constraint, Goal, Witness
 from saddled.solvers.witness import rules
 from saddled.solvers.witness.box import Box, coordinates_of, is_stated
-from saddled.solvers.witness.hints import multiplier_hint, slope_hint
+from saddled.solvers.witness.catalogue import rule_for
+from saddled.solvers.witness.hints import listed_for, multiplier_hint, slope_hint
+from saddled.solvers.witness.matrix_rules import Spectral
 from saddled.solvers.witness.proposal import Proposal
 from saddled.solvers.witness.rules import TINY, Rule
 from saddled.solvers.witness.tape import Tape, spread
 
 NEAREST = 1e-6
 """The share of its terms within which an argument may be taken to lie on a kink, if that costs little enough."""
+ABSORBING = 20
+"""What cancelling a slope exactly may cost, in units of the spare part of the gap."""
 
 
 @dataclass(eq=False)
@@ -62,6 +66,9 @@ class Duals:
         self.box, outermost = Box(tape), goal.player in (MINIMISER, MAXIMISER)
         self.point = self.box.point
         self.responds = outermost and any(variable.name in proposal.responses for variable in goal.variables)
+        spectral = any(isinstance(node.atom, atoms.LargestEigenvalue | atoms.MatrixNorm) for node in tape.nodes)
+        if spectral or any(constraint.relation == "<<" for constraint in goal.constraints):
+            self.responds = False  # it is of rank one, and says little of the face that the point lies on
         self.response = np.array(tape.vector(proposal.responses)) if self.responds else self.point
         self.share = proposal.shares[goal.player - 1] if outermost else 1.0
         shift = tape.vector(proposal.anchors) - self.point if outermost and proposal.anchors else None
@@ -91,9 +98,9 @@ class Duals:
     def _rows(self, constraint: Constraint) -> Block:
         node, key, relation = constraint.value.node, f"multiplier:{constraint.key}", constraint.relation
         assert node is not None
-        rule = rules.Spectral(None, symmetric=True) if relation == "<<" else rules.Rows(relation == "==")
+        rule = Spectral(None, symmetric=True) if relation == "<<" else rules.Rows(relation == "==")
         block = self._block(key, node, rule, constraint.value.ball.mid, in_prox=True)
-        hint = multiplier_hint(self.earlier.get(key, self.proposal.multipliers.get(constraint.key)), constraint)
+        hint = multiplier_hint(self.earlier.get(key, listed_for(self.proposal, constraint)), constraint)
         block.constraint, block.guessed = constraint, hint is None
         block.g = np.zeros(node.shape) if hint is None else rule.inside(hint)
         return block
@@ -102,7 +109,7 @@ class Duals:
         """From the route's slope where it gave one and the weight is not 0, and else from the atom's own."""
         atom, argument, parent = node.atom, node.argument, node.edges[0].parent
         assert atom is not None and argument is not None
-        rule = rules.rule_for(atom)
+        rule = rule_for(atom)
         in_prox = not rule.smooth or isinstance(atom, atoms.Square | atoms.Entropy)
         block = self.atoms[node] = self._block(f"dual:{node.key}", parent, rule, argument.mid, in_prox=in_prox)
         block.atom, linearised = node, rule.smooth and not (in_prox and block.picked)
@@ -134,7 +141,7 @@ class Duals:
         """A power of a variable's norm has a prox too."""
         if not isinstance(node.atom, atoms.Norm) or node.argument is None or node.atom.p != 2:
             return None
-        inner = self._block("", node.edges[0].parent, rules.rule_for(node.atom), node.argument.mid, in_prox=True)
+        inner = self._block("", node.edges[0].parent, rule_for(node.atom), node.argument.mid, in_prox=True)
         return None if inner.picked is None else np.linalg.norm(inner.z, axis=node.atom.axis)
 
     def _seeds(self, of: Callable[[Array], Array]) -> dict[Node, Array]:
@@ -184,14 +191,40 @@ class Duals:
         else:
             np.add.at(own, block.picked.places, each)
 
+    def _absorbed(self, block: Block, slope: Array, scale: Array) -> Array:
+        """A matrix takes all of the slope that no bound holds, or nothing: an entry of 0 must be met exactly."""
+
+        def cancelling(slope: Array) -> Array:
+            assert block.picked is not None
+            found = block.g - np.where(scale != 0, coordinates_of(self.tape, block.picked, slope) / scale, 0.0)
+            return np.where(abs(found) <= 4 * EPS * abs(block.g), 0.0, found)
+
+        if isinstance(block.rule, Spectral):
+            wanted = cancelling(np.where(self.box.distance(self.response, slope) < np.inf, 0.0, slope))
+            cost = np.max(block.weight) * np.vdot(block.g - wanted, block.z)
+            if cost <= ABSORBING * self.spare and block.rule.holds(wanted):
+                block.guessed = False
+                return wanted
+            if not block.guessed:
+                return block.g
+        return block.rule.absorbed(block.g, block.z, cancelling(slope), block.near)
+
+    def centre(self) -> bool:
+        """Gives the matrices that can absorb a slope the room to do so. Returns whether there are any."""
+        found = False
+        for block in self.blocks:
+            if isinstance(block.rule, Spectral) and block.picked is not None and np.all(block.weight > 0):
+                block.g, found = block.rule.centred(block.g, block.z, self.spare / np.max(block.weight)), True
+                block.guessed = False
+        return found
+
     def absorb(self, slope: Array) -> Array:
         """Nonsmooth atoms and cones that act on the variables directly take up what they can; then the simplices."""
         direct = [block for block in self.blocks if block.picked is not None]
         for block in direct:
             assert block.picked is not None
             if not block.rule.smooth and np.any(scale := block.weight * block.picked.factor.mid):
-                wanted = block.g - np.where(scale != 0, coordinates_of(self.tape, block.picked, slope) / scale, 0.0)
-                g = block.rule.absorbed(block.g, block.z, wanted, block.near)
+                g = self._absorbed(block, slope, scale)
                 self.scatter(block, (g - block.g) * scale, slope)
                 block.g, block.low = g, None
                 self.tape.symmetrised(slope)

@@ -1,5 +1,6 @@
 """The cheapest change of the duals that cancels what is left of a player's slope, to first order."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -60,15 +61,14 @@ def _step(
     need = min(max(float(np.max(abs(target) / (sizes + TINY), where=free, initial=0.0)), LEAST_NEED), 1.0)
     worth = max(float(sizes @ abs(duals.point)), LEAST_WORTH * duals.spare)
     naturals = {block: _natural_size(block, worth) for block in blocks}
-    metrics = {block: _metric(block, duals.spare, need, naturals[block]) for block in blocks}
+    overall = max(float(np.max(abs(target), where=free, initial=0.0) / (sizes.max() + TINY)), LEAST_NEED)
+    metrics = {b: _metric(b, duals.spare, need if b.rule.entrywise else overall, naturals[b]) for b in blocks}
     terms = []
     for block, metric in metrics.items():
         weight = np.maximum(block.weight, 0.0)
-        terms.append(
-            Term(
-                block.node, np.broadcast_to(weight * metric.diagonal, block.node.shape), partial(_moved, metric, weight)
-            )
-        )
+        diagonal = np.broadcast_to(weight * metric.diagonal, block.node.shape)
+        root = metric.root and partial(_scaled, metric.root, np.sqrt(np.max(weight)))
+        terms.append(Term(block.node, diagonal, partial(_moved, metric, weight), root))
     tape = duals.tape if opponent else Tape(duals.goal, [block.node for block in blocks])
     slopes = {node: block.g for node, block in duals.atoms.items()}
     changes = tape.push(
@@ -84,6 +84,10 @@ def _step(
 
 def _moved(metric: Metric, weight: Array, change: Array) -> Array:
     return weight * (metric.diagonal * change if metric.apply is None else metric.apply(change))
+
+
+def _scaled(root: Callable[[Array], Array], factor: float, columns: Array) -> Array:
+    return factor * root(columns)
 
 
 def _natural_size(block: Block, worth: float) -> Array:

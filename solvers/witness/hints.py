@@ -9,6 +9,13 @@ from saddled.solvers.check.trace import Constraint
 from saddled.solvers.witness.proposal import Proposal
 
 
+def listed_for(proposal: Proposal, constraint: Constraint) -> Array | None:
+    """A route reads a variable's flag as a constraint in a formula of its own."""
+    if (given := proposal.multipliers.get(constraint.key)) is None and constraint.key.endswith("/PSD"):
+        return next((each for key, each in proposal.multipliers.items() if key.startswith(f"{constraint.key}@")), None)
+    return given
+
+
 def multiplier_hint(given: Array | None, constraint: Constraint) -> Array | None:
     """A constraint's part of the multipliers under its key."""
     value = constraint.value

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import Bounds, OptimizeResult, minimize
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from saddled.solvers.check.balls import EPS, Array
@@ -11,14 +12,18 @@ from saddled.solvers.check.graph import AFFINE, CURVED, Node
 from saddled.solvers.check.lagrangian import allowance, excess
 from saddled.solvers.check.trace import Constraint, Goal
 from saddled.solvers.witness.box import Box
-from saddled.solvers.witness.rules import TINY, subgradients
+from saddled.solvers.witness.catalogue import subgradients
+from saddled.solvers.witness.matrix_rules import positive_part
+from saddled.solvers.witness.rules import TINY
 from saddled.solvers.witness.tape import Tape, spread
 
 GROWTH = 6
 """Of the margin, from one attempt to the next."""
-DENSE_ENTRIES = 200_000
+DENSE_ROWS, DENSE_ENTRIES = 1000, 200_000
 """Up to this size the rows are written out once the iterative solver has had its turn."""
 MOST_STEPS = 300
+LEFT = 0.1
+"""A step that leaves more than this share of the breach, to first order, has failed."""
 
 
 @dataclass(frozen=True)
@@ -26,10 +31,18 @@ class Rows:
     """Linear conditions on the change of one constraint's value."""
 
     node: Node
-    target: Array
+    slack: Array
+    """By how much each may grow, if it is an inequality."""
     read: Callable[[Array], Array]
     write: Callable[[Array], Array]
     """The adjoint of `read`."""
+    beyond: Callable[[Array], Array]
+    """The part of a change, less the slack, that breaks them."""
+
+    @property
+    def target(self) -> Array:
+        """The change that mends what is broken, and holds the rest where it is."""
+        return -self.beyond(-self.slack)
 
 
 def is_broken(constraint: Constraint) -> bool:
@@ -51,27 +64,29 @@ def _rows(constraint: Constraint, boost: float, reach: Array) -> Rows:
         )
         near = values > -(margin + reach * size)
         basis, count = vectors[:, near], int(near.sum())
-        target = np.diag(np.minimum(-values[near] - margin, 0.0)).ravel()
         return Rows(
             node,
-            target / size,
+            np.diag(-values[near] - margin).ravel() / size,
             lambda d: np.ravel(basis.T @ (d + d.T) @ basis) / (2 * size),
             lambda w: basis @ (w.reshape(count, count) + w.reshape(count, count).T) @ basis.T / (2 * size),
+            lambda d: np.ravel(positive_part(d.reshape(count, count))),
         )
     value, sizes = np.ravel(ball.mid), np.ravel(np.broadcast_to(ball.size, ball.shape))
     sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
-    margin = np.ravel(boost * (2 * ball.error + 4 * EPS * ball.size + np.maximum(ball.mid, 0.0) / 8)) * (
-        constraint.value.bend != AFFINE
-    )
+    margin = np.ravel(boost * (2 * ball.error + 4 * EPS * ball.size + np.maximum(ball.mid, 0.0) / 8))
+    margin *= constraint.value.bend != AFFINE
     kept = np.flatnonzero((value > -(margin + reach * sizes)) | (constraint.relation == "=="))
-    target = -value if constraint.relation == "==" else np.minimum(-value - margin, 0.0)
+    slack, least = (-value, -np.inf) if constraint.relation == "==" else (-value - margin, 0.0)
 
     def write(weights: Array) -> Array:
         found = np.zeros(value.size)
         found[kept] = weights / sizes[kept]
         return found.reshape(ball.shape)
 
-    return Rows(node, target[kept] / sizes[kept], lambda d: np.ravel(d)[kept] / sizes[kept], write)
+    def read(change: Array) -> Array:
+        return np.ravel(change)[kept] / sizes[kept]
+
+    return Rows(node, read(slack), read, write, lambda d: np.maximum(d, least))
 
 
 def inward(goal: Goal, attempt: int) -> list[Array] | None:
@@ -94,34 +109,73 @@ def inward(goal: Goal, attempt: int) -> list[Array] | None:
             scale = np.minimum(scale / (1e3 * reach), abs(point).max() or 1.0)
         if attempt > 3:  # a coordinate may have to leave its bound
             scale = np.maximum(scale, 1e-6 * (scale.max() or 1.0))
-        rows = [_rows(each, boost, reach) for each in box.others]
-        point = np.clip(point + _least_move(tape, slopes, rows, scale, attempt), box.lower, box.upper)
+        linear = Linearised(tape, slopes, [_rows(each, boost, reach) for each in box.others])
+        ends = box.lower - point, box.upper - point
+        move = np.clip(linear.least_move(scale, written_out=attempt > 0), *ends)
+        if not linear.breach(move)[0] <= LEFT**2 * linear.breach(0 * move)[0]:
+            move = linear.descent(*ends)
+        point = np.clip(point + move, box.lower, box.upper)
     point = tape.symmetrised(point + 0.0)
     return [point[tape.spans[variable.node]].reshape(variable.point.shape) for variable in goal.variables]
 
 
-def _least_move(tape: Tape, slopes: dict[Node, Array], rows: list[Rows], scale: Array, attempt: int) -> Array:
-    target, ends = np.concatenate([each.target for each in rows]), np.cumsum([each.target.size for each in rows])
+@dataclass(frozen=True)
+class Linearised:
+    tape: Tape
+    slopes: dict[Node, Array]
+    rows: list[Rows]
 
-    def ahead(move: Array) -> Array:
-        changes = tape.push(tape.symmetrised(scale * move), slopes)
-        return np.concatenate([each.read(changes[each.node]) for each in rows])
+    def _ahead(self, move: Array) -> list[Array]:
+        changes = self.tape.push(self.tape.symmetrised(np.array(move)), self.slopes)
+        return [each.read(changes[each.node]) for each in self.rows]
 
-    def back(weights: Array) -> Array:
+    def _back(self, weights: list[Array]) -> Array:
         seeds: dict[Node, Array] = {}
-        for each, part in zip(rows, np.split(weights, ends[:-1]), strict=True):
+        for each, part in zip(self.rows, weights, strict=True):
             seeds[each.node] = seeds.get(each.node, 0.0) + each.write(part)
-        return scale * tape.pull(seeds, lambda node, weight: spread(node, weight) * slopes[node])
+        return self.tape.pull(seeds, lambda node, weight: spread(node, weight) * self.slopes[node])
 
-    if not (unit := float(abs(target).max(initial=0.0))) or not np.isfinite(unit):
-        return np.zeros(tape.size)
-    if target.size == 1 or (attempt and target.size * tape.size <= DENSE_ENTRIES):
-        matrix = np.nan_to_num(np.array([back(each) for each in np.eye(target.size)]))
-        lengths = np.linalg.norm(matrix, axis=1) + TINY
-        move = np.linalg.lstsq(matrix / lengths[:, None], target / lengths * (lengths > TINY), rcond=1e-12)[0]
-    else:
-        operator = LinearOperator((target.size, tape.size), ahead, back, dtype=np.float64)
-        move = (
-            unit * lsqr(operator, target / unit, atol=1e-9, btol=1e-6 if unit > 1e-12 else 1e-2, iter_lim=MOST_STEPS)[0]
-        )
-    return np.nan_to_num(scale * move)
+    def breach(self, move: Array) -> tuple[float, list[Array]]:
+        """Its square, and its parts."""
+        parts = [each.beyond(change - each.slack) for each, change in zip(self.rows, self._ahead(move), strict=True)]
+        return sum(float(part @ part) for part in parts), parts
+
+    def least_move(self, scale: Array, *, written_out: bool) -> Array:
+        """With every near row as an equation. It is least in units of `scale`."""
+        target = np.concatenate([each.target for each in self.rows])
+        ends, size = np.cumsum([each.slack.size for each in self.rows])[:-1], self.tape.size
+
+        def back(weights: Array) -> Array:
+            return scale * self._back(np.split(weights, ends))
+
+        if not (unit := float(abs(target).max(initial=0.0))) or not np.isfinite(unit):
+            return np.zeros(size)
+        if target.size == 1 or (written_out and target.size <= DENSE_ROWS and target.size * size <= DENSE_ENTRIES):
+            matrix = np.nan_to_num(np.array([back(each) for each in np.eye(target.size)]))
+            lengths = np.linalg.norm(matrix, axis=1) + TINY
+            move = np.linalg.lstsq(matrix / lengths[:, None], target / lengths * (lengths > TINY), rcond=1e-12)[0]
+        else:
+            shape, enough = (target.size, size), 1e-6 if unit > 1e-12 else 1e-2
+            operator = LinearOperator(shape, lambda d: np.concatenate(self._ahead(scale * d)), back, dtype=np.float64)
+            move = unit * lsqr(operator, target / unit, atol=1e-9, btol=enough, iter_lim=MOST_STEPS)[0]
+        return np.nan_to_num(scale * move)
+
+    def descent(self, lower: Array, upper: Array) -> Array:
+        """On the squared breach. Where more rows are near than can be held, some must be left."""
+        start = np.zeros(self.tape.size)
+        first, parts = self.breach(start)
+        unit = first / (np.linalg.norm(self._back(parts)) + TINY)
+
+        def measured(move: Array) -> tuple[float, Array]:
+            square, parts = self.breach(unit * move)
+            return square / first, 2 * unit / first * self._back(parts)
+
+        def watch(intermediate_result: OptimizeResult) -> None:
+            if intermediate_result.fun < 1e-8:
+                raise StopIteration
+
+        if not 0 < unit < np.inf:
+            return start
+        bounds, limits = Bounds(lower / unit, upper / unit), {"maxfun": MOST_STEPS, "ftol": 1e-12, "gtol": 0.0}
+        found = minimize(measured, start, jac=True, method="L-BFGS-B", bounds=bounds, callback=watch, options=limits)
+        return np.nan_to_num(unit * found.x)

@@ -26,6 +26,8 @@ REDUCTION = 1e-10
 """Of the residual in one solve. The caller refines."""
 ORTHOGONAL_ORDER, DENSE_ORDER = 300, 3000
 """Up to the first order a QR factorisation, which does not square the condition; up to the second, Cholesky's."""
+ROOT_ENTRIES = 100_000
+"""Up to this size a metric that is far from diagonal enters the factorisation whole."""
 LEAST_ALLOWED = 0.5
 """Modelled seconds that a factorisation may take, however quick the solve was."""
 
@@ -35,6 +37,7 @@ class Term:
     node: Node
     diagonal: Array
     apply: Callable[[Array], Array]
+    root: Callable[[Array], Array] | None = None
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,10 @@ class System:
             return None
         blocks, own = [], (own * scale * scale)[used]
         for term in self.terms:
+            if term.root and term.diagonal.size * used.size <= ROOT_ENTRIES:
+                columns = jacobians[term.node][:, used] * scale[used]
+                blocks.append(term.root(columns.toarray() if sp.issparse(columns) else columns))
+                continue
             rows = np.flatnonzero(weights := np.ravel(term.diagonal))
             block = jacobians[term.node][rows][:, used] * np.sqrt(weights[rows])[:, None] * scale[used]
             blocks.append(sp.csr_array(block) if sp.issparse(block) else block)

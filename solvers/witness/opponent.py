@@ -9,7 +9,7 @@ from saddled.solvers.check.balls import Array, Ball
 from saddled.solvers.check.graph import Edge, Node
 from saddled.solvers.check.trace import Goal
 from saddled.solvers.witness.box import Box
-from saddled.solvers.witness.rules import subgradients
+from saddled.solvers.witness.catalogue import subgradients
 from saddled.solvers.witness.tape import Tape, back, spread
 
 LEAST_SCALE = 1e-3

@@ -91,7 +91,9 @@ def opposed(t: Trace, adviser: Adviser) -> dict[str, Array] | None:
     changes: dict[Variable, Array] = {}
     for player, search in adviser.unbounded.items():
         others = [goal for goal in _goals(t) if goal.player != player]
-        if (opponent := Opponent(others, player, search.duals.weights, search.duals.spare)).products:
+        opponent = Opponent(others, player, search.duals.weights, search.duals.spare)
+        if opponent.products and min(search.miss, search.merit[0]) <= MOST_OPPOSED:
+            search.centre()
             correct(search.duals, search.slope, search.sizes(), opponent, thorough=True)
             if np.isfinite(opponent.move).all() and opponent.move.any():
                 changes |= dict(zip(opponent.tape.goal.variables, opponent.moved(), strict=True))
@@ -109,7 +111,7 @@ def found_at(
         found = Finding.of(t, objective, proximal=proximal)
         if turn == OPPOSED or found.broken or not found.convex or adviser.rounds < ROUNDS:
             break
-        if max(found.x.residual, found.y.residual) > MOST_OPPOSED or (moved := opposed(t, adviser)) is None:
+        if (moved := opposed(t, adviser)) is None:
             break
         point = moved
     return t, found

@@ -4,7 +4,7 @@ The readiness is a metric. For a smooth atom it is the Hessian. Elsewhere it is 
 distance to the dual's boundary over the slack, so that a dual moves freely where its kink or its row is active.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,6 @@ from scipy import special
 
 from saddled.solvers.check import atoms
 from saddled.solvers.check.balls import EPS, Array
-from saddled.solvers.check.graph import Node
 
 TINY, HUGE = 1e-300, 1e150
 
@@ -22,6 +21,8 @@ class Metric:
     diagonal: Array
     """The whole of it, or what stands for it in a preconditioner."""
     apply: Callable[[Array], Array] | None = None
+    root: Callable[[Array], Array] | None = None
+    """Multiplies columns by an R for which RᵀR stands for it better than the diagonal does."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Rule:
         return g
 
 
-def _across(diagonal: Array, normal: Array, axis: int | None, outward: Array = 0.0) -> Metric:
+def across(diagonal: Array, normal: Array, axis: int | None, outward: Array = 0.0) -> Metric:
     """The diagonal, but with moves along a normal of the set held to the readiness `outward`."""
     pull = diagonal * normal
     stiffness = (pull * normal).sum(axis, keepdims=True) + outward + TINY
@@ -84,18 +85,6 @@ class Smooth(Rule):
 
     def metric(self, g: Array, z: Array, leeway: Leeway) -> Metric:
         return Metric(np.minimum(self.curvature(g) + np.zeros(np.shape(g)), HUGE))
-
-
-def _power(atom: atoms.Power) -> Smooth:
-    p, factor = atom.p, atom.sign * atom.p
-
-    def slope(z: Array) -> Array:
-        return factor * (np.sign(z) * abs(z) ** (p - 1) if atom.even else np.maximum(z, TINY * (p < 1)) ** (p - 1))
-
-    def curvature(g: Array) -> Array:
-        return abs(p * (p - 1)) * abs(g / factor) ** ((p - 2) / (p - 1))
-
-    return Smooth(slope, curvature, ("power",), upper=np.inf if p > 1 else -TINY if p > 0 else 0.0)
 
 
 @dataclass
@@ -186,7 +175,7 @@ class Simplex(Rule):
         )
 
     def metric(self, g: Array, z: Array, leeway: Leeway) -> Metric:
-        return _across(leeway.metric(np.minimum(g, self.cap - g), z - self._level(z)), 1.0, self.axis)
+        return across(leeway.metric(np.minimum(g, self.cap - g), z - self._level(z)), 1.0, self.axis)
 
     def absorbed(self, g: Array, z: Array, wanted: Array, near: Array) -> Array:
         rise, beyond = z - self._level(z), 2 * (1 + abs(wanted).max())
@@ -207,7 +196,7 @@ class SoftMax(Simplex):
         return super().inside(g * np.isfinite(self.offset))
 
     def metric(self, g: Array, z: Array, leeway: Leeway) -> Metric:
-        return _across(g, 1.0, self.axis)
+        return across(g, 1.0, self.axis)
 
 
 class Norm(Rule):
@@ -244,15 +233,15 @@ class Norm(Rule):
         size, room = self._size(z, self.p), 1 - self._size(g, self.q)
         if self.p < 1:
             z = np.maximum(z, 1e-30 * z.max() + TINY)
-            return _across((1 - self.p) * -g / (z + leeway.cost / -g), z, self.axis)
+            return across((1 - self.p) * -g / (z + leeway.cost / -g), z, self.axis)
         slack = Leeway(leeway.cost, np.max(leeway.floor)).metric(room, size)
         if self.p == np.inf:
             sign = np.where(g != 0, np.sign(g), np.sign(z))
-            return _across(leeway.metric(abs(g) + room, size - sign * z), sign, self.axis, slack)
+            return across(leeway.metric(abs(g) + room, size - sign * z), sign, self.axis, slack)
         normal = g if self.p == 2 else np.sign(g) * abs(g) ** (self.q - 1)
         shape = 1.0 if self.p == 2 else (self.p - 1) * (abs(normal) + room + EPS) ** (self.p - 2)
         diagonal = np.broadcast_to(shape / (size + leeway.cost + TINY), g.shape)
-        return _across(diagonal, normal, self.axis, slack)
+        return across(diagonal, normal, self.axis, slack)
 
     def absorbed(self, g: Array, z: Array, wanted: Array, near: Array) -> Array:
         if self.p == np.inf:
@@ -260,129 +249,6 @@ class Norm(Rule):
             faces = np.where(abs(z) >= top - near, sign * wanted, -HUGE)
             return np.where((top > near) | (self._size(wanted, 1) > 1), sign * _onto_simplex(faces, self.axis), wanted)
         return g if self.p < 1 else np.where(self._size(z, self.p) <= near, self.inside(wanted), g)
-
-
-class Quadratic(Rule):
-    """Its dual here is the slope. `step` is where the tangent is taken, which is what the witness holds."""
-
-    def __init__(self, atom: atoms.Quadratic) -> None:
-        self.P = atom.P.mid
-
-    def first(self, z: Array, near: Array) -> Array:
-        return 2 * (self.P @ z)
-
-    def metric(self, g: Array, z: Array, leeway: Leeway) -> Metric:
-        return Metric(2 * abs(self.P.diagonal()), lambda d: 2 * (self.P @ d))
-
-
-class Fraction(Rule):
-    names, entrywise = ("quad_over_lin", "matrix_frac"), False
-
-    def _inverse(self, z: Array, cost: Array = 0.0) -> Array:
-        P = z[:, -len(z) :]
-        return np.linalg.pinv((P + P.T) / 2 + cost * np.eye(len(z)), hermitian=True)
-
-    def first(self, z: Array, near: Array) -> Array:
-        return self.inside(2 * self._inverse(z) @ z)
-
-    def inside(self, g: Array) -> Array:
-        return np.hstack([V := g[:, : -len(g)], -V @ V.T / 4])
-
-    def metric(self, g: Array, z: Array, leeway: Leeway) -> Metric:
-        V = g[:, : -len(g)]
-        inverse = self._inverse(z, leeway.cost.max() / (np.square(V).sum() + 1))
-
-        def apply(d: Array) -> Array:
-            change = 2 * inverse @ (d[:, : -len(g)] - (d[:, -len(g) :] + d[:, -len(g) :].T) @ V / 4)
-            return np.hstack([change, -(V @ change.T + change @ V.T) / 4])
-
-        diagonal, squares = inverse.diagonal()[:, None], np.square(V).sum(1)
-        return Metric(np.hstack([2 * diagonal + 0 * V, (diagonal * squares + (diagonal * squares).T) / 4]), apply)
-
-
-def _rebuilt(vectors: Array, values: Array) -> Array:
-    """From its root, so that it is semidefinite to the rounding of its own diagonal."""
-    root = vectors[:, values > 0] * np.sqrt(values[values > 0])
-    return root @ root.T
-
-
-class LogDet(Rule):
-    names, entrywise = ("log_det",), False
-
-    def first(self, z: Array, near: Array) -> Array:
-        return self.inside(-np.linalg.inv((z + z.T) / 2))
-
-    def inside(self, g: Array) -> Array:
-        return (g + g.T) / 2
-
-    def metric(self, g: Array, z: Array, leeway: Leeway) -> Metric:
-        return Metric(np.outer(g.diagonal(), g.diagonal()), lambda d: g @ ((d + d.T) / 2) @ g)
-
-
-@dataclass
-class Spectral(Rule):
-    """A set of matrices whose eigenvalues or singular values lie in a set of vectors."""
-
-    values: Rule | None
-    """The rule for those. None is the cone of semidefinite matrices."""
-    symmetric: bool
-    names: tuple[str, ...] = ("lambda_max", "sigma_max", "normNuc")
-    smooth = entrywise = False
-
-    def _mapped(self, matrix: Array, change: Callable[[Array], Array]) -> Array:
-        if self.symmetric:
-            values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
-            return _rebuilt(vectors, change(values))
-        left, values, right = np.linalg.svd(matrix, full_matrices=False)
-        return (left * change(values)) @ right
-
-    def first(self, z: Array, near: Array) -> Array:
-        rule = self.values
-        return 0 * z if rule is None else self._mapped(z, lambda v: rule.first(v, np.max(near) + 1e-12 * abs(v).max()))
-
-    def inside(self, g: Array) -> Array:
-        if not self.symmetric and self.values is not None:
-            values = np.linalg.svd(g, compute_uv=False)
-            if np.array_equal(self.values.inside(values), values):
-                return g
-        elif (values := np.linalg.eigvalsh(g := (g + g.T) / 2))[0] > len(g) * EPS * values[-1]:
-            return g if self.values is None else g / np.trace(g)
-        return self._mapped(g, self.values.inside if self.values else lambda values: values)
-
-    def absorbed(self, g: Array, z: Array, wanted: Array, near: Array) -> Array:
-        """Moreau's identity: the wanted dual, pushed along z, has its projection on the face of z."""
-        rule, pushed = self.values, wanted + z * (abs(wanted).max() / (abs(z).max() + TINY))
-        return self._mapped(pushed, (lambda v: v) if rule is None else lambda v: rule.absorbed(v, 0 * v, v, 1.0))
-
-    def metric(self, g: Array, z: Array, leeway: Leeway) -> Metric:
-        rows = len(z)
-
-        def square(matrix: Array) -> Array:
-            if self.symmetric:
-                return (matrix + matrix.T) / 2
-            return np.block([[np.zeros((rows, rows)), matrix], [matrix.T, np.zeros((matrix.shape[1],) * 2)]])
-
-        levels, basis = np.linalg.eigh(square(z))
-        duals = (basis * (square(g) @ basis)).sum(0)
-        boxed, top = isinstance(self.values, Box), 0.0 if self.values is None else levels[-1]
-        room = np.maximum(1 - abs(duals) if boxed else abs(duals), 0.0) + np.max(leeway.floor)
-        slack = abs(levels) if boxed else top - (levels if self.symmetric else abs(levels))
-        shared, spread = np.minimum.outer(room, room), abs(np.subtract.outer(duals, duals))
-        reach, apart = (
-            shared + spread,
-            np.maximum.outer(abs(slack), abs(slack)) + abs(np.subtract.outer(levels, levels)),
-        )
-        each = reach * reach / (reach * apart + leeway.cost.max() + TINY)
-        normal = np.diag(np.ones(rows) if self.symmetric else np.sign(levels)) * (self.values is not None and not boxed)
-        turned = _across(each, normal, None).apply
-        assert turned is not None
-
-        def apply(d: Array) -> Array:
-            found = basis @ turned(basis.T @ square(d) @ basis) @ basis.T
-            return found if self.symmetric else found[:rows, rows:]
-
-        diagonal = (basis * basis) @ each @ (basis * basis).T
-        return Metric(diagonal if self.symmetric else diagonal[:rows, rows:], apply)
 
 
 @dataclass
@@ -400,54 +266,3 @@ class Rows(Rule):
 
     def metric(self, g: Array, z: Array, leeway: Leeway) -> Metric:
         return Metric(leeway.metric(abs(g), 0.0 if self.equal else np.minimum(z, 0.0)))
-
-
-def subgradients(nodes: Sequence[Node], reach: float) -> dict[Node, Array]:
-    """Of the atoms among these, at the point. An argument within this share of its largest entry of a kink is on it."""
-    arguments = ((node, node.atom, node.argument.mid) for node in nodes if node.atom and node.argument)
-    return {node: rule_for(atom).first(z, reach * np.max(abs(z))) for node, atom, z in arguments}
-
-
-def rule_for(atom: atoms.Atom) -> Rule:
-    match atom:
-        case atoms.Kink():
-            return Box(atom.lower)
-        case atoms.Huber():
-            return Box(-1.0, atom.M, ())
-        case atoms.Square():
-            return Smooth(lambda z: 2 * z, lambda _: 2.0, ("square",))
-        case atoms.Power():
-            return _power(atom)
-        case atoms.Exp():
-            return Smooth(np.exp, lambda g: g, ("exp",), lower=0.0)
-        case atoms.NegativeLog():
-            return Smooth(lambda z: -1 / np.maximum(z, TINY), np.square, ("log",), upper=-TINY)
-        case atoms.Logistic():
-            return Smooth(special.expit, lambda g: g * (1 - g), ("logistic",), 0.0, 1.0)
-        case atoms.Entropy():
-            return Smooth(lambda z: 1 + np.log(np.maximum(z, TINY)), lambda g: np.exp(1 - g), upper=300.0)
-        case atoms.Sigmoid():
-            return Smooth(lambda z: special.expit(z) * special.expit(-z), lambda _: 0.0)
-        case atoms.Extremum():
-            return Smooth(np.ones_like, lambda _: 0.0)
-        case atoms.RelativeEntropy():
-            return RelativeEntropy()
-        case atoms.Max():
-            return Simplex(atom.axis)
-        case atoms.SumLargest():
-            return Simplex(0, atom.k, 1.0)
-        case atoms.LogSumExp():
-            return SoftMax(atom)
-        case atoms.Norm():
-            return Norm(atom)
-        case atoms.Quadratic():
-            return Quadratic(atom)
-        case atoms.Fraction():
-            return Fraction()
-        case atoms.NegativeLogDet():
-            return LogDet()
-        case atoms.LargestEigenvalue():
-            return Spectral(Simplex(0), symmetric=True)
-        case atoms.MatrixNorm():
-            return Spectral(Box(-1.0) if atom.nuclear else Norm(atoms.Norm(np.inf, 0)), symmetric=False)
-    raise NotImplementedError(f"no rule for the duals of {atom.name}")

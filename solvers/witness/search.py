@@ -37,6 +37,12 @@ class Search:
             self._sizes = self.duals.sizes()
         return self._sizes
 
+    @property
+    def miss(self) -> float:
+        """The largest slope that nothing holds, beside the largest of all terms."""
+        endless = self.duals.box.distance(self.duals.response, self.slope) == np.inf
+        return float(np.max(abs(self.slope), where=endless, initial=0.0) / (self.sizes().max() + TINY))
+
     def witness(self, rounds: int) -> Witness:
         duals, precise = self.duals, self.goal.precise
         if not duals.tape.nodes:
@@ -61,10 +67,16 @@ class Search:
                     best, self.merit = found, merit
                 if turn == rounds or idle >= PATIENCE or merit <= (0.0, self.budget / 4):
                     break
+            if not turn:
+                self.centre()
             correct(duals, self.slope, self.sizes(), None, thorough=turn >= QUICK_ROUNDS or precise)
             self._refresh(absorb=not precise)
         assert best is not None
         return best
+
+    def centre(self) -> None:
+        if self.duals.centre():
+            self._refresh(absorb=False)
 
     def _refresh(self, *, absorb: bool) -> None:
         self.slope, self._sizes = self.duals.slope(), None
