@@ -116,10 +116,15 @@ class Assessor:
         if gain.descent is None:
             return Standing(gain, amount)
         sizes, excess = at.slope_sizes(player), np.maximum(gain.descent, 0)
+        for block in (block for block in player.simple.blocks if block.is_cone):
+            sizes[block.span] = sizes[block.span].max()
         relative, in_value = excess / (sizes + TINY), float(excess @ np.abs(at.x if player.name == "x" else at.y))
         if largest(relative) <= ROUNDING:
             return Standing(gain, amount, in_value=in_value)
         vanishing = (relative > self.tolerance) & (np.asarray(player.simple.terms.linear) == 0)
+        for term in player.side.differentiable:
+            if term.sinks:  # its slope vanishes far out, where there is no minimiser
+                vanishing[term.span] &= term.gradient_size(at.x if player.name == "x" else at.y) == 0
         if vanishing.any():
             others = VANISHING * largest(sizes) + OF_SCALE * self.scale
             least_size = np.minimum(AT_ONES * self._sizes_at_ones[player.name], others)

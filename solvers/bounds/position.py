@@ -11,8 +11,7 @@ from saddled.solvers.bounds.verdict import Witnesses
 from saddled.solvers.core.oracles import Oracles, Player
 from saddled.solvers.core.problem.model import Objective, Saddle
 from saddled.solvers.core.terms.couplings import Bilinear
-from saddled.solvers.core.terms.losses import Adjusted, Logistic, Loss, Squared
-from saddled.solvers.core.terms.smooth import MeanLoss, PowerNorm, Quadratic
+from saddled.solvers.core.terms.losses import Adjusted, Loss
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.numerics.arrays import EPS, TINY, Spread, Vec, full, gather, is_zero, largest, least, total, width
 
@@ -68,7 +67,7 @@ class Position:
     def _slack(self, support: SupportTerm) -> float:
         """How far the witness's plane lies below the term. For a constraint, the complementarity of each row."""
         if support.is_constraint:
-            return float(np.abs(self.duals[support]) @ np.abs(self.residuals[support]))
+            return support.complementarity(self.duals[support], self.residuals[support])
         return max(self.support_values[support] - float(self.duals[support] @ self.residuals[support]), 0.0)
 
     def _with_supports(
@@ -165,7 +164,7 @@ class Position:
         z = self.x if player.name == "x" else self.y
         for support in player.side.supports:
             if support.is_constraint and (violations := support.violations(self.residuals[support])).any():
-                yield support, violations, support.op.abs_mul(z[support.span]) + np.abs(support.offset)
+                yield support, violations, support.sizes(z)
 
     def infeasibility(self, vanishing: float) -> float:
         """The worst row of a polyhedron, as a share of its own terms.
@@ -228,8 +227,7 @@ def proved_curvature(saddle: Saddle, name: str, y: Vec) -> Spread:
 
 def is_nonnegative(side: Objective) -> bool:
     """Whether no smooth term of a convex side can be below 0."""
-    kinds = [base_of(term.data.loss) if isinstance(term, MeanLoss) else term for term in side.differentiable]
-    return all(isinstance(kind, Squared | Logistic | Quadratic | PowerNorm) for kind in kinds)
+    return all(term.nonnegative for term in side.differentiable)
 
 
 def base_of(loss: Loss) -> Loss:

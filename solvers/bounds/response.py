@@ -4,7 +4,7 @@ The player's function is bounded from below: smooth terms by their tangents plus
 by their witnesses. What remains is the simple part plus a quadratic, which is minimised exactly.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,7 +56,11 @@ def _gain(simple: Proximable, z: Vec, slope: Vec, curvature: Spread) -> Gain:
             descent = np.maximum(np.where(down, rate, -np.inf), np.where(up, -rate, -np.inf)) - terms.l1
             support = z if is_zero(terms.l1) else np.where(terms.l1 > 0, terms.kink, z)
             lower, upper = np.where(down, np.minimum(z, support), -np.inf), np.where(up, np.maximum(z, support), np.inf)
-            reachable = simple.within(lower, upper)
+            blocks = list(simple.blocks)
+            for i, block in enumerate(blocks):
+                if down[span := block.span].any() and (cut := block.truncated(z[span], rate[span])) is not None:
+                    (blocks[i], descent[span]), lower[span], upper[span] = cut, -np.inf, np.inf
+            reachable = replace(simple.within(lower, upper), blocks=tuple(blocks))
     best = reachable.prox(z, slope, curvature)
     move = best - z
     before, after, linear = curved_values(simple, z), curved_values(simple, best), simple.terms.linear

@@ -97,7 +97,7 @@ def _recognised(side: Objective) -> list[Treeplex]:
     found = []
     for support in constraints[:DEEPEST]:
         alone = sum(span.start < support.span.stop and support.span.start < span.stop for span in spans) == 1
-        if alone and largest(support.lower) == np.inf and (levels := _levels(side, support)):
+        if alone and support.duals == "box" and largest(support.lower) == np.inf and (levels := _levels(side, support)):
             found.append(Treeplex(support, levels))
     return found
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from saddled.solvers.core.prox.blocks import Block, CutSimplex, Groups, NormPower, Simplices, Sum
 from saddled.solvers.core.prox.blocks.batching import batched
+from saddled.solvers.core.prox.blocks.derivative import Derivative
 from saddled.solvers.core.prox.separable import Separable
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import Spread, Vec, compact, full, is_zero, least, most, part, width
+from saddled.solvers.numerics.arrays import TINY, Spread, Vec, compact, full, is_zero, least, most, part, width
 from saddled.solvers.numerics.cost import Cost
 
 ROUNDING = 1e-14
@@ -166,13 +167,7 @@ class Proximable:
 
         `weight` may differ by coordinate, and may be 0 if the function is coercive.
         """
-        terms = self.terms
-        b = np.zeros(self.dim) if is_zero(weight) else weight * point
-        if slope is not None:
-            b -= slope
-        if not is_zero(terms.pull):
-            b += terms.pull
-        a = weight if is_zero(terms.quad) else terms.quad + weight
+        terms, (a, b) = self.terms, self._quadratic(point, slope, weight)
         if not self.blocks:
             if terms.is_quadratic and least(a) > 0:
                 return terms.clip(np.divide(b, a, out=b))
@@ -184,6 +179,35 @@ class Proximable:
         for where, block, own in self._restricted:
             z[where] = block.argmin(own, compact(part(a, where)), b[where], point[where])
         return z
+
+    def _quadratic(self, point: Vec, slope: Vec | None, weight: Spread) -> tuple[Spread, Vec]:
+        """The a and b of (a/2) z² − b·z, which takes in this function's own quadratic and linear terms."""
+        terms = self.terms
+        b = np.zeros(self.dim) if is_zero(weight) else weight * point
+        if slope is not None:
+            b -= slope
+        if not is_zero(terms.pull):
+            b += terms.pull
+        return weight if is_zero(terms.quad) else terms.quad + weight, b
+
+    def derivative(self, point: Vec, slope: Vec | None, weight: Spread, z: Vec) -> Derivative:
+        """Of `prox` in minus the slope, at its result z."""
+        terms, (a, b) = self.terms, self._quadratic(point, slope, weight)
+        moving = (z > terms.lower) & (z < terms.upper)
+        if not is_zero(terms.l1):
+            moving &= (z != terms.kink) | (terms.l1 == 0)
+        stiffness = a if is_zero(terms.entropy) else a + terms.entropy / np.maximum(z, TINY)
+        found = Derivative(np.divide(1.0, stiffness, out=np.zeros(self.dim), where=moving))
+        for where, block in self._batches:
+            found.put(where, block.derivative(found.diagonal[where], compact(part(a, where)), b[where], z[where]))
+        return found
+
+    def evened_weights(self, weights: Vec) -> Vec:
+        """Weights of about these sizes, under which every block has its quickest prox."""
+        weights = weights.copy()
+        for where, block in self._batches:
+            weights[where] = block.evened(weights[where])
+        return weights
 
     def project(self, point: Vec) -> Vec:
         if not (self.blocks and self.domain.sections):

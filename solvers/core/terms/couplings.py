@@ -7,8 +7,9 @@ import numpy as np
 from saddled.solvers.core.terms.mixing import Mixing
 from saddled.solvers.core.terms.smooth import LogSumExp, Samples, Smooth, along_ray
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import Mat, Memo, Vec, largest, most, norm
+from saddled.solvers.numerics.arrays import Mat, Memo, Vec, largest, most, norm, width
 from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg import maps
 from saddled.solvers.numerics.linalg.hessian import Hessian
 from saddled.solvers.numerics.linalg.operator import Operator
 
@@ -27,6 +28,19 @@ class CouplingTerm(ABC):
 
     @abstractmethod
     def jacobian(self, x: Vec) -> Mat: ...
+
+    @property
+    @abstractmethod
+    def operator(self) -> Operator | None:
+        """The matrix that it is built on, if it has one."""
+
+    def hessian_diagonal(self, y: Vec) -> Vec:
+        """Of y·g, as for a smooth term."""
+        return np.full(width(self.cols), norm(y[self.rows]))
+
+    def linearised(self, x: Vec) -> Operator:
+        """The Jacobian, with no copy of the data where that can be helped."""
+        return Operator(self.jacobian(x))
 
     @abstractmethod
     def add_hessian(self, x: Vec, y: Vec, into: Hessian) -> None:
@@ -82,6 +96,10 @@ class Bilinear(CouplingTerm):
         self._values: Memo[Vec] = Memo()
         self._gradient: Memo[Vec] = Memo()
 
+    @property
+    def operator(self) -> Operator:
+        return self.op
+
     def _forward(self, x: Vec) -> Vec:
         return self.op.mul(x[self.cols])
 
@@ -96,6 +114,9 @@ class Bilinear(CouplingTerm):
 
     def jacobian(self, x: Vec) -> Mat:
         return self.op.matrix
+
+    def linearised(self, x: Vec) -> Operator:
+        return self.op
 
     def add_hessian(self, x: Vec, y: Vec, into: Hessian) -> None:
         return
@@ -138,6 +159,10 @@ class WeightedLoss(CouplingTerm):
         self.weight, self.data, self.mixing = weight, data, Mixing(None)
         self._last: tuple[Vec, Vec, Vec] | None = None
 
+    @property
+    def operator(self) -> Operator:
+        return self.data.op
+
     def _weights(self, y: Vec) -> Vec:
         return self.mixing.weights(y[self.rows])
 
@@ -154,8 +179,15 @@ class WeightedLoss(CouplingTerm):
     def jacobian(self, x: Vec) -> Mat:
         return self.mixing.mixed_products(self.weight * self.data.slopes(x), self.data.op)
 
+    def linearised(self, x: Vec) -> Operator:
+        mixer = self.mixing.mixer
+        if mixer is not None and 2 * mixer.rows <= mixer.cols:
+            return Operator(self.jacobian(x))
+        scaled = maps.scale(self.weight * self.data.slopes(x), self.data.op)
+        return scaled if mixer is None else maps.compose(mixer, scaled)
+
     def add_hessian(self, x: Vec, y: Vec, into: Hessian) -> None:
-        into.add_block(self.cols, self.data.op.gram(self.weight * self._weights(y) * self.data.curvatures(x)))
+        into.add_gram(self.cols, self.data.op, self.weight * self._weights(y) * self.data.curvatures(x))
 
     def values_size(self, x: Vec) -> Vec:
         return self.weight * self.mixing.mixed(np.abs(self.data.values(x)))
@@ -214,6 +246,10 @@ class WeightedTerm(CouplingTerm):
 
     def __init__(self, row: int, term: Smooth) -> None:
         self.rows, self.cols, self.row, self.term = slice(row, row + 1), term.span, row, term
+
+    @property
+    def operator(self) -> Operator | None:
+        return self.term.operator
 
     def values(self, x: Vec) -> Vec:
         return np.array([self.term.value(x)])

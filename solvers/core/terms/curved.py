@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from saddled.solvers.core.terms.couplings import CouplingTerm
+from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm
 from saddled.solvers.core.terms.pairings import Pairing, Second
 from saddled.solvers.core.terms.smooth import Smooth
 from saddled.solvers.numerics import cost
@@ -59,6 +59,10 @@ class VectorFunction:
             for sign, coupling in self.parts
         ]
         return maps.matrix_of(maps.block_sum(self.size, width(self.span), blocks))
+
+    def linearised(self, z: Vec) -> Operator:
+        blocks = [(k.rows, self._cols(k), maps.scale(sign, k.linearised(z))) for sign, k in self.parts]
+        return maps.block_sum(self.size, width(self.span), blocks)
 
     def add_hessian(self, z: Vec, weights: Vec, into: Hessian) -> None:
         for sign, coupling in self.parts:
@@ -113,6 +117,18 @@ class CurvedCoupling:
             return self.g.span, self.f.span, self.weight * block
         return self.f.span, self.g.span, self.weight * block.T
 
+    def cross_map(self, x: Vec, y: Vec) -> tuple[slice, slice, Operator]:
+        """`cross` with no product of matrices, for a coupling that is linear in one player."""
+        of_f, of_g = (x, y) if self.weight > 0 else (y, x)
+        middle = maps.scale(self.weight, self.pairing.cross_map(*self.arguments(x, y)))
+        op = maps.compose(maps.transposed(self.g.linearised(of_g)), maps.compose(middle, self.f.linearised(of_f)))
+        return (self.g.span, self.f.span, op) if self.weight > 0 else (self.f.span, self.g.span, maps.transposed(op))
+
+    def is_linear_in(self, name: str) -> bool:
+        first = (name == "x") == (self.weight > 0)
+        parts = (self.f if first else self.g).parts
+        return self.pairing.linear[not first] and all(isinstance(coupling, Bilinear) for _, coupling in parts)
+
     @cached_property
     def cost(self) -> Cost:
         """Of both gradients at one point."""
@@ -161,9 +177,9 @@ class Restriction(Smooth):
 
     def add_hessian(self, z: Vec, into: Hessian, factor: float = 1.0) -> None:
         self._function.add_hessian(z, factor * self._slopes(z), into)
-        second = self.curved.pairing.second_derivatives(*self.curved.arguments(*self._point(z)))[
-            0 if self._first else 2
-        ]
+        if self.curved.pairing.linear[not self._first]:
+            return
+        second = self.curved.pairing.own_derivatives(*self.curved.arguments(*self._point(z)), first=self._first)
         jacobian, factor = self._function.jacobian(z), factor * self._factor
         if second.matrix.any():
             into.add_block(self.span, factor * _between(jacobian, second, jacobian))

@@ -74,7 +74,7 @@ class Exp(Curve):
 
 
 class NegativeLog(Curve):
-    singular = True
+    singular = sinks = True
 
     def derivatives(self, u: Vec) -> tuple[Vec, Vec, Vec]:
         inverse = 1 / u
@@ -100,9 +100,10 @@ class NegativeEntropy(Curve):
 class Monomial(Curve):
     """|u|^p for p above 1; else, for positive u, u^p if p is negative and −u^p if it is not."""
 
-    def __init__(self, power: float, low: Spread, high: Spread, usual: Spread, *, one_sided: bool = False) -> None:
-        """`one_sided` takes the positive part of u in place of its size."""
-        self.power, self.singular, self.one_sided = power, power < 1, one_sided
+    one_sided = False
+
+    def __init__(self, power: float, low: Spread, high: Spread, usual: Spread) -> None:
+        self.power, self.singular, self.sinks = power, power < 1, 0 < power < 1
         super().__init__(low, high, usual)
         if power < 2 and least(self.low) <= 0 <= most(self.high):
             self.is_lipschitz = False
@@ -116,3 +117,9 @@ class Monomial(Curve):
 
     def growth(self, u: Vec, t: Vec) -> Vec:
         return np.where(u < 0 if self.singular else u > 0 if self.one_sided else u != 0, np.inf, 0.0)
+
+
+class OneSided(Monomial):
+    """A power above 1 of the positive part of u."""
+
+    one_sided = True

@@ -19,6 +19,10 @@ class Loss(ABC):
     is_lipschitz = True
     everywhere = True
     """Whether the slope is finite on the boundary of the domain too."""
+    sinks = False
+    """Whether it falls without bound, and ever more slowly."""
+    nonnegative = False
+    """Whether it is never below 0, and a share of its tangent is worth taking."""
 
     @property
     @abstractmethod
@@ -50,6 +54,8 @@ class Loss(ABC):
 
 
 class Squared(Loss):
+    nonnegative = True
+
     @property
     def most_slope(self) -> float:
         return np.inf
@@ -86,7 +92,7 @@ class Huber(Squared):
 
 
 class Logistic(Loss):
-    most_curvature = 0.25
+    most_curvature, nonnegative = 0.25, True
 
     @property
     def most_slope(self) -> float:
@@ -139,6 +145,7 @@ class Adjusted(Loss):
         self.base, self.weights, self.scale, self.offset = base, weights, scale, offset
         self.convex, self.most_curvature = base.convex, largest(weights * scale * scale) * base.most_curvature
         self.is_lipschitz, self.everywhere = base.is_lipschitz, base.everywhere
+        self.sinks, self.nonnegative = base.sinks, base.nonnegative
 
     @property
     def most_slope(self) -> float:

@@ -7,6 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from saddled.solvers.numerics.arrays import FLOOR, TINY, Mat, Vec
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.operator import Operator
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,9 @@ class Second:
 
 
 class Pairing(ABC):
+    linear = (False, False)
+    """In u, and in v."""
+
     @abstractmethod
     def evaluate(self, u: Vec, v: Vec) -> tuple[float, Vec, Vec]:
         """Φ, and its gradients in u and in v."""
@@ -27,8 +32,20 @@ class Pairing(ABC):
     def second_derivatives(self, u: Vec, v: Vec) -> tuple[Second, Second, Second]:
         """The derivatives in u twice, in v (the rows) and u, and in v twice."""
 
+    def own_derivatives(self, u: Vec, v: Vec, *, first: bool) -> Second:
+        return self.second_derivatives(u, v)[0 if first else 2]
+
+    def cross_map(self, u: Vec, v: Vec) -> Operator:
+        """The derivative in v and u, of a pairing that is linear in one of them."""
+        raise NotImplementedError
+
 
 class InnerProduct(Pairing):
+    linear = (True, True)
+
+    def cross_map(self, u: Vec, v: Vec) -> Operator:
+        return maps.identity(u.size)
+
     def evaluate(self, u: Vec, v: Vec) -> tuple[float, Vec, Vec]:
         return float(u @ v), v, u
 
@@ -84,6 +101,16 @@ class Capacity(Pairing):
 
 class QuadraticForm(Pairing):
     """uᵀVu, for a semidefinite V."""
+
+    linear = (False, True)
+
+    def own_derivatives(self, u: Vec, v: Vec, *, first: bool) -> Second:
+        matrix = v.reshape(u.size, u.size)
+        return Second(matrix + matrix.T if first else np.zeros(v.size))
+
+    def cross_map(self, u: Vec, v: Vec) -> Operator:
+        column, size = u[:, None], u.size
+        return maps.add([maps.Kronecker(column, None, (1, size)), maps.Kronecker(None, column, (size, 1))])
 
     def evaluate(self, u: Vec, v: Vec) -> tuple[float, Vec, Vec]:
         matrix = v.reshape(u.size, u.size)

@@ -12,6 +12,7 @@ from saddled.solvers.core.terms.smooth import Smooth, along_ray
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Mat, Memo, Spread, Vec, largest, most, norm
 from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg import maps
 from saddled.solvers.numerics.linalg.hessian import Hessian
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.work import charge
@@ -36,6 +37,13 @@ class SoftMaxima(CouplingTerm):
         mass = shares.sum(axis=1)
         return top + np.log(mass), self.grouping.flat(shares / mass[:, None])
 
+    @property
+    def operator(self) -> Operator:
+        return self.op
+
+    def hessian_diagonal(self, y: Vec) -> Vec:
+        return self.op.column_squares * (float(self.mixing.weights(y[self.rows]).mean()) / self.grouping.size)
+
     def _shares(self, x: Vec) -> Vec:
         return self._state(self._evaluate, x)[1]
 
@@ -56,8 +64,10 @@ class SoftMaxima(CouplingTerm):
         return self.mixing.mixed_rows(self._group_gradients(x))
 
     def add_hessian(self, x: Vec, y: Vec, into: Hessian) -> None:
-        means = Operator(self._group_gradients(x)).gram(self.mixing.weights(y[self.rows]))
-        into.add_block(self.cols, self.op.gram(self._pulls(x, y)) - means)
+        owners = self.grouping.spread(np.arange(self.grouping.count))
+        means = maps.compose(maps.Selection(owners, self.grouping.count, self._shares(x)).T, self.op)
+        into.add_gram(self.cols, self.op, self._pulls(x, y))
+        into.add_gram(self.cols, means, -self.mixing.weights(y[self.rows]))
 
     def values_size(self, x: Vec) -> Vec:
         return self.mixing.mixed(np.abs(self._state(self._evaluate, x)[0]) + 1)
@@ -97,6 +107,13 @@ class Weighing(Smooth):
     def __init__(self, coupling: CouplingTerm, weights: Vec) -> None:
         self.span, self.coupling, self.weights, self.weight = coupling.cols, coupling, weights, norm(weights)
         self._memo: Memo[Vec] = Memo()
+
+    @property
+    def operator(self) -> Operator | None:
+        return self.coupling.operator
+
+    def hessian_diagonal(self) -> Vec:
+        return self.coupling.hessian_diagonal(self.weights)
 
     def value(self, z: Vec) -> float:
         return float(self.weights @ self.coupling.values(z))

@@ -25,14 +25,14 @@ class SupportTerm:
     """The duals lie in the box [lower, upper], or in the simplex or the Euclidean ball of size `upper`.
 
     A box with infinite ends stands for rows of a polyhedron: [0, ∞) for Az + offset ≤ 0, (−∞, ∞) for equations.
-    The sets of matrices are those of a `SpectralSupport`.
+    The sets of matrices are those of a `SpectralSupport`, and cones those of a `ConeSupport`.
     """
 
     name: str
     span: slice
     op: Operator
     offset: Spread
-    duals: Literal["box", "simplex", "ball", "spectraplex", "spectral ball", "nuclear ball"]
+    duals: Literal["box", "simplex", "ball", "spectraplex", "spectral ball", "nuclear ball", "cone"]
     lower: Spread
     upper: Spread
     grouping: Grouping | None = None
@@ -70,6 +70,14 @@ class SupportTerm:
     def violations(self, residual: Vec) -> Vec:
         """By how much each row of a constraint fails."""
         return np.asarray(np.abs(residual) if largest(self.lower) else np.maximum(residual, 0))
+
+    def sizes(self, z: Vec) -> Vec:
+        """Of the terms that sum to each row's residual."""
+        return np.asarray(self.op.abs_mul(z[self.span]) + np.abs(self.offset))
+
+    def complementarity(self, u: Vec, residual: Vec) -> float:
+        """Of a constraint."""
+        return float(np.abs(u) @ np.abs(residual))
 
     def witness(self, u: Vec, factor: Spread = 1.0) -> Vec:
         """A point of `factor` times the set of duals, near `u`."""

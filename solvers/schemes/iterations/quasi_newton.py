@@ -6,7 +6,7 @@ An l1 term is linear within each orthant, so a step stays in one.
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg.blas import daxpy
@@ -22,6 +22,8 @@ from saddled.solvers.schemes.iterations import Inner
 ARMIJO = 1e-4
 """The share of the promised decrease that a step must bring."""
 MOST_TRIALS = 40
+WALL, HUGE = 1e6, 1e20
+"""A trial whose slope has grown this many times, or its value by this much, has met the edge of a barrier's domain."""
 LOST = 1e4 * EPS
 """A change of value this small beside the terms that sum to it is mostly rounding."""
 
@@ -36,6 +38,9 @@ class Sample:
     """Of all but the l1 term."""
     response: Vec
     """The other player's point."""
+
+
+S = TypeVar("S", bound=Sample)
 
 
 def pair_cost(size: int) -> Cost:
@@ -108,7 +113,7 @@ def descent_step(evaluate: Evaluate, inverse: InverseHessian, at: Sample, face: 
     """A lower point, from which `inverse` has learnt. None if there is none, even with its pairs forgotten."""
     while True:
         direction = inverse.direction(face.slope)
-        lower = yield from _search(evaluate, at, face, direction if face.free is None else direction * face.free)
+        lower = yield from line_search(evaluate, at, face, direction if face.free is None else direction * face.free)
         if lower is not None:
             change = lower.gradient - at.gradient
             inverse.update(lower.point - at.point, change if face.free is None else change * face.free)
@@ -118,7 +123,7 @@ def descent_step(evaluate: Evaluate, inverse: InverseHessian, at: Sample, face: 
         inverse.pairs.clear()
 
 
-def _search(evaluate: Evaluate, at: Sample, face: Face, direction: Vec) -> Inner[Sample | None]:
+def line_search(evaluate: Callable[[Vec, Vec], S], at: S, face: Face, direction: Vec) -> Inner[S | None]:
     """Backtracking along the projected direction. Where rounding hides the values, the gradients decide."""
     length = 1.0
     for _ in range(MOST_TRIALS):
@@ -133,9 +138,26 @@ def _search(evaluate: Evaluate, at: Sample, face: Face, direction: Vec) -> Inner
             change = trial.value - at.value
             if abs(change) <= LOST * at.magnitude:
                 change = promised + float((trial.gradient - at.gradient) @ step) / 2
-            if change <= ARMIJO * promised:
+            rise = float((trial.gradient - at.gradient) @ step)
+            if not (change < HUGE and rise < -WALL * promised) and not 0 < change < HUGE:
+                shrink = 0.5 if change <= 0 else 0.25
+            elif change <= ARMIJO * promised:
                 return trial
-            shrink = promised / (2 * (promised - change)) if change < np.inf else 0.0
-        length *= min(max(shrink, 0.02), 0.5)
+            else:
+                shrink = _least(promised, change, rise, length)
+        length *= min(max(shrink, 1e-3), 0.8)
         yield None
     return None
+
+
+def _least(promised: float, change: float, rise: float, length: float) -> float:
+    """The share of a failed step at which the function is least, if it follows its model up to one kink.
+
+    The value and the slope at the step's end tell where that kink is, and how much curvature it adds.
+    """
+    bend = -promised * length
+    extra_value, extra_slope = change - promised - bend / 2, rise - bend
+    if not 0 < 2 * extra_value <= extra_slope:
+        return promised / (2 * (promised - change))
+    beyond = 2 * extra_value / extra_slope
+    return (extra_slope / beyond * (1 - beyond) - promised) / (bend + extra_slope / beyond)

@@ -8,8 +8,16 @@ from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.schemes.base import Scheme, Steps, Task
 from saddled.solvers.schemes.quasi_newton import multipliers
-from saddled.solvers.schemes.quasi_newton.descent import descend, evaluation_cost
-from saddled.solvers.schemes.quasi_newton.outer import obstacle
+from saddled.solvers.schemes.quasi_newton.outer import evaluation_cost, is_boxed, is_curved, responds
+
+
+def obstacle(view: Oracles) -> str | None:
+    """Why this view's outer function is not a smooth one over a box, or None if it is."""
+    if not view.x.dim:
+        return "a variable to descend in"
+    if not (responds(view) and is_curved(view.y)):
+        return "a side whose best response is a strictly convex prox"
+    return None if is_boxed(view.x) else "the outer variable to lie in a box, with no entropy or norm beyond l1"
 
 
 def _cost(task: Task, view: Oracles) -> Cost:
@@ -36,7 +44,8 @@ def refusal(task: Task) -> str | None:
 def run(task: Task) -> Steps:
     view = _views(task)[0]
     task.note(f"quasi_newton descends in {view.x.name}; the best {view.y.name} has a closed form.")
-    return descend(task, view)
+    view.enter("descent")
+    return multipliers.stages(task, view)
 
 
 SCHEME = Scheme(

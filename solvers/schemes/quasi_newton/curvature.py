@@ -1,123 +1,201 @@
-"""The outer function's Hessian: exact where the other player's domain is a box with sums, and otherwise above it."""
+"""A generalised Hessian as a sum of products JᵀDJ. It is multiplied out only on the coordinates that are free."""
 
-from itertools import pairwise
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
+import scipy.sparse as sp
 
-from saddled.solvers.core.oracles import Oracles
-from saddled.solvers.core.problem.diagonal import operator_of
-from saddled.solvers.core.prox.blocks import Sum
-from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm, WeightedLoss, WeightedTerm
+from saddled.solvers.core.oracles import Oracles, operators
+from saddled.solvers.core.prox.blocks.derivative import Derivative, Implicit, RankOnes
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import Mat, Spread, Vec, is_zero, width
+from saddled.solvers.numerics.arrays import Mat, Vec, width
 from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.assemble import assembled
+from saddled.solvers.numerics.linalg.block_matrix import BlockMatrix
 from saddled.solvers.numerics.linalg.hessian import Hessian
 from saddled.solvers.numerics.linalg.operator import Operator
-from saddled.solvers.numerics.linalg.spectrum import Solve, cholesky
-from saddled.solvers.schemes.iterations.quasi_newton import Sample
-from saddled.solvers.schemes.quasi_newton.outer import softness
+from saddled.solvers.numerics.work import charge
 
-LARGEST = 2000
-MOST_SUMS = 8
-"""Each costs a product with the data."""
-DAMPING = 1e-12
-"""A share of the diagonal that is added to it."""
+LARGEST = 3000
+"""The order of a dense factorisation: 70 MB and a quarter of a second."""
+MOST_ENTRIES = 2e7
+"""Of a Jacobian that is made dense, so that a map without a matrix can be applied to its columns."""
 
 
 def factor_cost(view: Oracles) -> Cost:
+    """Before any point is known, so with every coordinate free."""
     if view.x.dim > LARGEST:
         return cost.PROHIBITIVE
-    ops = [op for op in map(operator_of, view.x.side.differentiable) if op is not None]
-    ops += [op.T if view.is_swapped else op for op in map(operator_of, view.saddle.couplings) if op is not None]
-    return sum(map(cost.gram, ops), cost.dense_factorisation(view.x.dim, definite=True) + cost.vector_ops(40))
+    ops = [op.T if view.is_swapped else op for op in operators(view.saddle)]
+    return sum(map(cost.gram, ops), cost.dense_factorisation(view.x.dim, definite=True) + cost.vector_ops(150))
 
 
-def _gram(op: Operator, weights: Vec) -> Mat:
-    """Rows without weight are left out first, if they are most."""
-    if not op.sparse and 2 * (kept := np.flatnonzero(weights)).size < weights.size:
-        if not kept.size:
-            return np.zeros((op.cols, op.cols))
-        op, weights = Operator(op.matrix[kept], is_data=op.is_data), weights[kept]
-    return op.gram(weights)
+@dataclass
+class Curvature(Hessian):
+    products: list[tuple[BlockMatrix, Derivative]] = field(default_factory=list)
+
+    def add_product(self, jacobian: BlockMatrix, middle: Derivative) -> None:
+        self.products.append((jacobian, middle))
+
+    def _add(self, span: slice, op: Operator, middle: Derivative) -> None:
+        self.add_product(BlockMatrix(op.rows, self.diagonal.size, ((slice(0, op.rows), span, op),)), middle)
+
+    def add_gram(self, span: slice, op: Operator, weights: Vec) -> None:
+        self._add(span, op, Derivative(weights))
+
+    def add_implicit(self, span: slice, op: Operator, mul: Callable[[Vec], Vec], price: Cost, typical: Vec) -> None:
+        self._add(span, op, Derivative(np.zeros(op.rows), implicit=[Implicit(mul, price, typical)]))
+
+    @property
+    def exact(self) -> bool:
+        return all(middle.exact for _, middle in self.products)
+
+    def mul(self, v: Vec) -> Vec:
+        out: Vec = self.diagonal * v
+        for jacobian, middle in self.products:
+            charge(middle.cost)
+            out += jacobian.rmul(middle.mul(jacobian.mul(v)))
+        for span, block in self.blocks:
+            charge(cost.dense_product(block.size))
+            out[span] += block @ v[span]
+        for span, factor, vector in self.outers:
+            out[span] += factor * float(vector @ v[span]) * vector
+        return out
+
+    def main_diagonal(self) -> Vec:
+        """Roughly. It takes the units out of the coordinates."""
+        out = self.diagonal.copy()
+        for jacobian, middle in self.products:
+            out += column_squares(jacobian, middle.main_diagonal())
+        for span, block in self.blocks:
+            out[span] += block.diagonal()
+        return out
+
+    def factor_cost(self, free: int) -> Cost:
+        """Of `restricted` to this many coordinates, and of its factorisation."""
+        if free > LARGEST:
+            return cost.PROHIBITIVE
+        share = free / self.diagonal.size
+        found = cost.dense_factorisation(free, definite=True) + cost.vector_ops(60) + cost.vector_ops(4, free**2)
+        for jacobian, middle in self.products:
+            used = _used_rows(middle)
+            for rows, _, op in jacobian.parts:
+                moving = float(used[rows].mean())
+                found += cost.vector_ops(20) + cost.vector_ops(4, moving * op.stored)
+                if op.stored * 3 > op.rows * op.cols:
+                    found += cost.matrix_product(share * op.cols, moving * op.rows, share * op.cols / 2)
+                else:
+                    found += cost.sparse_assembly(moving * op.stored * (1 + share**2 * op.stored / op.rows / 10), 2)
+            for item in middle.rank_ones:
+                found += cost.matrix_product(free, int(np.count_nonzero(item.factors)), free) + cost.vector_ops(40)
+            for part in middle.implicit:
+                if (entries := used[part.where].size * free) > MOST_ENTRIES:
+                    return cost.PROHIBITIVE
+                found += free * Cost(max(part.cost.price - 10 * cost.vector_ops(1).price, 0.0))
+                found += cost.matrix_product(free, entries / free, free) + cost.vector_ops(6, entries)
+        return found
+
+    def restricted(self, free: Vec) -> Vec:
+        """The dense matrix of these coordinates, in rising order."""
+        out = np.diag(self.diagonal[free])
+        for jacobian, middle in self.products:
+            _add_product(out, jacobian, middle, free)
+        for span, block in self.blocks:
+            at, index = _within(free, span)
+            out[at, at] += _dense(block if index is None else block[index][:, index])
+        for span, factor, vector in self.outers:
+            at, index = _within(free, span)
+            vector = vector if index is None else vector[index]
+            out[at, at] += np.outer(factor * vector, vector)
+        return out
 
 
-def _add_coupling(coupling: CouplingTerm, at: Sample, soft: Vec, into: Hessian, *, alone: bool) -> None:
-    """With its Jacobian's share if it is `alone` on its rows."""
-    x, y, soft = at.point, at.response, soft[coupling.rows] * alone
-    if isinstance(coupling, WeightedLoss) and coupling.mixing.mixer is None:
-        data = coupling.data
-        weights = (
-            coupling.weight * y[coupling.rows] * data.curvatures(x) + soft * (coupling.weight * data.slopes(x)) ** 2
-        )
-        into.add_block(coupling.cols, _gram(data.op, weights))
-        return
-    if y[coupling.rows].any():
-        coupling.add_hessian(x, y, into)
-    if soft.any():
-        into.add_block(
-            coupling.cols,
-            _gram(coupling.op if isinstance(coupling, Bilinear) else Operator(coupling.jacobian(x)), soft),
-        )
-
-
-def _shared_jacobian(couplings: tuple[CouplingTerm, ...], x: Vec, rows: Vec) -> Vec:
-    """These rows of the whole Jacobian, dense."""
-    out = np.zeros((rows.size, x.size))
-    for coupling in couplings:
-        own = slice(*np.searchsorted(rows, [coupling.rows.start, coupling.rows.stop]))
-        if width(own):
-            block = coupling.jacobian(x)[rows[own] - coupling.rows.start]
-            out[own, coupling.cols] += block if isinstance(block, np.ndarray) else block.toarray()
+def column_squares(jacobian: BlockMatrix, weights: Vec) -> Vec:
+    """About the diagonal of Jᵀ diag(weights) J."""
+    out = np.zeros(jacobian.cols)
+    for rows, cols, op in jacobian.parts:
+        out[cols] += _column_squares(op, weights[rows])
     return out
 
 
-def _overlap(spans: list[slice], size: int) -> bool:
-    return sum(map(width, spans)) > size or any(
-        a.stop > b.start for a, b in pairwise(sorted(spans, key=lambda s: s.start))
+def _column_squares(op: Operator, weights: Vec) -> Vec:
+    """The rows of dense data are taken to be alike, which spares a pass over them."""
+    if isinstance(op, maps.Composition):
+        return _column_squares(op.inner, _column_squares(op.outer, weights))
+    return op.T.square_mul(weights) if op.sparse else op.column_squares * float(weights.mean())
+
+
+def _used_rows(middle: Derivative) -> Vec:
+    used: Vec = middle.diagonal != 0
+    for item in middle.rank_ones:
+        used[item.where] |= (item.vectors != 0) & item.grouping.spread(item.factors != 0)
+    for part in middle.implicit:
+        used[part.where] = True
+    return used
+
+
+def _within(index: Vec, span: slice) -> tuple[slice, Vec | None]:
+    """Where the entries of a rising index lie in a span, and their places in it unless they fill it."""
+    at = slice(*np.searchsorted(index, [span.start, span.stop]).tolist())
+    return at, None if width(at) == width(span) else index[at] - span.start
+
+
+def _dense(matrix: Mat) -> Vec:
+    return np.asarray(matrix.toarray() if sp.issparse(matrix) else matrix)
+
+
+def _submatrix(op: Operator, rows: Vec | None, cols: Vec | None) -> Mat:
+    if rows is not None and isinstance(op, maps.Composition) and isinstance(op.outer, maps.Selection):
+        op, rows = maps.Composition(op.outer.of_rows(rows), op.inner), None
+    matrix = maps.matrix_of(op)
+    matrix = sp.csr_array(matrix) if sp.issparse(matrix) and matrix.format != "csr" else matrix
+    matrix = matrix if rows is None else matrix[rows]
+    if sp.issparse(matrix):
+        charge(cost.sparse_assembly(matrix.nnz / 4))
+    return matrix if cols is None else matrix[:, cols]
+
+
+def _add_gram(out: Vec, matrix: Mat, weights: Vec) -> None:
+    if (negative := weights.max() <= 0) or weights.any():
+        gram = _dense(Operator(matrix).gram(-weights if negative else weights))
+        (np.subtract if negative else np.add)(out, gram, out=out)
+
+
+def _add_product(out: Vec, jacobian: BlockMatrix, middle: Derivative, free: Vec) -> None:
+    rows, parts = np.flatnonzero(_used_rows(middle)), []
+    for row_span, col_span, op in jacobian.parts:
+        (i, own_rows), (j, own_cols) = _within(rows, row_span), _within(free, col_span)
+        if width(i) and width(j):
+            parts.append((i, j, _submatrix(op, own_rows, own_cols)))
+    if not parts:
+        return
+    first, stop = min(j.start for _, j, _ in parts), max(j.stop for _, j, _ in parts)
+    parts = [(i, slice(j.start - first, j.stop - first), block) for i, j, block in parts]
+    matrix, out = assembled((rows.size, stop - first), parts), out[first:stop, first:stop]
+    if (weights := middle.diagonal[rows]).any():
+        _add_gram(out, matrix, weights)
+    places = np.full(jacobian.rows, -1)
+    places[rows] = np.arange(rows.size)
+    for item in middle.rank_ones:
+        _add_gram(out, _images(item, places[item.where], matrix), item.factors[item.factors != 0])
+    for part in middle.implicit:
+        columns = _dense(matrix[places[part.where]]).T
+        touched = np.flatnonzero(columns.any(axis=1))
+        if touched.size:
+            columns = np.ascontiguousarray(columns[touched])
+            charge(touched.size * part.cost + cost.matrix_product(touched.size, columns.shape[1], touched.size))
+            out[np.ix_(touched, touched)] += part.mul(columns) @ columns.T
+
+
+def _images(item: RankOnes, places: Vec, matrix: Mat) -> Mat:
+    """vᵀJ for each group that has a factor. `places` are the rows of the matrix, and are negative where v is 0."""
+    active = item.factors != 0
+    places, vectors = item.grouping.rows(places)[active], item.grouping.rows(item.vectors)[active]
+    if len(places) == 1:
+        return (np.bincount(np.maximum(places[0], 0), vectors[0], matrix.shape[0]) @ matrix)[None, :]
+    starts = np.arange(0, places.size + 1, item.grouping.size)
+    return (
+        sp.csr_array((vectors.ravel(), np.maximum(places, 0).ravel(), starts), (len(places), matrix.shape[0])) @ matrix
     )
-
-
-def hessian(view: Oracles, at: Sample) -> Vec:
-    """The curvature of the outer player's own terms, plus what the response adds where it is free to move."""
-    outer, inner, total, y = view.x, view.y.simple, Hessian.zero(view.x.dim), at.response
-    view.tally.count("hess_" + outer.name)
-    terms, couplings = inner.terms, view.saddle.couplings
-    moving = (y > terms.lower) & (y < terms.upper) & (is_zero(terms.l1) or (y != terms.kink) | (terms.l1 == 0))
-    soft, everything = moving * softness(view.y, y), slice(0, outer.dim)
-    for term in outer.side.differentiable:
-        term.add_hessian(at.point, total)
-    if view.is_swapped:
-        for coupling in couplings:
-            assert isinstance(coupling, Bilinear)
-            total.add_block(coupling.rows, _gram(coupling.op.T, soft[coupling.cols]))
-    else:
-        shared = any(isinstance(coupling, WeightedTerm) for coupling in couplings) or _overlap(
-            [coupling.rows for coupling in couplings], y.size
-        )
-        for coupling in couplings:
-            _add_coupling(coupling, at, soft, total, alone=not shared)
-        if shared and (rows := np.flatnonzero(soft)).size:
-            total.add_block(everything, Operator(_shared_jacobian(couplings, at.point, rows)).gram(soft[rows]))
-    for block in inner.blocks[:MOST_SUMS] if is_exact(view) else ():
-        assert isinstance(block, Sum)
-        if (mass := float(soft[block.span].sum())) and y[block.span].sum() >= block.total * (1 - 1e-12):
-            held = np.zeros(y.size)
-            held[block.span] = soft[block.span]
-            image = view.saddle.g(held) if view.is_swapped else view.saddle.pull(at.point, held)
-            total.outers.append((everything, -1 / mass, image))
-    total.diagonal += outer.simple.terms.quad
-    return total.dense()
-
-
-def is_exact(view: Oracles) -> bool:
-    blocks, couplings = view.y.simple.blocks, view.saddle.couplings
-    apart = not (view.is_swapped and _overlap([coupling.cols for coupling in couplings], view.y.dim))
-    return apart and len(blocks) <= MOST_SUMS and all(type(block) is Sum for block in blocks)
-
-
-def factor(view: Oracles, at: Sample, free: Vec | None = None, floor: Spread = 0.0) -> Solve | None:
-    """For the coordinates that are free. `floor` is added to the diagonal."""
-    matrix = hessian(view, at)
-    if free is not None:
-        matrix *= np.outer(free, free) + np.diag(~free)
-    return cholesky(matrix, floor + DAMPING * np.abs(matrix.diagonal())) if np.isfinite(matrix).all() else None

@@ -4,32 +4,24 @@ A proximal term on the inner player makes the outer function smooth. It is minim
 response, and its weight falls. Only the coordinates that are not at a bound enter the Hessian.
 """
 
-from functools import partial
-
-import numpy as np
-
-from saddled.solvers.core.oracles import Oracles, Player
+from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import Vec, largest, norm
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.schemes.base import Step, Steps, Task
-from saddled.solvers.schemes.iterations.quasi_newton import InverseHessian, descent_step, face_at
 from saddled.solvers.schemes.quasi_newton import curvature
-from saddled.solvers.schemes.quasi_newton.descent import evaluation_cost
-from saddled.solvers.schemes.quasi_newton.outer import diagonal, evaluate, is_curved, obstacle
-from saddled.solvers.schemes.structure import regret
+from saddled.solvers.schemes.quasi_newton.descent import Descent
+from saddled.solvers.schemes.quasi_newton.outer import OuterFunction, evaluation_cost, is_boxed, is_curved, responds
+from saddled.solvers.schemes.quasi_newton.penalties import Penalties
 
 INEXACT = 0.01
 """A stage ends when Newton's step promises less than this share of the proximal term."""
 EASY_STEPS, HARD_STEPS = 3, 12
 """A stage that took no more than the first lets the weight fall fast; one that took the second leaves it as it is."""
 FAST_FALL, SLOW_FALL = 6.0, 2.5
-FIRST_MOVE = 3.0
-"""The first stage may move the response by this many times what is typical of its domain."""
-FLOOR = 1e-9
-"""Of the typical curvature. It keeps Newton's step finite where too few coordinates of the response move."""
-LIGHTEST = 1e-12
-"""Of the first weight. Beyond it the response is all rounding."""
+PLAIN_STEPS = 10
+"""This many steps without a Hessian count as one of Newton's."""
+LONGEST_STAGE, IDLE_STAGES = 600, 30
+"""The most steps of a stage, and the most stages on end that take none."""
 NEWTON_STEPS, FEW_STEPS, STAGED_STEPS = 0.6, 1.5, 2.5
 """For each unit of ln(1/tolerance): without a proximal term; with one, on a few coordinates; on many."""
 WITHOUT_RIDGE = 10
@@ -43,14 +35,12 @@ MOST_SPECIAL = 500
 
 
 def view_of(task: Task) -> Oracles | None:
-    views = [view for view in (task.oracles, task.oracles.swapped()) if obstacle(view, regularised=True) is None]
-    usable = [view for view in views if view.x.dim <= curvature.LARGEST and curvature.is_exact(view)]
-    return min(usable, key=lambda view: view.x.dim, default=None)
+    views = [view for view in (task.oracles, task.oracles.swapped()) if view.x.dim and responds(view)]
+    return min(views, key=lambda view: (not is_boxed(view.x), view.x.dim), default=None)
 
 
 def refusal(task: Task) -> str | None:
-    needs = f"needs one side in a box, of at most {curvature.LARGEST} coordinates, and the other in boxes and simplices"
-    return None if view_of(task) else needs
+    return None if view_of(task) else "needs a side whose best response is a prox"
 
 
 def speciality(task: Task) -> str | None:
@@ -73,48 +63,34 @@ def predicted_cost(task: Task) -> Cost:
     return steps * (1.5 * evaluation_cost(view) + factor + cost.vector_ops(100, view.x.dim))
 
 
-def _first_weight(inner: Player, y: Vec, slope: Vec) -> float:
-    lower, upper = inner.simple.hull
-    widths = (upper - lower)[np.isfinite(upper - lower)]
-    reach = norm(y) if inner.simple.blocks else norm(widths) if 2 * widths.size > y.size else max(norm(y), y.size**0.5)
-    return (norm(slope - inner.simple.terms.pull) or 1.0) / (FIRST_MOVE * (reach or 1.0))
-
-
 def run(task: Task) -> Steps:
     view = view_of(task)
     assert view is not None
     task.note(f"augmented_lagrangian takes its Newton steps in {view.x.name}.")
     view.enter("newton")
-    (x, y), outer = task.start(view), view.x
-    weight = first = 0.0 if is_curved(view.y) else _first_weight(view.y, y, view.slope_y(x, y))
-    reuse = 1 + int(curvature.factor_cost(view) / evaluation_cost(view) / 2)
-    while True:
-        smoothed, centre, steps = view.regularised(0.0, x, weight, y), y, 0
-        at = evaluate(smoothed, x, y)
-        typical = diagonal(smoothed, at)
-        inverse = InverseHessian(reuse, typical)
+    return stages(task, view)
+
+
+def stages(task: Task, view: Oracles) -> Steps:
+    u, y = task.start(view)
+    function = OuterFunction(view, y)
+    penalties = Penalties(function, u, list((task.lifting.in_x if view.is_swapped else task.lifting.in_y).values()))
+    descent, idle = Descent(function, u), 0
+    while idle < IDLE_STAGES:
+        steps, factors = 0, descent.factors
         while True:
-            face = face_at(outer.simple.terms, at)
-            x, y = at.point, at.response
-            if steps % reuse == 0:
-                inverse.rebase(curvature.factor(smoothed, at, face.free, FLOOR * typical))
-            promised = -float(face.slope @ inverse.direction(face.slope)) / 2
-            for_x = (
-                float(face.slope @ face.slope) / (2 * outer.mu)
-                if outer.mu
-                else float(np.abs(face.slope) @ (np.abs(x) + largest(x)))
-            )
-            for_y = regret(view.y, y, view.slope_y(x, y)) if weight else 0.0
-            yield Step(x, y, for_x + for_y, sharp=True).seen_from(view)
-            settled = promised <= INEXACT * weight * norm(y - centre) ** 2 / 2
-            if settled and for_y > min(for_x, task.target) / 2 and weight:
+            at = descent.at
+            for_x, for_y = descent.estimate, float(penalties.errors(at).sum()) if penalties.is_needed else 0.0
+            yield Step(function.answer(at), at.response, for_x + for_y, sharp=True).seen_from(view)
+            settled = steps > LONGEST_STAGE or (steps and descent.left <= INEXACT * penalties.proximal_term(at))
+            if settled and for_y > min(for_x, task.target) / 2:
                 break
-            lower = yield from descent_step(partial(evaluate, smoothed), inverse, at, face)
-            if lower is None or steps > 50 * HARD_STEPS:
-                if not (weight > LIGHTEST * first and steps):
+            if not (yield from descent.step()):
+                if not for_y:
                     return
                 break
-            at, steps = lower, steps + 1
-        weight = max(
-            weight / (FAST_FALL if steps <= EASY_STEPS else SLOW_FALL if steps < HARD_STEPS else 1.0), LIGHTEST * first
-        )
+            steps += 1
+        idle = 0 if steps else idle + 1
+        newton = descent.factors - factors or steps / (1 if descent.products else PLAIN_STEPS)
+        factor = FAST_FALL if newton <= EASY_STEPS else SLOW_FALL if newton < HARD_STEPS else 1.0
+        descent.restart(at.point, changed=penalties.advance(at, factor))

@@ -5,6 +5,7 @@ Each has an exact joint minimiser with any separable function: one multiplier ν
 """
 
 from saddled.solvers.core.prox.blocks.base import Block
+from saddled.solvers.core.prox.blocks.cones import DualExponentialCones, DualPowerCones
 from saddled.solvers.core.prox.blocks.cut import ChiSquareCut, CutSimplex, EntropyCut, VariationCut
 from saddled.solvers.core.prox.blocks.grouping import Grouping
 from saddled.solvers.core.prox.blocks.groups import Balls, Groups, LorentzCones, Norms, Simplices
@@ -19,6 +20,8 @@ __all__ = [
     "Block",
     "ChiSquareCut",
     "CutSimplex",
+    "DualExponentialCones",
+    "DualPowerCones",
     "EntropyCut",
     "Grouping",
     "Groups",

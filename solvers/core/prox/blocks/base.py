@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from saddled.solvers.core.prox.blocks.derivative import Derivative
 from saddled.solvers.core.prox.separable import Separable
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Spread, Vec, width
@@ -20,6 +21,7 @@ class Block(ABC):
     """Whether it is one simplex, ball, cone or power of a norm, whose faces a scheme may work with directly."""
     isotropic = False
     """Whether it has a prox only where its whole block has one weight."""
+    is_cone = False
 
     @abstractmethod
     def argmin(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:
@@ -36,6 +38,19 @@ class Block(ABC):
     def prox_cost(self, terms: Separable) -> Cost:
         """Of `argmin`, with these restricted terms."""
         return cost.vector_ops(12, width(self.span))
+
+    def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
+        """Of `argmin` in b, at its result z. `soft` is that of the separable terms alone, and is never below it."""
+        return Derivative(soft, exact=False)
+
+    def evened(self, weights: Vec) -> Vec:
+        """Weights of about this size under which the prox is quickest."""
+        return np.full(weights.size, weights.mean())
+
+    def truncated(self, z: Vec, slope: Vec) -> "tuple[Block, Vec] | None":
+        """For a cone whose open ends are not its coordinates: its part that reaches no farther out than z, and for
+        each coordinate the rate at which a linear function with this slope falls beyond that."""
+        return None
 
     def value(self, z: Vec) -> float:
         return 0.0

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from saddled.solvers.core.prox.blocks.base import Block
+from saddled.solvers.core.prox.blocks.derivative import Derivative
 from saddled.solvers.core.prox.blocks.radial import Ball
 from saddled.solvers.core.prox.blocks.roots import USUAL_TRIALS, positive_crossing
 from saddled.solvers.core.prox.blocks.sums import L1Ball, Sum
@@ -53,6 +54,9 @@ class CutSimplex(Block):
     def _excess(self, z: Vec) -> float:
         summands = self.divergences(z)
         return (float(summands.sum()) - self.radius) / (abs(self.radius) + float(np.abs(summands).sum()) + TINY)
+
+    def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
+        return replace(self.simplex.derivative(soft, a, b, z), exact=False)
 
     def violation(self, z: Vec) -> float:
         return max(self.simplex.violation(z), self._excess(z), 0.0)

@@ -35,6 +35,10 @@ class Grouping:
             return values
         return np.tile(values, self.size) if self.strided else np.repeat(values, self.size)
 
+    def evened(self, values: Vec) -> Vec:
+        """Each entry replaced by the mean of its group."""
+        return np.asarray(self.spread(self.rows(values).mean(axis=1)))
+
     def lengths(self, z: Vec) -> Vec:
         return row_lengths(self.rows(z))[:, 0]
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from saddled.solvers.core.prox.blocks.base import Block
+from saddled.solvers.core.prox.blocks.derivative import Derivative, on_planes, radial
 from saddled.solvers.core.prox.blocks.grouping import Grouping, column, row_lengths
-from saddled.solvers.core.prox.blocks.radial import Ball, LorentzCone, NormPower
+from saddled.solvers.core.prox.blocks.radial import Ball, LorentzCone, NormPower, cone_derivative, shrinkage
 from saddled.solvers.core.prox.blocks.roots import USUAL_TRIALS, crossings
-from saddled.solvers.core.prox.blocks.sums import Sum, bracket
+from saddled.solvers.core.prox.blocks.sums import REACHED, Sum, bracket
 from saddled.solvers.core.prox.separable import Separable
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import EPS, TINY, Spread, Vec, compact, is_zero, least, most, part, width
@@ -71,6 +72,9 @@ class Groups(Block):
             return USUAL_TRIALS * cost.vector_ops(30, size)
         return self.grouping.count * cost.vector_ops(30, self.grouping.size)
 
+    def evened(self, weights: Vec) -> Vec:
+        return self.grouping.evened(weights)
+
     def restrict(self, terms: Separable) -> Separable:
         return terms
 
@@ -112,6 +116,10 @@ class Simplices(Groups):
     def pieces(self) -> list[Block] | None:
         return [self]
 
+    def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
+        active = self.grouping.rows(z).sum(axis=1) >= REACHED * self.total if self.at_most else True
+        return on_planes(self.grouping, soft * (z > 0), 1.0, active)
+
     def project(self, z: Vec) -> Vec:
         rows = self.grouping.rows(z)
         return self.grouping.flat(self._onto(rows - rows.max(axis=1, keepdims=True)))
@@ -122,6 +130,9 @@ class Simplices(Groups):
         return most(terms.lower) <= 0 < least(self.total) and bool(uncapped) and (terms.is_quadratic or entropic)
 
     def _argmin(self, terms: Separable, a: Spread, b: Vec) -> Vec | None:
+        if b.shape[1] == 2 and terms.is_quadratic and least(a) > 0 and not self.at_most:
+            first = np.clip(((b[:, :1] - b[:, 1:]) / a + column(self.total)) / 2, 0, column(self.total))
+            return np.hstack([first, column(self.total) - first])
         shifted, total = b - b.max(axis=1, keepdims=True), column(self.total)
         if not terms.is_quadratic:
             return self._with_entropy(a, shifted, most(terms.entropy))
@@ -184,6 +195,11 @@ class Radials(Groups):
 
     @abstractmethod
     def _distance(self, a: Spread, pull: Vec) -> Vec | None: ...
+
+    def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
+        shrink = shrinkage(self.grouping, soft, b - a * self.centre, z - self.centre)
+        along = np.floor(shrink) if self.is_constraint else np.ceil(shrink)
+        return radial(self.grouping, soft, z - self.centre, shrink, along)
 
     def _centre_of(self, group: int) -> Spread:
         return compact(part(self.grouping.table(self.centre), group))
@@ -248,6 +264,11 @@ class Norms(Radials):
 @dataclass(frozen=True, eq=False)
 class LorentzCones(Groups):
     """In each group, the first entry is at least the length of the others."""
+
+    is_cone = True
+
+    def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
+        return cone_derivative(self.grouping, soft, b)
 
     def single(self, group: int, span: slice) -> Block:
         return LorentzCone(span)

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from saddled.solvers.core.prox.blocks.base import Block
+from saddled.solvers.core.prox.blocks.derivative import Derivative, RankOnes, radial
+from saddled.solvers.core.prox.blocks.grouping import Grouping
 from saddled.solvers.core.prox.blocks.roots import positive_crossing
+from saddled.solvers.core.prox.blocks.sums import REACHED
 from saddled.solvers.core.prox.separable import Separable
 from saddled.solvers.numerics.arrays import EPS, TINY, Spread, Vec, compact, is_zero, largest, norm, width
 
@@ -14,6 +17,25 @@ DEEP = 1e-3
 """Nearer the centre than this share of the radius, the excess is held level, so that it stays finite."""
 NEWTON_STEPS = 200
 """Enough for the highest power, 100, where each step gains only a hundredth at first."""
+
+
+def shrinkage(grouping: Grouping, soft: Vec, pull: Vec, offset: Vec) -> Vec:
+    """For each group, its distance from the centre as a share of where its moving coordinates were pulled."""
+    pulled = grouping.lengths(soft * pull)
+    shrink = np.divide(grouping.lengths(offset * (soft > 0)), pulled, out=np.zeros(pulled.size), where=pulled > 0)
+    return np.where(shrink < REACHED, shrink, 1.0)
+
+
+def cone_derivative(grouping: Grouping, soft: Vec, b: Vec) -> Derivative:
+    """Between a second-order cone and its polar, one ray moves in full, one not at all, and the rest by a share."""
+    rows, each = grouping.rows(b), grouping.rows(soft).max(axis=1)
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows[:, 1:], rows[:, 1:])) + TINY
+    share, rays = np.clip((1 + rows[:, 0] / lengths) / 2, 0, 1), rows / lengths[:, None]
+    between, parts = (share > 0) & (share < 1), []
+    for sign, factors in ((1.0, 1 - share), (-1.0, -share)):
+        rays[:, 0] = sign
+        parts.append(RankOnes(grouping, grouping.flat(rays).copy(), between * each * factors / 2))
+    return Derivative(grouping.spread(each * share), parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +55,15 @@ class Radial(Block):
     @abstractmethod
     def _guess(self, pull: float) -> float:
         """A multiplier of about the right size."""
+
+    def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
+        grouping = Grouping(1, z.size)
+        shrink = shrinkage(grouping, soft, b - a * self.centre, z - self.centre)
+        return radial(grouping, soft, z - self.centre, shrink, self._along(shrink))
+
+    @abstractmethod
+    def _along(self, shrink: Vec) -> Vec:
+        """How the distance follows the pull, as a share of what it would without this function."""
 
     def argmin(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:
         pull = b - a * self.centre
@@ -66,6 +97,9 @@ class Ball(Radial):
     def violation(self, z: Vec) -> float:
         return max(norm(z - self.centre) - self.radius, 0.0) / (self.radius + norm(z))
 
+    def _along(self, shrink: Vec) -> Vec:
+        return np.floor(shrink)
+
     def _distance(self, a: float, pull: float) -> float:
         return pull / a if pull < a * self.radius else self.radius
 
@@ -87,6 +121,9 @@ class NormPower(Radial):
 
     def value(self, z: Vec) -> float:
         return float(self.weight / self.power * np.float64(norm(z - self.centre)) ** self.power)
+
+    def _along(self, shrink: Vec) -> Vec:
+        return np.asarray(shrink / (shrink + (self.power - 1) * (1 - shrink) + TINY))
 
     def _distance(self, a: float, pull: float) -> float:
         if self.power == 1:
@@ -119,6 +156,11 @@ class NormPower(Radial):
 @dataclass(frozen=True, eq=False)
 class LorentzCone(Block):
     """‖z[1:]‖₂ ≤ z[0]. It arises from lifting only, so its block has no terms beyond a quadratic."""
+
+    is_cone = True
+
+    def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
+        return cone_derivative(Grouping(1, z.size), soft, b)
 
     def hull(self) -> tuple[Spread, Spread]:
         return np.concatenate([[0.0], np.full(width(self.span) - 1, -np.inf)]), np.inf

@@ -5,11 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from saddled.solvers.core.prox.blocks.base import Block
+from saddled.solvers.core.prox.blocks.derivative import Derivative, on_planes
+from saddled.solvers.core.prox.blocks.grouping import Grouping
 from saddled.solvers.core.prox.blocks.roots import crossing, positive_crossing
 from saddled.solvers.core.prox.separable import Separable
 from saddled.solvers.numerics.arrays import EPS, TINY, Spread, Vec, full, is_zero, largest, least
 from saddled.solvers.numerics.cost import Cost
 
+REACHED = 1 - 1e-12
+"""After a prox, a sum or a length that is this share of its limit is held there."""
 MARGIN = 1e-3
 """A bracket is widened by this share of the pulls' range, which puts its ends clear of their rounding."""
 UNDERFLOW = 700
@@ -58,6 +62,10 @@ class Sum(Block):
         if terms.is_quadratic and least(a) > 0 and (z_newton := self._newton(terms, a, b, enough)) is not None:
             return z_newton
         return crossing(trial, *bracket(terms, a, float(b.min()), self.total), enough)
+
+    def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
+        active = not self.at_most or bool(z.sum() >= REACHED * self.total)
+        return on_planes(Grouping(1, z.size), soft * (z > 0), 1.0, active)
 
     def _vertex(self, terms: Separable, b: Vec, plain: bool) -> Vec:
         """Fill the best coordinates first."""
@@ -132,6 +140,11 @@ class L1Ball(Block):
 
     def violation(self, z: Vec) -> float:
         return max(float(np.abs(z - self.centre).sum()) - self.radius, 0.0) / (self.radius + float(np.abs(z).sum()))
+
+    def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
+        if np.abs(offset := z - self.centre).sum() < REACHED * self.radius:
+            return Derivative(soft)
+        return on_planes(Grouping(1, z.size), soft * (offset != 0), np.sign(offset), True)
 
     def argmin(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:
         pull = b - a * self.centre

@@ -28,6 +28,10 @@ class Smooth(ABC):
     """The number of summands, if the term is a finite sum."""
     everywhere = True
     """Whether the gradient exists outside the domain too."""
+    sinks = False
+    """Whether it falls without bound, and ever more slowly, as minus a logarithm does."""
+    nonnegative = False
+    """Whether it is never below 0 if it is convex, so that any share of its tangent lies below it too."""
 
     @abstractmethod
     def value(self, z: Vec) -> float: ...
@@ -38,6 +42,15 @@ class Smooth(ABC):
 
     @abstractmethod
     def add_hessian(self, z: Vec, into: Hessian, factor: float = 1.0) -> None: ...
+
+    @property
+    def operator(self) -> Operator | None:
+        """The matrix that it is built on, if it has one."""
+        return None
+
+    def hessian_diagonal(self) -> Vec:
+        """Roughly, at any point. It tells the coordinates' units, and only speed rests on it."""
+        return np.full(width(self.span), self.weight)
 
     @property
     def convex(self) -> bool:

@@ -13,6 +13,8 @@ from saddled.solvers.numerics.work import charge
 class PowerNorm(Smooth):
     """(weight/power) ‖z − centre‖^power, where it cannot join the prox."""
 
+    nonnegative = True
+
     def __init__(self, span: slice, weight: float, power: float, centre: Spread) -> None:
         self.span, self.weight, self.power, self.centre = span, weight, power, centre
 

@@ -24,11 +24,20 @@ NEGLIGIBLE = 1e-10
 class Quadratic(Smooth):
     """(weight/2) (z − centre)ᵀ Q (z − centre), for symmetric Q."""
 
+    nonnegative = True
+
     def __init__(self, span: slice, weight: float, matrix: Mat, centre: Spread, rounding: Spread = 0.0) -> None:
         """`rounding` is what cancellation may have cost each row of a matrix that is a sum."""
         self.span, self.weight, self.op, self.centre = span, weight, Operator(matrix), centre
         self.rounding = rounding
         self._memo: Memo[Vec] = Memo()
+
+    @property
+    def operator(self) -> Operator:
+        return self.op
+
+    def hessian_diagonal(self) -> Vec:
+        return np.asarray(self.weight * self.op.matrix.diagonal())
 
     def product(self, v: Vec) -> Vec:
         """Qv. The symmetric routine reads half of a large dense matrix."""

@@ -66,8 +66,15 @@ class MeanLoss(Smooth):
 
     def __init__(self, weight: float, data: Samples) -> None:
         self.span, self.weight, self.data, self.samples = data.span, weight, data, data.op.rows
-        self.share = weight / self.samples
+        self.share, self.sinks, self.nonnegative = weight / self.samples, data.loss.sinks, data.loss.nonnegative
         self._memo: Memo[Vec] = Memo()
+
+    @property
+    def operator(self) -> Operator:
+        return self.data.op
+
+    def hessian_diagonal(self) -> Vec:
+        return self.data.op.column_squares * (self.share * self.data.loss.most_curvature)
 
     def value(self, z: Vec) -> float:
         return self.share * float(self.data.values(z).sum())
@@ -79,7 +86,7 @@ class MeanLoss(Smooth):
         return self._memo(self._gradient, z)
 
     def add_hessian(self, z: Vec, into: Hessian, factor: float = 1.0) -> None:
-        into.add_block(self.span, self.data.op.gram(factor * self.share * self.data.curvatures(z)))
+        into.add_gram(self.span, self.data.op, factor * self.share * self.data.curvatures(z))
 
     @property
     def convex(self) -> bool:
@@ -140,6 +147,13 @@ class LogSumExp(Smooth):
         shares *= 1 / mass
         return top + float(np.log(mass)), shares
 
+    @property
+    def operator(self) -> Operator:
+        return self.op
+
+    def hessian_diagonal(self) -> Vec:
+        return self.op.column_squares * (self.weight / self.op.rows)
+
     def shares(self, z: Vec) -> Vec:
         """The softmax of the exponents."""
         return self._state(self._evaluate, z)[1]
@@ -154,7 +168,7 @@ class LogSumExp(Smooth):
         return self._memo(self._gradient, z)
 
     def add_hessian(self, z: Vec, into: Hessian, factor: float = 1.0) -> None:
-        into.add_block(self.span, self.op.gram(factor * self.weight * self.shares(z)))
+        into.add_gram(self.span, self.op, factor * self.weight * self.shares(z))
         into.outers.append((self.span, -factor / self.weight, self.gradient(z)))
 
     @cached_property
