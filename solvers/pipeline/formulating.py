@@ -101,10 +101,7 @@ def lowered_or_reason(form: Form, options: Options) -> Lowered | Reason:
         return "The other schemes need a point to start from, so Clarabel is to prove that there is none.", [
             f"{error}."
         ]
-    if only_native or (piece := lowered.slow_piece) is None:
-        return lowered
-    reason = "The other schemes apply, but are many times slower on a piece of the model."
-    return reason, [f"The model went to Clarabel because {piece}."]
+    return lowered
 
 
 def _may_hand_over(options: Options) -> bool:

@@ -61,7 +61,7 @@ def usual(objective="y @ A @ x", *constraints):
         ("weighted_norm2(y, A @ x)", 1, "must be subtracted"),
         ("quad_form(x, A[:3])", 1, "indefinite"),
         ("sum(sigmoid(y))", 5, "neither convex nor concave"),
-        ("sum(sigmoid(x)) - log_det(X)", 5, "only the solver's own schemes"),
+        ("sum(sigmoid(x)) + sum(exp(abs(x)))", 5, "only the solver's own schemes"),
         ("u @ x", 1, "only inside"),
         ("saddle_max(u @ x, [u <= x])", 20, "own local variables only"),
         ("saddle_max(norm(u), [])", 12, "must be concave"),
@@ -119,9 +119,9 @@ def test_a_request_has_one_form():
 
 
 def test_a_scheme_that_cannot_take_a_piece_names_it():
-    stated = model("geo_mean(y)", ["sum(y) <= 1"], maximize="y:3")
+    stated = model("sum(x)", ["saddle_max(u @ x, [norm(u) <= 1]) <= 1"], minimize="x:3", local="u:3")
     fault = refusal(stated, {"method": "three_loop"})
-    assert fault.pointer == "/options/method" and "`geo_mean(y)`" in fault.detail and "clarabel" in fault.detail
+    assert fault.pointer == "/options/method" and "`saddle_max(" in fault.detail and "clarabel" in fault.detail
     assert refusal(stated, {"variant": "paper"}).pointer == "/options/variant"
 
 

@@ -12,19 +12,21 @@ import numpy as np
 from saddled.solvers.core.problem.model import Saddle
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.model.expressions import Affine, VariableNode
-from saddled.solvers.model.form import Call, Constraint, Form, Part
+from saddled.solvers.model.form import Call, Constraint, Form, Game, Part
+from saddled.solvers.model.lowering.barriers import without_implied_domains
 from saddled.solvers.model.lowering.costs import Costs
 from saddled.solvers.model.lowering.couplings import Couplings
 from saddled.solvers.model.lowering.domain import Domain
-from saddled.solvers.model.lowering.maxima import Chosen, without_maxima
+from saddled.solvers.model.lowering.lifting import Undo, lifted
+from saddled.solvers.model.lowering.maxima import without_maxima
 from saddled.solvers.model.lowering.multipliers import NormalShares
-from saddled.solvers.model.lowering.refusal import NoNativeForm
+from saddled.solvers.model.lowering.refusal import NoNativeForm, Refusals, Subject
 from saddled.solvers.numerics.arrays import Vec, gather
 
 __all__ = ["Lowered", "NoNativeForm", "lower"]
 
-SMALL_MATRIX = 16
-"""Up to this order Clarabel beats first-order steps on a semidefinite cone; its time grows as the sixth power."""
+MOST_LIFTINGS = 8
+"""Each round lifts all that was refused, so that two or three are usual."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Lowered:
     saddle: Saddle
     x: Domain
     y: Domain
-    chosen: Chosen
+    undo: list[Undo]
 
     def variables(self, x: Vec, y: Vec) -> dict[VariableNode, Vec]:
         """Each in its shape, the locals of extrema too."""
@@ -40,14 +42,6 @@ class Lowered:
 
     def point(self, variables: dict[VariableNode, Vec]) -> tuple[Vec, Vec]:
         return self.x.coordinates.vector(variables), self.y.coordinates.vector(variables)
-
-    def multipliers(self, x: Vec, y: Vec, duals: dict[SupportTerm, Vec]) -> dict[Constraint, Vec]:
-        """Of the stated constraints, each in the shape of its expression. `duals` are the support terms'."""
-        found = {c: values for shares in self.shares(x, y, duals) for c, values in shares.found.items()}
-        return {
-            c: (found[c] if c in found else np.zeros(c.expression.size)).reshape(c.expression.shape)
-            for c in self.stated
-        }
 
     def shares(self, x: Vec, y: Vec, duals: Mapping[SupportTerm, Vec]) -> list[NormalShares]:
         saddle = self.saddle
@@ -59,17 +53,8 @@ class Lowered:
 
     @property
     def unnamed(self) -> list[VariableNode]:
-        """The weights of maxima. With them, S may lie within the gap of the caller's objective, and not on it."""
+        """Those of maxima and of lifting. With them S lies within the gap of the objective, and not on it."""
         return [variable for domain in (self.x, self.y) for variable in domain.coordinates.spans if not variable.name]
-
-    @property
-    def slow_piece(self) -> str | None:
-        """A piece that has a place, but on which an interior-point method for cones is many times faster."""
-        for domain in (self.x, self.y) if self.saddle.curved else ():
-            small = [item for item in domain.matrices.sets if max(item.block.shape) <= SMALL_MATRIX]
-            if not domain.exact_bounds and len(small) == len(domain.matrices.sets):
-                return f"{small[0].constraint.place.quoted} is a small set of matrices whose entries have bounds"
-        return None
 
     @property
     def stated(self) -> list[Constraint]:
@@ -89,33 +74,49 @@ def _slope(saddle: Saddle, name: str, x: Vec, y: Vec, duals: Mapping[SupportTerm
 
 def lower(form: Form) -> Lowered:
     """Raises NoNativeForm if some piece has no place in the core, and ProblemError if a domain is plainly empty."""
+    undo: list[Undo] = []
+    refused: set[Subject] = set()
     with np.errstate(all="ignore"):
-        chosen: Chosen = []
-        game = without_maxima(form.game, chosen)
-        x, y = (
-            Costs(Domain(name, part), from_inside=_is_steep(part, expressions, bool(game.couplings)))
-            for name, part, expressions in (
-                ("x", game.x, [pair.x for pair in game.pairs]),
-                ("y", game.y, [pair.y for pair in game.pairs]),
-            )
-        )
-        x.add(game.x.cost + game.constant)
-        y.add(game.y.cost)
-        couplings = Couplings(x, y)
-        for pair in game.pairs:
+        game = without_maxima(form.game, undo)
+        for rounds in range(MOST_LIFTINGS):
+            try:
+                return _placed(form, without_implied_domains(game), undo, is_lifted=rounds > 0)
+            except NoNativeForm as refusal:
+                hopeless = rounds > 0 and not refusal.subjects - refused
+                if hopeless or form.nonconvex is not None:
+                    raise
+                refused |= refusal.subjects
+                game = lifted(game, refused, undo)
+    raise NoNativeForm(game.x.variables[-1].place, "is nested too deeply")
+
+
+def _placed(form: Form, game: Game, undo: list[Undo], *, is_lifted: bool) -> Lowered:
+    refusals = Refusals()
+    domains = Domain("x", game.x, refusals), Domain("y", game.y, refusals)
+    refusals.check()
+    factors = [pair.x for pair in game.pairs], [pair.y for pair in game.pairs]
+    x, y = (
+        Costs(domain, refusals, from_inside=_is_steep(part, expressions, bool(game.couplings)))
+        for domain, part, expressions in zip(domains, (game.x, game.y), factors, strict=True)
+    )
+    x.add(game.x.cost + game.constant)
+    y.add(game.y.cost)
+    couplings = Couplings(x, y, is_lifted=is_lifted)
+    for pair in game.pairs:
+        with refusals.noting():
             couplings.add_pair(pair)
-        for coupling in game.couplings:
-            couplings.add_coupling(coupling)
-        if couplings.curved and form.nonconvex is not None:
-            raise NoNativeForm(form.nonconvex.place, "is not convex, beside a coupling that is curved in both players")
-        sides, warnings = (x.finish(), y.finish()), (*x.assembly.warnings, *y.assembly.warnings)
-        saddle = Saddle(
-            *sides, couplings.couplings, couplings.supports, warnings=warnings, curved=tuple(couplings.curved)
-        )
-    return Lowered(saddle, x.domain, y.domain, chosen)
+    for coupling in game.couplings:
+        couplings.add_coupling(coupling)
+    refusals.check()
+    if couplings.curved and form.nonconvex is not None:
+        raise NoNativeForm(form.nonconvex.place, "is not convex, beside a coupling that is curved in both players")
+    sides, warnings = (x.finish(), y.finish()), (*x.assembly.warnings, *y.assembly.warnings)
+    saddle = Saddle(*sides, couplings.couplings, couplings.supports, warnings=warnings, curved=tuple(couplings.curved))
+    return Lowered(saddle, x.domain, y.domain, undo)
 
 
 def _is_steep(part: Part, factors: list[Affine], in_saddle_atoms: bool) -> bool:
     """Whether a slope may be infinite on the bounds. An entropy's is, but the prox takes that in."""
     calls = [node for expression in (part.cost, *factors) for node in expression.terms if isinstance(node, Call)]
-    return in_saddle_atoms or any(call.function.nonnegative and not call.args[-1].is_constant for call in calls)
+    limited = [call for call in calls if call.function.nonnegative or call.function.semidefinite is not None]
+    return in_saddle_atoms or any(not call.args[-1].is_constant for call in limited)

@@ -12,20 +12,22 @@ from saddled.solvers.model.expressions import Affine
 from saddled.solvers.model.lowering.coordinates import Image
 from saddled.solvers.model.lowering.domain import Domain
 from saddled.solvers.model.lowering.pieces import Piece, expanded, joined
-from saddled.solvers.model.lowering.refusal import NoNativeForm
+from saddled.solvers.model.lowering.refusal import NoNativeForm, Refusals
 from saddled.solvers.model.lowering.terms import TermMaker, by_rows, slopes, weighed
-from saddled.solvers.numerics.arrays import Spread, Vec, compact, width
+from saddled.solvers.numerics.arrays import TINY, Spread, Vec, compact, full, width
 from saddled.solvers.numerics.linalg import maps
 from saddled.solvers.numerics.linalg.operator import Operator
 
 
 class Costs:
-    def __init__(self, domain: Domain, *, from_inside: bool) -> None:
+    def __init__(self, domain: Domain, refusals: Refusals, *, from_inside: bool) -> None:
         """`from_inside` starts away from the bounds, where a logarithm or a root has no slope."""
         self.domain, self.assembly, self.coordinates = domain, domain.assembly, domain.coordinates
         self.simple = self.assembly.domain()
-        default = _inside(self.assembly.lower, self.assembly.upper) if from_inside else 0.0
-        self.start = self.coordinates.start(default)
+        default: Spread = _inside(self.assembly.lower, self.assembly.upper) if from_inside else 0.0
+        for item in domain.matrices.sets if from_inside else ():
+            default[item.span] = np.eye(*item.block.shape).ravel() * item.block.symmetric
+        self.start, self.refusals = self.coordinates.start(default), refusals
         self.terms = TermMaker(self.coordinates, self.simple, self.start, domain.exact_bounds)
         self.folded: list[tuple[slice, Operator]] = []
 
@@ -33,7 +35,8 @@ class Costs:
         found = expanded(cost)
         self.add_affine(found.affine)
         for piece, weights in joined([(piece, op.rmul(np.ones(1))) for op, piece in found.pieces]):
-            self.add_piece(piece, weights)
+            with self.refusals.noting():
+                self.add_piece(piece, weights)
 
     def add_affine(self, cost: Affine) -> None:
         self.assembly.constant += float(np.sum(cost.offset))
@@ -66,6 +69,8 @@ class Costs:
         assembly, span = self.assembly, image.span
         if piece.kind == "square" and (pick := image.selection) is not None and image.own_coordinates is None:
             return self._add_shared_squares(image, pick, weights)
+        if piece.kind == "abs" and (pick := image.selection) is not None and image.own_coordinates is None:
+            return self._add_shared_sizes(piece, image, pick, weights)
         if (pick := image.own_coordinates) is None:
             return False
         scale = compact(pick.weights)
@@ -109,12 +114,30 @@ class Costs:
         self.assembly.constant += float(weights @ (pick.mul(centre) + image.offset) ** 2)
         return True
 
+    def _add_shared_sizes(self, piece: Piece, image: Image, pick: maps.Selection, weights: Spread) -> bool:
+        """Several multiples of the size of one coordinate are one."""
+        if np.any(image.offset) or self.domain.matrices.touches(span := image.span):
+            return False
+        sums = pick.abs_rmul(full(weights, pick.rows))
+        shares = weights * np.sign(pick.weights) / np.maximum(sums[pick.index], TINY)
+        support = SupportTerm(
+            piece.place.quoted,
+            span,
+            maps.identity(pick.cols),
+            0.0,
+            "box",
+            compact(-sums),
+            compact(sums),
+            trace=lambda table: piece.trace(table[:, pick.index] * shares),
+        )
+        self.assembly.entries.append(Summand(support, piece.place.pointer, identity=True))
+        return True
+
     def finish(self) -> Objective:
         if not self.coordinates.dim:
             absent = Objective.absent()
             return replace(absent, simple=replace(absent.simple, constant=self.assembly.constant))
         side = self.assembly.assemble(self.start, self.domain.supports)
-        self.domain.matrices.require_bounded(side.simple)
         return replace(side, rows=tuple(self.domain.linear.read), folded=tuple(self.folded))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from saddled.solvers.core.problem.pooling import pooled_couplings, pooled_weighted
+from saddled.solvers.core.problem.pooling import FEWEST, MANY, pooled_couplings, pooled_weighted
 from saddled.solvers.core.terms import pairings
 from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm
 from saddled.solvers.core.terms.curved import CurvedCoupling, VectorFunction
@@ -11,6 +11,7 @@ from saddled.solvers.model.expressions import Affine
 from saddled.solvers.model.form import Coupling, Pair
 from saddled.solvers.model.lowering.coordinates import Image
 from saddled.solvers.model.lowering.costs import Costs
+from saddled.solvers.model.lowering.matrices import bare
 from saddled.solvers.model.lowering.pieces import KINKED, Piece, expanded
 from saddled.solvers.model.lowering.refusal import NoNativeForm
 from saddled.solvers.model.lowering.terms import SPECTRAL_DUALS, multiple_of_identity, weighed
@@ -33,8 +34,9 @@ CANCELLED = 1e-12
 
 
 class Couplings:
-    def __init__(self, x: Costs, y: Costs) -> None:
-        self.x, self.y = x, y
+    def __init__(self, x: Costs, y: Costs, *, is_lifted: bool) -> None:
+        """The interior-point method takes functions best one by one, but a lifted model is not meant for it."""
+        self.x, self.y, self._many = x, y, FEWEST if is_lifted else MANY
         self._blocks: list[Placed] = []
         self._couplings: list[CouplingTerm] = []
         self._supports: list[WeightedSupport] = []
@@ -53,7 +55,7 @@ class Couplings:
         elif blocks:
             whole = maps.settle(maps.block_sum(m, n, blocks))
             blocks = list(whole.parts) if isinstance(whole, maps.BlockSum) else [(slice(0, m), slice(0, n), whole)]
-        return (*(Bilinear(*block) for block in blocks), *pooled_couplings(self._couplings))
+        return (*(Bilinear(*block) for block in blocks), *pooled_couplings(self._couplings, self._many))
 
     def add_pair(self, pair: Pair) -> None:
         of_x, of_y = expanded(pair.x), expanded(pair.y)
@@ -67,7 +69,8 @@ class Couplings:
             assert found is not None
             if not is_zero(image.offset):
                 self.x.add_piece(piece, op.rmul(full(image.offset, op.rows)))
-            self._add_weighted(piece, *found)
+            with self.x.refusals.noting():
+                self._add_weighted(piece, *found)
 
     def add_coupling(self, coupling: Coupling) -> None:
         call = coupling.call
@@ -107,7 +110,9 @@ class Couplings:
             self._couplings.append(terms.coupling(piece, rows, mixer))
             return
         if piece.kind in SPECTRAL_DUALS:
-            raise NoNativeForm(piece.place, "is a function of a spectrum under a weight of the other player")
+            raise NoNativeForm(
+                piece.place, "is a function of a spectrum under a weight of the other player", piece.calls
+            )
         if width(rows) == 1:
             support, mixing = terms.support(*weighed(piece, mixer.rmul(np.ones(1)))), None
         else:
@@ -122,7 +127,7 @@ class Couplings:
 
     def _add_curved(self, place: Place, weight: float, pairing: pairings.Pairing, f: Affine, g: Affine) -> None:
         exact = self.x.domain.exact_bounds and self.y.domain.exact_bounds
-        if not (exact or isinstance(pairing, pairings.QuadraticForm)):
+        if not (exact or isinstance(pairing, pairings.QuadraticForm) or _is_multiplier(f)):
             raise NoNativeForm(place, "needs exact bounds, which a matrix in a spectral set cannot have")
         first, second = (self.x, self.y) if weight > 0 else (self.y, self.x)
         self.curved.append(CurvedCoupling(place.quoted, weight, pairing, _function(first, f), _function(second, g)))
@@ -136,10 +141,12 @@ def _function(player: Costs, expression: Affine) -> VectorFunction:
         signed.append((1.0, Bilinear(slice(0, size), image.span, maps.settle(image.op))))
     for op, piece in found.pieces:
         if piece.kind in KINKED or piece.kind == "sigmoid":
-            raise NoNativeForm(piece.place, "is not smooth and convex, and stands in a coupling curved in both players")
+            raise NoNativeForm(
+                piece.place, "is not smooth and convex, and stands in a coupling curved in both players", piece.calls
+            )
         sums, sizes = op.mul(np.ones(op.cols)), op.abs_mul(np.ones(op.cols))
         if (np.abs(sums) < (1 - CANCELLED) * sizes).any():
-            raise NoNativeForm(piece.place, "has weights of both signs in one entry")
+            raise NoNativeForm(piece.place, "has weights of both signs in one entry", piece.calls)
         for sign in (1.0, -1.0):
             if (chosen := sign * sums > 0).any():
                 signed.append((sign, player.terms.coupling(piece, slice(0, size), _rows_of(op, sign, chosen))))
@@ -150,3 +157,8 @@ def _function(player: Costs, expression: Affine) -> VectorFunction:
 
 def _rows_of(op: Operator, sign: float, chosen: Vec) -> Operator:
     return maps.scale(sign if chosen.all() else sign * chosen, op)
+
+
+def _is_multiplier(expression: Affine) -> bool:
+    """Whether it is a variable that lifting has added, whose bounds are always exact."""
+    return (found := bare(expression)) is not None and not found[0].name

@@ -1,21 +1,34 @@
 """One player's constraints as the core's sets: a box, sets of blocks that do not overlap, and rows."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from saddled.solvers.core.problem import round_off as dust
 from saddled.solvers.core.problem.assembly import FULL, Assembly
 from saddled.solvers.core.problem.polyhedra import UNBOUNDED
-from saddled.solvers.core.prox.blocks import Balls, ChiSquareCut, CutSimplex, EntropyCut, L1Ball, Sum, VariationCut
+from saddled.solvers.core.problem.pooling import FEWEST
+from saddled.solvers.core.prox.blocks import (
+    Balls,
+    ChiSquareCut,
+    CutSimplex,
+    EntropyCut,
+    L1Ball,
+    Spectral,
+    Sum,
+    VariationCut,
+)
 from saddled.solvers.core.prox.separable import Separable
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.model.expressions import VariableNode
 from saddled.solvers.model.form import Constraint, Part
 from saddled.solvers.model.lowering.balls import Sublevel, floor_of_logarithm, level_of, planes
 from saddled.solvers.model.lowering.coordinates import Coordinates
+from saddled.solvers.model.lowering.graphs import Cone, InCones
 from saddled.solvers.model.lowering.linear import Linear, Linears, Sums
 from saddled.solvers.model.lowering.matrices import MatrixSets, whole_variables
 from saddled.solvers.model.lowering.pieces import expanded
-from saddled.solvers.model.lowering.refusal import NoNativeForm
+from saddled.solvers.model.lowering.refusal import NoNativeForm, Refusals
 from saddled.solvers.numerics.arrays import Spread, Vec, full, part, width
 
 ROOM = 1e-9
@@ -23,21 +36,26 @@ ROOM = 1e-9
 
 
 class Domain:
-    def __init__(self, name: str, player: Part) -> None:
+    def __init__(self, name: str, player: Part, refusals: Refusals) -> None:
+        """Constraints that must be lifted go to `refusals`, and the domain is then of no use."""
         self.coordinates = Coordinates(player.variables, whole_variables(player.constraints))
         self.assembly = Assembly(name, self.coordinates.dim)
         self.linear, self.matrices = Linears(self.assembly), MatrixSets(self.coordinates)
         self.levels: list[Sublevel] = []
         self.stated = [constraint for constraint in player.constraints if constraint.stated]
         self.exact_bounds = True
-        linears = [linear for constraint in player.constraints for linear in self._read(constraint)]
+        self._cones: dict[Cone, list[Linear]] = defaultdict(list)
+        linears, self._refusals = list[Linear](), refusals
+        for constraint in player.constraints:
+            with refusals.noting(constraint):
+                linears += self._read(constraint)
         for linear in linears:
             spectral = self.matrices.touches(linear.image.span)
             if spectral and self.matrices.take_trace(linear):
                 continue
             self.exact_bounds &= not (spectral and linear.image.selection is not None)
             if spectral or not self.linear.add_bounds(linear):
-                if not (linear.constraint.stated or linear.equal or spectral):
+                if not (linear.constraint.stated or linear.constraint.domain_of or linear.equal or spectral):
                     raise NoNativeForm(linear.constraint.place, "has a domain that the variables' bounds do not ensure")
                 self.linear.waiting.append(linear)
         for variable, span in self.coordinates.spans.items():
@@ -48,6 +66,9 @@ class Domain:
         self._refuse_crossed_bounds()
         self.assembly.add_blocks(*self.matrices.blocks(linears))
         self._add_sets()
+        for cone, listed in self._cones.items():
+            for group in [listed] if len(listed) >= FEWEST else [[linear] for linear in listed]:
+                self.linear.add_cones(group, cone.duals, cone.size)
 
     @property
     def supports(self) -> tuple[SupportTerm, ...]:
@@ -55,8 +76,16 @@ class Domain:
 
     def _read(self, constraint: Constraint) -> list[Linear]:
         """The linear constraints that it comes to. Other sets are noted."""
+        if isinstance(constraint, InCones):
+            self._cones[constraint.cone].append(Linear(constraint, self.coordinates.image(constraint.expression)))
+            return []
         if constraint.kind == "<<":
-            self.matrices.add_cone(constraint)
+            if not self.matrices.add_cone(constraint):
+                order, linear = (
+                    constraint.expression.shape[0],
+                    Linear(constraint, self.coordinates.image(constraint.expression)),
+                )
+                self.linear.add_cones([linear], lambda rows: Spectral(slice(0, rows), (order, order), True), order**2)
             return []
         found = expanded(constraint.expression)
         if not found.pieces:
@@ -116,18 +145,21 @@ class Domain:
             if short or np.any(lowest > sums.totals * (1 + FULL)):
                 place = sums.linear.constraint.place
                 raise place.error("the domain is empty: the bounds of these entries do not let them have this sum")
+        summed = np.zeros(assembly.dim, dtype=bool)
+        for sums in self.simplices:
+            summed[sums.span] = True
         for level in self.levels:
-            if assembly.has_block(level.span):
-                raise NoNativeForm(level.constraint.place, "shares its variables with another curved set")
-            if level.grouping.count == 1 and (within := single.get((level.span.start, level.span.stop))) is not None:
-                assembly.add_blocks(self._cut(level, within))
-                cut.add(within)
-            else:
-                self._add_balls(level)
+            within = single.get((level.span.start, level.span.stop)) if level.grouping.count == 1 else None
+            with self._refusals.noting(level.constraint):
+                if assembly.has_block(level.span) or (within is None and summed[level.span].any()):
+                    raise NoNativeForm(level.constraint.place, "shares its variables with another curved set")
+                if within is None:
+                    self._add_balls(level)
+                else:
+                    assembly.add_blocks(self._cut(level, within))
+                    cut.add(within)
         for sums in self.simplices:
             if sums not in cut:
-                if assembly.has_block(sums.span):
-                    raise NoNativeForm(sums.linear.constraint.place, "shares some of its variables with a ball")
                 assembly.add_simplices(sums.span, sums.grouping, sums.totals, at_most=not sums.linear.equal)
 
     def _add_balls(self, level: Sublevel) -> None:

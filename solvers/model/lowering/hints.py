@@ -11,6 +11,7 @@ from saddled.solvers.core.terms import provenance
 from saddled.solvers.model.expressions import VariableNode
 from saddled.solvers.model.form import Call, Constraint, Form
 from saddled.solvers.model.lowering import Lowered
+from saddled.solvers.model.lowering.lifting import DualPoint
 from saddled.solvers.model.lowering.multipliers import NormalShares
 from saddled.solvers.numerics.arrays import Vec, gather
 from saddled.solvers.witness.proposal import Proposal
@@ -39,13 +40,16 @@ def model_hints(lowered: Lowered, hints: Hints) -> ModelHints:
         _along_ray(lowered, hints) if hints.ray else lowered.shares(hints.point["x"], hints.point["y"], hints.duals)
     )
     traced = [*hints.slopes(), *(item for each in shares for item in each.slopes)]
-    traced += [(call, [weight * point[weights]]) for call, weight, weights in lowered.chosen]
+    found = DualPoint({v: z.ravel() for v, z in point.items()}, {}, provenance.summed(traced))
+    found.multipliers = {c: np.zeros(c.expression.size) for c in lowered.stated}
+    found.multipliers |= {c: values for each in shares for c, values in each.found.items()}
+    for undo in reversed(lowered.undo):
+        undo(found)
     slopes = {
-        call: [slope.reshape(arg.shape) for slope, arg in zip(found, call.args, strict=True)]
-        for call, found in provenance.summed(traced).items()
+        call: [slope.reshape(arg.shape) for slope, arg in zip(listed, call.args, strict=True)]
+        for call, listed in found.slopes.items()
     }
-    multipliers = {c: np.zeros(c.expression.shape) for c in lowered.stated}
-    multipliers |= {c: values.reshape(c.expression.shape) for each in shares for c, values in each.found.items()}
+    multipliers = {c: values.reshape(c.expression.shape) for c, values in found.multipliers.items()}
     anchors, responses = by_node(hints.anchors), by_node(hints.responses)
     return ModelHints(point, multipliers, slopes, anchors, hints.shares, responses, hints.unit, hints.ray)
 

@@ -1,5 +1,6 @@
 """One player's linear constraints: as bounds, as the sums of simplices, or as rows of a polyhedron."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,8 +9,9 @@ import numpy as np
 from saddled.solvers.core.problem import polyhedra
 from saddled.solvers.core.problem import round_off as dust
 from saddled.solvers.core.problem.assembly import Assembly
-from saddled.solvers.core.prox.blocks import Grouping
+from saddled.solvers.core.prox.blocks import Block, Grouping
 from saddled.solvers.core.terms import provenance
+from saddled.solvers.core.terms.cones import ConeSupport
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.model.form import Constraint
 from saddled.solvers.model.lowering.coordinates import Image, regular
@@ -172,6 +174,21 @@ class Linears:
         offset = full(image.offset, op.rows)
         self.supports.append(SupportTerm(name, image.span, op, offset, "box", -np.inf if linear.equal else 0.0, np.inf))
         self.places.append((linear, self.supports[-1], rows, rows))
+
+    def add_cones(self, listed: list[Linear], duals: Callable[[int], Block], size: int) -> None:
+        """As one support term. `duals` gives the set of this many multipliers, and `size` is that of one cone."""
+        images = [linear.image for linear in listed]
+        span = slice(min(image.span.start for image in images), max(image.span.stop for image in images))
+        blocks = [(slice(i.span.start - span.start, i.span.stop - span.start), i.op) for i in images]
+        op = maps.settle(maps.stack_at(width(span), blocks))
+        offset = np.concatenate([full(image.offset, image.op.rows) for image in images])
+        name, grouping = listed[0].constraint.place.quoted, Grouping(op.rows // size, size)
+        support, first = ConeSupport(name, span, op, offset, "cone", -np.inf, np.inf, grouping, cone=duals(op.rows)), 0
+        self.supports.append(support)
+        for linear in listed:
+            rows = np.arange(linear.image.op.rows)
+            self.places.append((linear, support, rows, first + rows))
+            first += rows.size
 
     def _read_together(self, listed: list[tuple[Linear, Operator]], *, equal: bool) -> None:
         assembly, spans = self.assembly, [linear.image.span for linear, _ in listed]

@@ -7,14 +7,13 @@ import numpy as np
 
 from saddled.solvers.core.problem.assembly import Assembly
 from saddled.solvers.core.prox.blocks import Spectral
-from saddled.solvers.core.prox.proximable import Proximable
 from saddled.solvers.model.expressions import Affine, VariableNode
 from saddled.solvers.model.form import Constraint
 from saddled.solvers.model.lowering.coordinates import Coordinates
 from saddled.solvers.model.lowering.linear import Linear, Linears
 from saddled.solvers.model.lowering.pieces import Piece
 from saddled.solvers.model.lowering.refusal import NoNativeForm
-from saddled.solvers.numerics.arrays import least, part
+from saddled.solvers.numerics.arrays import least
 from saddled.solvers.numerics.linalg import maps
 from saddled.solvers.numerics.linalg.operator import Operator
 
@@ -36,7 +35,7 @@ def bare(expression: Affine) -> tuple[VariableNode, float] | None:
 def whole_variables(constraints: Sequence[Constraint]) -> set[VariableNode]:
     """Those that a cone keeps symmetric."""
     found = (bare(constraint.expression) for constraint in constraints if constraint.kind == "<<")
-    return {pair[0] for pair in found if pair is not None}
+    return {pair[0] for pair in found if pair is not None and pair[1] < 0}
 
 
 @dataclass(eq=False)
@@ -68,16 +67,18 @@ class MatrixSets:
             found is not None and found[1] > 0 and any(s.variable is found[0] and s.block.symmetric for s in self.sets)
         )
 
-    def add_cone(self, constraint: Constraint) -> None:
+    def add_cone(self, constraint: Constraint) -> bool:
+        """If it keeps a symmetric variable semidefinite."""
         found = bare(constraint.expression)
         if found is None or found[1] > 0 or not found[0].symmetric:
-            raise NoNativeForm(constraint.place, "keeps something other than a symmetric variable semidefinite")
+            return False
         variable, span = found[0], self.coordinates.spans[found[0]]
         if known := [item for item in self.sets if item.variable is variable and item.block.symmetric]:
             if constraint.stated and not known[0].constraint.stated:
                 known[0].constraint, known[0].factor = constraint, -found[1]
-            return
+            return True
         self._add(MatrixSet(variable, span, constraint, -found[1], Spectral(span, _sides(variable), symmetric=True)))
+        return True
 
     def add_ball(self, constraint: Constraint, rest: Affine, op: Operator, piece: Piece) -> bool:
         if piece.kind not in ("sigma_max", "normNuc"):
@@ -123,12 +124,6 @@ class MatrixSets:
                 if 0 < trace < np.inf:
                     item.block = Spectral(item.span, item.block.shape, True, SLACK * trace)
         return [item.block for item in self.sets]
-
-    def require_bounded(self, simple: Proximable) -> None:
-        for item in self.sets:
-            if min(item.block.total, item.block.most) == np.inf and not least(part(simple.terms.quad, item.span)) > 0:
-                cause = "is a semidefinite cone with no bound on the trace, and no sum of squares over it"
-                raise NoNativeForm(item.constraint.place, cause)
 
 
 def _sides(variable: VariableNode) -> tuple[int, int]:

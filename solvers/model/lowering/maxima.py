@@ -1,31 +1,29 @@
 """A maximum that one player pays is a choice of the other player.
 
-That holds for a `saddle_max`, whose locals change sides, and for `max` and `sum_largest` of curved functions, which
-are maxima over weights that the model does not name.
+That holds for a `saddle_max`, whose locals change sides, and for `max`, `maximum` and `sum_largest` of curved
+functions, which are maxima over weights that the model does not name.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from saddled.solvers.model import algebra
 from saddled.solvers.model.expressions import Affine, Node, Owner, VariableNode, total
 from saddled.solvers.model.form import Call, Constraint, Coupling, Extremum, Game, Pair, Part
-from saddled.solvers.model.lowering.pieces import is_plain_maximum
+from saddled.solvers.model.lowering.lifting import MAXIMA, DualPoint, Undo
+from saddled.solvers.model.lowering.pieces import piece_of
+from saddled.solvers.numerics.arrays import Vec, compact
 
-Chosen = list[tuple[Call, float, VariableNode]]
-"""Each maximum, its weight in the payer's cost, and the other player's weights of its entries."""
 
-
-def without_maxima(game: Game, chosen: Chosen) -> Game:
-    """Adds to `chosen`."""
+def without_maxima(game: Game, undo: list[Undo]) -> Game:
+    """Adds to `undo`."""
     for swapped in (False, True):
         own, other = (game.y, game.x) if swapped else (game.x, game.y)
-        inner = {node: found for node in own.cost.terms if (found := _game(node, own.player, other.player))}
+        inner = {node: op for node, op in own.cost.terms.items() if _is_choice(node)}
         if not inner:
             continue
-        games = [(found, float(own.cost.terms[node].mul(np.ones(1))[0])) for node, found in inner.items()]
-        for node, (found, weight) in zip(inner, games, strict=True):
-            chosen += [(node, weight, found.y.variables[0])] if isinstance(node, Call) else []
+        games = [_game(node, op.rmul(np.ones(1)), own.player, other.player, undo) for node, op in inner.items()]
         rest = Affine((), {node: op for node, op in own.cost.terms.items() if node not in inner}, own.cost.constant)
         own = replace(own, cost=total([rest, *(found.x.cost * weight for found, weight in games)]))
         other = Part(
@@ -43,22 +41,36 @@ def without_maxima(game: Game, chosen: Chosen) -> Game:
         couplings = [Coupling(sign * weight * c.weight, c.call) for found, weight in games for c in found.couplings]
         constant = game.constant + sign * sum(weight * found.constant for found, weight in games)
         x, y = (other, own) if swapped else (own, other)
-        return without_maxima(Game(x, y, [*game.pairs, *pairs], [*game.couplings, *couplings], constant), chosen)
+        return without_maxima(Game(x, y, [*game.pairs, *pairs], [*game.couplings, *couplings], constant), undo)
     return game
 
 
-def _game(node: Node, payer: Owner, chooser: Owner) -> Game | None:
-    """The node as a game in which the payer is x, if it is a maximum that has no place as a term."""
+def _is_choice(node: Node) -> bool:
+    """Whether it is a maximum that has no place as a term."""
+    return isinstance(node, Extremum) or (
+        isinstance(node, Call) and node.function.name in MAXIMA and not piece_of(node)
+    )
+
+
+def _game(node: Node, paid: Vec, payer: Owner, chooser: Owner, undo: list[Undo]) -> tuple[Game, float]:
+    """The node as a game in which the payer is x, and the factor on that game. `paid` weighs the node's outputs."""
     if isinstance(node, Extremum):
-        return node.game
-    if not isinstance(node, Call) or node.size > 1 or node.function.name not in ("max", "sum_largest"):
-        return None
-    if is_plain_maximum(node):
-        return None
-    entries, count = node.args[0].flat, node.params.get("k", 1.0)
+        return node.game, float(paid[0])
+    assert isinstance(node, Call)
+    axis, count = node.params.get("axis"), node.params.get("k", 1.0)
+    if len(node.args) > 1:
+        entries, axis = algebra.joined(node.args).reshaped((len(node.args), node.size)), 0
+    else:
+        entries = node.args[0] if node.size > 1 else node.args[0].flat
+    axis = axis if node.size > 1 else None
+    factors = compact(np.broadcast_to(paid if axis is None else np.expand_dims(paid, axis), entries.shape).ravel())
     weights = VariableNode("", entries.shape, chooser, node.place)
     weights.lower, weights.upper = 0.0, 1.0 if count > 1 else np.inf
-    simplex = Constraint(weights.expression.sum() - count, "==", node.place)
-    nothing = Affine((), {})
-    pair = Pair(entries, weights.expression, node.place)
-    return Game(Part(payer, [], nothing, []), Part(chooser, [weights], nothing, [simplex]), [pair])
+    simplex = Constraint(weights.expression.sum(axis) - count, "==", node.place)
+
+    def slopes(found: DualPoint) -> None:
+        found.add_slopes(node, np.split(factors * found.point[weights], len(node.args)))
+
+    undo.append(slopes)
+    nothing, pair = Affine((), {}), Pair(entries.flat * factors, weights.expression.flat, node.place)
+    return Game(Part(payer, [], nothing, []), Part(chooser, [weights], nothing, [simplex]), [pair]), 1.0

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +11,9 @@ from scipy.special import xlogy
 
 from saddled.solvers.core.problem.pooling import MANY
 from saddled.solvers.core.prox.blocks import Grouping
-from saddled.solvers.core.terms import provenance
+from saddled.solvers.core.terms import curves, provenance
+from saddled.solvers.core.terms.curves import Curve
+from saddled.solvers.core.terms.smooth import LogDet, OrderNorm
 from saddled.solvers.model import algebra
 from saddled.solvers.model.expressions import Affine, VariableNode, total
 from saddled.solvers.model.form import Call
@@ -25,16 +28,15 @@ Kind = Literal[
     "huber",
     "logistic",
     "sigmoid",
-    "exp",
+    "curve",
     "log",
     "entropy",
-    "power",
-    "power of pos",
     "abs",
     "pos",
     "max",
     "norm",
     "log_sum_exp",
+    "whole",
     "quad_form",
     "power of norm",
     "lambda_max",
@@ -48,7 +50,8 @@ KINKED = ("abs", "pos", "max", "norm", "lambda_max", "sigma_max", "normNuc")
 class Piece:
     """A convex function, with an output for each entry of its flat argument or for each group of entries.
 
-    So "log" is −ln u, "entropy" is u ln u, and a "power" between 0 and 1 is negated.
+    So "log" is −ln u, "entropy" is u ln u, and a power between 0 and 1 is negated. The parameter of those two and of a
+    "curve" is the class of its `Curve` with that class's first arguments; of a "whole", the class of its smooth term.
     """
 
     kind: Kind
@@ -58,6 +61,7 @@ class Piece:
     parameter: Any = None
     trace: provenance.Trace = provenance.untraced
     """From the entries of the argument to the calls that it stands for."""
+    calls: tuple[Call, ...] = ()
 
     @property
     def outputs(self) -> int:
@@ -118,13 +122,22 @@ def joined(weighted: list[tuple[Piece, Vec]]) -> list[tuple[Piece, Vec]]:
         else:
             argument = algebra.joined([piece.argument for piece, _ in group])
             trace = provenance.stacked([(piece.argument.size, piece.trace) for piece, _ in group])
+            calls = tuple(call for piece, _ in group for call in piece.calls)
             found.append(
                 (
-                    replace(group[0][0], argument=argument, trace=trace),
+                    replace(group[0][0], argument=argument, trace=trace, calls=calls),
                     np.concatenate([weights for _, weights in group]),
                 )
             )
     return found
+
+
+def piece_of(call: Call) -> Piece | None:
+    """None if the call must be lifted."""
+    try:
+        return _read(call)[0]
+    except NoNativeForm:
+        return None
 
 
 def _read(call: Call) -> Reading:
@@ -136,7 +149,7 @@ def _read(call: Call) -> Reading:
     for part in (piece.argument, remainder):
         if part is not None and not all(isinstance(node, VariableNode) for node in part.terms):
             raise NoNativeForm(call.place, "takes an argument that is not affine")
-    return piece, factor, remainder
+    return replace(piece, calls=(call,)), factor, remainder
 
 
 def _sole(argument: Affine, name: str) -> Call | None:
@@ -148,12 +161,16 @@ def _sole(argument: Affine, name: str) -> Call | None:
     return node if plain and isinstance(node, Call) and node.function.name == name else None
 
 
-def _as(kind: Kind, factor: float = 1.0, parameter: str | None = None) -> Callable[[Call], Reading]:
+def _as(kind: Kind, parameter: str | None = None) -> Callable[[Call], Reading]:
     def read(call: Call) -> Reading:
         found = call.params[parameter] if parameter else None
-        return Piece(kind, call.args[0].flat, call.place, parameter=found), factor, None
+        return Piece(kind, call.args[0].flat, call.place, parameter=found), 1.0, None
 
     return read
+
+
+def _curve(kind: Kind, curve: type[Curve], factor: float = 1.0) -> Callable[[Call], Reading]:
+    return lambda call: (Piece(kind, call.args[0].flat, call.place, parameter=(curve,)), factor, None)
 
 
 def _grouping(call: Call) -> Grouping:
@@ -168,14 +185,12 @@ def _power(call: Call) -> Reading:
         if (inner := _sole(argument, "maximum")) is not None:
             piece, _, remainder = _maximum(inner)
             if piece.kind == "pos" and remainder is None:
-                return replace(piece, kind="power of pos", parameter=power), 1.0, None
+                return Piece("curve", piece.argument, piece.place, parameter=(curves.OneSided, power)), 1.0, None
         if (inner := _sole(argument, "abs")) is not None:
             argument = inner.args[0]
-    return (
-        Piece("square" if power == 2 else "power", argument.flat, place, None, power),
-        -1 if 0 < power < 1 else 1,
-        None,
-    )
+    if power == 2:
+        return Piece("square", argument.flat, place), 1.0, None
+    return Piece("curve", argument.flat, place, None, (curves.Monomial, power)), -1 if 0 < power < 1 else 1, None
 
 
 def _maximum(call: Call) -> Reading:
@@ -208,16 +223,12 @@ def _max(call: Call) -> Reading:
     return piece, 1.0, None
 
 
-def is_plain_maximum(call: Call) -> bool:
-    """Whether it is the largest of affine entries, or of their sizes."""
-    inner = _sole(call.args[0], "abs") or call
-    return call.function.name == "max" and inner.args[0].is_affine
-
-
 def _norm(call: Call) -> Reading:
-    if call.params["p"] != 2:
-        raise NoNativeForm(call.place, "is a norm other than those of order 1, 2 and infinity")
-    return Piece("norm", call.args[0].flat, call.place, _grouping(call)), 1.0, None
+    if (order := call.params.get("p", 0.0)) == 2:
+        return Piece("norm", call.args[0].flat, call.place, _grouping(call)), 1.0, None
+    if call.size > 1:
+        raise NoNativeForm(call.place, "takes norms along an axis whose order is not 1, 2 or infinity")
+    return _whole("whole", partial(OrderNorm, order), 1.0 if order > 1 else -1.0)(call)
 
 
 def _log_sum_exp(call: Call) -> Reading:
@@ -229,18 +240,26 @@ def _relative_entropy(call: Call) -> Reading:
     extra = [second - first] if call.function.name == "kl_div" else []
     if second.is_constant and least(second.offset) > 0:
         linear = [] if np.all(second.offset == 1) else [first * compact(-np.log(second.offset))]
-        return Piece("entropy", first, call.place), 1.0, total(linear + extra) if linear or extra else None
+        return (
+            Piece("entropy", first, call.place, None, (curves.NegativeEntropy,)),
+            1.0,
+            total(linear + extra) if linear or extra else None,
+        )
     if first.is_constant:
         constant = Affine.of(xlogy(first.array, first.array))
-        return Piece("log", second, call.place), compact(first.offset), total([constant, *extra])
+        return (
+            Piece("log", second, call.place, None, (curves.NegativeLog,)),
+            compact(first.offset),
+            total([constant, *extra]),
+        )
     raise NoNativeForm(call.place, "needs one argument to be a positive constant for a native form")
 
 
-def _whole(kind: Kind) -> Callable[[Call], Reading]:
+def _whole(kind: Kind, term: Any = None, factor: float = 1.0) -> Callable[[Call], Reading]:
     def read(call: Call) -> Reading:
         argument = call.args[0]
-        parameter = call.params.get("P", argument.shape)
-        return Piece(kind, argument.flat, call.place, Grouping(1, argument.size), parameter), 1.0, None
+        parameter = term or call.params.get("P", argument.shape)
+        return Piece(kind, argument.flat, call.place, Grouping(1, argument.size), parameter), factor, None
 
     return read
 
@@ -250,8 +269,8 @@ _READERS: dict[str, Callable[[Call], Reading]] = {
     "maximum": _maximum,
     "square": _power,
     "power": _power,
-    "exp": _as("exp"),
-    "log": _as("log", -1.0),
+    "exp": _curve("curve", curves.Exp),
+    "log": _curve("log", curves.NegativeLog, -1.0),
     "logistic": _as("logistic"),
     "sigmoid": _as("sigmoid"),
     "huber": _as("huber", parameter="M"),
@@ -259,8 +278,11 @@ _READERS: dict[str, Callable[[Call], Reading]] = {
     "kl_div": _relative_entropy,
     "max": _max,
     "norm": _norm,
+    "concave norm": _norm,
+    "geo_mean": _norm,
     "log_sum_exp": _log_sum_exp,
     "quad_form": _whole("quad_form"),
+    "log_det": _whole("whole", LogDet, -1.0),
     "lambda_max": _whole("lambda_max"),
     "sigma_max": _whole("sigma_max"),
     "normNuc": _whole("normNuc"),

@@ -10,7 +10,7 @@ import numpy as np
 from saddled.solvers.core.prox.proximable import Proximable
 from saddled.solvers.core.terms import provenance
 from saddled.solvers.core.terms.couplings import CouplingTerm, MixedLoss, WeightedLoss, WeightedTerm
-from saddled.solvers.core.terms.curves import Exp, Monomial, NegativeEntropy, NegativeLog
+from saddled.solvers.core.terms.curves import Curve
 from saddled.solvers.core.terms.losses import Adjusted, Huber, Logistic, Loss, Sigmoid, Squared
 from saddled.solvers.core.terms.smooth import LogSumExp, MeanLoss, PowerNorm, Quadratic, Samples, Smooth
 from saddled.solvers.core.terms.soft_maxima import SoftMaxima, Weighing
@@ -55,7 +55,12 @@ class TermMaker:
         if piece.kind in ("quad_form", "power of norm"):
             return self._form(piece, weights)
         image = self.coordinates.image(piece.argument)
-        if piece.grouping is not None:
+        if piece.kind == "whole":
+            term: Smooth = piece.parameter(image.span, weights, maps.settle(image.op), image.offset)
+            self._require_inside(piece, bool(np.isfinite(term.value(self._point))))
+            return term
+        if piece.kind == "log_sum_exp":
+            assert piece.grouping is not None
             op, count = maps.settle(image.op), piece.grouping.count
             if count == 1:
                 return LogSumExp(image.span, weights, op, image.offset)
@@ -79,13 +84,14 @@ class TermMaker:
             term = self.term(piece, weights)
             assert isinstance(term, Smooth)
             return WeightedTerm(rows.start, term)
-        if piece.kind in ("quad_form", "power of norm"):
+        if piece.kind in ("quad_form", "power of norm", "whole"):
             if piece.kind != "quad_form" and piece.parameter != 2:
-                raise NoNativeForm(piece.place, "stands under several weights")
+                raise NoNativeForm(piece.place, "stands under several weights", piece.calls)
             piece = self._as_squares(piece)
             mixer = maps.compose(mixer, maps.axis_sum((piece.outputs,)))
         image, multiple = self.coordinates.image(piece.argument), multiple_of_identity(mixer)
-        if piece.grouping is not None:
+        if piece.kind == "log_sum_exp":
+            assert piece.grouping is not None
             mixing = None if multiple == 1 else maps.settle(mixer)
             return SoftMaxima(rows, image.span, maps.settle(image.op), image.offset, piece.grouping, mixing)
         data, factor = self._samples(piece, image)
@@ -110,6 +116,7 @@ class TermMaker:
         trace = provenance.divided(piece.trace, scale)
         if piece.kind == "max":
             return SupportTerm(name, image.span, op, offset, "simplex", 0.0, size, groups, trace=trace)
+        assert piece.kind == "norm"
         return SupportTerm(name, image.span, op, offset, "ball", -size, size, groups, trace=trace)
 
     def _as_squares(self, piece: Piece) -> Piece:
@@ -128,7 +135,7 @@ class TermMaker:
                 return form
             return PowerNorm(span, piece.parameter * weight * abs(scale) ** piece.parameter, piece.parameter, centre)
         if piece.kind != "quad_form" and piece.parameter != 2:
-            raise NoNativeForm(piece.place, "is a power of the norm of something other than a variable")
+            raise NoNativeForm(piece.place, "is a power of the norm of something other than a variable", piece.calls)
         return self.term(self._as_squares(piece), weight)
 
     def _samples(self, piece: Piece, image: Image) -> tuple[Samples, float]:
@@ -146,19 +153,24 @@ class TermMaker:
             if not (is_zero(offset) and is_zero(size - 1)):
                 loss = Adjusted(loss, 1.0, size, offset * np.sign(scale))
         else:
+            assert piece.kind in ("curve", "log", "entropy")
             loss, op, target = self._curve(piece, image), image.op, -offset
         return Samples(image.span, maps.settle(op), loss, full(target, op.rows)), factor
 
     def _curve(self, piece: Piece, image: Image) -> Loss:
         if not self.exact_bounds:
-            raise NoNativeForm(piece.place, "needs exact bounds, which a matrix in a spectral set cannot have")
-        low, high = map(compact, interval(piece.argument))
-        usual = image.at(self._point)
-        if piece.kind in ("power", "power of pos"):
-            return Monomial(piece.parameter, low, high, usual, one_sided=piece.kind == "power of pos")
-        if piece.kind == "exp":
-            return Exp(low, high, usual)
-        return (NegativeLog if piece.kind == "log" else NegativeEntropy)(low, high, usual)
+            cause = "needs exact bounds, which a matrix in a spectral set cannot have"
+            raise NoNativeForm(piece.place, cause, piece.calls)
+        (low, high), usual = interval(piece.argument), image.at(self._point)
+        curve: Curve = piece.parameter[0](*piece.parameter[1:], compact(low), compact(high), usual)
+        self._require_inside(piece, not curve.singular or bool(((low >= 0) | (usual > 0)).all()))
+        return curve
+
+    @staticmethod
+    def _require_inside(piece: Piece, inside: bool) -> None:
+        """Where no bounds keep a term in its domain its own steepness must, which it can only from within."""
+        if not inside:
+            raise NoNativeForm(piece.place, "is not finite at the start", piece.calls)
 
 
 def slopes(piece: Piece, weights: Spread, scale: Spread) -> tuple[Spread, Spread]:

@@ -59,6 +59,17 @@ MODELS = {
     "channel capacity": ("gaussian_capacity(d + R @ x, y)" + RIDGE + PULL, "x >= 0", *SIMPLEX),
     "an uncertain covariance": ("saddle_quad_form(x, Y) - sum_squares(Y - P)" + RIDGE, "trace(Y) <= 3"),
 }
+LIFTED = {
+    "a geometric mean": ("geo_mean(y)", "d @ y <= 1"),
+    "a kink in a curve": ("sum(exp(abs(x - c)))" + " + sum_squares(A @ x - b)",),
+    "a norm in a loss": ("sum(logistic(0.1 * norm1(x) - multiply(t, A @ x)))" + RIDGE,),
+    "a barrier": ("-sum(log(A @ x + 1))" + RIDGE,),
+    "a curved constraint": ("c @ x + sum_squares(x) / 9", "sum(exp(x)) <= 2"),
+    "a norm of rows": ("c @ x", "norm(A @ x - b) <= 3"),
+    "a determinant": ("trace(X) + sum(abs(X - S)) / 4 - log_det(X)",),
+    "a quotient": ("quad_over_lin(A @ x - b, s) + s + norm1(x)",),
+}
+MODELS |= LIFTED
 CURVED = ["convex times concave", "weighted log-sum-exp", "the same, negated", "a weighted norm", "channel capacity"]
 
 
@@ -76,9 +87,14 @@ def check(name, **options):
     return result
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in LIFTED])
 def test_a_native_piece_agrees_with_cvxpy(name):
     check(name)
+
+
+@pytest.mark.parametrize("name", LIFTED)
+def test_what_is_lifted_agrees_with_cvxpy(name):
+    check(name, method="augmented_lagrangian")
 
 
 @pytest.mark.parametrize("name", ["a KL ball", "a chi-squared ball", "a Euclidean cut", "simplices by columns"])

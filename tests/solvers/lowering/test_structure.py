@@ -94,21 +94,9 @@ def test_a_maximum_in_the_objective_goes_to_the_other_player():
     np.testing.assert_allclose(result.variables["v"], 0.1 * DATA["c"] / length, atol=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("parts", "piece"),
-    [
-        (("geo_mean(y)", "y <= 1"), "`geo_mean(y)` has no native form"),
-        (("sum(exp(abs(x)))",), "`exp(abs(x))` takes an argument that is not affine"),
-        (("-sum(log(A @ x + 1))",), "`log(A @ x + 1)` has a domain"),
-        (("sum(x)", "sum(exp(x)) <= 9"), "`sum(exp(x)) <= 9` is a curved constraint"),
-        (("trace(S @ X)",), "no bound on the trace"),
-        (("sum(y)", "y >= 0", "sum(y) == 1", "norm(y) <= 0.1"), "`norm(y) <= 0.1` has no interior"),
-    ],
-)
-def test_the_piece_without_a_place_is_named(parts, piece):
-    with pytest.raises(NoNativeForm) as caught:
-        lowered(model(*parts))
-    assert piece in caught.value.piece
+def test_the_piece_without_a_place_is_named():
+    with pytest.raises(NoNativeForm, match=r"`exp\(abs\(x\)\)` takes an argument that is not affine"):
+        lowered(model("sum(exp(abs(x))) + sum(sigmoid(x))"))
 
 
 @pytest.mark.parametrize("constraints", [("x >= 1", "2 * x[1] <= 1"), ("0 <= x <= 0.2", "sum(x) == 1")])
