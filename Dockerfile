@@ -1,6 +1,6 @@
 FROM python:3.12-slim AS build
 WORKDIR /source
-COPY pyproject.toml requirements.lock README.md ./
+COPY pyproject.toml requirements.lock README.md hatch_build.py ./
 COPY app app
 COPY saddled saddled
 COPY worker worker

@@ -100,6 +100,11 @@ def link_runtime_libraries(folder):
     return folder
 
 
+ALL_KERNELS_ARE_SHIPPED = """
+from saddled.solvers.numerics.kernels import cache, runtime
+cache.folder = lambda: None
+assert all(build.load_if_cached() for build in runtime.builds())
+"""
 SHORT_NAMES = """
 import solvers, saddled
 from app.api import create_app
@@ -143,6 +148,7 @@ def test_an_installed_copy_serves_beside_a_users_own_modules(lab, origin):
         subprocess.run([target / "bin/python", *arguments], cwd=home, env=environment({}), check=True, timeout=60)
 
     python("-c", SHORT_NAMES)
+    python("-c", ALL_KERNELS_ARE_SHIPPED)
     python("-m", "app", "--version")
     (home / "app").mkdir()
     (home / "app/main.py").write_text("MINE = True")

@@ -1,8 +1,8 @@
 """Compiled steps: short functions over flat arrays, which Numba turns into machine code.
 
-A kernel allocates nothing and raises nothing, so its machine code stands alone. A separate process compiles it into an
-object file, and this one loads that file without importing Numba: in milliseconds, where Numba's own cache needs over
-half a second and 100 MB in every process.
+A kernel allocates nothing and raises nothing, so its machine code stands alone. It is compiled into an object file when
+the package is built, or else by a separate process. This one loads that file without importing Numba: in milliseconds,
+where Numba's own cache needs over half a second and 100 MB in every process.
 """
 
 from saddled.solvers.numerics.kernels.runtime import warm_up

@@ -1,12 +1,13 @@
-"""Compile the kernels that the cache lacks."""
+"""Compile the kernels that neither the package nor the cache has."""
 
 import argparse
-import fcntl
 import os
-import resource
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from saddled.solvers.numerics.kernels import cache
 from saddled.solvers.numerics.kernels.runtime import Build, builds
@@ -21,10 +22,9 @@ def _turn(name: str, *, wait: bool) -> Iterator[bool]:
         mine = True
         if (place := cache.folder()) is not None:
             try:
-                lock = held.enter_context((place / f"{name}.lock").open("w"))
-                fcntl.flock(lock, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-            except OSError as error:
-                mine = not isinstance(error, BlockingIOError)
+                held.enter_context(FileLock(place / f"{name}.lock", timeout=-1 if wait else 0))
+            except (OSError, NotImplementedError) as error:  # or the file system has no locks
+                mine = not isinstance(error, Timeout)
         yield mine
 
 
@@ -37,26 +37,37 @@ def _compiled(build: Build) -> bytes:
         return code
 
 
+def _lift_memory_cap() -> None:
+    """A job's cap on memory is not meant for the compiler."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_DATA, (resource.getrlimit(resource.RLIMIT_DATA)[1],) * 2)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m saddled.solvers.numerics.kernels", description=__doc__)
     parser.add_argument("names", nargs="*", help="how the names of the kernels begin; default all")
     parser.add_argument("--print", action="store_true", help="write the object code to standard output")
     parser.add_argument("--background", action="store_true", help="yield the processor, and end with the parent")
+    parser.add_argument("--into", type=Path, metavar="FOLDER", help="put a copy of each object file there")
+    parser.add_argument("--share", type=int, nargs=2, default=(0, 1), metavar=("I", "N"), help="every N-th from I on")
     arguments, parent = parser.parse_args(), os.getppid()
-    with suppress(ValueError, OSError):  # a job's cap on memory is not meant for the compiler
-        resource.setrlimit(resource.RLIMIT_DATA, (resource.getrlimit(resource.RLIMIT_DATA)[1],) * 2)
-    if arguments.background:
+    _lift_memory_cap()
+    if arguments.background and hasattr(os, "nice"):
         os.nice(BACKGROUND_NICENESS)
     with _turn("all", wait=False) as first:
         if arguments.background and not (first or arguments.names):
             return
-        for build in builds():
+        for build in builds()[arguments.share[0] :: arguments.share[1]]:
             if arguments.background and os.getppid() != parent:
                 return
             if build.name.startswith(tuple(arguments.names or [""])):
-                code = _compiled(build)
+                code = cache.sealed(_compiled(build))
                 if arguments.print:
-                    sys.stdout.buffer.write(cache.sealed(code))
+                    sys.stdout.buffer.write(code)
+                if arguments.into:
+                    (arguments.into / build.name).write_bytes(code)
 
 
 if __name__ == "__main__":

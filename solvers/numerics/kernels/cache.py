@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+import platform
+import sys
 import tempfile
 from collections.abc import Iterator
 from functools import cache
@@ -9,20 +11,30 @@ from pathlib import Path
 
 SHARED_SOURCES = ("signature.py", "compiler.py")
 """What every kernel's machine code depends on, beside its own module."""
+SHIPPED = Path(__file__).with_name("compiled")
+"""Filled when the package is built. It is as trusted as the modules beside it."""
+LEVEL_3 = ("avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave")
+"""The features of x86-64-v3, which processors have had since 2013. Later ones make the kernels no faster."""
+
+
+def _user() -> int | None:
+    """None on Windows, where a user's own folders are private without further ado."""
+    return os.getuid() if hasattr(os, "getuid") else None
 
 
 def _candidates() -> Iterator[Path]:
     if chosen := os.environ.get("SADDLED_KERNEL_CACHE"):
         yield Path(chosen)
-    if os.path.isabs(home := os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")):
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
+    if os.path.isabs(home):
         yield Path(home, "saddled", "kernels")
-    yield Path(tempfile.gettempdir(), f"saddled-kernels-{os.getuid()}")
+    yield Path(tempfile.gettempdir(), "saddled-kernels" if _user() is None else f"saddled-kernels-{_user()}")
 
 
 def _is_private(path: Path) -> bool:
     """Object files are code, so nobody else may be able to put one there."""
-    status = path.stat()
-    return status.st_uid == os.getuid() and not status.st_mode & 0o022 and os.access(path, os.W_OK)
+    status, user = path.stat(), _user()
+    return (user is None or (status.st_uid == user and not status.st_mode & 0o022)) and os.access(path, os.W_OK)
 
 
 def folder() -> Path | None:
@@ -41,32 +53,36 @@ def folder() -> Path | None:
 
 
 @cache
-def processor() -> tuple[str, str]:
-    """This machine's processor and its features, as LLVM names them."""
+def processor() -> str:
+    """The class of processors that code is made for, as LLVM names it. So an image runs where it was not built."""
     import llvmlite.binding as llvm
 
+    if not llvm.get_process_triple().startswith("x86_64"):
+        return "generic"
     try:
-        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+        features = llvm.get_host_cpu_features()
     except RuntimeError:  # LLVM cannot list them on every system
-        return llvm.get_host_cpu_name(), ""
+        features = {}
+    return "x86-64-v3" if all(features.get(name) for name in LEVEL_3) else "x86-64"
 
 
 @cache
 def fingerprint(module_file: str) -> str:
-    import llvmlite
-
     sources = [Path(module_file), *(Path(__file__).with_name(name) for name in SHARED_SOURCES)]
-    parts = [*(path.read_bytes() for path in sources), repr((llvmlite.__version__, processor())).encode()]
+    parts = [*(path.read_bytes() for path in sources), repr((sys.platform, platform.machine(), processor())).encode()]
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:20]
 
 
 def read(name: str) -> bytes | None:
     """The object code, unless it is missing or damaged: LLVM would end the process over a damaged one."""
+    return _read(SHIPPED, name) or _read(folder(), name)
+
+
+def _read(place: Path | None, name: str) -> bytes | None:
     try:
-        stored = (place / name).read_bytes() if (place := folder()) else b""
+        return unsealed((place / name).read_bytes()) if place else None
     except OSError:
         return None
-    return unsealed(stored)
 
 
 def write(name: str, code: bytes) -> None:

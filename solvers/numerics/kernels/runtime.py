@@ -173,9 +173,9 @@ def target_machine() -> Any:
 
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    target, (name, features) = llvm.Target.from_triple(llvm.get_process_triple()), cache.processor()
+    target, name = llvm.Target.from_triple(llvm.get_process_triple()), cache.processor()
     relocation = "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
-    return target.create_target_machine(name, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True)
+    return target.create_target_machine(name, opt=3, reloc=relocation, codemodel="jitdefault", jit=True)
 
 
 def builds() -> list[Build]:

@@ -27,6 +27,7 @@ SMALL_JOBS = [
 def forget(monkeypatch, folder):
     """As in a new process, whose cache is this folder."""
     monkeypatch.setattr(cache, "folder", lambda: folder)
+    monkeypatch.setattr(cache, "SHIPPED", None)
     for build in runtime.builds():
         monkeypatch.setattr(build, "_code", None)
         monkeypatch.setattr(build, "_engine", None)
@@ -127,6 +128,24 @@ def test_a_folder_that_others_can_write_to_is_passed_over(monkeypatch, tmp_path)
     monkeypatch.setenv("SADDLED_KERNEL_CACHE", str(tmp_path / "open"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     assert cache.folder() == tmp_path / "saddled" / "kernels"
+
+
+def test_the_cache_needs_no_posix_call(tmp_path):
+    build = half_gram.builds["float64"]
+    build.code(wait=True)
+    script = """if True:
+        import os, runpy, sys
+        from saddled.solvers.numerics.kernels import cache
+        code = cache.read(sys.argv[1])
+        os.environ["SADDLED_KERNEL_CACHE"], cache.SHIPPED = sys.argv.pop(), None
+        del os.getuid, os.nice
+        sys.modules["fcntl"] = sys.modules["resource"] = None
+        cache.write(sys.argv[1], code)
+        runpy.run_module("saddled.solvers.numerics.kernels", run_name="__main__")
+    """
+    command = [sys.executable, "-c", script, build.name, "--print", "--background", str(tmp_path)]
+    printed = subprocess.run(command, check=True, capture_output=True).stdout
+    assert printed == (tmp_path / build.name).read_bytes() == cache.sealed(cache.read(build.name))
 
 
 def test_an_array_in_the_wrong_layout_is_refused():
