@@ -9,7 +9,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: help run install test test-redis test-clients test-browser test-firefox test-cvxpy test-dsp test-lowest wheels
-.PHONY: lint fuzz faults bench gallery bench-real bench-service openapi clients lock
+.PHONY: lint fuzz faults bench gallery bench-real bench-wide bench-service openapi clients lock
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
@@ -78,10 +78,14 @@ faults: $(VENV)/.has-test ## Send jobs and sweeps through kills, fail-overs and 
 
 bench: $(VENV)/.has-prices ## Time the solver beside its peers; ARGS narrows it to some of the synthetic suite
 	$(if $(ARGS),,$(BIN)/python -m benchmarks.real)
+	$(if $(ARGS),,$(BIN)/python -m benchmarks.wide)
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 bench-real: $(VENV)/.has-prices ## Time real workloads beside their specialists; ARGS names some
 	$(BIN)/python -m benchmarks.real $(ARGS)
+
+bench-wide: $(VENV)/.has-bench ## Time many kinds beside their best peers; ARGS is wide, further, untuned or names
+	$(BIN)/python -m benchmarks.wide $(ARGS)
 
 gallery: $(VENV)/.has-prices ## Renew the pictures and times of docs/gallery.md; ARGS names some
 	$(BIN)/python -m examples.gallery $(ARGS)
@@ -103,8 +107,8 @@ lock: $(VENV)/.has-pip ## Bring requirements.lock in line with pyproject.toml; A
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --output-file requirements.lock $(ARGS)
 
-$(VENV)/.has-run: pyproject.toml requirements.lock | $(VENV)/.has-pip
-	@echo "Installing saddled and its libraries into $(VENV). The first time takes a minute or two."
+$(VENV)/.has-run: pyproject.toml requirements.lock $(wildcard solvers/numerics/kernels/*.py) | $(VENV)/.has-pip
+	@echo "Installing saddled and its libraries into $(VENV). The first time takes two or three minutes."
 	@$(INSTALL) --constraint requirements.lock --editable .
 	@touch $@
 

@@ -1,0 +1,1 @@
+"""Workloads of many kinds and spellings, each beside its best peer."""
