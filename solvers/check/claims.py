@@ -40,16 +40,17 @@ def point_of(statement: Statement, result: Result) -> Mapping[str, Array]:
     return result.variables if isinstance(statement.stated, Model) else {"x": result.x, "y": result.y}
 
 
-def by_pointer(listed: list[Multipliers]) -> dict[str, Array]:
+def by_pointer(statement: Statement, listed: list[Multipliers]) -> dict[str, Array]:
     pointers: dict[str, list[Array]] = {}
     for each in listed:
         pointers.setdefault(each.pointer, []).append(np.ravel(each.values))
-    return {pointer: np.concatenate(parts) for pointer, parts in pointers.items()}
+    return statement.relations.by_family({pointer: np.concatenate(parts) for pointer, parts in pointers.items()})
 
 
-def saved_witness(result: Result) -> Witness:
+def saved_witness(statement: Statement, result: Result) -> Witness:
     listed = result.ray.multipliers if result.status == "no_saddle_point" and result.ray else result.multipliers
-    return Witness({**result.evidence, **{f"multiplier:{key}": each for key, each in by_pointer(listed).items()}})
+    multipliers = {f"multiplier:{key}": each for key, each in by_pointer(statement, listed).items()}
+    return Witness({**result.evidence, **multipliers})
 
 
 def confirm(

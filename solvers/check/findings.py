@@ -11,6 +11,7 @@ from saddled.solvers.check.balls import EPS, Array
 from saddled.solvers.check.graph import Refusal, Value
 from saddled.solvers.check.lagrangian import LAST_DIGITS, Side, bounded
 from saddled.solvers.check.trace import MAXIMISER, MINIMISER, Advice, Trace, Witness
+from saddled.solvers.spec.families import Relations, relations
 from saddled.solvers.spec.model import Model
 from saddled.solvers.spec.queries import oracle_parts
 from saddled.solvers.spec.request import Problem
@@ -37,12 +38,20 @@ class Statement:
     """What the caller's oracles have said, as a witness holds it."""
     known: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def relations(self) -> Relations:
+        if "relations" not in self.known:
+            stated = self.stated
+            self.known["relations"] = relations(stated, self.matrices) if isinstance(stated, Model) else Relations([])
+        found: Relations = self.known["relations"]
+        return found
+
     def trace(self, point: Mapping[str, Array], advice: Advice, precise: bool, runner: int = 0) -> tuple[Trace, Value]:
         if runner and oracle_parts(self.stated):
             raise Refusal("finitely many answers prove nothing about infinity")
         t = Trace(point, advice, self.matrices, self.known, precise, runner)
         if isinstance(self.stated, Model):
-            return t, formulas.traced(self.stated, t)
+            return t, formulas.traced(self.stated, self.relations.trees, t)
         return t, problems.traced(self.stated, t, self.answers)
 
 

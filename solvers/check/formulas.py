@@ -25,12 +25,11 @@ BROADCASTING = ("multiply", "maximum", "minimum", "rel_entr", "kl_div", "gaussia
 RELATIONS: dict[str, Relation] = {"<=": "<=", ">=": "<=", "==": "==", "<<": "<<", ">>": "<<"}
 
 
-def traced(model: Model, t: Trace) -> Value:
+def traced(model: Model, stated: Sequence[Tree], t: Trace) -> Value:
     """The objective. The constraints are left in the trace."""
     if "trees" not in t.known:
-        relations = (syntax.parse_constraint(text, f"/model/subject_to/{i}") for i, text in enumerate(model.subject_to))
         t.known["trees"] = list(
-            map(Idioms(model), [syntax.parse_formula(model.objective, "/model/objective"), *relations])
+            map(Idioms(model), [syntax.parse_formula(model.objective, "/model/objective"), *stated])
         )
     reader, (objective, *stated) = _Reader(model, t), t.known["trees"]
     for group, player in (("minimize", MINIMISER), ("maximize", MAXIMISER)):
@@ -77,6 +76,8 @@ class _Reader:
         match tree.kind:
             case "number":
                 return t.constant(float(tree.text))
+            case "column":
+                return t.constant(tree.column)
             case "name":
                 return self.names.get(tree.text) or self.names.setdefault(tree.text, self._datum(tree.text))
             case "list":

@@ -56,8 +56,7 @@ def _remembered(model: Model, uploaded: Mapping[str, MatrixInfo]) -> Draft:
 def _known(model: Model, uploaded: Mapping[str, MatrixInfo]) -> Draft | None:
     if (draft := _drafts.get(id(model))) is None or draft.uploaded != uploaded:
         return None
-    formulas = [tree.place.formula for tree in (draft.objective, *draft.relations)]
-    return draft if formulas == [model.objective, *model.subject_to] else None
+    return draft if draft.formulas == [model.objective, *model.subject_to] else None
 
 
 def _budget(model: Model, uploaded: Mapping[str, MatrixInfo]) -> Budget:

@@ -1,8 +1,9 @@
 """From a model in the request's format to its normal form."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from math import prod
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from saddled.solvers.model.walker import Walker
 from saddled.solvers.numerics.arrays import EPS, Mat, Vec, largest
 from saddled.solvers.numerics.work import WorkCounter
 from saddled.solvers.spec.errors import ProblemError
+from saddled.solvers.spec.families import Relations, relations
 from saddled.solvers.spec.idioms import Idioms
 from saddled.solvers.spec.limits import MOST_CHARACTERS, Budget
 from saddled.solvers.spec.model import Model
@@ -27,6 +29,7 @@ from saddled.solvers.spec.place import Place
 from saddled.solvers.spec.survey import MatrixInfo
 from saddled.solvers.spec.syntax import Tree, parse_constraint, parse_formula
 
+T = TypeVar("T")
 MOST_NAMED = 5
 """In one warning."""
 
@@ -44,11 +47,30 @@ class Draft:
         if (length := len(model.objective) + sum(map(len, model.subject_to))) > MOST_CHARACTERS:
             detail = f"the formulas have {length:,} characters together, and the limit is {MOST_CHARACTERS:,}"
             raise ProblemError.at("/model/subject_to", detail)
-        self.model, self.uploaded, self.characters = model, uploaded, length
-        rewritten = Idioms(model)
-        self.objective = rewritten(parse_formula(model.objective, "/model/objective"))
-        pointers = pointers or [f"/model/subject_to/{i}" for i in range(len(model.subject_to))]
-        self.relations = list(map(rewritten, map(parse_constraint, model.subject_to, pointers)))
+        self.model, self.uploaded = model, uploaded
+        self.formulas = [model.objective, *model.subject_to]
+        self.objective = Idioms(model)(parse_formula(model.objective, "/model/objective"))
+        self.stated = self._row_by_row(pointers) if pointers else relations(model, uploaded)
+        self._blaming_a_row(self._measure)
+
+    def _row_by_row(self, pointers: Sequence[str] = ()) -> Relations:
+        pointers = pointers or [f"/model/subject_to/{i}" for i in range(len(self.model.subject_to))]
+        return Relations(list(map(parse_constraint, self.model.subject_to, pointers)))
+
+    def _blaming_a_row(self, walk: Callable[[], T]) -> T:
+        """A fault in a family of rows is looked for again row by row, so that the error names the right one."""
+        try:
+            return walk()
+        except ProblemError as error:
+            if not any(fault.pointer in self.stated.families for fault in error.faults):
+                raise
+        self.stated = self._row_by_row()
+        self._measure()
+        return walk()
+
+    def _measure(self) -> None:
+        model, uploaded = self.model, self.uploaded
+        self.relations = list(map(Idioms(model), self.stated.trees))
         data = data_items(model, uploaded, None)
         self.budget = Budget([*(item.stored for item in data.values()), *(v.size for v in model.variables.values())])
         walker = Walker(Names(model, data, None, {}), self.budget)
@@ -59,13 +81,17 @@ class Draft:
                 )
             for relation in self.relations:
                 walker.constraints(relation)
-        self.characters += self.budget.repeated
+        self.characters = sum(map(len, self.formulas)) + self.budget.repeated
 
     def form(self, matrices: Mapping[str, Mat], origin: Mapping[str, Vec] | None = None) -> Form:
         """With an origin, the form's variables are the caller's less that."""
-        advice = advising([self.objective, *self.relations], self.model.variables)
-        with np.errstate(all="ignore"), advice, WorkCounter().recording():  # reading is not part of a scheme's work
-            return self._form(matrices, origin or {})
+
+        def walk() -> Form:
+            with advising([self.objective, *self.relations], self.model.variables):
+                return self._form(matrices, origin or {})
+
+        with np.errstate(all="ignore"), WorkCounter().recording():  # reading is not part of a scheme's work
+            return self._blaming_a_row(walk)
 
     def _form(self, matrices: Mapping[str, Mat], origin: Mapping[str, Vec]) -> Form:
         model, findings = self.model, Findings()

@@ -100,6 +100,9 @@ class Walker:
     def _number(self, tree: Tree) -> Item:
         return Item((), Affine((), {}, float(tree.text)), True)
 
+    def _column(self, tree: Tree) -> Item:
+        return Item.of(Affine.of(tree.column))
+
     def _name(self, tree: Tree) -> Item:
         return self.names.item(tree.text)
 

@@ -41,6 +41,7 @@ def certify(
 
     The result is `solved` if the answer's error is within the tolerance, and `no_saddle_point` if it has a ray.
     """
+    proposal = replace(proposal, multipliers=statement.relations.by_family(proposal.multipliers))
     if certificate is None:
         return _ray(statement, proposal)
     statement = replace(statement, answers=proposal.answers)
@@ -58,7 +59,7 @@ def certify(
         verdict = _verdict(found, tolerance, proposal.unit, certificate)
         if proposal.answers and verdict.kind == "kkt":  # residuals prove nothing about an oracle
             verdict = verdict.model_copy(update={"error": max(verdict.error, (1 + 8 * EPS) * tolerance)})
-        multipliers, evidence = _split(t, adviser.said)
+        multipliers, evidence = _split(statement, t, adviser.said)
         answer = Answer(t.point, found.value, verdict, multipliers, evidence={**evidence, **proposal.answers})
         if best is None or _rank(verdict, tolerance) < _rank(best[1], tolerance):
             best = answer, verdict, found
@@ -118,18 +119,15 @@ def _cause(found: Finding, verdict: Certificate) -> str:
     return "no multipliers were found that prove a bound, and the optimum may not be attained"
 
 
-def _split(t: Trace, said: Mapping[str, Vec]) -> tuple[list[Multipliers], dict[str, Vec]]:
+def _split(statement: Statement, t: Trace, said: Mapping[str, Vec]) -> tuple[list[Multipliers], dict[str, Vec]]:
     """The multipliers that a result lists by pointer, and the rest of the witness."""
     sizes: dict[str, int] = {}
     for constraint in t.constraints:
         if is_stated(constraint) and "@" not in constraint.key:
             sizes[constraint.key] = constraint.start + constraint.value.count
     rest = {key: np.nan_to_num(np.ravel(each)) for key, each in said.items()}
-    listed = [
-        Multipliers(pointer=key, values=rest.pop(f"multiplier:{key}", np.zeros(size)) + 0.0)
-        for key, size in sizes.items()
-    ]
-    return listed, rest
+    found = {key: rest.pop(f"multiplier:{key}", np.zeros(size)) + 0.0 for key, size in sizes.items()}
+    return [Multipliers(pointer=key, values=each) for key, each in statement.relations.by_row(found).items()], rest
 
 
 def _ray(statement: Statement, proposal: Proposal) -> Answer | Refusal:
@@ -145,7 +143,7 @@ def _ray(statement: Statement, proposal: Proposal) -> Answer | Refusal:
         except claims.FAILURES as error:
             words = words or str(error)
             continue
-        multipliers, evidence = _split(t, adviser.said)
+        multipliers, evidence = _split(statement, t, adviser.said)
         ray = as_proposed(statement.stated, replace(proposal, variables=t.point), None, None).ray
         assert ray is not None
         return Answer(t.point, ray=ray.model_copy(update={"multipliers": multipliers}), evidence=evidence)

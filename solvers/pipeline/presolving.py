@@ -1,7 +1,7 @@
 """From the statement to the parts that are solved, and the way back."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from saddled.solvers.model import origin as origins
@@ -12,6 +12,7 @@ from saddled.solvers.model.lowering.hints import ModelHints, model_proposal
 from saddled.solvers.model.presolve import reduced
 from saddled.solvers.numerics.arrays import Mat
 from saddled.solvers.spec import Model, Options, Problem
+from saddled.solvers.spec.families import Relations
 from saddled.solvers.spec.shapes import check_shapes
 from saddled.solvers.witness.proposal import Proposal
 
@@ -32,6 +33,7 @@ class Centred:
 
     form: Form
     origin: origins.Origin
+    stated: Relations
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def read(statement: Problem | Model, matrices: Mapping[str, Mat]) -> Centred | C
         return Catalogued(statement, matrices)
     draft = draft_of(statement, sizes_of(matrices))
     origin = origins.nearby(form := draft.form(matrices))
-    return Centred(draft.form(matrices, origin) if origin else form, origin)
+    return Centred(draft.form(matrices, origin) if origin else form, origin, draft.stated)
 
 
 def presolve(reading: Centred | Catalogued, options: Options, *, as_written: bool = False) -> Presolved:
@@ -59,12 +61,16 @@ def presolve(reading: Centred | Catalogued, options: Options, *, as_written: boo
     notes = [AGAIN] * as_written
     if isinstance(reading, Catalogued):
         return Presolved([reading], lambda proposals: proposals[0], notes)
-    form, origin = reading.form, reading.origin
+    form, origin, stated = reading.form, reading.origin, reading.stated
     counted = options.method != "auto" or options.variant == "paper" or options.max_oracle_calls is not None
     reduction = reduced(form, keep_variables=counted or as_written)
 
     def restore(hints: Sequence[ModelHints]) -> Proposal:
-        return origins.moved(model_proposal(form, reduction.restored(hints)), origin)
+        found = origins.moved(model_proposal(form, reduction.restored(hints)), origin)
+        return replace(found, multipliers=stated.by_row(found.multipliers))
 
+    if stated.families:
+        rows = sum(map(len, stated.families.values()))
+        notes.append(f"Presolve gathered {rows:,} constraints that differ in numbers into {len(stated.families)}.")
     notes += [origins.NOTE] * bool(origin) + reduction.notes
     return Presolved(reduction.parts, restore, notes, reduction.changes_variables)

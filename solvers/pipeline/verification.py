@@ -27,12 +27,12 @@ def verified(
     """`solve` is asked only for a result without a witness, if none can be found from its own numbers."""
     tolerance = options.tolerance
     if claims.FORMAT in result.evidence:
-        witness = claims.saved_witness(result)
+        witness = claims.saved_witness(statement, result)
         return claims.confirm(statement, result, tolerance, lambda _: witness)
     found = Verification(False, "The claim does not hold: the result does not fit this request.")
-    for earlier in _starts(options, result, solve):
+    for earlier in _starts(statement, options, result, solve):
         listed = result.ray.multipliers if result.ray else result.multipliers
-        proposal = Proposal(claims.point_of(statement, result), claims.by_pointer(listed))
+        proposal = Proposal(claims.point_of(statement, result), claims.by_pointer(statement, listed))
         adviser = Adviser(proposal, LEEWAY * tolerance * max(1.0, abs(result.value or 0.0)), earlier=earlier)
         try:
             with np.errstate(all="ignore"):
@@ -44,11 +44,13 @@ def verified(
     return found
 
 
-def _starts(options: Options, result: Result, solve: Callable[[Options], Result]) -> Iterator[Mapping[str, Vec]]:
+def _starts(
+    statement: Statement, options: Options, result: Result, solve: Callable[[Options], Result]
+) -> Iterator[Mapping[str, Vec]]:
     yield {}
     if result.certificate is not None or result.ray is not None:
         again = solve(Options(tolerance=max(LEEWAY * options.tolerance, 1e-12), time_limit=options.time_limit))
-        yield claims.saved_witness(again).arrays
+        yield claims.saved_witness(statement, again).arrays
 
 
 def _moved(statement: Statement, result: Result, adviser: Adviser) -> Result:

@@ -10,7 +10,9 @@ from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.limits import DEEPEST
 from saddled.solvers.spec.place import Place
 
-Kind = Literal["number", "name", "word", "sum", "product", "power", "index", "call", "list", "tuple", "relation"]
+Kind = Literal[
+    "number", "column", "name", "word", "sum", "product", "power", "index", "call", "list", "tuple", "relation"
+]
 Subscript: TypeAlias = tuple[Any, ...]
 """As NumPy takes one: integers, slices, None, and arrays of integers."""
 
@@ -29,6 +31,8 @@ class Tree:
     depth: int = 1
     implied: bool = False
     """Of a call: whether it stands for one of the spellings in `idioms`."""
+    column: Any = None
+    """Of a column: the numbers that the rows of a family have in this place."""
 
 
 def names_in(tree: Tree) -> Iterator[str]:
@@ -62,8 +66,10 @@ def filled(subscript: Subscript, values: Iterable[Any]) -> Subscript:
 
 
 _OTHER = r"[^\s\x00-\x2f\x3a-\x40\x5b-\x5e\x60\x7b-\x7f]"
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+NUMBERS = re.compile(rf"(?<!{_OTHER})({_NUMBER})")
 _TOKEN = re.compile(
-    rf"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{_OTHER}+)
+    rf"""\s*(?:(?P<number>{_NUMBER})|(?P<name>{_OTHER}+)
     |(?P<word>'\w{{0,20}}'|"\w{{0,20}}")|(?P<mark>\*\*|<=|>=|==|>>|<<|!=|//|\S)|(?P<end>\Z))""",
     re.VERBOSE,
 )
