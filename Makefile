@@ -79,6 +79,7 @@ faults: $(VENV)/.has-test ## Send jobs and sweeps through kills, fail-overs and 
 bench: $(VENV)/.has-prices ## Time the solver beside its peers; ARGS narrows it to some of the synthetic suite
 	$(if $(ARGS),,$(BIN)/python -m benchmarks.real)
 	$(if $(ARGS),,$(BIN)/python -m benchmarks.wide)
+	$(if $(ARGS),,$(BIN)/python -m benchmarks.conic)
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 bench-real: $(VENV)/.has-prices ## Time real workloads beside their specialists; ARGS names some

@@ -40,12 +40,6 @@ class DescentRay:
                     return Proof("x", np.append(ray, np.zeros(x.size - ray.size)), y, rate, quadratic=True)
         return self._linear(x, y, offered)
 
-    def confirm(self, proof: Proof) -> float:
-        if not proof.quadratic:
-            return self._linear.confirm(proof)
-        (lower, upper), d = self.saddle.x.simple.hull, proof.direction[: self.saddle.x.dim]
-        return self._rate(d) if proof.name == "x" and np.isinf(np.where(d > 0, upper, lower)[d != 0]).all() else 0.0
-
     def _rate(self, d: Vec) -> float:
         bends = [*_bends(self.saddle, d), _won_back(self.saddle, d)]
         return sum(bends) / 2 if sum(bends) < -MARGIN * sum(map(abs, bends)) else 0.0

@@ -6,8 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from saddled.solvers.bounds import evidence
-from saddled.solvers.bounds.evidence import Duals
+from saddled.solvers.bounds.multipliers import Duals, conflict, multipliers
 from saddled.solvers.bounds.rays import Contest, Proof
 from saddled.solvers.bounds.response import gain
 from saddled.solvers.bounds.verdict import Verdict
@@ -17,7 +16,8 @@ from saddled.solvers.core.reformulate.lift import Lifting
 from saddled.solvers.core.reformulate.substitution import counterparts
 from saddled.solvers.core.reformulate.variables import ChangeOfVariables
 from saddled.solvers.core.terms import provenance
-from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.numerics.arrays import Vec, largest
+from saddled.solvers.spec.result import Multipliers
 from saddled.solvers.witness.proposal import Proposal
 
 
@@ -33,6 +33,18 @@ class Hints:
     responses: Mapping[str, Vec] = field(default_factory=dict)
     unit: float | None = None
     ray: Literal["x", "y"] | None = None
+
+    @property
+    def direction(self) -> Vec:
+        """Of a ray."""
+        saddle = self.reduced.saddle
+        return self.point["x"][: saddle.x.dim] if self.ray == "x" else self.point["y"][: saddle.y.dim]
+
+    def row_weights(self) -> list[Multipliers]:
+        saddle = self.reduced.saddle
+        if self.ray is not None:
+            return conflict(saddle, self.ray, self.direction, self.duals)
+        return multipliers(saddle, self.point["x"][: saddle.x.dim], self.point["y"][: saddle.y.dim], self.duals)
 
     def slopes(self) -> Iterator[provenance.Traced]:
         """A ray's proof has only those of the terms that stand under the runner's weights."""
@@ -65,15 +77,16 @@ def point_hints(verdict: Verdict, lifting: Lifting, frame: ChangeOfVariables, re
     )
 
 
-def ray_hints(proof: Proof, lifting: Lifting, frame: ChangeOfVariables, reduced: Reduced) -> Hints:
-    """The direction has the scale of a result's ray. The other player stands where the proof linearises."""
+def ray_hints(proof: Proof, lifting: Lifting, frame: ChangeOfVariables, reduced: Reduced) -> tuple[Hints, float]:
+    """With the largest entry 1, and the rate of gain then. The other player stands where the proof linearises."""
     saddle, lifted = reduced.saddle, lifting.saddle
     runner: Literal["x", "y"] = "x" if proof.name == "x" else "y"
     other, dims = "y" if runner == "x" else "x", {"x": saddle.x.dim, "y": saddle.y.dim}
     along = {"x": np.zeros(lifted.x.dim), "y": np.zeros(lifted.y.dim), runner: proof.direction}
     own = frame.outer(runner, proof.direction[: dims[runner]], direction=True)
     duals = _duals(lifting, saddle, along["x"], along["y"])
-    factor = evidence.normalised(own, evidence.conflict(saddle, proof, own, duals))
+    weights = (largest(item.values) for item in conflict(saddle, runner, own, duals))
+    factor = 1 / (largest(own) or max(weights, default=0.0) or 1.0)
     base = proof.base if proof.base.size else getattr(lifted, other).start
     point = {runner: factor * own + 0.0, other: frame.outer(other, base[: dims[other]])}
     point |= {name: 0 * z if name == runner else z for name, z in reduced.answers.items()}
@@ -83,7 +96,7 @@ def ray_hints(proof: Proof, lifting: Lifting, frame: ChangeOfVariables, reduced:
         move = gain(contest.other.simple.domain, contest.base, -contest.answer.mul(proof.direction), 0.0).move
         responses[other] = frame.outer(other, (contest.base + move)[: dims[other]])
     duals = {support: factor * values for support, values in duals.items()}
-    return Hints(reduced, point, duals, responses=responses, ray=runner)
+    return Hints(reduced, point, duals, responses=responses, ray=runner), proof.rate * factor ** (1 + proof.quadratic)
 
 
 def _duals(lifting: Lifting, saddle: Saddle, x: Vec, y: Vec) -> Duals:
@@ -93,15 +106,6 @@ def _duals(lifting: Lifting, saddle: Saddle, x: Vec, y: Vec) -> Duals:
 
 def problem_proposal(hints: Hints) -> Proposal:
     """For a request in the `problem` form."""
-    saddle = hints.reduced.saddle
-    x, y = hints.point["x"][: saddle.x.dim], hints.point["y"][: saddle.y.dim]
-    if hints.ray is not None:
-        own = x if hints.ray == "x" else y
-        listed = evidence.conflict(saddle, Proof(hints.ray, own, np.zeros(0), 0.0), own, hints.duals)
-    else:
-        listed = evidence.multipliers(saddle, x, y, hints.duals)
-    multipliers = {item.pointer: item.values for item in listed}
+    listed = {item.pointer: item.values for item in hints.row_weights()}
     slopes = {(pointer, ""): found for pointer, found in provenance.summed(hints.slopes()).items()}
-    return Proposal(
-        hints.point, multipliers, slopes, hints.anchors, hints.shares, hints.responses, hints.unit, hints.ray
-    )
+    return Proposal(hints.point, listed, slopes, hints.anchors, hints.shares, hints.responses, hints.unit, hints.ray)

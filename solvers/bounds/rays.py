@@ -203,11 +203,6 @@ class RayFinder:
                         return found
         return None
 
-    def confirm(self, proof: Proof) -> float:
-        """The rate of a ray as it stands, or 0 if it is none."""
-        contest, d = Contest.of(self.saddle, proof.name, proof.base), proof.direction
-        return contest.rate(d) if np.array_equal(contest.admissible(d), d) else 0.0
-
     def _examine(self, name: str, x: Vec, d: Vec, *, gated: bool) -> Proof | None:
         contest = Contest.of(self.saddle, name, x)
         if not (d := contest.admissible(d)).any():

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from saddled.solvers.bounds.position import ROUNDING, proved_curvature, slope_sizes
+from saddled.solvers.bounds.position import proved_curvature, slope_sizes
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.core.problem.diagonal import operator_of
 from saddled.solvers.core.prox.blocks import Ball, Block, L1Ball, LorentzCone, Sum
@@ -26,7 +26,6 @@ from saddled.solvers.numerics.linalg.hessian import Hessian
 from saddled.solvers.numerics.linalg.least_norm import TooCostly
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.linalg.restoration import Reading
-from saddled.solvers.numerics.work import charge
 
 MOST_SETS = 2000
 """Each simplex, ball or cone is read on its own, in Python."""
@@ -164,18 +163,6 @@ class Recession:
         ends = np.append(self._ends[0], least), np.append(self._ends[1], np.zeros(values.size))
         return Reading(np.append(slopes[self.index], values), *ends, np.append(sizes[self.index], terms))
 
-    def grain(self) -> Vec:
-        """How much each slope of `read` changes through curved functions, when the point changes in its last digit."""
-        found = np.zeros(self.own.size)
-        for coupling in self.view.saddle.couplings if self.view.is_swapped else ():
-            if not isinstance(coupling, Bilinear):
-                found[coupling.rows] += abs(coupling.jacobian(self.other)) @ np.abs(self.other[coupling.cols])
-        for term in self.view.x.side.differentiable:
-            if isinstance(term, MeanLoss):
-                op, curvatures = term.data.op, term.share * term.data.curvatures(self.own)
-                found[term.span] += op.abs_rmul(curvatures * op.abs_mul(self.own[term.span]))
-        return ROUNDING * np.append(found[self.index], np.zeros(len(self.cones) + len(self.sets)))
-
     def _afford(self, work: Cost) -> None:
         if self.most < work:
             raise TooCostly
@@ -256,33 +243,6 @@ class Recession:
             spread = sp.csr_array((np.ones(first), moved, np.arange(first + 1)), shape=(first, anchor.size))
             parts.append((slice(0, first), slice(other.size, z.size), self._hessian(anchor, other, moved) @ spread))
         return assembled((rows.size, z.size), parts)
-
-    def mending_cost(self) -> float:
-        """What it would cost the other player to mend each violated row by its cheapest single move.
-
-        A move costs the size of that coordinate's slope terms. A row that no move can mend costs infinitely much.
-        """
-        view, anchor, other, size = self.view, self.own, self.other, self.index.size
-        slopes = self._slopes(anchor, other)[self.index]
-        misses, rows = slopes - np.clip(slopes, *self._ends), np.ones(anchor.size, dtype=bool)
-        for span in [
-            *(term.span for term in view.x.side.differentiable),
-            *(coupling.cols for coupling in self.nonlinear_couplings),
-        ]:
-            rows[span] = False  # a smooth term's slope is mended by a move of the anchor, at second order
-        sizes = slope_sizes(view.saddle, view.x.name, *self._in_order(anchor, other))[self.index]
-        missed = np.flatnonzero(rows[self.index] & (np.abs(misses) > ROUNDING * sizes))
-        if not missed.size:
-            return 0.0
-        entries = sp.coo_array(self._coupling(anchor, other)[self.index[missed]])
-        charge(cost.sparse_assembly(entries.nnz + size))
-        moves, (lower, upper), at = -misses[missed][entries.row] / entries.data, view.y.simple.hull, entries.col
-        share = np.minimum(np.where(moves > 0, upper[at] - other[at], other[at] - lower[at]) / np.abs(moves), 1.0)
-        costs = np.abs(moves) * slope_sizes(view.saddle, view.y.name, *self._in_order(anchor, other))[at]
-        cheapest = np.full(missed.size, np.inf)
-        np.minimum.at(cheapest, entries.row, np.where(share > 0, costs, np.inf))
-        cheapest[np.bincount(entries.row, np.nan_to_num(share), missed.size) < 1] = np.inf
-        return float(cheapest.sum())
 
 
 def _gram_cost(op: Operator | None) -> Cost:

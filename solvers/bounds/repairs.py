@@ -16,15 +16,13 @@ from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.core.problem.treeplex import Treeplex, treeplexes
 from saddled.solvers.core.reformulate.lift import Lifting
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import EPS, TINY, Vec, full, is_zero, largest, least
+from saddled.solvers.numerics.arrays import Vec, full, is_zero, least
 from saddled.solvers.numerics.linalg.least_norm import TooCostly
 from saddled.solvers.numerics.linalg.restoration import restore
 from saddled.solvers.numerics.work import charge
 
 AFFORDABLE = cost.dense_factorisation(3000)
 """The most that one factorisation of a repair may cost: about 0.4 s."""
-ROWS, SMOOTH = 64 * EPS, 1e-12
-"""The share of its own terms by which a row may still be missed after a repair, and a gradient, which rounds more."""
 
 
 def _points(view: Oracles, candidate: Candidate) -> tuple[Vec, Vec]:
@@ -121,24 +119,3 @@ class Repairs:
         except TooCostly:
             self.affordable = False
         return candidate if self.affordable else None
-
-    def worst_miss(self, candidate: Candidate) -> float:
-        """Of any open end, in units of what may be left of it. 0 if no repair is affordable."""
-        try:
-            found = [self._open_ends(view, candidate) for view in self.views if self.affordable]
-            readings = [
-                (ends.read(ends.start), ends.grain(), SMOOTH if ends.anchored else ROWS) for ends in found if ends.exist
-            ]
-        except TooCostly:
-            return 0.0
-        shares = [
-            np.maximum(np.abs(read.misses) - grain, 0.0) / (left * read.sizes + TINY) for read, grain, left in readings
-        ]
-        return max(map(largest, shares), default=0.0)
-
-    def mending_cost(self, candidate: Candidate) -> float:
-        """Of all violated rows. 0 if the rows cannot be read within the budget: their multipliers then stand alone."""
-        try:
-            return sum(ends.mending_cost() for view in self.views if (ends := self._open_ends(view, candidate)).exist)
-        except TooCostly:
-            return 0.0

@@ -64,9 +64,6 @@ class StationarityJudge:
         self.in_x, self.in_y = Unfolded(oracles.x.simple), Unfolded(oracles.y.simple)
 
     def __call__(self, candidate: Candidate, final: bool = False) -> Verdict:
-        return self.confirm(candidate)
-
-    def confirm(self, candidate: Candidate) -> Verdict:
         x, y = self.lifting.back(candidate.x, candidate.y)
         verdict = self.judge(x, y, Witnesses(self.lifting.duals(candidate.x, candidate.y)))
         return replace(verdict, candidate=Candidate(candidate.x, candidate.y))

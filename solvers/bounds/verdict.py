@@ -63,7 +63,7 @@ class Verdict:
     strictness: float = 1.0
     """The gap that a scheme should aim at, as a share of tolerance · max(s, |value|)."""
     candidate: Candidate | None = None
-    """The evidence: the same verdict follows from it with no further repair."""
+    """As it was judged, after any repair. The checker's hints come from it."""
     moves: tuple[Vec, Vec] | None = None
     """From x and from y to the minimisers of their players' minorants."""
 

@@ -4,11 +4,11 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from itertools import takewhile
 
 import numpy as np
 
 from saddled.solvers.model.conic.duel import Duel
-from saddled.solvers.model.conic.proofs import descending_side
 from saddled.solvers.model.evaluation import Values
 from saddled.solvers.model.expressions import Affine
 from saddled.solvers.model.form import Extremum, Form, Game, Part
@@ -45,20 +45,19 @@ def refuse_empty_sets(form: Form, time_limit: float, should_stop: Callable[[], b
 
 
 def _are_empty(extrema: Sequence[Extremum], seconds: Callable[[], float]) -> bool:
-    """Whether a ray proves that of one of their sets."""
+    """Whether the engine finds that of one of their sets, both as it stands and in fitted units."""
     parts, nothing = [extremum.game.y for extremum in extrema], Affine((), {})
     variables, constraints = (
         [v for part in parts for v in part.variables],
         [c for part in parts for c in part.constraints],
     )
     duel = Duel(Game(Part(MINIMISER, [], nothing, []), Part(MAXIMISER, variables, nothing, constraints)))
-    with closing(duel.candidates(TOLERANCE, seconds)) as candidates:  # type: ignore[type-var]
-        for candidate in candidates:
-            if seconds() <= 0 or (candidate is not None and candidate.kind == "points"):
+    rays = 0
+    with closing(duel.candidates(TOLERANCE, seconds)) as candidates:
+        for candidate in filter(None, takewhile(lambda _: seconds() > 0, candidates)):
+            if candidate.residuals is not None or (rays := rays + 1) == 2:
                 break
-            if candidate is not None and descending_side(duel, candidate.z) is not None:
-                return True
-    return False
+    return rays == 2
 
 
 def stacked(variables: Mapping[str, Vec]) -> dict[str, Vec]:

@@ -1,22 +1,21 @@
 """The conic route: the whole problem as one conic program, for Clarabel."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from saddled.solvers.bounds.verdict import Verdict
-from saddled.solvers.core.problem import round_off
+from saddled.solvers.core.blackbox.transcript import Halt
 from saddled.solvers.model.conic import proofs
-from saddled.solvers.model.conic.certificate import ConicVerdict, judge, own_point
-from saddled.solvers.model.conic.duel import Duel
-from saddled.solvers.model.conic.hints import point_hints, ray_hints
+from saddled.solvers.model.conic.duel import Candidate, Duel
+from saddled.solvers.model.conic.engine import OUT_OF_TIME
+from saddled.solvers.model.conic.hints import own_point, ray_hints, read
 from saddled.solvers.model.conic.locals import local_values
-from saddled.solvers.model.expressions import VariableNode
+from saddled.solvers.model.evaluation import Values
 from saddled.solvers.model.form import Form
 from saddled.solvers.model.lowering.hints import ModelHints
-from saddled.solvers.numerics.arrays import Vec
 from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.portfolio.monitor import Monitor
 from saddled.solvers.portfolio.registry import CONIC
@@ -26,21 +25,27 @@ from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.result import Plan
 
 NAME = CONIC.name
+SETTLED = 10.0
+"""Locals that are within this many tolerances of their best stay as the saddle point has them."""
 
 
 @dataclass(frozen=True)
 class Formulas:
     form: Form
-    pointer: str = "/model"
     stated: Callable[[ModelHints], object] = lambda hints: hints
     """In the terms of the part that was formulated."""
+
+
+@dataclass(frozen=True)
+class ConicVerdict(Verdict):
+    hints: ModelHints | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class ConicStep(Step):
     """`x` and `y` are points of the two players' programs."""
 
-    local: dict[VariableNode, Vec] = field(default_factory=dict)
+    verdict: ConicVerdict | None = None
 
 
 class ConicRoute(Route):
@@ -55,7 +60,7 @@ class ConicRoute(Route):
     def as_first(cls, formulas: Formulas, monitor: Monitor, reason: str, notes: list[str]) -> "ConicRoute":
         """Raises ProblemError if the program is beyond its limits."""
         route = cls(lambda: formulas, lambda: 0.0, monitor)
-        route.reason, route.notes, route.data_entries = reason, notes, max(route.duel.programs[0].rows.matrix.nnz, 1)
+        route.reason, route.notes, route.data_entries = reason, notes, max(route.duel.stored, 1)
         return route
 
     @cached_property
@@ -82,55 +87,66 @@ class ConicRoute(Route):
     def warnings(self) -> list[str]:
         if not (self.reason or self.best):
             return []
-        form, dust = self.formulas.form, self.duel.dust
+        form = self.formulas.form
         unused = [f"The constants were not used: {NAME} needs none."] * bool(self.reason and form.constants)
-        return [*form.warnings, *([round_off.warning(self.formulas.pointer, dust)] if dust.size else []), *unused]
+        return [*form.warnings, *unused]
 
     def steps(self, name: str) -> Steps:
         running_counter().enter(NAME)
         try:
-            form, duel = self.formulas.form, self.duel
+            duel = self.duel
         except ProblemError as error:
             self.notes.append(f"{NAME} cannot take the problem: {error.faults[0].detail}.")
             return
-        tolerance, earlier = self.monitor.options.tolerance, len(self.notes)
-        for candidate in duel.candidates(tolerance, lambda: self.monitor.seconds_left):
+        earlier = len(self.notes)
+        for candidate in duel.candidates(self.monitor.options.tolerance, self._seconds):
             if candidate is None:
                 yield None
                 continue
-            self._said.append(candidate.status)
+            if candidate.status != OUT_OF_TIME:
+                self._said.append(candidate.status)
             if len(self._said) > 1:
                 self.notes[earlier:] = [f"Clarabel ran {len(self._said)} times, and said: {', '.join(self._said)}."]
             x, y = candidate.z
-            if candidate.kind == "ray":
+            if candidate.residuals is None:
                 yield Step(x, y, iterations=candidate.iterations, ray=("x", x) if x.size else ("y", y))
             elif np.isfinite(x.sum() + y.sum()):
-                point = own_point(form, duel, candidate.z)
-                local = yield from local_values(form, point, lambda: self.monitor.seconds_left)
-                yield ConicStep(x, y, iterations=candidate.iterations, final=True, local=local)
-            if (
-                self.best
-                and self.best.verdict.kind == "duality_gap"
-                and self.best.verdict.error < 2 * self.best.verdict.floor
-            ):
-                return
+                verdict = yield from self._verdict(candidate)
+                yield ConicStep(x, y, iterations=candidate.iterations, final=True, verdict=verdict)
+            if candidate.status == OUT_OF_TIME:
+                raise Halt("time_limit")
+
+    def _seconds(self) -> float:
+        return self.monitor.seconds_left
+
+    def _verdict(self, candidate: Candidate) -> Generator[None, None, ConicVerdict]:
+        form, residuals, found = self.formulas.form, candidate.residuals, read(self.duel, candidate.z)
+        assert residuals is not None
+        tolerance, starts = self.monitor.options.tolerance, {v: v.initial() for v in form.variables.values()}
+        point = starts | found.locals | own_point(form.game, self.duel, candidate.z)
+        if candidate.status != OUT_OF_TIME:
+            adrift = [each for each in form.extrema if not found.gaps.get(each, np.inf) <= SETTLED * tolerance]
+            point |= yield from local_values(form, adrift, point, self._seconds)
+        value = float(Values(point).of(form.objective))
+        unit = residuals.unit(candidate.program, value, tolerance)
+        error = max(residuals.gap / unit, residuals.rows, residuals.slopes)
+        hints = ModelHints(point, found.multipliers, found.slopes, unit=unit)
+        return ConicVerdict(*candidate.z, value, unit, "kkt", error, {"gap": residuals.gap}, hints=hints)
 
     def assess(self, step: Step) -> Verdict | None:
         assert isinstance(step, ConicStep)
-        return judge(self.formulas.form, self.duel, (step.x, step.y), step.local)
+        return step.verdict
 
     def ray(self, step: Step) -> Offer | None:
-        if step.ray is None or (side := proofs.descending_side(self.duel, (step.x, step.y))) is None:
+        if step.ray is None:
             return None
-        form, direction = self.formulas.form, step.ray[1]
-        hints, miss = ray_hints(form, self.duel, side, direction)
-        return Offer(self.formulas.stated(hints), words=proofs.words(form, side, hints, miss))
+        form, side = self.formulas.form, "xy".index(step.ray[0])
+        hints, rate = ray_hints(form, self.duel, side, step.ray[1])
+        return Offer(self.formulas.stated(hints), words=proofs.words(form, side, hints, rate)) if rate > 0 else None
 
     def offer(self, verdict: Verdict | None, *, hints: bool = True) -> Offer:
-        if not isinstance(verdict, ConicVerdict):
+        if not isinstance(verdict, ConicVerdict) or verdict.hints is None:
             said = f" Clarabel's last word was: {self._said[-1]}." if self._said else ""
             words = f"there is no point to judge. The variables are at their starts.{said}"
             return Offer(self.formulas.stated(ModelHints({})), words=words)
-        found = point_hints(self.duel, (verdict.x, verdict.y), verdict.point, verdict.unit)
-        words = "No bounds were proved, and the optimum may not be attained. The value is not certified."
-        return Offer(self.formulas.stated(found), verdict.value, verdict.certificate(), words * (verdict.kind == "kkt"))
+        return Offer(self.formulas.stated(verdict.hints), verdict.value, verdict.certificate())

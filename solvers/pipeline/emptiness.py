@@ -1,4 +1,4 @@
-"""Refuses a polyhedron that provably has no point, before a scheme drifts in search of one."""
+"""Refuses a polyhedron that provably has no point, before the caller's oracles are asked in search of one."""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -13,9 +13,9 @@ from saddled.solvers.pipeline.native import NativeRoute
 from saddled.solvers.portfolio.monitor import Monitor
 from saddled.solvers.portfolio.portfolio import Portfolio
 from saddled.solvers.schemes import engines
+from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.request import Options
 
-ENGINES = [scheme.name for scheme in engines.SCHEMES]
 PATIENCE = 5.0
 """Seconds. A case that takes longer to decide is left to the solve."""
 
@@ -34,5 +34,7 @@ def refuse_empty(saddle: Saddle, time_limit: float, should_stop: Callable[[], bo
             route = NativeRoute(Saddle(bare, Objective.absent()), {}, options, warm=True)
             tally.data_entries = route.data_entries
             with closing(Portfolio([route], Monitor(options, should_stop))) as portfolio:
-                portfolio.run()
+                if portfolio.run() == "no_saddle_point" and (ray := portfolio.driver.ray) is not None:
+                    rows_at = next(pointer for pointer, weights in ray.point.multipliers.items() if weights.any())
+                    raise ProblemError.at(rows_at.rpartition("/")[0], ray.words)
         charge(Cost(0.0, tally.work().data_passes * tally.data_entries, tally.work().factorisations))

@@ -98,8 +98,9 @@ def check(problem: Problem | Model, options: Options, uploaded: Mapping[str, Mat
     check_shapes(problem, uploaded or {})
     if is_small(problem):
         with np.errstate(all="ignore"), sweeping():
-            refuse_empty(saddle := build(problem, {}), options.time_limit)
+            saddle = build(problem, {})
             if oracle_parts(problem):
+                refuse_empty(saddle, options.time_limit)
                 OracleRoute(problem, saddle, given_constants(problem), Monitor(options), Caller())
             elif options.method != CONIC.name and (options.method != "auto" or not saddle.convex):
                 planner.refusals(Prepared.of(saddle, given_constants(problem), options).task)

@@ -12,7 +12,7 @@ from saddled.solvers.model.lowering import Lowered, NoNativeForm, lower
 from saddled.solvers.model.restating import restated
 from saddled.solvers.pipeline.blackbox.route import Caller, OracleRoute
 from saddled.solvers.pipeline.conic import ConicRoute, Formulas
-from saddled.solvers.pipeline.emptiness import ENGINES, refuse_empty
+from saddled.solvers.pipeline.emptiness import refuse_empty
 from saddled.solvers.pipeline.lowered import LoweredRoute
 from saddled.solvers.pipeline.native import NativeRoute
 from saddled.solvers.pipeline.presolving import Catalogued
@@ -47,8 +47,6 @@ def _of_problem(part: Catalogued, monitor: Monitor, caller: Caller) -> list[Rout
         return [OracleRoute(problem, saddle, given_constants(problem), monitor, caller)]
     warm = problem.x.start is not None or problem.y.start is not None
     native = NativeRoute(saddle, given_constants(problem), options, warm=warm)
-    if native.first().name not in ENGINES:  # which find an empty domain by themselves
-        refuse_empty(saddle, options.time_limit, monitor.should_stop)
     if not (saddle.convex and _may_hand_over(options)):
         return [native]
     return [native, ConicRoute(formulas, partial(estimate.of_saddle, saddle), monitor)]
@@ -56,7 +54,7 @@ def _of_problem(part: Catalogued, monitor: Monitor, caller: Caller) -> list[Rout
 
 def _restated(part: Catalogued) -> Formulas:
     restatement = restated(part.problem, part.matrices)
-    return Formulas(restatement.form, "/problem", restatement.proposal)
+    return Formulas(restatement.form, restatement.proposal)
 
 
 def _of_model(form: Form, monitor: Monitor) -> list[Route]:

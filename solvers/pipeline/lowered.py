@@ -17,8 +17,6 @@ from saddled.solvers.spec.request import Options
 
 
 class LoweredRoute(NativeRoute):
-    refuses_empty = False
-
     def __init__(self, form: Form, lowered: Lowered, options: Options) -> None:
         self.form, self.lowered = form, lowered
         warm = any(variable.start is not None for variable in form.variables.values())

@@ -4,14 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
-from saddled.solvers.bounds import attainment, evidence
+from saddled.solvers.bounds import attainment, wording
 from saddled.solvers.bounds.descent_ray import DescentRay
-from saddled.solvers.bounds.evidence import Duals
 from saddled.solvers.bounds.hints import Hints, point_hints, problem_proposal, ray_hints
 from saddled.solvers.bounds.position import feasible
-from saddled.solvers.bounds.rays import Proof, RayFinder
+from saddled.solvers.bounds.rays import RayFinder
 from saddled.solvers.bounds.stationarity import StationarityJudge
 from saddled.solvers.bounds.termination import TerminationCheck
 from saddled.solvers.bounds.verdict import Candidate, Verdict
@@ -22,7 +19,6 @@ from saddled.solvers.core.problem.round_off import without_round_off
 from saddled.solvers.core.problem.scale import objective_scale
 from saddled.solvers.core.reformulate.decoupled import Reduced, without_decoupled
 from saddled.solvers.core.reformulate.lift import lift
-from saddled.solvers.core.reformulate.substitution import counterparts
 from saddled.solvers.core.reformulate.variables import ChangeOfVariables
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Vec
@@ -31,9 +27,8 @@ from saddled.solvers.portfolio import planner
 from saddled.solvers.portfolio.registry import SCHEMES
 from saddled.solvers.portfolio.route import Entrant, Offer, Route
 from saddled.solvers.schemes.base import Step, Steps, Task
-from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.request import Options
-from saddled.solvers.spec.result import Multipliers, Plan
+from saddled.solvers.spec.result import Plan
 from saddled.solvers.witness.proposal import Proposal
 
 SMALL = 1_000
@@ -82,40 +77,15 @@ class Prepared:
     def judge(self) -> TerminationCheck | StationarityJudge:
         task, tolerance = self.task, self.task.options.tolerance
         if self.frame.saddle.convex:
-            return TerminationCheck(task.lifting, self.oracles, task.oracles, self.frame, self.scale, tolerance)
+            return TerminationCheck(task.lifting, self.oracles, task.oracles, self.scale, tolerance)
         return StationarityJudge(task.lifting, self.oracles, self.scale, tolerance)
 
     def ray_finder(self) -> RayFinder | DescentRay:
         return (RayFinder if self.frame.saddle.convex else DescentRay)(self.task.lifting)
 
-    def duals(self, x: Vec, y: Vec) -> Duals:
-        """Of the caller's support terms, from a point of the lifted problem."""
-        found = self.task.lifting.duals(x, y)
-        return {support: found[own] for support, own in counterparts(self.reduced.saddle, self.frame.saddle).items()}
-
-    def multipliers(self, verdict: Verdict) -> list[Multipliers]:
-        saddle, candidate = self.reduced.saddle, verdict.candidate
-        if candidate is None or not (saddle.x.rows or saddle.y.rows):
-            return []
-        x, y = self.frame.outer("x", verdict.x), self.frame.outer("y", verdict.y)
-        return evidence.multipliers(saddle, x, y, self.duals(candidate.x, candidate.y))
-
-    def direction(self, proof: Proof) -> tuple[Vec, list[Multipliers], float]:
-        """A ray in the caller's coordinates, the weights of the other player's rows, and the rate of gain."""
-        saddle, lifted, name = self.reduced.saddle, self.task.lifting.saddle, proof.name
-        points = {"x": np.zeros(lifted.x.dim), "y": np.zeros(lifted.y.dim), name: proof.direction}
-        own = self.frame.outer(name, proof.direction[: (saddle.x if name == "x" else saddle.y).dim], direction=True)
-        duals = self.duals(points["x"], points["y"])
-        factor = evidence.normalised(own, evidence.conflict(saddle, proof, own, duals))
-        own, duals = factor * own + 0.0, {support: factor * values for support, values in duals.items()}
-        return own, evidence.conflict(saddle, proof, own, duals), proof.rate * factor ** (1 + proof.quadratic)
-
 
 class NativeRoute(Route):
     """Its answers are those of the `problem` form. A tally must be recording."""
-
-    refuses_empty = True
-    """Whether a polyhedron that has no point is an error of the request."""
 
     def __init__(self, saddle: Saddle, given: Mapping[str, float], options: Options, *, warm: bool) -> None:
         """`given` holds the caller's constants. `warm` says that the start may be the answer."""
@@ -215,12 +185,10 @@ class NativeRoute(Route):
         step, prepared = step.in_double(), self.prepared
         if (proof := self._find_ray(step.x, step.y, step.ray)) is None:
             return None
-        hints = ray_hints(proof, self.task.lifting, prepared.frame, prepared.reduced)
-        own, weights, rate = prepared.direction(proof)
-        if self.refuses_empty and not own.any() and (rows := [item.pointer for item in weights if item.values.any()]):
-            cause = f"the domain is empty: {evidence.rows_in_conflict(weights, rate)}."
-            raise ProblemError.at(rows[0].rpartition("/")[0], cause)
-        return Offer(self.stated(hints), words=evidence.words(proof, own, weights, rate, self.entry))
+        hints, rate = ray_hints(proof, self.task.lifting, prepared.frame, prepared.reduced)
+        return Offer(
+            self.stated(hints), words=wording.of_ray(proof, hints.direction, hints.row_weights(), rate, self.entry)
+        )
 
     def offer(self, verdict: Verdict | None, *, hints: bool = True) -> Offer:
         prepared, lifting = self.prepared, self.task.lifting

@@ -1,12 +1,12 @@
 """The schemes of all routes take turns until a quick test passes. If the checker then refuses, they go on."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite
 
 from saddled.solvers.core.blackbox.transcript import Halt, Revised
 from saddled.solvers.numerics.arrays import EPS
-from saddled.solvers.portfolio.driver import Driver
+from saddled.solvers.portfolio.driver import UNCHECKED, Driver
 from saddled.solvers.portfolio.monitor import Monitor
 from saddled.solvers.portfolio.policy import Policy
 from saddled.solvers.portfolio.route import Offer, Route
@@ -63,9 +63,17 @@ class Portfolio:
         return Outcome(status, best.method, offer, is_rounding(best.verdict.error, best.verdict.floor))
 
     def refused(self, error: float | None) -> None:
-        """The checker has refused what passed, and found this error. The next `run` aims higher, or hands over."""
+        """The checker has refused what passed, and found this error. The next `run` aims higher, or hands over.
+
+        An engine's answers are few, and owe nothing to each other, so the next one is asked no more than this was.
+        """
         best, run = self.driver.best, self.policy.leader.run
-        if self.status == "solved" and best is not None:
+        if self.status == "solved" and best is not None and not run.entrant.interruptible:
+            route, found = best.route, max(error or UNCHECKED, (1 + 8 * EPS) * self.tolerance)
+            route.best = replace(best, verdict=replace(best.verdict, error=found))
+            self.driver.bounded.discard(route)
+            run.least_error = route.best.error
+        elif self.status == "solved" and best is not None:
             route, (least, most) = best.route, TIGHTENING
             missed = 2 * error / self.tolerance if error is not None and isfinite(error) else most
             route.least_error = max(route.least_error, best.verdict.floor, EPS)

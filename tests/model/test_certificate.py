@@ -5,8 +5,8 @@ import time
 import numpy as np
 import pytest
 
-from saddled.solvers import solve
-from saddled.solvers.model.conic import duel
+from saddled.solvers import ProblemError, solve
+from saddled.solvers.model.conic import duel, engine
 from tests.model.stating import conic, model
 
 C = np.array([1.0, 2, 3])
@@ -97,7 +97,7 @@ def test_an_unbounded_model_has_its_ray():
 
 def test_a_model_that_is_unbounded_without_a_ray_gets_no_claim():
     result = conic(model("log(x)", [], "", "x"))
-    assert (result.status, result.certificate.kind) == ("stalled", "kkt") and "not certified" in result.message
+    assert (result.status, result.certificate.kind) == ("stalled", "kkt") and result.certificate.upper is None
 
 
 @pytest.mark.parametrize("stated", [("quad_form(x, P) + x[0]", []), ("x[0]", ["quad_form(x, P) <= 1"])])
@@ -123,3 +123,19 @@ def test_a_long_step_of_the_engine_is_cut_short(status, monkeypatch):
     options = {"method": "clarabel", "time_limit": 0.1 if status == "time_limit" else 3600}
     result = solve(KNOWN["no interior"][0], options, should_stop=lambda: status == "cancelled" and next(polls) > 3)
     assert result.status == status and result.certificate is None and result.variables["x"].shape == (3,)
+
+
+def test_a_large_sparse_semidefinite_cone_is_split():
+    """The least sum of a diagonal that dominates a path's adjacency matrix is twice the number of edges."""
+    path = np.eye(130, k=1) + np.eye(130, k=-1)
+    result = conic(model("sum(d)", ["diag(d) >> C"], "d:130", C=path))
+    assert result.status == "solved" and result.value == pytest.approx(258, rel=1e-6)
+    with pytest.raises(ProblemError, match="entries, the limit"):
+        conic(model("sum(d)", ["diag(d) >> C"], "d:130", C=np.ones((130, 130))))
+
+
+def test_a_run_that_meets_the_time_limit_gives_its_last_point(monkeypatch):
+    monkeypatch.setattr(engine, "STEPS_AHEAD", 1e12)
+    result = conic(model("norm(x) + c @ x", ["norm(x - c) <= 1"], "x:3", c=C))
+    x = result.variables["x"]
+    assert result.status == "time_limit" and x.any() and result.value == pytest.approx(np.linalg.norm(x) + C @ x)

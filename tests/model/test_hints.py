@@ -32,8 +32,6 @@ RIDGE = "sum_squares(x - c) + "
 
 
 class Unstated(NativeRoute):
-    refuses_empty = False
-
     def stated(self, hints):
         return hints
 

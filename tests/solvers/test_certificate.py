@@ -1,4 +1,4 @@
-"""The certificate cannot lie: its bounds hold at any feasible point, whatever witnesses it is offered."""
+"""The bounds of the quick test hold at any feasible point, whatever witnesses it is offered."""
 
 import numpy as np
 import pytest
@@ -21,7 +21,7 @@ def verdict(problem, x, y, rng=None):
         draw = np.zeros if rng is None else lambda size: 3 * rng.normal(size=size)
         point = np.append(x, draw(lifted.x.dim - x.size)), np.append(y, draw(lifted.y.dim - y.size))
         anchors = () if rng is None else (x + rng.normal(size=x.size), y + rng.normal(size=y.size), *rng.random(2))
-        return prepared.judge().confirm(Candidate(*point, *anchors))
+        return prepared.judge()._judged(Candidate(*point, *anchors))[0]
 
 
 @pytest.mark.parametrize("first", range(0, 90, 15))

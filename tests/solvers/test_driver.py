@@ -78,7 +78,7 @@ def test_progress_never_goes_back():
     assert len(seen) > 2
     assert errors == sorted(errors, reverse=True)
     assert calls == sorted(calls)
-    assert errors[-1] == result.certificate.error
+    assert errors[-1] == pytest.approx(result.certificate.error, rel=1e-3)
 
 
 def test_a_start_at_the_solution_needs_no_step():

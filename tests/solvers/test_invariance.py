@@ -1,5 +1,7 @@
 """The answer does not depend on an origin, a constant or a large neighbour, and rounding in the data is forgiven."""
 
+import re
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -169,8 +171,8 @@ def test_dust_is_forgiven(where):
 
 def test_a_tiny_number_that_was_meant_is_no_dust():
     assert solved(minimise(2, linear([1e19, 2e19]), domain=equations([[1, 1]], [1e-19]))).value == pytest.approx(1)
-    with pytest.raises(ProblemError, match=r"empty.*eq_matrix/0 = 1.*missed by 1e-19"):
-        solve(minimise(2, domain=equations([[1, 1]], [-1e-19])))
+    result = solve(minimise(2, domain=equations([[1, 1]], [-1e-19])))
+    assert result.status == "no_saddle_point" and re.search("empty.*eq_matrix/0 = 1.*missed by 1e-19", result.message)
 
 
 def test_rows_that_cross_as_bounds_are_named():

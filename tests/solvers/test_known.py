@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from saddled.solvers import ProblemError, solve
+from saddled.solvers import solve
 
 CASES = {path.stem: json.loads(path.read_text()) for path in (Path(__file__).parents[1] / "cases/known").glob("*.json")}
 
@@ -14,12 +14,7 @@ CASES = {path.stem: json.loads(path.read_text()) for path in (Path(__file__).par
 @pytest.mark.parametrize("name", sorted(CASES))
 def test_the_known_answer(name):
     request, expect = CASES[name]["request"], CASES[name]["expect"]
-    try:
-        result = solve(request["problem"], request["options"])
-    except ProblemError as error:
-        assert "the domain is empty" in str(error)
-        assert expect["status"] == ["no_saddle_point"]
-        return
+    result = solve(request["problem"], request["options"])
     assert result.status in expect["status"]
     assert result.warnings or not expect.get("warns")
     assert (result.ray is not None) == (result.status == "no_saddle_point")

@@ -37,9 +37,9 @@ def refusing(monkeypatch, objection):
     """Puts an objection before the checker. Returns the errors of the points that it was asked about."""
     asked = []
 
-    def strict(statement, matrices, options, proposal, value, certificate):
+    def strict(statement, tolerance, proposal, value, certificate):
         asked.append(certificate and certificate.error)
-        return objection(proposal, certificate) or certify(statement, matrices, options, proposal, value, certificate)
+        return objection(proposal, certificate) or certify(statement, tolerance, proposal, value, certificate)
 
     monkeypatch.setattr(steps, "certify", strict)
     return asked
@@ -127,3 +127,25 @@ def test_a_far_origin_of_both_players_costs_no_digits(name, method):
     stated, value = FAR[name]
     result = solve(stated, {"method": method})
     assert (result.status, result.value) == ("solved", pytest.approx(value, abs=3e-6))
+
+
+@pytest.mark.parametrize("method", ["auto", "primal_dual", "clarabel"])
+@pytest.mark.parametrize(
+    ("kind", "matrix", "vector"),
+    [
+        ("ub", [[1, 1], [-1, -1]], [0, -1]),
+        ("ub", [[1e-9, 1e-9], [-1e9, -1e9]], [0, -1e9]),
+        ("eq", [[0, 0]], [1]),
+        ("eq", [[1, 1]], [3]),
+    ],
+)
+def test_an_empty_polyhedron_has_no_saddle_point_in_either_form(kind, matrix, vector, method):
+    domain = {"type": "polyhedron", f"{kind}_matrix": matrix, f"{kind}_vector": vector, "upper": 1}
+    rows = ["M @ x <= v" if kind == "ub" else "M @ x == v", "x <= 1"]
+    for stated in (
+        {"x": {"dim": 2, "domain": domain}, "y": {"dim": 1}, "f": [families.ridge(2.0)]},
+        model("sum_squares(x)", rows, "x:2", M=matrix, v=vector),
+    ):
+        result = solve(stated, {"method": method})
+        assert result.status == "no_saddle_point" and "is empty" in result.message
+        assert result.ray.multipliers[0].values.all()

@@ -12,7 +12,7 @@ def outcome(problem):
     try:
         return solve(problem, {"time_limit": 20}).model_dump(mode="json")
     except ProblemError as error:
-        assert "the domain is empty" in str(error)
+        assert "no value of x" in str(error)
         return {"status": "no_saddle_point"}
 
 

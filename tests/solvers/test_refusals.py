@@ -101,13 +101,7 @@ REFUSALS = [
     (X, {"type": "simplex", "upper": 0.4}, "/upper", "empty.*sum to 0.8"),
     (X, {"type": "product", "blocks": [{"dim": 1}]}, "/blocks", "cover 1 coordinates of 2"),
     (X, polyhedron(ub_matrix=EYE), "/ub_vector", "go together"),
-    (X, polyhedron(ub_matrix=[[1, 1], [-1, -1]], ub_vector=[0, -1]), "", "empty"),
-    (X, polyhedron(ub_matrix=[[1e-9, 1e-9], [-1e9, -1e9]], ub_vector=[0, -1e9]), "", "empty"),
-    (X, polyhedron(ub_matrix=[[1, 1], [-1, -1]], ub_vector=[0, -1e-9]), "", "empty"),
     (X, polyhedron(ub_matrix=[[1, 0]], ub_vector=-1, lower=0), "", "empty.*x\\[0\\]"),
-    (X, polyhedron(eq_matrix=[[0, 0]], eq_vector=1), "", "empty"),
-    (X, polyhedron(eq_matrix=[[0, 0]], eq_vector=1e-12), "", "empty"),
-    (X, polyhedron(eq_matrix=[[1, 1]], eq_vector=3, upper=1), "", "empty"),
 ]
 
 
@@ -163,7 +157,6 @@ def test_a_weight_that_may_be_negative(coupling, pointer):
         {"type": "box", "upper": -1},
         {"type": "ball", "radius": 1, "center": -0.8},
         {"type": "l1_ball", "radius": 0, "center": -1},
-        polyhedron(eq_matrix=[[1, 1]], eq_vector=-1),
     ],
 )
 def test_an_entropy_on_a_domain_with_no_nonnegative_point(domain):

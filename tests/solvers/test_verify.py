@@ -12,8 +12,7 @@ from tests.solvers.scaling import program
 
 FILES = (Path(__file__).parents[1] / "cases").glob("*/*.json")
 CASES = {path.stem: case for path in FILES if "problem" in (case := json.loads(path.read_text()))["request"]}
-EMPTY = ("infeasible_beside_large_row", "infeasible_undecided")
-ANSWERED = sorted(name for name, case in CASES.items() if "refused" not in case["expect"] and name not in EMPTY)
+ANSWERED = sorted(name for name, case in CASES.items() if "refused" not in case["expect"])
 
 
 def saved(request, **options):

@@ -84,7 +84,7 @@ def collinear(saddle: Saddle) -> Substitution | None:
     if not mixing:
         return None
     units = np.ones(side.dim)
-    scalable = Freedom.of(saddle, "x").scaled
+    scalable = Freedom.of(saddle).scaled
     for j in (j for j in mixing if scalable[j]):  # what is left of the column is brought to the size of an intercept
         size = max(largest(accurate.affine(_sample(op, GLANCE), mixing[j][span])) for span, op in matrices)
         units[j] = 2.0 ** -np.frexp(size)[1]
@@ -102,7 +102,7 @@ def _on_indicators(
     if not left or not np.ptp(entries, axis=0).all() or op.rows < op.cols:
         return {}
     rows = np.abs(_sample(op, GLANCE))
-    mixable = Freedom.of(saddle, "x").mixed
+    mixable = Freedom.of(saddle).mixed
     mixable &= largest(entries) ** 2 > STIFF * full(saddle.x.simple.terms.quad, saddle.x.dim)
     mixable[[*left, *replaced]] = False  # so that T stays triangular
     if not (indicators := mixable[span] & ((rows == 0) | (rows == 1)).all(axis=0)).any():
@@ -132,7 +132,7 @@ def _among(saddle: Saddle, matrices: list[tuple[slice, Operator]], columns: Vec)
     if not _is_suspect(table):
         return {}
     ridge = full(side.simple.terms.quad, side.dim)[columns]
-    mixable, ridged = Freedom.of(saddle, "x").mixed[columns] & (largest(table) ** 2 > STIFF * ridge), ridge > 0
+    mixable, ridged = Freedom.of(saddle).mixed[columns] & (largest(table) ** 2 > STIFF * ridge), ridge > 0
     has_rows = any(support.is_constraint for support in side.supports) or not saddle.y.simple.coercive
     order = np.lexsort((np.abs(table).max(axis=0), ridged, ~mixable))
     mixing = {}
@@ -151,7 +151,7 @@ def centred_targets(saddle: Saddle) -> Substitution | None:
         op, level = term.data.op, float(term.data.target[0])
         if 0 < np.ptp(term.data.target) < COLLINEAR * abs(level) and not isinstance(op, LinearMap):
             rows = _sample(op, GLANCE)
-            free = Freedom.of(saddle, "x").mixed & (full(side.simple.terms.quad, side.dim) == 0)
+            free = Freedom.of(saddle).mixed & (full(side.simple.terms.quad, side.dim) == 0)
             if (constant := (np.ptp(rows, axis=0) == 0) & (rows[0] != 0) & free[term.span]).any():
                 origin = np.zeros(side.dim)
                 origin[term.span.start + constant.argmax()] = level / rows[0, constant.argmax()]

@@ -1,4 +1,4 @@
-"""The same problem after z = origin + T z′ for one player. New data is rounded once, whatever cancels in it.
+"""The same problem after x = origin + T x′. New data is rounded once, whatever cancels in it.
 
 Where T mixes coordinates, it may do so only in rows that `Freedom.mixed` allows.
 """
@@ -22,36 +22,29 @@ from saddled.solvers.numerics.linalg.operator import Operator, best_form
 
 @dataclass(frozen=True)
 class Freedom:
-    """Masks of one player's coordinates: what a substitution may do to each."""
+    """Masks of the coordinates of x: what a substitution may do to each."""
 
-    moved: Vec
-    """Give it another origin."""
     scaled: Vec
-    """Give it another unit too."""
+    """Give it another origin and another unit."""
     mixed: Vec
     """Add multiples of other coordinates to it."""
 
     @classmethod
-    def of(cls, saddle: Saddle, name: str) -> "Freedom":
-        side = saddle.x if name == "x" else saddle.y
+    def of(cls, saddle: Saddle) -> "Freedom":
+        side = saddle.x
         terms, (lower, upper) = side.simple.terms, side.simple.hull
         moved = full(terms.entropy, side.dim) == 0
         moved &= not saddle.curved
         for block in side.simple.blocks:
             moved[block.span] = False
         mapped = np.ones(side.dim, dtype=bool)
-        for term in (*side.differentiable, *(coupling.term for coupling in saddle.weighted_terms if name == "x")):
+        for term in (*side.differentiable, *(coupling.term for coupling in saddle.weighted_terms)):
             moved[term.span] &= type(term) in (MeanLoss, LogSumExp, Quadratic, PowerNorm)
             mapped[term.span] &= type(term) in (MeanLoss, LogSumExp)
         for coupling in saddle.couplings:
-            if name == "x":
-                moved[coupling.cols] &= type(coupling) in (Bilinear, WeightedLoss, MixedLoss, WeightedTerm)
-            else:
-                moved[coupling.rows] &= isinstance(coupling, Bilinear)
-        for weighted in saddle.weighted_supports if name == "y" else ():
-            moved[weighted.rows] = False
+            moved[coupling.cols] &= type(coupling) in (Bilinear, WeightedLoss, MixedLoss, WeightedTerm)
         free = np.isinf(lower) & np.isinf(upper) & (full(terms.l1, side.dim) == 0)
-        return cls(moved, moved & mapped, moved & mapped & free)
+        return cls(moved & mapped, moved & mapped & free)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +132,7 @@ class Substitution:
         return moved
 
     def coupling(self, coupling: CouplingTerm) -> CouplingTerm:
-        """Of a coupling that is not bilinear, for a substitution in x."""
+        """Of a coupling that is not bilinear."""
         if not self.touches(coupling.cols):
             return coupling
         if isinstance(coupling, WeightedTerm):
@@ -188,26 +181,21 @@ def _ridge(side: Objective, ridged: Vec) -> MeanLoss:
     return MeanLoss(count, Samples(slice(0, side.dim), op, Squared(), roots * part(terms.centre, ridged)))
 
 
-def substituted(saddle: Saddle, name: str, change: Substitution) -> Saddle:
-    own, other = (saddle.x, saddle.y) if name == "x" else (saddle.y, saddle.x)
-    linear, couplings = np.array(full(other.simple.terms.linear, other.dim)), list[CouplingTerm]()
+def substituted(saddle: Saddle, change: Substitution) -> Saddle:
+    simple, couplings = saddle.y.simple, list[CouplingTerm]()
+    linear = np.array(full(simple.terms.linear, simple.dim))
     for coupling in saddle.couplings:
-        if isinstance(coupling, Bilinear) and name == "x":
+        if isinstance(coupling, Bilinear):
             cols, op, offset = change.affine(coupling.cols, coupling.op, -linear[coupling.rows])
             linear[coupling.rows], coupling = -offset, Bilinear(coupling.rows, cols, op)
-        elif isinstance(coupling, Bilinear):
-            rows, op, linear[coupling.cols] = change.affine(coupling.rows, coupling.op.T, linear[coupling.cols])
-            coupling = Bilinear(rows, coupling.cols, op.T)
-        elif name == "x":
+        else:
             coupling = change.coupling(coupling)
         couplings.append(coupling)
-    other = replace(other, simple=replace(other.simple, terms=replace(other.simple.terms, linear=compact(linear))))
-    if name == "y":
-        return replace(saddle, x=other, y=change.side(own), couplings=tuple(couplings))
+    y = replace(saddle.y, simple=replace(simple, terms=replace(simple.terms, linear=compact(linear))))
     supports = tuple(
         replace(weighted, support=change.support(weighted.support)) for weighted in saddle.weighted_supports
     )
-    return replace(saddle, x=change.side(own), y=other, couplings=tuple(couplings), weighted_supports=supports)
+    return replace(saddle, x=change.side(saddle.x), y=y, couplings=tuple(couplings), weighted_supports=supports)
 
 
 def counterparts(saddle: Saddle, changed: Saddle) -> dict[SupportTerm, SupportTerm]:
@@ -216,9 +204,3 @@ def counterparts(saddle: Saddle, changed: Saddle) -> dict[SupportTerm, SupportTe
         [*s.x.supports, *s.y.supports, *(item.support for item in s.weighted_supports)] for s in (saddle, changed)
     )
     return dict(zip(first, second, strict=True))
-
-
-def recentred(saddle: Saddle, name: str, point: Vec) -> tuple[Saddle, Vec]:
-    """With the origin at the point, in the coordinates that allow it; and that origin."""
-    origin = np.where(Freedom.of(saddle, name).moved, point, 0.0)
-    return substituted(saddle, name, Substitution(origin, np.ones(point.size), {})), origin

@@ -33,19 +33,10 @@ class ChangeOfVariables:
         return frame
 
     def _after(self, change: Substitution, note: str) -> "ChangeOfVariables":
-        return ChangeOfVariables(substituted(self.saddle, "x", change), (*self.changes, change), (*self.notes, note))
+        return ChangeOfVariables(substituted(self.saddle, change), (*self.changes, change), (*self.notes, note))
 
     def outer(self, name: str, z: Vec, *, direction: bool = False) -> Vec:
         """The named player's point, or direction, in the caller's coordinates."""
         for change in reversed(self.changes) if name == "x" else ():
             z = (replace(change, origin=0 * change.origin) if direction else change).outer(z)
         return z
-
-    def inner(self, name: str, z: Vec) -> Vec:
-        for change in self.changes if name == "x" else ():
-            z = change.inner(z)
-        return z
-
-    def rounded(self, x: Vec) -> Vec:
-        """What is left of x after its rounding in the caller's coordinates."""
-        return self.inner("x", self.outer("x", x))

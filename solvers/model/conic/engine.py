@@ -1,5 +1,6 @@
 """One run of Clarabel on a program. What it returns is a proposal, whatever status it gives."""
 
+import time
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,11 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from saddled.solvers.model.conic.program import ConicProgram
+from saddled.solvers.model.conic.rows import ConicRows
 from saddled.solvers.model.conic.scaling import fit
 from saddled.solvers.numerics.arrays import Mat, Vec
 
 NEGLIGIBLE = 1e-13
 """About an earlier point, a row or a slope this small beside its terms is rounding, and sets no unit."""
+STEPS_AHEAD = 2.0
+"""A run ends once less time is left than this many times its longest step."""
+OUT_OF_TIME = "CallbackTerminated"
 
 
 @dataclass(frozen=True)
@@ -28,49 +33,80 @@ class Proposal:
     status: str
 
 
-def propose(
-    program: ConicProgram, about: Proposal | None, settings: dict[str, Any], doubt_bounds: bool = True
+def propose(program: ConicProgram, settings: dict[str, Any], deadline: float) -> Proposal:
+    """On the program as it stands. `deadline` is a reading of `time.perf_counter`."""
+    rows = program.rows
+    if not program.cost.size:
+        return Proposal("point", np.zeros(0), rows.offset, np.zeros(rows.offset.size), 0, "Solved")
+    standard, curved = rows.repeated(lambda cone: cone.standard()), np.flatnonzero(program.curvature)
+    starts, size = np.append(0, np.cumsum(program.curvature != 0)), program.cost.size
+    matrix = (rows.matrix if (standard.values == 1).all() else standard.matrix @ rows.matrix).tocsc()
+    matrix.data *= -1
+    options = clarabel.DefaultSettings()
+    splits = rows.blocks < rows.whole_blocks
+    for name, value in {"verbose": False, "max_threads": 1, "chordal_decomposition_enable": splits, **settings}.items():
+        setattr(options, name, value)
+    solver = clarabel.DefaultSolver(
+        sp.csc_array((program.curvature[curved], curved, starts), shape=(size, size)),
+        program.cost,
+        matrix,
+        standard.times(rows.offset),
+        [each for cone, count in rows.cones for each in cone.for_engine(count)],
+        options,
+    )
+    last, longest = time.perf_counter(), 0.0
+
+    def is_late(_: object) -> bool:
+        nonlocal last, longest
+        longest = max(longest, -last + (last := time.perf_counter()))
+        return last + STEPS_AHEAD * longest > deadline
+
+    solver.set_termination_callback(is_late)
+    status = str((found := solver.solve()).status)
+    kind: Literal["point", "unbounded", "infeasible"] = "point"
+    if status.endswith("Infeasible"):
+        kind = "unbounded" if "Dual" in status else "infeasible"
+    slacks = rows.repeated(lambda cone: cone.standard(-1)).times(np.array(found.s))
+    multipliers = standard.transposed_times(np.array(found.z))
+    return Proposal(kind, np.array(found.x), slacks, multipliers, found.iterations, status)
+
+
+def propose_rescaled(
+    program: ConicProgram, settings: dict[str, Any], deadline: float, about: Proposal | None, doubt_bounds: bool = True
 ) -> Proposal:
-    """`about` is an earlier point, which becomes the origin of the variables and of the equations' multipliers.
+    """In fitted units. `about` is an earlier point: the origin of the variables and of the equations' multipliers.
 
     With `doubt_bounds`, the units are not taken from inequalities that hold with room at the origin.
     """
     rows, (m, n) = program.rows, program.rows.matrix.shape
-    if not n:
-        return Proposal("point", np.zeros(0), rows.offset, np.zeros(m), 0, "Solved")
+    if not (m and n):
+        return propose(program, settings, deadline)
     origin, prices = (np.zeros(n), np.zeros(m)) if about is None else (about.z, about.multipliers * rows.is_equation)
-    matrix, offset = rows.matrix, rows.at(origin)
-    cost = program.cost + program.curvature * origin - matrix.T @ prices
+    offset, cost = rows.at(origin), program.cost + program.curvature * origin - prices @ rows.matrix
     forward, telling = sp.eye_array(m, format="csr"), (offset, cost)
     if about is not None:
-        forward, terms = rows.centring(about.slacks), np.abs(program.cost) + rows.absolute.T @ np.abs(prices)
+        forward, terms = rows.centring(about.slacks), np.abs(program.cost) + np.abs(prices) @ rows.absolute
         slacks = np.where(rows.is_equation, 0.0, forward @ about.slacks)
         telling = slacks, np.where(np.abs(cost) > NEGLIGIBLE * terms, cost, 0.0)
     may_be_loose = rows.is_inequality & (telling[0] > 0) & (doubt_bounds or about is not None)
-    units = fit(forward @ matrix, *telling, program.curvature, rows.freedom, may_be_loose)
+    if about is None and doubt_bounds:
+        units = program.units
+    else:
+        units = fit(forward @ rows.matrix, *telling, program.curvature, rows, may_be_loose)
     balance = rows.centring(1 / units.rows)
     forward = sp.diags_array(units.rows / balance.diagonal()) @ balance @ forward
-    scaling = rows.repeated(lambda cone: cone.standard()[0]) @ forward
-    options = clarabel.DefaultSettings()
-    for name, value in {"verbose": False, "max_threads": 1, "chordal_decomposition_enable": False, **settings}.items():
-        setattr(options, name, value)
-    solver = clarabel.DefaultSolver(
-        sp.diags_array(units.objective * program.curvature * units.columns**2, format="csc"),
+    scaled = ConicProgram(
+        ConicRows(sp.csr_array(forward @ rows.matrix @ sp.diags_array(units.columns)), forward @ offset, rows.cones),
         units.objective * cost * units.columns,
-        sp.csc_array(-scaling @ matrix @ sp.diags_array(units.columns)),
-        scaling @ offset,
-        [each for cone, count in rows.cones for each in cone.for_engine(count)],
-        options,
+        units.objective * program.curvature * units.columns**2,
+        program.own,
+        program.other,
     )
-    found = solver.solve()
-    status = str(found.status)
-    z = np.array(found.x) * units.columns
-    slacks = _solved(forward, rows.repeated(lambda cone: cone.standard()[1]) @ np.array(found.s))
-    multipliers = scaling.T @ np.array(found.z) / units.objective
-    if status.endswith("Infeasible"):
-        kind: Literal["unbounded", "infeasible"] = "unbounded" if "Dual" in status else "infeasible"
-        return Proposal(kind, z, slacks, multipliers, found.iterations, status)
-    return Proposal("point", origin + z, slacks, prices + multipliers, found.iterations, status)
+    found = propose(scaled, settings, deadline)
+    z, multipliers = found.z * units.columns, found.multipliers @ forward / units.objective
+    if found.kind == "point":
+        z, multipliers = origin + z, prices + multipliers
+    return Proposal(found.kind, z, _solved(forward, found.slacks), multipliers, found.iterations, found.status)
 
 
 def _solved(forward: Mat, image: Vec) -> Vec:

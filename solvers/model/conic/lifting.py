@@ -81,12 +81,11 @@ class Lifted:
         return found.reshape(variable.shape) + 0.0
 
 
-def lifted_players(game: Game) -> tuple[Lifted, Lifted, float]:
-    """Both players, and the constant of S."""
+def lifted_players(game: Game) -> tuple[Lifted, Lifted]:
     game = _with_products_only(game)
     x, y = _Lifter(game.x), _Lifter(game.y)
     sides = [_through_variable(pair.x, pair.y, x) for pair in game.pairs], [pair.y for pair in game.pairs]
-    return x.finish(sides[0], quadratic=True), y.finish(sides[1], quadratic=True), game.constant
+    return x.finish(sides[0], quadratic=True), y.finish(sides[1], quadratic=True)
 
 
 FILL = 4
@@ -234,8 +233,8 @@ class _Lifter(ConeWriter):
             for cone, span in inner.rows.spans():
                 if cone != ZERO:
                     self.write(cone, duals[span])
-            bound += algebra.matmul(Affine.of(inner.rows.dual @ inner.rows.offset), duals)
-            slopes -= duals.mapped(Operator(sp.csr_array(inner.rows.matrix.T @ inner.rows.dual)), slopes.shape)
+            bound += algebra.matmul(Affine.of(inner.rows.dual.times(inner.rows.offset)), duals)
+            slopes -= duals.mapped(Operator(sp.csr_array(inner.rows.matrix.T @ inner.rows.dual.matrix)), slopes.shape)
         if slopes.size:
             self.write(ZERO, slopes, label=inner)
         self.write(NONNEGATIVE, extremum.expression - bound, label=extremum)

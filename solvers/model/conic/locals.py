@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from saddled.solvers.model.conic.duel import Duel
+from saddled.solvers.model.conic.engine import OUT_OF_TIME
 from saddled.solvers.model.evaluation import Values
 from saddled.solvers.model.expressions import Affine, Node, Owner, VariableNode, total
 from saddled.solvers.model.form import Call, Constraint, Coupling, Extremum, Form, Game, Pair, Part, Product
@@ -18,11 +19,12 @@ _OUTER = Owner("the variables around an extremum")
 
 
 def local_values(
-    form: Form, point: Mapping[VariableNode, Vec], seconds: Callable[[], float]
+    form: Form, extrema: list[Extremum], point: Mapping[VariableNode, Vec], seconds: Callable[[], float]
 ) -> Generator[None, None, dict[VariableNode, Vec]]:
-    """The extrema that wait for no other are found together, as one separable problem."""
-    values, found = Values(point), dict[VariableNode, Vec]()
-    waiting = {extremum: set(_extrema_in(_around(extremum.game))) for extremum in form.extrema}
+    """Of these extrema; `point` has the rest. Those that wait for no other are found as one separable problem."""
+    sought = {variable for extremum in extrema for variable in extremum.game.y.variables}
+    values, found = Values({v: value for v, value in point.items() if v not in sought}), dict[VariableNode, Vec]()
+    waiting = {extremum: set(_extrema_in(_around(extremum.game))) for extremum in extrema}
     by_locals = {extremum.inner: extremum for extremum in form.extrema}
     for extremum, others in waiting.items():
         others.update(by_locals[player] for player in extremum.players if player in by_locals)
@@ -94,16 +96,14 @@ def _with_outer_fixed(game: Game, values: Values) -> Game:
 def _attained(game: Game, seconds: Callable[[], float]) -> Generator[None, None, tuple[dict[VariableNode, Vec], bool]]:
     """The best locals found, and whether they are within the tolerance."""
     duel = Duel(game)
-    of_x, of_y = duel.programs
-    best, least = np.zeros(of_y.cost.size), (True, np.inf)
+    best, least = np.zeros(duel.players[1].cost.size), np.inf
     for candidate in duel.candidates(TOLERANCE, seconds):
         if candidate is None:
             yield None
-        elif candidate.kind == "points":
-            upper, lower = of_x.objective(candidate.z[0]), -of_y.objective(candidate.z[1])
-            gap = abs(upper - lower) / max(abs(upper), min(1.0, 1 / duel.units[0].objective))
-            if (rank := (bool(of_y.rows.broken(candidate.z[1]).any()), gap)) < least:
-                best, least = candidate.z[1], rank
-            if least <= (False, TOLERANCE):
+        elif (residuals := candidate.residuals) is not None:
+            unit = residuals.unit(candidate.program, np.inf, TOLERANCE)
+            if (error := max(residuals.gap / unit, residuals.rows, residuals.slopes)) < least:
+                best, least = candidate.z[1], error
+            if least <= TOLERANCE or candidate.status == OUT_OF_TIME:
                 break
-    return {variable: of_y.own.values(best, variable) for variable in game.y.variables}, least <= (False, TOLERANCE)
+    return {variable: duel.players[1].values(best, variable) for variable in game.y.variables}, least <= TOLERANCE

@@ -14,25 +14,18 @@ import scipy.sparse as sp
 from saddled.solvers.model.conic.cones import ZERO
 from saddled.solvers.model.conic.lifting import Lifted
 from saddled.solvers.model.conic.rows import ConicRows
-from saddled.solvers.model.evaluation import ROUNDING
+from saddled.solvers.model.conic.scaling import Units, fit
 from saddled.solvers.numerics.arrays import Mat, Vec
-from saddled.solvers.numerics.linalg import accurate
-
-RAY_ROUNDING = 16 * ROUNDING
-"""A ray may have to lie in the null space of a computed factor, which has the rounding of a whole factorisation."""
-CLEAR = 16 * RAY_ROUNDING
-"""A fall must be this share of its terms, so that no rounding of the data explains it."""
 
 
 @dataclass(frozen=True, eq=False)
 class ConicProgram:
-    """Minimise cost·z + ½ Σ curvature·z² + constant on the rows."""
+    """Minimise cost·z + ½ Σ curvature·z² on the rows."""
 
     rows: ConicRows
     """The player's own, the other's optimality in each of its variables, and the cones of σ."""
     cost: Vec
     curvature: Vec
-    constant: float
     own: Lifted
     other: Lifted
 
@@ -41,50 +34,32 @@ class ConicProgram:
         """`sign` is 1 for the minimiser of the coupling, and -1 for its maximiser."""
         theirs, curved = other.rows, np.flatnonzero(other.curvature)
         n, m, k = own.cost.size, theirs.offset.size, other.cost.size
+        cost = own.cost + sign * (other.shift @ own.factor) if other.shift.any() else own.cost
+        if not m + k:
+            return cls(own.rows, cost, own.curvature, own, other)
         in_cones = np.flatnonzero(~theirs.is_equation)
         blocks = [
             (own.rows.matrix, 0, 0),
             (sign * (other.factor.T @ own.factor), own.rows.offset.size, 0),
-            (theirs.matrix.T @ theirs.dual, own.rows.offset.size, n),
+            (theirs.matrix.T @ theirs.dual.matrix, own.rows.offset.size, n),
             (_picking(curved, k, -other.curvature[curved]).T, own.rows.offset.size, n + m),
             (_picking(in_cones, m, 1.0), own.rows.offset.size + k, n),
         ]
-        offset = np.r_[own.rows.offset, sign * (other.factor.T @ own.shift) - other.cost, np.zeros(in_cones.size)]
+        offset = np.r_[own.rows.offset, sign * (own.shift @ other.factor) - other.cost, np.zeros(in_cones.size)]
         cones = [*own.rows.cones, *[(ZERO, k)] * (k > 0), *(item for item in theirs.cones if item[0] != ZERO)]
-        cost = np.r_[own.cost + sign * (own.factor.T @ other.shift), theirs.dual @ theirs.offset, np.zeros(curved.size)]
+        cost = np.r_[cost, theirs.dual.times(theirs.offset), np.zeros(curved.size)]
         curvature = np.r_[own.curvature, np.zeros(m), other.curvature[curved]]
-        rows = ConicRows(_placed(blocks, (offset.size, cost.size)), offset, cones)
-        return cls(rows, cost, curvature, sign * float(own.shift @ other.shift), own, other)
+        return cls(ConicRows(_placed(blocks, (offset.size, cost.size)), offset, cones), cost, curvature, own, other)
 
-    def objective(self, z: Vec) -> float:
-        """Without the constant."""
-        return accurate.dot(self.cost, z, float(z @ (self.curvature * z)) / 2)
+    @cached_property
+    def units(self) -> Units:
+        rows = self.rows
+        return fit(rows.matrix, rows.offset, self.cost, self.curvature, rows, rows.is_inequality & (rows.offset > 0))
 
-    def proves_descent(self, direction: Vec) -> bool:
-        """Of a recession program: whether the direction keeps its rows to rounding, and falls by far more."""
-        fall, terms = -float(self.cost @ direction), float(np.abs(self.cost) @ np.abs(direction))
-        return fall > CLEAR * terms and not self.rows.broken(direction, RAY_ROUNDING).any()
-
-    def parts(self, z: Vec) -> tuple[Vec, Vec]:
-        """u and σ."""
-        n = self.own.cost.size
-        return z[:n], z[n : n + self.other.rows.offset.size]
-
-    def reply(self, z: Vec, multipliers: Vec) -> tuple[Vec, Vec]:
-        """The other player's point and the values of its program's rows, from the multipliers of this one's."""
-        own, other = self.own, self.other
-        of_own, of_optimality, of_cones = np.split(multipliers, np.cumsum([own.rows.offset.size, other.cost.size]))
-        sigma, slacks = own.rows.dual_inverse @ of_own, np.zeros(other.rows.offset.size)
-        slacks[~other.rows.is_equation] = of_cones
-        point = np.r_[-of_optimality, sigma, self.parts(z)[0][own.curvature != 0]]
-        return point, np.r_[other.rows.dual_inverse @ slacks, np.zeros(own.cost.size), sigma[~own.rows.is_equation]]
-
-    def multipliers(self, reply: Vec, other: "ConicProgram") -> Vec:
-        """Of this program's rows, from a point of the other's: the inverse of `reply`."""
-        v, sigma = other.parts(reply)
-        theirs = self.other.rows
-        found: Vec = np.r_[self.own.rows.dual @ sigma, -v, (theirs.dual @ theirs.at(v))[~theirs.is_equation]]
-        return found
+    def reply(self, multipliers: Vec) -> Vec:
+        """The u and σ of the other player's program, from the multipliers of this one's."""
+        rows, size = self.own.rows, self.own.rows.offset.size
+        return np.append(-multipliers[size : size + self.other.cost.size], rows.dual_inverse.times(multipliers[:size]))
 
     @cached_property
     def recession(self) -> "ConicProgram":

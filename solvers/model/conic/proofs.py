@@ -2,21 +2,12 @@
 
 from collections.abc import Mapping
 
-from saddled.solvers.model.conic.duel import Duel
 from saddled.solvers.model.form import Constraint, Form
 from saddled.solvers.model.lowering.hints import ModelHints
 from saddled.solvers.numerics.arrays import Vec
 
 MOST_NAMED = 4
 """Constraints or variables in a message."""
-
-
-def descending_side(duel: Duel, z: tuple[Vec, Vec]) -> int | None:
-    """The player whose program this direction proves unbounded, if any."""
-    for side, (program, direction) in enumerate(zip(duel.programs, z, strict=True)):
-        if 0 < direction.size == program.cost.size and program.recession.proves_descent(direction):
-            return side
-    return None
 
 
 def words(form: Form, side: int, ray: ModelHints, rate: float) -> str:

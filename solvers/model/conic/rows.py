@@ -7,10 +7,34 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from saddled.solvers.model.conic.cones import EXPONENTIAL, NONNEGATIVE, ZERO, Cone
-from saddled.solvers.model.evaluation import ROUNDING
+from saddled.solvers.model.conic.cones import EXPONENTIAL, NONNEGATIVE, ZERO, Cone, Semidefinite, Triples
 from saddled.solvers.numerics.arrays import Mat, Vec
-from saddled.solvers.numerics.linalg.merge import entries
+from saddled.solvers.numerics.linalg.fill import clique_orders
+
+LARGEST_SHIFT = 600.0
+"""Of the exponent in `centring`: its exponential must stay a number."""
+LEAST_SPLIT, SPLIT_GAIN = 20, 4.0
+"""A semidefinite cone is split into its cliques from this order on, if that leaves this many times fewer entries."""
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """A block-diagonal matrix. Its products with vectors need no sparse format, which is dear to set up."""
+
+    values: Vec
+    rows: Vec
+    columns: Vec
+    shape: tuple[int, int]
+
+    def times(self, vector: Vec) -> Vec:
+        return np.bincount(self.rows, self.values * vector[self.columns], self.shape[0])
+
+    def transposed_times(self, vector: Vec) -> Vec:
+        return np.bincount(self.columns, self.values * vector[self.rows], self.shape[1])
+
+    @cached_property
+    def matrix(self) -> Mat:
+        return sp.csr_array((self.values, (self.rows, self.columns)), shape=self.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,50 +49,49 @@ class ConicRows:
         for cone, count in self.cones:
             yield cone, slice(first, first := first + count * cone.size)
 
-    def each(self, method: Callable[..., Vec], *vectors: Vec) -> Vec:
-        """A method's answers for all cones, spread over their rows."""
-        found = [np.zeros(0, bool)]
-        for cone, span in self.spans():
-            answer = method(cone, *(vector[span].reshape(-1, cone.size) for vector in vectors))
-            found.append(answer.ravel() if answer.ndim == 2 else np.repeat(answer, cone.size))
-        return np.concatenate(found)
-
-    def repeated(self, block: Callable[[Cone], Mat]) -> Mat:
-        """The block-diagonal matrix that has a cone's block for each of its copies."""
+    def repeated(self, block: Callable[[Cone], Triples]) -> Blocks:
+        """A cone's block for each of its copies."""
         triples, rows, cols = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))], 0, 0
         for cone, count in self.cones:
-            matrix, copies = block(cone), np.arange(count)[:, None]
-            (values, i, j), (m, n) = entries(matrix), matrix.shape
+            (values, i, j), copies = block(cone), np.arange(count)[:, None]
+            m, n = cone.size, int(j.max()) + 1
             triples.append((np.tile(values, count), (rows + m * copies + i).ravel(), (cols + n * copies + j).ravel()))
             rows, cols = rows + m * count, cols + n * count
         values, i, j = map(np.concatenate, zip(*triples, strict=True))
-        return sp.csr_array((values, (i, j)), shape=(rows, cols))
+        return Blocks(values, i, j, (rows, cols))
 
     @cached_property
-    def freedom(self) -> Mat:
-        return self.repeated(lambda cone: cone.freedom)
+    def dual(self) -> Blocks:
+        """Maps a point of the cones to multipliers of the rows. Those of equations are free, and stay as they are."""
+        return self.repeated(lambda cone: cone.dual())
+
+    @cached_property
+    def dual_inverse(self) -> Blocks:
+        return self.repeated(lambda cone: cone.dual(-1))
 
     def centring(self, s: Vec) -> Mat:
-        if all(cone != EXPONENTIAL for cone, _ in self.cones):
-            return sp.eye_array(s.size, format="csr")
-        return sp.block_diag([cone.centring(s[span].reshape(-1, cone.size)) for cone, span in self.spans()], "csr")
+        """A map that keeps the cones, and balances s as no scaling can.
 
-    @cached_property
-    def dual(self) -> Mat:
-        """Maps a point of the cones to multipliers of the rows. Those of equations are free, and stay as they are."""
-        return self.repeated(lambda cone: cone.dual)
+        An exponential cone goes to (x − ay, y, z / exp a), with a such that the last two are equal.
+        """
+        diagonal, above = np.ones(s.size), np.zeros(s.size)
+        for span in (span for cone, span in self.spans() if cone == EXPONENTIAL):
+            a = np.nan_to_num(np.log(s[span][2::3] / s[span][1::3]), posinf=0, neginf=0)
+            above[span][::3] = -np.clip(a, -LARGEST_SHIFT, LARGEST_SHIFT)
+            diagonal[span][2::3] = np.exp(above[span][::3])
+        return sp.diags_array([diagonal, above[:-1]], offsets=[0, 1], shape=(s.size, s.size), format="csr")
 
-    @cached_property
-    def dual_inverse(self) -> Mat:
-        return self.repeated(lambda cone: cone.dual_inverse)
+    def _is_of(self, kind: Cone) -> Vec:
+        sizes = [count * cone.size for cone, count in self.cones]
+        return np.repeat(np.array([cone == kind for cone, _ in self.cones], bool), sizes)
 
     @cached_property
     def is_equation(self) -> Vec:
-        return self.each(lambda cone, s: np.full(len(s), cone == ZERO), self.offset)
+        return self._is_of(ZERO)
 
     @cached_property
     def is_inequality(self) -> Vec:
-        return self.each(lambda cone, s: np.full(len(s), cone == NONNEGATIVE), self.offset)
+        return self._is_of(NONNEGATIVE)
 
     @cached_property
     def absolute(self) -> Mat:
@@ -81,9 +104,20 @@ class ConicRows:
         """Of the terms that each row sums."""
         return np.asarray(self.absolute @ np.abs(z) + np.abs(self.offset))
 
-    def broken(self, z: Vec, share: float = ROUNDING) -> Vec:
-        """The rows of the cones that z misses by more than this share of each row's own terms."""
-        s, error = self.at(z), share * self.sizes(z)
-        if not np.isfinite(error).all():
-            return np.ones(s.size, bool)
-        return ~self.each(lambda cone, s, error: cone.contains(s, error), s, error)
+    @cached_property
+    def whole_blocks(self) -> int:
+        """The entries of the dense blocks that the semidefinite cones put into a Newton system."""
+        return sum(count * cone.size**2 for cone, count in self.cones if isinstance(cone, Semidefinite))
+
+    @cached_property
+    def blocks(self) -> int:
+        """The same, or far fewer if the engine is to split the cones, by the entries that are always 0."""
+        used, found = (np.diff(self.matrix.indptr) > 0) | (self.offset != 0), 0
+        for cone, span in self.spans():
+            for kept in used[span].reshape(-1, cone.size) if isinstance(cone, Semidefinite) else ():
+                assert isinstance(cone, Semidefinite)
+                orders = np.array([float(cone.order)])
+                if cone.order >= LEAST_SPLIT and not kept.all():
+                    orders = clique_orders(cone.order, *(each[kept] for each in cone.positions))
+                found += int(((orders * (orders + 1) / 2) ** 2).sum())
+        return found if SPLIT_GAIN * found < self.whole_blocks else self.whole_blocks

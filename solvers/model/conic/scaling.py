@@ -10,7 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import cg
 
-from saddled.solvers.numerics.arrays import Mat, Vec
+from saddled.solvers.model.conic.rows import ConicRows
+from saddled.solvers.numerics.arrays import Mat, Vec, largest
 
 REFITS = 3
 """An entry that is small after a fit says little about the units, and counts for less in the next."""
@@ -24,6 +25,8 @@ MOST_STEPS = 200
 DIRECT = 150
 """Up to this many unknowns, a dense solve beats conjugate gradients."""
 LARGEST_LOGARITHM = 300.0
+TAME = 1e3
+"""Sizes within this factor of 1 are left to the engine's own equilibration."""
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,23 @@ class Units:
     """The objective is multiplied by this."""
 
 
-def fit(matrix: Mat, offset: Vec, cost: Vec, curvature: Vec, freedom: Mat, may_be_loose: Vec) -> Units:
+def is_tame(rows: ConicRows, cost: Vec, curvature: Vec) -> bool:
+    """Whether the first run can do without fitted units, which cost a third of it and often add iterations."""
+    absolute, columns = rows.absolute, np.zeros(cost.size)
+    np.maximum.at(columns, absolute.indices, absolute.data)
+    widest = np.maximum.reduceat(absolute.data, absolute.indptr[:-1][np.diff(absolute.indptr) > 0])
+    objective = np.append(np.abs(cost), curvature)
+    sizes = np.concatenate([columns, widest, [largest(rows.offset), max(largest(objective), min(objective.sum(), 1))]])
+    return bool(((sizes == 0) | ((sizes > 1 / TAME) & (sizes < TAME))).all())
+
+
+def fit(matrix: Mat, offset: Vec, cost: Vec, curvature: Vec, cones: ConicRows, may_be_loose: Vec) -> Units:
     """The rows are scaled by exp(freedom · θ). The offset is a column whose unit is 1; the cost is one more row.
 
     The offsets of rows that may be loose, such as a bound of 1e9 that stands for none, say little about the units.
     """
-    (m, n), k, coo, free = matrix.shape, freedom.shape[1], matrix.tocoo(), freedom.tocoo()
+    free = cones.repeated(lambda cone: cone.freedom())
+    (m, n), k, coo = matrix.shape, free.shape[1], matrix.tocoo()
     each_row, each_column = np.arange(m), np.arange(n)
     i = np.r_[coo.row, each_row, np.full(n, m), np.full(n, m + 1)]
     j = np.r_[coo.col, np.full(m, n), each_column, each_column] + m + 2
@@ -51,8 +65,8 @@ def fit(matrix: Mat, offset: Vec, cost: Vec, curvature: Vec, freedom: Mat, may_b
     # From the unknowns (θ, the objective, the columns) to the logarithm of each row's and each column's factor.
     spread = sp.csr_array(
         (
-            np.r_[free.data, 1.0, 0.5, np.ones(n)],
-            (np.r_[free.row, m, m + 1, m + 2 + each_column], np.r_[free.col, k, k, k + 1 + each_column]),
+            np.r_[free.values, 1.0, 0.5, np.ones(n)],
+            (np.r_[free.rows, m, m + 1, m + 2 + each_column], np.r_[free.columns, k, k, k + 1 + each_column]),
         ),
         shape=(m + n + 3, k + n + 1),
     )

@@ -8,9 +8,8 @@ import scipy.sparse as sp
 
 from saddled.solvers.model import algebra, shapes
 from saddled.solvers.model.atoms.entrywise import SQUARE
-from saddled.solvers.model.conic.cones import EXPONENTIAL, NONNEGATIVE, ZERO, Cone, Power
+from saddled.solvers.model.conic.cones import EXPONENTIAL, NONNEGATIVE, ZERO, Cone, Power, Semidefinite
 from saddled.solvers.model.conic.rows import ConicRows
-from saddled.solvers.model.conic.semidefinite import Semidefinite
 from saddled.solvers.model.expressions import Affine, Node, Operand, Owner, VariableNode
 from saddled.solvers.model.form import Call, Constraint
 from saddled.solvers.model.ranges import nonzeros
@@ -19,7 +18,7 @@ from saddled.solvers.numerics.arrays import Mat, Vec, full
 from saddled.solvers.spec.place import Place
 
 MOST_ENTRIES = 60_000_000
-"""Of a conic program, with the dense block of each semidefinite cone. The engine needs some 60 bytes for each."""
+"""Of a conic program, with the dense blocks of its semidefinite cones. The engine needs some 60 bytes for each."""
 
 
 @dataclass(frozen=True)
@@ -199,7 +198,7 @@ class ConeWriter:
 
     def semidefinite(self, matrix: Affine, constraint: Constraint | None = None) -> None:
         cone = Semidefinite.of_order(matrix.shape[0])
-        self._spend(cone.size**2)
+        self._spend(cone.size)
         i, j = cone.positions
         self.write(cone, (matrix[i, j] + matrix[j, i]) * 0.5, label=constraint)
 

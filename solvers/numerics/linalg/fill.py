@@ -38,20 +38,31 @@ def envelope_cost(matrix: Mat) -> Cost:
 
 
 def minimum_degree_cost(matrix: Mat) -> Cost:
-    """The exact cost under the ordering that SuperLU will use. An incomplete factorisation gives that ordering."""
+    """The exact cost under the ordering that SuperLU will use."""
+    counts = _elimination(matrix)[0]
+    charge(cost.vector_ops(matrix.nnz // 4))
+    return cost.banded_factorisation(float(counts.sum()), float(counts @ counts))
+
+
+def clique_orders(size: int, i: Vec, j: Vec) -> Vec:
+    """Of the maximal cliques of the graph with these edges, once elimination has made it chordal."""
+    counts, parents = _elimination(sp.csc_array((np.ones(2 * i.size), (np.r_[i, j], np.r_[j, i])), shape=(size, size)))
+    maximal = np.ones(size, bool)
+    maximal[parents[counts == counts[parents] + 1]] = False
+    return np.asarray(counts[maximal] + 1)
+
+
+def _elimination(matrix: Mat) -> tuple[Vec, Vec]:
+    """Each column's count in the Cholesky factor, and its parent. An incomplete factorisation gives the ordering.
+
+    Each column passes its rows, as the bits of one integer, to its parent.
+    """
     pattern, size = sp.csc_array(matrix), matrix.shape[0]
     pattern = sp.csc_array((np.ones(pattern.nnz), pattern.indices, pattern.indptr), shape=pattern.shape)
     dominant = sp.csc_array(pattern + sp.diags_array(np.full(size, 2.0 * size)))
     order = np.argsort(spilu(dominant, drop_tol=1.0, fill_factor=1, **SYMMETRIC).perm_c)
-    counts = _column_counts(sp.tril(pattern[order][:, order], -1, format="csc"))
-    charge(cost.vector_ops(pattern.nnz // 4))
-    return cost.banded_factorisation(float(counts.sum()), float(counts @ counts))
-
-
-def _column_counts(lower: Mat) -> Vec:
-    """Of the Cholesky factor. Each column passes its rows, as the bits of one integer, to its parent."""
-    size = lower.shape[0]
-    inherited, counts = [0] * size, np.zeros(size)
+    lower = sp.tril(pattern[order][:, order], -1, format="csc")
+    inherited, counts, parents = [0] * size, np.zeros(size), np.arange(size)
     starts, rows = lower.indptr.tolist(), lower.indices.tolist()
     for column in range(size):
         below, inherited[column] = inherited[column], 0
@@ -59,8 +70,9 @@ def _column_counts(lower: Mat) -> Vec:
             below |= 1 << (size - 1 - row)
         if below:
             counts[column], top = below.bit_count(), below.bit_length() - 1
+            parents[column] = size - 1 - top
             inherited[size - 1 - top] |= below ^ (1 << top)
-    return counts
+    return counts, parents
 
 
 def fits(matrix: Mat, most: Cost) -> bool:

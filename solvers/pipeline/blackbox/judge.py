@@ -11,15 +11,14 @@ import numpy as np
 from saddled.solvers.bounds.concavity import Concavity
 from saddled.solvers.bounds.convex import Assessment, Assessor
 from saddled.solvers.bounds.position import ROUNDING, Position, feasible
+from saddled.solvers.bounds.repairs import Repairs
 from saddled.solvers.bounds.stationarity import UNPROVED, StationarityJudge, jacobian_bound
-from saddled.solvers.bounds.termination import TerminationCheck
 from saddled.solvers.bounds.verdict import Candidate, Verdict, Witnesses
 from saddled.solvers.check.oracles import Minorant, Testimony, minorant, ridge
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.core.problem.constants import ProblemConstants
 from saddled.solvers.core.problem.model import Objective, Saddle
 from saddled.solvers.core.problem.scale import largest_term
-from saddled.solvers.core.reformulate.variables import ChangeOfVariables
 from saddled.solvers.numerics.arrays import EPS, Vec, least, norm
 from saddled.solvers.pipeline.blackbox import testimony as gathering
 from saddled.solvers.pipeline.blackbox.setting import Setting
@@ -225,12 +224,9 @@ class OracleJudge:
             point, ordinary = {"x": found.x, "y": found.y}, self.ordinary
             minorants = self._minorants(point, found.testimony)
             original, lifted = (_surrogate(saddle, point, minorants) for saddle in (ordinary.original, ordinary.saddle))
-            lifting, frame = replace(ordinary, original=original, saddle=lifted), ChangeOfVariables(original)
-            check = TerminationCheck(
-                lifting, self._oracles(original), self._oracles(lifted), frame, 1.0, self.tolerance
-            )
+            repairs = Repairs(replace(ordinary, original=original, saddle=lifted), self._oracles(lifted))
             assert found.candidate is not None
-            if (repaired := check.repairs.restored(found.candidate)) is None:
+            if (repaired := repairs.restored(found.candidate)) is None:
                 break
             if (found := self._judged(Candidate(repaired.x, repaired.y), None)).kind == "duality_gap":
                 break
