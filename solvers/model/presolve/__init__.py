@@ -16,6 +16,7 @@ from saddled.solvers.model.presolve.epigraphs import without_epigraphs
 from saddled.solvers.model.presolve.equations import without_equations
 from saddled.solvers.model.presolve.gathering import gathered_calls, gathered_rows, gathered_variables
 from saddled.solvers.model.presolve.parts import independent_parts, joined
+from saddled.solvers.model.presolve.points import pressed
 from saddled.solvers.model.presolve.rewriting import Step
 from saddled.solvers.model.presolve.spelling import respelt
 from saddled.solvers.model.presolve.uses import Uses
@@ -32,6 +33,8 @@ ROUNDS = 6
 
 @dataclass(frozen=True)
 class Reduction:
+    form: Form
+    """As it was written."""
     parts: list[Form]
     """Their values add up."""
     steps: list[Step]
@@ -54,6 +57,9 @@ class Reduction:
             found = joined(self.parts, [self._completed(*pair) for pair in zip(self.parts, hints, strict=True)])
             for step in reversed(self.steps):
                 found = step.back(found)
+            kept = {v for part in self.parts for v in part.variables.values()}
+            if any(step.needs_slopes for step in self.steps):
+                found = pressed(self.form, found, set(self.form.variables.values()) - kept)
         return replace(found, slopes={call: s for call, s in found.slopes.items() if not isinstance(s, Derived)})
 
     def _completed(self, part: Form, hints: ModelHints) -> ModelHints:
@@ -65,7 +71,7 @@ class Reduction:
 def reduced(form: Form, *, keep_variables: bool) -> Reduction:
     """With `keep_variables` only rows are gathered, so a scheme meets the problem that the caller wrote."""
     if any(np.any(v.lower > v.upper) for v in form.variables.values()):  # the constraints at fault are to be named
-        return Reduction([form], [])
+        return Reduction(form, [form], [])
     keep_variables |= form.nonconvex is not None or bool(form.constants)
     steps: list[Step] = []
     with WorkCounter().recording():
@@ -79,4 +85,4 @@ def reduced(form: Form, *, keep_variables: bool) -> Reduction:
                         uses = Uses(step.form)
                 if len(steps) == before:
                     break
-        return Reduction([uses.form] if keep_variables else independent_parts(uses.form), steps)
+        return Reduction(form, [uses.form] if keep_variables else independent_parts(uses.form), steps)

@@ -121,7 +121,7 @@ def without_epigraphs(uses: Uses) -> Step | None:
 
 
 def _back(uses: Uses, rewriter: Rewriter, chosen: list[Epigraph], hints: ModelHints) -> ModelHints:
-    hints = restored(uses.form, rewriter.back(hints), {found.variable: found.value for found in chosen})
+    hints = restored(uses.form, rewriter.back(hints), chosen)
     adjoint, multipliers = Adjoint(uses, hints), dict(hints.multipliers)
     for found in chosen:
         multipliers |= found.multipliers(adjoint)

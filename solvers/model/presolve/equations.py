@@ -27,12 +27,12 @@ class Equation:
     variable: VariableNode
     constraint: Constraint
     op: maps.Selection
-    definition: Affine
+    expression: Affine
     implied: list[Constraint]
     """The variable's bounds, if its definition keeps to them anyway."""
 
     def value(self, values: Values, is_answer: bool) -> Vec:
-        found = values.of(self.definition)
+        found = values.of(self.expression)
         return np.asarray(np.clip(found, self.variable.lower, self.variable.upper)) if is_answer else found
 
 
@@ -50,18 +50,18 @@ def without_equations(uses: Uses) -> Step | None:
             if (found := _equation(variable, constraint, uses)) is not None:
                 chosen.append(found)
                 removed.add(variable)
-                needed.update(found.definition.terms)
+                needed.update(found.expression.terms)
                 break
     if not chosen:
         return None
-    rewriter = Rewriter({found.variable: found.definition for found in chosen})
+    rewriter = Rewriter({found.variable: found.expression for found in chosen})
     dropped = {constraint for found in chosen for constraint in (found.constraint, *found.implied)}
     note = f"Presolve replaced {listed([found.variable.name for found in chosen])} by the equation that defines it."
     return Step(rewriter.form(uses.form, dropped=dropped, stating=True), note, partial(_back, uses, rewriter, chosen))
 
 
 def _back(uses: Uses, rewriter: Rewriter, chosen: list[Equation], hints: ModelHints) -> ModelHints:
-    hints = restored(uses.form, rewriter.back(hints), {found.variable: found.value for found in chosen})
+    hints = restored(uses.form, rewriter.back(hints), chosen)
     adjoint, multipliers = Adjoint(uses, hints), dict(hints.multipliers)
     for found in chosen:
         values = -found.op.pick(adjoint.gradient(found.variable)) / found.op.weights

@@ -15,7 +15,8 @@ from saddled.solvers.model.lowering.hints import ModelHints
 from saddled.solvers.model.presolve.adjoint import Adjoint, like
 from saddled.solvers.model.presolve.rewriting import Rewriter, Step, listed
 from saddled.solvers.model.presolve.uses import Uses, is_linear, is_negative_of, sole_call
-from saddled.solvers.numerics.arrays import TINY, Vec, compact
+from saddled.solvers.model.ranges import interval
+from saddled.solvers.numerics.arrays import TINY, Vec, compact, least
 from saddled.solvers.numerics.linalg import maps
 from saddled.solvers.numerics.linalg.operator import Operator
 
@@ -25,8 +26,8 @@ Slopes = dict[Call, Sequence[Vec]]
 @dataclass(frozen=True)
 class Respelling:
     replaced: dict[Node, Affine]
-    call: Call
-    """The new one."""
+    call: Call | None
+    """The new one, if one is needed."""
     back: Callable[[Sequence[Vec], Callable[[Call], Vec]], Slopes]
     """From its slopes, and the weight on each replaced call, the slopes of the calls as they were spelt."""
 
@@ -43,7 +44,10 @@ def respelt(uses: Uses) -> Step | None:
     if not chosen:
         return None
     rewriter = Rewriter({node: value for found in chosen for node, value in found.replaced.items()})
-    readings = [f"{found.call.place.quoted} as {found.call.function.name}" for found in chosen]
+    readings = [
+        f"{new.place.quoted} as {new.function.name}" if (new := found.call) else "`abs` of a size as that size"
+        for found in chosen
+    ]
     note = f"Presolve read {listed(readings)}."
     return Step(rewriter.form(uses.form), note, partial(_back, uses, rewriter, chosen))
 
@@ -52,7 +56,7 @@ def _back(uses: Uses, rewriter: Rewriter, chosen: list[Respelling], hints: Model
     hints = rewriter.back(hints)
     adjoint = Adjoint(uses, hints)
     for found in chosen:
-        if (slopes := adjoint.slopes.pop(found.call, None)) is not None:
+        if (slopes := adjoint.slopes.pop(found.call, None) if found.call else ()) is not None:
             adjoint.slopes |= found.back(slopes, lambda call: adjoint.gradient(call).reshape(call.shape))
     return replace(hints, slopes=adjoint.slopes)
 
@@ -65,6 +69,14 @@ def _absolute(call: Call, _: Uses) -> Respelling | None:
     return Respelling(
         {call: new.expression}, new, lambda s, weight: {call: [(weight(call) - s[0]) / 2, (weight(call) + s[0]) / 2]}
     )
+
+
+def _of_a_size(call: Call, _: Uses) -> Respelling | None:
+    """|u| is u where that is not negative, as in norm1(pos(v))."""
+    (u,) = call.args
+    if is_linear(u) or least(interval(u)[0]) < 0:
+        return None
+    return Respelling({call: u}, None, lambda _, weight: {call: [weight(call)]})
 
 
 def _flattened(call: Call, uses: Uses) -> Respelling | None:
@@ -212,6 +224,7 @@ def _blocks_within(op: Operator) -> Operator | None:
 
 
 RULES: dict[str, tuple[Callable[[Call, Uses], Respelling | None], ...]] = {
+    "abs": (_of_a_size,),
     "maximum": (_flattened, _absolute, _of_a_list, _other_part),
     "max": (_pairwise,),
     "log_sum_exp": (_logistic,),
