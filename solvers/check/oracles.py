@@ -58,11 +58,14 @@ class Testimony:
     """By player, and by the oracle's letter."""
     moduli: Mapping[str, float] = field(default_factory=dict)
     """The strong convexity that each player's bound uses."""
+    refuted: frozenset[str] = frozenset()
+    """The players whose curvature other answers than these have contradicted."""
 
     def evidence(self) -> dict[str, Array]:
         found = {f"oracle:value_{letter}": np.array([value]) for letter, value in self.values.items()}
         found |= {f"oracle:{player}": z for player, z in self.point.items()}
         found |= {f"oracle:mu_{player}": np.array([modulus]) for player, modulus in self.moduli.items()}
+        found |= {f"oracle:refuted_{player}": np.ones(1) for player in sorted(self.refuted)}
         for player, listed in self.tangents.items():
             for letter, each in listed.items():
                 found |= {f"oracle:{player}:{letter}:{k}": rows.ravel() for k, rows in vars(each).items() if rows.size}
@@ -93,6 +96,7 @@ class Testimony:
             {letter: evidence[f"oracle:value_{letter}"].item() for letter in letters},
             {player: {k: rows(player, k) for k in (own, "G") if k in letters} for player, own in OWN.items()},
             {player: evidence[key].item() for player in OWN if (key := f"oracle:mu_{player}") in evidence},
+            frozenset(player for player in OWN if f"oracle:refuted_{player}" in evidence),
         )
 
     def value(self, problem: Problem) -> tuple[float, float]:
@@ -205,6 +209,8 @@ def cross_examine(problem: Problem, testimony: Testimony, player: str, z: Array,
         raise Refusal(f"it uses mu_{player} = {modulus:g}, which the request does not declare")
     if player == "x" and not all(part.convex for _, part in parts.values()):
         raise Refusal("the request does not say that its oracles are convex")
+    if player in testimony.refuted:
+        raise Refusal(f"the oracles' answers have refuted the curvature in {player}")
     level = sum(map(abs, testimony.values.values()))
     for letter, each in listed.items():
         part, here = parts[letter][1], testimony.values[letter] * (-1 if (player, letter) == ("y", "G") else 1)

@@ -11,6 +11,7 @@ from saddled.solvers.check.findings import Statement
 from saddled.solvers.numerics.arrays import Vec
 from saddled.solvers.pipeline.certify import within_bounds
 from saddled.solvers.spec import Model, Options
+from saddled.solvers.spec.queries import oracle_parts
 from saddled.solvers.spec.result import Result
 from saddled.solvers.witness.proposal import Proposal
 from saddled.solvers.witness.proving import Adviser, traced_inside
@@ -26,7 +27,7 @@ def verified(
 ) -> Verification:
     """`solve` is asked only for a result without a witness, if none can be found from its own numbers."""
     tolerance = options.tolerance
-    if claims.FORMAT in result.evidence:
+    if claims.FORMAT in result.evidence or oracle_parts(statement.stated):  # oracles cannot be asked again
         witness = claims.saved_witness(statement, result)
         return claims.confirm(statement, result, tolerance, lambda _: witness)
     found = Verification(False, "The claim does not hold: the result does not fit this request.")

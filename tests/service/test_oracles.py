@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import saddled
-from saddled.solvers import Query, parse_request, verify
+from saddled.solvers import Query
 from saddled.worker.store.queries import digest_of
 from tests.service.caller import ORACLE, Caller, next_query
 from tests.service.live import client_for, is_gone, kill_all, metric, until
@@ -66,7 +66,7 @@ def test_a_url_changes_neither_the_answer_nor_the_calls(api, client, dim):
     result = saddled.solve(there.request(**options), api.url, key=KEYS[0], oracles=there.oracles)
     assert (result.status, result.x.tolist(), there.points) == ("solved", expected.x.tolist(), here.points)
     assert result.oracle_calls == expected.oracle_calls
-    assert verify(parse_request(there.request(**options)), result).holds
+    assert saddled.verify(there.request(**options), result).holds
 
 
 @pytest.mark.parametrize("term", [{"prox": True}, {"components": 4}], ids=["prox", "components"])

@@ -76,7 +76,7 @@ def test_a_rerun_changes_what_its_pointers_name(client):
 
 
 def test_a_warm_start_begins_at_the_result(client):
-    first = ended(client, submit(client, endless(max_oracle_calls=2000)))
+    first = ended(client, submit(client, endless(max_oracle_calls=2000, tolerance=1e-9)))
     second = rerun(client, first["id"], warm_start=True)
     assert client.get(f"/v1/jobs/{second['id']}/request").json()["problem"]["x"]["start"] == first["result"]["x"]
     start = client.get(f"/v1/jobs/{second['id']}/trace").json()["points"][0]
@@ -142,7 +142,7 @@ def test_no_name_hides_another_array_or_breaks_the_file():
 
 
 def test_a_resumed_solve_carries_its_time_and_counts_and_keeps_to_the_whole_limit():
-    problem, options = ENDLESS["problem"], ENDLESS["options"]
+    problem, options = ENDLESS["problem"], ENDLESS["options"] | {"tolerance": 1e-9}
     first, seen = solvers.solve(problem, options | {"max_oracle_calls": 2000}), []
     second = solvers.solve(problem, options | {"max_oracle_calls": 3000}, seen.append, resume=first)
     assert seen[0].error == pytest.approx(first.certificate.error)

@@ -41,6 +41,13 @@ def digest_of(query: Query) -> str:
     return digest.hexdigest()
 
 
+def _witness_bytes(query: Query) -> int:
+    """The result's witness may repeat a gradient or a prox. It then needs the point, a value and a weight besides."""
+    if query.indices or not query.shape:
+        return 0
+    return 8 * (2 + sum(z.size for z in (query.x, query.y) if z is not None))
+
+
 class Queries:
     """As the job's holder uses them."""
 
@@ -52,6 +59,7 @@ class Queries:
         document = {"number": seen + 1, "oracle": query.oracle, "shape": query.shape, **query.arguments}
         size, layout = math.prod(query.shape), _layout(query.shape)
         asked = {"oracle": query.oracle, "shape": query.shape, "size": size, "layout": layout, "digest": digest}
+        asked["room"] = _witness_bytes(query)
         self._connection.run(
             "ask",
             [blobs.stage(self._connection, blobs.pack(document, inline_scalars=True), "result")],

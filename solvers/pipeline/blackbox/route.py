@@ -30,6 +30,8 @@ from saddled.solvers.witness.proposal import Proposal
 
 CHECK_CALLS = 7
 """Three values and four gradients."""
+UNCHECKED_CALLS = 10 * CHECK_CALLS
+"""After a failure no point can be checked. So one is whenever the priced calls have doubled, and grown by so many."""
 TRUST = 2.5
 """A trial of another scheme costs calls, so each first gets this many times what it is predicted."""
 UNPROVED_SHARE = 0.01
@@ -71,7 +73,7 @@ class OracleRoute(Route):
             sum(op.stored for op in operators(ordinary) if op.is_data) or ordinary.x.dim + ordinary.y.dim
         )
         self.pass_price, self.check_price = 0.0, CHECK_CALLS * CALL
-        self.notes = self.lifting.notes()
+        self._checked_at, self.notes = 0.0, self.lifting.notes()
         self._start = Step(self.lifting.saddle.x.start, self.lifting.saddle.y.start)
         self._set_up()
         planner.refusals(self.task)
@@ -169,6 +171,9 @@ class OracleRoute(Route):
         for step in SCHEMES[name].run(self.task):
             if name not in self._bounds and self.setting.probes.is_complete:
                 self._bounds[name] = SCHEMES[name].bounds(self.task)
+            unchecked = self.transcript.tally.spent - self._checked_at
+            if step is not None and unchecked > max(self._checked_at, UNCHECKED_CALLS * CALL):
+                step = replace(step, estimate=0.0, sharp=False)
             yield step
             if self.transcript.halt is not None:
                 raise self.transcript.halt
@@ -179,7 +184,7 @@ class OracleRoute(Route):
             self.task.gap = self.best.error * self.target / self.options.tolerance
 
     def assess(self, step: Step) -> Verdict:
-        verdict = self._judge(step)
+        verdict, self._checked_at = self._judge(step), self.transcript.tally.spent
         enough = self.options.tolerance * (UNPROVED_SHARE if step.mixture else 1.0)
         if verdict.unproved and max(verdict.unproved.values()) <= enough:
             self.transcript.stop("stalled", "The residuals are within the tolerance.")
@@ -207,5 +212,6 @@ class OracleRoute(Route):
         ):
             words.append("The oracles' stated errors allow little less.")
         proposal = problem_proposal(point_hints(verdict, self.lifting, ChangeOfVariables(saddle), Reduced(saddle, {})))
-        proposal = replace(proposal, answers=verdict.testimony.evidence())
+        refuted = frozenset(name for name, convex in self.scrutiny.convex.items() if not convex)
+        proposal = replace(proposal, answers=replace(verdict.testimony, refuted=refuted).evidence())
         return Offer(proposal, verdict.value, verdict.certificate(), " ".join(words), explains_stall=bool(words))
