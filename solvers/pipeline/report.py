@@ -108,9 +108,16 @@ class Report:
         self.monitor, self.listeners, self.since, self.tally = monitor, listeners, since, running_counter()
         self.tally.data_entries = sum(portfolio.routes[0].data_entries for portfolio in parts.portfolios)
         self._next_checkpoint, self._saved = FIRST_CHECKPOINT, list[object]()
-        monitor.on_progress = self._progress
+        self._told, monitor.on_progress = 0.0, self._progress
 
     def final(self, outcome: Outcome, found: Answer | Refusal) -> Result:
+        """Progress has had the quick test's errors. Where the checker proves a smaller one, it ends with that."""
+        result = self._judged(outcome, found)
+        if result.certificate is not None and result.certificate.error < self._told:
+            self._tell(result.method, result.certificate.error)
+        return result
+
+    def _judged(self, outcome: Outcome, found: Answer | Refusal) -> Result:
         if isinstance(found, Answer) and self.parts.passes(found):
             return self._result("solved" if found.ray is None else "no_saddle_point", outcome, found)
         status = "stalled" if outcome.status in ("solved", "no_saddle_point") else outcome.status
@@ -119,12 +126,17 @@ class Report:
         answer = found.answer or Answer(outcome.offer.point.variables, outcome.offer.value)
         return self._result(status, outcome, answer, f"The checker refused an answer: {found.words}.")
 
-    def _progress(self, method: str, error: float | None) -> None:
+    def _tell(self, method: str, error: float | None) -> None:
         monitor, tally, tell = self.monitor, self.tally, self.listeners.on_progress
+        self._told = error or 0.0
         if tell is not None:
             counts = carried(self.since, iterations=monitor.iterations, oracle_calls=tally.totals(), work=tally.work())
             seconds = monitor.seconds + (self.since.solve_seconds if self.since else 0.0)
             tell(Progress(method=method, seconds=seconds, error=error, **counts))
+
+    def _progress(self, method: str, error: float | None) -> None:
+        monitor = self.monitor
+        self._tell(method, error)
         unfinished = error is not None and error > monitor.options.tolerance
         if self.listeners.on_checkpoint and unfinished and monitor.seconds >= self._next_checkpoint:
             self._checkpoint(self.listeners.on_checkpoint)

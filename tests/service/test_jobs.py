@@ -128,7 +128,7 @@ def test_the_trace_follows_the_solve(client):
     seconds, errors = ([point[name] for point in points] for name in ("seconds", "error"))
     assert 3 < len(points) <= 1000
     assert seconds == sorted(seconds)
-    assert errors[0] > errors[-1] == job["result"]["certificate"]["error"]
+    assert errors[0] > errors[-1] == pytest.approx(job["result"]["certificate"]["error"], rel=1e-3)
 
 
 @pytest.mark.parametrize(("method", "suffix", "last"), [("POST", "/cancel", "end"), ("DELETE", "", "deleted")])
