@@ -14,12 +14,17 @@ if TYPE_CHECKING:
     from types import CodeType, ModuleType
 
 PACKAGES = ("app", "solvers", "worker")
-MOVED = {
-    "solvers.cost": "solvers.numerics.cost",
-    "solvers.errors": "solvers.spec.errors",
-    "solvers.kernels": "solvers.numerics.kernels",
-    "solvers.result": "solvers.spec.result",
+_MOVES = {
+    "app.http": "access body changes errors intake metrics offload routes schema schema_examples server service",
+    "solvers.core": "oracles problem prox reformulate terms",
+    "solvers.numerics": "arrays cost kernels linalg",
+    "solvers.pipeline": "dry_run emptiness entry naming result_size resume verification",
+    "solvers.portfolio": "driver planner registry stopping",
+    "solvers.schemes": "iterations",
+    "solvers.spec": "errors result",
 }
+MOVED = {f"{home.split('.')[0]}.{name}": f"{home}.{name}" for home, names in _MOVES.items() for name in names.split()}
+MOVED["solvers.certificates"] = "solvers.bounds"
 """Modules that programs know by another name."""
 
 
@@ -40,6 +45,14 @@ class Alias:
         """For `python -m`."""
         code: CodeType | None = self.real.loader.get_code(self.real.name)  # type: ignore[union-attr]
         return code
+
+
+class Package(type(sys)):  # type: ignore[misc]
+    """Keeps its functions, such as `solvers.check`, when a subpackage of the same name is imported by its short name."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not (isinstance(value, type(sys)) and callable(vars(self).get(name))):
+            super().__setattr__(name, value)
 
 
 class SaddledAliases:
@@ -91,6 +104,8 @@ def defer(name: str) -> None:
     if name in PACKAGES:
         __import__(f"saddled.{name}")
         sys.modules[name] = sys.modules[f"saddled.{name}"]
+    else:
+        sys.modules[name].__class__ = Package
 
 
 if not any(type(finder).__name__ == SaddledAliases.__name__ for finder in sys.meta_path):
