@@ -25,7 +25,7 @@ test: $(VENV)/.has-test ## Run the tests; ARGS goes to pytest
 test-redis: $(VENV)/.has-test ## Run the service's tests against the redis-server on PATH
 	TEST_REDIS_SERVER=redis-server $(PYTEST) $(PARALLEL) tests/service $(ARGS)
 
-test-clients: $(VENV)/.has-test ## Test generated clients; needs Java and Node
+test-clients: $(VENV)/.has-test ## Test generated clients; needs Node, Go, a JDK and the Jackson of Debian
 	$(PYTEST) tests/clients $(ARGS)
 
 test-browser: $(VENV)/.has-test $(VENV)/.has-check ## Test the page; needs Chromium
@@ -100,7 +100,7 @@ bench-service: $(VENV)/.has-test ## Measure the service's latency, throughput, f
 openapi: install ## Write openapi/openapi.json from the application
 	$(BIN)/saddled openapi > openapi/openapi.json.new && mv openapi/openapi.json.new openapi/openapi.json
 
-clients: install ## Generate a Python and a TypeScript client
+clients: install ## Generate a Python and a TypeScript client; ARGS="java go" names others
 	openapi/generate $(ARGS)
 
 lock: $(VENV)/.has-pip ## Bring requirements.lock in line with pyproject.toml; ARGS=--upgrade renews it

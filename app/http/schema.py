@@ -61,8 +61,8 @@ def polished(generated: Json) -> Json:
             field.pop("title", None)
         for node in list(_objects(model)):
             _name_union(node, models)
-            if node.get("type") == "integer" and node.get("maximum", 0) >= 2**31:
-                node["format"] = "int64"
+            if node.get("type") == "integer" and node.get("maximum", 2**31) >= 2**31 and "enum" not in node:
+                node["format"] = "int64"  # or Java and Go take it for 32 bits
             if node.get("type") == "number":
                 node["format"] = "double"  # or some generators round to single precision
     for name, example in EXAMPLES.items():

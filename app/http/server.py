@@ -13,6 +13,7 @@ import uvloop
 
 from saddled.app.http.api import create_app
 from saddled.app.http.checkers import start_fork_server
+from saddled.app.http.protocol import Protocol
 from saddled.app.http.service import Service
 from saddled.app.listener import BACKLOG, is_loopback, url_of
 from saddled.worker.settings import Settings
@@ -66,7 +67,7 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
     app.state.service = service = Service(settings)
     config = uvicorn.Config(
         app,
-        http="httptools",
+        http=Protocol,
         ws="none",
         lifespan="off",
         log_config=None,

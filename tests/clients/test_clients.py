@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -12,16 +11,49 @@ import pytest
 from saddled.solvers import ProblemError, parse_request
 from tests.usability.files import WORKSHOP_LP
 from tests.usability.games import ENDLESS, VALUE, hard_payoffs
+from tests.usability.test_manual import blocks
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 TOOLS = ROOT / ".venv-clients"
 KEY = "key-for-clients"
+TOURS = {
+    "python": "tour_python.py",
+    "python-urllib3": "tour_python_urllib3.py",
+    "typescript": "tour.ts",
+    "java": "Tour.java",
+    "go": "tour.go",
+}
+EXAMPLES = {
+    "python": ("python", "example.py"),
+    "typescript": ("ts", "example.mts"),
+    "java": ("java", "Example.java"),
+    "go": ("go", "example.go"),
+}
 RUN_TYPESCRIPT = """
 const fs = require("fs"), brief = JSON.parse(fs.readFileSync(0));
 const file = new Blob([fs.readFileSync(brief.file)]);
 require("./tour").tour(brief, file).then((seen) => console.log(JSON.stringify(seen)));
 """
+DEBIANS_JARS = ("jackson-annotations", "jackson-core", "jackson-databind", "jakarta-annotation-api")
+CLASSES = os.pathsep.join([".", *(f"/usr/share/java/{name}.jar" for name in DEBIANS_JARS)])
+QUICK_START = "-XX:TieredStopAtLevel=1"
+JAVAC = ("javac", f"-J{QUICK_START}", "-encoding", "UTF-8", "-cp", CLASSES, "-d", ".")
+GO_MODULE = """module tour
+go 1.19
+require saddled.local/client v0.0.0
+replace saddled.local/client => ./go
+"""
+OPAQUE = {
+    "problem": {
+        "x": {"dim": 1, "domain": {"type": "box", "lower": [-5], "upper": [5]}},
+        "y": {"dim": 1},
+        "f": [{"type": "oracle"}],
+        "h": [{"type": "squared_norm", "weight": 1}],
+        "coupling": [{"type": "bilinear", "matrix": {"format": "dense", "values": [[1]]}}],
+    }
+}
+"""Each tour answers for f(x) = (x - 3)²."""
 RARE_FIELDS = {
     "problem": {
         "x": {"dim": 2, "domain": {"type": "free"}, "start": [0.1, 1e-300]},
@@ -80,23 +112,61 @@ def keyed(module_lab):
     return module_lab.serve(SADDLED_API_KEYS=KEY)
 
 
-@pytest.fixture(scope="module", params=["python", "python-urllib3", "typescript"])
-def seen(request, keyed, requests, tmp_path_factory):
+@pytest.fixture(scope="module", params=list(TOURS))
+def generated(request, tmp_path_factory):
+    """A folder with the client, ready for programs to be written beside it."""
     client, folder = request.param, tmp_path_factory.mktemp("client")
     run(ROOT / "openapi/generate", "-o", folder, client)
-    np.save(folder / "payoffs.npy", hard_payoffs())
-    brief = {"url": keyed.url, "key": KEY, "file": "payoffs.npy", "endless": ENDLESS, "requests": requests}
-    brief["program"] = WORKSHOP_LP
     if client == "typescript":
-        shutil.copy(HERE / "tour.ts", folder)
         run("npm", "install", "--offline", "--prefix", folder, folder / client)
-        strictly = ["--strict", "--target", "es2022", "--module", "commonjs", "tour.ts"]
-        run(TOOLS / "node_modules/.bin/tsc", *strictly, cwd=folder)
-        command = ["node", "-e", RUN_TYPESCRIPT]
+    elif client == "java":
+        run(*JAVAC, *(folder / "java/src/main").rglob("*.java"), cwd=folder)
+    elif client == "go":
+        (folder / "go.mod").write_text(GO_MODULE)
+    return folder / client
+
+
+def output_of(client, name, source, given=""):
+    """Builds a program on the client and runs it."""
+    folder, stem = client.parent, Path(name).stem
+    (folder / name).write_text(source, "utf-8")
+    if client.name == "typescript":
+        run(TOOLS / "node_modules/.bin/tsc", "--strict", "--target", "es2022", "--module", "node16", name, cwd=folder)
+        command = ["node", "-e", RUN_TYPESCRIPT] if stem == "tour" else ["node", f"{stem}.mjs"]
+    elif client.name == "java":
+        run(*JAVAC, name, cwd=folder)
+        command = ["java", QUICK_START, "-cp", CLASSES, stem]
+    elif client.name == "go":
+        run("go", "build", "-o", stem, name, cwd=folder)
+        command = [folder / stem]
     else:
-        command = [TOOLS / "bin/python", HERE / f"tour_{client.replace('-', '_')}.py"]
-    env = {"PATH": os.environ["PATH"], "PYTHONPATH": str(folder / client)}
-    return json.loads(run(*command, input=json.dumps(brief), cwd=folder, env=env, timeout=180))
+        command = [TOOLS / "bin/python", name]
+    env = {"PATH": os.environ["PATH"], "PYTHONPATH": str(client)}
+    return run(*command, input=given, cwd=folder, env=env, timeout=180)
+
+
+@pytest.fixture(scope="module")
+def seen(generated, keyed, requests):
+    np.save(generated.parent / "payoffs.npy", hard_payoffs())
+    (generated.parent / "workshop.lp").write_text(WORKSHOP_LP)
+    brief = {"url": keyed.url, "key": KEY, "file": "payoffs.npy", "program": WORKSHOP_LP}
+    brief |= {"endless": ENDLESS, "opaque": OPAQUE, "requests": requests}
+    tour = HERE / TOURS[generated.name]
+    return json.loads(output_of(generated, tour.name, tour.read_text("utf-8"), json.dumps(brief)))
+
+
+@pytest.fixture(scope="module")
+def open_service(module_lab):
+    return module_lab.serve()
+
+
+def test_the_manuals_program_runs(generated, open_service):
+    if generated.name not in EXAMPLES:
+        pytest.skip("the manual shows the other Python client")
+    language, name = EXAMPLES[generated.name]
+    (source,) = blocks("docs/clients.md", language)
+    printed = output_of(generated, name, source.replace("http://127.0.0.1:8000", open_service.url))
+    assert float(printed) == pytest.approx(VALUE, abs=1e-4)
 
 
 def test_a_job_is_submitted_and_polled_to_its_result(seen):
@@ -118,6 +188,11 @@ def test_a_model_is_sent_and_its_variables_are_read(seen):
 def test_a_file_is_sent_and_answered_in_its_names(seen):
     result = seen["file"]["result"]
     assert [result["variables"]["chairs"], result["source"]["prices"]["sanding"]] == pytest.approx([6, 1.5], abs=1e-3)
+
+
+def test_the_services_queries_are_answered(seen):
+    result = seen["oracles"]["result"]
+    assert (result["status"], result["x"]) == ("solved", [pytest.approx(2, abs=1e-2)])
 
 
 def test_an_idempotency_key_gives_the_same_job(seen):

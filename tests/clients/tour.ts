@@ -7,6 +7,7 @@ interface Brief {
   key: string;
   program: string;
   endless: api.Options;
+  opaque: api.SolveRequest;
   requests: unknown[];
 }
 
@@ -31,6 +32,19 @@ export async function tour(brief: Brief, file: Blob) {
     return job;
   }
 
+  async function withOracles(): Promise<api.Job> {
+    const oracles = new api.OraclesApi(configuration);
+    let job = await jobs.submitJob({ solveRequest: brief.opaque });
+    for (const { id } = job; !job.finished_at; job = await jobs.getJob({ id })) {
+      for (let query = await oracles.getQuery({ id, wait: 30 }); query; ) {
+        const miss = query.x![0] - 3;
+        const oracleAnswer = { number: query.number, value: [query.oracle === "grad_f" ? 2 * miss : miss ** 2] };
+        query = await oracles.answerQuery({ id, oracleAnswer, wait: 30 });
+      }
+    }
+    return job;
+  }
+
   const dense: api.Matrix = { format: "dense", values: [[1, 2], [3, 1]] };
   const solved = await poll(await jobs.submitJob(game(dense, 2, { name: "café" })), (job) => job.finished_at);
   const repeat = async () => (await jobs.submitJob({ ...game(dense, 2), wait: 30, idempotencyKey: "typescript" })).id;
@@ -51,6 +65,7 @@ export async function tour(brief: Brief, file: Blob) {
   return {
     model: await jobs.submitJob({ solveRequest: { model }, wait: 30 }),
     file: await jobs.submitFile({ body: new Blob([brief.program]), wait: 30 }),
+    oracles: await withOracles(),
     solved,
     repeats,
     stored,

@@ -8,6 +8,7 @@ import time
 from saddled_client import AuthenticatedClient, Client, models
 from saddled_client.api.jobs import cancel_job, delete_job, get_job, get_trace, list_jobs, submit_file, submit_job
 from saddled_client.api.matrices import upload_matrix
+from saddled_client.api.oracles import answer_query, get_query
 from saddled_client.api.service import list_methods
 from saddled_client.types import File
 
@@ -24,6 +25,18 @@ def game(matrix, dim, **fields):
 def poll(job, until):
     while not until(job):
         time.sleep(0.05)
+        job = get_job.sync(job.id, client=client)
+    return job
+
+
+def with_oracles(request):
+    job = submit_job.sync(client=client, body=request)
+    while not job.finished_at:
+        query = get_query.sync(job.id, client=client, wait=30)
+        while query:
+            miss = query.x[0] - 3
+            answer = models.OracleAnswer(number=query.number, value=[2 * miss if query.oracle == "grad_f" else miss**2])
+            query = answer_query.sync(job.id, client=client, body=answer, wait=30)
         job = get_job.sync(job.id, client=client)
     return job
 
@@ -49,6 +62,7 @@ model = models.Model(
 answers = {
     "model": submit_job.sync(client=client, body=models.SolveRequest(model=model), wait=30),
     "file": submit_file.sync(client=client, body=File(io.BytesIO(brief["program"].encode())), wait=30),
+    "oracles": with_oracles(models.SolveRequest.from_dict(brief["opaque"])),
     "solved": solved,
     "stored": stored,
     "running": running,

@@ -33,6 +33,18 @@ def refusal(call, *arguments):
     raise AssertionError("it was not refused")
 
 
+def with_oracles(request):
+    job, oracles = jobs.submit_job(request), api.OraclesApi(client)
+    while not job.finished_at:
+        query = oracles.get_query(job.id, wait=30)
+        while query:
+            miss = query.x[0] - 3
+            answer = api.OracleAnswer(number=query.number, value=[2 * miss if query.oracle == "grad_f" else miss**2])
+            query = oracles.answer_query(job.id, answer, wait=30)
+        job = jobs.get_job(job.id)
+    return job
+
+
 dense = api.DenseMatrix(format="dense", values=[[1, 2], [3, 1]])
 solved = poll(jobs.submit_job(game(dense, 2, name="café")), lambda job: job.finished_at)
 repeats = [jobs.submit_job(game(dense, 2), wait=30, idempotency_key="urllib3") for _ in range(2)]
@@ -53,6 +65,7 @@ model = api.Model(
 seen = {
     "model": jobs.submit_job(api.SolveRequest(model=model), wait=30),
     "file": jobs.submit_file(brief["program"].encode(), wait=30),
+    "oracles": with_oracles(api.SolveRequest.from_dict(brief["opaque"])),
     "solved": solved,
     "repeats": [job.id for job in repeats],
     "stored": stored,

@@ -83,3 +83,13 @@ def test_other_errors_are_problem_documents_too(client):
     refusal(reply, 405, "method_not_allowed")
     assert reply.headers["allow"] == "GET, POST"
     refusal(client.post("/v1/jobs", json=GAME, headers={"Content-Encoding": "br"}), 415, "unsupported_encoding")
+
+
+@pytest.mark.parametrize("connection", ["Upgrade, HTTP2-Settings", "upgrade, close"])
+@pytest.mark.parametrize("chunked", [False, True])
+def test_a_request_that_offers_another_protocol_keeps_its_body(service, connection, chunked):
+    offer = {"Connection": connection, "Upgrade": "h2c", "HTTP2-Settings": "AAEAAEAAAAIAAAAB"}
+    for rows in (2, 3):  # the second goes over the same connection, if that stays open
+        table = b"1,2\n" * rows
+        answer = service.client.post("/v1/matrices", content=iter([table]) if chunked else table, headers=offer)
+        assert answer.json()["shape"] == [rows, 2]
