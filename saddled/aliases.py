@@ -48,7 +48,7 @@ class Alias:
 
 
 class Package(type(sys)):  # type: ignore[misc]
-    """Keeps its functions, such as `solvers.check`, when a subpackage of the same name is imported by its short name."""
+    """Keeps its functions, such as `solvers.check`, when a subpackage of that name is imported by its short name."""
 
     def __setattr__(self, name: str, value: object) -> None:
         if not (isinstance(value, type(sys)) and callable(vars(self).get(name))):

@@ -1,6 +1,6 @@
 """What a program may rely on: public names with their arguments, commands with their flags, and settings.
 
-Run in a checkout of a release, it prints that release's entry of released.json, which lists a name only where it is new.
+Run in a checkout of a release, it prints that release's entry of released.json, where only new names are kept.
 """
 
 import argparse
