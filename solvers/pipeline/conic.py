@@ -1,16 +1,18 @@
 """The conic route: the whole problem as one conic program, for Clarabel."""
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from saddled.solvers.bounds.verdict import Verdict
 from saddled.solvers.core.blackbox.transcript import Halt
-from saddled.solvers.model.conic import proofs
+from saddled.solvers.model.conic import estimate, proofs
 from saddled.solvers.model.conic.duel import Candidate, Duel
 from saddled.solvers.model.conic.engine import OUT_OF_TIME
+from saddled.solvers.model.conic.estimate import Extent
 from saddled.solvers.model.conic.hints import own_point, ray_hints, read
 from saddled.solvers.model.conic.locals import local_values
 from saddled.solvers.model.evaluation import Values
@@ -49,17 +51,17 @@ class ConicStep(Step):
 
 
 class ConicRoute(Route):
-    def __init__(self, read: Callable[[], Formulas], predict: Callable[[], float], monitor: Monitor) -> None:
+    def __init__(self, read: Callable[[], Formulas], measure: Callable[[], Extent], monitor: Monitor) -> None:
         """As a rival it costs nothing until it is weighed, and little until it runs."""
         super().__init__()
-        self._read, self._predict, self.monitor, self.reason = read, predict, monitor, ""
+        self._read, self._measure, self.monitor, self.reason = read, measure, monitor, ""
         self._said: list[str] = []
         """The engine's status after each run."""
 
     @classmethod
     def as_first(cls, formulas: Formulas, monitor: Monitor, reason: str, notes: list[str]) -> "ConicRoute":
         """Raises ProblemError if the program is beyond its limits."""
-        route = cls(lambda: formulas, lambda: 0.0, monitor)
+        route = cls(lambda: formulas, lambda: Extent([0], 0, 0), monitor)
         route.reason, route.notes, route.data_entries = reason, notes, max(route.duel.stored, 1)
         return route
 
@@ -72,14 +74,20 @@ class ConicRoute(Route):
         return Duel(self.formulas.form.game)
 
     @cached_property
-    def _entrant(self) -> Entrant:
-        return Entrant(NAME, self, self._predict(), interruptible=False)
+    def _extent(self) -> Extent:
+        return self._measure()
 
     def first(self) -> Entrant:
-        return self._entrant
+        return Entrant(NAME, self, self._extent.seconds(), interruptible=False)
 
     def entrants(self, *, thorough: bool) -> list[Entrant]:
-        return [self._entrant]
+        """The pattern is looked at only where fill would be most of the cost."""
+        entrant, extent = self.first(), self._extent
+        if thorough and extent.entries <= estimate.MOST_SURVEYED and entrant.predicted > 2 * extent.seconds(0):
+            with suppress(ProblemError):
+                dense = estimate.of_form(self.formulas.form).filled_order()
+                entrant = replace(entrant, predicted=extent.seconds(dense))
+        return [entrant]
 
     def plan(self, ran: str, notes: list[str]) -> Plan:
         return Plan(method=NAME, reason=self.reason, notes=notes)

@@ -10,11 +10,14 @@ import scipy.sparse as sp
 
 from saddled.solvers import ProblemError, methods, solve
 from saddled.solvers.model.conic import estimate
+from saddled.solvers.model.reading import read
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.work import charge
+from saddled.solvers.pipeline.entry import as_statement
 from saddled.solvers.portfolio.registry import SCHEMES
 from saddled.solvers.schemes.base import Step
 from saddled.solvers.spec.request import Options
+from tests.model.stating import model
 from tests.referee import families
 from tests.solvers.structured import problems as structured
 
@@ -51,7 +54,7 @@ def test_without_a_rule_the_fastest_prediction_wins():
 
 
 def predict(monkeypatch, **seconds):
-    monkeypatch.setattr(estimate, "of_saddle", lambda saddle: 1e6)
+    monkeypatch.setattr(estimate, "ITERATIONS", 1e12)
     for name, scheme in SCHEMES.items():
         price = Cost(seconds.get(name, 100.0))
         monkeypatch.setitem(SCHEMES, name, replace(scheme, cost=lambda task, price=price: price))
@@ -179,7 +182,7 @@ def test_a_specialist_that_starts_at_once_still_reports_constants_that_hold(rows
 def test_a_default_start_is_checked_only_when_there_is_no_other_answer():
     problem, seen = structured.transport(np.random.default_rng(0), 60, 60), []
     solved = solve(problem, on_progress=seen.append)
-    assert [progress.iterations > 0 for progress in seen if progress.error is not None] == [True]
+    assert {progress.iterations for progress in seen if progress.error is not None} == {solved.iterations} != {0}
     stopped = solve(problem, should_stop=lambda: True)
     assert (stopped.status, stopped.iterations, stopped.certificate is not None) == ("cancelled", 0, True)
     starts = {name: problem[name] | {"start": getattr(solved, name)} for name in "xy"}
@@ -230,3 +233,12 @@ def test_a_stiff_banded_problem_is_given_to_a_method_that_factors_it():
     result = solve({"x": {"dim": size}, "y": {"dim": 1}, "f": terms})
     assert result.status == "solved"
     assert result.method in ("interior_point", "piqp")
+
+
+def test_clarabel_is_not_predicted_a_dense_factorisation_of_a_grid():
+    def order(stated):
+        return estimate.of_form(read(as_statement(stated), {})).filled_order()
+
+    assert 60 <= order(model("tv(U)", ["sum(U) == 1"], "U:60:60")) <= 400
+    rows = sp.random_array((4000, 2000), density=0.003, rng=np.random.default_rng(0), format="csr")
+    assert order(model("norm1(A @ x - 1)", [], "x:2000", A=rows)) >= 2000

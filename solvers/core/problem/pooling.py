@@ -80,9 +80,9 @@ def pooled(terms: Sequence[Smooth | SupportTerm]) -> Pool | None:
     return Pool(MeanLoss(share * data.op.rows, data))
 
 
-def pooled_couplings(couplings: list[CouplingTerm], many: int = MANY) -> list[CouplingTerm]:
+def pooled_couplings(couplings: list[CouplingTerm], many: int | None = None) -> list[CouplingTerm]:
     """The same g, with many like functions of a Lagrangian as one coupling."""
-    if len(couplings) <= many:
+    if len(couplings) <= (MANY if many is None else many):
         return couplings
     groups, left = defaultdict(list), []
     for coupling in couplings:
