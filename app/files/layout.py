@@ -120,12 +120,10 @@ def _skipped(above: Sequence[TableRow], top: TableRow, layout: Layout) -> Iterat
         yield f"skipped {_columns(0, layout.start)} as row labels: {quote(top.cell(layout.start - 1))}, …"
     elif layout.start:
         yield f"skipped {_columns(0, layout.start)} as empty"
-    for column in layout.amid[:MOST_NAMED]:
+    for column in layout.text[:MOST_NAMED]:
         yield f"skipped column {column + 1} as text: {quote(top.cell(column))}, …"
-    if layout.amid[MOST_NAMED:]:
-        yield f"skipped {len(layout.amid) - MOST_NAMED} more columns as text"
-    if layout.stop < layout.end:
-        yield f"skipped {_columns(layout.stop, layout.end)} as text: {quote(top.cell(layout.stop))}, …"
+    if layout.text[MOST_NAMED:]:
+        yield f"skipped {len(layout.text) - MOST_NAMED} more columns as text"
     if layout.end < len(top.cells):
         yield f"skipped {_columns(layout.end, len(top.cells))} as empty"
 

@@ -94,6 +94,7 @@ def test_a_dropped_table_gives_a_classifiers_weights_by_column(page, service, cl
     page.get_by_label("Split a column off churn").select_option("churn")
     press(page, "Write a classifier for churn_column")
     solve(page)
+    expect(page.get_by_label("Split a column off")).to_have_count(1)
     weights = {name: numbers([cell])[0] for name, cell in rows(page.locator("[data-name=w]"))}
     assert (list(weights), max(weights, key=weights.get), min(weights, key=weights.get)) == (names, "use 3", "use 9")
     saved = {name: float(cell) for name, cell in saved_table(page, "w as CSV")[1:]}
@@ -125,6 +126,9 @@ def test_the_claim_says_who_checked_it_and_what_it_assumes(page, service):
     expect(claim).to_have_text(re.compile("solver's own test.*oracles are convex.*mu_x is true"))
     show(page, service, job, certificate=bounds)
     expect(claim).to_have_text(re.compile(r"^The value lies between \S+ and \S+$"))
+    show(page, service, job, status="stalled", certificate={"kind": "kkt", "error": 6e12, "checked": "solver"})
+    expect(claim).to_have_text("This point comes with no bound on the value.")
+    expect(figure(page, "Residual")).to_have_text("6.0e+12")
 
 
 def test_a_job_that_waits_for_its_caller_says_so(page, service):

@@ -41,7 +41,7 @@ class Reduction:
 
     @property
     def notes(self) -> list[str]:
-        split = f"Presolve found {len(self.parts)} independent parts, and each was solved to the tolerance."
+        split = f"Presolve found {len(self.parts)} independent parts, and each is solved by itself."
         return [*(step.note for step in self.steps), *[split] * (len(self.parts) > 1)]
 
     @property

@@ -54,7 +54,7 @@ function offers(datum, { data, objective }) {
   if (table && upload && !objective.split(/[^\p{L}\p{N}_]+/u).includes(name))
     return html`<${Button} id=${`fit-${key}`} class="small offer" onPress=${() => writeFit(table, datum)}>
       ${`Write a ${upload.twoValues?.length ? "classifier" : "least-squares fit"} for ${name}`}<//>`;
-  if (!(upload?.headers?.length > 1)) return null;
+  if (upload?.source?.column || !(upload?.headers?.length > 1)) return null;
   const headers = [...new Set(upload.headers)].filter(Boolean).map((header) => [header, header]);
   return html`<${Select} aria-label=${`Split a column off ${name}`} value=""
     onPick=${(header) => splitOff(datum, header)}

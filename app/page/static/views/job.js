@@ -23,8 +23,10 @@ const CHECKERS = {
   solver: "Only the solver's own test confirmed this.",
 };
 const ASSUMPTIONS = {
-  last_digits: "affine rows and slopes may be forgiven their rounding",
+  last_digits: "affine rows and slopes may be off by their rounding",
   convexity: "your oracles are convex in x and concave in y",
+  concavity: "your oracles are concave in y",
+  smoothness: "your oracles have Lipschitz gradients",
   mu_x: "the declared mu_x is true",
   mu_y: "the declared mu_y is true",
 };
@@ -40,18 +42,20 @@ function message({ job, request, query }) {
 /** What is proved, who checked it, and what it rests on. A stored result may say only the first. */
 function Claim({ result: { certificate, status } }) {
   const { kind, lower, upper, checked, assumes } = certificate;
+  const isBounded = lower != null && upper != null;
+  if (status === "no_saddle_point") return null;
+  if (status !== "solved" && !isBounded) return html`<p id="claim">This point comes with no bound on the value.</p>`;
+  const [least, most] = isBounded ? interval(lower, upper) : [];
   const proved = {
-    duality_gap: lower != null && upper != null && `The value lies between ${interval(lower, upper).join(" and ")}.`,
-    kkt: "The residuals of the optimality conditions are bounded, not the value.",
+    duality_gap: isBounded && html`The value lies between <b>${least}</b> and <b>${most}</b>.`,
+    kkt: "The residuals of the optimality conditions are small, which does not bound the value.",
     stationarity: "The claim is about a stationary point, which need not be the best.",
   };
   const rests = assumes?.length
     ? `It assumes that ${assumes.map((word) => ASSUMPTIONS[word] ?? word).join(", and that ")}.`
-    : "It assumes nothing.";
-  const words = [status !== "no_saddle_point" && proved[kind], CHECKERS[checked], checked && assumes && rests].filter(
-    Boolean,
-  );
-  return words.length > 0 && html`<p id="claim" data-checked=${checked}>${words.join(" ")}</p>`;
+    : checked === "independent" && "It assumes nothing.";
+  const words = [CHECKERS[checked], rests].filter(Boolean).map((sentence) => ` ${sentence}`);
+  return html`<p id="claim" data-checked=${checked}>${proved[kind]}${words}</p>`;
 }
 
 function figures(job) {
@@ -60,7 +64,7 @@ function figures(job) {
   return Object.entries({
     Scheme: now?.method,
     Value: result && exists ? writer(largestIn(result))(result.value, 8) : null,
-    Gap: gap(exists ? now?.error : null),
+    [(result?.certificate?.kind ?? "duality_gap") === "duality_gap" ? "Gap" : "Residual"]: gap(exists ? now?.error : null),
     Iterations: now && count(now.iterations),
     "Data passes": now?.work?.data_passes ? amount(now.work.data_passes) : null,
     Time: now && duration(now.seconds),
