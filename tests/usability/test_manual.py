@@ -31,11 +31,14 @@ RUN_ELSEWHERE = {"docs/architecture.md", "docs/cvxpy.md", "docs/clients.md"}
 """Below, in tests/bridge and in tests/clients."""
 FENCE = re.compile(r"^```(\w+)\n(.*?)^```\n(?:\n```(text|json)\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
 
+
 def text_of(page):
     return (ROOT / page).read_text("utf-8")
 
+
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text_of(page), re.MULTILINE | re.DOTALL)
+
 
 def shortened(answer, model):
     if isinstance(model, dict):
@@ -43,6 +46,7 @@ def shortened(answer, model):
     if isinstance(answer, list):
         return [shortened(each, None) for each in answer]
     return round(answer, 2) if isinstance(answer, float) else answer
+
 
 def run_saddled(line):
     """In this process, since a new one would spend a second on imports."""
@@ -57,6 +61,7 @@ def run_saddled(line):
             stack.enter_context(pytest.MonkeyPatch.context()).setattr(sys, "stdin", given)
         assert main(arguments) == 0, line
 
+
 def run_shell(script):
     lines = script.replace(".venv/bin/", "").splitlines()
     if all(line.startswith("saddled ") for line in lines):
@@ -68,6 +73,7 @@ def run_shell(script):
     strict = 'curl() { command curl --fail --noproxy 127.0.0.1 "$@"; }\n'
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     print(subprocess.check_output(["sh", "-ec", strict + script], env=os.environ | {"PATH": path}, text=True))
+
 
 @pytest.mark.parametrize("page", [page for page in PAGES if page not in RUN_ELSEWHERE and FENCE.search(text_of(page))])
 def test_the_snippets_work(page, service, tmp_path, monkeypatch, capsys):
@@ -88,6 +94,7 @@ def test_the_snippets_work(page, service, tmp_path, monkeypatch, capsys):
             pattern = ".*".join(map(re.escape, " ".join(shown.split()).split("…")))
             assert re.fullmatch(pattern, " ".join(printed.split())), printed
 
+
 def test_the_architecture_pages_code_works(monkeypatch):
     library, scheme = {}, {}
     for block, names in zip(blocks("docs/architecture.md", "python"), (library, scheme), strict=True):
@@ -99,6 +106,7 @@ def test_the_architecture_pages_code_works(monkeypatch):
     result = solvers.solve(problem, {"method": "foam"})
     assert result.status == "solved"
     assert result.oracle_calls_by_loop["descent_ascent"]
+
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_targets_and_modules_exist(page):
@@ -113,6 +121,7 @@ def test_links_targets_and_modules_exist(page):
         assert f"\n{target}:" in text_of("Makefile")
     for module in re.findall(r"python -m ([\w.]+\w)", text):
         assert find_spec(module), module
+
 
 def test_the_readme_lists_every_page():
     assert [page for page in PAGES[1:] if f"]({page})" not in text_of("README.md")] == []
