@@ -69,6 +69,10 @@ def _maximum(w: Writer, node: Node) -> Formula:
     return call("pos", first) if others == ["0"] else call("maximum", first, *others)
 
 
+def _huber(w: Writer, node: Node) -> Formula | None:
+    return call("huber", w(node.args[0]), number(w.value(node.M))) if node.M.is_constant() else None
+
+
 def _quad_over_lin(w: Writer, node: Node) -> Formula | None:
     (inner, axis, shape), below = _grouped(w, node), node.args[1]
     if not below.is_constant():
@@ -121,7 +125,7 @@ RULES: dict[str, Rule] = {
     **{name: _same(name) for name in ("abs", "exp", "log", "log1p", "logistic", "entr", "rel_entr", "kl_div")},
     "minimum": _same("minimum"),
     "maximum": _maximum,
-    "huber": lambda w, node: call("huber", w(node.args[0]), number(w.value(node.M))) if node.M.is_constant() else None,
+    **dict.fromkeys(("huber", "HuberAtom"), _huber),
     **dict.fromkeys(("power", "Power", "PowerApprox"), _power),
     "Sum": _reduction("sum"),
     **{name: _reduction(name) for name in ("max", "min", "log_sum_exp", "norm1", "norm_inf")},

@@ -136,6 +136,14 @@ def _second_order(w: Writer, cone: Node, bound: Formula, entries: Formula) -> li
     return [f"{call('norm', vectors, 2, axis=axis)} <= {bound}"]
 
 
+def _rotated(w: Writer, cone: Node, t: Formula, u: Formula, entries: Formula) -> list[str]:
+    """‖x‖² ≤ 2tu, turned by 45 degrees."""
+    count, X = cone.num_cones(), cone.args[2]
+    vectors = reshaped(entries, (X.size,), X.shape if count > 1 else (X.size, 1)).within(Binding.WHOLE)
+    columns = f"{vectors}.T" if count > 1 and cone.axis == 1 else vectors
+    return [f"norm(vstack([sqrt(2) * {columns}, {total([t, negated(u)])}]), 2, axis=0) <= {total([t, u])}"]
+
+
 def _exponential(w: Writer, cone: Node, x: Formula, y: Formula, z: Formula) -> list[str]:
     """y exp(x / y) ≤ z."""
     return [f"{x} + {call('rel_entr', y, z)} <= 0"]
@@ -157,6 +165,7 @@ def _general_power(w: Writer, cone: Node, entries: Formula, z: Formula) -> list[
 
 CONES: dict[str, Callable[..., list[str]]] = {
     "SOC": _second_order,
+    "RSOC": _rotated,
     "ExpCone": _exponential,
     "PowCone3D": _power,
     "PowCone3DApprox": _power,
@@ -166,7 +175,10 @@ CONES: dict[str, Callable[..., list[str]]] = {
 
 def _cone_duals(cone: Node, values: Sequence[Array]) -> list[Array]:
     found = [np.reshape(each, node.shape, order="F") for each, node in zip(values, cone.args, strict=False)]
-    return [found[0], found[1][:, None]] if kind(cone) == "SOC" and found[1].ndim == 1 else found
+    if kind(cone) == "SOC":  # whether a vector's dual is a column depends on CVXPY's version
+        cone.save_dual_value(np.zeros(cone.size))
+        return [each.reshape(np.shape(dual.value)) for each, dual in zip(found, cone.dual_variables, strict=True)]
+    return found
 
 
 def _approximation(constraint: Node) -> list[Node]:

@@ -45,6 +45,11 @@ def _second_order(cone: Node, slack: float, t: Array, X: Array) -> Array:
     return np.linalg.norm(np.maximum(np.abs(np.atleast_1d(X)) - slack, 0), axis=cone.axis) > t + slack
 
 
+def _rotated(cone: Node, slack: float, t: Array, u: Array, X: Array) -> Array:
+    lengths = np.linalg.norm(np.maximum(np.abs(np.atleast_1d(X)) - slack, 0), axis=cone.axis if t.size > 1 else None)
+    return ~(np.sqrt(2 * (t.ravel() + slack)) * np.sqrt(u.ravel() + slack) >= lengths)
+
+
 def _exponential(cone: Node, slack: float, x: Array, y: Array, z: Array) -> Array:
     best = np.clip((z + slack) / np.e, y - slack, y + slack)
     return x + rel_entr(best, z + slack) > slack
@@ -63,6 +68,7 @@ _TESTS: dict[str, Callable[..., Array]] = {
     **dict.fromkeys(RELATIONS, _relation),
     "PSD": _semidefinite,
     "SOC": _second_order,
+    "RSOC": _rotated,
     "ExpCone": _exponential,
     "PowCone3D": _power,
     "PowCone3DApprox": _power,

@@ -52,9 +52,9 @@ TERMS = {
 }
 
 
-def agree(problem, url=None):
+def agree(problem, url=None, backend=cp.SCIPY_CANON_BACKEND):
     """Solve it both ways. Compare the values, CVXPY's objective at our point, and the points."""
-    expected = problem.solve(solver=cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND)
+    expected = problem.solve(solver=cp.CLARABEL, canon_backend=backend)
     points = [variable.value.copy() for variable in problem.variables()]
     for variable in problem.variables():
         variable.value = None
@@ -68,7 +68,9 @@ def agree(problem, url=None):
 @pytest.mark.parametrize("name", TERMS)
 def test_each_kind_of_atom(name):
     x, X = cp.Variable(3), cp.Variable((3, 2))
-    agree(cp.Problem(cp.Minimize(TERMS[name](x, X) + cp.sum_squares(x) + cp.sum_squares(X))))
+    problem = cp.Problem(cp.Minimize(TERMS[name](x, X) + cp.sum_squares(x) + cp.sum_squares(X)))
+    # With a backend named, CVXPY 1.10 itself misses the optimum of a 3-norm.
+    agree(problem, backend=None if name == "norms" else cp.SCIPY_CANON_BACKEND)
 
 
 @pytest.mark.parametrize(
@@ -93,6 +95,19 @@ def test_cones():
         for found, dual in zip(cone.dual_variables, duals, strict=True):
             assert np.shape(found.value) == np.shape(dual)
             np.testing.assert_allclose(found.value, dual, atol=2e-2)
+
+
+@pytest.mark.skipif(not hasattr(cp.constraints, "RSOC"), reason="CVXPY has rotated cones since 1.10")
+def test_rotated_cones():
+    x, t, u, X = cp.Variable(3), cp.Variable(2), cp.Variable(2), cp.Variable((3, 2))
+    RSOC = cp.constraints.RSOC
+    cones = [RSOC(t[0], u[1], x - 2), RSOC(t, u - 1, X - B), RSOC(u, t + x[0], X.T + 1, axis=1)]
+    problem = cp.Problem(cp.Minimize(sum(map(cp.sum_squares, (x, t, u, X)))), cones)
+    problem.solve(solver=cp.CLARABEL)
+    expected = [each.value for cone in cones for each in cone.dual_variables]
+    agree(problem)
+    for found, dual in zip((each.value for cone in cones for each in cone.dual_variables), expected, strict=True):
+        np.testing.assert_allclose(found, dual, atol=2e-2, strict=True)
 
 
 def test_matrix_frac_keeps_its_matrix_symmetric():
