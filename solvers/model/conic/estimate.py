@@ -60,7 +60,8 @@ class Extent:
             height += expression.size
         i, j = map(np.concatenate, zip(*found, strict=True))
         long = np.bincount(i, minlength=height) > LONG_ROW
-        pattern = sp.csr_array((~long[i], (i, j)), shape=(height, width))
+        i, j = i[~long[i]], j[~long[i]]
+        pattern = sp.csr_array((np.ones(i.size, bool), (i, j)), shape=(height, width))
         graph = sp.csr_array(pattern.T @ pattern)
         charge(cost.sparse_assembly(i.size + graph.nnz, 3))
         if not graph.nnz:
