@@ -86,14 +86,16 @@ def sparse_cut(rng: Generator) -> Case:
 
 
 def robust_rows(rng: Generator) -> Case:
-    """Each row holds for a budget of errors. CVXPY gets the rows' dual form."""
+    """Each row holds for a budget of errors."""
     A, c, x = rng.random((40, 30)), rng.random(30), cp.Variable(30)
     rows = [f"saddle_max((A[{i}] * (1 + z{i})) @ x, [abs(z{i}) <= 0.2, norm1(z{i}) <= 1]) <= 1" for i in range(40)]
     stated = model("-c @ x", ["x >= 0", *rows], "x:30", "", " ".join(f"z{i}:30" for i in range(40)), A=A, c=c)
 
     def peer() -> cp.Problem:
-        worst = [A[i] @ x + 0.2 * cp.sum_largest(cp.abs(cp.multiply(A[i], x)), 5) <= 1 for i in range(40)]
-        return least(-c @ x, x >= 0, *worst)
+        errors = [cp.Variable(30) for _ in A]
+        supports = [cp.suppfunc(z, [cp.abs(z) <= 0.2, cp.norm1(z) <= 1]) for z in errors]
+        worst = [row @ x + support(cp.multiply(row, x)) for row, support in zip(A, supports, strict=True)]
+        return least(-c @ x, x >= 0, *(each <= 1 for each in worst))
 
     return stated, peer
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from saddled.solvers.model.expressions import Affine, Node, VariableNode
 from saddled.solvers.model.form import Call, Constraint, Extremum, Product
-from saddled.solvers.numerics.arrays import EPS, Spread, Vec, full
+from saddled.solvers.numerics.arrays import EPS, Vec, full
 
 ROUNDING = 16 * EPS
 """The allowance for rounding, per unit of the size of what was summed."""
@@ -30,9 +30,7 @@ def apply(call: Call, args: list[Vec], *, exact: bool = False) -> Vec:
 class Values:
     """An extremum counts at the values of its locals, so these must be given too."""
 
-    def __init__(self, point: Mapping[VariableNode, Vec], rounding: float = ROUNDING) -> None:
-        """With a `rounding` of 0, errors are only those that arise within atoms."""
-        self._rounding = rounding
+    def __init__(self, point: Mapping[VariableNode, Vec]) -> None:
         self._values: dict[Node, Vec] = {}
         self._errors: dict[Node, Vec] = {}
         self.update(point)
@@ -62,14 +60,14 @@ class Values:
 
     def error(self, expression: Affine) -> Vec:
         """How much the value may change if the point and the data move by their rounding."""
-        found = self._rounding * np.abs(full(expression.offset, expression.size))
+        found = ROUNDING * np.abs(full(expression.offset, expression.size))
         for node, op in expression.terms.items():
             found = found + op.abs_mul(self._error(node))
         return np.asarray(found.reshape(expression.shape))
 
     def _error(self, node: Node) -> Vec:
         if node not in self._errors:
-            found = self._rounding * np.abs(self.node(node))
+            found = ROUNDING * np.abs(self.node(node))
             if isinstance(node, Call):
                 found = found + self._response(node)
                 if (terms := node.function.terms) is not None:
@@ -93,10 +91,9 @@ class Values:
                 found += np.abs(changes).max(axis=0)
         return found
 
-    def miss(self, constraint: Constraint, shift: Spread = 0.0) -> tuple[float, bool]:
+    def miss(self, constraint: Constraint) -> tuple[float, bool]:
         """By how much the constraint is broken, and whether that is more than rounding."""
         value = self.of(constraint.expression)
-        value = value + (shift.reshape(value.shape) if isinstance(shift, np.ndarray) else shift)
         if not np.isfinite(value).all():
             return HUGE, True
         if constraint.kind == "<<":

@@ -1,7 +1,6 @@
 """The conic route: the whole problem as one conic program, for Clarabel."""
 
 from collections.abc import Callable, Generator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,6 +26,8 @@ from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.result import Plan
 
 NAME = CONIC.name
+DIVERGED = 1e-4
+"""Once the engine has named a ray, a point with a larger residual has only run off along it."""
 SETTLED = 10.0
 """Locals that are within this many tolerances of their best stay as the saddle point has them."""
 
@@ -81,13 +82,17 @@ class ConicRoute(Route):
         return Entrant(NAME, self, self._extent.seconds(), interruptible=False)
 
     def entrants(self, *, thorough: bool) -> list[Entrant]:
-        """The pattern is looked at only where fill would be most of the cost."""
+        """Where fill would be most of the cost, it is first hoped that there is none."""
         entrant, extent = self.first(), self._extent
-        if thorough and extent.entries <= estimate.MOST_SURVEYED and entrant.predicted > 2 * extent.seconds(0):
-            with suppress(ProblemError):
-                dense = estimate.of_form(self.formulas.form).filled_order()
-                entrant = replace(entrant, predicted=extent.seconds(dense))
+        if extent.entries <= estimate.MOST_SURVEYED and entrant.predicted > 2 * extent.seconds(0):
+            return [replace(entrant, predicted=extent.seconds(0), closer_look=self._with_fill)]
         return [entrant]
+
+    def _with_fill(self) -> float:
+        try:
+            return self._extent.seconds(estimate.of_form(self.formulas.form).filled_order())
+        except ProblemError:
+            return self._extent.seconds()
 
     def plan(self, ran: str, notes: list[str]) -> Plan:
         return Plan(method=NAME, reason=self.reason, notes=notes)
@@ -106,7 +111,7 @@ class ConicRoute(Route):
         except ProblemError as error:
             self.notes.append(f"{NAME} cannot take the problem: {error.faults[0].detail}.")
             return
-        earlier = len(self.notes)
+        earlier, most = len(self.notes), np.inf
         for candidate in duel.candidates(self.monitor.options.tolerance, self._seconds):
             if candidate is None:
                 yield None
@@ -116,16 +121,17 @@ class ConicRoute(Route):
             if len(self._said) > 1:
                 self.notes[earlier:] = [f"Clarabel ran {len(self._said)} times, and said: {', '.join(self._said)}."]
             x, y = candidate.z
-            if candidate.residuals is None:
+            if (residuals := candidate.residuals) is None:
+                most = DIVERGED
                 yield Step(x, y, iterations=candidate.iterations, ray=("x", x) if x.size else ("y", y))
-            elif np.isfinite(x.sum() + y.sum()):
+            elif np.isfinite(x.sum() + y.sum()) and max(residuals.rows, residuals.slopes) < most:
                 verdict = yield from self._verdict(candidate)
                 yield ConicStep(x, y, iterations=candidate.iterations, final=True, verdict=verdict)
             if candidate.status == OUT_OF_TIME:
-                raise Halt("time_limit")
+                raise Halt(self.monitor.interruption() or "time_limit")
 
     def _seconds(self) -> float:
-        return self.monitor.seconds_left
+        return 0.0 if self.monitor.interruption() else self.monitor.seconds_left
 
     def _verdict(self, candidate: Candidate) -> Generator[None, None, ConicVerdict]:
         form, residuals, found = self.formulas.form, candidate.residuals, read(self.duel, candidate.z)

@@ -4,7 +4,7 @@ A prediction is only a first guess. Once a scheme runs, the rate at which its er
 replaces it. All amounts are prices, so no clock is read and every run of a request takes the same turns.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import expm1, inf, log, sqrt
 from typing import Literal
 
@@ -137,7 +137,12 @@ class Policy:
             or SETTINGS.factor * spent >= work
         ]
         rival = min(ready, key=lambda rival: (expected[rival], rival.run.entrant.predicted), default=None)
-        return rival if rival is not None and SETTINGS.is_much_faster(expected[rival], left) else None
+        if rival is None or not SETTINGS.is_much_faster(expected[rival], left):
+            return None
+        if (look := (entrant := rival.run.entrant).closer_look) is None:
+            return rival
+        self._rivals[self._rivals.index(rival)] = self._contender(replace(entrant, predicted=look(), closer_look=None))
+        return self._challenger(left)
 
     def _survey(self, left: float) -> None:
         """Finding the rivals takes passes over the data, so it waits until there is something to gain."""

@@ -1,6 +1,7 @@
 """What the driver needs of one formulation of a problem, and what it gets back in the request's own terms."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any
@@ -36,6 +37,8 @@ class Entrant:
     long_steps: bool = False
     least_turn: float = 0.0
     """Where even a look at its progress is dear, the work that it gets before it is first judged."""
+    closer_look: Callable[[], float] | None = None
+    """A better prediction, which is too dear to make until the scheme is about to get its turn."""
 
     @property
     def has_trial(self) -> bool:

@@ -7,6 +7,8 @@ import pytest
 
 from saddled.solvers import ProblemError, solve
 from saddled.solvers.model.conic import duel, engine
+from saddled.solvers.model.reading import read
+from saddled.solvers.pipeline.entry import as_statement
 from tests.model.stating import conic, model
 
 C = np.array([1.0, 2, 3])
@@ -139,3 +141,13 @@ def test_a_run_that_meets_the_time_limit_gives_its_last_point(monkeypatch):
     result = conic(model("norm(x) + c @ x", ["norm(x - c) <= 1"], "x:3", c=C))
     x = result.variables["x"]
     assert result.status == "time_limit" and x.any() and result.value == pytest.approx(np.linalg.norm(x) + C @ x)
+
+
+def test_an_interrupt_within_the_engine_reaches_the_caller():
+    def interrupted():
+        raise KeyboardInterrupt
+
+    program = duel.Duel(read(as_statement(KNOWN["no interior"][0]), {}).game).program(0)
+    polls = iter([lambda: 60.0, interrupted])
+    with pytest.raises(KeyboardInterrupt):
+        engine.propose(program, {}, lambda: next(polls)())

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from saddled.solvers.model.conic import writer
-from saddled.solvers.model.conic.engine import Proposal, propose, propose_rescaled
+from saddled.solvers.model.conic.engine import Proposal, Seconds, propose, propose_rescaled
 from saddled.solvers.model.conic.lifting import lifted_players
 from saddled.solvers.model.conic.program import ConicProgram
 from saddled.solvers.model.conic.rays import plainest_ray
@@ -25,8 +25,8 @@ from saddled.solvers.spec.errors import ProblemError
 T = TypeVar("T")
 SIGNS = 1.0, -1.0
 """Of the coupling in what each player minimises."""
-IN_PROCESS = 20_000
-"""Up to this many entries, no step of the engine is long enough to hold up a cancel."""
+IN_PROCESS, BLOCKS_IN_PROCESS = 20_000, 500_000
+"""Up to this many entries, and this many in dense blocks, no step of the engine is long enough to hold up a cancel."""
 ACCURACY = 1e-3
 """What the engine is asked for, as a share of the tolerance."""
 LOOSEST, TIGHTEST = 1e-8, 1e-12
@@ -79,8 +79,8 @@ class Duel:
         n = self.players[side].cost.size
         return z[:n], z[n : n + self.players[1 - side].rows.offset.size]
 
-    def candidates(self, tolerance: float, seconds: Callable[[], float]) -> Generator[Candidate | None, None, None]:
-        """With None in between whenever the caller may stop. `seconds` are those left."""
+    def candidates(self, tolerance: float, seconds: Seconds) -> Generator[Candidate | None, None, None]:
+        """With None in between whenever the caller may stop."""
         accuracy = min(max(ACCURACY * tolerance, TIGHTEST), LOOSEST)
         asked = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas", "tol_infeas_abs", "tol_infeas_rel"), accuracy)
         program = self._programs[self.first]
@@ -100,22 +100,26 @@ class Duel:
                     break
 
     def _attempt(
-        self, side: int, engine: Callable[..., Proposal], settings: dict[str, Any], seconds: Callable[[], float]
+        self, side: int, engine: Callable[..., Proposal], settings: dict[str, Any], seconds: Seconds
     ) -> Generator[Candidate | None, None, Proposal]:
-        program, deadline, z = self.program(side), time.perf_counter() + seconds(), [np.zeros(0), np.zeros(0)]
+        program, z = self.program(side), [np.zeros(0), np.zeros(0)]
         assert program is not None
-        found, residuals = (yield from self._run(partial(engine, program, settings, deadline))), None
+        found, residuals = (yield from self._run(partial(engine, program, settings), seconds)), None
         charge(cost.engine(found.iterations, self.entries, found.iterations + 1))
         if found.kind == "point":
             z[side], z[1 - side], residuals = found.z, program.reply(found.multipliers), Residuals.of(program, found)
         else:
             runner = side if found.kind == "unbounded" else 1 - side
-            ray = yield from self._run(partial(plainest_ray, self.program, runner, settings, deadline))
+            ray = yield from self._run(partial(plainest_ray, self.program, runner, settings), seconds)
             runner, direction = ray or (runner, found.z if runner == side else program.reply(found.multipliers))
             z[runner] = direction
         yield Candidate((z[0], z[1]), found.iterations, found.status, program, residuals)
         return found
 
-    def _run(self, call: Callable[[], T]) -> Generator[None, None, T]:
+    def _run(self, call: Callable[[Seconds], T], seconds: Seconds) -> Generator[None, None, T]:
+        """A child process has only the clock. A cancel is seen here, and ends it."""
         yield None
-        return call() if self.entries <= IN_PROCESS else (yield from in_child_process(call))
+        if self.stored <= IN_PROCESS and self.entries - self.stored <= BLOCKS_IN_PROCESS:
+            return call(seconds)
+        deadline = time.perf_counter() + seconds()
+        return (yield from in_child_process(lambda: call(lambda: deadline - time.perf_counter())))

@@ -1,6 +1,7 @@
 """One run of Clarabel on a program. What it returns is a proposal, whatever status it gives."""
 
 import time
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -17,6 +18,8 @@ NEGLIGIBLE = 1e-13
 """About an earlier point, a row or a slope this small beside its terms is rounding, and sets no unit."""
 STEPS_AHEAD = 2.0
 """A run ends once less time is left than this many times its longest step."""
+Seconds = Callable[[], float]
+"""Those that are left: none after a cancel."""
 OUT_OF_TIME = "CallbackTerminated"
 
 
@@ -33,8 +36,8 @@ class Proposal:
     status: str
 
 
-def propose(program: ConicProgram, settings: dict[str, Any], deadline: float) -> Proposal:
-    """On the program as it stands. `deadline` is a reading of `time.perf_counter`."""
+def propose(program: ConicProgram, settings: dict[str, Any], seconds: Seconds) -> Proposal:
+    """On the program as it stands."""
     rows = program.rows
     if not program.cost.size:
         return Proposal("point", np.zeros(0), rows.offset, np.zeros(rows.offset.size), 0, "Solved")
@@ -54,15 +57,12 @@ def propose(program: ConicProgram, settings: dict[str, Any], deadline: float) ->
         [each for cone, count in rows.cones for each in cone.for_engine(count)],
         options,
     )
-    last, longest = time.perf_counter(), 0.0
-
-    def is_late(_: object) -> bool:
-        nonlocal last, longest
-        longest = max(longest, -last + (last := time.perf_counter()))
-        return last + STEPS_AHEAD * longest > deadline
-
-    solver.set_termination_callback(is_late)
+    raised: list[BaseException] = []
+    next(watch := _watching(seconds, raised))
+    solver.set_termination_callback(watch.send)
     status = str((found := solver.solve()).status)
+    if raised:
+        raise raised[0]
     kind: Literal["point", "unbounded", "infeasible"] = "point"
     if status.endswith("Infeasible"):
         kind = "unbounded" if "Dual" in status else "infeasible"
@@ -71,8 +71,25 @@ def propose(program: ConicProgram, settings: dict[str, Any], deadline: float) ->
     return Proposal(kind, np.array(found.x), slacks, multipliers, found.iterations, status)
 
 
+def _watching(seconds: Seconds, raised: list[BaseException]) -> Generator[bool, object, None]:
+    """After each step, whether to stop. The engine would swallow an exception, and an interrupt can come as a function
+    is entered, before its `try`; a generator is within it already.
+    """
+    last, longest = time.perf_counter(), 0.0
+    try:
+        while True:
+            yield seconds() < STEPS_AHEAD * longest
+            longest = max(longest, -last + (last := time.perf_counter()))
+    except GeneratorExit:
+        raise
+    except BaseException as error:
+        raised.append(error)
+    while True:
+        yield True
+
+
 def propose_rescaled(
-    program: ConicProgram, settings: dict[str, Any], deadline: float, about: Proposal | None, doubt_bounds: bool = True
+    program: ConicProgram, settings: dict[str, Any], seconds: Seconds, about: Proposal | None, doubt_bounds: bool = True
 ) -> Proposal:
     """In fitted units. `about` is an earlier point: the origin of the variables and of the equations' multipliers.
 
@@ -80,7 +97,7 @@ def propose_rescaled(
     """
     rows, (m, n) = program.rows, program.rows.matrix.shape
     if not (m and n):
-        return propose(program, settings, deadline)
+        return propose(program, settings, seconds)
     origin, prices = (np.zeros(n), np.zeros(m)) if about is None else (about.z, about.multipliers * rows.is_equation)
     offset, cost = rows.at(origin), program.cost + program.curvature * origin - prices @ rows.matrix
     forward, telling = sp.eye_array(m, format="csr"), (offset, cost)
@@ -102,7 +119,7 @@ def propose_rescaled(
         program.own,
         program.other,
     )
-    found = propose(scaled, settings, deadline)
+    found = propose(scaled, settings, seconds)
     z, multipliers = found.z * units.columns, found.multipliers @ forward / units.objective
     if found.kind == "point":
         z, multipliers = origin + z, prices + multipliers

@@ -32,7 +32,7 @@ class Reading:
         prices, probes = player.rows.dual.times(sigma), player.probes
         for constraint, (cone, span) in player.spans.items():
             self.multipliers[constraint] = cone.multipliers(sigma[span]).reshape(constraint.expression.shape)
-        gradient = cost * probes.cost + probes.factor.T @ rival - probes.rows.T @ prices
+        gradient = cost * probes.cost + probes.factor.transposed_times(rival) - probes.rows.transposed_times(prices)
         for probe, span in probes.spans.items():
             slopes = self.slopes.setdefault(probe.call, [np.zeros(arg.shape) for arg in probe.call.args])
             slopes[probe.argument] = slopes[probe.argument] + gradient[span].reshape(probe.shape)
@@ -52,7 +52,7 @@ def read(duel: Duel, z: tuple[Vec, Vec]) -> Reading:
     found, parts = Reading(), [duel.parts(side, point) for side, point in enumerate(z)]
     for side, own in enumerate(duel.players):
         other, (theirs, sigma) = duel.players[1 - side], parts[1 - side]
-        found.of_player(own, parts[side][0], sigma, SIGNS[side] * (other.factor @ theirs + other.shift))
+        found.of_player(own, parts[side][0], sigma, SIGNS[side] * (other.factor.times(theirs) + other.shift))
     return found
 
 
@@ -68,11 +68,13 @@ def ray_hints(form: Form, duel: Duel, side: int, z: Vec) -> tuple[ModelHints, fl
 
     def at(z: Vec) -> ModelHints:
         (own, sigma), found = duel.parts(side, z), Reading()
-        rival = SIGNS[1 - side] * (runner.factor @ own)
+        rival = SIGNS[1 - side] * runner.factor.times(own)
         found.of_player(other, np.zeros(other.cost.size), sigma, rival, cost=0.0)
         for inner in runner.extrema:
             nowhere = np.zeros(inner.player.cost.size)
-            found.of_player(inner.player, nowhere, inner.sigma.matrix @ own, -(inner.weights.matrix @ own), cost=0.0)
+            found.of_player(
+                inner.player, nowhere, inner.sigma.matrix.times(own), -inner.weights.matrix.times(own), cost=0.0
+            )
         moves = {variable: runner.values(own, variable, direction=True) for variable in runners}
         return ModelHints(found.locals | moves, found.multipliers, found.slopes, ray="y" if side else "x")
 
@@ -80,5 +82,5 @@ def ray_hints(form: Form, duel: Duel, side: int, z: Vec) -> tuple[ModelHints, fl
     unit = max((largest(rough.variables[variable]) for variable in runners), default=0.0)
     unit = unit or max(map(largest, rough.multipliers.values()), default=0.0) or 1.0
     own, sigma = duel.parts(side, z / unit)
-    slope = runner.cost + SIGNS[side] * (other.shift @ runner.factor)
+    slope = runner.cost + SIGNS[side] * runner.factor.transposed_times(other.shift)
     return at(z / unit), -float(slope @ own + other.rows.dual.times(sigma) @ other.rows.offset)

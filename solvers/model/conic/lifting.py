@@ -11,14 +11,14 @@ from saddled.solvers.model import algebra
 from saddled.solvers.model.atoms.entrywise import SQUARE
 from saddled.solvers.model.atoms.reducing import QUAD_FORM
 from saddled.solvers.model.conic.cones import NONNEGATIVE, ZERO, Cone
-from saddled.solvers.model.conic.rows import ConicRows
+from saddled.solvers.model.conic.rows import ConicRows, Coordinates
 from saddled.solvers.model.conic.writer import ConeWriter, Entries, Probe, probed
 from saddled.solvers.model.expressions import Affine, Node, VariableNode, total
 from saddled.solvers.model.form import Call, Constraint, Extremum, Game, Part
 from saddled.solvers.model.roots import root
 from saddled.solvers.model.site import Findings, Site
 from saddled.solvers.model.splitting import split
-from saddled.solvers.numerics.arrays import Mat, Vec, full
+from saddled.solvers.numerics.arrays import Vec, full
 from saddled.solvers.numerics.linalg.operator import Operator
 
 
@@ -26,19 +26,19 @@ from saddled.solvers.numerics.linalg.operator import Operator
 class Probes:
     """Their columns in the rows, the cost and the factor."""
 
-    rows: Mat
+    rows: Coordinates
     cost: Vec
-    factor: Mat
+    factor: Coordinates
     spans: dict[Probe, slice]
 
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    matrix: Mat
+    matrix: Coordinates
     offset: Vec
 
     def at(self, u: Vec) -> Vec:
-        return np.asarray(self.matrix @ u + self.offset)
+        return np.asarray(self.matrix.times(u) + self.offset)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class Lifted:
     rows: ConicRows
     cost: Vec
     curvature: Vec
-    factor: Mat
+    factor: Coordinates
     shift: Vec
     columns: dict[VariableNode, Vec]
     """For each entry of a variable its place in u, or -1 if nothing depends on it."""
@@ -158,7 +158,7 @@ class _Lifter(ConeWriter):
             node: kept[self.columns(node)] for node in self.first if isinstance(node, VariableNode) and node.name
         }
         spans = {label: rows for label, rows in self.spans.items() if isinstance(label, Constraint)}
-        probes = Probes(whole.probed[0], whole.probed[1].toarray()[0], whole.probed[2], whole.probes)
+        probes = Probes(whole.probed[0], whole.probed[1].transposed_times(np.ones(1)), whole.probed[2], whole.probes)
         extrema = [
             Dualised(
                 extremum,
@@ -171,7 +171,15 @@ class _Lifter(ConeWriter):
             for i, (extremum, inner, sigma, weights) in enumerate(self._extrema)
         ]
         return Lifted(
-            whole.rows, costs.toarray()[0], curvature, factors_, factor.offset, columns, spans, probes, extrema
+            whole.rows,
+            costs.transposed_times(np.ones(1)),
+            curvature,
+            factors_,
+            factor.offset,
+            columns,
+            spans,
+            probes,
+            extrema,
         )
 
     def _constrain(self, constraint: Constraint) -> None:
@@ -227,7 +235,7 @@ class _Lifter(ConeWriter):
         if game.pairs:
             weights = algebra.joined([pair.x for pair in game.pairs])
             bound += algebra.matmul(Affine.of(inner.shift), weights)
-            slopes -= weights.mapped(Operator(sp.csr_array(inner.factor.T)), slopes.shape)
+            slopes -= weights.mapped(Operator(sp.csr_array(inner.factor.matrix.T)), slopes.shape)
         if inner.rows.offset.size:
             duals = self.new(inner.rows.offset.shape)
             for cone, span in inner.rows.spans():

@@ -34,18 +34,20 @@ class ConicProgram:
         """`sign` is 1 for the minimiser of the coupling, and -1 for its maximiser."""
         theirs, curved = other.rows, np.flatnonzero(other.curvature)
         n, m, k = own.cost.size, theirs.offset.size, other.cost.size
-        cost = own.cost + sign * (other.shift @ own.factor) if other.shift.any() else own.cost
+        cost = own.cost + sign * own.factor.transposed_times(other.shift)
         if not m + k:
             return cls(own.rows, cost, own.curvature, own, other)
         in_cones = np.flatnonzero(~theirs.is_equation)
         blocks = [
             (own.rows.matrix, 0, 0),
-            (sign * (other.factor.T @ own.factor), own.rows.offset.size, 0),
+            (sign * (other.factor.matrix.T @ own.factor.matrix), own.rows.offset.size, 0),
             (theirs.matrix.T @ theirs.dual.matrix, own.rows.offset.size, n),
             (_picking(curved, k, -other.curvature[curved]).T, own.rows.offset.size, n + m),
             (_picking(in_cones, m, 1.0), own.rows.offset.size + k, n),
         ]
-        offset = np.r_[own.rows.offset, sign * (own.shift @ other.factor) - other.cost, np.zeros(in_cones.size)]
+        offset = np.r_[
+            own.rows.offset, sign * other.factor.transposed_times(own.shift) - other.cost, np.zeros(in_cones.size)
+        ]
         cones = [*own.rows.cones, *[(ZERO, k)] * (k > 0), *(item for item in theirs.cones if item[0] != ZERO)]
         cost = np.r_[cost, theirs.dual.times(theirs.offset), np.zeros(curved.size)]
         curvature = np.r_[own.curvature, np.zeros(m), other.curvature[curved]]

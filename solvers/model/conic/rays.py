@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from saddled.solvers.model.conic.cones import ZERO
-from saddled.solvers.model.conic.engine import propose_rescaled
+from saddled.solvers.model.conic.engine import Seconds, propose_rescaled
 from saddled.solvers.model.conic.program import ConicProgram
 from saddled.solvers.model.conic.rows import ConicRows
 from saddled.solvers.numerics.arrays import Vec, largest
@@ -20,7 +20,7 @@ NEAR = 1e-6
 
 
 def plainest_ray(
-    program_of: Callable[[int], ConicProgram | None], side: int, settings: dict[str, Any], deadline: float
+    program_of: Callable[[int], ConicProgram | None], side: int, settings: dict[str, Any], seconds: Seconds
 ) -> tuple[int, Vec] | None:
     """A player and a direction of its program, if the engine was right that the program of `side` is unbounded.
 
@@ -29,12 +29,12 @@ def plainest_ray(
     """
     for player, still in ((side, True), (1 - side, True), (side, False)):
         program = program_of(player)
-        if program is not None and (found := _shortest(program, still, settings, deadline)) is not None:
+        if program is not None and (found := _shortest(program, still, settings, seconds)) is not None:
             return player, found
     return None
 
 
-def _shortest(program: ConicProgram, still: bool, settings: dict[str, Any], deadline: float) -> Vec | None:
+def _shortest(program: ConicProgram, still: bool, settings: dict[str, Any], seconds: Seconds) -> Vec | None:
     moving = np.arange(program.cost.size) >= still * program.own.cost.size
     if not program.cost[moving].any():
         return None
@@ -43,7 +43,7 @@ def _shortest(program: ConicProgram, still: bool, settings: dict[str, Any], dead
     falling = ConicRows(matrix, np.r_[rows.offset, 1 / units.objective], [*rows.cones, (ZERO, 1)])
     lengths, direction = units.columns[moving] ** -2.0, np.zeros(moving.size)
     found = propose_rescaled(
-        replace(program, rows=falling, cost=np.zeros(lengths.size), curvature=lengths), settings, deadline, None
+        replace(program, rows=falling, cost=np.zeros(lengths.size), curvature=lengths), settings, seconds, None
     )
     if found.kind != "point":
         return None

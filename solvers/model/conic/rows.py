@@ -18,8 +18,8 @@ LEAST_SPLIT, SPLIT_GAIN = 20, 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class Blocks:
-    """A block-diagonal matrix. Its products with vectors need no sparse format, which is dear to set up."""
+class Coordinates:
+    """A matrix by its entries. Its products with vectors need no compressed format, which is dear to set up."""
 
     values: Vec
     rows: Vec
@@ -27,10 +27,10 @@ class Blocks:
     shape: tuple[int, int]
 
     def times(self, vector: Vec) -> Vec:
-        return np.bincount(self.rows, self.values * vector[self.columns], self.shape[0])
+        return np.bincount(self.rows, self.values * vector[self.columns], self.shape[0]) + 0.0
 
     def transposed_times(self, vector: Vec) -> Vec:
-        return np.bincount(self.columns, self.values * vector[self.rows], self.shape[1])
+        return np.bincount(self.columns, self.values * vector[self.rows], self.shape[1]) + 0.0
 
     @cached_property
     def matrix(self) -> Mat:
@@ -49,8 +49,8 @@ class ConicRows:
         for cone, count in self.cones:
             yield cone, slice(first, first := first + count * cone.size)
 
-    def repeated(self, block: Callable[[Cone], Triples]) -> Blocks:
-        """A cone's block for each of its copies."""
+    def repeated(self, block: Callable[[Cone], Triples]) -> Coordinates:
+        """The block-diagonal matrix that has a cone's block for each of its copies."""
         triples, rows, cols = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))], 0, 0
         for cone, count in self.cones:
             (values, i, j), copies = block(cone), np.arange(count)[:, None]
@@ -58,15 +58,15 @@ class ConicRows:
             triples.append((np.tile(values, count), (rows + m * copies + i).ravel(), (cols + n * copies + j).ravel()))
             rows, cols = rows + m * count, cols + n * count
         values, i, j = map(np.concatenate, zip(*triples, strict=True))
-        return Blocks(values, i, j, (rows, cols))
+        return Coordinates(values, i, j, (rows, cols))
 
     @cached_property
-    def dual(self) -> Blocks:
+    def dual(self) -> Coordinates:
         """Maps a point of the cones to multipliers of the rows. Those of equations are free, and stay as they are."""
         return self.repeated(lambda cone: cone.dual())
 
     @cached_property
-    def dual_inverse(self) -> Blocks:
+    def dual_inverse(self) -> Coordinates:
         return self.repeated(lambda cone: cone.dual(-1))
 
     def centring(self, s: Vec) -> Mat:

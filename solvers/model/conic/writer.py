@@ -4,17 +4,16 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from saddled.solvers.model import algebra, shapes
 from saddled.solvers.model.atoms.entrywise import SQUARE
 from saddled.solvers.model.conic.cones import EXPONENTIAL, NONNEGATIVE, ZERO, Cone, Power, Semidefinite
-from saddled.solvers.model.conic.rows import ConicRows
+from saddled.solvers.model.conic.rows import ConicRows, Coordinates
 from saddled.solvers.model.expressions import Affine, Node, Operand, Owner, VariableNode
 from saddled.solvers.model.form import Call, Constraint
 from saddled.solvers.model.ranges import nonzeros
 from saddled.solvers.model.shapes import Shape
-from saddled.solvers.numerics.arrays import Mat, Vec, full
+from saddled.solvers.numerics.arrays import Vec, full
 from saddled.solvers.spec.place import Place
 
 MOST_ENTRIES = 60_000_000
@@ -44,10 +43,10 @@ def probed(call: Call) -> list[Affine]:
 @dataclass(frozen=True)
 class Assembled:
     rows: ConicRows
-    others: list[Mat]
+    others: list[Coordinates]
     kept: Vec
     """Each column's place once the probes, and the columns without entries, are left out; or -1."""
-    probed: list[Mat]
+    probed: list[Coordinates]
     """The probes' columns of the rows, and of the others."""
     probes: dict[Probe, slice]
 
@@ -158,9 +157,9 @@ class ConeWriter:
             if isinstance(node, Probe):
                 is_probe[start : start + node.size], probes[node] = True, slice(first, first := first + node.size)
         occurs &= ~is_probe
-        matrices, of_probes = ([_columns(e, chosen) for e in (together, *others)] for chosen in (occurs, is_probe))
-        matrices[0].eliminate_zeros()
-        rows = ConicRows(matrices[0], together.offset.astype(float), cones)
+        matrices, of_probes = (_columns([together, *others], chosen) for chosen in (occurs, is_probe))
+        matrices[0].matrix.eliminate_zeros()
+        rows = ConicRows(matrices[0].matrix, together.offset.astype(float), cones)
         return Assembled(rows, matrices[1:], np.where(occurs, np.cumsum(occurs) - 1, -1), of_probes, probes)
 
     def new(self, shape: Shape, *, symmetric: bool = False) -> Affine:
@@ -203,10 +202,13 @@ class ConeWriter:
         self.write(cone, (matrix[i, j] + matrix[j, i]) * 0.5, label=constraint)
 
 
-def _columns(entries: Entries, chosen: Vec) -> Mat:
-    at, places = chosen[entries.columns], np.cumsum(chosen) - 1
-    triples = entries.values[at], (entries.rows[at], places[entries.columns[at]])
-    return sp.csr_array(triples, shape=(entries.offset.size, int(chosen.sum())), dtype=float)
+def _columns(listed: list[Entries], chosen: Vec) -> list[Coordinates]:
+    places, width = np.cumsum(chosen) - 1, int(chosen.sum())
+    return [
+        Coordinates(each.values[at].astype(float), each.rows[at], places[each.columns[at]], (each.offset.size, width))
+        for each in listed
+        for at in [chosen[each.columns]]
+    ]
 
 
 def _vectors(*operands: Operand) -> list[Affine]:
