@@ -26,6 +26,7 @@ from saddled.solvers.numerics.linalg.hessian import Hessian
 from saddled.solvers.numerics.linalg.least_norm import TooCostly
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.linalg.restoration import Reading
+from saddled.solvers.numerics.linalg.symmetric import ALL_DENSE
 
 MOST_SETS = 2000
 """Each simplex, ball or cone is read on its own, in Python."""
@@ -183,7 +184,9 @@ class Recession:
                 inside = slice(*np.searchsorted(moved, [term.span.start, term.span.stop]))
                 parts += [(inside, inside, self._gram(term, anchor, moved[inside]))] if width(inside) else []
             else:
-                self._afford(cost.FREE if isinstance(term, Quadratic) else _gram_cost(operator_of(term)))
+                if term.has_full_hessian and width(term.span) > ALL_DENSE:  # the checker needs no matrix for that
+                    raise TooCostly
+                self._afford(term.hessian_cost)
                 term.add_hessian(anchor, hessian)
         for coupling in self.nonlinear_couplings:
             self._afford(_gram_cost(operator_of(coupling)))

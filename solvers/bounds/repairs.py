@@ -13,6 +13,7 @@ from saddled.solvers.bounds.position import is_nonnegative, proved_curvature
 from saddled.solvers.bounds.recession import Recession
 from saddled.solvers.bounds.verdict import Candidate
 from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.problem.entrywise import Entrywise
 from saddled.solvers.core.problem.treeplex import Treeplex, treeplexes
 from saddled.solvers.core.reformulate.lift import Lifting
 from saddled.solvers.numerics import cost
@@ -63,6 +64,21 @@ class Repairs:
                 multipliers, other = tree.best_multipliers(view.slope_x(own, other) + terms.linear), other.copy()
                 other[rows] = multipliers
                 candidate = _with(candidate, **{view.y.name: other})
+        return candidate
+
+    @cached_property
+    def _entrywise(self) -> list[tuple[Oracles, Entrywise]]:
+        views = [view for view in self.views if view.saddle.bilinear and not view.x.simple.coercive]
+        return [(view, found) for view in views if (found := Entrywise.of(view.x.side))]
+
+    def anchored(self, candidate: Candidate) -> Candidate:
+        """With losses of single coordinates linearised at the best response, where their tangents leave no slope."""
+        for view, entrywise in self._entrywise:
+            own, other = _points(view, candidate)
+            slope = view.slope_x(own, other) - view.x.side.gradient(view.x.side.differentiable, own)
+            best = entrywise.onto(own.copy(), own, slope, 0.0)
+            anchor = np.where(np.isfinite(best), best, own)[: self._own_size(view)]
+            candidate = _with(candidate, **{f"anchor_{view.x.name}": anchor})
         return candidate
 
     @cached_property

@@ -41,7 +41,7 @@ class TerminationCheck:
 
     def __call__(self, candidate: Candidate, final: bool = False) -> Verdict:
         """`final` says that the scheme has nothing better to offer, so that any repair is worth trying."""
-        verdict, seen = self._judged(self.repairs.playable(candidate))
+        verdict, seen = self._judged(self.repairs.anchored(self.repairs.playable(candidate)))
         if verdict.kind == "duality_gap":
             return verdict
         scaled = self._scaled(verdict, seen)

@@ -80,6 +80,11 @@ class NegativeLog(Curve):
         inverse = 1 / u
         return -np.log(u), -inverse, inverse * inverse
 
+    def argmin(self, a: Vec, b: Vec, t: Vec, u: Vec) -> Vec:
+        pull = b - a * t
+        root = np.sqrt(pull * pull + 4 * a)
+        return np.asarray(t + np.where(pull > 0, (pull + root) / (2 * a), 2 / (root - pull)))
+
     def growth(self, u: Vec, t: Vec) -> Vec:
         return np.where(u < 0, np.inf, 0.0)
 

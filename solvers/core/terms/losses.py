@@ -6,7 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from saddled.solvers.numerics.arrays import Spread, Vec, largest, part
+from saddled.solvers.numerics.arrays import EPS, TINY, Spread, Vec, largest, part
+
+MOST_STEPS = 60
+"""Of a search for a root, which from a near point takes three or four."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,22 @@ class Loss(ABC):
 
     def slope(self, u: Vec, t: Vec) -> Vec:
         return self.evaluate(u, t)[1]
+
+    def argmin(self, a: Vec, b: Vec, t: Vec, u: Vec) -> Vec:
+        """Of ℓ(u, t) + (a/2) u² − b u, by Newton steps from u that keep to a bracket, or halve it."""
+        low, high = np.full(u.size, -np.inf), np.full(u.size, np.inf)
+        for _ in range(MOST_STEPS):
+            slope = self.slope(u, t)
+            miss = slope + a * u - b
+            if not (open_ := np.abs(miss) > 4 * EPS * (np.abs(slope) + np.abs(b) + np.abs(a * u))).any():
+                break
+            low, high, reach = np.where(miss < 0, u, low), np.where(miss > 0, u, high), 2 * np.abs(u - t) + 1
+            step = np.clip(miss / (self.curvature(u, t) + a + TINY), -reach, reach)
+            if not (open_ := open_ & (np.abs(step) > 4 * EPS * np.abs(u))).any():
+                break
+            inside = (u - step > low) & (u - step < high)
+            u = np.where(open_, np.where(inside, u - step, (low + high) / 2), u)
+        return u
 
     def slope_size(self, u: Vec, t: Vec) -> Vec:
         """The size of the terms that sum to ℓ'."""
@@ -157,6 +176,13 @@ class Adjusted(Loss):
 
     def curvature(self, u: Vec, t: Vec) -> Vec:
         return np.asarray(self.weights * self.scale**2 * self.base.curvature(self.scale * u + self.offset, t))
+
+    def argmin(self, a: Vec, b: Vec, t: Vec, u: Vec) -> Vec:
+        if not np.all(self.weights * self.scale):
+            return super().argmin(a, b, t, u)
+        a = a / (self.weights * self.scale**2)
+        b = b / (self.weights * self.scale) + a * self.offset
+        return np.asarray((self.base.argmin(a, b, t, self.scale * u + self.offset) - self.offset) / self.scale)
 
     def growth(self, u: Vec, t: Vec) -> Vec:
         return np.where(self.weights > 0, self.weights * self.base.growth(self.scale * u, t), 0.0)

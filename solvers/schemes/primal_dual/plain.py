@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from saddled.solvers.core.oracles import Oracles, Player
+from saddled.solvers.core.problem.entrywise import Entrywise
 from saddled.solvers.core.prox.blocks import Sum, onto_simplex
 from saddled.solvers.core.prox.separable import Separable
 from saddled.solvers.numerics import cost
@@ -55,7 +56,7 @@ def _cast(values: Spread, dtype: type) -> Spread:
 
 
 class Half:
-    """One player's share of a step. Smooth terms are linearised, and paid for by a heavier prox weight."""
+    """One player's share of a step. Smooth terms that have no prox are linearised, at a heavier prox weight."""
 
     def __init__(self, player: Player, metric: Spread, shape: Spread, curvature: float, dtype: type) -> None:
         self.player, self.metric, self.curvature = player, _cast(metric, dtype), curvature
@@ -64,7 +65,8 @@ class Half:
         self.terms = Separable(*(_cast(getattr(terms, item.name), dtype) for item in fields(terms)))
         self.shape, self._root = shape, shape**0.5
         self._last: tuple[Vec, Vec] | None = None
-        if isinstance(shape, np.ndarray):
+        self.entrywise = Entrywise.of(player.side)
+        if isinstance(shape, np.ndarray) and not self.entrywise:
             self.curvature = self._curvature_at_start()
 
     def _curvature_at_start(self) -> float:
@@ -89,6 +91,10 @@ class Half:
 
     def step(self, z: Vec, pull: Vec, sign: float, factor: float) -> Vec:
         """The prox step from z along sign·pull. `pull` may be overwritten."""
+        if self.entrywise:
+            self.player.count_prox()
+            charge(self.player.prox_cost)
+            return self.entrywise.prox(z, -sign * pull, factor * self.metric)
         if self.player.side.differentiable:
             pull = pull - sign * self._smooth_gradient(z)
         weight, terms = factor * self.metric + self.curvature * self.shape, self.terms
@@ -142,9 +148,8 @@ class Plain(Stepper):
         self.a: BlockMatrix = coupling_of(oracles)
         if single:
             self.a = replace(self.a, parts=tuple((rows, cols, _single(op)) for rows, cols, op in self.a.parts))
-        self.reflection = (
-            0.5 if (oracles.x.side.differentiable and not squares) or oracles.y.side.differentiable else 1.0
-        )
+        halves = (self.of_y,) if isinstance(self.of_x, ExactHalf) else (self.of_x, self.of_y)
+        self.reflection = 0.5 if any(half.player.side.differentiable and not half.entrywise for half in halves) else 1.0
         self._from: tuple[Vec, Vec] = x.astype(self.dtype), y.astype(self.dtype)
         self._landed = self._anchor = self._from
         self._arithmetic = cost.vector_ops(6) + cost.vector_ops(6, x.size + y.size)

@@ -33,6 +33,11 @@ class Smooth(ABC):
     nonnegative = False
     """Whether it is never below 0 if it is convex, so that any share of its tangent lies below it too."""
 
+    has_full_hessian = False
+    """Whether its Hessian is dense however sparse its matrix is."""
+    is_entrywise = False
+    """Whether it is a convex sum with one summand for each coordinate of its span. It then has `argmin`."""
+
     @abstractmethod
     def value(self, z: Vec) -> float: ...
 
@@ -42,6 +47,15 @@ class Smooth(ABC):
 
     @abstractmethod
     def add_hessian(self, z: Vec, into: Hessian, factor: float = 1.0) -> None: ...
+
+    def argmin(self, a: Vec, b: Vec, near: Vec) -> Vec:
+        """Of the term + (a/2) z² − b·z, on its span."""
+        raise NotImplementedError
+
+    @property
+    def hessian_cost(self) -> Cost:
+        """Of `add_hessian` with its products multiplied out."""
+        return cost.FREE if self.operator is None else cost.gram(self.operator)
 
     @property
     def operator(self) -> Operator | None:

@@ -16,7 +16,7 @@ class LogDet(Smooth):
     """−weight · ln det of the symmetric part of Az + offset. Where that is not definite it is infinite."""
 
     everywhere = False
-    sinks = True
+    sinks = has_full_hessian = True
 
     def __init__(self, span: slice, weight: float, op: Operator, offset: Spread) -> None:
         self.span, self.weight, self.op, self.offset = span, weight, op, offset
@@ -58,6 +58,13 @@ class LogDet(Smooth):
     @property
     def cost(self) -> Cost:
         return 2 * self.op.cost + self._pointwise
+
+    @property
+    def hessian_cost(self) -> Cost:
+        rows, cols = self.op.rows, self.op.cols
+        return cols * 2 * cost.matrix_product(self.order, self.order, self.order) + cost.matrix_product(
+            cols, rows, cols
+        )
 
     def gradient_size(self, z: Vec) -> Vec:
         """An entry of the inverse rounds like the diagonal entries in its row and column."""

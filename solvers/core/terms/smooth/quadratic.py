@@ -56,6 +56,10 @@ class Quadratic(Smooth):
     def value(self, z: Vec) -> float:
         return float(self.gradient(z) @ (z[self.span] - self.centre)) / 2
 
+    @property
+    def hessian_cost(self) -> Cost:
+        return cost.FREE
+
     def add_hessian(self, z: Vec, into: Hessian, factor: float = 1.0) -> None:
         into.add_block(self.span, (factor * self.weight) * self.op.matrix)
 

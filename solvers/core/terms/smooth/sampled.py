@@ -10,6 +10,7 @@ from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Memo, Spread, Vec, largest
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.linalg.hessian import Hessian
+from saddled.solvers.numerics.linalg.maps import as_selection
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.linalg.spectrum import Modulus, modulus
 from saddled.solvers.numerics.work import charge
@@ -68,6 +69,15 @@ class MeanLoss(Smooth):
         self.span, self.weight, self.data, self.samples = data.span, weight, data, data.op.rows
         self.share, self.sinks, self.nonnegative = weight / self.samples, data.loss.sinks, data.loss.nonnegative
         self._memo: Memo[Vec] = Memo()
+        pick = as_selection(data.op) if data.op.stored <= data.op.rows == data.op.cols else None
+        self._scales = pick.weights if pick is not None and pick.is_diagonal else 0.0
+        self.is_entrywise = data.loss.convex and bool(np.all(self._scales))
+
+    def argmin(self, a: Vec, b: Vec, near: Vec) -> Vec:
+        data, scales = self.data, self._scales
+        charge(3 * data.cost)
+        a, b = a / (self.share * scales * scales), b / (self.share * scales)
+        return np.asarray(data.loss.argmin(a, b, data.target, scales * near) / scales)
 
     @property
     def operator(self) -> Operator:
