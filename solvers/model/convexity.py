@@ -11,10 +11,13 @@ from saddled.solvers.model.function import Slope
 from saddled.solvers.model.ranges import Ranges, nonzeros
 from saddled.solvers.model.roots import is_semidefinite
 from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.spec.place import Place
 
 WORDS = {1: "convex", -1: "concave", 0: "affine", None: "neither convex nor concave"}
 SIGNS = "Signs come from nonneg, from atoms, and from bounds in subject_to, such as p >= 0"
+LARGE = 100_000
+"""Entries of a map as a full matrix, from which on its signs are first sought by products."""
 
 
 class Prover:
@@ -134,6 +137,11 @@ def _is_below(first: Affine, second: Affine) -> bool:
     return not difference.array.any() or is_semidefinite(difference.array + difference.array.T)
 
 
+def _has_row_signs(op: Operator) -> bool:
+    """Whether the entries of each row have one sign."""
+    return np.array_equal(np.abs(op.mul(np.ones(op.cols))), op.abs_mul(np.ones(op.cols)))
+
+
 def _offender(expression: Affine, may_be_convex: Any, may_be_concave: Any) -> tuple[Node, int | None] | None:
     """A node that bends some entry in a way that is not allowed there, and that way."""
     for node, op in expression.terms.items():
@@ -144,6 +152,8 @@ def _offender(expression: Affine, may_be_convex: Any, may_be_concave: Any) -> tu
         if op.rows == 1:
             coefficients = op.rmul(np.ones(1))
             values, rows = np.array([coefficients.min(), coefficients.max()]), np.zeros(2, int)
+        elif op.rows * op.cols > LARGE and _has_row_signs(op):
+            values, rows = op.mul(np.ones(op.cols)), np.arange(op.rows)
         else:
             values, rows, _ = nonzeros(op)
         for bend, allowed in ((1, may_be_convex), (-1, may_be_concave)):

@@ -10,6 +10,8 @@ from saddled.solvers.numerics.linalg.operator import Operator
 
 BALANCED = 1.5
 """Lengths within this ratio are as good as equal for a step size."""
+SETTLED = 1.02
+"""A pass that evens them by less than this shows a pattern that cannot be balanced."""
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,15 @@ class BlockMatrix:
         if not (self.rows and self.cols):
             return r, c
         share = (self.rows / self.cols) ** 0.25
+        before = np.inf
         for _ in range(passes):
             row_lengths, column_lengths = share * r * self.row_norms(c), c * flipped.row_norms(r) / share
             r = r / np.sqrt(np.where(row_lengths > 0, row_lengths, 1.0))
             c = c / np.sqrt(np.where(column_lengths > 0, column_lengths, 1.0))
-            if max(unevenness(row_lengths), unevenness(column_lengths)) < BALANCED and 1 / 2 < row_lengths.max() < 2:
+            uneven = max(unevenness(row_lengths), unevenness(column_lengths))
+            if (uneven < BALANCED or SETTLED * uneven > before > uneven) and 1 / 2 < row_lengths.max() < 2:
                 break
+            before = uneven
         return r, c
 
 

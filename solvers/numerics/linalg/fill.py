@@ -44,9 +44,18 @@ def minimum_degree_cost(matrix: Mat) -> Cost:
     return cost.banded_factorisation(float(counts.sum()), float(counts @ counts))
 
 
+def column_counts(size: int, i: Vec, j: Vec) -> Vec:
+    """Of the factor of a matrix with entries at (i, j) and their mirror images, under a minimum-degree ordering."""
+    return _elimination(_graph(size, i, j))[0]
+
+
+def _graph(size: int, i: Vec, j: Vec) -> Mat:
+    return sp.csc_array((np.ones(2 * i.size), (np.r_[i, j], np.r_[j, i])), shape=(size, size))
+
+
 def clique_orders(size: int, i: Vec, j: Vec) -> Vec:
     """Of the maximal cliques of the graph with these edges, once elimination has made it chordal."""
-    counts, parents = _elimination(sp.csc_array((np.ones(2 * i.size), (np.r_[i, j], np.r_[j, i])), shape=(size, size)))
+    counts, parents = _elimination(_graph(size, i, j))
     maximal = np.ones(size, bool)
     maximal[parents[counts == counts[parents] + 1]] = False
     return np.asarray(counts[maximal] + 1)

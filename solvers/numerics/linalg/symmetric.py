@@ -50,6 +50,12 @@ class Symmetric:
             ]
         )
 
+    def add_border(self, span: slice, sign: float, root: Mat) -> None:
+        """Add sign·rootᵀ·root by way of one more unknown for each row."""
+        size, rows = self.diagonal.size, root.shape[0]
+        self.diagonal = np.append(self.diagonal, np.full(rows, -sign))
+        self.blocks.append((slice(size, size + rows), span, root))
+
     def mul(self, v: Vec) -> Vec:
         out = self.diagonal * v
         for rows, cols, block in self.blocks:
@@ -176,6 +182,10 @@ class Factoriser:
 
     def _eliminate(self, matrix: Mat) -> tuple[Mat | None, Solve]:
         """The explicit inverse if it is sparse, and a solver."""
+        if np.diff(matrix.indptr).max() <= 2 and (pivots := matrix.diagonal()).all():
+            charge(cost.sparse_assembly(2 * matrix.nnz, matrices=2))
+            inverse = _inverse_of_pairs(matrix, pivots)
+            return inverse, inverse.dot
         charge(cost.sparse_assembly(15 * matrix.shape[0] + 2.5 * matrix.nnz, matrices=7))
         labels = groups(matrix)
         if np.bincount(labels).max() <= LARGEST_GROUP:
@@ -283,6 +293,18 @@ def _normal_equations(diagonal: Vec, rows: slice, cols: slice, block: Vec) -> So
 def _signed_gram(block: Vec, weights: Vec) -> Vec:
     sign = -1.0 if weights.max() <= 0 else 1.0
     return np.asarray(sign * Operator(block).gram(sign * weights))
+
+
+def _inverse_of_pairs(matrix: Mat, pivots: Vec) -> Mat:
+    """No row has more than one entry beside its pivot."""
+    rows = np.repeat(np.arange(pivots.size), np.diff(matrix.indptr))
+    beside = np.flatnonzero(matrix.indices != rows)
+    ratios = matrix.data[beside] / pivots[matrix.indices[beside]]
+    reduced = pivots.copy()
+    reduced[rows[beside]] -= ratios * matrix.data[beside]
+    data = 1 / reduced[rows]
+    data[beside] *= -ratios
+    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def _inverse_by_groups(matrix: Mat, labels: Vec) -> Mat:

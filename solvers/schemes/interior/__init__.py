@@ -13,4 +13,5 @@ SCHEME = Scheme(
     cost=predicted_cost,
     refusal=refusal,
     long_steps=True,
+    steady=True,
 )

@@ -14,12 +14,18 @@ from saddled.solvers.core.terms.smooth import Quadratic, Smooth
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Vec, is_zero, width
 from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg.fill import ORDERED, column_counts
 from saddled.solvers.numerics.linalg.hubs import MOST_HUBS, banded_cost, crowded, envelope
 from saddled.solvers.numerics.linalg.symmetric import ALL_DENSE
 from saddled.solvers.schemes.base import Task
+from saddled.solvers.schemes.interior.field import is_wide
 
 MOST_ENTRIES = 4e7
 """Of the factors. Past this they would dwarf the data."""
+COUNTING = 100
+"""The exact fill is counted if one banded factorisation would cost more than this many assemblies."""
+WORTH_COUNTING = 0.2
+"""Nor is it counted where a step takes fewer seconds than this even if all fills in."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,7 @@ class Effort:
     entries: float
 
 
-def _effort(saddle: Saddle, *, look: bool) -> Effort:
+def _effort(saddle: Saddle, *, look: bool, thorough: bool) -> Effort:
     """`look` allows a pass over the sparse patterns; without it they are taken to fill in completely."""
     sides = (saddle.x, saddle.y)
     size = sum(
@@ -50,13 +56,17 @@ def _effort(saddle: Saddle, *, look: bool) -> Effort:
         if (op := operator_of(item)) is None:
             continue
         inner = item.term if isinstance(item, WeightedTerm) else item
-        if not op.sparse:
-            short = min(op.rows, op.cols) if isinstance(item, Bilinear) else op.cols
+        bordered = isinstance(item, Bilinear) or is_wide(op)
+        if isinstance(inner, Smooth) and inner.has_full_hessian:
+            hubs.add(op.cols)
+            step += inner.hessian_cost
+        elif not op.sparse:
+            short = min(op.rows, op.cols) if bordered else op.cols
             hubs.add(short)
             step += cost.vector_ops(8, op.stored)
             step += cost.FREE if isinstance(inner, Quadratic) else cost.matrix_product(short, op.stored / short, short)
-        elif op.stored > max(op.rows, op.cols):
-            if isinstance(item, Bilinear):
+        elif op.stored > max(op.rows, op.cols) or is_wide(op):
+            if bordered:
                 linked += min(op.rows, op.cols)
             else:
                 tangled = max(tangled, op.cols)
@@ -69,15 +79,15 @@ def _effort(saddle: Saddle, *, look: bool) -> Effort:
     filled = Effort(
         step + cost.dense_factorisation(core + tangled) * (1 if tangled <= MOST_HUBS else 10), (core + tangled) ** 2
     )
-    if not look or saddle.curved or tangled < 500 or stored > 2e6:
+    if not look or saddle.curved or tangled < 500 or stored > (2e6 if thorough else 4e5):
         return filled
-    widths = _envelope(saddle)
+    widths = _fill(saddle, exactly=thorough and filled.step.price > WORTH_COUNTING)
     banded = step + cost.dense_factorisation(core) + cost.sparse_assembly(1.5 * size * core, 0) + banded_cost(widths)
     return min(filled, Effort(banded, core**2 + widths.sum() / 2), key=lambda effort: effort.step)
 
 
-def _envelope(saddle: Saddle) -> Vec:
-    """Of the sparse blocks together."""
+def _fill(saddle: Saddle, *, exactly: bool) -> Vec:
+    """The columns' counts in the factor of the sparse blocks together: of a banded one, unless `exactly`."""
     n, size, pairs = saddle.x.dim, saddle.x.dim + saddle.y.dim, []
     placed = [
         (n + coupling.rows.start, coupling.cols.start, coupling)
@@ -98,7 +108,11 @@ def _envelope(saddle: Saddle) -> Vec:
     i, j = map(np.concatenate, zip(*pairs, strict=True))
     degree = np.bincount(i, minlength=size) + np.bincount(j, minlength=size)
     ordinary = np.maximum(degree[i], degree[j]) <= crowded(size)
-    return envelope(size, i[ordinary], j[ordinary]) + int(np.count_nonzero(degree > crowded(size)))
+    i, j, hubs = i[ordinary], j[ordinary], int(np.count_nonzero(degree > crowded(size)))
+    widths = envelope(size, i, j)
+    if exactly and i.size <= ORDERED / 2 and cost.sparse_assembly(COUNTING * i.size) < banded_cost(widths):
+        widths = column_counts(size, i, j)
+    return widths + hubs
 
 
 def _judged(task: Task) -> Effort:
@@ -106,8 +120,8 @@ def _judged(task: Task) -> Effort:
     o = task.oracles
     look = task.thorough or task.options.method == "interior_point"
     look = look or not (o.x.mu > 0 or o.y.mu > 0) or o.x.dim + o.y.dim < 5000
-    if (key := f"interior_point {look}") not in task.memory:
-        task.memory[key] = _effort(o.saddle, look=look)
+    if (key := f"interior_point {look} {task.thorough}") not in task.memory:
+        task.memory[key] = _effort(o.saddle, look=look, thorough=task.thorough)
     effort: Effort = task.memory[key]
     return effort
 

@@ -1,5 +1,6 @@
 """Both players' gradients as one vector field of z = (x, y), and its Newton system."""
 
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +11,34 @@ from saddled.solvers.core.prox.blocks import Block
 from saddled.solvers.core.terms.smooth import Smooth
 from saddled.solvers.numerics.arrays import Mat, Vec, full, is_zero
 from saddled.solvers.numerics.linalg.hessian import Hessian
+from saddled.solvers.numerics.linalg.maps import matrix_of
 from saddled.solvers.numerics.linalg.merge import merged
-from saddled.solvers.numerics.linalg.symmetric import Symmetric
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.linalg.symmetric import ALL_DENSE, Symmetric
+
+WIDE = 3
+"""Times as many columns as rows, and entries in a row."""
 
 
 def shifted(span: slice, by: int) -> slice:
     return slice(span.start + by, span.stop + by)
+
+
+@dataclass
+class Bordered(Hessian):
+    """Keeps AᵀA as A where that has far fewer entries. Each row of A then becomes an unknown of the Newton system."""
+
+    roots: list[tuple[slice, Mat]] = field(default_factory=list)
+
+    def add_gram(self, span: slice, op: Operator, weights: Vec) -> None:
+        if is_wide(op) and weights.min() >= 0:
+            self.roots.append((span, Operator(matrix_of(op)).scaled_rows(np.sqrt(weights))))
+        else:
+            super().add_gram(span, op, weights)
+
+
+def is_wide(op: Operator) -> bool:
+    return WIDE * op.rows <= op.cols and op.cols > ALL_DENSE and op.stored > op.rows * WIDE
 
 
 class Field:
@@ -31,7 +54,7 @@ class Field:
         self.moving = ~(self.upper - self.lower <= 1e-15 * np.minimum(np.abs(self.lower), 1e100))
         self.signs = np.where(np.arange(self.size) < self.n, 1.0, -1.0)
         self._entropic = np.flatnonzero((self.entropy > 0) & self.moving)
-        self._constant: dict[Smooth, Hessian] = {}
+        self._constant: dict[Smooth, Bordered] = {}
 
     @cached_property
     def affine(self) -> bool:
@@ -60,20 +83,23 @@ class Field:
         blocks = [(shifted(rows, n), cols, block) for rows, cols, block in self.jacobians(x)]
         for rows, cols, block in (item.cross(x, y) for item in self.saddle.curved):
             blocks.append((shifted(rows, n), cols, block))
-        outers = list(added.outers)
+        outers, roots = list(added.outers), []
         for start, player, z in ((0, self.oracles.x, x), (n, self.oracles.y, y)):
             hessian = self._hessian(player, z, x, y)
             diagonal[start : start + z.size] += hessian.diagonal
             for span, block in hessian.blocks:
                 blocks.append((shifted(span, start), shifted(span, start), -block if start else block))
             outers += [(shifted(span, start), factor, vector) for span, factor, vector in hessian.outers]
+            roots += [(shifted(span, start), root) for span, root in hessian.roots]
         system = Symmetric(self.signs * np.where(self.moving, diagonal, 1e150), blocks)
         if outers:
             system.add_outers([(span, self.signs[span.start] * factor, vector) for span, factor, vector in outers])
+        for span, root in roots:
+            system.add_border(span, self.signs[span.start], root)
         return system
 
-    def _hessian(self, player: Player, z: Vec, x: Vec, y: Vec) -> Hessian:
-        total, curved = Hessian.zero(z.size), player.name == "x" and not self.saddle.bilinear
+    def _hessian(self, player: Player, z: Vec, x: Vec, y: Vec) -> Bordered:
+        total, curved = Bordered(np.zeros(z.size)), player.name == "x" and not self.saddle.bilinear
         if curved or player.side.differentiable or self.saddle.curved:
             player.tally.count("hess_" + player.name)
         for term in player.side.differentiable:
@@ -81,10 +107,11 @@ class Field:
                 term.add_hessian(z, total)
                 continue
             if term not in self._constant:
-                self._constant[term] = Hessian.zero(z.size)
+                self._constant[term] = Bordered(np.zeros(z.size))
                 term.add_hessian(z, self._constant[term])
             total.diagonal += self._constant[term].diagonal
             total.blocks += self._constant[term].blocks
+            total.roots += self._constant[term].roots
         for term in self.saddle.sections(player.name, x, y):
             term.add_hessian(z, total)
         for coupling in self.saddle.couplings if curved else ():
