@@ -113,7 +113,7 @@ class NativeRoute(Route):
 
     def _entrant(self, name: str, predicted: float) -> Entrant:
         scheme = SCHEMES[name]
-        return Entrant(name, self, predicted, scheme.interruptible, scheme.long_steps)
+        return Entrant(name, self, predicted, scheme.interruptible, scheme.long_steps, scheme.steady)
 
     def first(self) -> Entrant:
         return self._entrant(self.choice.first.name, self.choice.seconds[self.choice.first.name])

@@ -10,6 +10,8 @@ from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.result import Alternative
 
 LOW_DIMENSION = ("dichotomy", "vaidya", "ellipsoid")
+OUTER_DESCENT = ("quasi_newton", "augmented_lagrangian")
+"""Where both apply they take the same steps."""
 HALVED_DIMENSION, CUT_DIMENSION = 5, 100
 """The most coordinates of the smaller variable for which the papers advise the dichotomy, and cutting planes."""
 FEW_PASSES = 3000
@@ -113,7 +115,7 @@ def reserves(task: Task, first: str, *, thorough: bool) -> dict[str, float]:
     if task.options.method != "auto" or not task.lifting.original.convex:
         return {}
     task.thorough, survey = thorough, Survey(task)
-    alike = LOW_DIMENSION if first in LOW_DIMENSION else (first,)
+    alike = next((names for names in (LOW_DIMENSION, OUTER_DESCENT) if first in names), (first,))
     ranked = survey.ranked(name for name, scheme in SCHEMES.items() if scheme.reserve and name not in alike)
     return {
         name: survey.seconds[name]

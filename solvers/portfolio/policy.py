@@ -38,6 +38,8 @@ class Contender:
         predicted, work = self.run.entrant.predicted, self.run.work
         if self.is_unseen:
             left = max(predicted - work, work)
+        elif self.run.entrant.steady:  # without a rate, it goes on until it has had what a rival is expected to need
+            left = min(self.forecast(tolerance), max(predicted - work, SETTINGS.factor * work))
         else:
             left = min(self.forecast(tolerance), SETTINGS.horizon**2 * work)
             if work < predicted:
@@ -56,6 +58,8 @@ class Contender:
             return inf
         windows = max(log(error / tolerance), 0.0) / log(earlier / error)
         linear = windows * (work - earlier_work)
+        if self.run.entrant.steady:
+            return linear
         sublinear = work * expm1(min(windows * log(work / earlier_work), 50.0)) if earlier_work else linear
         return sqrt(linear * sublinear)
 

@@ -35,6 +35,7 @@ class Entrant:
     """In modelled seconds."""
     interruptible: bool = True
     long_steps: bool = False
+    steady: bool = False
     least_turn: float = 0.0
     """Where even a look at its progress is dear, the work that it gets before it is first judged."""
     closer_look: Callable[[], float] | None = None

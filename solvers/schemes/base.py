@@ -132,6 +132,8 @@ class Scheme:
     """Whether it charges as it goes, so that a turn can be cut short. An outside engine does not."""
     long_steps: bool = False
     """Whether one step is a large share of its run, so that it has no cheap trial."""
+    steady: bool = False
+    """Whether it takes Newton steps, so that its error falls no more slowly than it has, and often plunges."""
     paper: str | None = None
     """What `variant: "paper"` runs. A scheme without it refuses that variant."""
     bounds: Callable[[Task], list[Bound]] = lambda task: []

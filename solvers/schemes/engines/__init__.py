@@ -15,6 +15,10 @@ LARGEST = 20_000_000
 """Entries of a program. An engine keeps several copies of them."""
 PIVOTS = 2.0
 """Simplex iterations for each row or column of the smaller side, as is typical after presolve."""
+LARGE_BASIS = 1000
+"""From this order on its factors fill in, and the solves with them outweigh the rest of a pivot."""
+TO_A_VERTEX = 5
+"""An interior point of a linear program takes more steps, and then a repair that costs more than they do."""
 
 
 def _refusal(most: int, needs: str, task: Task) -> str | None:
@@ -28,30 +32,37 @@ def _linear(task: Task) -> str | None:
     return "The problem is a linear program" if degree(task.oracles.saddle) == 1 else None
 
 
+def _has_large_basis(task: Task) -> bool:
+    return min(task.oracles.x.dim, task.oracles.y.dim) > 2 * LARGE_BASIS
+
+
 def _constrained(task: Task) -> str | None:
     """Without multipliers that can run off, first-order schemes converge fast and prove their gap at every step."""
     saddle = task.oracles.saddle
     has_rows = saddle.couplings and any(
         not (side.simple.coercive or side.differentiable) for side in (saddle.x, saddle.y)
     )
+    if degree(saddle) == 1 and _has_large_basis(task):
+        return "The problem is a linear program with a large basis"
     return "The problem is a quadratic program with constraints" if has_rows and degree(saddle) == 2 else None
 
 
 def _simplex_cost(task: Task) -> Cost:
     saddle = task.oracles.saddle
     size, sides = entries(saddle), sorted((saddle.x.dim, saddle.y.dim))
-    return cost.simplex(PIVOTS * sides[0], size, min(1.0, size / max(sides[0] * sides[1], 1)))
+    found = cost.simplex(PIVOTS * sides[0], size, min(1.0, size / max(sides[0] * sides[1], 1)))
+    return found * max(1.0, sides[0] / LARGE_BASIS) ** 2
 
 
 def _interior_cost(task: Task) -> Cost:
-    """A linear program is HiGHS's first. Where first-order schemes are an option, the fill is weighed as for
+    """A small linear program is HiGHS's first. Where first-order schemes are an option, the fill is weighed as for
     `interior_point`. Elsewhere it is taken to be that of each matrix's smaller Gram matrix, and the run weighs it.
     """
     saddle = task.oracles.saddle
     fill = sum(op.stored**2 / max(op.rows, op.cols, 1) for op in operators(saddle)) / 2
     steps = cost.newton_steps(piqp.STEPS, entries(saddle), fill)
     if degree(saddle) == 1:
-        return steps + _simplex_cost(task)
+        return TO_A_VERTEX * steps if _has_large_basis(task) else steps + _simplex_cost(task)
     return steps if _constrained(task) else max(steps, interior.SCHEME.cost(task))
 
 

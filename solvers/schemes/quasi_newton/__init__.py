@@ -60,11 +60,12 @@ SCHEME = Scheme(
 
 AUGMENTED_LAGRANGIAN = Scheme(
     name="augmented_lagrangian",
-    summary="Proximal steps for one side, each found by semismooth Newton steps of the other.",
-    assumptions="S is convex in x. One side is small and lies in a box; the other has separable terms on simplices.",
+    summary="The method of multipliers, with semismooth Newton or quasi-Newton steps: the general scheme.",
+    assumptions="S is convex in x. Once kinks and constraints are lifted, one side's best response is a prox.",
     complexity="Superlinear convergence near a regular solution; often some tens of Hessians.",
     run=multipliers.run,
     cost=multipliers.predicted_cost,
     refusal=multipliers.refusal,
     speciality=multipliers.speciality,
+    steady=True,
 )

@@ -24,12 +24,15 @@ MOST_ENTRIES = 2e7
 """Of a Jacobian that is made dense, so that a map without a matrix can be applied to its columns."""
 
 
-def factor_cost(view: Oracles) -> Cost:
-    """Before any point is known, so with every coordinate free."""
+def factor_cost(view: Oracles, moving: float) -> Cost:
+    """Before any point is known, so with every coordinate free. This share of the response is off its bounds."""
     if view.x.dim > LARGEST:
         return cost.PROHIBITIVE
     ops = [op.T if view.is_swapped else op for op in operators(view.saddle)]
-    return sum(map(cost.gram, ops), cost.dense_factorisation(view.x.dim, definite=True) + cost.vector_ops(150))
+    return sum(
+        (moving * cost.gram(op) for op in ops),
+        cost.dense_factorisation(view.x.dim, definite=True) + cost.vector_ops(150),
+    )
 
 
 @dataclass

@@ -13,8 +13,8 @@ from saddled.solvers.schemes.iterations.quasi_newton import InverseHessian, face
 from saddled.solvers.schemes.quasi_newton.curvature import Curvature, column_squares
 from saddled.solvers.schemes.quasi_newton.outer import OuterFunction, Point
 
-PAYMENT = 0.5
-"""A Hessian is factored once the steps since the last have cost this share of that."""
+PAYMENT = 3.0
+"""A Hessian is factored once the steps since the last have cost this many times that. Until then BFGS updates it."""
 LEAST_DAMPING, FIRST_DAMPING = 1e-10, 1e-4
 """Shares of the typical curvature. They keep Newton's step finite where too few coordinates of the response move."""
 BLEND = 0.03

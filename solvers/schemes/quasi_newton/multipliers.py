@@ -4,13 +4,22 @@ A proximal term on the inner player makes the outer function smooth. It is minim
 response, and its weight falls. Only the coordinates that are not at a bound enter the Hessian.
 """
 
+from math import sqrt
+
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.schemes.base import Step, Steps, Task
 from saddled.solvers.schemes.quasi_newton import curvature
 from saddled.solvers.schemes.quasi_newton.descent import Descent
-from saddled.solvers.schemes.quasi_newton.outer import OuterFunction, evaluation_cost, is_boxed, is_curved, responds
+from saddled.solvers.schemes.quasi_newton.outer import (
+    OuterFunction,
+    evaluation_cost,
+    is_boxed,
+    is_curved,
+    is_spectral,
+    responds,
+)
 from saddled.solvers.schemes.quasi_newton.penalties import Penalties
 
 INEXACT = 0.01
@@ -24,8 +33,10 @@ LONGEST_STAGE, IDLE_STAGES = 600, 30
 """The most steps of a stage, and the most stages on end that take none."""
 NEWTON_STEPS, FEW_STEPS, STAGED_STEPS = 0.6, 1.5, 2.5
 """For each unit of ln(1/tolerance): without a proximal term; with one, on a few coordinates; on many."""
-WITHOUT_RIDGE = 10
-"""Times as many, if the outer side has bounds or no modulus."""
+GENERAL_STEPS = 4.0
+"""The same, if the outer side has bounds, sets or no modulus."""
+SPECTRAL_PRODUCTS = 15
+"""Evaluations that the conjugate gradients of one step cost as much as, where a decomposition is most of each."""
 TALL = 10
 """With this many more coordinates, those of a linear response are mostly at their bounds."""
 MOVING = 0.1
@@ -45,7 +56,13 @@ def refusal(task: Task) -> str | None:
 
 def speciality(task: Task) -> str | None:
     saddle, view = task.oracles.saddle, view_of(task)
-    if view is None or view.x.dim > MOST_SPECIAL:
+    if view is None:
+        return None
+    if is_spectral(view):
+        return "A set of matrices has a projection whose derivative is cheap to apply"
+    if view.x.dim <= curvature.LARGEST and view.y.dim >= TALL * view.x.dim and is_curved(view.y) and saddle.bilinear:
+        return "A few multipliers face many coordinates whose best response has a closed form"
+    if view.x.dim > MOST_SPECIAL:
         return None
     if view.y.dim < (TALL if saddle.bilinear else 1) * view.x.dim:  # a few losses are better met by an interior path
         return None
@@ -54,13 +71,20 @@ def speciality(task: Task) -> str | None:
 
 
 def predicted_cost(task: Task) -> Cost:
+    """Each Newton step costs a factorisation, or the first-order steps that stand in for it if those are cheaper."""
     view = view_of(task)
     assert view is not None
-    few = view.y.dim < view.x.dim
-    steps = task.digits * (NEWTON_STEPS if is_curved(view.y) else FEW_STEPS if few else STAGED_STEPS)
-    steps *= 1 if view.x.mu > 0 and view.x.simple.is_free_quadratic else WITHOUT_RIDGE
-    factor = curvature.factor_cost(view) * (MOVING if view.saddle.bilinear and view.y.dim >= TALL * view.x.dim else 1.0)
-    return steps * (1.5 * evaluation_cost(view) + factor + cost.vector_ops(100, view.x.dim))
+    outer, inner, evaluation = view.x, view.y, evaluation_cost(view)
+    steps = NEWTON_STEPS if is_curved(inner) else FEW_STEPS if inner.dim < outer.dim else STAGED_STEPS
+    if not (outer.simple.is_free_quadratic and (outer.mu > 0 or is_curved(inner))):
+        steps = GENERAL_STEPS
+    if is_spectral(view):
+        direction = SPECTRAL_PRODUCTS * evaluation
+    else:
+        moving = MOVING if view.saddle.bilinear and inner.dim >= TALL * outer.dim else 1.0
+        direction = min(curvature.factor_cost(view, moving), (10 + sqrt(outer.dim)) * evaluation)
+    each = 1.5 * evaluation + direction + cost.vector_ops(100, outer.dim)
+    return steps * task.digits * each
 
 
 def run(task: Task) -> Steps:

@@ -42,6 +42,11 @@ def is_boxed(player: Player) -> bool:
     return not player.simple.blocks and is_zero(player.simple.terms.entropy)
 
 
+def is_spectral(view: Oracles) -> bool:
+    """Whether an evaluation decomposes a matrix."""
+    return any(block.isotropic for player in (view.x, view.y) for block in player.simple.blocks)
+
+
 def evaluation_cost(view: Oracles) -> Cost:
     gradients = view.grad_x_cost + view.grad_y_cost + view.x.gradient_cost
     envelope = cost.FREE if is_boxed(view.x) else view.x.prox_cost + cost.vector_ops(12, view.x.dim)

@@ -37,6 +37,8 @@ SLOW_STAGE = 0.4
 ASSUMPTIONS = "S is convex in x, with Lipschitz gradients outside the proxes. A side with no modulus is regularised."
 FIRST_WEIGHT = 0.1
 """Of the first stage, as a share of the constants; squared if only one side needs it. Such a stage is quick."""
+UNBOUNDED = 10
+"""Times as many steps, if there is neither a modulus nor a bound on the curvature, which grows along the way."""
 
 
 def refusal(task: Task) -> str | None:
@@ -64,10 +66,14 @@ def first_weights(o: Oracles, mu_x: float, mu_y: float) -> tuple[float, float]:
 def predicted(task: Task, rate: Callable[[float, float], Cost], moduli: tuple[float, float] | None = None) -> Cost:
     """The whole run. `rate` gives, for two moduli, a method's cost for each factor e of the gap."""
     o = task.oracles
+    if o.saddle.curved and not o.transcript and not (o.x.mu and o.y.mu):  # measuring its constants would tell little
+        each = cost.vector_ops(25) + o.gradients_cost + o.x.prox_cost + o.y.prox_cost
+        return UNBOUNDED * counts.accelerated(counts.TYPICAL_CONDITION**2, task.digits) * each
     weight_x, weight_y = first_weights(o, *(moduli or (o.x.mu, o.y.mu)))
     if not (weight_x or weight_y):
         return cost.vector_ops(600) + counts.folds(task.digits) * rate(o.x.mu, o.y.mu)
     folds, shrink = counts.regularised(o.x.dim + o.y.dim, task.digits, both_sides=bool(weight_x and weight_y))
+    folds *= UNBOUNDED if any(map(o.constants.is_local, ("L_f", "L_h", "L_xx"))) else 1
     return cost.vector_ops(2000) + folds * rate(o.x.mu + weight_x / shrink, o.y.mu + weight_y / shrink)
 
 

@@ -6,7 +6,7 @@ import pytest
 from saddled.solvers import solve
 from tests.solvers.lowering.models import best_response, model
 
-pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore:geo_mean is being")
 
 RIDGE, PULL = " + sum_squares(x - c) / 2", " - sum_squares(y - b) / 4"
 FIT = "y @ logistic(multiply(-t, A @ x) + b)" + RIDGE
@@ -57,9 +57,9 @@ MODELS = {
     "the same, negated": ("-weighted_log_sum_exp(A.T @ y, x)" + RIDGE + PULL, "x >= 0.1"),
     "a weighted norm": ("weighted_norm2(A @ x - b, y)" + RIDGE + PULL, "y >= 0.05", "y <= 1"),
     "channel capacity": ("gaussian_capacity(d + R @ x, y)" + RIDGE + PULL, "x >= 0", *SIMPLEX),
-    "an uncertain covariance": ("saddle_quad_form(x, Y) - sum_squares(Y - P)" + RIDGE, "trace(Y) <= 3"),
 }
 LIFTED = {
+    "an uncertain covariance": ("saddle_quad_form(x, Y) - sum_squares(Y - P)" + RIDGE, "trace(Y) <= 3"),
     "a geometric mean": ("geo_mean(y)", "d @ y <= 1"),
     "a kink in a curve": ("sum(exp(abs(x - c)))" + " + sum_squares(A @ x - b)",),
     "a norm in a loss": ("sum(logistic(0.1 * norm1(x) - multiply(t, A @ x)))" + RIDGE,),
