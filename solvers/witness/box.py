@@ -92,9 +92,16 @@ class Box:
         node, factor, player = constraint.value.node, 1.0, self.tape.goal.player
         while node and not node.atom and len(edges := node.moving(player)) == 1 and edges[0].kind in ("add", "reshape"):
             node, factor = edges[0].parent, factor * (edges[0].setting or 1.0)
-        if not node or node.atom or len(node.edges) != 1 or node.edges[0].kind != "sum" or constraint.relation == "<<":
+        if not node or node.atom or len(node.edges) != 1 or constraint.relation == "<<":
             return None
-        picked, axis = selection(node.edges[0].parent, player), node.edges[0].setting
+        edge, axis = node.edges[0], node.edges[0].setting
+        if edge.kind in ("left", "right") and edge.factor and len(edge.factor.shape) == 1:
+            if np.ptp(ones := edge.factor.dense().mid) or not ones[0]:
+                return None
+            factor, axis = factor * float(ones[0]), 0 if edge.kind == "left" else -1
+        elif edge.kind != "sum":
+            return None
+        picked = selection(edge.parent, player)
         if picked is None or picked.factor.shape or not picked.factor.mid or picked.variable not in self.tape.spans:
             return None
         places = coordinates_of(self.tape, picked, np.arange(self.tape.size))

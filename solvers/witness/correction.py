@@ -19,6 +19,8 @@ VANISHED = 1e-7
 """A dual that a step shrinks by this factor is meant to be 0. Noise in its place could never be cancelled."""
 LEAST_NEED = 1e-9
 """The share of its natural size by which a dual on its boundary is always free to leave it."""
+MOST_MARGIN = 1e-5
+"""Of a slope's terms."""
 LEAST_WORTH = 5e7
 """Of the objective's terms, in units of what may be lost: the inverse of the usual tolerance and its spare share."""
 
@@ -42,8 +44,20 @@ def correct(duals: Duals, slope: Array, sizes: Array, opponent: Opponent | None,
     pressure, distance = (np.where(distance < np.inf, each, 0.0) for each in (abs(slope), distance))
     compliance = pressure * pressure / (pressure * distance + duals.spare)
     target = np.where(pressure > 0, np.sign(slope) * compliance * distance, slope)
-    blocks = [block for block in duals.blocks if np.any(block.weight)]
-    _step(duals, blocks, blocks, target, sizes, compliance, np.ones(slope.size, bool), opponent, thorough=thorough)
+    margin = _margin(duals, sizes) * (not thorough)
+    short = (margin != 0) & (slope * np.sign(margin) < abs(margin))
+    target, compliance = np.where(short, slope - margin, target), np.where(short, 0.0, compliance)
+    slack = np.maximum(abs(margin), pressure * (not thorough)) / 2
+    blocks, everywhere = [block for block in duals.blocks if np.any(block.weight)], np.ones(slope.size, bool)
+    _step(duals, blocks, blocks, target, sizes, compliance, everywhere, opponent, thorough=thorough, slack=slack)
+
+
+def _margin(duals: Duals, sizes: Array) -> Array:
+    """Where a coordinate has one bound, a slope towards it that costs little. Aimed at that, a rough step will do."""
+    box = duals.box
+    towards = 1.0 * np.isfinite(box.lower) - np.isfinite(box.upper)
+    worth = float(sizes @ np.where(towards != 0, box.distance(duals.point, towards), 0.0))
+    return towards * sizes * min(duals.spare / (2 * worth + TINY), MOST_MARGIN)
 
 
 def _step(
@@ -57,6 +71,7 @@ def _step(
     opponent: Opponent | None,
     *,
     thorough: bool,
+    slack: Array = 0.0,
 ) -> None:
     need = min(max(float(np.max(abs(target) / (sizes + TINY), where=free, initial=0.0)), LEAST_NEED), 1.0)
     worth = max(float(sizes @ abs(duals.point)), LEAST_WORTH * duals.spare)
@@ -72,7 +87,7 @@ def _step(
     tape = duals.tape if opponent else Tape(duals.goal, [block.node for block in blocks])
     slopes = {node: block.g for node, block in duals.atoms.items()}
     changes = tape.push(
-        System(tape, slopes, terms, compliance, free, opponent).solve(-target, thorough=thorough), slopes
+        System(tape, slopes, terms, compliance, free, opponent).solve(-target, slack, thorough=thorough), slopes
     )
     if opponent is not None:
         opponent.move = opponent.answer(changes)

@@ -16,8 +16,8 @@ from saddled.solvers.numerics.work import charge, running_counter
 from saddled.solvers.witness.opponent import Opponent
 from saddled.solvers.witness.tape import Tape, TooLarge, spread
 
-QUICK_STEPS = 10
-"""With a diagonal preconditioner, before a factorisation is thought of."""
+QUICK_STEPS, ROUGH_STEPS = 10, 100
+"""With a diagonal preconditioner, before a factorisation is thought of. The second is for equations with slack."""
 FACTORED_STEPS = 60
 """The factorisation leaves out what is not diagonal in the metrics, and these steps make up for it."""
 MOST_STEPS = 400
@@ -68,7 +68,8 @@ class System:
         )
         return np.mean([self._pulled(self.opponent.seeds(move)) ** 2 for move in moves], axis=0)
 
-    def solve(self, target: Array, *, thorough: bool) -> Array:
+    def solve(self, target: Array, slack: Array, *, thorough: bool) -> Array:
+        """Each equation may be missed by its slack."""
         own = self.compliance + self._opponents_diagonal()
         diagonal = self._pulled(((term.node, term.diagonal) for term in self.terms), 2) + own
         free = self.free & (diagonal > 0) & np.isfinite(diagonal)
@@ -81,14 +82,16 @@ class System:
             return scale * (self._pulled(seeds) + self.compliance * d)
 
         target, found = np.where(free, target * scale, 0.0), np.zeros(target.size)
+        slack = slack * scale
         if not thorough:
-            found, done = _conjugate_gradients(apply, target, found, lambda r: r, QUICK_STEPS)
+            steps = ROUGH_STEPS if np.all(slack[free] > 0) else QUICK_STEPS
+            found, done = _conjugate_gradients(apply, target, found, lambda r: r, steps, slack)
             if done:
                 return self.tape.symmetrised(found * scale)
         factored = self._factored(scale, own)
         steps = MOST_STEPS if factored is None else FACTORED_STEPS
         return self.tape.symmetrised(
-            _conjugate_gradients(apply, target, found, factored or (lambda r: r), steps)[0] * scale
+            _conjugate_gradients(apply, target, found, factored or (lambda r: r), steps, slack)[0] * scale
         )
 
     def _factored(self, scale: Array, own: Array) -> Callable[[Array], Array] | None:
@@ -142,7 +145,12 @@ def _solver(blocks: list[Array], own: Array, most: cost.Cost) -> Callable[[Array
 
 
 def _conjugate_gradients(
-    apply: Callable[[Array], Array], target: Array, start: Array, precondition: Callable[[Array], Array], steps: int
+    apply: Callable[[Array], Array],
+    target: Array,
+    start: Array,
+    precondition: Callable[[Array], Array],
+    steps: int,
+    slack: Array,
 ) -> tuple[Array, bool]:
     """The iterate of least residual, since the system may be singular and have no solution; and whether it is done."""
     found, residual = start, target - apply(start) if start.any() else target
@@ -156,6 +164,8 @@ def _conjugate_gradients(
         if not (bend := float(direction @ (image := apply(direction)))) > 0 or not now > 0:
             break
         found, residual = found + now / bend * direction, residual - now / bend * image
+        if np.all(abs(residual) <= slack):
+            return found, True
         if (size := float(residual @ residual)) < least or best is start:
             best, least = found, size
     return best, least <= enough
