@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from saddled.solvers.model.evaluation import Values
+from saddled.solvers.model.extrema import stacked
 from saddled.solvers.model.form import Constraint, Form
 from saddled.solvers.numerics.arrays import Vec
 
@@ -17,6 +18,10 @@ def flattened(point: Mapping[Any, Vec]) -> Vec:
 
 def worst_violation(form: Form, variables: Mapping[str, Vec]) -> tuple[Constraint, float] | None:
     """The constraint that is missed by most, and by how much, if any is missed by more than rounding."""
-    values = Values({variable: variables[name] for name, variable in form.variables.items()})
+    rows, point = stacked(variables), {}
+    for key, variable in form.variables.items():
+        name, _, copy = key.partition("#")
+        point[variable] = np.reshape(rows[name], (-1, *variable.shape))[int(copy or 0)]
+    values = Values(point)
     misses = ((c, *values.miss(c)) for part in (form.game.x, form.game.y) for c in part.constraints)
     return max(((c, miss) for c, miss, matters in misses if matters), key=lambda item: item[1], default=None)

@@ -8,7 +8,9 @@ import numpy as np
 from saddled.solvers.check import claims
 from saddled.solvers.check.findings import Finding, Statement
 from saddled.solvers.check.trace import MAXIMISER, MINIMISER, Trace, Witness
+from saddled.solvers.model.extrema import stacked
 from saddled.solvers.numerics.arrays import EPS, Vec
+from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.pipeline.answer import Answer, as_proposed
 from saddled.solvers.spec import Model
 from saddled.solvers.spec.result import Certificate, Multipliers
@@ -49,7 +51,13 @@ def certify(
     budget = max(tolerance, certificate.error) * (proposal.unit or max(1.0, abs(value or 0.0)))
     bounded = claimed or certificate.kind == "duality_gap"
     rounds = ROUNDS if claimed and certificate.kind != "stationarity" else ROUNDS_UNFINISHED * bounded
+    sharp = set[int]()
+    """The points at which more digits would not help."""
     for point, precise in _attempts(statement, proposal, thorough=claimed):
+        if id(point) in sharp:
+            continue
+        if (best or words) and running_counter().is_stopped():
+            break
         adviser = Adviser(proposal, budget, rounds)
         try:
             t, found = found_at(statement, point, adviser, precise=precise, proximal=certificate.kind == "stationarity")
@@ -66,7 +74,7 @@ def certify(
         if verdict.error <= tolerance and (verdict.checked == "independent" or not found.convex):
             break
         if verdict.kind == "duality_gap" and not precise and _blur(found) < 0.01 * (verdict.gap or 0.0):
-            break
+            sharp.add(id(point))
     if best is None:
         return Refusal(words, None, Answer(proposal.variables))
     answer, verdict, found = best
@@ -77,9 +85,10 @@ def certify(
 
 def _attempts(statement: Statement, proposal: Proposal, *, thorough: bool) -> Iterator[tuple[Mapping[str, Vec], bool]]:
     """A local is tried at the saddle point's value first, since just any best response may not prove a lower bound."""
-    stated, points = statement.stated, [proposal.variables]
-    if isinstance(stated, Model) and (locals_ := {k: v for k, v in proposal.anchors.items() if k in stated.local}):
-        points.insert(0, {**proposal.variables, **locals_})
+    stated, points = statement.stated, [stacked(proposal.variables)]
+    if isinstance(stated, Model) and stated.local:
+        locals_ = {key: each for key, each in proposal.anchors.items() if key.partition("#")[0] in stated.local}
+        points = [stacked({**proposal.variables, **locals_})] * bool(locals_) + points
     small = sum(np.size(each) for each in proposal.variables.values()) <= MOST_PRECISE
     for precise in (False, True) if thorough and small else (False,):
         yield from ((point, precise) for point in points)
@@ -137,7 +146,7 @@ def _ray(statement: Statement, proposal: Proposal) -> Answer | Refusal:
     for precise in (False, True):
         adviser = Adviser(proposal, 1e-9)
         try:
-            point = within_bounds(statement, {**proposal.variables, **direction}, runner)
+            point = within_bounds(statement, stacked(proposal.variables) | direction, runner)
             t, objective = traced_inside(statement, point, adviser, precise, runner, range(MOVES * bool(runner)))
             claims.proved_rate(t, objective)
         except claims.FAILURES as error:

@@ -140,7 +140,8 @@ class ConicRoute(Route):
         point = starts | found.locals | own_point(form.game, self.duel, candidate.z)
         if candidate.status != OUT_OF_TIME:
             adrift = [each for each in form.extrema if not found.gaps.get(each, np.inf) <= SETTLED * tolerance]
-            point |= yield from local_values(form, adrift, point, self._seconds)
+            found.update((yield from local_values(form, adrift, point, self._seconds)))
+            point |= found.locals
         value = float(Values(point).of(form.objective))
         unit = residuals.unit(candidate.program, value, tolerance)
         error = max(residuals.gap / unit, residuals.rows, residuals.slopes)

@@ -44,6 +44,7 @@ def solve(
         if offer.certificate is None and offer.point.ray is None:
             return Answer(offer.point.variables)
         tally.enter("certificate")
+        tally.is_stopped = monitor.with_grace()
         return certify(written, options.tolerance, offer.point, offer.value, offer.certificate)
 
     def attempt(presolved: Presolved) -> Attempt:

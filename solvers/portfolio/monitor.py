@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from math import inf
 from typing import TypeVar
 
 from saddled.solvers.spec.request import Options
@@ -12,6 +13,8 @@ A = TypeVar("A")
 R = TypeVar("R")
 REPORT_INTERVAL = 0.1
 """Seconds between two reports of progress, if no new point gives cause for one."""
+GRACE = 0.5
+"""Seconds for which the search for a witness may go on after a cancel or the time limit."""
 
 
 @dataclass
@@ -48,6 +51,17 @@ class Monitor:
         if self.should_stop is not None and self.should_stop():
             return "cancelled"
         return "time_limit" if self.seconds_left <= 0 else None
+
+    def with_grace(self) -> Callable[[], bool]:
+        """Whether an interruption has lasted longer than the check of a last point may."""
+        since = inf
+
+        def is_over() -> bool:
+            nonlocal since
+            since = self.seconds if since == inf and self.interruption() else since
+            return self.seconds > since + GRACE
+
+        return is_over
 
     @property
     def report_is_due(self) -> bool:

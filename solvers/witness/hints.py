@@ -26,10 +26,11 @@ def multiplier_hint(given: Array | None, constraint: Constraint) -> Array | None
 
 def slope_hint(proposal: Proposal, node: Node, names: tuple[str, ...]) -> Array | None:
     """Weight included. None if there is none, or it does not fit."""
-    if not proposal.slopes or "#" in node.key or node.argument is None:
+    (stem, mark, copy), within = node.key.partition("#"), "@" in node.key
+    if not proposal.slopes or node.argument is None or (mark and not within):
         return None
-    key, shape = node.key.rpartition("/")[0], node.argument.shape
-    if "@" not in key:
+    key, shape = stem.rpartition("/")[0] + mark + copy, node.argument.shape
+    if not within:
         names = () if isinstance(node.atom, atoms.Power | atoms.Entropy) or not names else ("",)
     if (given := next((proposal.slopes[key, name] for name in names if (key, name) in proposal.slopes), None)) is None:
         return None
@@ -41,7 +42,7 @@ def slope_hint(proposal: Proposal, node: Node, names: tuple[str, ...]) -> Array 
         found = np.asarray(given[0])
     if found.size != node.argument.mid.size or not np.isfinite(found).all():
         return None
-    return found.reshape(shape) * (1.0 if "@" in key else _label_factor(node))
+    return found.reshape(shape) * (1.0 if within else _label_factor(node))
 
 
 def _label_factor(node: Node) -> Array:

@@ -157,7 +157,7 @@ def _conjugate_gradients(
     enough, best, least = REDUCTION**2 * float(target @ target), start, float(residual @ residual)
     direction, before = np.zeros(target.size), np.inf
     for _ in range(steps):
-        if least <= enough:
+        if least <= enough or running_counter().is_stopped():
             break
         turned = precondition(residual)
         direction, before = turned + (now := float(residual @ turned)) / before * direction, now

@@ -11,6 +11,7 @@ from saddled.solvers.check.claims import FORMAT
 from saddled.solvers.check.findings import Finding, Statement
 from saddled.solvers.check.graph import Value
 from saddled.solvers.check.trace import MAXIMISER, MINIMISER, Goal, Trace, Variable, Witness
+from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.witness.correction import correct
 from saddled.solvers.witness.inward import inward, is_broken
 from saddled.solvers.witness.opponent import Opponent
@@ -40,7 +41,8 @@ class Adviser:
 
     def __call__(self, goal: Goal) -> Witness:
         inner = goal.player not in (MINIMISER, MAXIMISER)
-        rounds = 0 if inner and any(map(is_broken, goal.constraints)) else self.rounds
+        idle = running_counter().is_stopped() or (inner and any(map(is_broken, goal.constraints)))
+        rounds = 0 if idle else self.rounds
         found, search = searched(
             goal, self.proposal, self.budget * (INNER_SHARE if inner else 1.0), rounds, self.earlier
         )
@@ -80,7 +82,7 @@ def traced_inside(
         for goal in t.inner if t.flaws else _goals(t):
             if (goal in t.inner or runner in (0, goal.player)) and (found := inward(goal, attempt)) is not None:
                 changes |= dict(zip(goal.variables, found, strict=True))
-        if not changes:
+        if not changes or running_counter().is_stopped():
             return t, objective
         t, objective = statement.trace(_changed(t, changes), adviser, precise, runner)
     return statement.trace(point, adviser, precise, runner) if moves and t.inner else first
@@ -111,7 +113,7 @@ def found_at(
         found = Finding.of(t, objective, proximal=proximal)
         if turn == OPPOSED or found.broken or not found.convex or adviser.rounds < ROUNDS:
             break
-        if (moved := opposed(t, adviser)) is None:
+        if running_counter().is_stopped() or (moved := opposed(t, adviser)) is None:
             break
         point = moved
     return t, found

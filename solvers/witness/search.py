@@ -9,6 +9,7 @@ from saddled.solvers.check.balls import Array
 from saddled.solvers.check.graph import Refusal
 from saddled.solvers.check.lagrangian import LAST_DIGITS, Side, bounded
 from saddled.solvers.check.trace import Goal, Witness
+from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.witness.blocks import Duals
 from saddled.solvers.witness.correction import correct, fit_sets
 from saddled.solvers.witness.proposal import Proposal
@@ -44,7 +45,7 @@ class Search:
         return float(np.max(abs(self.slope), where=endless, initial=0.0) / (self.sizes().max() + TINY))
 
     def witness(self, rounds: int) -> Witness:
-        duals, precise = self.duals, self.goal.precise
+        duals, precise, is_stopped = self.duals, self.goal.precise, running_counter().is_stopped
         if not duals.tape.nodes:
             return Witness({})
         self.slope = duals.absorb(duals.slope())
@@ -65,7 +66,7 @@ class Search:
                 )
                 if best is None or merit < least:
                     best, self.merit = found, merit
-                if turn == rounds or idle >= PATIENCE or merit <= (0.0, self.budget / 4):
+                if turn == rounds or idle >= PATIENCE or merit <= (0.0, self.budget / 4) or is_stopped():
                     break
             if not turn:
                 self.centre()

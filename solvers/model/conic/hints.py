@@ -23,6 +23,11 @@ class Reading:
     gaps: dict[Extremum, float] = field(default_factory=dict)
     """How far each one's locals may be from their best, beside its terms. A slack constraint leaves them anywhere."""
 
+    def update(self, other: "Reading") -> None:
+        self.locals |= other.locals
+        self.multipliers |= other.multipliers
+        self.slopes |= other.slopes
+
     def of_player(self, player: Lifted, u: Vec, sigma: Vec, rival: Vec, cost: float = 1.0) -> None:
         """The player minimises `cost` times its own, and rival·(its side of the coupling). σ gives its multipliers.
 

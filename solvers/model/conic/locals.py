@@ -7,6 +7,7 @@ import numpy as np
 
 from saddled.solvers.model.conic.duel import Duel
 from saddled.solvers.model.conic.engine import OUT_OF_TIME
+from saddled.solvers.model.conic.hints import Reading, read
 from saddled.solvers.model.evaluation import Values
 from saddled.solvers.model.expressions import Affine, Node, Owner, VariableNode, total
 from saddled.solvers.model.form import Call, Constraint, Coupling, Extremum, Form, Game, Pair, Part, Product
@@ -14,16 +15,16 @@ from saddled.solvers.model.ranges import interval
 from saddled.solvers.numerics.arrays import Vec
 
 TOLERANCE = 1e-8
-"""Of the inner problems. They only place the locals: no bound rests on them."""
+"""Of the inner problems. The checker judges what they give."""
 _OUTER = Owner("the variables around an extremum")
 
 
 def local_values(
     form: Form, extrema: list[Extremum], point: Mapping[VariableNode, Vec], seconds: Callable[[], float]
-) -> Generator[None, None, dict[VariableNode, Vec]]:
+) -> Generator[None, None, Reading]:
     """Of these extrema; `point` has the rest. Those that wait for no other are found as one separable problem."""
     sought = {variable for extremum in extrema for variable in extremum.game.y.variables}
-    values, found = Values({v: value for v, value in point.items() if v not in sought}), dict[VariableNode, Vec]()
+    values, found = Values({v: value for v, value in point.items() if v not in sought}), Reading()
     waiting = {extremum: set(_extrema_in(_around(extremum.game))) for extremum in extrema}
     by_locals = {extremum.inner: extremum for extremum in form.extrema}
     for extremum, others in waiting.items():
@@ -33,9 +34,9 @@ def local_values(
         games = [_with_outer_fixed(extremum.game, values) for extremum in ready]
         attained, is_certain = yield from _attained(_side_by_side(games), seconds)
         for game in games if len(games) > 1 and not is_certain else ():
-            attained |= (yield from _attained(game, seconds))[0]
-        found |= attained
-        values.update(attained)
+            attained.update((yield from _attained(game, seconds))[0])
+        found.update(attained)
+        values.update(attained.locals)
         for extremum in ready:
             del waiting[extremum]
     return found
@@ -93,17 +94,22 @@ def _with_outer_fixed(game: Game, values: Values) -> Game:
     return replace(game, x=Part(_OUTER, [], Affine((), {}), pins), pairs=pairs, couplings=couplings)
 
 
-def _attained(game: Game, seconds: Callable[[], float]) -> Generator[None, None, tuple[dict[VariableNode, Vec], bool]]:
-    """The best locals found, and whether they are within the tolerance."""
+def _attained(game: Game, seconds: Callable[[], float]) -> Generator[None, None, tuple[Reading, bool]]:
+    """The best locals found with their duals, and whether they are within the tolerance."""
     duel = Duel(game)
-    best, least = np.zeros(duel.players[1].cost.size), np.inf
+    best, least = None, np.inf
     for candidate in duel.candidates(TOLERANCE, seconds):
         if candidate is None:
             yield None
         elif (residuals := candidate.residuals) is not None:
             unit = residuals.unit(candidate.program, np.inf, TOLERANCE)
             if (error := max(residuals.gap / unit, residuals.rows, residuals.slopes)) < least:
-                best, least = candidate.z[1], error
+                best, least = candidate.z, error
             if least <= TOLERANCE or candidate.status == OUT_OF_TIME:
                 break
-    return {variable: duel.players[1].values(best, variable) for variable in game.y.variables}, least <= TOLERANCE
+    found, player = Reading() if best is None else read(duel, best), duel.players[1]
+    point = np.zeros(player.cost.size) if best is None else best[1]
+    found.locals |= {variable: player.values(point, variable) for variable in game.y.variables}
+    found.multipliers = {c: each for c, each in found.multipliers.items() if c not in game.x.constraints}
+    found.slopes = {call: each for call, each in found.slopes.items() if _OUTER not in call.players}
+    return found, least <= TOLERANCE

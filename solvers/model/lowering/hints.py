@@ -1,5 +1,6 @@
 """The hints of a lowered model: first by the nodes of its form, then by the names and places of the request."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -74,13 +75,23 @@ def model_proposal(form: Form, hints: ModelHints) -> Proposal:
 
     known = by_name(hints.variables)
     variables = {name: known[name] if name in known else v.initial() for name, v in form.variables.items()}
-    inner = [c for extremum in form.extrema for c in extremum.game.y.constraints if c.stated]
-    inner += [c for c in hints.multipliers if not c.stated and c.domain_of is None]  # of attributes such as PSD
-    parts: dict[str, list[Vec]] = {}
-    for key, constraint in [*((c.place.pointer, c) for c in form.stated), *((c.place.key, c) for c in inner)]:
-        values = hints.multipliers.get(constraint, np.zeros(constraint.expression.size))
-        parts.setdefault(key, []).append(np.ravel(values))
-    multipliers = {key: np.nan_to_num(np.concatenate(values)) + 0.0 for key, values in parts.items()}
-    slopes = {(call.place.key, call.function.name): found for call, found in hints.slopes.items()}
+    scopes = [[(c.place.pointer, c) for c in form.stated]]
+    scopes += [[(c.place.key, c) for c in extremum.game.y.constraints if c.stated] for extremum in form.extrema]
+    scopes += [[(c.place.key, c)] for c in hints.multipliers if not c.stated and c.domain_of is None]  # such as PSD
+    multipliers, slopes, seen = dict[str, Vec](), dict[tuple[str, str], list[Vec]](), Counter[object]()
+
+    def copy(key: object) -> str:
+        """Each entry of an extremum repeats the keys within it."""
+        seen[key] += 1
+        return f"#{seen[key] - 1}" * (seen[key] > 1)
+
+    for scope in scopes:
+        parts: dict[str, list[Vec]] = {}
+        for key, constraint in scope:
+            values = hints.multipliers.get(constraint, np.zeros(constraint.expression.size))
+            parts.setdefault(key, []).append(np.ravel(values))
+        multipliers |= {key + copy(key): np.nan_to_num(np.concatenate(values)) + 0.0 for key, values in parts.items()}
+    for call, found in sorted(hints.slopes.items(), key=lambda item: item[0].serial):
+        slopes[call.place.key + copy((call.place.key, call.function.name)), call.function.name] = found
     anchors, responses = by_name(hints.anchors), by_name(hints.responses)
     return Proposal(variables, multipliers, slopes, anchors, hints.shares, responses, hints.unit, hints.ray)
