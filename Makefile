@@ -9,7 +9,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: help run install test test-redis test-clients test-browser test-firefox test-cvxpy test-dsp test-lowest wheels
-.PHONY: lint fuzz faults bench gallery bench-real bench-wide bench-service openapi clients lock
+.PHONY: test-examples lint fuzz faults bench gallery bench-real bench-wide bench-service openapi clients lock
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
@@ -30,6 +30,9 @@ test-clients: $(VENV)/.has-test ## Test generated clients; needs Node, Go, a JDK
 
 test-browser: $(VENV)/.has-test $(VENV)/.has-check ## Test the page; needs Chromium
 	$(PYTEST) tests/browser $(ARGS)
+
+test-examples: $(VENV)/.has-test $(VENV)/.has-examples ## Test oracles that JAX and a local Dask cluster answer
+	$(PYTEST) tests/examples tests/solvers/blackbox -k "examples or cluster or jax" $(ARGS)
 
 test-cvxpy: $(VENV)/.has-test ## Solve the problems of CVXPY's own tests; ARGS=--failed takes only the last failures
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.bridge.suite $(ARGS)
@@ -113,7 +116,7 @@ $(VENV)/.has-run: pyproject.toml requirements.lock $(wildcard solvers/numerics/k
 	@$(INSTALL) --constraint requirements.lock --editable .
 	@touch $@
 
-$(VENV)/.has-test $(VENV)/.has-check $(VENV)/.has-bench: pyproject.toml requirements.lock | $(VENV)/.has-pip
+$(VENV)/.has-test $(VENV)/.has-check $(VENV)/.has-bench $(VENV)/.has-examples: pyproject.toml requirements.lock | $(VENV)/.has-pip
 	$(INSTALL) --constraint requirements.lock --editable '.[$(subst .has-,,$(@F))]'
 	@touch $@ $(VENV)/.has-run
 

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.low_dimension import noise, tables
+from benchmarks.low_dimension import noise, tables, triangle
 from benchmarks.pinning import one_core
 from saddled import solvers
 
@@ -23,7 +23,7 @@ def main() -> int:
     parser.add_argument("--write", action="store_true", help="update docs/low-dimension.md and its plot")
     parser.add_argument("--quick", action="store_true", help="leave out m = 10,000, and time each cell once")
     parser.add_argument(
-        "tables", nargs="*", help="variants, binding, printed, counts, projection or noise; default all"
+        "tables", nargs="*", help="triangle, variants, binding, printed, counts, projection or noise; default all"
     )
     arguments = parser.parse_args()
     sizes = (100, 1000) if arguments.quick else (100, 1000, 10_000)
@@ -33,6 +33,7 @@ def main() -> int:
         solvers.warm_up()
         runs = noise.runs()
         makers: dict[str, Callable[[], str]] = {
+            "triangle": lambda: triangle.table(bench, triangle.PRINTED[: 1 if arguments.quick else None]),
             "variants": lambda: bench.variants((2, 3) if arguments.quick else (2, 3, 4)),
             "binding": lambda: bench.log_sum_exp(sizes, binding=True),
             "printed": lambda: bench.log_sum_exp(sizes, binding=False),

@@ -14,6 +14,8 @@ OUTER_DESCENT = ("quasi_newton", "augmented_lagrangian")
 """Where both apply they take the same steps."""
 HALVED_DIMENSION, CUT_DIMENSION = 5, 100
 """The most coordinates of the smaller variable for which the papers advise the dichotomy, and cutting planes."""
+PRINTED_HALVED_DIMENSION = 2
+"""The most for which the paper's own experiments find its dichotomy the fastest."""
 FEW_PASSES = 3000
 """A specialist that is predicted fewer passes over the data is not compared: no general scheme would need a third."""
 NEEDS_DATA = "needs every term as data, and an oracle has none"
@@ -165,7 +167,9 @@ def _by_size(survey: Survey) -> tuple[list[str], str]:
     small = min(original.x.dim, original.y.dim)
     size = f"The smaller variable has {small} coordinate{'s' if small > 1 else ''}"
     if small <= HALVED_DIMENSION and (ranked := survey.ranked(["dichotomy"])):
-        return ranked, f"{size} and its domain fits a box or a triangle"
+        is_dear = survey.task.paper_variant and small > PRINTED_HALVED_DIMENSION
+        advice = " (but from 3 coordinates on, the printed vaidya needs far fewer calls)" * is_dear
+        return ranked, f"{size} and its domain fits a box or a triangle{advice}"
     ranked = survey.ranked(["vaidya", "ellipsoid"]) if small <= CUT_DIMENSION else []
     return ranked, f"{size}, few enough for cutting planes"
 

@@ -73,7 +73,7 @@ class OracleRoute(Route):
             sum(op.stored for op in operators(ordinary) if op.is_data) or ordinary.x.dim + ordinary.y.dim
         )
         self.pass_price, self.check_price = 0.0, CHECK_CALLS * CALL
-        self._checked_at, self.notes = 0.0, self.lifting.notes()
+        self._checked_at, self._refutations, self.notes = 0.0, 0, self.lifting.notes()
         self._start = Step(self.lifting.saddle.x.start, self.lifting.saddle.y.start)
         self._set_up()
         planner.refusals(self.task)
@@ -99,21 +99,25 @@ class OracleRoute(Route):
         return not has_gap or (self.options.method == "adaptive_uaf" and not saddle.x.modulus)
 
     def revise(self) -> None:
-        """Plan from the best point so far. Its verdict goes, since that may rest on what has been refuted."""
-        if self.best is not None:
-            self._start, self.best = Step(self.best.step.x, self.best.step.y), None
+        """Plan from the best point so far. Its verdict stays only if it has bounds, and no premise has been refuted."""
+        best, self.best, self.severity, self.least_error = self.best, None, 1.0, 0.0
+        if best is not None:
+            self._start = Step(best.step.x, best.step.y)
             self.notes.append("The answers contradicted the plan, which was made anew from the best point.")
-        self.severity, self.least_error = 1.0, 0.0
+        self.choice = self._settled_choice()
+        if best is not None and best.verdict.kind == "duality_gap" and len(self.scrutiny.warnings) == self._refutations:
+            self.best = best
+        self._refutations = len(self.scrutiny.warnings)
+
+    def _settled_choice(self) -> planner.Choice:
         while True:
             self._set_up()
             try:
-                self.choice = self._choose()
-                return
+                return self._choose()
             except Revised:
                 continue
             except (Halt, ArithmeticError):
-                self.choice = planner.unweighed(self.task, "No constant was estimated before solving ended.")
-                return
+                return planner.unweighed(self.task, "No constant was estimated before solving ended.")
 
     def _choose(self) -> planner.Choice:
         tally, setting = self.transcript.tally, self.setting
