@@ -2,14 +2,16 @@
 
 import re
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from saddled.app.files.decimal_mark import find_decimal_mark
-from saddled.app.files.dialect import find_delimiter, is_comment, without_end_comment
+from saddled.app.files.dialect import SPACES, find_delimiter, is_comment, without_end_comment
 from saddled.app.files.errors import FileError, check_size, quote
 from saddled.app.files.labels import RowLabels, TableLabels, TwoWords, counts_days
 from saddled.app.files.layout import Layout, TableRow, find_layout, make_row
@@ -17,7 +19,7 @@ from saddled.app.files.numbers import Mark, is_number, is_truth, is_value, parse
 from saddled.app.files.selection import TableSelection, position
 from saddled.app.files.text import Text
 
-EMPTY = re.compile(r'(?:[\s,;|+:]|""|-{3,}|={3,})*+')  # or a ruled line
+EMPTY = re.compile(r'(?:[\s,;|+:]|""|-{3,}|={3,}|(?<=:)-+|-+(?=:))*+')  # or a ruled line
 TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale|итого|всего):?", re.IGNORECASE)
 SAMPLE_ROWS = 100
 SAMPLE_CHARACTERS = 2**20
@@ -52,10 +54,10 @@ class Skipped:
 
 
 class Lines:
-    """The numbered lines that are neither empty nor comments. It keeps count of the others."""
+    """The numbered lines that are neither empty nor comments. It counts the others, and shows each to `on_skip`."""
 
-    def __init__(self, text: Text) -> None:
-        self._text = text
+    def __init__(self, text: Text, on_skip: Callable[[int, str], None] = lambda number, line: None) -> None:
+        self._text, self._on_skip = text, on_skip
         self.empty, self.comments = Skipped("empty row"), Skipped("comment")
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
@@ -63,8 +65,10 @@ class Lines:
         for number, line in lines:
             if EMPTY.fullmatch(line):
                 self.empty.add(number)
+                self._on_skip(number, line)
             elif is_comment(line):
                 self.comments.add(number)
+                self._on_skip(number, line)
             else:
                 kept = without_end_comment(_with_continuation(number, line, lines) if '"' in line else line)
                 if len(kept) < len(line):
@@ -95,7 +99,7 @@ def read_table(
     delimiter = delimiter or find_delimiter([line for _, line in sample])
     first_rows = [make_row(number, line, delimiter) for number, line in sample]
     layout = find_layout(first_rows, delimiter, warnings)
-    headers = _headers(first_rows, layout)
+    headers = _headers(first_rows, layout) or _commented_headers(text, layout, delimiter)
     columns = selection.among(headers, layout.numbers)
     named = {position(name, headers, "column") for name in (*selection.columns, *selection.without)}
     if selection.by_header:  # what was used by name is no news
@@ -109,7 +113,7 @@ def read_table(
     body = ((number, line) for number, line in Lines(text) if number >= layout.first_row)
     mark = mark or find_decimal_mark(body, first_rows, delimiter, layout, warnings)
 
-    lines, notes = Lines(text), Skipped("closing note")
+    lines, notes = Lines(text, partial(_check_is_no_row, layout, delimiter)), Skipped("closing note")
     numbers = array("d")  # grows in place, so the matrix is never held twice
     last: TableRow | None = None
     note: TableRow | None = None
@@ -216,6 +220,28 @@ def _headers(rows: Sequence[TableRow], layout: Layout) -> list[str]:
             if all(headers[layout.start : layout.stop]):
                 return headers
     return []
+
+
+def _commented_headers(text: Text, layout: Layout, delimiter: str) -> list[str]:
+    """Those of a line above the data that begins like a comment: NumPy's "# a,b", or a column named "% fat"."""
+    above = [line for _, line in islice(text.lines(), max(layout.first_row - 2, 0), layout.first_row - 1)]
+    if delimiter == SPACES or not above or not is_comment(above[0]):
+        return []
+    cells = [cell.strip() for cell in make_row(0, re.sub(r"^\s*#\s*(?!\s*of )", "", above[0]), delimiter).cells]
+    return cells if len(cells) == layout.end > 1 and all(cells) and not any(map(is_value, cells)) else []
+
+
+def _check_is_no_row(layout: Layout, delimiter: str, number: int, line: str) -> None:
+    """Refuse to skip what may be data: a missing value as pandas writes it, or a label such as "% share" or "#1"."""
+    if line == '""' and layout.end == 1 and number >= layout.first_row - 1:
+        raise FileError(f"row {number}, column 1: the cell is empty; write 0 if it is zero")
+    if layout.labelled and line.count('"') % 2 == 0:
+        row = make_row(number, line, delimiter)
+        if row.end == layout.end and all(is_number(row.cell(column)) for column in layout.numbers):
+            raise FileError(
+                f"row {number}, column 1: {quote(row.cell(0))} may be a label or begin a comment; "
+                "let the label begin with a letter, or delete the row"
+            )
 
 
 def _sample(lines: Lines) -> list[tuple[int, str]]:

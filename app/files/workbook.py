@@ -5,13 +5,14 @@ import re
 import zipfile
 import zlib
 from collections.abc import Sequence
+from datetime import datetime
 from typing import IO, Any
 from xml.etree.ElementTree import ParseError
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from saddled.app.files.errors import FileError, check_size, quote
-from saddled.app.files.numbers import is_number, reading
+from saddled.app.files.numbers import Mark, is_number, reading
 from saddled.app.files.selection import TableSelection, listed, position
 from saddled.app.files.sheet_xml import cell_name, reader_for
 from saddled.app.files.table import Table, read_table
@@ -53,8 +54,8 @@ def read_workbook(file: IO[bytes], max_bytes: int, warnings: list[str], selectio
     except (CalamineError, OSError) as error:
         raise FileError(f"the file is not a whole spreadsheet workbook: {quote(str(error), 200)}") from None
     _check_against_the_file(file, sheet, rows, max_bytes)
-    _warn_of_text(rows, warnings)
-    text = "\n".join("\t".join(map(_cell, row)) for row in rows)
+    mark = _mark_of_text(rows, warnings)
+    text = "\n".join("\t".join(_cell(cell, mark) for cell in row) for row in rows)
     try:
         return read_table(Text(io.BytesIO(text.encode())), max_bytes, warnings, selection, delimiter="\t", mark=".")
     except FileError as error:
@@ -115,19 +116,29 @@ def _choose(book: CalamineWorkbook, wanted: str | None, warnings: list[str]) -> 
     raise FileError("no sheet of the workbook has a number on it; a formula counts once a spreadsheet has computed it")
 
 
-def _cell(value: object) -> str:
+def _cell(value: object, mark: Mark = ".") -> str:
     if isinstance(value, int | float):
         return repr(value + 0).removesuffix(".0")  # TRUE is 1
+    if isinstance(value, datetime):
+        return str(value).removesuffix(" 00:00:00")
     text = " ".join(str(value).replace("\0", " ").split())
-    if "," in text and reading(text, ".") is None and (number := reading(text, ",")) is not None:
-        return repr(number)
+    if ("," in text or "." in text) and (number := reading(text, ",")) is not None:
+        return repr(number) if mark == "," or reading(text, ".") is None else text
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
 
-def _warn_of_text(rows: Sequence[Sequence[object]], warnings: list[str]) -> None:
-    """A number that is kept as text has no locale, so 1,234 in it could be meant either way."""
+def _mark_of_text(rows: Sequence[Sequence[object]], warnings: list[str]) -> Mark:
+    """A number that is kept as text has no locale, so 1,234 could be meant either way. Other such cells may decide."""
+    shown, doubts = set[Mark](), []
     for i, row in enumerate(rows, 1):
         for j, cell in enumerate(row, 1):
-            if isinstance(cell, str) and len({reading(cell, "."), reading(cell, ",")} - {None}) == 2:
-                warnings.append(f"row {i}, column {j}: {quote(cell)} is text, and was read as {reading(cell, '.'):g}")
-                return
+            if isinstance(cell, str) and ("," in cell or "." in cell):
+                with_point, with_comma = reading(cell, "."), reading(cell, ",")
+                if (with_point is None) != (with_comma is None):
+                    shown.add("," if with_point is None else ".")
+                elif with_point != with_comma:
+                    doubts.append((i, j, cell))
+    mark: Mark = "," if shown == {","} else "."
+    for i, j, cell in doubts[:1]:
+        warnings.append(f"row {i}, column {j}: {quote(cell)} is text, and was read as {reading(cell, mark):g}")
+    return mark

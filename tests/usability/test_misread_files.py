@@ -192,3 +192,39 @@ def test_units_and_totals_need_not_fill_every_column(read, refusal):
     assert read(text, columns=("ill",)).matrix.tolist() == [[-1], [1]]
     for wrong in (text.replace("130", "9"), text + "Cy,1,2,no\n"):
         assert "row 5, column 2: the cell is empty" in refusal(wrong)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("id,a,b\nsum,1,2\n% share,3,4\nmean,5,6\n", "row 3, column 1: '% share' may be a label or begin a comment"),
+        ("id;a\n#1;1,5\nother;2\n", "row 2, column 1: '#1' may be a label"),
+        ('a\n1.0\n""\n3.0\n', "row 3, column 1: the cell is empty"),
+        ('a\n""\n3.0\n', "row 2, column 1: the cell is empty"),
+    ],
+)
+def test_a_row_of_data_is_not_skipped_as_a_comment_or_as_empty(refusal, text, cause):
+    assert cause in refusal(text)
+
+
+@pytest.mark.parametrize(
+    ("above", "headers"),
+    [("# a,b", ["a", "b"]), ("% fat,b", ["% fat", "b"]), ("# of rooms,b", ["# of rooms", "b"]), ("# 5,6", [])],
+)
+def test_a_header_may_begin_like_a_comment(read, above, headers):
+    found = read(f"{above}\n1,2\n3,4\n")
+    assert (found.headers, found.matrix.tolist()) == (headers, [[1, 2], [3, 4]])
+
+
+def test_a_workbooks_numbers_in_text_share_one_decimal_mark(read):
+    assert read(xlsx({"Data": [["18.200", "0,25"], ["1,500", 3]]})).matrix.tolist() == [[18200, 0.25], [1.5, 3]]
+
+
+def test_a_markdown_table_may_align_its_columns(read):
+    assert read("| a | b |\n|:--|--:|\n| 1 | 2 |\n| 3 | 4 |\n").matrix.tolist() == [[1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize("objective", ["2 (x + y)", "2 (x) + y"])
+def test_brackets_in_an_lp_file_are_not_taken_for_names(objective):
+    with pytest.raises(FileError, match="multiply them out"):
+        request_of(f"Maximize\n {objective}\nSubject To\n x + y <= 1\nEnd")

@@ -39,6 +39,8 @@ def read_lp(text: Text) -> Program:
     if not lp.num_col_:
         raise FileError("the program has no columns")
     columns = _names(lp.col_names_, lp.num_col_, "column")
+    if name := next((name for name in columns if name.count("(") != name.count(")") or name[0] == "("), None):
+        raise FileError(f"{quote(name)} would be a column's name, since LP files have no brackets; multiply them out")
     kinds = zip(columns, lp.integrality_, strict=False)
     refuse_integers([name for name, kind in kinds if kind != highspy.HighsVarType.kContinuous])
     if (stated := _count_rows(content)) not in (None, lp.num_row_):
