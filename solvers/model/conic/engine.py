@@ -60,7 +60,12 @@ def propose(program: ConicProgram, settings: dict[str, Any], seconds: Seconds) -
     raised: list[BaseException] = []
     next(watch := _watching(seconds, raised))
     solver.set_termination_callback(watch.send)
-    status = str((found := solver.solve()).status)
+    try:
+        status = str((found := solver.solve()).status)
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Rust's, as when an eigenvalue of its iterate is not finite
+            raise
+        return Proposal("point", np.zeros(size), rows.offset, np.zeros(rows.offset.size), 0, "NumericalError")
     if raised:
         raise raised[0]
     kind: Literal["point", "unbounded", "infeasible"] = "point"
