@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 from saddled.answering import Answerer, Ask, asker
 from saddled.encoding import as_file, as_json, encode, path_of, pointer_of
 from saddled.errors import Cancelled, ServiceError, Unavailable, exception_for
-from saddled.frames import Labelled, labels_of
+from saddled.frames import Labelled, labels_of, with_indexes
 from saddled.solvers import MethodInfo, Progress, Result
 from saddled.solvers.spec.queries import Functions
 from saddled.statement import Document, Statement, plain, stated
@@ -67,7 +67,7 @@ class Client:
         with live_progress("sending", progress):
             job = self._post(Job, "jobs", self._encode(request), wait=0 if ask else POLL_SECONDS)
         try:
-            result = self._follow(job, progress, should_stop, ask)
+            result = with_indexes(self._follow(job, progress, should_stop, ask), request)
         except KeyboardInterrupt:
             with suppress(ServiceError):
                 self._transport.call("POST", f"{_job(job)}/cancel", give_up=lambda: True)
@@ -219,8 +219,13 @@ class Client:
             with suppress(ServiceError):
                 self._transport.call("POST", f"{_sweep(sweep)}/cancel", give_up=lambda: True)
             raise
-        rows = self.get_sweep(sweep).rows
-        return [Row.of(row.values, self.job(row.job.id) if vectors and row.job else row.job) for row in rows]
+        listed = self.get_sweep(sweep).rows
+        rows = [Row.of(row.values, self.job(row.job.id) if vectors and row.job else row.job) for row in listed]
+        if labelled := [row.result for row in rows if row.result and row.result.labels]:
+            request = stated(what, {})[0]
+            for result in labelled:
+                with_indexes(result, request)
+        return rows
 
     def submit_sweep(self, what: Statement, vary: Mapping[str, Iterable[Any]], **options: Any) -> Sweep:
         """Queue one job for each combination of values, all of them or none, and return at once."""

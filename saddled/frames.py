@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from saddled.solvers import ProblemError
+from saddled.solvers import ProblemError, Result
 from saddled.solvers.spec.labels import MOST_LABELS
 
 
@@ -25,6 +25,12 @@ class Labelled:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         dense = self.values if isinstance(self.values, np.ndarray) else self.values.toarray()
         return np.array(dense, dtype=dtype, copy=copy)
+
+
+class Texts(list[str]):
+    """Labels as text, with the index of pandas that they were made from."""
+
+    original: Any = None
 
 
 def is_pandas(node: object) -> bool:
@@ -48,6 +54,11 @@ def from_pandas(table: Any, pointer: str, *, infinite: bool = False) -> Labelled
     return Labelled(values, table.axes, exact=True)
 
 
+def is_xarray(node: object) -> bool:
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(node, xarray.DataArray) and node.ndim in (1, 2)
+
+
 def from_rows(rows: Sequence[Any], pointer: str) -> Labelled:
     """A matrix that is given as a list of Series."""
     for i, row in enumerate(rows):
@@ -67,6 +78,14 @@ def numbers_in(cells: NDArray[np.object_], pointer: str, axes: Sequence[Any] = (
     return cells.astype(np.float64)
 
 
+def unmasked(array: "np.ma.MaskedArray[Any, Any]", pointer: str) -> Any:
+    if np.ma.is_masked(array):
+        index = np.unravel_index(np.ma.getmaskarray(array).argmax(), array.shape)
+        where = _cell(index, [range(size) for size in array.shape]) if array.ndim else "the number"
+        raise ProblemError.at(pointer, f"{where} is masked; give it a value, as with filled()")
+    return array.data
+
+
 def _cell(index: Sequence[Any], axes: Sequence[Any]) -> str:
     labels = (axis[i : i + 1] for axis, i in zip(axes, index, strict=True))
     named = (f"{side} {texts(label)[0][:60]!r}" for side, label in zip(("row", "column"), labels, strict=False))
@@ -75,7 +94,20 @@ def _cell(index: Sequence[Any], axes: Sequence[Any]) -> str:
 
 def texts(labels: Any) -> list[str]:
     """Dates lose a time of midnight, and whole floats their point, so that equal labels have equal texts."""
-    return [_text(label) for label in labels]
+    found = Texts(map(_text, labels))
+    found.original = labels if hasattr(labels, "equals") else None
+    return found
+
+
+def with_indexes(result: Result, request: Mapping[str, Any]) -> Result:
+    """Lets `to_pandas` give back the caller's own indexes, so that its outcome aligns with their data."""
+    arrays = (request.get("labels") or {}).values()
+    sides = (side for each in arrays if isinstance(each, dict) for side in each.values())
+    given = {tuple(side): side for side in sides if isinstance(side, Texts) and side.original is not None}
+    for name, labels in result.labels.items() if given else ():
+        own = {field: given.get(tuple(side), side) for field, side in labels if side}
+        result.labels[name] = labels.model_copy(update=own)
+    return result
 
 
 def _text(label: object) -> str:

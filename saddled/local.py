@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from saddled import solvers
+from saddled.frames import with_indexes
 from saddled.solvers import ProblemError, Result, SolveRequest
 from saddled.solvers.spec.queries import Functions
 from saddled.solvers.spec.survey import root
@@ -45,6 +46,8 @@ def sweep_here(
     with live_count(combinations.total, progress) as show:
         for index in range(combinations.total):
             rows.append(_row(combinations.values(index), combinations.request(index), should_stop))
+            if result := rows[-1].result:
+                with_indexes(result, document)
             show(index + 1, combinations.total)
     return rows
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from saddled.client import Client, Stop, never
+from saddled.frames import with_indexes
 from saddled.local import solve_here, sweep_here
 from saddled.solvers import Result
 from saddled.solvers.spec.queries import Functions
@@ -38,7 +39,7 @@ def solve(
         with Client(url, key) as client:
             return client.solve(what, progress=progress, should_stop=should_stop, **options)
     request, translation = stated(what, options)
-    result = solve_here(request, progress, should_stop, oracles)
+    result = with_indexes(solve_here(request, progress, should_stop, oracles), request)
     if translation is not None:
         result = translation.fill_in(result)
     return result

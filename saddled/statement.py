@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from saddled.bridge import Translation, is_cvxpy_problem
 from saddled.encoding import Path, pointer_of
-from saddled.frames import Labelled, from_pandas, from_rows, is_pandas, labels_of, numbers_in
+from saddled.frames import Labelled, from_pandas, from_rows, is_pandas, is_xarray, labels_of, numbers_in, unmasked
 from saddled.solvers import Model, Problem, ProblemError, SolveRequest
 
 Statement: TypeAlias = Mapping[str, Any] | SolveRequest | Problem | Model | Any
@@ -73,6 +73,10 @@ def plain(node: Any, at: Path = (), found: dict[str, Labelled] | None = None) ->
             items = [plain(item, (*at, str(i)), None if is_pandas(item) else found) for i, item in enumerate(node)]
             return [item.tolist() if isinstance(item, np.ndarray) else item for item in items]
         node = from_rows(node, pointer_of(at))
+    if isinstance(node, np.ma.MaskedArray):
+        node = unmasked(node, pointer_of(at))
+    if is_xarray(node):
+        node = node.to_pandas()
     if is_pandas(node):
         node = from_pandas(node, pointer_of(at), infinite=at[-1:] in (("lower",), ("upper",)))
     if isinstance(node, Labelled):

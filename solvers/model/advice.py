@@ -1,6 +1,6 @@
 """For a formula that is refused, the one that would do."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
@@ -21,6 +21,13 @@ REWRITES = {
     "log(u * v)": "log({u}) + log({v})",
     "log((u + v) / v)": "log(1 + {u!r} / {v!r})",
     "log((v + u) / v)": "log(1 + {u!r} / {v!r})",
+    "log((u + a + v) / (u + a))": "log(1 + {v!r} / ({u} + {a}))",
+    "log((v + u + a) / (u + a))": "log(1 + {v!r} / ({u} + {a}))",
+    "log(u + v) - log(u)": "log(1 + {v!r} / {u!r})",
+    "log(v + u) - log(u)": "log(1 + {v!r} / {u!r})",
+    "log(u + a + v) - log(u + a)": "log(1 + {v!r} / ({u} + {a}))",
+    "log(v + u + a) - log(u + a)": "log(1 + {v!r} / ({u} + {a}))",
+    "log(1 + v * inv_pos(u))": "log(1 + {v!r} / {u!r})",
     "sqrt(sum_squares(u))": "norm({u})",
     "sqrt(sum(square(u)))": "norm({u})",
     "sqrt(sum(u ** 2))": "norm({u})",
@@ -48,6 +55,9 @@ REWRITES = {
     "u ** 2 / v": "quad_over_lin({u}, {v})",
     "1 / u": "inv_pos({u})",
     "c / u": "{c!r} * inv_pos({u})",
+    "u / (c + u)": "1 - {c!r} * inv_pos({c} + {u})",
+    "u / (u + c)": "1 - {c!r} * inv_pos({u} + {c})",
+    "v / u": "{v!r} * inv_pos({u})",
     "c ** u": "exp(log({c}) * {u!r})",
     "max(u, a)": "maximum({u}, {a})",
     "max(c, u)": "maximum({c}, {u})",
@@ -80,9 +90,8 @@ def advising(formulas: Iterable[Tree], variables: Container[str]) -> Iterator[No
     except FormulaError as error:
         (fault,), at = error.faults, error.place
         around = [tree for root in formulas if root.place.pointer == at.pointer for tree in _path(root, at)]
-        for tree in around[-LEVELS:]:
-            if advice := _advice(tree, variables):
-                raise ProblemError.at(fault.pointer, f"{fault.detail}; {advice}") from None
+        if advice := _advice(around[-LEVELS:], variables) or _about_cases(around):
+            raise ProblemError.at(fault.pointer, f"{fault.detail}; {advice}") from None
         raise
 
 
@@ -98,13 +107,25 @@ def _patterns() -> list[tuple[Tree, str]]:
     return [(parse_formula(written, ""), better) for written, better in REWRITES.items()]
 
 
-def _advice(tree: Tree, variables: Container[str]) -> str | None:
-    for pattern, better in _patterns():
-        for piece in _runs(tree, len(pattern.parts)):
-            found: dict[str, _Part] = {}
-            if _matches(pattern, piece, variables, found):
-                return f"write {better.format(**found)} for {spelt(piece)}"
+def _advice(trees: Iterable[Tree], variables: Container[str]) -> str | None:
+    for tree in trees:
+        for pattern, better in _patterns():
+            for piece in _runs(tree, len(pattern.parts)):
+                found: dict[str, _Part] = {}
+                if _matches(pattern, piece, variables, found):
+                    return f"write {better.format(**found)} for {spelt(piece)}"
     return None
+
+
+def _about_cases(path: Sequence[Tree]) -> str | None:
+    """The worst case of a largest is the largest of the worst cases, each of which may be concave."""
+    if len(path) < 2 or any(tree.kind != "call" for tree in path[-2:]):
+        return None
+    outer, inner = path[-2:]
+    if outer.text != "saddle_max" or inner.text not in ("abs", "maximum") or not inner.parts or not outer.parts[1:]:
+        return None
+    cases = [spelt(part) for part in inner.parts] + [f"-{as_factor(inner.parts[0])}"] * (inner.text == "abs")
+    return f"write maximum({', '.join(f'saddle_max({case}, {spelt(outer.parts[1])})' for case in cases)})"
 
 
 def _runs(tree: Tree, length: int) -> Iterator[Tree]:

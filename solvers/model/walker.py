@@ -7,7 +7,7 @@ from math import prod
 
 import numpy as np
 
-from saddled.solvers.model import algebra, indexing, shapes
+from saddled.solvers.model import algebra, indexing, shapes, slips
 from saddled.solvers.model.arguments import EXTREMA, atom_named, bind
 from saddled.solvers.model.atoms import ATOMS
 from saddled.solvers.model.atoms.entrywise import power
@@ -49,8 +49,9 @@ class Walker:
         """Those of a relation, one for each comparison of a chain. The first walk gives none."""
         if tree.kind != "relation":
             raise tree.place.error("a constraint needs one of <=, >=, ==, >> and <<")
-        found = []
-        for mark, sides in zip(tree.marks[1:], pairwise(map(self.item, tree.parts)), strict=True):
+        found, items = [], [self.item(part) for part in tree.parts]
+        self._warn(tree, slips.column_beside_vector(tree.parts, items))
+        for mark, sides in zip(tree.marks[1:], pairwise(items), strict=True):
             try:
                 sides = sides[::-1] if mark in (">=", ">>") else sides
                 difference = self._signed(beside_matrices(sides), "+-", keep_sparse=False)
@@ -115,7 +116,13 @@ class Walker:
         return self._result(shape, items, lambda *values: algebra.joined(values).reshaped(shape))
 
     def _sum(self, tree: Tree) -> Item:
-        return self._signed(beside_matrices([self.item(part) for part in tree.parts]), tree.marks)
+        items = [self.item(part) for part in tree.parts]
+        self._warn(tree, slips.column_beside_vector(tree.parts, items))
+        return self._signed(beside_matrices(items), tree.marks)
+
+    def _warn(self, tree: Tree, slip: str | None) -> None:
+        if slip and self.budget is None:
+            self.findings.warnings.append(f"{tree.place.pointer}, {tree.place.quoted}: {slip}")
 
     def _signed(self, items: Sequence[Item], signs: Sequence[str], *, keep_sparse: bool = True) -> Item:
         def build(*values: Affine) -> Affine:
@@ -144,6 +151,8 @@ class Walker:
                 scalars.append((mark, found))
                 found = item
             else:
+                pair = tree.parts[0] if part is tree.parts[1] else tree, part
+                self._warn(tree, slips.column_beside_vector(pair, (found, item)))
                 found = self._entrywise(site, mark, found, item)
         assert found is not None
         for mark, item in scalars:
@@ -212,9 +221,7 @@ class Walker:
         index = filled(subscript, map(indexing.whole_numbers, formulas)) if formulas else subscript
         shape = shapes.indexed(item.shape, index)
         if formulas and self.budget is None and indexing.looks_like_a_mask(item.shape, index):
-            self.findings.warnings.append(
-                f"{tree.place.pointer}, {tree.place.quoted}: 0 and 1 are read as positions, not as a mask."
-            )
+            self._warn(tree, "0 and 1 are read as positions, not as a mask.")
         sparse = item.nonzeros is not None and indexing.keeps_sparse(index)
         return self._result(shape, [item, *formulas], lambda x, *_: indexing.picked(x, index), sparse=sparse)
 
@@ -230,6 +237,7 @@ class Walker:
         atom, site = atom_named(tree.text), Site(tree.place, self.findings, tree if tree.implied else None)
         parts, settings = bind(atom, tree, self._setting)
         items: Sequence[Item] = [self.item(part) for part in parts]
+        self._warn(tree, slips.axis_for_a_number(tree, items))
         items = beside_matrices(items) if atom.name in MEETS_MATRICES else items
         try:
             shape = atom.shape(*(item.shape for item in items), **settings)

@@ -63,6 +63,7 @@ def as_dict(result: "Result", name: str) -> dict[Any, Any]:
 
 def as_pandas(result: "Result", name: str) -> Any:
     pandas, (values, axes) = import_module("pandas"), _with_axes(result, name)
+    axes = [axis if (index := getattr(axis, "original", None)) is None else index for axis in axes]
     return pandas.DataFrame(values, *axes) if axes[1:] else pandas.Series(values, axes[0], name=name)
 
 

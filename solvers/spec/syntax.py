@@ -83,6 +83,7 @@ _INSTEAD = {
     "|": "write abs(x) or norm(x)",
     "'": "write .T for a transpose",
     "//": "write /",
+    "for": "write whole arrays, as in sum(c * x) or A @ x <= b",
     "{": "write round brackets",
     "−": "write -",
     "×": "write *",
@@ -216,7 +217,7 @@ class _Parser:
 
     def postfix(self, formulas: list[Tree]) -> Subscript | None:
         if self.advance() == ".":
-            self.expect("T", "T: there is no attribute but .T")
+            self.expect("T", "T: there is no attribute but .T. Write sum(x) for x.sum() or np.sum(x), and @ for .dot")
             return None
         indices = [self.index(formulas)]
         while self.accept(","):
@@ -279,6 +280,8 @@ class _Parser:
             if named:
                 self.advance()
             parts.append(self.items() if self.token == "[" else self.formula())
+            if self.token in _ENTRYWISE + _SEMIDEFINITE and name.startswith("saddle_m"):
+                raise self.unexpected(f"the constraints in a list, as in {name}(f, [norm(z) <= 1])")
             if self.token != ")":
                 self.expect(",", ") or a comma")
         return self.tree("call", start, parts, keywords, name)

@@ -110,6 +110,10 @@ def test_a_quadratic_form(objective, declared, constraints, value):
         ("w @ (S @ w)", "write saddle_quad_form(w, S) for w @ (S @ w)"),
         ("2 * (w - c) @ (w - c)", "write sum_squares(w - c) for (w - c) @ (w - c)"),
         ("sum(c / (w + 1))", "write c * inv_pos(w + 1) for c / (w + 1)"),
+        ("sum(p / (w + 1))", "write p * inv_pos(w + 1) for p / (w + 1)"),
+        ("sum(log(w + c + p) - log(w + c))", "write log(1 + p / (w + c)) for"),
+        ("sum(log((p + w + c) / (w + c)))", "write log(1 + p / (w + c)) for"),
+        ("-sum(w / (1 + w))", "write 1 - 1 * inv_pos(1 + w) for"),
         ("sqrt(w @ w)", "write norm(w) for sqrt(w @ w)"),
         ("log(sum(c * exp(I @ w)))", "write weighted_log_sum_exp(I @ w, c) for"),
         ("sum(max(w, c))", "write maximum(w, c) for max(w, c)"),
@@ -118,6 +122,21 @@ def test_a_quadratic_form(objective, declared, constraints, value):
 )
 def test_a_refusal_gives_the_formula_that_would_do(objective, advice):
     assert advice in refusal(model(objective, [], "w:2", "p:2 S:2:2", c=[1, 2], I=np.eye(2))).detail
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "warning"),
+    [
+        ("sum_squares(w - column)", [], "write vec(column)"),
+        ("sum_squares(w)", ["w >= column"], "write vec(column)"),
+        ("sum_squares(column * w)", [], "write vec(column)"),
+        ("sum_squares(w) + max(w, 0)", [], "write maximum(w, 0)"),
+        ("sum_squares(w - vec(column)) + sum_squares(w[:, None] - w) + max(w, axis=0)", [], None),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(objective, constraints, warning):
+    found = solve(model(objective, constraints, "w:2", column=[[1], [2]])).warnings
+    assert len(found) == 1 and warning in found[0] if warning else not found
 
 
 SKEW = [[2, 3], [-1, 4]]

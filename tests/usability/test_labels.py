@@ -43,6 +43,21 @@ def test_a_weight_is_read_by_its_columns_name(url):
 
 
 @pytest.mark.parametrize(
+    "columns", [pd.Index([7, 3]), pd.date_range("2024", periods=2), pd.MultiIndex.from_product([["a"], [1, 2]])]
+)
+def test_the_answer_aligns_with_the_callers_own_table(url, columns):
+    table = A.set_axis(columns, axis=1)
+    result = saddled.solve(fit(table), url, tolerance=1e-9)
+    assert (table @ result.to_pandas("w")).to_dict() == pytest.approx(B.to_dict(), abs=1e-3)
+    assert saddled.verify(fit(table), result.model_dump_json()).holds
+
+
+def test_a_masked_entry_is_not_read():
+    with pytest.raises(saddled.ProblemError, match="row '1' is masked"):
+        saddled.solve(fit(b=np.ma.array(B.to_numpy(), mask=[0, 1, 0, 0])))
+
+
+@pytest.mark.parametrize(
     "model",
     [
         fit(b=B[::-1]),
