@@ -64,6 +64,7 @@ class _Reader:
                 key = f"/model/{group}/{name}/{flag}"
                 t.require(t.constant(0.0), RELATIONS[relation], value, t.unique(key), key)
         value.nonnegative = spec.nonneg
+        t.semidefinite += [value.node] * spec.PSD
 
     def relation(self, tree: Tree, key: str) -> None:
         start = 0

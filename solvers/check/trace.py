@@ -86,6 +86,8 @@ class Trace:
     """The player whose variables are a direction. What depends on them is then the rate of growth far along it."""
     variables: list[Variable] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
+    semidefinite: list[Node | None] = field(default_factory=list)
+    """The variables that are declared so."""
     curved_data: list[Quadratic] = field(default_factory=list)
     inner: list[Goal] = field(default_factory=list)
     """Those of the extrema."""
@@ -182,7 +184,8 @@ class Trace:
 
     def within_domain(self, value: Value, relation: Relation, key: str) -> None:
         """0 ≤ value, 0 = value, or 0 ≼ value, as an atom asks."""
-        if value.node and not (relation == "<=" and value.nonnegative):
+        declared = value.nonnegative if relation == "<=" else relation == "<<" and value.node in self.semidefinite
+        if value.node and not declared:
             self.require(self.constant(0.0), relation, value, self.unique(f"{key}/domain"), f"the domain at {key}")
 
     def call(self, atom: Atom, argument: Value, key: str) -> Value:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -24,6 +25,8 @@ MOST_PRECISE = 300_000
 """Coordinates up to which a failed check is done again in compensated arithmetic, which takes ten times as long."""
 ROUNDS_UNFINISHED = 3
 """Of the search for a witness, after a limit has been met."""
+Point = Mapping[str, Vec]
+Effort = Literal["plain", "wary", "precise"]
 
 
 @dataclass(frozen=True)
@@ -51,16 +54,16 @@ def certify(
     budget = max(tolerance, certificate.error) * (proposal.unit or max(1.0, abs(value or 0.0)))
     bounded = claimed or certificate.kind == "duality_gap"
     rounds = ROUNDS if claimed and certificate.kind != "stationarity" else ROUNDS_UNFINISHED * bounded
-    sharp = set[int]()
-    """The points at which more digits would not help."""
-    for point, precise in _attempts(statement, proposal, thorough=claimed):
-        if id(point) in sharp:
+    needless = set[tuple[int, Effort]]()
+    for point, effort in _attempts(statement, proposal, thorough=claimed):
+        if (id(point), effort) in needless:
             continue
         if (best or words) and running_counter().is_stopped():
             break
-        adviser = Adviser(proposal, budget, rounds)
+        adviser = Adviser(proposal, budget, rounds, wary=effort != "plain")
+        precise, proximal = effort == "precise", certificate.kind == "stationarity"
         try:
-            t, found = found_at(statement, point, adviser, precise=precise, proximal=certificate.kind == "stationarity")
+            t, found = found_at(statement, point, adviser, precise=precise, proximal=proximal)
         except claims.FAILURES as error:
             words = words or str(error)
             continue
@@ -73,8 +76,8 @@ def certify(
             best = answer, verdict, found
         if verdict.error <= tolerance and (verdict.checked == "independent" or not found.convex):
             break
-        if verdict.kind == "duality_gap" and not precise and _blur(found) < 0.01 * (verdict.gap or 0.0):
-            sharp.add(id(point))
+        if verdict.kind == "duality_gap" and verdict.gap:
+            needless |= {(id(point), "precise")} if _blur(found) < 0.01 * verdict.gap else {(id(point), "wary")}
     if best is None:
         return Refusal(words, None, Answer(proposal.variables))
     answer, verdict, found = best
@@ -83,15 +86,15 @@ def certify(
     return Refusal(_cause(found, verdict), verdict.error if verdict.kind == "duality_gap" else None, answer)
 
 
-def _attempts(statement: Statement, proposal: Proposal, *, thorough: bool) -> Iterator[tuple[Mapping[str, Vec], bool]]:
+def _attempts(statement: Statement, proposal: Proposal, *, thorough: bool) -> Iterator[tuple[Point, Effort]]:
     """A local is tried at the saddle point's value first, since just any best response may not prove a lower bound."""
     stated, points = statement.stated, [stacked(proposal.variables)]
     if isinstance(stated, Model) and stated.local:
         locals_ = {key: each for key, each in proposal.anchors.items() if key.partition("#")[0] in stated.local}
         points = [stacked({**proposal.variables, **locals_})] * bool(locals_) + points
     small = sum(np.size(each) for each in proposal.variables.values()) <= MOST_PRECISE
-    for precise in (False, True) if thorough and small else (False,):
-        yield from ((point, precise) for point in points)
+    for effort in get_args(Effort) if thorough and small else ("plain",):
+        yield from ((point, effort) for point in points)
 
 
 def _blur(found: Finding) -> float:

@@ -22,6 +22,8 @@ NEAREST = 1e-6
 """The share of its terms within which an argument may be taken to lie on a kink, if that costs little enough."""
 ABSORBING = 20
 """What cancelling a slope exactly may cost, in units of the spare part of the gap."""
+MISLED = 1e-2
+"""A matrix's hint is dropped for the nearest one that cancels the slope, if that leaves only this share of it."""
 
 
 @dataclass(eq=False)
@@ -100,7 +102,8 @@ class Duals:
         assert node is not None
         rule = Spectral(None, symmetric=True) if relation == "<<" else rules.Rows(relation == "==")
         block = self._block(key, node, rule, constraint.value.ball.mid, in_prox=True)
-        hint = multiplier_hint(self.earlier.get(key, listed_for(self.proposal, constraint)), constraint)
+        listed = listed_for(self.proposal, constraint, ABSORBING * self.spare)
+        hint = multiplier_hint(self.earlier.get(key, listed), constraint)
         block.constraint, block.guessed = constraint, hint is None
         block.g = np.zeros(node.shape) if hint is None else rule.inside(hint)
         return block
@@ -206,8 +209,19 @@ class Duals:
                 block.guessed = False
                 return wanted
             if not block.guessed:
-                return block.g
+                nearest = block.rule.inside(wanted := cancelling(slope + self._hinted_pressure()))
+                misled = np.linalg.norm(nearest - wanted) < MISLED * np.linalg.norm(block.g - wanted)
+                return nearest if misled else block.g
         return block.rule.absorbed(block.g, block.z, cancelling(slope), block.near)
+
+    def _hinted_pressure(self) -> Array:
+        """What the route's multipliers of the bounds add to the slope."""
+        seeds: dict[Node, Array] = {}
+        for constraint, _, _ in self.box.bounds:
+            hint = multiplier_hint(self.proposal.multipliers.get(constraint.key), constraint)
+            if hint is not None and constraint.value.node:
+                seeds[constraint.value.node] = hint
+        return self.tape.pull(seeds, lambda _, weight: weight)
 
     def centre(self) -> bool:
         """Gives the matrices that can absorb a slope the room to do so. Returns whether there are any."""

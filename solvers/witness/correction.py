@@ -9,7 +9,7 @@ from saddled.solvers.check import atoms
 from saddled.solvers.check.balls import EPS, Array, two_sum
 from saddled.solvers.check.graph import Node
 from saddled.solvers.witness import rules
-from saddled.solvers.witness.blocks import Block, Duals
+from saddled.solvers.witness.blocks import NEAREST, Block, Duals
 from saddled.solvers.witness.newton import System, Term
 from saddled.solvers.witness.opponent import Opponent
 from saddled.solvers.witness.rules import TINY, Leeway, Metric
@@ -35,6 +35,9 @@ def fit_sets(duals: Duals, slope: Array, sizes: Array, sets: list[Block]) -> Non
             up, down = (block.rule.absorbed(block.g, block.z, block.g + push, block.near) for push in (0.25, -0.25))
             duals.scatter(block, 1.0 * (up != down), held)
     free = (held == 0) & ~duals.box.holds(duals.response)
+    if not duals.responds:  # an interior point only comes near the bounds that it presses on
+        distance = duals.box.distance(duals.point, slope)
+        free &= (distance > NEAREST * abs(duals.point).max(initial=0.0)) | (abs(slope) * distance > duals.spare)
     _step(duals, blocks, sets, slope, sizes, np.zeros(slope.size), free, None, thorough=False)
 
 

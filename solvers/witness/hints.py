@@ -9,11 +9,15 @@ from saddled.solvers.check.trace import Constraint
 from saddled.solvers.witness.proposal import Proposal
 
 
-def listed_for(proposal: Proposal, constraint: Constraint) -> Array | None:
-    """A route reads a variable's flag as a constraint in a formula of its own."""
-    if (given := proposal.multipliers.get(constraint.key)) is None and constraint.key.endswith("/PSD"):
-        return next((each for key, each in proposal.multipliers.items() if key.startswith(f"{constraint.key}@")), None)
-    return given
+def listed_for(proposal: Proposal, constraint: Constraint, most: float) -> Array | None:
+    """A route reads a variable's flag as a formula of its own. Under an atom's key it lists whatever that atom asks
+    for, and of those a domain takes the largest that costs at most `most`."""
+    stem, _, kind = constraint.key.partition("#")[0].rpartition("/")
+    if constraint.key in proposal.multipliers or kind not in ("PSD", "domain"):
+        return proposal.multipliers.get(constraint.key)
+    z, own = np.ravel(constraint.value.ball.mid), (f"{stem}/PSD@",) if kind == "PSD" else (f"{stem}#",)
+    listed = [g for key, g in proposal.multipliers.items() if f"{key}#".startswith(own) and np.size(g) == z.size]
+    return max((g for g in listed if kind == "PSD" or abs(g @ z) <= most), key=lambda g: g @ g, default=None)
 
 
 def multiplier_hint(given: Array | None, constraint: Constraint) -> Array | None:

@@ -35,6 +35,8 @@ class Adviser:
     rounds: int = ROUNDS
     earlier: Mapping[str, Array] = field(default_factory=dict)
     """A witness to start from."""
+    wary: bool = False
+    """Whether the hints are suspected of having misled an earlier try."""
     said: dict[str, Array] = field(default_factory=lambda: {FORMAT: np.ones(1)})
     unbounded: dict[int, Search] = field(default_factory=dict)
     """By player, the last search if it left a slope without a bound."""
@@ -43,9 +45,8 @@ class Adviser:
         inner = goal.player not in (MINIMISER, MAXIMISER)
         idle = running_counter().is_stopped() or (inner and any(map(is_broken, goal.constraints)))
         rounds = 0 if idle else self.rounds
-        found, search = searched(
-            goal, self.proposal, self.budget * (INNER_SHARE if inner else 1.0), rounds, self.earlier
-        )
+        budget = self.budget * (INNER_SHARE if inner else 1.0)
+        found, search = searched(goal, self.proposal, budget, rounds, self.earlier, wary=self.wary and not idle)
         self.said |= found.arrays
         self.unbounded.pop(goal.player, None)
         if search.merit[0] and not inner:

@@ -60,7 +60,7 @@ class Search:
                 self.merit = 0.0, 0.0
                 return duals.written(self.slope)
             if turn:
-                merit, least = self._merit(found := duals.written(self.slope)), self.merit
+                merit, least = self.merit_of(found := duals.written(self.slope)), self.merit
                 idle = (
                     0 if merit[0] < least[0] / 2 or (merit[0] <= least[0] and merit[1] < 0.9 * least[1]) else idle + 1
                 )
@@ -100,7 +100,7 @@ class Search:
         except (Refusal, np.linalg.LinAlgError):
             return None
 
-    def _merit(self, witness: Witness) -> Merit:
+    def merit_of(self, witness: Witness) -> Merit:
         if (side := self._side(witness)) is None:
             return np.inf, np.inf
         return (0.0, side.fall) if side.fall < np.inf else (side.residual + TINY, side.local_fall)
@@ -122,12 +122,16 @@ class Search:
 
 
 def searched(
-    goal: Goal, proposal: Proposal, budget: float, rounds: int, earlier: Mapping[str, Array]
+    goal: Goal, proposal: Proposal, budget: float, rounds: int, earlier: Mapping[str, Array], *, wary: bool
 ) -> tuple[Witness, Search]:
-    """A best response to other linearisations than these can mislead, so the point itself gets a second try."""
+    """Hints can mislead. So there is a try without the best response and, for the wary, one from the point alone."""
     found = (search := Search(goal, proposal, budget, earlier)).witness(rounds)
-    if search.merit > (0.0, budget) and search.duals.responds:
-        second = Search(goal, replace(proposal, responses={}), budget, earlier)
-        if (other := second.witness(rounds)) and second.merit < search.merit:
-            return other, second
+    others = [replace(proposal, responses={})] * search.duals.responds + [Proposal(proposal.variables)] * wary
+    for plainer in others:
+        search.merit = search.merit_of(found) if wary else search.merit
+        if search.merit <= (0.0, budget / (1 + wary)) or running_counter().is_stopped():
+            break
+        other = (second := Search(goal, plainer, budget, earlier if plainer.multipliers else {})).witness(rounds)
+        if (second.merit_of(other) if wary else second.merit) < search.merit:
+            found, search = other, second
     return found, search

@@ -91,7 +91,9 @@ def model_proposal(form: Form, hints: ModelHints) -> Proposal:
             values = hints.multipliers.get(constraint, np.zeros(constraint.expression.size))
             parts.setdefault(key, []).append(np.ravel(values))
         multipliers |= {key + copy(key): np.nan_to_num(np.concatenate(values)) + 0.0 for key, values in parts.items()}
+    rewritten = {call.place for call in hints.slopes if call.function.as_products}  # the checker spells these otherwise
     for call, found in sorted(hints.slopes.items(), key=lambda item: item[0].serial):
-        slopes[call.place.key + copy((call.place.key, call.function.name)), call.function.name] = found
+        if call.place not in rewritten or call.function.as_products:
+            slopes[call.place.key + copy((call.place.key, call.function.name)), call.function.name] = found
     anchors, responses = by_name(hints.anchors), by_name(hints.responses)
     return Proposal(variables, multipliers, slopes, anchors, hints.shares, responses, hints.unit, hints.ray)
