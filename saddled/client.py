@@ -221,7 +221,7 @@ class Client:
             raise
         listed = self.get_sweep(sweep).rows
         rows = [Row.of(row.values, self.job(row.job.id) if vectors and row.job else row.job) for row in listed]
-        if labelled := [row.result for row in rows if row.result and row.result.labels]:
+        if labelled := [row.result for row in rows if isinstance(row.result, Result) and row.result.labels]:
             request = stated(what, {})[0]
             for result in labelled:
                 with_indexes(result, request)
