@@ -165,6 +165,10 @@ class Duals:
         """Of the products of two players."""
         return self.tape.pull(self._seeds(lambda g: g), through, met=self.weights)
 
+    def linear_slope(self) -> Array:
+        """What is left of the slope with the atoms' duals at 0."""
+        return self.tape.pull(self._seeds(lambda g: g), lambda node, _: np.zeros(node.edges[0].parent.shape))
+
     def sizes(self) -> Array:
         """Of the terms of the slope."""
 

@@ -1,8 +1,5 @@
 """The cheapest change of the duals that cancels what is left of a player's slope, to first order."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
 from saddled.solvers.check import atoms
@@ -81,12 +78,7 @@ def _step(
     naturals = {block: _natural_size(block, worth) for block in blocks}
     overall = max(float(np.max(abs(target), where=free, initial=0.0) / (sizes.max() + TINY)), LEAST_NEED)
     metrics = {b: _metric(b, duals.spare, need if b.rule.entrywise else overall, naturals[b]) for b in blocks}
-    terms = []
-    for block, metric in metrics.items():
-        weight = np.maximum(block.weight, 0.0)
-        diagonal = np.broadcast_to(weight * metric.diagonal, block.node.shape)
-        root = metric.root and partial(_scaled, metric.root, np.sqrt(np.max(weight)))
-        terms.append(Term(block.node, diagonal, partial(_moved, metric, weight), root))
+    terms = [Term.of(block.node, metric, block.weight) for block, metric in metrics.items()]
     tape = duals.tape if opponent else Tape(duals.goal, [block.node for block in blocks])
     slopes = {node: block.g for node, block in duals.atoms.items()}
     changes = tape.push(
@@ -95,17 +87,9 @@ def _step(
     if opponent is not None:
         opponent.move = opponent.answer(changes)
     for block in moving:
-        change = _moved(metrics[block], block.weight > 0, changes[block.node])
+        change = (block.weight > 0) * metrics[block].times(changes[block.node])
         if np.isfinite(change).all():
             _update(duals, block, change, changes[block.node], naturals[block])
-
-
-def _moved(metric: Metric, weight: Array, change: Array) -> Array:
-    return weight * (metric.diagonal * change if metric.apply is None else metric.apply(change))
-
-
-def _scaled(root: Callable[[Array], Array], factor: float, columns: Array) -> Array:
-    return factor * root(columns)
 
 
 def _natural_size(block: Block, worth: float) -> Array:

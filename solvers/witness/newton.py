@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +15,7 @@ from saddled.solvers.numerics.linalg.fill import sparse_solver
 from saddled.solvers.numerics.linalg.spectrum import cholesky
 from saddled.solvers.numerics.work import charge, running_counter
 from saddled.solvers.witness.opponent import Opponent
+from saddled.solvers.witness.rules import Metric
 from saddled.solvers.witness.tape import Tape, TooLarge, spread
 
 QUICK_STEPS, ROUGH_STEPS = 10, 100
@@ -38,6 +40,16 @@ class Term:
     diagonal: Array
     apply: Callable[[Array], Array]
     root: Callable[[Array], Array] | None = None
+
+    @classmethod
+    def of(cls, node: Node, metric: Metric, weight: Array) -> "Term":
+        weight, root = np.maximum(weight, 0.0), metric.root
+        return cls(
+            node,
+            np.broadcast_to(weight * metric.diagonal, node.shape),
+            lambda change: weight * metric.times(change),
+            None if root is None else lambda columns: np.sqrt(np.max(weight)) * root(columns),
+        )
 
 
 @dataclass(frozen=True)
@@ -68,31 +80,48 @@ class System:
         )
         return np.mean([self._pulled(self.opponent.seeds(move)) ** 2 for move in moves], axis=0)
 
+    @cached_property
+    def _own(self) -> Array:
+        return self.compliance + self._opponents_diagonal()
+
+    @cached_property
+    def _scale(self) -> Array:
+        """It makes the diagonal 1, and is 0 where an equation is left out."""
+        diagonal = self._pulled(((term.node, term.diagonal) for term in self.terms), 2) + self._own
+        return np.where(self.free & (diagonal > 0) & np.isfinite(diagonal), 1 / np.sqrt(diagonal), 0.0)
+
+    def _apply(self, d: Array) -> Array:
+        changes = self.tape.push(self.tape.symmetrised(d := d * self._scale), self.slopes)
+        seeds = [(term.node, term.apply(changes[term.node])) for term in self.terms]
+        seeds += self.opponent.seeds(self.opponent.answer(changes)) if self.opponent else []
+        return self._scale * (self._pulled(seeds) + self.compliance * d)
+
+    def iterate(
+        self,
+        target: Array,
+        slack: Array,
+        steps: int,
+        precondition: Callable[[Array], Array] | None = None,
+        start: Array = None,
+    ) -> tuple[Array, bool]:
+        """The best of so many steps, and whether it misses no equation by more than its slack."""
+        kept = (scale := self._scale) > 0
+        start = np.zeros(target.size) if start is None else np.where(kept, start / scale, 0.0)
+        found, done = _conjugate_gradients(
+            self._apply, np.where(kept, target * scale, 0.0), start, precondition or (lambda r: r), steps, slack * scale
+        )
+        return self.tape.symmetrised(found * scale), done
+
     def solve(self, target: Array, slack: Array, *, thorough: bool) -> Array:
         """Each equation may be missed by its slack."""
-        own = self.compliance + self._opponents_diagonal()
-        diagonal = self._pulled(((term.node, term.diagonal) for term in self.terms), 2) + own
-        free = self.free & (diagonal > 0) & np.isfinite(diagonal)
-        scale = np.where(free, 1 / np.sqrt(diagonal), 0.0)
-
-        def apply(d: Array) -> Array:
-            changes = self.tape.push(self.tape.symmetrised(d := d * scale), self.slopes)
-            seeds = [(term.node, term.apply(changes[term.node])) for term in self.terms]
-            seeds += self.opponent.seeds(self.opponent.answer(changes)) if self.opponent else []
-            return scale * (self._pulled(seeds) + self.compliance * d)
-
-        target, found = np.where(free, target * scale, 0.0), np.zeros(target.size)
-        slack = slack * scale
+        found = None
         if not thorough:
-            steps = ROUGH_STEPS if np.all(slack[free] > 0) else QUICK_STEPS
-            found, done = _conjugate_gradients(apply, target, found, lambda r: r, steps, slack)
+            steps = ROUGH_STEPS if np.all((slack * self._scale)[self._scale > 0] > 0) else QUICK_STEPS
+            found, done = self.iterate(target, slack, steps)
             if done:
-                return self.tape.symmetrised(found * scale)
-        factored = self._factored(scale, own)
-        steps = MOST_STEPS if factored is None else FACTORED_STEPS
-        return self.tape.symmetrised(
-            _conjugate_gradients(apply, target, found, factored or (lambda r: r), steps, slack)[0] * scale
-        )
+                return found
+        factored = self._factored(self._scale, self._own)
+        return self.iterate(target, slack, MOST_STEPS if factored is None else FACTORED_STEPS, factored, found)[0]
 
     def _factored(self, scale: Array, own: Array) -> Callable[[Array], Array] | None:
         used, most = np.flatnonzero(scale), cost.Cost(max(LEAST_ALLOWED, running_counter().spent))

@@ -24,6 +24,9 @@ class Metric:
     root: Callable[[Array], Array] | None = None
     """Multiplies columns by an R for which RᵀR stands for it better than the diagonal does."""
 
+    def times(self, change: Array) -> Array:
+        return self.diagonal * change if self.apply is None else self.apply(change)
+
 
 @dataclass(frozen=True)
 class Leeway:

@@ -10,6 +10,7 @@ from saddled.solvers.check.graph import Refusal
 from saddled.solvers.check.lagrangian import LAST_DIGITS, Side, bounded
 from saddled.solvers.check.trace import Goal, Witness
 from saddled.solvers.numerics.work import running_counter
+from saddled.solvers.witness import shrinking
 from saddled.solvers.witness.blocks import Duals
 from saddled.solvers.witness.correction import correct, fit_sets
 from saddled.solvers.witness.proposal import Proposal
@@ -53,6 +54,9 @@ class Search:
         if any(block.guessed or duals.responds for block in sets) and not self._is_settled():
             fit_sets(duals, self.slope, self.sizes(), sets)
             self._refresh(absorb=True)
+        if rounds and shrinking.applies(duals) and not self._is_settled():
+            shrinking.shrink(duals, self.slope, self.budget / 8)
+            self._refresh(absorb=False)
         best, self.merit, idle = None, (np.inf, np.inf), 0
         for turn in range(rounds + 1):
             self.slope = self._precise_slope() if precise else self.slope
