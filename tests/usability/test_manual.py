@@ -111,7 +111,7 @@ def test_the_architecture_pages_code_works(monkeypatch):
 @pytest.mark.parametrize("page", PAGES)
 def test_links_targets_and_modules_exist(page):
     text = text_of(page)
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", text):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", FENCE.sub("", text)):
         target = (ROOT / page).parent / path if path else ROOT / page
         assert target.exists(), path
         if anchor:

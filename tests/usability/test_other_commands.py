@@ -89,9 +89,9 @@ def test_one_file_gives_features_and_target_in_either_form(run, tmp_path):
     A, t = ({"format": "file", "path": "plants", "part": "b", pick: "growth"} for pick in ("without", "column"))
     model = {"minimize": {"w": {"shape": [2]}}, "data": {"A": A, "t": t}, "objective": "sum_squares(A @ w - t)"}
     loss = {"type": "loss", "loss": "squared", "matrix": A, "target": t}
-    assert numbers_after("w", run("solve", model, "--tolerance", "1e-12")[1]) == near([2, -1])
-    problem = {"problem": {"x": {"dim": 2}, "y": {"dim": 1}, "f": [loss]}}
-    assert numbers_after("x", run("solve", problem, "--tolerance", "1e-12")[1]) == near([2, -1])
+    for request in (model, {"problem": {"x": {"dim": 2}, "y": {"dim": 1}, "f": [loss]}}):
+        out = run("solve", request, "--tolerance", "1e-12")[1]
+        assert numbers_after("light", out) + numbers_after("water", out) == near([2, -1])
     t["column"] = "grwoth"
     assert "/data/t: plants: the file has no column named 'grwoth'; did you mean 'growth'?" in run("solve", model)[2]
 
