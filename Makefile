@@ -8,6 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
+# The tests start hundreds of processes, and each would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: help run install test test-redis test-clients test-browser test-firefox test-cvxpy test-dsp test-lowest wheels
 .PHONY: test-examples lint fuzz faults bench gallery bench-real bench-wide bench-service openapi clients lock
 
