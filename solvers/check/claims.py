@@ -158,7 +158,7 @@ def bends_down(
     statement: Statement, point: Mapping[str, Array], direction: Mapping[str, Array], advice: Advice
 ) -> bool:
     """Whether a nonconvex S falls faster than linearly far along a feasible ray of x. This is evidence, not proof."""
-    values, reach = [], FAR * max(1.0, *(float(np.max(abs(point[name]))) for name in direction))
+    values, reach = [], FAR * max(1.0, *(float(np.max(abs(each), initial=0)) for each in point.values()))
     for distance in (reach, 10 * reach):
         moved = {name: point[name] + distance * each for name, each in direction.items()}
         found = Finding.of(*statement.trace({**point, **moved}, advice, False))
