@@ -182,7 +182,7 @@ class TestWithAWorker:
         assert (error["code"], error["errors"][0]["pointer"]) == ("over_limit", "/model/minimize")
 
     def test_salvage_takes_a_slot_and_ends_with_its_limit(self, api, owners, worker):
-        sweep_id = start_sweep(owners[0], slow_to_set_up(), {"/options/seed": [1, 2]})
+        sweep_id = start_sweep(owners[0], slow_to_set_up(500_000), {"/options/seed": [1, 2]})
         running = []
         while not owners[0].get(f"/v1/sweeps/{sweep_id}?wait=0.1&rows=false").json()["finished_at"]:
             running.append(metric(api.client, "saddled_jobs_running"))
