@@ -47,7 +47,7 @@ class Survey:
         """Those that apply, the fastest first."""
         compared = self.task.oracles.transcript is not None
         usable = [name for name in names if self.applies(name)]
-        self.seconds |= {name: _prediction(SCHEMES[name], self.task) for name in usable if name not in self.seconds}
+        self.seconds |= {name: prediction(SCHEMES[name], self.task) for name in usable if name not in self.seconds}
         usable = [name for name in usable if compared or not SCHEMES[name].baseline]
         return sorted(usable, key=self.seconds.__getitem__)
 
@@ -126,35 +126,7 @@ def reserves(task: Task, first: str, *, thorough: bool) -> dict[str, float]:
     }
 
 
-def unweighed(task: Task, reason: str) -> Choice:
-    """The scheme that was asked for, or else one that needs no constant. With no prediction, no oracle is asked."""
-    survey, method = Survey(task), task.options.method
-    usable = list(filter(survey.applies, SCHEMES))
-    general = next((name for name in ("optimistic", "mirror_prox") if name in usable), "adaptive_uaf")
-    return Choice(SCHEMES[general if method == "auto" else method], reason, survey)
-
-
-def choose_for_oracles(task: Task) -> Choice:
-    """Predictions are then priced calls, beside which a scheme's own arithmetic is next to nothing."""
-    survey, method = Survey(task), task.options.method
-    survey.require(method)
-    if method != "auto":
-        return unweighed(task, "It was asked for by name.")
-    ranked = survey.ranked(SCHEMES)
-    reason = "is predicted the fewest priced calls" if len(ranked) > 1 else "is the one scheme that applies"
-    return Choice(SCHEMES[ranked[0]], f"{ranked[0]} {reason}.", survey)
-
-
-def reserves_for_oracles(choice: Choice) -> dict[str, float]:
-    """The schemes that are predicted next, and the two that rely on no constant."""
-    ranked = sorted(choice.seconds, key=choice.seconds.__getitem__)[1:]
-    kept = [name for name in ranked if SCHEMES[name].reserve]
-    return {
-        name: choice.seconds[name] for name in ranked if name in (*kept[: SETTINGS.rivals], "optimistic", "mirror_prox")
-    }
-
-
-def _prediction(scheme: Scheme, task: Task) -> float:
+def prediction(scheme: Scheme, task: Task) -> float:
     try:
         seconds = float(scheme.cost(task).price)
     except ArithmeticError:

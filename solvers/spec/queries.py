@@ -69,7 +69,8 @@ class Query:
             raise self.failure(f"gave the shape {array.shape}, but the answer must be {self._wanted}")
         if not (within := np.abs(array) <= LARGEST).all():
             place = f" at entry {within.argmin()}" if self.shape else ""
-            raise self.failure(f"gave {array.flat[within.argmin()]}{place}; numbers must be finite, up to {LARGEST:g}")
+            cause = f"gave {array.flat[within.argmin()]}{place}; numbers must be finite, up to {LARGEST:g}"
+            raise self.failure(f"{cause}. The edge of the domain is asked too, so a logarithm needs a bound above 0")
         return array.reshape(self.shape)
 
     def failure(self, cause: str) -> OracleError:

@@ -89,6 +89,13 @@ def test_three_loop_runs_three_loops_within_a_stated_factor_of_its_bounds():
             assert bound.calls <= spent(result, bound.oracle) <= 20 * bound.calls
 
 
+@pytest.mark.parametrize("L_h", [10.0, 0.0], ids=["Theorem 7", "Theorem 8"])
+def test_an_f_that_is_gentler_than_g_is_called_less_often(L_h):
+    """The theorems give √(L_f/L_G) = 0.26 of G's calls."""
+    result = printed(planted(L_f=2.0, L_h=L_h, L_xy=30.0)[0], "three_loop", 1e-2)
+    assert spent(result, "grad_f") <= 0.5 * spent(result, "grad_x_G")
+
+
 def test_catalyst_takes_several_gradients_for_each_of_its_steps():
     result = printed(planted(L_h=0.0)[0], "nested_fgm")
     assert result.oracle_calls_by_loop["outer"]["grad_f"] >= 1.5 * result.iterations
@@ -123,9 +130,10 @@ def test_auto_keeps_strictly_to_the_papers_rules(problem, expected):
     assert solve(problem, {"variant": "paper", "max_oracle_calls": 1}).plan.method in expected
 
 
+@pytest.mark.parametrize("method", ["ellipsoid", "vaidya", "dichotomy"])
 @pytest.mark.parametrize("choice", [{}, {"variant": "paper"}, {"noise_allowance": "uniform"}])
-def test_noise_is_seeded_and_limits_the_accuracy_honestly(choice):
-    options = {"method": "ellipsoid", "noise": 1e-2, "tolerance": 1e-12, **choice}
+def test_noise_is_seeded_and_limits_the_accuracy_honestly(choice, method):
+    options = {"method": method, "noise": 1e-2, "tolerance": 1e-12, **choice}
     first, again, other = (solve(small(2), {**options, "seed": seed}) for seed in (1, 1, 2))
     assert (first.x.tolist(), first.oracle_calls) == (again.x.tolist(), again.oracle_calls)
     assert first.x.tolist() != other.x.tolist()

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from saddled.solvers.core.blackbox.flatness import Trail
 from saddled.solvers.core.problem.constants import TYPED
 from saddled.solvers.numerics.arrays import Vec, norm
 from saddled.solvers.spec.terms import OracleCoupling, OracleTerm
@@ -39,6 +40,8 @@ class History:
     recent: deque[Sample] = field(default_factory=lambda: deque(maxlen=RECENT))
     valued: deque[Sample] = field(default_factory=lambda: deque(maxlen=RECENT))
     """Values are asked seldom, so their points are kept apart."""
+    trail: Trail = field(default_factory=Trail)
+    """Of a term's gradients."""
     largest_value: float = 0.0
     largest_slope: dict[str, float] = field(default_factory=lambda: dict.fromkeys(PLAYERS, 0.0))
     single: bool = True
@@ -120,6 +123,8 @@ class Scrutiny:
             player = "y" if oracle in ("grad_h", "grad_y_G") else "x"
             sample.slopes[player] = -answer if oracle == "grad_y_G" else answer
             history.largest_slope[player] = max(history.largest_slope[player], norm(answer))
+            if history.letter != "G":
+                history.trail.add(sample.points[player], answer)
         else:
             sample.value, history.largest_value = float(answer), max(history.largest_value, abs(float(answer)))
             history.valued.append(sample)

@@ -12,6 +12,10 @@ Shape = Literal["smooth", "polyhedral", "kinked"]
 TYPICAL_CONDITION = 2e3
 """With no modulus, or on a bounded domain however small the modulus, steps seldom feel a worse one."""
 WORST_CONDITION = 1e12
+ORACLE_CONDITION = 40.0
+"""The same for the caller's oracles, beside constants that are probed along the way and so are no worst case."""
+MOST_STEPS = 1e7
+"""No run of single steps gets further."""
 
 
 def ellipsoid(n: int, digits: float, shape: Shape) -> tuple[float, float]:
@@ -65,7 +69,7 @@ def descent_ascent(condition: float, digits: float) -> float:
 
 def averaged(tolerance: float) -> float:
     """Steps with subgradients."""
-    return 1 / tolerance**2
+    return min(1 / tolerance**2, MOST_STEPS)
 
 
 def folds(digits: float) -> float:

@@ -15,14 +15,16 @@ from saddled.solvers.bounds.repairs import Repairs
 from saddled.solvers.bounds.stationarity import UNPROVED, StationarityJudge, jacobian_bound
 from saddled.solvers.bounds.verdict import Candidate, Verdict, Witnesses
 from saddled.solvers.check.oracles import Minorant, Testimony, minorant, ridge
+from saddled.solvers.core.blackbox.flatness import Trail
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.core.problem.constants import ProblemConstants
 from saddled.solvers.core.problem.model import Objective, Saddle
 from saddled.solvers.core.problem.scale import largest_term
 from saddled.solvers.numerics.arrays import EPS, Vec, least, norm
 from saddled.solvers.pipeline.blackbox import testimony as gathering
-from saddled.solvers.pipeline.blackbox.setting import Setting
+from saddled.solvers.pipeline.blackbox.setting import Setting, plus_slope
 from saddled.solvers.schemes.base import Step
+from saddled.solvers.schemes.cutting.outer_function import own_slope
 from saddled.solvers.schemes.iterations.accelerated import Accelerated, Exact, Explicit, ProxModel
 from saddled.solvers.schemes.iterations.smoothness import Safeguarded
 from saddled.solvers.spec import Problem
@@ -32,6 +34,8 @@ OTHER = {"x": "y", "y": "x"}
 LENIENCY, HEADROOM = 4.0, 16.0
 """The unit is at most this many times the variation that was seen, but leaves this many times the rounding."""
 ANCHOR_STEPS = 500
+DOUBTFUL = 0.9
+"""A modulus is put to the test once the run's moves seem to have met less than this share of it."""
 UNSEEN = 2.0
 """A Lipschitz constant that is not declared is taken for this many times the largest that the answers have shown."""
 Point = dict[str, Vec]
@@ -65,8 +69,7 @@ def _with_minorant(side: Objective, z: Vec, found: Minorant) -> Objective:
     if found.curvature:
         simple = simple.plus_quadratic(np.pad(np.full(z.size, found.curvature), (0, extra)), np.pad(z, (0, extra)))
     slope = sum(found.slopes, np.zeros(z.size))
-    terms = replace(simple.terms, linear=simple.terms.linear + np.pad(slope, (0, extra)))
-    return replace(side, simple=replace(simple, terms=terms, constant=simple.constant - float(slope @ z)))
+    return plus_slope(replace(side, simple=simple), slope, -float(slope @ z))
 
 
 def _surrogate(saddle: Saddle, point: Point, minorants: Mapping[str, Minorant]) -> Saddle:
@@ -81,6 +84,7 @@ class OracleJudge:
         self.problem, self.setting, self.local, self.scrutiny = problem, setting, local, setting.scrutiny
         self.ordinary, self.tolerance = setting.ordinary, setting.task.options.tolerance
         self.variation = largest_term(self.ordinary.original)
+        self._trail, self._probed_at = Trail(), 0.0
 
     def __call__(self, step: Step) -> OracleVerdict:
         candidate = Candidate(step.x, step.y)
@@ -88,6 +92,8 @@ class OracleJudge:
         saddle = self.ordinary.original
         if verdict.kind == "kkt" and (saddle.x.rows or saddle.y.rows):
             verdict = self._restored(verdict, step)
+        if verdict.assumes & {"mu_x", "mu_y"}:
+            self._probe_flattest(verdict)
         if verdict.error <= self.tolerance:
             verdict = self._probed(verdict)
         return verdict
@@ -232,15 +238,50 @@ class OracleJudge:
                 break
         return min(verdict, found, key=lambda each: each.error)
 
+    def _probe(self, name: str, point: Point, move: Vec) -> Vec:
+        """The point that was asked: along this move, and far enough for the modulus to show beside the noise."""
+        setting, z = self.setting, point[name]
+        length = max(norm(move), 100 * setting.noise(name, z) / self._modulus(name))
+        ahead = setting.box.arguments[name].admitted(z + length / norm(move) * move)
+        setting.probe(name, z, ahead, point[OTHER[name]])
+        return ahead
+
+    def _probe_flattest(self, verdict: OracleVerdict) -> None:
+        """If the moves so far cast doubt on a modulus: before a claim, and else whenever the calls have doubled."""
+        point, spent = {"x": verdict.x, "y": verdict.y}, self.setting.transcript.tally.spent
+        self._note_slopes(point, verdict.testimony)
+        if verdict.error <= self.tolerance or spent > 2 * self._probed_at:
+            for name, move in self._doubtful_moves(point).items():
+                if f"mu_{name}" in verdict.assumes and move.any():
+                    self._probed_at = spent
+                    self._probe(name, point, move)
+
+    def _note_slopes(self, point: Point, testimony: Testimony) -> None:
+        """Only if the tangents were taken at the point, so that this takes no call."""
+        listed = [(each.points, z) for name, z in point.items() for each in testimony.tangents[name].values()]
+        if all(np.array_equal(points, z[None]) for points, z in listed):
+            slopes = [own_slope(self.setting.view(name), z, point[OTHER[name]]) for name, z in point.items()]
+            self._trail.add(np.concatenate(list(point.values())), np.concatenate(slopes))
+
+    def _doubtful_moves(self, point: Point) -> Point:
+        """Where S as a whole seems too flat, and where a player's own oracle alone does."""
+        moduli, moves = np.concatenate([np.full(z.size, self._modulus(name)) for name, z in point.items()]), {}
+        if (found := self._trail.flattest(moduli)) and found[0] < DOUBTFUL:
+            moves = dict(zip(point, np.split(found[1], [point["x"].size]), strict=True))
+        for name, own in self.setting.box.own.items():
+            lacking = max(self._modulus(name) - ridge(self.problem, name), 0.0)
+            found = self.scrutiny.histories[own.argument.letter].trail.flattest(lacking)
+            if found and found[0] < DOUBTFUL:
+                moves[name] = found[1]
+        return moves
+
     def _probed(self, verdict: OracleVerdict) -> OracleVerdict:
         """Before a claim rests on a modulus, ask where the bound says that the player can gain no more."""
         point, tangents, setting = {"x": verdict.x, "y": verdict.y}, dict(verdict.testimony.tangents), self.setting
         for name, move in zip(OTHER, verdict.moves or (), strict=False):
             z, other = point[name], point[OTHER[name]]
             if f"mu_{name}" in verdict.assumes and move.any():
-                length = max(2 * norm(move), 100 * setting.noise(name, z) / self._modulus(name))
-                ahead = setting.box.arguments[name].admitted(z + length / norm(move) * move)
-                setting.probe(name, z, ahead, other)
+                ahead = self._probe(name, point, 2 * move)
                 if all(np.array_equal(each.points, z[None]) for each in tangents[name].values()):
                     where = [(1.0, z, other), (0.0, ahead, other)]
                     tangents[name] = dict(tangents[name]) | gathering.tangents(

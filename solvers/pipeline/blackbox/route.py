@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from math import inf
+
+import numpy as np
 
 from saddled.solvers.bounds.concavity import Concavity
 from saddled.solvers.bounds.hints import point_hints, problem_proposal
@@ -15,8 +18,9 @@ from saddled.solvers.core.reformulate.lift import lift
 from saddled.solvers.core.reformulate.variables import ChangeOfVariables
 from saddled.solvers.numerics.arrays import least
 from saddled.solvers.numerics.work import running_counter
+from saddled.solvers.pipeline.blackbox import planning
 from saddled.solvers.pipeline.blackbox.judge import OracleJudge, OracleVerdict
-from saddled.solvers.pipeline.blackbox.setting import Setting
+from saddled.solvers.pipeline.blackbox.setting import Setting, Tilts
 from saddled.solvers.portfolio import planner
 from saddled.solvers.portfolio.monitor import Monitor
 from saddled.solvers.portfolio.registry import SCHEMES
@@ -36,6 +40,8 @@ TRUST = 2.5
 """A trial of another scheme costs calls, so each first gets this many times what it is predicted."""
 UNPROVED_SHARE = 0.01
 """Cuts may yet close an open end, so their residuals must fall to this share of the tolerance before they give up."""
+MARGIN_SHARE, TILTED_GROWTH = 0.4, 5.0
+"""Tightened constraints may cost this share of the tolerance, and are given up once the calls have grown so much."""
 SINGLE = (
     "The answers are in single precision, and the certificate takes them as exact. Compute in double precision, or "
     "state value_error and gradient_error."
@@ -75,12 +81,14 @@ class OracleRoute(Route):
         self.pass_price, self.check_price = 0.0, CHECK_CALLS * CALL
         self._checked_at, self._refutations, self.notes = 0.0, 0, self.lifting.notes()
         self._start = Step(self.lifting.saddle.x.start, self.lifting.saddle.y.start)
+        self._tilts: Tilts = {}
+        self._tilted_at = inf
         self._set_up()
         planner.refusals(self.task)
         self.revise()
 
     def _set_up(self) -> None:
-        self.setting = Setting(self.lifting, self.transcript, self.options, (self._start.x, self._start.y))
+        self.setting = Setting(self.lifting, self.transcript, self.options, (self._start.x, self._start.y), self._tilts)
         self.task, self.scrutiny.tolerated = self.setting.task, set()
         self.task.notes, self.task.used = self.notes, {"prices"}
         self._judge = OracleJudge(self.problem, self.setting, local=self._is_local())
@@ -117,7 +125,7 @@ class OracleRoute(Route):
             except Revised:
                 continue
             except (Halt, ArithmeticError):
-                return planner.unweighed(self.task, "No constant was estimated before solving ended.")
+                return planning.unweighed(self.task, "No constant was estimated before solving ended.")
 
     def _choose(self) -> planner.Choice:
         tally, setting = self.transcript.tally, self.setting
@@ -131,7 +139,7 @@ class OracleRoute(Route):
         try:
             if not self.scrutiny.convex["y"]:
                 raise self.transcript.stop("stalled", "Only x may be nonconvex.")
-            return planner.choose_for_oracles(self.task)
+            return planning.choose(self.task)
         except ProblemError as error:
             raise self.transcript.stop("stalled", f"After what the answers showed, {error.faults[0].detail}.") from None
 
@@ -142,7 +150,7 @@ class OracleRoute(Route):
         return self._entrant(self.choice.first.name, self.choice.seconds.get(self.choice.first.name, 0.0))
 
     def entrants(self, *, thorough: bool) -> list[Entrant]:
-        return [self._entrant(*item) for item in planner.reserves_for_oracles(self.choice).items()]
+        return [self._entrant(*item) for item in planning.reserves(self.choice).items()]
 
     def plan(self, ran: str, notes: list[str]) -> Plan:
         """Predictions are in priced calls, so none is given as seconds."""
@@ -190,9 +198,26 @@ class OracleRoute(Route):
     def assess(self, step: Step) -> Verdict:
         verdict, self._checked_at = self._judge(step), self.transcript.tally.spent
         enough = self.options.tolerance * (UNPROVED_SHARE if step.mixture else 1.0)
-        if verdict.unproved and max(verdict.unproved.values()) <= enough:
+        is_near = bool(verdict.unproved) and max(verdict.unproved.values()) <= enough
+        if is_near and not self._tilts and (tilts := self._inward(verdict)):
+            self._tilts, self._tilted_at, self._start, self.best = tilts, self._checked_at, Step(step.x, step.y), None
+            self.notes.append(f"Slopes towards the open ends of {' and '.join(tilts)} were aimed a margin inside.")
+            raise Revised
+        if self._checked_at > TILTED_GROWTH * self._tilted_at if self._tilts else is_near:
             self.transcript.stop("stalled", "The residuals are within the tolerance.")
         return verdict
+
+    def _inward(self, verdict: OracleVerdict) -> Tilts:
+        """A multiplier's gain is bounded once its constraint holds strictly. So tighten that, at a share of the gap."""
+        players = {name: self.setting.view(name).x for name in verdict.unproved}
+        if any(planning.free_ends(player) or not self.scrutiny.convex[name] for name, player in players.items()):
+            return {}
+        tilts, budget = {}, MARGIN_SHARE * self.options.tolerance * verdict.unit / len(players)
+        for name, player in players.items():
+            (down, up), (lower, upper), z = player.simple.open_ends, player.simple.hull, getattr(verdict, name)
+            reach = float((z - lower)[up].sum() + (upper - z)[down].sum())
+            tilts[name] = budget / (reach or 1.0) * np.subtract(down, up, dtype=float)
+        return {name: tilt for name, tilt in tilts.items() if tilt.any()}
 
     def ray(self, step: Step) -> Offer | None:
         """Finitely many answers prove nothing about infinity."""

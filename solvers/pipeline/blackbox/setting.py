@@ -1,12 +1,16 @@
 """A problem with oracles as the schemes get it, under what is believed of the oracles now."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from saddled.solvers.core.blackbox.constants import BlackBoxConstants, Probes
 from saddled.solvers.core.blackbox.terms import BlackBox, OracleTerm, ProxOracle, WithOracle
 from saddled.solvers.core.blackbox.transcript import Transcript
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.core.problem.constants import TYPED, ProblemConstants
+from saddled.solvers.core.problem.model import Objective, Saddle
 from saddled.solvers.core.reformulate.lift import Lifting
 from saddled.solvers.numerics.arrays import Vec, norm
 from saddled.solvers.schemes.base import Task
@@ -17,10 +21,26 @@ SHORT_STEP = 1e6
 """The weight of a prox that is to leave a point where it is, unless the term is infinite there."""
 PROX_NOISE = 1e-7
 """Of a subgradient from such a prox, beside the size of the point."""
+Tilts = Mapping[str, Vec]
+"""By player, a slope that the schemes see added to what it minimises. The certificate does not."""
+
+
+def plus_slope(side: Objective, slope: Vec, constant: float = 0.0) -> Objective:
+    """`slope` may leave out the coordinates that lifting has added."""
+    simple = side.simple
+    terms = replace(simple.terms, linear=simple.terms.linear + np.pad(slope, (0, side.dim - slope.size)))
+    return replace(side, simple=replace(simple, terms=terms, constant=simple.constant + constant))
+
+
+def _tilted(saddle: Saddle, tilts: Tilts) -> Saddle:
+    x, y = (plus_slope(side, tilts.get(name, np.zeros(0))) for name, side in (("x", saddle.x), ("y", saddle.y)))
+    return replace(saddle, x=x, y=y)
 
 
 class Setting:
-    def __init__(self, ordinary: Lifting, transcript: Transcript, options: Options, start: tuple[Vec, Vec]) -> None:
+    def __init__(
+        self, ordinary: Lifting, transcript: Transcript, options: Options, start: tuple[Vec, Vec], tilts: Tilts
+    ) -> None:
         """`ordinary` is the problem without its oracles, and `start` a point of its lifting. No call is made."""
         self.ordinary, self.transcript, self.scrutiny = ordinary, transcript, transcript.scrutiny
         self.box = box = BlackBox(transcript, ordinary.original)
@@ -33,6 +53,9 @@ class Setting:
             constants = BlackBoxConstants(lifted, known.carried_to(ordinary.saddle), self.probes)
             constants.original = self.constants
         self.oracles = Oracles.of(original, self.constants, transcript.tally)
+        if tilts:
+            is_lifted, original = lifted is not original, _tilted(original, tilts)
+            lifted = _tilted(lifted, tilts) if is_lifted else original
         lifting = replace(ordinary, original=original, saddle=lifted)
         self.task = Task(lifting, Oracles.of(lifted, constants, transcript.tally), options, *start, options.tolerance)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from saddled import solvers
-from tests.solvers.blackbox.hidden import MODULI, Smooth
+from tests.solvers.blackbox.hidden import MODULI, ORACLE, Functions, Smooth
 
 
 def test_an_unbounded_domain_needs_a_declared_modulus():
@@ -18,6 +18,21 @@ def test_a_refuted_constant_is_warned_of_and_no_claim_rests_on_it(name, value):
     result = Smooth(4, 4, 2.0, MODULI | {name: value}).certified()
     assert any(f"contradict {name} = {value:g}" in warning for warning in result.warnings)
     assert name not in result.certificate.assumes
+
+
+@pytest.mark.parametrize("method", ["three_loop", "foam", "optimistic"])
+def test_a_modulus_that_fails_in_one_direction_is_refuted_by_the_runs_own_moves(method):
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
+    Q = (turn * [1e-3, 0.11, 0.2, 0.4, 0.7, 1.0]) @ turn.T
+    problem = {"x": {"dim": 6}, "y": {"dim": 1}, "f": ORACLE, "h": [{"type": "squared_norm"}]}
+    valley = Functions(
+        problem | {"constants": {"mu_x": 0.1}},
+        value_f=lambda x: (x - 1) @ Q @ (x - 1) / 2,
+        grad_f=lambda x: Q @ (x - 1),
+    )
+    result = valley.solve(method=method, tolerance=1e-4, max_oracle_calls=300)
+    assert any("contradict mu_x = 0.1" in warning for warning in result.warnings)
+    assert "mu_x" not in result.certificate.assumes
 
 
 @pytest.mark.parametrize(

@@ -106,7 +106,8 @@ def test_a_finite_sum_is_sampled_in_batches(variant):
     assert fit.calls["grad_f_i"]
 
 
-def test_multipliers_need_no_bound():
+@pytest.mark.parametrize("method", ["auto", "vaidya", "three_loop", "optimistic"])
+def test_multipliers_need_no_bound(method):
     problem = {"x": {"dim": 4}, "y": {"dim": 3, "domain": NONNEGATIVE}, "f": [ridge(1.0, 1.0)], "h": [linear(-0.5)]}
     lagrangian = Functions(
         problem | {"coupling": ORACLE},
@@ -114,7 +115,7 @@ def test_multipliers_need_no_bound():
         grad_x_G=lambda x, y: y @ PAYOFFS,
         grad_y_G=lambda x, y: PAYOFFS @ x,
     )
-    agrees(lagrangian, {"coupling": [bilinear(PAYOFFS)]})
+    agrees(lagrangian, {"coupling": [bilinear(PAYOFFS)]}, method=method)
 
 
 @pytest.mark.parametrize("variant", ["tuned", "paper"])
@@ -145,6 +146,15 @@ def test_auto_spares_the_oracle_that_is_dear():
     G = ("grad_x_G", "grad_y_G")
     assert 10 * calls(G, prices=dict.fromkeys(G, 1000)) <= calls(G, method="mirror_prox")
     assert calls(["grad_f"], prices={"grad_f": 1000}) < calls(["grad_f"], prices=dict.fromkeys(G, 1000))
+
+
+@pytest.mark.parametrize(
+    ("n", "m", "rivals"), [(1, 20, ["dichotomy", "three_loop"]), (12, 12, ["three_loop", "optimistic"])]
+)
+def test_auto_is_near_the_fewest_calls_with_no_constant_declared(n, m, rivals):
+    hidden = Smooth(n, m, 2.0, {})
+    auto, *others = (sum(hidden.certified(method=name).oracle_calls.values()) for name in ("auto", *rivals))
+    assert auto <= 2 * min(others)
 
 
 def test_the_bounds_are_those_of_the_scheme_that_ran():

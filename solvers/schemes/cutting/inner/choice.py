@@ -142,6 +142,8 @@ class InnerProblem:
         steps = counts.warm_steps(self._condition(), kinked=bool(self.supports))
         if kind != "quasi-Newton steps":
             return calls * (2 + steps * (3 if kind == "sliding" else 1)) * (step + o.y.prox_cost)
+        if o.y.is_opaque:
+            return 2 * calls * (1 + steps) * step  # a value beside each gradient
         if all(map(is_quadratic, self.terms)) and o.saddle.bilinear:
             return min(calls * steps * step, 1.2 * calls * step + 2 * self.factor_cost)
         if self._weighted_forms:
@@ -153,6 +155,8 @@ class InnerProblem:
         """As the steps will meet it."""
         o = self.oracles
         L = typical.own(o.y) + o.L_yy
+        if o.y.is_opaque:
+            return L / max(o.y.mu, L / counts.ORACLE_CONDITION) if L else 0.0
         worst = counts.WORST_CONDITION if o.y.mu > 0 and not o.y.simple.bounded else counts.TYPICAL_CONDITION
         return min(L / o.y.mu, worst) if o.y.mu > 0 else worst
 
