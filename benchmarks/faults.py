@@ -1,5 +1,6 @@
 """The fault run: jobs and sweeps go through two APIs and two workers while each part is killed with -9, all are
 killed at once, and the store fails over. Then more go through `saddled serve` while its disk is filled and freed.
+Last, an ordinary key sends small jobs beside one that sends every nuisance.
 
     python -m benchmarks.faults [--short] [--seed N]
 
@@ -24,6 +25,7 @@ from typing import Any
 import httpx
 import psutil
 
+from benchmarks import neighbours
 from tests.service.live import Lab, Program, answers, has_small_disks, kill_all, until
 from tests.service.problems import ENDLESS, GAME, GAME_VALUE, ended, endless, game, running, submit
 
@@ -264,6 +266,8 @@ def main() -> int:
             passed &= fault_run(SmallDisk(lab), times, rng)
     else:
         print("SKIPPED the full disk: mounting a small one needs Linux's user namespaces")
+    with Lab() as lab:
+        passed &= neighbours.run(lab, short=args.short)
     return not passed
 
 

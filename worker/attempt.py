@@ -9,12 +9,13 @@ from typing import Literal
 from saddled.worker.store.leases import Claim, Ending, History, Leases
 
 CANCEL_GRACE = 0.5
-TIME_GRACE = 1.0
-"""Seconds that a solver gets to stop by itself before its process is killed."""
+"""Seconds that a cancelled solver gets to stop by itself before its process is killed."""
 WAITING_GRACE = 3.0
 """The same for one that waits for an answer. It looks for a stop less often, and has no recent checkpoint."""
 STORING_GRACE = 30.0
 """Seconds that a cancel waits for a result that is already being stored."""
+OVERTIME, HURRIED_OVERTIME = 1.0, 0.25
+"""Seconds that work may go on past its limit; and the same while a key that has nothing running waits for a slot."""
 
 log = logging.getLogger(__name__)
 
@@ -31,30 +32,35 @@ class Attempt:
     """For an oracle's answer."""
     reported_at: float = 0.0
     told_to_stop: bool = False
+    is_hurried: bool = False
     cancel_grace: float = CANCEL_GRACE
-    out_of_time_at: float = math.inf
+    limit_at: float = math.inf
     out_of_grace_at: float = math.inf
     killed_at: float | None = None
     killed_for: Literal["cancelled", "time_limit"] = "time_limit"
+
+    @property
+    def out_of_time_at(self) -> float:
+        return self.limit_at + (HURRIED_OVERTIME if self.is_hurried else OVERTIME)
 
     @property
     def overdue(self) -> bool:
         return time.monotonic() >= min(self.out_of_time_at, self.out_of_grace_at)
 
     def solve(self, since: float, time_limit: float) -> None:
-        self.solving_since, self.out_of_time_at = since, since + time_limit + TIME_GRACE
+        self.solving_since, self.limit_at = since, since + time_limit
         self.waiting_since, self.cancel_grace = None, CANCEL_GRACE
 
     def wait(self) -> None:
-        self.waiting_since, self.out_of_time_at, self.cancel_grace = time.monotonic(), math.inf, WAITING_GRACE
+        self.waiting_since, self.limit_at, self.cancel_grace = time.monotonic(), math.inf, WAITING_GRACE
 
     def note_kill(self) -> None:
         self.killed_at = time.monotonic()
         self.killed_for = "cancelled" if self.out_of_grace_at < self.out_of_time_at else "time_limit"
 
-    def reprieve(self, cancel_grace: float, seconds: float = math.inf) -> None:
-        """The solving is over, and with it the time limit. What is left to do gets so many seconds."""
-        self.out_of_time_at, self.out_of_grace_at = time.monotonic() + seconds, math.inf
+    def reprieve(self, cancel_grace: float, *, as_overtime: bool = False) -> None:
+        """The solving is over, and with it the time limit. What is left to do has none, or gets one overtime."""
+        self.limit_at, self.out_of_grace_at = time.monotonic() if as_overtime else math.inf, math.inf
         self.cancel_grace = cancel_grace
 
     @property
@@ -66,7 +72,9 @@ class Attempt:
     def must_stop(self, leases: Leases) -> bool:
         """Report to the store. True the first time that the job turns out to be cancelled, deleted or taken over."""
         self.reported_at = time.monotonic()
-        if leases.report(self.claim, self.history) == "continue":
+        instruction = leases.report(self.claim, self.history)
+        self.is_hurried = instruction == "hurry"
+        if instruction in ("continue", "hurry"):
             return False
         self.out_of_grace_at = min(self.out_of_grace_at, time.monotonic() + self.cancel_grace)
         told, self.told_to_stop = self.told_to_stop, True

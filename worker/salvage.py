@@ -21,8 +21,8 @@ from saddled.worker.slots import Slots
 from saddled.worker.store.connection import patiently
 from saddled.worker.store.leases import Leases
 
-START_SECONDS, START_GRACE = 1.0, 0.4
-"""What working out the start may take, and how long a cancel waits for it."""
+START_GRACE = 0.4
+"""Seconds for which a cancel waits for the start to be worked out."""
 
 _MESSAGES = {
     "cancelled": "The job was cancelled in the middle of a long step. This is the best point before that step.",
@@ -43,7 +43,7 @@ class Salvage:
         if ending := self._leases.finish_at_checkpoint(attempt.claim, changes, attempt.history):
             attempt.log_end(ending)
             return
-        attempt.reprieve(START_GRACE, START_SECONDS)
+        attempt.reprieve(START_GRACE, as_overtime=True)
         fork = multiprocessing.get_context("fork")
         process = fork.Process(target=self._finish_at_start, args=(attempt, os.getpid()), daemon=True)
         process.start()

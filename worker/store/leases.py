@@ -31,7 +31,7 @@ from saddled.worker.store.requests import StoredRequest
 PRESENCE = 6.0
 """Seconds for which a patrol counts its worker as alive."""
 
-Instruction = Literal["continue", "cancel", "lost"]
+Instruction = Literal["continue", "hurry", "cancel", "lost"]
 TakenBack = dict[str, JobState]
 """The new state of each job that was taken from its holder."""
 

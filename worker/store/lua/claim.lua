@@ -23,10 +23,9 @@ for _, id in ipairs(call('ZRANGE', OLD_QUEUE, 0, 999)) do
 end
 
 -- The turn is that of the owner with the fewest running jobs, and among equals of the one who has waited longest.
--- Jobs with oracles mostly wait, and do not count.
 local owners, running, served = call('SMEMBERS', WAITING), {}, {}
 for _, owner in ipairs(owners) do
-  running[owner] = call('ZCARD', listing_key(owner, 'running')) - open_jobs(owner, 'running')
+  running[owner] = slots_of(owner)
   served[owner] = tonumber(call('HGET', TURNS, owner) or 0)
 end
 table.sort(owners, function(a, b)

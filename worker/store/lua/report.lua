@@ -1,5 +1,5 @@
 #!lua flags=allow-oom
--- The holder renews its lease, records progress, and learns whether to go on.
+-- The holder renews its lease, records progress, and learns whether to go on, and whether another owner is kept waiting.
 
 local job = held_job()
 if not job then return 'lost' end
@@ -8,4 +8,8 @@ if arg.progress then
   record_progress(job)
   call('PUBLISH', CHANGES, job.id .. ' running')
 end
-return job.cancel and 'cancel' or 'continue'
+if job.cancel then return 'cancel' end
+for _, owner in ipairs(call('SMEMBERS', WAITING)) do
+  if owner ~= job.owner and slots_of(owner) == 0 then return 'hurry' end
+end
+return 'continue'

@@ -38,6 +38,9 @@ end
 
 local function open_jobs(owner, state) return call('ZINTERCARD', 2, OPEN, listing_key(owner, state)) end
 
+-- Jobs with oracles mostly wait, and do not count.
+local function slots_of(owner) return call('ZCARD', listing_key(owner, 'running')) - open_jobs(owner, 'running') end
+
 -- The error to answer with if the owner cannot have so many more jobs with oracles.
 local function lack_of_openings(count)
   if count > arg.most_open then return no_room('openings', count, arg.most_open) end
