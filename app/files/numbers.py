@@ -40,7 +40,11 @@ _DATE = re.compile(
 )
 UNCOMPUTED = "#UNCOMPUTED!"
 """Stands for a workbook's formula that has no value."""
-TRUTH = {"true": 1.0, "false": 0.0}
+TRUTH = {
+    **dict.fromkeys(("true", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "prawda", "истина"), 1.0),
+    **dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar", "fałsz", "ложь"), 0.0),
+}
+"""A spreadsheet saves these in its own language."""
 
 
 def _tidy(cell: str) -> str:

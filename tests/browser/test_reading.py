@@ -18,6 +18,7 @@ from tests.browser.steps import (
     shown_job,
     solve,
     submit,
+    write,
 )
 from tests.usability.games import game
 
@@ -99,6 +100,15 @@ def test_a_dropped_table_gives_a_classifiers_weights_by_column(page, service, cl
     assert (list(weights), max(weights, key=weights.get), min(weights, key=weights.get)) == (names, "use 3", "use 9")
     saved = {name: float(cell) for name, cell in saved_table(page, "w as CSV")[1:]}
     assert saved == dict(zip(names, shown_job(page, service)["result"]["variables"]["w"], strict=True))
+
+
+def test_a_fit_names_the_text_that_it_leaves_out_and_a_labelled_table_is_open(page, service):
+    open_on(page, service)
+    drop(page, "cost.csv", "plant,a,b\n" + "".join(f"plant {i},{i},{i + 0.5}\n" for i in range(14)))
+    expect(page.locator("#data")).to_contain_text("without the text under plant")
+    write(page, minimize="X[14,2]", objective="sum_squares(X - cost)")
+    solve(page)
+    expect(page.locator("[data-name=X] tbody tr").nth(3)).to_contain_text("plant 3")
 
 
 def test_a_split_after_a_reload_asks_for_the_file_again(page, service):

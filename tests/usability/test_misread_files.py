@@ -228,3 +228,7 @@ def test_a_markdown_table_may_align_its_columns(read):
 def test_brackets_in_an_lp_file_are_not_taken_for_names(objective):
     with pytest.raises(FileError, match="multiply them out"):
         request_of(f"Maximize\n {objective}\nSubject To\n x + y <= 1\nEnd")
+
+
+def test_truth_is_read_in_a_spreadsheets_own_language(read):
+    assert read("Alter;Premium\n26;WAHR\n24;FALSCH\n").matrix.tolist() == [[26, 1], [24, 0]]

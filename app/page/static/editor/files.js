@@ -30,6 +30,7 @@ async function upload(file, source) {
     source: { ...source, path: file.name },
     shape: stored.shape,
     headers,
+    leftOut: stored.text_headers?.slice(0, MOST_HEADERS),
     words,
     twoValues: stored.two_values,
   };

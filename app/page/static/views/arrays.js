@@ -96,12 +96,14 @@ function sheetOf(name, value, labels, write, span) {
   };
 }
 
-/** One vector or matrix. A large one is drawn, and its numbers are a click away unless it is a vector with labels. */
+/** One vector or matrix. A large one is drawn, and its numbers are a click away unless it is a list with labels. */
 export function Figure({ id, name, value, labels, tint, write, choices, isFormula = false, kind = "" }) {
   const span = extentOf(value);
   const sheet = sheetOf(name, value, labels, write, span);
   const isLarge = isMatrix(value) ? isPicture(value) : value.length > LONGEST_PLAIN;
-  const isOpen = choices[`${id} open`] ?? (!isLarge || Boolean(labels?.rows && !isMatrix(value)));
+  const isList = Boolean(labels?.rows) && !(isMatrix(value) && value[0].length > WIDEST_PLAIN);
+  const isOpen = choices[`${id} open`] ?? (!isLarge || isList);
+  const isDrawn = isLarge && !(isList && isOpen && isMatrix(value));
   const ends = span.map((end) => write(end, 3));
   return html`
     <figure class=${isOpen && isMatrix(value) && isLarge ? "wide" : ""} style=${colour(tint)} data-name=${name}>
@@ -117,7 +119,7 @@ export function Figure({ id, name, value, labels, tint, write, choices, isFormul
           <${CsvButton} sheet=${sheet} />
         </span>
       </figcaption>
-      ${isLarge && (isMatrix(value) ? html`<${Picture} rows=${value} />` : html`<${Bars} entries=${value} />`)}
+      ${isDrawn && (isMatrix(value) ? html`<${Picture} rows=${value} />` : html`<${Bars} entries=${value} />`)}
       ${
         isOpen &&
         html`<${Sheet} id=${id} sheet=${sheet} choices=${choices} write=${write} showsHeader=${isMatrix(value)}

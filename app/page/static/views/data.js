@@ -9,7 +9,9 @@ import { update } from "../state.js";
 import { Picture } from "./arrays.js";
 import { Button, Field, Select, html, note } from "./parts.js";
 
-function describeUpload({ source, shape, words, twoValues } = {}) {
+const MOST_NAMED = 5; // of the columns that were left out
+
+function describeUpload({ source, shape, words, twoValues, leftOut = [] } = {}) {
   if (!shape) return "an uploaded file";
   const origin = source?.column ? `${source.column} in ${source.path}` : source?.path;
   const coding = words
@@ -17,7 +19,9 @@ function describeUpload({ source, shape, words, twoValues } = {}) {
     : twoValues?.length
       ? `: ${twoValues.map((each) => number(each)).join(" or ")}`
       : "";
-  return `${size(shape[1] === 1 ? [shape[0]] : shape)}, ${origin ? `from ${origin}` : "uploaded"}${coding}`;
+  const named = [...leftOut.slice(0, MOST_NAMED), ...(leftOut.length > MOST_NAMED ? ["…"] : [])].join(", ");
+  const without = named && !source?.column ? `, without the text under ${named}` : "";
+  return `${size(shape[1] === 1 ? [shape[0]] : shape)}, ${origin ? `from ${origin}` : "uploaded"}${without}${coding}`;
 }
 
 function held({ key, name, value, upload }) {
