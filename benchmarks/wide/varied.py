@@ -1,4 +1,4 @@
-"""Kinds that are held out: they are timed, and never profiled or looked into. One that is must move to `further`."""
+"""Ten more kinds, from sparse recovery, clustering, games, finance and design."""
 
 import cvxpy as cp
 import numpy as np
