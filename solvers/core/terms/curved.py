@@ -53,6 +53,14 @@ class VectorFunction:
     def values_size(self, z: Vec) -> Vec:
         return np.asarray(gather(self.size, [(k.rows, k.values_size(z)) for _, k in self.parts]) + np.abs(self.offset))
 
+    @cached_property
+    def scales(self) -> Spread | None:
+        """The diagonal of the Jacobian, if each entry is a multiple of its own coordinate."""
+        (sign, coupling), *others = self.parts
+        square = isinstance(coupling, Bilinear) and not others and width(coupling.rows) == width(self.span) == self.size
+        pick = maps.as_selection(op) if square and (op := coupling.operator) is not None else None
+        return sign * pick.weights if pick is not None and pick.is_diagonal else None
+
     def jacobian(self, z: Vec) -> Mat:
         blocks = [
             (coupling.rows, self._cols(coupling), Operator(sign * coupling.jacobian(z)))
@@ -109,8 +117,11 @@ class CurvedCoupling:
         """The mixed second derivatives: the span of y for their rows, that of x for their columns, and their block."""
         of_f, of_g = (x, y) if self.weight > 0 else (y, x)
         second = self.pairing.second_derivatives(*self.arguments(x, y))[1]
-        left, right = self.g.jacobian(of_g), self.f.jacobian(of_f)
-        block = _between(left, second, right)
+        if second.is_diagonal and self.f.scales is not None and self.g.scales is not None:
+            index = np.arange(self.f.size + 1, dtype=np.int32)
+            block = sp.csr_array((self.g.scales * second.matrix * self.f.scales, index[:-1], index))
+        else:
+            block = _between(left := self.g.jacobian(of_g), second, right := self.f.jacobian(of_f))
         if second.left is not None:
             block = block + np.outer(left.T @ second.left, right.T @ second.right)
         if self.weight > 0:
@@ -180,7 +191,11 @@ class Restriction(Smooth):
         if self.curved.pairing.linear[not self._first]:
             return
         second = self.curved.pairing.own_derivatives(*self.curved.arguments(*self._point(z)), first=self._first)
-        jacobian, factor = self._function.jacobian(z), factor * self._factor
+        factor *= self._factor
+        if second.is_diagonal and (scales := self._function.scales) is not None:
+            into.diagonal[self.span] += factor * scales * scales * second.matrix
+            return
+        jacobian = self._function.jacobian(z)
         if second.matrix.any():
             into.add_block(self.span, factor * _between(jacobian, second, jacobian))
         if second.left is not None and second.right is not None and second.right.any():

@@ -19,6 +19,10 @@ class Second:
     left: Vec | None = None
     right: Vec | None = None
 
+    @property
+    def is_diagonal(self) -> bool:
+        return bool(self.matrix.ndim == 1 and self.left is None)
+
 
 class Pairing(ABC):
     linear = (False, False)
@@ -95,8 +99,8 @@ class Capacity(Pairing):
 
     def second_derivatives(self, u: Vec, v: Vec) -> tuple[Second, Second, Second]:
         u = np.maximum(u, FLOOR)
-        both = (u + np.maximum(v, 0)) ** -2.0
-        return Second(u**-2.0 - both), Second(-both), Second(-both)
+        both = -1 / np.square(u + np.maximum(v, 0))
+        return Second(1 / np.square(u) + both), Second(both), Second(both)
 
 
 class QuadraticForm(Pairing):

@@ -46,30 +46,37 @@ def minimum_degree_cost(matrix: Mat) -> Cost:
 
 def column_counts(size: int, i: Vec, j: Vec) -> Vec:
     """Of the factor of a matrix with entries at (i, j) and their mirror images, under a minimum-degree ordering."""
-    return _elimination(_graph(size, i, j))[0]
+    return _elimination(graph(size, i, j))[0]
 
 
-def _graph(size: int, i: Vec, j: Vec) -> Mat:
+def graph(size: int, i: Vec, j: Vec) -> Mat:
     return sp.csc_array((np.ones(2 * i.size), (np.r_[i, j], np.r_[j, i])), shape=(size, size))
 
 
 def clique_orders(size: int, i: Vec, j: Vec) -> Vec:
     """Of the maximal cliques of the graph with these edges, once elimination has made it chordal."""
-    counts, parents = _elimination(_graph(size, i, j))
+    counts, parents = _elimination(graph(size, i, j))
     maximal = np.ones(size, bool)
     maximal[parents[counts == counts[parents] + 1]] = False
     return np.asarray(counts[maximal] + 1)
 
 
+def minimum_degree(matrix: Mat) -> Vec:
+    """SuperLU's ordering, from an incomplete factorisation that drops everything."""
+    pattern, size = sp.csc_array(matrix), matrix.shape[0]
+    pattern = sp.csc_array((np.ones(pattern.nnz), pattern.indices, pattern.indptr), shape=pattern.shape)
+    dominant = sp.csc_array(pattern + sp.diags_array(np.full(size, 2.0 * size)))
+    return np.argsort(spilu(dominant, drop_tol=1.0, fill_factor=1, **SYMMETRIC).perm_c)
+
+
 def _elimination(matrix: Mat) -> tuple[Vec, Vec]:
-    """Each column's count in the Cholesky factor, and its parent. An incomplete factorisation gives the ordering.
+    """Each column's count in the Cholesky factor, and its parent.
 
     Each column passes its rows, as the bits of one integer, to its parent.
     """
     pattern, size = sp.csc_array(matrix), matrix.shape[0]
     pattern = sp.csc_array((np.ones(pattern.nnz), pattern.indices, pattern.indptr), shape=pattern.shape)
-    dominant = sp.csc_array(pattern + sp.diags_array(np.full(size, 2.0 * size)))
-    order = np.argsort(spilu(dominant, drop_tol=1.0, fill_factor=1, **SYMMETRIC).perm_c)
+    order = minimum_degree(pattern)
     lower = sp.tril(pattern[order][:, order], -1, format="csc")
     inherited, counts, parents = [0] * size, np.zeros(size), np.arange(size)
     starts, rows = lower.indptr.tolist(), lower.indices.tolist()
@@ -89,15 +96,6 @@ def fits(matrix: Mat, most: Cost) -> bool:
     if matrix.shape[0] <= SAFE_ORDER or (bound := envelope_cost(matrix)) < most:
         return True
     return (bound < OVERSTATED * most or matrix.nnz <= ORDERED) and minimum_degree_cost(matrix) < most
-
-
-def fits_pivoted(matrix: Mat, most: Cost) -> bool:
-    """The same with any row pivots, under which the factors lie within that of AᵀA (George and Ng)."""
-    if matrix.shape[0] <= SAFE_ORDER:
-        return True
-    pattern = sp.csr_array(matrix, dtype=bool)
-    widths = np.diff(pattern.indptr).astype(np.float64)
-    return cost.sparse_assembly(float(widths @ widths)) < most and fits(pattern.T @ pattern, most)
 
 
 def sparse_solver(matrix: Mat, most: Cost) -> Callable[[Vec], Vec] | None:

@@ -1,35 +1,35 @@
 """Symmetric indefinite systems made of dense and sparse blocks, as Newton steps on a saddle function give them.
 
-The unknowns that touch many others are the hubs. The rest is eliminated first, which leaves a dense system in the
-hubs alone. That rest often falls into tiny independent groups, which are inverted all at once.
+The sparse unknowns are eliminated one by one, which leaves a dense corner in those that touch many others. A run of
+systems with one pattern is analysed once.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import EPS, TINY, Mat, Vec, largest, width
 from saddled.solvers.numerics.cost import Cost
-from saddled.solvers.numerics.linalg.fill import LONGEST, SYMMETRIC, fits, fits_pivoted
-from saddled.solvers.numerics.linalg.hubs import LARGEST_GROUP, MOST_HUBS, find_hubs, groups
-from saddled.solvers.numerics.linalg.merge import entries, merged
+from saddled.solvers.numerics.kernels import factors
+from saddled.solvers.numerics.linalg.merge import Part, merged
 from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.linalg.ordering import MOST_ENTRIES, MOST_HUBS, Ordering, ordered
 from saddled.solvers.numerics.work import charge
 
 Solve = Callable[[Vec], Vec]
 ALL_DENSE = 330
 """Up to this order, nothing beats one dense factorisation."""
-PIVOT_THRESHOLD = 0.01
-"""A diagonal pivot is kept while it is this share of its column's largest entry."""
 LARGEST_PIVOTED = 2500
 """Up to this order, or on a mostly dense system, that is the remedy once elimination has lost too many digits."""
+EXACT = 1e-11
+"""A solve is refined to this relative error. Factors that need no refinement for that are not tested again."""
+REGROWN = 1.3
+"""A pattern that has changed keeps its order unless it has grown by this factor."""
 
 
 @dataclass
@@ -56,13 +56,16 @@ class Symmetric:
         self.diagonal = np.append(self.diagonal, np.full(rows, -sign))
         self.blocks.append((slice(size, size + rows), span, root))
 
+    @cached_property
+    def _mirrored(self) -> list[Part]:
+        return [*self.blocks, *((cols, rows, block.T) for rows, cols, block in self.blocks if rows != cols)]
+
     def mul(self, v: Vec) -> Vec:
+        """Once all blocks have been added."""
         out = self.diagonal * v
-        for rows, cols, block in self.blocks:
-            charge(_product_cost(block) * (1 if rows == cols else 2))
+        for rows, cols, block in self._mirrored:
+            charge(_product_cost(block))
             out[rows] += block @ v[cols]
-            if rows != cols:
-                out[cols] += block.T @ v[rows]
         return out
 
     def dense(self) -> Vec:
@@ -74,29 +77,164 @@ class Symmetric:
                 out[cols, rows] += block.T
         return out
 
-    def split(self) -> tuple[Mat, list[tuple[slice, slice, Vec]]]:
-        """The diagonal and all sparse or thin blocks as one matrix; and the other blocks, short side last."""
-        index = np.arange(self.diagonal.size)
-        triples, kept = [(self.diagonal, index, index)], []
+    def split(self) -> tuple[list[Part], list[Part]]:
+        """The sparse or thin blocks; and the other blocks, short side last."""
+        sparse, dense = [], []
         for rows, cols, block in self.blocks:
-            if not sp.issparse(block) and min(block.shape) > 2:
-                kept.append((rows, cols, block) if width(rows) >= width(cols) else (cols, rows, block.T))
-                continue
-            data, i, j = entries(block)
-            i, j = i + rows.start, j + cols.start
-            triples += [(data, i, j)] if rows == cols else [(data, i, j), (data, j, i)]
-        data, i, j = map(np.concatenate, zip(*triples, strict=True))
-        return sp.csr_array((data, (i, j)), shape=(index.size, index.size)), kept
+            if sp.issparse(block):
+                sparse.append((rows, cols, block if block.format in ("csr", "csc") else block.tocsr()))
+            elif min(block.shape) <= 2:
+                sparse.append((rows, cols, block))
+            else:
+                dense.append((rows, cols, block) if width(rows) >= width(cols) else (cols, rows, block.T))
+        return sparse, dense
+
+
+class Analysis:
+    """All that follows from the pattern."""
+
+    def __init__(self, diagonal: Vec, sparse: list[Part], dense: list[Part], earlier: "Analysis | None") -> None:
+        size = diagonal.size
+        self._layout, self._patterns = _layout(size, sparse, dense), [_pattern(block) for _, _, block in sparse]
+        everything = np.arange(size, dtype=np.int32)
+        found = [(everything, everything, np.ones(size, bool)), *map(_positions, sparse)]
+        i, j, counted = map(np.concatenate, zip(*found, strict=True))
+        i, j = i[counted], j[counted]
+        self.hubs, late = np.zeros(size, bool), np.zeros(size, bool)
+        for rows, cols, _ in sorted(dense, key=lambda block: block[0] != block[1]):
+            self.hubs[rows if self.hubs[rows].all() else cols] = late[rows] = late[cols] = True
+        ordering, self._ordered_at = None, i.size
+        if earlier is not None and earlier._layout == self._layout and i.size <= REGROWN * earlier._ordered_at:
+            known, self._ordered_at = earlier.ordering, earlier._ordered_at
+            ordering = Ordering.of(known.order, size - known.counts.size, i, j)
+        self.ordering: Ordering = ordering or ordered(diagonal > 0, i, j, self.hubs, late)
+        self.sources = np.flatnonzero(counted)[self.ordering.sources]
+        self.starts = np.append(0, np.cumsum(self.ordering.counts))
+        self.scratch = factors.Scratch(np.zeros(size), *np.empty((3, size), np.int64))
+
+    def fits(self, size: int, sparse: list[Part], dense: list[Part]) -> bool:
+        return self._layout == _layout(size, sparse, dense) and all(
+            all(a is b or np.array_equal(a, b) for a, b in zip(known, _pattern(block), strict=True))
+            for known, (_, _, block) in zip(self._patterns, sparse, strict=True)
+        )
+
+
+def _layout(size: int, sparse: list[Part], dense: list[Part]) -> object:
+    return size, [(rows, cols, getattr(block, "format", "")) for rows, cols, block in (*sparse, *dense)]
+
+
+def _pattern(block: Mat) -> tuple[Vec, ...]:
+    return (block.indptr, block.indices) if sp.issparse(block) else ()
+
+
+def _positions(part: Part) -> tuple[Vec, Vec, Vec]:
+    """Of the stored entries, and whether each counts: one of two mirror images does not."""
+    rows, cols, block = part
+    if sp.issparse(block):
+        lines = np.repeat(np.arange(block.indptr.size - 1, dtype=np.int32), np.diff(block.indptr))
+        i, j = (lines, block.indices) if block.format == "csr" else (block.indices, lines)
+    else:
+        i, j = np.indices(block.shape, np.int32).reshape(2, -1)
+    return i + rows.start, j + cols.start, i >= j if rows == cols else np.ones(i.size, bool)
+
+
+@dataclass(frozen=True)
+class Border:
+    """L⁻¹B for a dense block B between eliminated unknowns and the corner, on the rows where that is not 0."""
+
+    rows: Vec
+    columns: Vec | slice
+    """In the corner."""
+    block: Vec
+
+
+class Elimination:
+    def __init__(self, analysis: Analysis, diagonal: Vec, sparse: list[Part], dense: list[Part]) -> None:
+        self.ordering = ordering = analysis.ordering
+        self.leading, stored = ordering.counts.size, int(analysis.starts[-1])
+        entries = np.concatenate([diagonal, *(b.data if sp.issparse(b) else b.ravel() for _, _, b in sparse)])
+        self.factor = factors.Columns(analysis.starts, np.empty(stored, np.uint32), np.empty(stored))
+        self.pivots, order = np.empty(self.leading), diagonal.size - self.leading
+        half = np.zeros((order, order))
+        given = ordering.lower, entries.take(analysis.sources), ordering.parents
+        factors.eliminate(*given, self.factor, self.pivots, half.ravel(), analysis.scratch)
+        charge(ordering.cost + -1 * cost.dense_factorisation(order) + Cost(factorisations=not order))
+        if not np.isfinite(self.pivots).all() or not self.pivots.all():
+            raise np.linalg.LinAlgError("a pivot is zero")
+        half.flat[:: order + 1] /= 2  # the corner is this plus its transpose
+        self.borders: list[Border] = []
+        for rows, cols, block in dense:
+            self._add(half, *((rows, cols, block) if analysis.hubs[cols].all() else (cols, rows, block.T)))
+        self._solve_corner = _dense_solver(half + half.T) if order else None
+        self._cost = 2 * (cost.compiled(stored, 5 * diagonal.size) + cost.vector_ops(8))
+        self._cost += 2 * sum((cost.dense_product(border.block.size) for border in self.borders), cost.FREE)
+
+    def _add(self, half: Vec, rows: slice, cols: slice, block: Vec) -> None:
+        places, leading = self.ordering.places[rows], self.leading
+        columns, inside = _run(self.ordering.places[cols] - leading), places >= leading
+        if inside.all():
+            half[_cross(_run(places - leading), columns)] += block / 2 if rows == cols else block
+            return
+        if inside.any() or self.ordering.counts[places].any():
+            places, block = self._substituted(places, block)
+            half[:, columns] += block[places.size :]
+        border = Border(places, columns, block[: places.size])
+        weights = 1 / self.pivots[places]
+        sign = -1.0 if weights.max() <= 0 else 1.0
+        half[_cross(columns, columns)] -= sign / 2 * Operator(border.block).gram(sign * weights)
+        for other in self.borders:
+            _, own, others = np.intersect1d(places, other.rows, assume_unique=True, return_indices=True)
+            if own.size:
+                charge(cost.matrix_product(width(cols), own.size, other.block.shape[1]))
+                half[_cross(columns, other.columns)] -= (block[own].T * weights[own]) @ other.block[others]
+        self.borders.append(border)
+
+    def _substituted(self, places: Vec, block: Vec) -> tuple[Vec, Vec]:
+        """The eliminated rows that the block reaches, and L⁻¹B on those and then on the whole corner."""
+        lines, leading = np.zeros(self.ordering.order.size, np.int64), self.leading
+        lines[places] = 1
+        factors.mark_ancestors(self.ordering.parents, lines)
+        lines[leading:] = 1
+        reached, lines = np.flatnonzero(lines[:leading]), np.cumsum(lines) - 1
+        if (lines[-1] + 1) * block.shape[1] > max(2 * MOST_ENTRIES, 4 * block.size):
+            raise np.linalg.LinAlgError("the factors would fill in")
+        found = np.zeros((lines[-1] + 1, block.shape[1]))
+        found[_run(lines[places])] = block
+        factors.substitute_block(self.factor, reached, lines, found.ravel(), block.shape[1])
+        charge(cost.streamed(0, 4 * found.size + block.shape[1] * float(self.ordering.counts[reached].sum())))
+        return reached, found
+
+    def solve(self, b: Vec) -> Vec:
+        charge(self._cost)
+        z = b.take(self.ordering.order)
+        head, tail = z[: self.leading], z[self.leading :]
+        factors.substitute(self.factor, z, 0)
+        head /= self.pivots
+        if self._solve_corner is not None:
+            for border in self.borders:
+                tail[border.columns] -= head[border.rows] @ border.block
+            tail[:] = self._solve_corner(tail)
+            for border in self.borders:
+                head[border.rows] -= (border.block @ tail[border.columns]) / self.pivots[border.rows]
+        factors.substitute(self.factor, z, 1)
+        return np.asarray(z.take(self.ordering.places))
+
+
+def _run(index: Vec) -> Vec | slice:
+    """A slice, where one serves, is many times faster."""
+    return slice(int(index[0]), int(index[-1]) + 1) if (np.diff(index) == 1).all() else index
+
+
+def _cross(rows: Vec | slice, cols: Vec | slice) -> tuple[Vec | slice, ...]:
+    return (rows, cols) if isinstance(rows, slice) or isinstance(cols, slice) else np.ix_(rows, cols)
 
 
 class Factoriser:
     """Factors one matrix after another, all of about the same pattern."""
 
     def __init__(self) -> None:
-        self._hubs: Vec | None = None
+        self._analysis: Analysis | None = None
         self._pivoting = False
-        self._weighed = self._weighed_pivoted = (0, 0)
-        """The shapes whose fill has been found affordable."""
         self.error = 0.0
         """The relative error that refinement has left in its worst solve, if the system is too large to pivot."""
 
@@ -105,26 +243,32 @@ class Factoriser:
         size, self.error = matrix.diagonal.size, 0.0
         mostly_dense = size <= MOST_HUBS and 8 * sum(block.size for _, _, block in matrix.blocks) > size * size
         can_pivot = size <= LARGEST_PIVOTED or mostly_dense
-        whole = self._pivoting and can_pivot
-        if not whole and (block := _lone_block(matrix)) is not None:
-            rough = _normal_equations(matrix.diagonal, *block)
-        elif whole or size <= ALL_DENSE:
+        if (self._pivoting and can_pivot) or size <= ALL_DENSE:
             rough = _dense_solver(matrix.dense())
         else:
-            rough = self._bordered(matrix)
+            parts = matrix.split()
+            if self._analysis is None or not self._analysis.fits(size, *parts):
+                self._analysis = Analysis(matrix.diagonal, *parts, self._analysis)
+            rough = Elimination(self._analysis, matrix.diagonal, *parts).solve
+        is_exact = False
 
         def solve(b: Vec) -> Vec:
-            wide = np.concatenate([b, np.zeros(size - b.size)])
+            nonlocal is_exact
+            wide = b if b.size == size else np.concatenate([b, np.zeros(size - b.size)])
             v = rough(wide)
+            if is_exact:
+                return v[: b.size]
             change = largest(v)
             for _ in range(4):
                 correction = rough(wide - matrix.mul(v))
                 change, before = largest(correction), change
+                is_exact = change <= EXACT * before
                 if not change < 0.5 * before:
                     self._pivoting = self._pivoting or change > 1e-4 * largest(v)
                     break
                 v = v + correction
-                if change <= 1e-9 * largest(v):
+                if (left := change * change / before) <= EXACT * largest(v):  # the next shrinks in this ratio again
+                    change = left
                     break
             if not can_pivot:
                 self.error = max(self.error, change / (largest(v) + TINY))
@@ -132,113 +276,9 @@ class Factoriser:
 
         return solve
 
-    def _bordered(self, matrix: Symmetric) -> Solve:
-        sparse, dense = matrix.split()
-        if self._hubs is None or self._hubs.size != sparse.shape[0] or not self._covers(dense):
-            self._hubs = find_hubs(sparse, dense)
-        is_hub = self._hubs
-        hubs, rest = np.flatnonzero(is_hub), np.flatnonzero(~is_hub)
-        if not rest.size:
-            return _dense_solver(matrix.dense())
-        place = np.where(is_hub, np.cumsum(is_hub), np.cumsum(~is_hub)) - 1
-        outer_rows = sparse[rest]
-        inverse, solve_rest = self._eliminate(outer_rows[:, rest])
-        if not hubs.size:
-            return solve_rest
-        corner = sparse[hubs][:, hubs].toarray()
-        border = [(np.arange(rest.size), slice(0, hubs.size), outer_rows[:, hubs])]
-        for rows, cols, block in dense:
-            if not is_hub[cols].all():
-                rows, cols, block = cols, rows, block.T
-            inside, span = is_hub[rows], slice(place[cols.start], place[cols.start] + width(cols))
-            corner[place[rows][inside], span] += block[inside]
-            if rows != cols:
-                corner[span, place[rows][inside]] += block[inside].T
-            if not inside.all():
-                border.append((place[rows][~inside], span, block[~inside] if inside.any() else block))
-        if inverse is None:
-            self._subtract_by_columns(corner, border, solve_rest, rest.size)
-        else:
-            _subtract_by_blocks(corner, border, inverse)
-        solve_hubs = _dense_solver(corner)
-
-        def solve(b: Vec) -> Vec:
-            inner, outer, out = b[hubs], b[rest], np.empty(b.size)
-            charge(2 * _border_cost(border))
-            first = solve_rest(outer)
-            for index, span, block in border:
-                inner[span] -= block.T @ first[index]
-            out[hubs] = inner = solve_hubs(inner)
-            for index, span, block in border:
-                outer[index] -= block @ inner[span]
-            out[rest] = solve_rest(outer)
-            return out
-
-        return solve
-
-    def _covers(self, dense: list[tuple[slice, slice, Vec]]) -> bool:
-        hubs = self._hubs
-        return hubs is not None and all(hubs[rows].all() or hubs[cols].all() for rows, cols, _ in dense)
-
-    def _eliminate(self, matrix: Mat) -> tuple[Mat | None, Solve]:
-        """The explicit inverse if it is sparse, and a solver."""
-        if np.diff(matrix.indptr).max() <= 2 and (pivots := matrix.diagonal()).all():
-            charge(cost.sparse_assembly(2 * matrix.nnz, matrices=2))
-            inverse = _inverse_of_pairs(matrix, pivots)
-            return inverse, inverse.dot
-        charge(cost.sparse_assembly(15 * matrix.shape[0] + 2.5 * matrix.nnz, matrices=7))
-        labels = groups(matrix)
-        if np.bincount(labels).max() <= LARGEST_GROUP:
-            inverse = _inverse_by_groups(matrix, labels)
-            return inverse, inverse.dot
-        scale = 1 / np.sqrt(abs(matrix).max(axis=1).toarray().ravel() + TINY)
-        scaled = sp.csc_array(sp.diags_array(scale) @ matrix @ sp.diags_array(scale))
-        lu = self._sparse_factors(scaled)
-        charge(cost.sparse_factorisation(scale.size, lu.nnz))
-
-        def solve(b: Vec) -> Vec:
-            charge(cost.sparse_product(lu.nnz, 10 * scale.size) * (b.size // scale.size))
-            return np.asarray((scale * lu.solve((scale * b.T).T).T).T)
-
-        return None, solve
-
-    def _sparse_factors(self, matrix: Mat) -> Any:
-        """Pivoting undoes a symmetric ordering, and can then fill without bound. COLAMD allows for it."""
-        if self._weighed != matrix.shape and not fits(matrix, LONGEST):
-            raise np.linalg.LinAlgError("the factors would fill in")
-        self._weighed = matrix.shape
-        if not self._pivoting:
-            with suppress(RuntimeError):  # a zero pivot
-                return splu(matrix, **SYMMETRIC)
-        self._pivoting = True
-        if self._weighed_pivoted != matrix.shape and not fits_pivoted(matrix, LONGEST):
-            raise np.linalg.LinAlgError("the pivoted factors would fill in")
-        self._weighed_pivoted = matrix.shape
-        try:
-            return splu(matrix, "COLAMD", diag_pivot_thresh=PIVOT_THRESHOLD)
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError(error) from None
-
-    def _subtract_by_columns(self, corner: Vec, border: list[tuple[Vec, slice, Mat]], solve: Solve, size: int) -> None:
-        for start in range(0, len(corner), 32):
-            stop = min(start + 32, len(corner))
-            columns = np.zeros((size, stop - start))
-            for index, span, block in border:
-                low, high = max(start, span.start), min(stop, span.stop)
-                if low < high:
-                    columns[index, low - start : high - start] += _dense(block[:, low - span.start : high - span.start])
-            solved = solve(columns)
-            for index, span, block in border:
-                corner[span, start:stop] -= block.T @ solved[index]
-        charge(_border_cost(border) * len(corner))
-
 
 def _product_cost(block: Mat) -> Cost:
     return cost.sparse_product(block.nnz, sum(block.shape)) if sp.issparse(block) else cost.dense_product(block.size)
-
-
-def _border_cost(border: list[tuple[Vec, slice, Mat]]) -> Cost:
-    return sum((_product_cost(block) for _, _, block in border), cost.FREE)
 
 
 def _dense(block: Mat) -> Vec:
@@ -264,76 +304,3 @@ def _dense_solver(matrix: Vec) -> Solve:
         return np.asarray(scale * lapack.dgetrs(lu, pivots, scale * b, trans=1)[0])
 
     return solve
-
-
-def _lone_block(matrix: Symmetric) -> tuple[slice, slice, Vec] | None:
-    """The only block, with its short side last, if it is dense, off the diagonal and worth eliminating."""
-    if len(matrix.blocks) != 1:
-        return None
-    rows, cols, block = matrix.blocks[0]
-    if rows == cols or sp.issparse(block) or matrix.diagonal.size < 100:
-        return None
-    return (rows, cols, block) if width(rows) >= width(cols) else (cols, rows, block.T)
-
-
-def _normal_equations(diagonal: Vec, rows: slice, cols: slice, block: Vec) -> Solve:
-    inverse = 1 / diagonal[rows]
-    solve_short = _dense_solver(np.diag(diagonal[cols]) - _signed_gram(block, inverse))
-
-    def solve(b: Vec) -> Vec:
-        charge(2 * _product_cost(block))
-        out = b / diagonal
-        out[cols] = short = solve_short(b[cols] - out[rows] @ block)
-        out[rows] -= inverse * (block @ short)
-        return out
-
-    return solve
-
-
-def _signed_gram(block: Vec, weights: Vec) -> Vec:
-    sign = -1.0 if weights.max() <= 0 else 1.0
-    return np.asarray(sign * Operator(block).gram(sign * weights))
-
-
-def _inverse_of_pairs(matrix: Mat, pivots: Vec) -> Mat:
-    """No row has more than one entry beside its pivot."""
-    rows = np.repeat(np.arange(pivots.size), np.diff(matrix.indptr))
-    beside = np.flatnonzero(matrix.indices != rows)
-    ratios = matrix.data[beside] / pivots[matrix.indices[beside]]
-    reduced = pivots.copy()
-    reduced[rows[beside]] -= ratios * matrix.data[beside]
-    data = 1 / reduced[rows]
-    data[beside] *= -ratios
-    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
-
-
-def _inverse_by_groups(matrix: Mat, labels: Vec) -> Mat:
-    counts = np.bincount(labels)
-    if counts.max() == 1:
-        return sp.diags_array(1 / matrix.diagonal(), format="csr")
-    order, triples = np.argsort(labels, kind="stable"), []
-    for count in np.unique(counts):
-        members = order[counts[labels[order]] == count].reshape(-1, count)
-        i, j = np.repeat(members, count, axis=1).ravel(), np.tile(members, count).ravel()
-        stack = np.asarray(matrix[i, j]).reshape(-1, count, count)
-        triples.append((np.linalg.inv(stack).ravel(), i, j))
-    data, i, j = map(np.concatenate, zip(*triples, strict=True))
-    return sp.csr_array((data, (i, j)), shape=matrix.shape)
-
-
-def _subtract_by_blocks(corner: Vec, border: list[tuple[Vec, slice, Mat]], inverse: Mat) -> None:
-    """corner −= borderᵀ · inverse · border."""
-    for k, (rows, span, block) in enumerate(border):
-        near = inverse[rows]
-        for columns, other_span, other in border[: k + 1]:
-            middle = near[:, columns]
-            if other is block and not sp.issparse(block) and middle.nnz == np.count_nonzero(middle.diagonal()):
-                corner[span, span] -= _signed_gram(block, middle.diagonal())
-            elif middle.nnz:
-                dense = not (sp.issparse(block) or sp.issparse(other))
-                shape = other.shape[1], *block.shape
-                charge(cost.matrix_product(*shape) if dense else _product_cost(block) + _product_cost(other))
-                product = _dense((middle @ other).T @ block).T
-                corner[span, other_span] -= product
-                if other is not block:
-                    corner[other_span, span] -= product.T

@@ -1,7 +1,7 @@
 """A primal-dual interior-point method that works on the saddle problem itself, without a conic reformulation."""
 
 from saddled.solvers.schemes.base import Scheme
-from saddled.solvers.schemes.interior.cost import predicted_cost, refusal
+from saddled.solvers.schemes.interior.cost import predicted_cost, refusal, speciality
 from saddled.solvers.schemes.interior.follow import run
 
 SCHEME = Scheme(
@@ -12,6 +12,7 @@ SCHEME = Scheme(
     run=run,
     cost=predicted_cost,
     refusal=refusal,
+    speciality=speciality,
     long_steps=True,
     steady=True,
 )

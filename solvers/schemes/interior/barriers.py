@@ -9,9 +9,13 @@ from dataclasses import dataclass, replace
 from math import inf
 from typing import Self
 
+import numpy as np
+
 from saddled.solvers.numerics.arrays import Spread, Vec
 from saddled.solvers.numerics.linalg.hessian import Hessian
 
+SPREAD = 10.0
+"""A product s·λ within this factor of the level counts as central."""
 Move = tuple[Vec, Vec]
 """The changes of s and of λ."""
 
@@ -43,6 +47,10 @@ class Barrier(ABC):
     def reach(self, move: Move) -> float:
         """The step length at which s or λ meets the boundary."""
 
+    def recentring(self, move: Move, length: float, level: float) -> Spread:
+        """What to add to the aim, so that a step of this length leaves no product far from the level (Gondzio)."""
+        return 0.0
+
     def moved(self, move: Move, length: float) -> Self:
         return replace(self, s=self.s + length * move[0], multiplier=self.multiplier + length * move[1])
 
@@ -55,15 +63,15 @@ class Barrier(ABC):
 class BoundBarrier(Barrier):
     """s = sign·(z[index] − bound) ≥ 0."""
 
-    index: Vec
+    index: Vec | slice
     sign: float
 
     @property
     def degree(self) -> int:
-        return int(self.index.size)
+        return int(self.s.size)
 
     def push(self, multiplier: Vec, into: Vec) -> None:
-        into[self.index] += self.sign * multiplier
+        into[self.index] += multiplier if self.sign > 0 else -multiplier
 
     def add_curvature(self, into: Hessian) -> None:
         into.diagonal[self.index] += self.multiplier / self.s
@@ -75,10 +83,15 @@ class BoundBarrier(Barrier):
         ds = self.sign * dz[self.index]
         return ds, aim - self.multiplier * (1 + ds / self.s)
 
+    def recentring(self, move: Move, length: float, level: float) -> Spread:
+        products = (self.s + length * move[0]) * (self.multiplier + length * move[1])
+        return np.maximum(np.clip(products, level / SPREAD, level * SPREAD) - products, -level * SPREAD) / self.s
+
     def reach(self, move: Move) -> float:
         fall = -min(float((move[0] / self.s).min()), float((move[1] / self.multiplier).min()))
         return 1 / fall if fall > 0 else inf
 
 
 def on_bounds(index: Vec, sign: float, s: Vec, level: Spread) -> BoundBarrier:
-    return BoundBarrier(s, level / s, index, sign)
+    run = index[-1] - index[0] == index.size - 1
+    return BoundBarrier(s, level / s, slice(int(index[0]), int(index[-1]) + 1) if run else index, sign)

@@ -15,7 +15,7 @@ from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Vec, is_zero, width
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.linalg.fill import ORDERED, column_counts
-from saddled.solvers.numerics.linalg.hubs import MOST_HUBS, banded_cost, crowded, envelope
+from saddled.solvers.numerics.linalg.ordering import MOST_HUBS, banded_cost, cheapest_split, crowded, envelope
 from saddled.solvers.numerics.linalg.symmetric import ALL_DENSE
 from saddled.solvers.schemes.base import Task
 from saddled.solvers.schemes.interior.field import is_wide
@@ -43,7 +43,7 @@ def _effort(saddle: Saddle, *, look: bool, thorough: bool) -> Effort:
         for side in sides
     )
     terms: list[Smooth] = [*saddle.x.differentiable, *saddle.y.differentiable]
-    step = cost.vector_ops(330, 3 * size) + cost.vector_ops(30 * sum(side.simple.block_count for side in sides))
+    step = cost.vector_ops(330, 1.5 * size) + cost.vector_ops(30 * sum(side.simple.block_count for side in sides))
     step = sum((*(6 * term.cost for term in terms), *(10 * coupling.cost for coupling in saddle.couplings)), step)
     hubs: set[int] = set()
     tangled = linked = stored = 0
@@ -75,14 +75,14 @@ def _effort(saddle: Saddle, *, look: bool, thorough: bool) -> Effort:
     if size <= ALL_DENSE:
         return Effort(step + cost.dense_factorisation(size), size**2)
     core, tangled = sum(hubs), max(tangled, min(linked, saddle.x.dim, saddle.y.dim))
-    step += cost.sparse_assembly(20 * size, matrices=8)
+    step += cost.sparse_assembly(3 * size, matrices=3)
     filled = Effort(
         step + cost.dense_factorisation(core + tangled) * (1 if tangled <= MOST_HUBS else 10), (core + tangled) ** 2
     )
     if not look or saddle.curved or tangled < 500 or stored > (2e6 if thorough else 4e5):
         return filled
     widths = _fill(saddle, exactly=thorough and filled.step.price > WORTH_COUNTING)
-    banded = step + cost.dense_factorisation(core) + cost.sparse_assembly(1.5 * size * core, 0) + banded_cost(widths)
+    banded = step + cost.vector_ops(4, size * core) + cheapest_split(widths, widths.size + core)[1]
     return min(filled, Effort(banded, core**2 + widths.sum() / 2), key=lambda effort: effort.step)
 
 
@@ -133,6 +133,13 @@ def refusal(task: Task) -> str | None:
     if entries > MOST_ENTRIES:
         return f"needs a Newton system that can be factored, and this one could fill to {entries:.0e} entries"
     return None
+
+
+def speciality(task: Task) -> str | None:
+    """First-order schemes would first have to measure their constants, and no player's response is a prox."""
+    curved = task.oracles.saddle.curved
+    both = any(not (item.is_linear_in("x") or item.is_linear_in("y")) for item in curved)
+    return "The coupling is curved in both players" if both and not task.oracles.transcript else None
 
 
 def predicted_cost(task: Task) -> Cost:

@@ -28,6 +28,8 @@ SHORT = 0.1
 LEAST_DAMPING, MOST_DAMPING = 1e-4, 1e2
 """Of the proximal term, in units of the merit. It rises tenfold after a step that had to be cut back."""
 MOST_HALVINGS = 30
+LONG, RECENTRINGS = 0.5, 2
+"""A step that reaches less far is corrected towards the centre, at most this often."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class Direction:
     dz: Vec
     moves: list[Move]
     reach: float
+    aims: list[Vec]
     curvature: float
     """dz·M·dz, for the matrix M of the Newton step."""
 
@@ -105,19 +108,33 @@ class Path:
         for barrier in point.barriers:
             barrier.add_curvature(added)
         solve = self.factorise(self.field.system(point.x, point.y, added))
-        charge(cost.vector_ops(300, sizes.size))
+        charge(cost.vector_ops(200, sizes.size))
         return solve
 
     def _direction(self, solve: Solve, level: float, predicted: Direction | None = None) -> Direction:
+        barriers = enumerate(self.point.barriers)
+        return self._aimed(solve, [b.aim(level, predicted.moves[i] if predicted else None) for i, b in barriers])
+
+    def _recentred(self, solve: Solve, direction: Direction, level: float) -> Direction:
+        for _ in range(RECENTRINGS):
+            if direction.reach >= LONG:
+                break
+            hoped, each = min(1.0, 1.5 * direction.reach + 0.2), zip(direction.aims, direction.moves, strict=True)
+            pairs = zip(self.point.barriers, each, strict=True)
+            aims = [aim + b.recentring(move, hoped, level) for b, (aim, move) in pairs]
+            if (found := self._aimed(solve, aims)).reach < 1.1 * direction.reach:
+                return max(direction, found, key=lambda option: option.reach)
+            direction = found
+        return direction
+
+    def _aimed(self, solve: Solve, aims: list[Vec]) -> Direction:
         barriers, force = self.point.barriers, -self.point.slope
-        aims = [barrier.aim(level, predicted.moves[i] if predicted else None) for i, barrier in enumerate(barriers)]
         for barrier, aim in zip(barriers, aims, strict=True):
             barrier.push(aim, force)
         dz = solve(self.field.signs * force) * self.field.moving
         moves = [barrier.follow(dz, aim) for barrier, aim in zip(barriers, aims, strict=True)]
-        return Direction(
-            dz, moves, min((b.reach(m) for b, m in zip(barriers, moves, strict=True)), default=inf), float(force @ dz)
-        )
+        reach = min((b.reach(m) for b, m in zip(barriers, moves, strict=True)), default=inf)
+        return Direction(dz, moves, reach, aims, float(force @ dz))
 
     def _barriers_after(self, direction: Direction, length: float) -> list[Barrier]:
         return [b.moved(move, length) for b, move in zip(self.point.barriers, direction.moves, strict=True)]
@@ -148,6 +165,7 @@ class Path:
             if direction.reach < SHORT:
                 plain = self._direction(solve, max(share, 0.3) * point.gap / self.degree)
                 direction = max(direction, plain, key=lambda option: option.reach)
+            direction = self._recentred(solve, direction, share * point.gap / self.degree)
         if self.factorise.error > ROUGH:
             self.floor = min(100 * max(self.damping * merit, self.floor), max(self.floor, 100 * merit))
         elif self.factorise.error < 1e-3 * ROUGH:
