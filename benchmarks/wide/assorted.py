@@ -21,7 +21,9 @@ def security_game(seed):
         return least(cp.max(cp.multiply(worth, cp.exp(-sees @ x))), cp.sum(x) <= 100)
 
     rows = ["0 <= x <= 1", "sum(x) <= 100", *simplex("y")]
-    return Case(model({"x": posts}, {"y": targets}, "y @ (worth * exp(-sees @ x))", rows, sees=sees, worth=worth), cvxpy)
+    return Case(
+        model({"x": posts}, {"y": targets}, "y @ (worth * exp(-sees @ x))", rows, sees=sees, worth=worth), cvxpy
+    )
 
 
 @workload
@@ -169,7 +171,7 @@ def power_dispatch(seed):
 
     def cvxpy():
         G, F = cp.Variable((nodes, hours), nonneg=True), cp.Variable((m, hours), bounds=[-0.5, 0.5])
-        rows = [G + N @ F == D, G <= cap, cp.abs(cp.diff(G, axis=1)) <= 0.15]
+        rows = [G + N @ F == D, G - cap <= 0, cp.abs(cp.diff(G, axis=1)) <= 0.15]
         return least(cp.sum(price @ G) + 0.3 * cp.sum_squares(G) + 0.05 * cp.sum_squares(F), *rows)
 
     text = "sum(price @ G) + 0.3 * sum_squares(G) + 0.05 * sum_squares(F)"

@@ -168,7 +168,8 @@ def _by_rule(survey: Survey) -> tuple[str, str]:
         if not ranked:
             continue
         name, price = ranked[0], seconds[ranked[0]]
-        passes = FEW_PASSES * survey.task.oracles.data_cost.price if SCHEMES[name].interruptible else 0.0
+        each = sum((item.cost for item in original.curved), survey.task.oracles.data_cost)
+        passes = FEW_PASSES * each.price if SCHEMES[name].interruptible else 0.0
         if rule is _by_structure and price <= max(SETTINGS.margin, passes):
             return name, f"{fact}. {name} is made for that."
         fastest = survey.ranked(SCHEMES)[0]

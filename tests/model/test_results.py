@@ -93,9 +93,9 @@ def test_a_start_at_the_answer_needs_no_step():
     assert solve(stated).iterations == 0
 
 
-def test_the_plan_names_the_piece_that_needs_clarabel():
+def test_no_atom_sends_a_model_to_clarabel():
     result = solve(model("geo_mean(y)", ["sum(y) <= 3"], "", "y:3"))
-    assert (result.method, result.value) == ("clarabel", pytest.approx(1)) and "`geo_mean(y)`" in result.plan.notes[0]
+    assert result.plan.method != "clarabel" and result.value == pytest.approx(1)
 
 
 def test_a_sigmoid_loss_gets_the_stationarity_certificate():

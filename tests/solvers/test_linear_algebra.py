@@ -76,6 +76,18 @@ def test_a_newton_system_is_solved_whatever_its_blocks(n, m, curved, kind):
     np.testing.assert_allclose(expected @ Factoriser()(system)(b), b, atol=1e-6)
 
 
+def test_one_analysis_serves_systems_whose_values_and_patterns_change():
+    """A grid beside two dense blocks that share rows, so that all of the elimination has work to do."""
+    rng, factorise, n = np.random.default_rng(0), Factoriser(), 900
+    grid, rows, first, second = slice(0, n), slice(n, 2 * n), slice(2 * n, 2 * n + 5), slice(2 * n + 5, 2 * n + 12)
+    for offsets in ([0, 1, 30], [0, 1, 30], [0, 2, 30], [0, 1, 2, 3, 30]):
+        links = sp.diags_array(rng.normal(size=len(offsets)), offsets=offsets, shape=(n, n), format="csr")
+        blocks = [(rows, grid, links), (grid, first, rng.normal(size=(n, 5))), (second, rows, rng.normal(size=(7, n)))]
+        system = Symmetric(np.repeat([1, -1, -1, 1], [n, n, 5, 7]) * rng.uniform(0.1, 1, 2 * n + 12), blocks)
+        b = rng.normal(size=2 * n + 12)
+        np.testing.assert_allclose(system.mul(factorise(system)(b)), b, atol=1e-9)
+
+
 def test_many_blocks_are_merged_into_a_few_with_the_same_sum():
     rng = np.random.default_rng(0)
     tall = [(slice(3 * i, 3 * i + 4), slice(0, 10), rng.normal(size=(4, 10))) for i in range(20)]

@@ -244,6 +244,10 @@ class BoundedConstants(ProblemConstants):
             return bound, False
         return super()._without_curved(name)
 
+    def _of_curved(self, name: str) -> float:
+        """It would hold near the start only, and so not be reported."""
+        return 0.0
+
 
 def _nudge(side: Objective) -> float:
     """A move of each coordinate that leaves the start, where a term is often flat, and stays near it."""

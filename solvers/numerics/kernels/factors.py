@@ -8,6 +8,9 @@ from typing import NamedTuple
 from saddled.solvers.numerics.kernels.runtime import kernel
 from saddled.solvers.numerics.kernels.signature import Floats, Indices, Ints
 
+LEAST_PIVOT = 1e-15
+"""Of the terms that sum to it. A smaller one is all rounding, and is replaced by this."""
+
 
 class Triangle(NamedTuple):
     """The pattern on and below the diagonal, by rows. An entry may be listed several times."""
@@ -73,6 +76,8 @@ def eliminate(
             for back in range(length):
                 top -= 1
                 stack[top] = stack[length - 1 - back]
+        diagonal = row[i]
+        terms = abs(diagonal)
         for place in range(top, size):
             j = int(stack[place])
             value, end = row[j], work.ends[j]
@@ -81,10 +86,12 @@ def eliminate(
                 row[rows[q]] -= values[q] * value
             ratio = value / pivots[j]
             row[i] -= ratio * value
+            terms += abs(ratio * value)
             factor.rows[end], factor.values[end] = i, ratio
             row[j], work.ends[j] = 0.0, end + 1
         if i < leading:
-            pivots[i], row[i] = row[i], 0.0
+            least = LEAST_PIVOT * terms
+            pivots[i], row[i] = row[i] if abs(row[i]) > least else least if diagonal > 0 else -least, 0.0
         else:
             line, own = corner[(i - leading) * (size - leading) :], row[leading : i + 1]
             for q in range(own.size):

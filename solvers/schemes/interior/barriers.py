@@ -47,10 +47,6 @@ class Barrier(ABC):
     def reach(self, move: Move) -> float:
         """The step length at which s or λ meets the boundary."""
 
-    def recentring(self, move: Move, length: float, level: float) -> Spread:
-        """What to add to the aim, so that a step of this length leaves no product far from the level (Gondzio)."""
-        return 0.0
-
     def moved(self, move: Move, length: float) -> Self:
         return replace(self, s=self.s + length * move[0], multiplier=self.multiplier + length * move[1])
 
@@ -83,7 +79,8 @@ class BoundBarrier(Barrier):
         ds = self.sign * dz[self.index]
         return ds, aim - self.multiplier * (1 + ds / self.s)
 
-    def recentring(self, move: Move, length: float, level: float) -> Spread:
+    def recentring(self, move: Move, length: float, level: float) -> Vec:
+        """What to add to the aim, so that a step of this length leaves no product far from the level (Gondzio)."""
         products = (self.s + length * move[0]) * (self.multiplier + length * move[1])
         return np.maximum(np.clip(products, level / SPREAD, level * SPREAD) - products, -level * SPREAD) / self.s
 

@@ -26,6 +26,7 @@ def _follow(task: Task, path: Path) -> Steps:
         point = path.point
         record, since = (path.fall, 0) if path.fall < 0.5 * record else (record, since + 1)
         check = min(merit, point.gap or merit) <= 30 * task.target or since % 3 == 2
+        check |= task.gap == np.inf and path.fall < task.options.tolerance * 30  # the target does not know S yet
         yield Step(point.x[:n].copy(), point.y[:m].copy(), 0.0 if check else np.inf)
         if since > PATIENCE or not merit > 1e-12 * task.target:
             return

@@ -116,12 +116,13 @@ class Path:
         return self._aimed(solve, [b.aim(level, predicted.moves[i] if predicted else None) for i, b in barriers])
 
     def _recentred(self, solve: Solve, direction: Direction, level: float) -> Direction:
-        for _ in range(RECENTRINGS):
+        """Beside a cone, which would not be recentred with them, it does the bounds no good."""
+        barriers = [barrier for barrier in self.point.barriers if isinstance(barrier, BoundBarrier)]
+        for _ in range(RECENTRINGS if len(barriers) == len(self.point.barriers) else 0):
             if direction.reach >= LONG:
                 break
-            hoped, each = min(1.0, 1.5 * direction.reach + 0.2), zip(direction.aims, direction.moves, strict=True)
-            pairs = zip(self.point.barriers, each, strict=True)
-            aims = [aim + b.recentring(move, hoped, level) for b, (aim, move) in pairs]
+            hoped, each = 1.5 * direction.reach + 0.2, zip(barriers, direction.aims, direction.moves, strict=True)
+            aims = [aim + barrier.recentring(move, hoped, level) for barrier, aim, move in each]
             if (found := self._aimed(solve, aims)).reach < 1.1 * direction.reach:
                 return max(direction, found, key=lambda option: option.reach)
             direction = found
