@@ -21,6 +21,8 @@ __all__ = ["solve"]
 
 OF_CVXPYS_COMPILER = ("canon_backend", "enforce_dpp", "ignore_dpp")
 """Arguments of CVXPY's own `solve` that have no bearing here."""
+OF_OTHER_SOLVERS = ("solver", "solver_path", "gp", "qcp", "nlp", "requires_grad")
+"""Those that ask for what only CVXPY's own `solve` does, unless they are None or False."""
 
 _earlier: WeakKeyDictionary[Any, tuple[Transcript, dict[str, Any]]] = WeakKeyDictionary()
 """For each living problem, its model and its last solution."""
@@ -45,7 +47,9 @@ def solve(
     for parameter in problem.parameters():
         if getattr(parameter, "sparse_idx", None) is None and parameter.value is None:
             raise error.ParameterError(f"The parameter {parameter.name()} has no value.")
-    options = {name: value for name, value in options.items() if name not in OF_CVXPYS_COMPILER}
+    if name := next(filter(options.get, OF_OTHER_SOLVERS), None):
+        raise NotSolvable(ProblemError.at("", f'{name} does not go with method="saddled"; leave out either').faults)
+    options = {name: value for name, value in options.items() if name not in OF_CVXPYS_COMPILER + OF_OTHER_SOLVERS}
     options = {"progress": verbose} | options | ({} if scheme is None else {"method": scheme})
     transcript, last = _earlier.get(problem, (None, {}))
     try:

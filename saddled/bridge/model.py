@@ -6,6 +6,7 @@ import numpy as np
 
 from saddled.bridge.atoms import RULES
 from saddled.bridge.constraints import declaration, implied_constraints, priced
+from saddled.bridge.depth import write_deep_parts
 from saddled.bridge.nodes import Evaluator, Node, dense, is_a, kind, refusal, shown
 from saddled.bridge.reductions import reduced
 from saddled.bridge.writer import Writer, as_datum, reshaped
@@ -30,6 +31,8 @@ class Transcript:
     def _write(self, problem: Node, fixed: list[Node]) -> None:
         w, expression = Writer(RULES, reduced), problem.objective.args[0]
         w.fix(fixed)
+        if not self.is_saddle:  # there a stage might name both players
+            write_deep_parts(w, [expression, *(side for each in problem.constraints for side in each.args)])
         objective = reshaped(w(expression), expression.shape, ())
         self.writer, self.constraints = w, [priced(w, each) for each in problem.constraints]
         for variable in problem.variables():  # some stand only where nothing depends on them

@@ -83,6 +83,13 @@ def test_a_variable_keeps_its_attributes(attributes):
     agree(cp.Problem(cp.Maximize(-cp.sum_squares(X - C))))
 
 
+def test_a_loop_may_nest_an_expression_deeply():
+    u, state, peak = cp.Variable((60, 2)), np.ones(2), 0
+    for t in range(60):
+        state, peak = np.array([[1, 0.1], [0, 0.95]]) @ state + 0.1 * u[t], cp.maximum(peak, cp.abs(u[t, 0]))
+    agree(cp.Problem(cp.Minimize(cp.sum_squares(state) + cp.sum_squares(u) + peak), [state >= 0.5]))
+
+
 def test_cones():
     x, X = cp.Variable(3), cp.Variable((3, 3))
     cones = [cp.SOC(x[0], x[1:] - 1), cp.ExpCone(x[1], cp.Constant(1), x[2]), X >> cp.diag(x), cp.NonNeg(2 - x)]

@@ -113,3 +113,10 @@ def test_the_manuals_page_runs():
     problem, proof = names["problem"], names["proof"]
     assert proof.lower <= proof.upper < problem.value == pytest.approx(names["rows"][-1].result.value, rel=1e-5)
     assert (names["result"].status, names["result"].variables["z"].shape) == ("solved", (2, 3))
+
+
+def test_cvxpys_own_arguments_may_be_passed_at_their_defaults():
+    problem = cp.Problem(cp.Minimize(cp.square(cp.Variable() - 1) + 2))
+    assert problem.solve(method="saddled", solver=None, gp=False) == pytest.approx(2)
+    with pytest.raises(cp.SolverError, match="solver does not go with"):
+        problem.solve(method="saddled", solver=cp.SCS)
