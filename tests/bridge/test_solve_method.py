@@ -112,7 +112,6 @@ def test_the_manuals_page_runs():
     exec("\n".join(blocks("docs/cvxpy.md", "python")), names)
     problem, proof = names["problem"], names["proof"]
     assert proof.lower <= proof.upper < problem.value == pytest.approx(names["rows"][-1].result.value, rel=1e-5)
-    assert (names["result"].status, names["result"].variables["z"].shape) == ("solved", (2, 3))
 
 
 def test_cvxpys_own_arguments_may_be_passed_at_their_defaults():

@@ -174,9 +174,14 @@ def test_a_long_cumulative_sum_needs_no_triangle():
 
 def test_the_manual_has_a_row_for_every_atom():
     page = (Path(__file__).parents[2] / "docs/models.md").read_text("utf-8")
-    rows = dict(re.findall(r"^\| `(\w+\(.*?\))` \|.*\| (\w[^|]*?) \|[^|]*\|$", page, re.MULTILINE))
-    extrema = {f"{name}(f, [constraint, …])" for name in EXTREMA}
-    assert rows.keys() == {atom.signature for atom in ATOMS.values()} | extrema
+    rows = {
+        signature: heading.lower() + " concave" * ("Concave" in value)
+        for heading, table in re.findall(r"^\| (\w+) \| Value.*\n((?:\|.*\n)+)", page, re.MULTILINE)
+        for atoms, value in re.findall(r"^\| (.*) \| (.*) \|$", table, re.MULTILINE)
+        for signature in re.findall(r"`(.*?)`", atoms)
+    }
+    assert rows.keys() == {atom.signature for atom in ATOMS.values()}
+    assert all(f"`{name}(f, [constraint, …])`" in page for name in EXTREMA)
     for text, (curvature, _) in SAMPLES.items():
         listed = rows[ATOMS[text.partition("(")[0]].signature]
         assert listed == SADDLE or (curvature or "neither") in listed, text
