@@ -57,6 +57,13 @@ class Block:
         """Whether the checker keeps it whole, so that it needs no dual."""
         return self.picked is not None and self.atom is not None and isinstance(self.atom.atom, atoms.Square)
 
+    @property
+    def curvature(self) -> Array:
+        """What the checker keeps for each entry. Of a quadratic form, only while its tangent is at the point."""
+        if self.atom is not None and isinstance(form := self.atom.atom, atoms.Quadratic) and not np.any(self.step):
+            return max(form.modulus or 0.0, 0.0) * form.P.mid.diagonal()
+        return float(self.is_curvature)
+
 
 class Duals:
     def __init__(self, goal: Goal, proposal: Proposal, spare: float, earlier: Mapping[str, Array]) -> None:
@@ -185,8 +192,8 @@ class Duals:
         """The factors of the squares that the checker keeps."""
         found = np.zeros(self.tape.size)
         for block in self.atoms.values():
-            if block.is_curvature and block.picked is not None:
-                self.scatter(block, np.maximum(block.weight, 0.0) * block.picked.factor.mid**2, found)
+            if block.picked is not None and np.any(each := block.curvature):
+                self.scatter(block, each * np.maximum(block.weight, 0.0) * block.picked.factor.mid**2, found)
         return found
 
     def scatter(self, block: Block, each: Array, into: Array) -> None:
