@@ -27,7 +27,7 @@ SPLITTER = 2.0**27 + 1
 class Ball:
     """The true value is within rel · size + rad of mid + low. A missing `rad` or `low` is 0."""
 
-    __slots__ = ("_abs", "low", "mid", "precise", "rad", "rel", "terms")
+    __slots__ = ("_abs", "_transposed", "low", "mid", "precise", "rad", "rel", "terms")
     __array_ufunc__ = None
 
     def __init__(
@@ -43,6 +43,7 @@ class Ball:
         self.mid: Array = np.float64(mid) if isinstance(mid, int | float) else mid
         self.rad, self.terms, self.rel, self.low, self.precise = rad, terms, rel, low, precise or low is not None
         self._abs: Array = None
+        self._transposed: Ball | None = None
 
     @classmethod
     def between(cls, lower: Array, upper: Array) -> "Ball":
@@ -120,8 +121,10 @@ class Ball:
 
     @property
     def T(self) -> "Ball":
-        found = self.map(lambda part: part.T)
-        found._abs = None if self._abs is None else self._abs.T
+        found = self._transposed or self.map(lambda part: part.T)
+        if found._abs is None and self._abs is not None:
+            found._abs = self._abs.T
+        self._transposed = found if self.is_sparse else None
         return found
 
     def scaled(self, power_of_two: float) -> "Ball":

@@ -56,10 +56,10 @@ class Parts:
         return bool(rays) or any(portfolio.status is None for portfolio in concerned)
 
     def seek_bounds(self) -> bool:
-        """True if a part that has only small residuals has another route to ask. If none owns to it, all are asked."""
+        """True if a part that has only small residuals has another route to ask."""
         bests = [(portfolio, portfolio.driver.best) for portfolio in self.portfolios]
         unbounded = [portfolio for portfolio, best in bests if best and best.verdict.kind == "kkt"]
-        return sum(portfolio.seek_bounds() for portfolio in unbounded or self.portfolios) > 0
+        return sum(portfolio.seek_bounds() for portfolio in unbounded) > 0
 
 
 def _joined(certificates: list[Certificate]) -> Certificate:

@@ -164,7 +164,7 @@ def _solver(blocks: list[Array], own: Array, most: cost.Cost) -> Callable[[Array
         charge(price)
         gram = sum(block.T @ block if not sp.issparse(block) else (block.T @ block).toarray() for block in blocks)
         return cholesky(gram, own + 1e-13 * order**0.5)
-    stacked = sp.vstack([sp.csr_array(block) for block in blocks], format="csr")
+    stacked = sp.vstack([sp.csr_array((0, order)), *map(sp.csr_array, blocks)], format="csr")
     long = np.diff(stacked.indptr) ** 2 > 10 * order
     short, border = stacked[~long], stacked[long]
     corner = short.T @ short + sp.diags_array(own + (1e-10 if long.any() else 1e-14))

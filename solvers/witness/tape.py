@@ -177,11 +177,12 @@ def back(edge: Edge, weight: Array, power: int) -> Array:
         case "filter":
             return edge.setting[2 if power else 1](weight)
     assert edge.factor is not None
-    factor = edge.factor.mid if not power else edge.factor.size if power == 1 else edge.factor.mid**2
+    ball = edge.factor.T if edge.kind == "left" else edge.factor
+    factor = ball.mid if not power else ball.size if power == 1 else ball.mid**2
     if edge.kind == "times":
         return weight * factor
     if factor.ndim == 2:
-        return factor.T @ weight if edge.kind == "left" else weight @ factor.T
+        return factor @ weight if edge.kind == "left" else weight @ factor.T
     return np.multiply.outer(weight, factor) if edge.kind == "right" else np.multiply.outer(factor, weight)
 
 
