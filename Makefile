@@ -53,11 +53,13 @@ test-dsp: ## Compare with DSP, in an environment of its own, since it needs CVXP
 	tar -xzf .venv-dsp/dsp_cvxpy-0.4.2.tar.gz -C .venv-dsp
 	.venv-dsp/bin/python -m tests.bridge.suite --dsp .venv-dsp/dsp_cvxpy-0.4.2/tests
 
+# Each version of Pydantic spells the same schema in its own way, so the committed one is not compared.
 test-lowest: ## Run the tests on the lowest versions that pyproject.toml allows, in an environment of their own
 	@$(MAKE) --no-print-directory VENV=.venv-lowest .venv-lowest/.has-pip
 	sed -n '/^dependencies/,/^]/s/^ *"\([^>"]*\)>=\([^,;"]*\).*/\1==\2/p' pyproject.toml > .venv-lowest/lowest.txt
 	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/lowest.txt --editable '.[test]'
-	$(subst $(BIN),.venv-lowest/bin,$(PYTEST)) $(PARALLEL) $(ARGS)
+	$(subst $(BIN),.venv-lowest/bin,$(PYTEST)) $(PARALLEL) \
+		--deselect tests/service/test_schema.py::test_the_committed_schema_is_the_one_that_is_served $(ARGS)
 
 wheels: $(VENV)/.has-pip ## Check that wheels alone install saddled on Windows, macOS and Linux
 	$(INSTALL) uv
