@@ -17,7 +17,7 @@ from saddled.solvers.core.problem.entrywise import Entrywise
 from saddled.solvers.core.problem.treeplex import Treeplex, treeplexes
 from saddled.solvers.core.reformulate.lift import Lifting
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import Vec, full, is_zero, least
+from saddled.solvers.numerics.arrays import Vec, full, is_zero, least, part
 from saddled.solvers.numerics.linalg.least_norm import TooCostly
 from saddled.solvers.numerics.linalg.restoration import restore
 from saddled.solvers.numerics.work import charge
@@ -106,8 +106,14 @@ class Repairs:
             slopes, terms = view.slope_x(own, other), simple.terms
             curved = np.asarray(proved_curvature(view.saddle, view.x.name, candidate.y)) > 0
             tempting = np.where(slopes > 0, *simple.open_ends) & (slopes != 0) & ~curved
+            shares = [1.0]
+            for block in simple.blocks:
+                span = block.span
+                if tempting[span].any() and (held := block.held_share(slopes[span], part(terms.l1, span))) is not None:
+                    shares.append(held)
+                    tempting[span] = False
             margins = full(terms.l1 - np.sign(slopes) * terms.linear, own.size)[tempting]
-            share = min(1.0, least(np.append(margins / np.abs(slopes[tempting]), 1.0)))
+            share = least(np.append(margins / np.abs(slopes[tempting]), shares))
             fields = {view.y.name: share * other, f"share_{view.x.name}": share, f"anchor_{view.x.name}": None}
             candidate, factor = _with(candidate, **fields), min(factor, share)
         return candidate, factor

@@ -58,7 +58,8 @@ def _gain(simple: Proximable, z: Vec, slope: Vec, curvature: Spread) -> Gain:
             lower, upper = np.where(down, np.minimum(z, support), -np.inf), np.where(up, np.maximum(z, support), np.inf)
             blocks = list(simple.blocks)
             for i, block in enumerate(blocks):
-                if down[span := block.span].any() and (cut := block.truncated(z[span], rate[span])) is not None:
+                span = block.span
+                if down[span].any() and (cut := block.truncated(z[span], rate[span], part(terms.l1, span))) is not None:
                     (blocks[i], descent[span]), lower[span], upper[span] = cut, -np.inf, np.inf
             reachable = replace(simple.within(lower, upper), blocks=tuple(blocks))
     best = reachable.prox(z, slope, curvature)

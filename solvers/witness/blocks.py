@@ -246,6 +246,7 @@ class Duals:
     def absorb(self, slope: Array) -> Array:
         """Nonsmooth atoms and cones that act on the variables directly take up what they can; then the simplices."""
         direct = [block for block in self.blocks if block.picked is not None]
+        direct.sort(key=lambda block: isinstance(block.rule, rules.Norm))  # a group takes what its entries have left
         for block in direct:
             assert block.picked is not None
             if not block.rule.smooth and np.any(scale := block.weight * block.picked.factor.mid):

@@ -49,6 +49,7 @@ CASES = {
     "a flow": ("sum(power(f, 3)) - 50 * sum(x)", ["f == P @ x"], "x:8:nonneg f:20", "", 8),
     "low rank and sparse": ("normNuc(L) + 0.4 * norm1(S)", ["L + S == M"], "L:4:5 S:4:5", "", 20),
     "two parts": ("sum_squares(A @ (u - v) - b) + sum(u + 2 * v)", ["u >= 0"], "u:8 v:8:nonneg", "", 8),
+    "an inner size": ("mean(logistic(0.05 * norm1(x) - t * (A @ x))) + 0.01 * sum_squares(x)", [], "x:8", "", 16),
     "deviations": (RIDGE + "sum(u + v)", ["A @ x - b == u - v", "u >= 0", "v >= 0"], "x:8 u:20 v:20", "", 8),
     "a list": (RIDGE + "9 * maximum(maximum(norm(x), sum(exp(x)) / 9), sum(logistic(A @ x)) / 14)", [], "x:8", "", 8),
     "a stack": (RIDGE + "sum(max(vstack([0 * b, A @ x - b]), axis=0))", [], "x:8", "", 8),

@@ -107,7 +107,8 @@ class Assembly:
     def assemble(self, start: Spread, constraints: tuple[SupportTerm, ...] = ()) -> Objective:
         self._merge_indefinite()
         left = [entry for entry in self.entries if not self._as_square(entry)]
-        left = self._pool([entry for entry in left if not self._as_simple(entry)])
+        left = [entry for entry in left if not self._as_simple(entry)]
+        left = self._pool(left if constraints else self._without_group_norms(left))
         fields = {name: compact(value) for name, value in self.fields.values.items()}
         separable = Separable(**fields, lower=compact(self.lower), upper=compact(self.upper))
         simple = Proximable(self.dim, separable, tuple(self.blocks), self.constant)
@@ -202,6 +203,22 @@ class Assembly:
             self.add_blocks(*Norms(span, term.groups, -term.offset, term.upper).listed())
             return True
         return False
+
+    def _without_group_norms(self, entries: list[Summand]) -> list[Summand]:
+        """With no ridge, the norms of a fit's groups go into the prox where a scaled residual then proves a gap."""
+        supports = [entry for entry in entries if isinstance(entry.term, SupportTerm)]
+        losses = [entry.term for entry in entries if isinstance(entry.term, Smooth)]
+        if len(supports) != 1 or not supports[0].identity or not (losses and all(term.nonnegative for term in losses)):
+            return entries
+        term = supports[0].term
+        assert isinstance(term, SupportTerm)
+        if term.duals != "ball" or term.groups.count < pooling.FEWEST or width(term.span) < self.dim or self.blocks:
+            return entries
+        others = [self.fields.values.get(name, 0.0) for name in ("quad", "linear", "kink", "entropy")]
+        if any(map(np.any, (*others, term.offset, np.isfinite(self.lower), np.isfinite(self.upper)))):
+            return entries
+        self.add_blocks(Norms(term.span, term.groups, 0.0, term.upper))
+        return [entry for entry in entries if entry is not supports[0]]
 
     def _add_absolute(self, support: SupportTerm) -> None:
         """A support term with two slopes is an absolute value plus the line of their mean."""

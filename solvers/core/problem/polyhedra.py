@@ -47,12 +47,16 @@ class Rows:
 
 def read_rows(matrix: Mat, limits: Vec, span: slice, labels: Labels, *, equal: bool, lower: Vec, upper: Vec) -> Rows:
     """Rows with one entry tighten `lower` and `upper`, the block's bounds. The others make a support term."""
-    rows = sp.csr_array(matrix, copy=True)
-    rows.eliminate_zeros()
-    counts = np.diff(rows.indptr)
+    rows = matrix
+    if sp.issparse(matrix):
+        (rows := sp.csr_array(matrix, copy=True)).eliminate_zeros()
+    counts = np.diff(rows.indptr) if sp.issparse(rows) else np.count_nonzero(rows, axis=1)
     idle = (counts == 0) & (limits == 0) if equal else ((counts == 0) & (limits >= 0)) | _endless(rows, limits)
     single = np.flatnonzero((counts == 1) & ~idle)
-    column, entry = rows.indices[rows.indptr[single]], rows.data[rows.indptr[single]]
+    if sp.issparse(rows):
+        column, entry = rows.indices[rows.indptr[single]], rows.data[rows.indptr[single]]
+    else:
+        column, entry = rows[single].nonzero()[1], rows[single].sum(axis=1)
     bound = limits[single] / entry
     np.minimum.at(upper, column[equal | (entry > 0)], bound[equal | (entry > 0)])
     np.maximum.at(lower, column[equal | (entry < 0)], bound[equal | (entry < 0)])

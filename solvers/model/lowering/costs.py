@@ -9,12 +9,12 @@ from saddled.solvers.core.problem.model import Objective
 from saddled.solvers.core.terms import provenance
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.model.expressions import Affine
-from saddled.solvers.model.lowering.coordinates import Image
+from saddled.solvers.model.lowering.coordinates import Image, regular
 from saddled.solvers.model.lowering.domain import Domain
 from saddled.solvers.model.lowering.pieces import Piece, expanded, joined
 from saddled.solvers.model.lowering.refusal import NoNativeForm, Refusals
 from saddled.solvers.model.lowering.terms import TermMaker, by_rows, slopes, weighed
-from saddled.solvers.numerics.arrays import TINY, Spread, Vec, compact, full, width
+from saddled.solvers.numerics.arrays import TINY, Spread, Vec, compact, full, part, width
 from saddled.solvers.numerics.linalg import maps
 from saddled.solvers.numerics.linalg.operator import Operator
 
@@ -57,6 +57,8 @@ class Costs:
         image = self.coordinates.image(piece.argument)
         if piece.kind in ("square", "entropy", "abs", "pos") and self._add_separable(piece, image, weights):
             return
+        if piece.kind == "norm":
+            piece, weights = _by_coordinates(piece, image, weights)
         term = self.terms.term(piece, weights)
         plain = isinstance(term, SupportTerm) and isinstance(term.op, maps.Selection) and term.op.is_identity
         plain = plain and not self.domain.matrices.touches(term.span)
@@ -139,6 +141,14 @@ class Costs:
             return replace(absent, simple=replace(absent.simple, constant=self.assembly.constant))
         side = self.assembly.assemble(self.start, self.domain.supports)
         return replace(side, rows=tuple(self.domain.linear.read), folded=tuple(self.folded))
+
+
+def _by_coordinates(piece: Piece, image: Image, weights: Spread) -> tuple[Piece, Spread]:
+    """Groups that fill a run of coordinates, with their entries in the order of those."""
+    pick, grouping = image.own_coordinates, piece.grouping
+    if pick is None or pick.is_diagonal or grouping is None or (found := regular(grouping.rows(pick.index))) is None:
+        return piece, weights
+    return replace(piece.of_entries(np.argsort(pick.index)), grouping=found[1]), part(weights, found[2])
 
 
 def _inside(lower: Vec, upper: Vec) -> Vec:

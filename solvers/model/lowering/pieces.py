@@ -69,11 +69,11 @@ class Piece:
 
     def only(self, outputs: Vec) -> "Piece":
         if (grouping := self.grouping) is None:
-            return self._entries(outputs)
+            return self.of_entries(outputs)
         entries = grouping.rows(np.arange(self.argument.size))[outputs]
-        return replace(self._entries(entries.ravel()), grouping=Grouping(outputs.size, grouping.size))
+        return replace(self.of_entries(entries.ravel()), grouping=Grouping(outputs.size, grouping.size))
 
-    def _entries(self, index: Vec) -> "Piece":
+    def of_entries(self, index: Vec) -> "Piece":
         trace = provenance.picked(self.trace, index, self.argument.size)
         return replace(self, argument=self.argument[index], trace=trace)
 
@@ -219,7 +219,7 @@ def _max(call: Call) -> Reading:
     piece = Piece("max", both, call.place, replace(grouping, size=2 * grouping.size), trace=trace)
     if not grouping.strided and grouping.count > 1:
         halves = np.arange(both.size).reshape(2, grouping.count, grouping.size)
-        piece = piece._entries(halves.transpose(1, 0, 2).ravel())
+        piece = piece.of_entries(halves.transpose(1, 0, 2).ravel())
     return piece, 1.0, None
 
 

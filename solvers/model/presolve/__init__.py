@@ -18,6 +18,7 @@ from saddled.solvers.model.presolve.gathering import gathered_calls, gathered_ro
 from saddled.solvers.model.presolve.parts import independent_parts, joined
 from saddled.solvers.model.presolve.points import pressed
 from saddled.solvers.model.presolve.rewriting import Step
+from saddled.solvers.model.presolve.signs import without_inner_sizes
 from saddled.solvers.model.presolve.spelling import respelt
 from saddled.solvers.model.presolve.uses import Uses
 from saddled.solvers.numerics.work import WorkCounter
@@ -26,7 +27,7 @@ __all__ = ["Reduction", "reduced"]
 
 Rule = Callable[[Uses], Step | None]
 GATHERING: tuple[Rule, ...] = gathered_variables, gathered_calls, gathered_rows
-REMOVING: tuple[Rule, ...] = without_differences, without_equations, without_epigraphs, respelt
+REMOVING: tuple[Rule, ...] = without_differences, without_equations, without_epigraphs, respelt, without_inner_sizes
 ROUNDS = 6
 """One reduction may uncover another. What needs more rounds is a long chain, which is better left as it is."""
 

@@ -21,6 +21,8 @@ MOST_ENTRIES = 6e7
 """Of L. Past this it would dwarf the data."""
 GOOD_ENOUGH = 2.0
 """An order stands if a factorisation costs no more than this many assemblies: seeking another costs some tens."""
+TANGLED_LINKS, TANGLED_WIDTH = 3, 0.25
+"""With this many links for each unknown, and a band this wide a share, minimum degree is slow and gains little."""
 
 
 def crowded(size: int) -> float:
@@ -125,6 +127,9 @@ def _orders(signs: Vec, i: Vec, j: Vec, late: Vec) -> Iterator[Vec]:
     yield np.argsort(2 * late.astype(np.int8) + fewer, kind="stable")
     rank = _banded(size, i, j)
     yield _inverse(rank)
-    if 2 * i.size <= fill.ORDERED or banded_cost(_widths(rank, i, j)) < fill.OVERSTATED * fill.LONGEST:
+    widths = _widths(rank, i, j)
+    if i.size > TANGLED_LINKS * size and widths.max() > TANGLED_WIDTH * size and fewer.sum() <= MOST_HUBS:
+        return
+    if 2 * i.size <= fill.ORDERED or banded_cost(widths) < fill.OVERSTATED * fill.LONGEST:
         charge(cost.sparse_assembly(10 * (size + i.size)))
         yield fill.minimum_degree(fill.graph(size, i, j))

@@ -19,6 +19,7 @@ from saddled.solvers.numerics.kernels import factors
 from saddled.solvers.numerics.linalg.merge import Part, merged
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.linalg.ordering import MOST_ENTRIES, MOST_HUBS, Ordering, ordered
+from saddled.solvers.numerics.linalg.spectrum import cholesky
 from saddled.solvers.numerics.work import charge
 
 Solve = Callable[[Vec], Vec]
@@ -286,7 +287,11 @@ def _dense(block: Mat) -> Vec:
 
 
 def _dense_solver(matrix: Vec) -> Solve:
-    """LU after symmetric scaling. `matrix` is overwritten."""
+    """Cholesky's factors if it is definite, else LU after symmetric scaling. `matrix` may be overwritten."""
+    if (diagonal := matrix.diagonal()).min() > 0 and (definite := cholesky(matrix)) is not None:
+        return definite
+    if diagonal.max() < 0 and (negated := cholesky(-matrix)) is not None:
+        return lambda b: -negated(b)
     scale = np.ones(len(matrix))
     for _ in range(2):
         factors = 1 / np.sqrt(np.maximum(matrix.max(axis=1), -matrix.min(axis=1)) + TINY)

@@ -19,6 +19,7 @@ from saddled.solvers.numerics.linalg.ordering import MOST_HUBS, banded_cost, che
 from saddled.solvers.numerics.linalg.symmetric import ALL_DENSE
 from saddled.solvers.schemes.base import Task
 from saddled.solvers.schemes.interior.field import is_wide
+from saddled.solvers.schemes.quasi_newton.outer import is_curved
 
 MOST_ENTRIES = 4e7
 """Of the factors. Past this they would dwarf the data."""
@@ -26,6 +27,8 @@ COUNTING = 100
 """The exact fill is counted if one banded factorisation would cost more than this many assemblies."""
 WORTH_COUNTING = 0.2
 """Nor is it counted where a step takes fewer seconds than this even if all fills in."""
+LOPSIDED, FEWEST_DENSE = 10, 50_000
+"""From this ratio of rows to columns and these entries on, Gram matrices beat the pivots of a simplex method."""
 
 
 @dataclass(frozen=True)
@@ -136,10 +139,15 @@ def refusal(task: Task) -> str | None:
 
 
 def speciality(task: Task) -> str | None:
-    """First-order schemes would first have to measure their constants, and no player's response is a prox."""
-    curved = task.oracles.saddle.curved
-    both = any(not (item.is_linear_in("x") or item.is_linear_in("y")) for item in curved)
-    return "The coupling is curved in both players" if both and not task.oracles.transcript else None
+    o = task.oracles
+    if o.transcript:
+        return None
+    if any(not (item.is_linear_in("x") or item.is_linear_in("y")) for item in o.saddle.curved):
+        return "The coupling is curved in both players"
+    few, many = sorted((o.x, o.y), key=lambda player: player.dim)
+    dense = o.saddle.bilinear and o.data_cost.data >= max(few.dim * many.dim / 2, FEWEST_DENSE)
+    flat = not (few.side.differentiable or many.side.differentiable) and not (few.mu or is_curved(many))
+    return "A few coordinates face many dense rows" if dense and flat and 0 < LOPSIDED * few.dim <= many.dim else None
 
 
 def predicted_cost(task: Task) -> Cost:

@@ -1,6 +1,6 @@
 """A generalised Hessian as a sum of products JᵀDJ. It is multiplied out only on the coordinates that are free."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,7 +15,8 @@ from saddled.solvers.numerics.linalg import maps
 from saddled.solvers.numerics.linalg.assemble import assembled
 from saddled.solvers.numerics.linalg.block_matrix import BlockMatrix
 from saddled.solvers.numerics.linalg.hessian import Hessian
-from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.linalg.maps.composite import Placed
+from saddled.solvers.numerics.linalg.operator import FILLED, MOST_COPIED, Operator
 from saddled.solvers.numerics.work import charge
 
 LARGEST = 3000
@@ -86,9 +87,11 @@ class Curvature(Hessian):
             used = _used_rows(middle)
             for rows, _, op in jacobian.parts:
                 moving = float(used[rows].mean())
-                found += cost.vector_ops(20) + cost.vector_ops(4, moving * op.stored)
-                if op.stored * 3 > op.rows * op.cols:
+                found += cost.vector_ops(20) + cost.vector_ops(4, moving * op.stored * (share + 0.25))
+                if _is_dense(op):
                     found += cost.matrix_product(share * op.cols, moving * op.rows, share * op.cols / 2)
+                elif cost.has_dense_gram(op):
+                    found += moving * (share**2 * cost.gram(op) + cost.vector_ops(4, op.stored))
                 else:
                     found += cost.sparse_assembly(moving * op.stored * (1 + share**2 * op.stored / op.rows / 10), 2)
             for item in middle.rank_ones:
@@ -149,9 +152,33 @@ def _dense(matrix: Mat) -> Vec:
     return np.asarray(matrix.toarray() if sp.issparse(matrix) else matrix)
 
 
+def _is_dense(op: Operator) -> bool:
+    return FILLED * op.stored > op.rows * op.cols
+
+
+def _parts_within(parts: Sequence[Placed], rows: Vec, cols: Vec) -> list[tuple[slice, slice, Mat]]:
+    found = []
+    for row_span, col_span, op in parts:
+        (i, own_rows), (j, own_cols) = _within(rows, row_span), _within(cols, col_span)
+        if width(i) and width(j):
+            found.append((i, j, _submatrix(op, own_rows, own_cols)))
+    return found
+
+
 def _submatrix(op: Operator, rows: Vec | None, cols: Vec | None) -> Mat:
-    if rows is not None and isinstance(op, maps.Composition) and isinstance(op.outer, maps.Selection):
-        op, rows = maps.Composition(op.outer.of_rows(rows), op.inner), None
+    """A large dense matrix within a map is cut down before anything is multiplied out."""
+    if isinstance(op, maps.Composition) and isinstance(pick := op.outer, maps.Selection):
+        pick = pick if rows is None else pick.of_rows(rows)
+        inner = _submatrix(op.inner, None if rows is None and pick.is_diagonal else pick.index, cols)
+        return pick.weights * inner if pick.is_uniform else Operator(inner).scaled_rows(pick.weights)
+    if _is_dense(op) and op.stored > MOST_COPIED and isinstance(op, maps.Composition):
+        inner = _submatrix(op.inner, None, cols)
+        read = np.flatnonzero(abs(inner).sum(axis=1))
+        return _submatrix(op.outer, rows, read) @ _dense(inner[read])
+    if _is_dense(op) and op.stored > MOST_COPIED and isinstance(op, maps.BlockSum):
+        rows, cols = (np.arange(size) if at is None else at for at, size in ((rows, op.rows), (cols, op.cols)))
+        if (np.diff(rows) > 0).all():
+            return assembled((rows.size, cols.size), _parts_within(op.parts, rows, cols))
     matrix = maps.matrix_of(op)
     matrix = sp.csr_array(matrix) if sp.issparse(matrix) and matrix.format != "csr" else matrix
     matrix = matrix if rows is None else matrix[rows]
@@ -167,12 +194,8 @@ def _add_gram(out: Vec, matrix: Mat, weights: Vec) -> None:
 
 
 def _add_product(out: Vec, jacobian: BlockMatrix, middle: Derivative, free: Vec) -> None:
-    rows, parts = np.flatnonzero(_used_rows(middle)), []
-    for row_span, col_span, op in jacobian.parts:
-        (i, own_rows), (j, own_cols) = _within(rows, row_span), _within(free, col_span)
-        if width(i) and width(j):
-            parts.append((i, j, _submatrix(op, own_rows, own_cols)))
-    if not parts:
+    rows = np.flatnonzero(_used_rows(middle))
+    if not (parts := _parts_within(jacobian.parts, rows, free)):
         return
     first, stop = min(j.start for _, j, _ in parts), max(j.stop for _, j, _ in parts)
     parts = [(i, slice(j.start - first, j.stop - first), block) for i, j, block in parts]

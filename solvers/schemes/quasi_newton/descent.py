@@ -12,6 +12,7 @@ from saddled.solvers.schemes.iterations import Inner
 from saddled.solvers.schemes.iterations.quasi_newton import InverseHessian, face_at, line_search, pair_cost
 from saddled.solvers.schemes.quasi_newton.curvature import Curvature, column_squares
 from saddled.solvers.schemes.quasi_newton.outer import OuterFunction, Point
+from saddled.solvers.schemes.quasi_newton.tilt import Tilt
 
 PAYMENT = 3.0
 """A Hessian is factored once the steps since the last have cost this many times that. Until then BFGS updates it."""
@@ -56,6 +57,14 @@ class Descent:
         self.inverse.pairs.clear()
         if self.inverse.factored is not None:
             self._paid = np.inf
+
+    def tilt(self, own: Tilt | None, other: Tilt | None) -> bool:
+        """Whether that changes the function."""
+        function = self.function
+        if changed := any(each is not None for each in (own, other, *function.tilts)):
+            function.tilts = own, other
+            self.restart(self.at.point, changed=False)
+        return changed
 
     def _set_diagonal(self, curvature: Curvature) -> None:
         self.inverse.inverse_diagonal = 1 / (np.maximum(curvature.main_diagonal(), 0) + BLEND * self.typical)

@@ -7,6 +7,7 @@ response, and its weight falls. Only the coordinates that are not at a bound ent
 from math import sqrt
 
 from saddled.solvers.core.oracles import Oracles
+from saddled.solvers.core.prox.blocks import Simplices, Sum
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.schemes.base import Step, Steps, Task
@@ -21,6 +22,7 @@ from saddled.solvers.schemes.quasi_newton.outer import (
     responds,
 )
 from saddled.solvers.schemes.quasi_newton.penalties import Penalties
+from saddled.solvers.schemes.quasi_newton.tilt import Tilt
 
 INEXACT = 0.01
 """A stage ends when Newton's step promises less than this share of the proximal term."""
@@ -31,10 +33,17 @@ PLAIN_STEPS = 10
 """This many steps without a Hessian count as one of Newton's."""
 LONGEST_STAGE, IDLE_STAGES = 600, 30
 """The most steps of a stage, and the most stages on end that take none."""
+TILT_FROM, TILTED_STEPS = 30.0, 12
+"""The tilt comes at this many times the target, and goes after this many steps and half of those before it.
+
+It may have left the problem without a solution.
+"""
 NEWTON_STEPS, FEW_STEPS, STAGED_STEPS = 0.6, 1.5, 2.5
 """For each unit of ln(1/tolerance): without a proximal term; with one, on a few coordinates; on many."""
 GENERAL_STEPS = 4.0
 """The same, if the outer side has bounds, sets or no modulus."""
+POLYHEDRAL_STEPS = 12.0
+"""And if nothing in it is curved, or it is small and has sets: most steps then only find out what binds."""
 SPECTRAL_PRODUCTS = 15
 """Evaluations that the conjugate gradients of one step cost as much as, where a decomposition is most of each."""
 TALL = 10
@@ -70,6 +79,12 @@ def speciality(task: Task) -> str | None:
     return "A few coordinates with a ridge face the worst mix of many losses" if easy else None
 
 
+def _is_bent(view: Oracles) -> bool:
+    smooth = view.x.side.differentiable or not view.saddle.bilinear or view.x.mu > 0
+    round_sets = any(not isinstance(block, Sum | Simplices) for block in view.y.simple.blocks)
+    return bool(smooth or round_sets) and (is_boxed(view.x) or view.x.dim > MOST_SPECIAL)
+
+
 def predicted_cost(task: Task) -> Cost:
     """Each Newton step costs a factorisation, or the first-order steps that stand in for it if those are cheaper."""
     view = view_of(task)
@@ -77,7 +92,7 @@ def predicted_cost(task: Task) -> Cost:
     outer, inner, evaluation = view.x, view.y, evaluation_cost(view)
     steps = NEWTON_STEPS if is_curved(inner) else FEW_STEPS if inner.dim < outer.dim else STAGED_STEPS
     if not (outer.simple.is_free_quadratic and (outer.mu > 0 or is_curved(inner))):
-        steps = GENERAL_STEPS
+        steps = GENERAL_STEPS if is_spectral(view) or is_curved(inner) or _is_bent(view) else POLYHEDRAL_STEPS
     if is_spectral(view):
         direction = SPECTRAL_PRODUCTS * evaluation
     else:
@@ -95,16 +110,34 @@ def run(task: Task) -> Steps:
     return stages(task, view)
 
 
+def _errors(descent: Descent, penalties: Penalties, target: float) -> tuple[float, float]:
+    """About what each player could gain. Under a tilt it is above the target until the true slopes all press."""
+    function, at = descent.function, descent.at
+    for_x, for_y = descent.estimate, float(penalties.errors(at).sum()) if penalties.is_needed else 0.0
+    own, other = function.tilts
+    if own and (short := own.shortfall(descent.face.slope)) > 1:
+        for_x = max(for_x, target * sqrt(short))
+    if other and (short := other.shortfall(function.weights * (function.centre - at.response))) > 1:
+        for_y = max(for_y, target * sqrt(short))
+    return for_x, for_y
+
+
 def stages(task: Task, view: Oracles) -> Steps:
     u, y = task.start(view)
     function = OuterFunction(view, y)
     penalties = Penalties(function, u, list((task.lifting.in_x if view.is_swapped else task.lifting.in_y).values()))
-    descent, idle = Descent(function, u), 0
+    descent, idle, count, tilted_until = Descent(function, u), 0, 0, None
     while idle < IDLE_STAGES:
         steps, factors = 0, descent.factors
         while True:
-            at = descent.at
-            for_x, for_y = descent.estimate, float(penalties.errors(at).sum()) if penalties.is_needed else 0.0
+            for_x, for_y = _errors(descent, penalties, task.target)
+            if tilted_until is None and for_x + for_y <= TILT_FROM * task.target:
+                tilted_until, at = count + TILTED_STEPS + count // 2, descent.at
+                if descent.tilt(Tilt.of(view.x, at.point, task.target), Tilt.of(view.y, at.response, task.target)):
+                    for_x, for_y = _errors(descent, penalties, task.target)
+            elif count == tilted_until and descent.tilt(None, None):
+                for_x, for_y = _errors(descent, penalties, task.target)
+            at, count = descent.at, count + 1
             yield Step(function.answer(at), at.response, for_x + for_y, sharp=True).seen_from(view)
             settled = steps > LONGEST_STAGE or (steps and descent.left <= INEXACT * penalties.proximal_term(at))
             if settled and for_y > min(for_x, task.target) / 2:

@@ -23,6 +23,7 @@ from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.work import charge
 from saddled.solvers.schemes.iterations.quasi_newton import Sample
 from saddled.solvers.schemes.quasi_newton.curvature import Curvature
+from saddled.solvers.schemes.quasi_newton.tilt import Tilt
 
 
 def is_curved(player: Player) -> bool:
@@ -107,6 +108,8 @@ class OuterFunction:
         self.penalties: Spread = 1.0
         """The envelope's curvature."""
         self.multiplier = np.zeros(0 if self.rough is None else view.x.dim)
+        self.tilts: tuple[Tilt | None, Tilt | None] = None, None
+        """Of the outer player, and of the inner one."""
         self.cost = evaluation_cost(view)
         self._arithmetic = cost.vector_ops(15) + cost.vector_ops(8, view.x.dim + view.y.dim)
 
@@ -116,13 +119,19 @@ class OuterFunction:
         gains = view.grad_y(u, previous)
         if not (view.saddle.bilinear or np.isfinite(gains.sum())):
             return Point(u, np.inf, np.inf, np.zeros(u.size), previous, gains, u, self.multiplier)
+        own, other = self.tilts
+        gains = gains + other.rewards if other else gains
         response = inner.prox(self.centre, -gains, self.weights)
         parts = [self.outer.value(u), view.coupling(u, response), -inner.value(response)]
+        parts += [float(other.rewards @ response)] if other else []
         if not is_zero(self.weights):
             parts.append(-total(self.weights, np.square(response - self.centre)) / 2)
         gradient = view.slope_x(u, response) - terms.pull
         if not is_zero(terms.quad):
             gradient += terms.quad * u
+        if own:
+            parts.append(-float(own.rewards @ u))
+            gradient -= own.rewards
         nearest, multiplier = u, self.multiplier
         if self.rough is not None:
             view.x.count_prox()

@@ -44,7 +44,7 @@ class Penalties:
         if function.rough is not None:
             distance = max(distance, norm(u))
         bend = float(function.own_curvature(u, y).main_diagonal().mean())
-        pull = norm(slope) or norm(full(function.terms.l1, u.size))
+        pull = max(norm(slope), norm(y * np.sqrt(squares))) or norm(full(function.terms.l1, u.size))
         stiffness = max(bend, pull / distance if distance else 0.0) or pull / (norm(u) or 1.0) or 1.0
         self._penalty = np.full(u.size, stiffness)
         weights = squares * self._spread(np.maximum(np.diff(self.ends) / u.size, 1.0)) / stiffness

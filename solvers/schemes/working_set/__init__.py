@@ -33,7 +33,7 @@ LOPSIDED = 10
 UNEVEN = 4.0
 """In a random game, strategies' mean payoffs differ by chance alone and half are played. At this many times that
 spread, most strategies are simply bad."""
-ROUNDS, TYPICAL_SIZE = 8, 250
+ROUNDS, TYPICAL_SIZE = 15, 250
 """As is typical where it pays."""
 
 

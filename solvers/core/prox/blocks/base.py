@@ -47,9 +47,13 @@ class Block(ABC):
         """Weights of about this size under which the prox is quickest."""
         return np.full(weights.size, weights.mean())
 
-    def truncated(self, z: Vec, slope: Vec) -> "tuple[Block, Vec] | None":
-        """For a cone whose open ends are not its coordinates: its part that reaches no farther out than z, and for
-        each coordinate the rate at which a linear function with this slope falls beyond that."""
+    def truncated(self, z: Vec, slope: Vec, l1: Spread) -> "tuple[Block, Vec] | None":
+        """For a block whose open ends are not its coordinates: its part that reaches no farther out than z, and for
+        each coordinate the rate at which it falls beyond that, with this slope and this l1 term added."""
+        return None
+
+    def held_share(self, slope: Vec, l1: Spread) -> float | None:
+        """For a norm: the largest share of the slope, up to 1, that it and the l1 term keep from falling for ever."""
         return None
 
     def value(self, z: Vec) -> float:

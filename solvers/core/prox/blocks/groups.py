@@ -196,11 +196,6 @@ class Radials(Groups):
     @abstractmethod
     def _distance(self, a: Spread, pull: Vec) -> Vec | None: ...
 
-    def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
-        shrink = shrinkage(self.grouping, soft, b - a * self.centre, z - self.centre)
-        along = np.floor(shrink) if self.is_constraint else np.ceil(shrink)
-        return radial(self.grouping, soft, z - self.centre, shrink, along)
-
     def _centre_of(self, group: int) -> Spread:
         return compact(part(self.grouping.table(self.centre), group))
 
@@ -237,10 +232,19 @@ class Balls(Radials):
     def _distance(self, a: Spread, pull: Vec) -> Vec | None:
         return np.asarray(np.fmin(pull / a, column(self.radius)))
 
+    def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
+        shrink = shrinkage(self.grouping, soft, b - a * self.centre, z - self.centre)
+        return radial(self.grouping, soft, z - self.centre, shrink, np.floor(shrink))
+
     def violation(self, z: Vec) -> float:
         distances = self.distances(z)
         sizes = distances if is_zero(self.centre) else self.grouping.lengths(z)
         return max(most((distances - self.radius) / (self.radius + sizes)), 0.0)
+
+
+def _beyond(slope: Vec, l1: Spread) -> Vec:
+    """What an l1 term leaves of a slope."""
+    return slope if is_zero(l1) else np.asarray(slope - np.minimum(np.maximum(slope, -l1), l1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,6 +252,8 @@ class Norms(Radials):
     """The sum of the groups' distances from the centre, each times its weight."""
 
     weight: Spread
+    reach: Spread = np.inf
+    """The farthest that a group may be."""
 
     is_constraint = False
 
@@ -255,7 +261,39 @@ class Norms(Radials):
         return NormPower(span, self._centre_of(group), float(part(self.weight, group)), 1.0)
 
     def _distance(self, a: Spread, pull: Vec) -> Vec | None:
-        return np.asarray(np.maximum(pull - column(self.weight), 0) / a) if least(a) > 0 else None
+        excess = pull - column(self.weight)
+        return np.asarray(np.where(excess > 0, np.minimum(excess / a, column(self.reach)), 0.0))
+
+    def has_closed_form(self, terms: Separable) -> bool:
+        """An l1 term at the centre only shrinks the pull."""
+        centred = is_zero(terms.l1) or (is_zero(terms.kink) and is_zero(self.centre))
+        return centred and _is_free(replace(terms, l1=0.0))
+
+    def argmin(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:
+        if not is_zero(terms.l1) and self.has_closed_form(terms):
+            terms, b = replace(terms, l1=0.0), _beyond(b, terms.l1)
+        return super().argmin(terms, a, b, rest)
+
+    def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
+        distances, each = self.distances(z), self.grouping.rows(soft).max(axis=1)
+        shrink = distances / (distances + each * self.weight + TINY)
+        return radial(self.grouping, soft, z - self.centre, shrink, np.ceil(shrink))
+
+    def truncated(self, z: Vec, slope: Vec, l1: Spread) -> tuple[Block, Vec]:
+        rates = self.grouping.lengths(_beyond(slope, l1)) - self.weight
+        return replace(self, reach=self.distances(z)), np.asarray(self.grouping.spread(rates))
+
+    def held_share(self, slope: Vec, l1: Spread) -> float:
+        """The lengths are convex in the share, so Newton steps from 1 fall to it."""
+        share = 1.0
+        for _ in range(NEWTON_STEPS):
+            beyond = _beyond(share * slope, l1)
+            lengths = self.grouping.lengths(beyond)
+            if not (over := lengths > self.weight).any():
+                break
+            rates = self.grouping.rows(beyond * slope).sum(axis=1)
+            share = (share - most((lengths * (lengths - self.weight))[over] / rates[over])) * (1 - 4 * EPS)
+        return share
 
     def value(self, z: Vec) -> float:
         return float((self.weight * self.distances(z)).sum())

@@ -77,7 +77,7 @@ class Spectral(Block):
     def is_cone(self) -> bool:  # type: ignore[override]
         return min(self.total, self.most) == np.inf
 
-    def truncated(self, z: Vec, slope: Vec) -> tuple[Block, Vec] | None:
+    def truncated(self, z: Vec, slope: Vec, l1: Spread) -> tuple[Block, Vec] | None:
         if not self.is_cone:
             return None
         diagonal = np.eye(self.shape[0], dtype=bool).ravel()

@@ -82,6 +82,11 @@ class Kronecker(Elementary):
     def _factors(self) -> list[Operator]:
         return [Operator(factor) for factor in (self.left, self.right) if factor is not None]
 
+    @property
+    def is_blocked(self) -> bool:
+        """Whether its products are those of dense matrices."""
+        return all(not op.sparse and min(op.rows, op.cols) > 1 for op in self._factors)
+
     @cached_property
     def cost(self) -> Cost:
         if any(op.sparse for op in self._factors):

@@ -22,12 +22,14 @@ from saddled.solvers.numerics.linalg.maps.stencil import (
     fastest,
 )
 from saddled.solvers.numerics.linalg.merge import entries
-from saddled.solvers.numerics.linalg.operator import FILLED, Operator, best_form
+from saddled.solvers.numerics.linalg.operator import FILLED, MOST_COPIED, Operator, best_form
 
 CALL = 20_000
 """A call of a lazy map's part costs about as much as this many multiplications."""
 DENSE_GAIN = 4
 """A dense product does about this many multiplications in the time of one sparse one."""
+BLOCKED_GAIN = 10
+"""The same for a product of two dense matrices."""
 MOST_BUILT = 2_000_000
 """A map with more entries, about 24 MB, that has a structure of its own keeps it."""
 
@@ -78,7 +80,9 @@ def _worth_building(op: LinearMap) -> bool:
         return False
     cost = op.stored if op.rows * op.cols > FILLED * op.stored else op.rows * op.cols / DENSE_GAIN
     dense = sum(leaf.stored for leaf in leaves if not leaf.sparse)
-    return cost <= op.effort - dense + 2 * dense / DENSE_GAIN + CALL * len(leaves)
+    blocked = sum(leaf.effort for leaf in structured if isinstance(leaf, Kronecker) and leaf.is_blocked)
+    lazy = op.effort - dense - blocked + (dense + min(dense, MOST_COPIED)) / DENSE_GAIN + blocked / BLOCKED_GAIN
+    return cost <= lazy + CALL * len(leaves)
 
 
 def as_selection(op: Operator) -> Selection | None:

@@ -1,0 +1,42 @@
+"""Fits and programs without a ridge get a duality gap from the schemes that need no factorisation."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from saddled.solvers import solve
+from tests.model.stating import model
+
+RANDOM = np.random.default_rng(0)
+A, B = RANDOM.normal(size=(30, 48)), RANDOM.normal(size=(30, 3))
+DATA = {"A": A, "B": B, "b": B[:, 0]}
+
+
+def agrees(stated, objective, **options):
+    result, truth = solve(stated, options), cp.Problem(cp.Minimize(objective)).solve("CLARABEL")
+    assert (result.status, result.certificate.kind) == ("solved", "duality_gap")
+    assert result.value == pytest.approx(truth, rel=3e-6)
+    return result
+
+
+@pytest.mark.parametrize("method", ["auto", "three_loop", "augmented_lagrangian"])
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize("l1", [0, 1])
+def test_groups_of_a_fit_have_a_prox_in_any_layout(l1, axis, method):
+    shape, x = [(4, 12), (12, 4)][axis], cp.Variable(48)
+    text = f"sum_squares(A @ x - b) + {l1} * norm1(x) + 6 * sum(norm(reshape(x, {shape}), 2, axis={axis}))"
+    groups = cp.sum(cp.norm(cp.reshape(x, shape, order="F"), 2, axis=axis))
+    truth = cp.sum_squares(A @ x - B[:, 0]) + l1 * cp.norm1(x) + 6 * groups
+    result = agrees(model(text, [], "x:48", **DATA), truth, method=method)
+    assert not any("Lifted" in note for note in result.plan.notes)
+
+
+@pytest.mark.parametrize("split", [False, True], ids=["tilted", "unbounded once tilted"])
+def test_a_fit_with_signs_is_proved(split):
+    """Where a column has its negative beside it, any reward for going out lets both run away together."""
+    columns, x = np.hstack([A[:, :10], -A[:, :1] if split else A[:, 10:11]]), cp.Variable(11, nonneg=True)
+    stated = model("sum(logistic(C @ x - b))", [], "x:11:nonneg", C=columns, b=B[:, 0])
+    result = solve(stated, {"method": "quasi_newton"})
+    truth = cp.Problem(cp.Minimize(cp.sum(cp.logistic(columns @ x - B[:, 0])))).solve("CLARABEL")
+    assert result.status == "solved" and result.value == pytest.approx(truth, rel=3e-6)
+    assert split or result.certificate.kind == "duality_gap"
