@@ -109,7 +109,7 @@ class NativeRoute(Route):
         self.pass_price, self.check_price = o.data_cost.price, (self._check_arithmetic + 2 * o.data_cost).price
         self.notes = task.notes
         self.notes[:0] = task.lifting.notes()
-        self._unattained = False
+        self._unattained = self._has_stepped = False
 
     def _entrant(self, name: str, predicted: float) -> Entrant:
         scheme = SCHEMES[name]
@@ -124,6 +124,8 @@ class NativeRoute(Route):
 
     def plan(self, ran: str, notes: list[str]) -> Plan:
         choice = self.choice
+        if choice.compared and not self._has_stepped:  # the plan is all that there is to show
+            choice.survey.ranked(SCHEMES)
         return Plan(
             method=choice.first.name,
             reason=choice.reason,
@@ -154,7 +156,8 @@ class NativeRoute(Route):
         if self.best is not None:
             start = self.best.step.in_double()
             self.task.x, self.task.y = start.x, start.y
-        return SCHEMES[name].run(self.task)
+        self._has_stepped = True
+        yield from SCHEMES[name].run(self.task)
 
     def aim(self, value: float | None = None) -> None:
         task, best, tolerance = self.task, self.best, self.options.tolerance

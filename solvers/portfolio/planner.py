@@ -172,7 +172,10 @@ def _by_rule(survey: Survey) -> tuple[str, str]:
         passes = FEW_PASSES * each.price if SCHEMES[name].interruptible else 0.0
         if rule is _by_structure and price <= max(SETTINGS.margin, passes):
             return name, f"{fact}. {name} is made for that."
-        fastest = survey.ranked(SCHEMES)[0]
+        # No scheme can save the margin on one that needs less, so the others are then not predicted.
+        fastest = survey.ranked(SCHEMES)[0] if price > SETTINGS.margin else name
+        for other in SCHEMES:
+            survey.applies(other)
         # The dichotomy's inner cost is too hard to predict to rule it out unseen, so it always gets a first turn.
         least, strict = seconds[fastest], survey.task.paper_variant or name == "dichotomy"
         if not strict and SETTINGS.is_much_faster(least, price):

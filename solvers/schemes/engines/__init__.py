@@ -2,7 +2,11 @@
 
 from functools import partial
 
+import numpy as np
+import scipy.sparse as sp
+
 from saddled.solvers.core.oracles import operators
+from saddled.solvers.core.terms.couplings import Bilinear
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.schemes import interior
@@ -32,8 +36,22 @@ def _linear(task: Task) -> str | None:
     return "The problem is a linear program" if degree(task.oracles.saddle) == 1 else None
 
 
+def _nucleus(task: Task) -> int:
+    """The order of the part of a basis that fills in: the equations, less the columns of at most two entries."""
+    saddle = task.oracles.saddle
+    few = min(saddle.x, saddle.y, key=lambda side: side.dim)
+    if few.dim <= LARGE_BASIS:
+        return few.dim
+    lengths = np.zeros(max(saddle.x.dim, saddle.y.dim))
+    for coupling in saddle.couplings:
+        assert isinstance(coupling, Bilinear)
+        span, op = (coupling.cols, coupling.op.T) if few is saddle.y else (coupling.rows, coupling.op)
+        lengths[span] += np.diff(sp.csr_array(op.matrix).indptr) if op.sparse else op.stored / op.rows
+    return int(np.logical_and(*few.simple.open_ends).sum() - (lengths <= 2).sum())
+
+
 def _has_large_basis(task: Task) -> bool:
-    return min(task.oracles.x.dim, task.oracles.y.dim) > 2 * LARGE_BASIS
+    return _nucleus(task) > 2 * LARGE_BASIS
 
 
 def _constrained(task: Task) -> str | None:
@@ -51,7 +69,7 @@ def _simplex_cost(task: Task) -> Cost:
     saddle = task.oracles.saddle
     size, sides = entries(saddle), sorted((saddle.x.dim, saddle.y.dim))
     found = cost.simplex(PIVOTS * sides[0], size, min(1.0, size / max(sides[0] * sides[1], 1)))
-    return found * max(1.0, sides[0] / LARGE_BASIS) ** 2
+    return found * max(1.0, _nucleus(task) / LARGE_BASIS) ** 2
 
 
 def _interior_cost(task: Task) -> Cost:
