@@ -88,8 +88,8 @@ class TerminationCheck:
         if verdict.kind != "kkt" or verdict.error > self.tolerance or not self.repairs.affordable:
             return verdict
         miss = max(verdict.measures[name] for name in ("infeasibility", "residual_x", "residual_y")) / MOST_RESIDUAL
-        if miss <= 1:
-            return verdict
+        if miss <= 1:  # beside terms such as timestamps, even that may be much
+            return replace(verdict, error=max(verdict.error, verdict.measures["local_gain"] / verdict.unit))
         error = self.tolerance * max(miss**SOFTENING, 1 + 8 * EPS)
         return replace(verdict, error=error, strictness=verdict.strictness * RETRY * verdict.error / self.tolerance)
 

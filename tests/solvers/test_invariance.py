@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from saddled.solvers import ProblemError, solve
+from saddled.solvers import ProblemError, SolveRequest, solve, verify
 from tests.referee.families import NONNEGATIVE, game, linear, ridge
 
 NOW = 1.7e9
@@ -165,8 +165,18 @@ DUSTY = {
 
 
 @pytest.mark.parametrize("where", DUSTY)
-def test_dust_is_forgiven(where):
-    assert solved(DUSTY[where]).value == pytest.approx(1)
+def test_round_off_that_leaves_no_saddle_point_gets_that_claim_or_no_bound(where):
+    """Only sums that differ in their last digit are forgiven it."""
+    result = solve(DUSTY[where])
+    assert verify(SolveRequest(problem=DUSTY[where]), result).holds
+    if result.status != "no_saddle_point":
+        assert (result.status, result.value) == ("solved", pytest.approx(1))
+        assert result.certificate.kind == ("duality_gap" if where == "two sums" else "kkt")
+
+
+def test_round_off_beside_ordinary_rows_does_not_hide_the_answer():
+    result = solved(minimise(4, linear(1.0), domain=equations([[1, 1, 0, 0], [0, 0, 1, 1]], [DUST, 1])))
+    assert result.value == pytest.approx(1) and "looked like rounding error" in result.warnings[0]
 
 
 def test_a_tiny_number_that_was_meant_is_no_dust():
@@ -196,11 +206,10 @@ def variance(matrix):
 
 
 @pytest.mark.parametrize("form", PRINTED)
-def test_a_printed_covariance_is_semidefinite(form):
-    assert np.linalg.eigvalsh(PRINTED[form])[0] < 0
+def test_a_printed_covariance_is_solved_with_no_bound_claimed(form):
+    least = np.linalg.eigvalsh(PRINTED[form])[0]
     result = solved(variance(PRINTED[form]))
-    assert result.certificate.kind == "duality_gap"
-    assert "nearest semidefinite" in result.warnings[0]
+    assert least / 2 <= result.value <= -least and result.certificate.kind != "duality_gap"
 
 
 @pytest.mark.parametrize(

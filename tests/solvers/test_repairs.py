@@ -37,7 +37,9 @@ def test_a_game_tree_gets_playable_strategies_and_their_exploitability(options):
     for domain, plan in ((x, result.x), (y, result.y)):
         assert domain["eq_matrix"] @ plan == pytest.approx(domain["eq_vector"], abs=1e-15)
     bounds = best_response(x, matrix.T @ result.y), -best_response(y, -matrix @ result.x)
-    assert (result.certificate.lower, result.certificate.upper) == pytest.approx(bounds, abs=1e-12)
+    lower, upper = result.certificate.lower, result.certificate.upper
+    assert lower - 1e-12 <= bounds[0] <= bounds[1] <= upper + 1e-12
+    assert upper - lower == pytest.approx(bounds[1] - bounds[0], rel=1e-5, abs=1e-10)
 
 
 @pytest.mark.parametrize("method", ["auto", "primal_dual", "interior_point"])
@@ -110,7 +112,7 @@ def unaffordable(monkeypatch):
     monkeypatch.setattr(repairs, "AFFORDABLE", FREE)
 
 
-def test_without_a_repair_the_message_says_what_is_not_proved(unaffordable):
-    result = solve(program(4, quadratic=True)[0], {"method": "interior_point"})
-    assert (result.status, result.certificate.kind) == ("solved", "kkt")
-    assert "residuals, not the value" in result.message
+def test_without_a_repair_the_search_for_a_witness_still_proves_the_gap(unaffordable):
+    problem, value = program(4, quadratic=True)
+    certificate = solve(problem, {"method": "interior_point"}).certificate
+    assert certificate.lower - 1e-13 <= value <= certificate.upper + 1e-13

@@ -46,6 +46,13 @@ def sweeping() -> Iterator[list[float]]:
         _dropped.reset(token)
 
 
+def guesses(change: float) -> bool:
+    """Whether a number may be changed by this much on a guess, which is then on record."""
+    if (dropped := _dropped.get()) is not None:
+        dropped.append(change)
+    return dropped is not None
+
+
 def is_short(numbers: Spread) -> Vec:
     """Whether each is nonzero, and has few significant bits."""
     mantissas = np.frexp(numbers)[0] * 2**BITS

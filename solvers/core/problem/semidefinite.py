@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
+from saddled.solvers.core.problem import round_off
 from saddled.solvers.core.terms.smooth import Quadratic, Smooth
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import EPS, Mat, Vec, largest
@@ -74,6 +75,8 @@ def warning(pointer: str, change: float) -> str:
 def mended(term: Smooth, pointer: str, warnings: list[str]) -> Smooth:
     """The term, or the convex one that it stands for."""
     if not isinstance(term, Quadratic) or term.convex or (found := nearest_semidefinite(term.op.matrix)) is None:
+        return term
+    if not round_off.guesses(found[1]):
         return term
     warnings.append(warning(pointer, found[1]))
     return Quadratic(term.span, term.weight, found[0], term.centre)
