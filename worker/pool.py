@@ -35,7 +35,7 @@ class PromptConsumer(Consumer):  # type: ignore[misc]
 
     def register_with_event_loop(self, hub: Any) -> None:
         # A dead process's task counts against the pool's size until the pool is next maintained: every 5 s.
-        hub.call_repeatedly(0.2, self.pool.maintain_pool)
+        hub.call_repeatedly(0.05, self.pool.maintain_pool)
         super().register_with_event_loop(hub)
 
 

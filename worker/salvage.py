@@ -1,7 +1,7 @@
 """Ends the jobs whose processes had to be killed: at the last checkpoint, else at the start, else with no point.
 
 Working out the start takes reading the request and projecting onto its domain. That is work like any other: it is done
-in a process of its own, in a solving slot, and for a short time only.
+in a process of its own, in a solving slot, for a short time only, and not ahead of a key that is kept waiting.
 """
 
 import multiprocessing
@@ -42,6 +42,9 @@ class Salvage:
         changes = {"status": status, "message": _MESSAGES[status], "solve_seconds": attempt.seconds}
         if ending := self._leases.finish_at_checkpoint(attempt.claim, changes, attempt.history):
             attempt.log_end(ending)
+            return
+        if attempt.is_hurried:
+            self.give_up(attempt)
             return
         attempt.reprieve(START_GRACE, as_overtime=True)
         fork = multiprocessing.get_context("fork")

@@ -30,7 +30,7 @@ T = TypeVar("T")
 
 INLINE = 64 * 2**10
 """A body up to this size goes to its checker with the task. It fits a socket's buffer, so sending does not block."""
-_MOST_IDLE = 4
+_MOST_IDLE = 8
 _SLOW, _SLOW_NICENESS = 0.25, 5
 """After so many seconds a check yields the processor to other owners' quick ones, three parts to one."""
 _PROMPT = 0.3
@@ -68,6 +68,8 @@ class _Checker:
     def __init__(self, settings: Settings) -> None:
         """This blocks while the fork server is still loading."""
         self.name, self.demoted = secrets.token_hex(16), False
+        self.owner: str | None = None
+        """Whose bodies it has read. It is kept for that owner's, so that no other can use it up."""
         (self.tasks, tasks), (lifeline, self._lifeline) = _FORKSERVER.Pipe(), _FORKSERVER.Pipe(duplex=False)
         self.process = _FORKSERVER.Process(
             target=checker.serve, args=(settings, self.name, tasks, lifeline), daemon=True
@@ -119,7 +121,7 @@ class Checkers:
         async with self._places[work].setdefault(owner, asyncio.Semaphore(work.places)):
             if asked_at < self._failed_at:  # as in a Lane
                 raise StoreUnavailable("the job store does not answer")
-            answer = await self._run(work, task, body)
+            answer = await self._run(work, owner, task, body)
         if isinstance(answer, MemoryError):
             allowed = f"{self._settings.job_memory / MIB:,.0f} MiB (max_job_memory_bytes)"
             status, code = (422, "over_limit") if work is PLANNING else (413, "too_large")
@@ -136,8 +138,9 @@ class Checkers:
         while self._idle:
             self._idle.pop().end()
 
-    async def _run(self, work: Work, task: Task[T], body: Body) -> T | Refusal | MemoryError:
-        seconds, process = min(work.seconds, self._settings.max_check_seconds), await self._take()
+    async def _run(self, work: Work, owner: str, task: Task[T], body: Body) -> T | Refusal | MemoryError:
+        seconds, process = min(work.seconds, self._settings.max_check_seconds), await self._take(work, owner)
+        process.owner = owner
         demotion = asyncio.get_running_loop().call_later(_SLOW if self._settings.shared else seconds, process.demote)
         outcome: Outcome[T] | None = None
         try:
@@ -157,16 +160,20 @@ class Checkers:
             if outcome is None:
                 process.end()
                 self._in_background(self._free_room(process))
-            elif work.reusable and outcome.lean and not process.demoted and len(self._idle) < _MOST_IDLE:
+            elif work.reusable and outcome.lean and not process.demoted:
                 self._idle.append(process)
+                if len(self._idle) > _MOST_IDLE:
+                    self._idle.pop(0).end()
             else:
                 process.end()
 
-    async def _take(self) -> _Checker:
-        while self._idle:
-            if (process := self._idle.pop()).process.is_alive():
-                return process
-            process.end()
+    async def _take(self, work: Work, owner: str) -> _Checker:
+        for process in reversed(self._idle.copy()):
+            if process.owner is None or (process.owner == owner and work.reusable):
+                self._idle.remove(process)
+                if process.process.is_alive():
+                    return process
+                process.end()
         return await self._start()
 
     async def _start(self) -> _Checker:

@@ -149,6 +149,9 @@ def test_an_installed_copy_serves_beside_a_users_own_modules(lab, origin):
 
     python("-c", SHORT_NAMES)
     python("-c", ALL_KERNELS_ARE_SHIPPED)
+    assert (site / "saddled/worker/store/lua/claim.lua").exists() and (site / "saddled/app/page").is_dir()
+    if origin == "git":  # pip has built the same wheel
+        return
     python("-m", "app", "--version")
     (home / "app").mkdir()
     (home / "app/main.py").write_text("MINE = True")
@@ -166,4 +169,3 @@ def test_an_installed_copy_serves_beside_a_users_own_modules(lab, origin):
     for flags in ([], ["--url", served.url]):
         command = [target / "bin/saddled", "solve", ROOT / "examples/kuhn_poker.json", *flags]
         subprocess.run(command, cwd=home, env=environment({"no_proxy": "127.0.0.1"}), check=True, timeout=60)
-    assert (site / "saddled/worker/store/lua/claim.lua").exists()

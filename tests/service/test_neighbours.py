@@ -11,7 +11,7 @@ import time
 import psutil
 import pytest
 
-from tests.service.live import answers, client_for, is_gone, metric, until
+from tests.service.live import answers, client_for, is_gone, kill_all, metric, until
 from tests.service.nuisances import LONG_POINTER, gzipped, packed_ones, slow_to_check, slow_to_set_up, unanswered_post
 from tests.service.problems import (
     GAME,
@@ -126,15 +126,16 @@ class TestWithoutAWorker:
             assert len(reply.content) < 1000
 
     @pytest.mark.skipif(sys.platform != "linux", reason="memory is capped on Linux only")
-    def test_a_plan_that_runs_out_of_memory_does_not_blame_its_body(self, api, owners):
-        submit(owners[0], GAME)
-        for idle in checkers(api):
-            idle.rlimit(resource.RLIMIT_DATA, (idle.memory_info().data + 30 * 2**20,) * 2)
+    def test_a_plan_that_runs_out_of_memory_does_not_blame_its_body(self, api, owners, store):
+        kill_all(checkers(api))
+        until(lambda: not checkers(api))
+        store.redis.zadd("saddled:workers", {"one that is said to live": 2**53})
+        until(lambda: answers(api.client))
+        (spare,) = checkers(api)
+        spare.rlimit(resource.RLIMIT_DATA, (spare.memory_info().data + 30 * 2**20,) * 2)
         reply = owners[0].post("/v1/plans", json=long_answer(10**7))
         assert refusal(reply, 422, "over_limit")["detail"].startswith("making the plan needs more memory")
-        for idle in checkers(api):
-            idle.kill()
-        until(lambda: owners[0].post("/v1/jobs", json=GAME).status_code == 202)
+        submit(owners[0], GAME)
 
     def test_a_name_has_a_limit(self, owners):
         source = {"type": "program", "sense": "minimize", "columns": ["a", "b" * 70_000], "rows": ["c", "d"]}
