@@ -22,6 +22,8 @@ GROWTH = 6
 DENSE_ROWS, DENSE_ENTRIES = 1000, 200_000
 """Up to this size the rows are written out once the iterative solver has had its turn."""
 MOST_STEPS = 300
+EVEN_FACTORS = 1.5, 4.0, 16.0
+"""Times the length that the worst breach needs at the best rate of any row."""
 LEFT = 0.1
 """A step that leaves more than this share of the breach, to first order, has failed."""
 
@@ -38,6 +40,8 @@ class Rows:
     """The adjoint of `read`."""
     beyond: Callable[[Array], Array]
     """The part of a change, less the slack, that breaks them."""
+    outward: Array
+    """A change that is worse for all of them alike. None for equations."""
 
     @property
     def target(self) -> Array:
@@ -70,6 +74,7 @@ def _rows(constraint: Constraint, boost: float, reach: Array) -> Rows:
             lambda d: np.ravel(basis.T @ (d + d.T) @ basis) / (2 * size),
             lambda w: basis @ (w.reshape(count, count) + w.reshape(count, count).T) @ basis.T / (2 * size),
             lambda d: np.ravel(positive_part(d.reshape(count, count))),
+            np.eye(count).ravel(),
         )
     value, sizes = np.ravel(ball.mid), np.ravel(np.broadcast_to(ball.size, ball.shape))
     sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
@@ -86,7 +91,8 @@ def _rows(constraint: Constraint, boost: float, reach: Array) -> Rows:
     def read(change: Array) -> Array:
         return np.ravel(change)[kept] / sizes[kept]
 
-    return Rows(node, read(slack), read, write, lambda d: np.maximum(d, least))
+    outward = None if constraint.relation == "==" else np.ones(kept.size)
+    return Rows(node, read(slack), read, write, lambda d: np.maximum(d, least), outward)
 
 
 def inward(goal: Goal, attempt: int) -> list[Array] | None:
@@ -111,7 +117,9 @@ def inward(goal: Goal, attempt: int) -> list[Array] | None:
             scale = np.maximum(scale, 1e-6 * (scale.max() or 1.0))
         linear = Linearised(tape, slopes, [_rows(each, boost, reach) for each in box.others])
         ends = box.lower - point, box.upper - point
-        move = np.clip(linear.least_move(scale, written_out=attempt > 0), *ends)
+        if (move := linear.even_move(scale)) is None:
+            move = linear.least_move(scale, written_out=attempt > 0)
+        move = np.clip(move, *ends)
         if not linear.breach(move)[0] <= LEFT**2 * linear.breach(0 * move)[0]:
             move = linear.descent(*ends)
         point = np.clip(point + move, box.lower, box.upper)
@@ -139,6 +147,19 @@ class Linearised:
         """Its square, and its parts."""
         parts = [each.beyond(change - each.slack) for each, change in zip(self.rows, self._ahead(move), strict=True)]
         return sum(float(part @ part) for part in parts), parts
+
+    def even_move(self, scale: Array) -> Array | None:
+        """Down the slope of the sum of the near inequalities, if that soon mends them all. It solves no system."""
+        if any(each.outward is None for each in self.rows):
+            return None
+        move = -scale * scale * self._back([each.outward for each in self.rows])
+        changes = self._ahead(move)
+        need, speed = (max(np.max(-part, initial=0.0) for part in parts) for parts in ([r.slack for r in self.rows], changes))
+        for factor in EVEN_FACTORS if speed > 0 else ():
+            length = factor * need / speed
+            if not any(np.any(r.beyond(length * c - r.slack)) for r, c in zip(self.rows, changes, strict=True)):
+                return length * move
+        return None
 
     def least_move(self, scale: Array, *, written_out: bool) -> Array:
         """With every near row as an equation. It is least in units of `scale`."""

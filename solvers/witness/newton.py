@@ -28,6 +28,8 @@ REDUCTION = 1e-10
 """Of the residual in one solve. The caller refines."""
 ORTHOGONAL_ORDER, DENSE_ORDER = 300, 3000
 """Up to the first order a QR factorisation, which does not square the condition; up to the second, Cholesky's."""
+FEW_ROWS = 8
+"""Rows that are this many times fewer than the unknowns border the matrix, and so do long ones."""
 ROOT_ENTRIES = 100_000
 """Up to this size a metric that is far from diagonal enters the factorisation whole."""
 LEAST_ALLOWED = 0.5
@@ -137,7 +139,7 @@ class System:
                 continue
             rows = np.flatnonzero(weights := np.ravel(term.diagonal))
             block = jacobians[term.node][rows][:, used] * np.sqrt(weights[rows])[:, None] * scale[used]
-            blocks.append(sp.csr_array(block) if sp.issparse(block) else block)
+            blocks.append(_without_empty_rows(sp.csr_array(block)) if sp.issparse(block) else block)
         if not used.size or (solve := _solver(blocks, own, most)) is None:
             return None
 
@@ -147,6 +149,10 @@ class System:
             return found
 
         return whole
+
+
+def _without_empty_rows(matrix: Array) -> Array:
+    return matrix[np.diff(matrix.indptr) > 0]
 
 
 def _solver(blocks: list[Array], own: Array, most: cost.Cost) -> Callable[[Array], Array] | None:
@@ -165,7 +171,8 @@ def _solver(blocks: list[Array], own: Array, most: cost.Cost) -> Callable[[Array
         gram = sum(block.T @ block if not sp.issparse(block) else (block.T @ block).toarray() for block in blocks)
         return cholesky(gram, own + 1e-13 * order**0.5)
     stacked = sp.vstack([sp.csr_array((0, order)), *map(sp.csr_array, blocks)], format="csr")
-    long = np.diff(stacked.indptr) ** 2 > 10 * order
+    lengths = np.diff(stacked.indptr)
+    long = lengths > 1 if (lengths > 1).sum() < order / FEW_ROWS else lengths**2 > 10 * order
     short, border = stacked[~long], stacked[long]
     corner = short.T @ short + sp.diags_array(own + (1e-10 if long.any() else 1e-14))
     system = sp.block_array([[corner, border.T], [border, -sp.eye_array(border.shape[0])]]) if long.any() else corner
