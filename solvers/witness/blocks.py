@@ -247,13 +247,16 @@ class Duals:
         """Nonsmooth atoms and cones that act on the variables directly take up what they can; then the simplices."""
         direct = [block for block in self.blocks if block.picked is not None]
         direct.sort(key=lambda block: isinstance(block.rule, rules.Norm))  # a group takes what its entries have left
-        for block in direct:
+        balls = self._balls(direct)
+        for block in (block for block in direct if block not in balls.values()):
             assert block.picked is not None
             if not block.rule.smooth and np.any(scale := block.weight * block.picked.factor.mid):
                 g = self._absorbed(block, slope, scale)
                 self.scatter(block, (g - block.g) * scale, slope)
                 block.g, block.low = g, None
                 self.tape.symmetrised(slope)
+        for row, block in balls.items():
+            self._support(row, block, slope)
         sums = [
             (block, found) for block in self.rows if block.constraint and (found := self.box.sums(block.constraint))
         ]
@@ -266,6 +269,32 @@ class Duals:
                 block.g, self.response[places] = self.box.level(block.constraint, places, factor, block.g, slope)
                 block.low, block.guessed = None, False
         return slope
+
+    def _balls(self, direct: list[Block]) -> dict[Block, Block]:
+        """The constraints that bound Euclidean norms of coordinates which nothing else holds, with their atoms."""
+        found = {}
+        for row in (row for row in self.rows if row.constraint and row.constraint.relation == "<="):
+            edge, *others = row.node.edges
+            block = self.atoms.get(edge.parent) if edge.kind == "add" and edge.setting > 0 and not others else None
+            if not row.node.atom and block in direct and block and isinstance(block.rule, rules.Norm):
+                found |= {row: block} if block.rule.p == 2 else {}
+        if not found:
+            return found
+        held = 1.0 * (np.isfinite(self.box.lower) | np.isfinite(self.box.upper))
+        for block in direct:
+            self.scatter(block, 1.0, held)
+        alone = (b.picked and np.all(coordinates_of(self.tape, b.picked, held) == 1) for b in found.values())
+        return found if all(alone) else {}
+
+    def _support(self, row: Block, block: Block, slope: Array) -> None:
+        """A ball's multiplier is the length of the slope against it. The slope is brought up to date."""
+        assert block.picked is not None and block.atom is not None and block.atom.atom is not None
+        factor, axis, before = block.picked.factor.mid, block.atom.atom.axis, block.weight * block.g
+        wanted = before - coordinates_of(self.tape, block.picked, slope) / factor
+        block.weight = np.sqrt(np.square(wanted).sum(axis, keepdims=True)) * (1 + 8 * EPS)
+        block.g = np.where(block.weight > 0, wanted / block.weight, 0.0)
+        row.g, row.low, row.guessed = block.weight.reshape(row.node.shape), None, False
+        self.scatter(block, (wanted - before) * factor, slope)
 
     def written(self, slope: Array | None) -> Witness:
         """With a slope, the stated bounds get their multipliers too."""

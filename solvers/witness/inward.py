@@ -154,7 +154,9 @@ class Linearised:
             return None
         move = -scale * scale * self._back([each.outward for each in self.rows])
         changes = self._ahead(move)
-        need, speed = (max(np.max(-part, initial=0.0) for part in parts) for parts in ([r.slack for r in self.rows], changes))
+        need, speed = (
+            max(np.max(-part, initial=0.0) for part in parts) for parts in ([r.slack for r in self.rows], changes)
+        )
         for factor in EVEN_FACTORS if speed > 0 else ():
             length = factor * need / speed
             if not any(np.any(r.beyond(length * c - r.slack)) for r, c in zip(self.rows, changes, strict=True)):

@@ -77,7 +77,7 @@ def traced_inside(
     moves: range = range(MOVES),
 ) -> tuple[Trace, Value]:
     """At the point, or at one nearby where the constraints hold. Along a ray only the runner's must."""
-    t, objective = first = statement.trace(point, adviser, precise, runner)
+    t, objective = statement.trace(point, adviser, precise, runner)
     for attempt in moves:
         changes: dict[Variable, Array] = {}
         for goal in t.inner if t.flaws else _goals(t):
@@ -86,7 +86,7 @@ def traced_inside(
         if not changes or running_counter().is_stopped():
             return t, objective
         t, objective = statement.trace(_changed(t, changes), adviser, precise, runner)
-    return statement.trace(point, adviser, precise, runner) if moves and t.inner else first
+    return statement.trace(point, adviser, precise, runner) if moves else (t, objective)
 
 
 def opposed(t: Trace, adviser: Adviser) -> dict[str, Array] | None:
