@@ -11,8 +11,8 @@ from scipy.linalg import solve_triangular
 from saddled.solvers.check.balls import Array
 from saddled.solvers.check.graph import Node
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.linalg.fill import sparse_solver
 from saddled.solvers.numerics.linalg.spectrum import cholesky
+from saddled.solvers.numerics.linalg.symmetric import sparse_solver
 from saddled.solvers.numerics.work import charge, running_counter
 from saddled.solvers.witness.opponent import Opponent
 from saddled.solvers.witness.rules import Metric
@@ -32,6 +32,8 @@ FEW_ROWS = 8
 """Rows that are this many times fewer than the unknowns border the matrix, and so do long ones."""
 ROOT_ENTRIES = 100_000
 """Up to this size a metric that is far from diagonal enters the factorisation whole."""
+MOST_PRODUCTS, LONG_ROW = 3e6, 30
+"""Where multiplying the rows out would take more than the first, those longer than the second stay as they are."""
 LEAST_ALLOWED = 0.5
 """Modelled seconds that a factorisation may take, however quick the solve was."""
 
@@ -171,8 +173,9 @@ def _solver(blocks: list[Array], own: Array, most: cost.Cost) -> Callable[[Array
         gram = sum(block.T @ block if not sp.issparse(block) else (block.T @ block).toarray() for block in blocks)
         return cholesky(gram, own + 1e-13 * order**0.5)
     stacked = sp.vstack([sp.csr_array((0, order)), *map(sp.csr_array, blocks)], format="csr")
-    lengths = np.diff(stacked.indptr)
-    long = lengths > 1 if (lengths > 1).sum() < order / FEW_ROWS else lengths**2 > 10 * order
+    products = np.diff(stacked.indptr).astype(np.float64) ** 2
+    longest = 10 * order if products.sum() < MOST_PRODUCTS else min(10 * order, LONG_ROW**2)
+    long = products > (1 if (products > 1).sum() < order / FEW_ROWS else longest)
     short, border = stacked[~long], stacked[long]
     corner = short.T @ short + sp.diags_array(own + (1e-10 if long.any() else 1e-14))
     system = sp.block_array([[corner, border.T], [border, -sp.eye_array(border.shape[0])]]) if long.any() else corner

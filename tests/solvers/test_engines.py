@@ -6,11 +6,13 @@ import time
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from saddled.solvers import ProblemError, solve
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.child_process import in_child_process
 from saddled.solvers.numerics.linalg import fill
+from saddled.solvers.numerics.linalg.symmetric import sparse_solver
 from saddled.solvers.numerics.work import WorkCounter
 from saddled.solvers.schemes.engines import refine
 from tests.referee.families import bilinear, linear, ridge
@@ -74,7 +76,7 @@ def test_the_fill_of_a_factorisation_is_known_beforehand():
     tangled = sp.random_array((size, size), density=4 / size, rng=0)
     banded = sp.diags_array([1.0, 1.0], offsets=[0, 3], shape=(size, size))
     tangled, banded = (sp.csc_array(a + a.T + 20 * sp.eye_array(size)) for a in (tangled, banded))
-    counts = np.diff(fill.splu(tangled, **fill.SYMMETRIC).L.indptr) - 1.0
+    counts = np.diff(splu(tangled, **fill.SYMMETRIC).L.indptr) - 1.0
     assert fill.minimum_degree_cost(tangled).data == pytest.approx(counts @ counts, rel=0.05)
     budget = cost.dense_factorisation(300)
-    assert (fill.fits(banded, budget), fill.fits(tangled, budget)) == (True, False)
+    assert sparse_solver(banded, budget) is not None and sparse_solver(tangled, budget) is None

@@ -5,7 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from saddled.solvers.core.problem.model import Objective
+from saddled.solvers.core.prox.blocks.derivative import Derivative
 from saddled.solvers.numerics.arrays import Spread, Vec, full
+from saddled.solvers.numerics.linalg.hessian import Hessian
+from saddled.solvers.numerics.linalg.operator import Operator
+
+
+class Diagonal(Hessian):
+    """For terms of single coordinates."""
+
+    def add_gram(self, span: slice, op: Operator, weights: Vec) -> None:
+        self.diagonal[span] += op.column_squares * weights
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,14 @@ class Entrywise:
     def prox(self, z: Vec, slope: Vec, weight: Spread) -> Vec:
         """The minimiser of the player's function + slope·u + (weight/2)‖u − z‖². It may have infinite entries."""
         return self.onto(self.side.simple.prox(z, slope, weight), z, slope, weight)
+
+    def derivative(self, z: Vec, slope: Vec, weight: Spread, found: Vec) -> Derivative:
+        """Of `prox` in minus the slope, at its result."""
+        derivative, hessian = self.side.simple.derivative(z, slope, weight, found), Diagonal(np.zeros(z.size))
+        for term in self.side.differentiable:
+            term.add_hessian(found, hessian)
+        derivative.diagonal = 1 / (1 / derivative.diagonal + hessian.diagonal)
+        return derivative
 
     def onto(self, found: Vec, z: Vec, slope: Vec, weight: Spread) -> Vec:
         """Writes the coordinates of that minimiser that have a smooth term."""

@@ -78,7 +78,7 @@ def model_proposal(form: Form, hints: ModelHints) -> Proposal:
     scopes = [[(c.place.pointer, c) for c in form.stated]]
     scopes += [[(c.place.key, c) for c in extremum.game.y.constraints if c.stated] for extremum in form.extrema]
     scopes += [[(c.place.key, c)] for c in hints.multipliers if not c.stated and c.domain_of is None]  # such as PSD
-    multipliers, slopes, seen = dict[str, Vec](), dict[tuple[str, str], list[Vec]](), Counter[object]()
+    multipliers, slopes, seen = dict[str, Vec](), dict[tuple[str, str], Sequence[Vec]](), Counter[object]()
 
     def copy(key: object) -> str:
         """Each entry of an extremum repeats the keys within it."""

@@ -112,7 +112,11 @@ class Lifter:
             new = self._piece(node) if isinstance(node, Call) else node
             if isinstance(new, Call) and isinstance(node, Call):
                 piece = piece_of(new)
-                if piece is None or node in self.refused or (smooth and piece.kind in KINKED):
+                if (
+                    piece is None
+                    or (node in self.refused and not _needs_inside(node))
+                    or (smooth and piece.kind in KINKED)
+                ):
                     new = self._bound(new)
                     new.lower = compact(interval(node.expression)[0]) if bounded else new.lower
             terms[new] = op
@@ -123,7 +127,9 @@ class Lifter:
         """The call, with arguments that are affine unless it is a piece as it is."""
         if call not in self._placed:
             self._placed[call] = call
-            if not all(map(_is_plain, call.args)) and (call in self.refused or piece_of(call) is None):
+            if call in self.refused and _needs_inside(call):
+                self._placed[call] = self._with_plain_arguments(call)
+            elif not all(map(_is_plain, call.args)) and (call in self.refused or piece_of(call) is None):
                 self._placed[call] = call if call.function.name in MAXIMA else self._with_plain_arguments(call)
         return self._placed[call]
 
@@ -132,7 +138,9 @@ class Lifter:
         if function.curvature is None:
             raise NoNativeForm(call.place, "takes an argument that is not affine")
         for i, arg in enumerate(args):
-            if i in function.nonnegative and not _is_plain(arg):
+            if i in function.nonnegative and _needs_inside(call) and not arg.is_constant:
+                args[i] = self.own_variable(call, i, 0)
+            elif i in function.nonnegative and not _is_plain(arg):
                 args[i] = self.own_variable(call, i, function.curvature * (1 if function.slope(i) is Slope.UP else -1))
             elif not _is_plain(arg):
                 rest = {node: op for node, op in arg.terms.items() if isinstance(node, VariableNode)}
@@ -251,6 +259,13 @@ class Lifter:
 
 def _is_plain(expression: Affine) -> bool:
     return all(isinstance(node, VariableNode) for node in expression.terms)
+
+
+def _needs_inside(call: Call) -> bool:
+    """Whether it is smooth within a domain that no bounds ensure. On a variable of its own it then needs no cone."""
+    args = [call.args[i] for i in call.function.nonnegative if not call.args[i].is_constant]
+    outside = any(least(interval(arg)[0]) < 0 for arg in args)
+    return outside and call.function.layout == "entrywise" and piece_of(call) is not None
 
 
 def _factored(op: Operator) -> tuple[Operator, Operator | None]:

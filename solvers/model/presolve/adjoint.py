@@ -17,8 +17,11 @@ from saddled.solvers.model.form import Call, Constraint, Pair, Part
 from saddled.solvers.model.lowering.hints import ModelHints
 from saddled.solvers.model.presolve.points import Rates
 from saddled.solvers.model.presolve.uses import Use, Uses, is_direct
-from saddled.solvers.numerics.arrays import TINY, Vec
+from saddled.solvers.numerics.arrays import TINY, Vec, most
 from saddled.solvers.numerics.linalg import maps
+
+ROUNDED = 1e-11
+"""A relative excess up to this is taken for rounding."""
 
 
 class Derived(tuple[Vec, ...]):
@@ -61,7 +64,18 @@ class Adjoint:
 
 
 def with_all_slopes(uses: Uses, hints: ModelHints) -> ModelHints:
-    """Smooth terms are linearised at the anchors, and those in the prox at the responses."""
+    """Smooth terms are linearised at the anchors, and those in the prox at the responses.
+
+    Where rounding leaves a size just short of cancelling a slope, the smooth terms' shares shrink by as much.
+    """
+    found, excess = _with_slopes(uses, hints)
+    if 0 < excess < ROUNDED:
+        first, second = (share * (1 - 2 * excess) for share in hints.shares)
+        return _with_slopes(uses, replace(hints, shares=(first, second)))[0]
+    return found
+
+
+def _with_slopes(uses: Uses, hints: ModelHints) -> tuple[ModelHints, float]:
     adjoint, at = Adjoint(uses, hints), {**hints.variables, **hints.anchors}
     anchors, responses, kinks = Values(at), Values({**at, **hints.responses}), []
     for call in reversed(uses.calls):
@@ -76,9 +90,14 @@ def with_all_slopes(uses: Uses, hints: ModelHints) -> ModelHints:
             share = 1.0 if in_prox or name in KINKED else hints.shares[uses.parts[1].player in call.players]
             weights = adjoint.gradient(call) * (share if uses.only_in_cost(call) else 1.0)
             adjoint.slopes[call] = Derived(_slopes(call, weights, responses if in_prox else anchors))
+    excess = 0.0
     for call in sorted(kinks, key=lambda call: call.function.layout != "entrywise"):
-        adjoint.slopes[call] = Derived(_cancelling(call, adjoint, responses))
-    return replace(hints, slopes=adjoint.slopes)
+        slopes, weights = _cancelling(call, adjoint, responses), adjoint.gradient(call).reshape(call.shape)
+        if call.function.name == "abs":
+            excess = max(excess, most(np.abs(slopes[0]) / (weights + TINY)) - 1)
+            slopes = [np.clip(slopes[0], -weights, weights)]
+        adjoint.slopes[call] = Derived(slopes)
+    return replace(hints, slopes=adjoint.slopes), excess
 
 
 def _cancelling(call: Call, adjoint: Adjoint, values: Values) -> list[Vec]:
@@ -88,8 +107,6 @@ def _cancelling(call: Call, adjoint: Adjoint, values: Values) -> list[Vec]:
     assert isinstance(op, maps.Selection)
     weights, name = adjoint.gradient(call), call.function.name
     slope = -op.mul(adjoint.gradient(variable) / np.maximum(op.column_squares, TINY)).reshape(call.args[moving].shape)
-    if name == "abs":
-        return [np.clip(slope, -weights.reshape(call.shape), weights.reshape(call.shape))]
     if name != "maximum":
         return [slope]
     weights = weights.reshape(call.shape)

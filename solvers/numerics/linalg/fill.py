@@ -1,11 +1,9 @@
-"""What a sparse factorisation will cost, known before it begins. SuperLU cannot be interrupted once it has."""
-
-from collections.abc import Callable
+"""What a sparse factorisation will cost, known before it begins. It cannot be interrupted once it has."""
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import spilu, splu
+from scipy.sparse.linalg import spilu
 
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Mat, Vec
@@ -42,11 +40,6 @@ def minimum_degree_cost(matrix: Mat) -> Cost:
     counts = _elimination(matrix)[0]
     charge(cost.vector_ops(matrix.nnz // 4))
     return cost.banded_factorisation(float(counts.sum()), float(counts @ counts))
-
-
-def column_counts(size: int, i: Vec, j: Vec) -> Vec:
-    """Of the factor of a matrix with entries at (i, j) and their mirror images, under a minimum-degree ordering."""
-    return _elimination(graph(size, i, j))[0]
 
 
 def graph(size: int, i: Vec, j: Vec) -> Mat:
@@ -89,23 +82,3 @@ def _elimination(matrix: Mat) -> tuple[Vec, Vec]:
             parents[column] = size - 1 - top
             inherited[size - 1 - top] |= below ^ (1 << top)
     return counts, parents
-
-
-def fits(matrix: Mat, most: Cost) -> bool:
-    """Whether a symmetric matrix can be factored, without pivoting, at this cost."""
-    if matrix.shape[0] <= SAFE_ORDER or (bound := envelope_cost(matrix)) < most:
-        return True
-    return (bound < OVERSTATED * most or matrix.nnz <= ORDERED) and minimum_degree_cost(matrix) < most
-
-
-def sparse_solver(matrix: Mat, most: Cost) -> Callable[[Vec], Vec] | None:
-    """For a definite or quasi-definite matrix. None if that would cost too much, or a pivot is zero."""
-    if not fits(matrix, most):
-        return None
-    try:
-        lu = splu(sp.csc_array(matrix), **SYMMETRIC)
-    except RuntimeError:
-        return None
-    charge(cost.sparse_factorisation(matrix.shape[0], lu.nnz))
-    solve: Callable[[Vec], Vec] = lu.solve
-    return solve

@@ -9,8 +9,8 @@ from scipy.linalg import lstsq
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Mat, Vec
 from saddled.solvers.numerics.cost import Cost
-from saddled.solvers.numerics.linalg.fill import sparse_solver
 from saddled.solvers.numerics.linalg.spectrum import cholesky
+from saddled.solvers.numerics.linalg.symmetric import sparse_solver
 from saddled.solvers.numerics.work import charge
 
 ORTHOGONAL = 3e6

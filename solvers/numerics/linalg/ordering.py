@@ -1,7 +1,8 @@
 """The order in which a sparse symmetric system is eliminated, and where the rest is better factored as a dense one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,31 +20,14 @@ MOST_HUBS = 6000
 """The order of the dense corner."""
 MOST_ENTRIES = 6e7
 """Of L. Past this it would dwarf the data."""
-GOOD_ENOUGH = 2.0
-"""An order stands if a factorisation costs no more than this many assemblies: seeking another costs some tens."""
-TANGLED_LINKS, TANGLED_WIDTH = 3, 0.25
-"""With this many links for each unknown, and a band this wide a share, minimum degree is slow and gains little."""
-
-
-def crowded(size: int) -> float:
-    """An unknown with more neighbours than this is always a hub."""
-    return max(50.0, size / 10)
-
-
-def envelope(size: int, i: Vec, j: Vec) -> Vec:
-    """The width of each row of a banded factor, for entries at (i, j). The real factor is usually sparser."""
-    return _widths(_banded(size, i, j), i, j)
-
-
-def _widths(rank: Vec, i: Vec, j: Vec) -> Vec:
-    widths = np.zeros(rank.size)
-    np.maximum.at(widths, np.maximum(rank[i], rank[j]), np.abs(rank[i] - rank[j]).astype(np.float64))
-    return widths
-
-
-def banded_cost(widths: Vec) -> Cost:
-    """Of a sparse factorisation, from `envelope`."""
-    return cost.banded_factorisation(float(widths.sum()), float(widths @ widths))
+CROWDED = 50
+"""An unknown with more neighbours than this, and than a tenth of all, is always a hub."""
+SEARCH = 40.0
+"""Assemblies that a better order costs to find. One stands if all its factorisations cost less."""
+TANGLED_LINKS, TANGLED_WIDTH, TANGLED_SEARCH = 1.5, 0.25, 2.0
+"""With this many links for each unknown, and a band of this share of all, minimum degree may take these seconds."""
+MOST_SAVED = 0.3
+"""Seconds that it is then hoped to save on one factorisation."""
 
 
 def _banded(size: int, i: Vec, j: Vec) -> Vec:
@@ -98,17 +82,22 @@ class Ordering:
         return cls(order, places, lower, rows.indices, parents[:leading], counts[:leading], price)
 
 
-def ordered(signs: Vec, i: Vec, j: Vec, hubs: Vec, late: Vec) -> Ordering:
+def ordered(signs: Vec, i: Vec, j: Vec, hubs: Vec, late: Vec, uses: int) -> Ordering:
     """For entries at (i, j). The mask `hubs` must be in the corner, and `late` is best eliminated late.
 
     Raises LinAlgError if the factors would fill in.
     """
     size, apart = signs.size, i != j
     a, b = i[apart], j[apart]
-    hubs = hubs | (np.bincount(a, ~hubs[b], size) + np.bincount(b, ~hubs[a], size) > crowded(size))
+    hubs = hubs | (np.bincount(a, ~hubs[b], size) + np.bincount(b, ~hubs[a], size) > max(CROWDED, size / 10))
     among, last = ~(hubs[a] | hubs[b]), np.flatnonzero(hubs)
-    best, floor = None, GOOD_ENOUGH * cost.sparse_assembly(i.size) + cost.dense_factorisation(last.size)
-    for order in _orders(signs, a[among], b[among], late):
+    best: Ordering | None = None
+    floor = SEARCH / uses * cost.sparse_assembly(i.size) + cost.dense_factorisation(last.size)
+
+    def at_stake() -> float:
+        return uses * min(best.cost.price if best else inf, MOST_SAVED)
+
+    for order in _orders(signs, a[among], b[among], late, at_stake):
         most = MOST_ENTRIES if best is None else 2 * float(best.counts.sum() + (size - best.counts.size) ** 2)
         found = Ordering.of(np.append(order[~hubs[order]], last), last.size, i, j, min(most, MOST_ENTRIES))
         if found is not None and (best is None or found.cost < best.cost):
@@ -120,16 +109,18 @@ def ordered(signs: Vec, i: Vec, j: Vec, hubs: Vec, late: Vec) -> Ordering:
     return best
 
 
-def _orders(signs: Vec, i: Vec, j: Vec, late: Vec) -> Iterator[Vec]:
+def _orders(signs: Vec, i: Vec, j: Vec, late: Vec, at_stake: Callable[[], float]) -> Iterator[Vec]:
     """The quickest to find first: one player and then the other, a band, and minimum degree."""
     size = signs.size
     fewer = signs if 2 * np.count_nonzero(signs) < size else ~signs
     yield np.argsort(2 * late.astype(np.int8) + fewer, kind="stable")
     rank = _banded(size, i, j)
     yield _inverse(rank)
-    widths = _widths(rank, i, j)
-    if i.size > TANGLED_LINKS * size and widths.max() > TANGLED_WIDTH * size and fewer.sum() <= MOST_HUBS:
+    widths = np.zeros(size)
+    np.maximum.at(widths, np.maximum(rank[i], rank[j]), np.abs(rank[i] - rank[j]).astype(np.float64))
+    if i.size > TANGLED_LINKS * size and widths.max() > TANGLED_WIDTH * size and at_stake() < TANGLED_SEARCH:
         return
-    if 2 * i.size <= fill.ORDERED or banded_cost(widths) < fill.OVERSTATED * fill.LONGEST:
+    banded = cost.banded_factorisation(float(widths.sum()), float(widths @ widths))
+    if 2 * i.size <= fill.ORDERED or banded < fill.OVERSTATED * fill.LONGEST:
         charge(cost.sparse_assembly(10 * (size + i.size)))
         yield fill.minimum_degree(fill.graph(size, i, j))

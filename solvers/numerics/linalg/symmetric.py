@@ -29,6 +29,8 @@ LARGEST_PIVOTED = 2500
 """Up to this order, or on a mostly dense system, that is the remedy once elimination has lost too many digits."""
 EXACT = 1e-11
 """A solve is refined to this relative error. Factors that need no refinement for that are not tested again."""
+USUAL_USES = 20
+"""Factorisations with one pattern, on an interior path."""
 REGROWN = 1.3
 """A pattern that has changed keeps its order unless it has grown by this factor."""
 
@@ -94,7 +96,9 @@ class Symmetric:
 class Analysis:
     """All that follows from the pattern."""
 
-    def __init__(self, diagonal: Vec, sparse: list[Part], dense: list[Part], earlier: "Analysis | None") -> None:
+    def __init__(
+        self, diagonal: Vec, sparse: list[Part], dense: list[Part], earlier: "Analysis | None", uses: int
+    ) -> None:
         size = diagonal.size
         self._layout, self._patterns = _layout(size, sparse, dense), [_pattern(block) for _, _, block in sparse]
         everything = np.arange(size, dtype=np.int32)
@@ -108,7 +112,7 @@ class Analysis:
         if earlier is not None and earlier._layout == self._layout and i.size <= REGROWN * earlier._ordered_at:
             known, self._ordered_at = earlier.ordering, earlier._ordered_at
             ordering = Ordering.of(known.order, size - known.counts.size, i, j)
-        self.ordering: Ordering = ordering or ordered(diagonal > 0, i, j, self.hubs, late)
+        self.ordering: Ordering = ordering or ordered(diagonal > 0, i, j, self.hubs, late, uses)
         self.sources = np.flatnonzero(counted)[self.ordering.sources]
         self.starts = np.append(0, np.cumsum(self.ordering.counts))
         self.scratch = factors.Scratch(np.zeros(size), *np.empty((3, size), np.int64))
@@ -249,7 +253,7 @@ class Factoriser:
         else:
             parts = matrix.split()
             if self._analysis is None or not self._analysis.fits(size, *parts):
-                self._analysis = Analysis(matrix.diagonal, *parts, self._analysis)
+                self._analysis = Analysis(matrix.diagonal, *parts, self._analysis, USUAL_USES)
             rough = Elimination(self._analysis, matrix.diagonal, *parts).solve
         is_exact = False
 
@@ -276,6 +280,16 @@ class Factoriser:
             return v[: b.size]
 
         return solve
+
+
+def sparse_solver(matrix: Mat, most: Cost) -> Solve | None:
+    """For one definite or quasi-definite matrix. None if that would cost too much, or a pivot is zero."""
+    whole, matrix = slice(0, matrix.shape[0]), sp.csr_array(matrix)
+    try:
+        analysis = Analysis(matrix.diagonal(), parts := [(whole, whole, matrix)], [], None, 1)
+        return Elimination(analysis, np.zeros(whole.stop), parts, []).solve if analysis.ordering.cost < most else None
+    except np.linalg.LinAlgError:
+        return None
 
 
 def _product_cost(block: Mat) -> Cost:

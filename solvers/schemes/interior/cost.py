@@ -12,21 +12,18 @@ from saddled.solvers.core.prox.blocks import L1Ball
 from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm, WeightedTerm
 from saddled.solvers.core.terms.smooth import Quadratic, Smooth
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import Vec, is_zero, width
+from saddled.solvers.numerics.arrays import is_zero, width
 from saddled.solvers.numerics.cost import Cost
-from saddled.solvers.numerics.linalg.fill import ORDERED, column_counts
-from saddled.solvers.numerics.linalg.ordering import MOST_HUBS, banded_cost, cheapest_split, crowded, envelope
-from saddled.solvers.numerics.linalg.symmetric import ALL_DENSE
+from saddled.solvers.numerics.linalg.ordering import MOST_HUBS, Ordering, cheapest_split, ordered
+from saddled.solvers.numerics.linalg.symmetric import ALL_DENSE, USUAL_USES
 from saddled.solvers.schemes.base import Task
 from saddled.solvers.schemes.interior.field import is_wide
 from saddled.solvers.schemes.quasi_newton.outer import is_curved
 
 MOST_ENTRIES = 4e7
 """Of the factors. Past this they would dwarf the data."""
-COUNTING = 100
-"""The exact fill is counted if one banded factorisation would cost more than this many assemblies."""
-WORTH_COUNTING = 0.2
-"""Nor is it counted where a step takes fewer seconds than this even if all fills in."""
+HASTY_USES = 5
+"""Before much is at stake, an order is sought as if for this few factorisations."""
 LOPSIDED, FEWEST_DENSE = 10, 50_000
 """From this ratio of rows to columns and these entries on, Gram matrices beat the pivots of a simplex method."""
 
@@ -49,7 +46,7 @@ def _effort(saddle: Saddle, *, look: bool, thorough: bool) -> Effort:
     step = cost.vector_ops(330, 1.5 * size) + cost.vector_ops(30 * sum(side.simple.block_count for side in sides))
     step = sum((*(6 * term.cost for term in terms), *(10 * coupling.cost for coupling in saddle.couplings)), step)
     hubs: set[int] = set()
-    tangled = linked = stored = 0
+    tangled = linked = stored = products = 0
     items: list[Smooth | CouplingTerm] = [
         *terms,
         *saddle.couplings,
@@ -74,23 +71,29 @@ def _effort(saddle: Saddle, *, look: bool, thorough: bool) -> Effort:
             else:
                 tangled = max(tangled, op.cols)
             stored += op.stored
-            step += cost.sparse_assembly(op.stored * (5 + 0.2 * op.stored / max(op.rows, op.cols)), 0)
+            products += (own := op.stored**2 // max(op.rows, op.cols))
+            step += cost.sparse_assembly(op.stored if bordered else 3 * op.stored + 0.2 * own, 0)
     if size <= ALL_DENSE:
         return Effort(step + cost.dense_factorisation(size), size**2)
     core, tangled = sum(hubs), max(tangled, min(linked, saddle.x.dim, saddle.y.dim))
     step += cost.sparse_assembly(3 * size, matrices=3)
     filled = Effort(
-        step + cost.dense_factorisation(core + tangled) * (1 if tangled <= MOST_HUBS else 10), (core + tangled) ** 2
+        step
+        + cost.compiled(products / 2)
+        + cost.dense_factorisation(core + tangled) * (1 if tangled <= MOST_HUBS else 10),
+        (core + tangled) ** 2,
     )
     if not look or saddle.curved or tangled < 500 or stored > (2e6 if thorough else 4e5):
         return filled
-    widths = _fill(saddle, exactly=thorough and filled.step.price > WORTH_COUNTING)
-    banded = step + cost.vector_ops(4, size * core) + cheapest_split(widths, widths.size + core)[1]
-    return min(filled, Effort(banded, core**2 + widths.sum() / 2), key=lambda effort: effort.step)
+    if (found := _ordering(saddle, USUAL_USES if thorough else HASTY_USES)) is None:
+        return filled
+    corner, size = found.order.size - found.counts.size, found.order.size
+    sparse = step + cost.vector_ops(4, size * core) + cheapest_split(found.counts, size + core)[1]
+    return min(filled, Effort(sparse, (corner + core) ** 2 + found.counts.sum()), key=lambda effort: effort.step)
 
 
-def _fill(saddle: Saddle, *, exactly: bool) -> Vec:
-    """The columns' counts in the factor of the sparse blocks together: of a banded one, unless `exactly`."""
+def _ordering(saddle: Saddle, uses: int) -> Ordering | None:
+    """Of the sparse blocks together. None if they fill in."""
     n, size, pairs = saddle.x.dim, saddle.x.dim + saddle.y.dim, []
     placed = [
         (n + coupling.rows.start, coupling.cols.start, coupling)
@@ -99,7 +102,7 @@ def _fill(saddle: Saddle, *, exactly: bool) -> Vec:
     ]
     owned = [(0, term) for term in (*saddle.x.differentiable, *(coupling.term for coupling in saddle.weighted_terms))]
     for start, term in (*owned, *((n, term) for term in saddle.y.differentiable)):
-        if (op := operator_of(term)) is not None and op.sparse:
+        if (op := operator_of(term)) is not None and op.sparse and not term.is_entrywise:
             coo, first = op.matrix.tocoo(), start + term.span.start
             square = isinstance(term, Quadratic)
             pairs.append((coo.row + (first if square else size), coo.col + first))
@@ -109,13 +112,11 @@ def _fill(saddle: Saddle, *, exactly: bool) -> Vec:
             coo = sp.coo_array(op.matrix if isinstance(coupling, Bilinear) else coupling.jacobian(saddle.x.start))
             pairs.append((coo.row + top, coo.col + left))
     i, j = map(np.concatenate, zip(*pairs, strict=True))
-    degree = np.bincount(i, minlength=size) + np.bincount(j, minlength=size)
-    ordinary = np.maximum(degree[i], degree[j]) <= crowded(size)
-    i, j, hubs = i[ordinary], j[ordinary], int(np.count_nonzero(degree > crowded(size)))
-    widths = envelope(size, i, j)
-    if exactly and i.size <= ORDERED / 2 and cost.sparse_assembly(COUNTING * i.size) < banded_cost(widths):
-        widths = column_counts(size, i, j)
-    return widths + hubs
+    none = np.zeros(size, bool)
+    try:
+        return ordered(np.arange(size) < n, i, j, none, none, uses)
+    except np.linalg.LinAlgError:
+        return None
 
 
 def _judged(task: Task) -> Effort:

@@ -45,7 +45,7 @@ def run(task: Task) -> Steps:
     view = _views(task)[0]
     task.note(f"quasi_newton descends in {view.x.name}; the best {view.y.name} has a closed form.")
     view.enter("descent")
-    return multipliers.stages(task, view)
+    yield from multipliers.stages(task, view)
 
 
 SCHEME = Scheme(

@@ -9,6 +9,7 @@ from math import sqrt
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.core.prox.blocks import Simplices, Sum
 from saddled.solvers.numerics import cost
+from saddled.solvers.numerics.arrays import width
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.schemes.base import Step, Steps, Task
 from saddled.solvers.schemes.quasi_newton import curvature
@@ -44,14 +45,18 @@ GENERAL_STEPS = 4.0
 """The same, if the outer side has bounds, sets or no modulus."""
 POLYHEDRAL_STEPS = 12.0
 """And if nothing in it is curved, or it is small and has sets: most steps then only find out what binds."""
+THIN = 8
+"""Losses curve a player if it has no more than this many coordinates for each."""
+STAND_INS = 8
+"""Evaluations that do the work of one Newton step on such a player, as measured."""
 SPECTRAL_PRODUCTS = 15
 """Evaluations that the conjugate gradients of one step cost as much as, where a decomposition is most of each."""
 TALL = 10
 """With this many more coordinates, those of a linear response are mostly at their bounds."""
 MOVING = 0.1
 """The share that is not, on average over a run."""
-MOST_SPECIAL = 500
-"""Coordinates of the outer player, up to which a factorisation costs no more than the Python around it."""
+MOST_SPECIAL = 1000
+"""Coordinates of the outer player, up to which a factorisation takes about a hundredth of a second."""
 
 
 def view_of(task: Task) -> Oracles | None:
@@ -79,25 +84,35 @@ def speciality(task: Task) -> str | None:
     return "A few coordinates with a ridge face the worst mix of many losses" if easy else None
 
 
-def _is_bent(view: Oracles) -> bool:
-    smooth = view.x.side.differentiable or not view.saddle.bilinear or view.x.mu > 0
-    round_sets = any(not isinstance(block, Sum | Simplices) for block in view.y.simple.blocks)
-    return bool(smooth or round_sets) and (is_boxed(view.x) or view.x.dim > MOST_SPECIAL)
+def _is_fit(view: Oracles) -> bool:
+    """Whether losses of data curve the outer function, or the inner player's own losses do."""
+    outer, inner = view.x, view.y
+    losses = [term for term in outer.side.differentiable if not (term.is_entrywise and inner.dim)]
+    rank = sum(op.rows if (op := term.operator) else outer.dim for term in losses)
+    covered = sum(width(term.span) for term in inner.side.differentiable)
+    return THIN * rank >= outer.dim or 2 * covered > inner.dim or not view.saddle.bilinear
+
+
+def _steps_for_each_digit(view: Oracles) -> float:
+    outer, inner = view.x, view.y
+    if outer.simple.is_free_quadratic and (outer.mu > 0 or is_curved(inner)):
+        return NEWTON_STEPS if is_curved(inner) else FEW_STEPS if inner.dim < outer.dim else STAGED_STEPS
+    round_sets = any(not isinstance(block, Sum | Simplices) for block in inner.simple.blocks)
+    bent = (_is_fit(view) or round_sets or outer.mu > 0) and (is_boxed(outer) or outer.dim > MOST_SPECIAL)
+    return GENERAL_STEPS if bent or is_spectral(view) or is_curved(inner) else POLYHEDRAL_STEPS
 
 
 def predicted_cost(task: Task) -> Cost:
     """Each Newton step costs a factorisation, or the first-order steps that stand in for it if those are cheaper."""
     view = view_of(task)
     assert view is not None
-    outer, inner, evaluation = view.x, view.y, evaluation_cost(view)
-    steps = NEWTON_STEPS if is_curved(inner) else FEW_STEPS if inner.dim < outer.dim else STAGED_STEPS
-    if not (outer.simple.is_free_quadratic and (outer.mu > 0 or is_curved(inner))):
-        steps = GENERAL_STEPS if is_spectral(view) or is_curved(inner) or _is_bent(view) else POLYHEDRAL_STEPS
+    outer, inner, evaluation, steps = view.x, view.y, evaluation_cost(view), _steps_for_each_digit(view)
     if is_spectral(view):
         direction = SPECTRAL_PRODUCTS * evaluation
     else:
         moving = MOVING if view.saddle.bilinear and inner.dim >= TALL * outer.dim else 1.0
-        direction = min(curvature.factor_cost(view, moving), (10 + sqrt(outer.dim)) * evaluation)
+        stand_ins = STAND_INS if steps == GENERAL_STEPS and _is_fit(view) else 10 + sqrt(outer.dim)
+        direction = min(curvature.factor_cost(view, moving), stand_ins * evaluation)
     each = 1.5 * evaluation + direction + cost.vector_ops(100, outer.dim)
     return steps * task.digits * each
 
@@ -107,7 +122,7 @@ def run(task: Task) -> Steps:
     assert view is not None
     task.note(f"augmented_lagrangian takes its Newton steps in {view.x.name}.")
     view.enter("newton")
-    return stages(task, view)
+    yield from stages(task, view)
 
 
 def _errors(descent: Descent, penalties: Penalties, target: float) -> tuple[float, float]:

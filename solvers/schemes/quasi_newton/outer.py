@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from saddled.solvers.core.oracles import Oracles, Player
+from saddled.solvers.core.problem.entrywise import Entrywise
 from saddled.solvers.core.prox.blocks import Block, Grouping, Simplices, Sum
 from saddled.solvers.core.prox.blocks.derivative import Derivative, on_planes
 from saddled.solvers.core.prox.blocks.grouping import column
@@ -35,7 +36,8 @@ def responds(view: Oracles) -> bool:
     """Whether the inner player's best response is one prox."""
     saddle, inner = view.saddle, view.y
     affine = not view.is_swapped or replace(saddle, curved=()).bilinear
-    return affine and not inner.side.differentiable and all(item.is_linear_in(inner.name) for item in saddle.curved)
+    simple = not inner.side.differentiable or (not inner.side.coupled and Entrywise.of(inner.side) is not None)
+    return affine and simple and all(item.is_linear_in(inner.name) for item in saddle.curved)
 
 
 def is_boxed(player: Player) -> bool:
@@ -49,7 +51,7 @@ def is_spectral(view: Oracles) -> bool:
 
 
 def evaluation_cost(view: Oracles) -> Cost:
-    gradients = view.grad_x_cost + view.grad_y_cost + view.x.gradient_cost
+    gradients = view.grad_x_cost + view.grad_y_cost + view.x.gradient_cost + 3 * view.y.gradient_cost
     envelope = cost.FREE if is_boxed(view.x) else view.x.prox_cost + cost.vector_ops(12, view.x.dim)
     return gradients + view.y.prox_cost + envelope + cost.vector_ops(25) + cost.vector_ops(10, view.x.dim + view.y.dim)
 
@@ -111,6 +113,7 @@ class OuterFunction:
         self.tilts: tuple[Tilt | None, Tilt | None] = None, None
         """Of the outer player, and of the inner one."""
         self.cost = evaluation_cost(view)
+        self._losses = Entrywise.of(view.y.side)
         self._arithmetic = cost.vector_ops(15) + cost.vector_ops(8, view.x.dim + view.y.dim)
 
     def __call__(self, u: Vec, previous: Vec) -> Point:
@@ -122,6 +125,8 @@ class OuterFunction:
         own, other = self.tilts
         gains = gains + other.rewards if other else gains
         response = inner.prox(self.centre, -gains, self.weights)
+        if self._losses is not None:
+            response = self._losses.onto(response, self.centre, -gains, self.weights)
         parts = [self.outer.value(u), view.coupling(u, response), -inner.value(response)]
         parts += [float(other.rewards @ response)] if other else []
         if not is_zero(self.weights):
@@ -176,7 +181,7 @@ class OuterFunction:
         charge(cost.vector_ops(60) + cost.vector_ops(15, view.x.dim + view.y.dim))
         found = self.own_curvature(u, at.response)
         if view.y.dim:
-            middle = view.y.simple.derivative(self.centre, -at.gains, self.weights, at.response)
+            middle = (self._losses or view.y.simple).derivative(self.centre, -at.gains, self.weights, at.response)
             found.add_product(self.jacobian(u, at.response), middle)
         if self.rough is not None:
             middle = self.rough.derivative(u, -self.multiplier, self.penalties, at.nearest)

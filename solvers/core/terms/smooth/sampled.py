@@ -7,10 +7,10 @@ import numpy as np
 from saddled.solvers.core.terms.losses import Loss, Squared
 from saddled.solvers.core.terms.smooth.base import Smooth, along_ray
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import Memo, Spread, Vec, largest
+from saddled.solvers.numerics.arrays import EPS, Memo, Spread, Vec, largest, least
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.linalg.hessian import Hessian
-from saddled.solvers.numerics.linalg.maps import as_selection
+from saddled.solvers.numerics.linalg.maps import Kronecker, as_selection
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.linalg.spectrum import Modulus, modulus
 from saddled.solvers.numerics.work import charge
@@ -116,7 +116,14 @@ class MeanLoss(Smooth):
     @cached_property
     def modulus(self) -> Modulus:
         op = self.data.op
-        if type(self.data.loss) is not Squared or op.rows < op.cols or op.cols > WIDEST_GRAM:
+        if type(self.data.loss) is not Squared or op.rows < op.cols:
+            return Modulus()
+        if isinstance(op, Kronecker) and (op.left is None) != (op.right is None):  # each line has the same one
+            factor = Operator(op.right if op.left is None else op.left)
+            found = modulus(factor.gram(np.ones(factor.rows)), factor.rows) if factor.cols <= WIDEST_GRAM else Modulus()
+            proved = least(found.proved) * (1 - 4 * EPS)
+            return Modulus(proved, found.estimate).times(self.share * op.weight**2)
+        if op.cols > WIDEST_GRAM:
             return Modulus()
         return modulus(op.gram(np.ones(op.rows)), summands=op.rows).times(self.share)
 
