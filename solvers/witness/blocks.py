@@ -272,7 +272,7 @@ class Duals:
 
     def _balls(self, direct: list[Block]) -> dict[Block, Block]:
         """The constraints that bound Euclidean norms of coordinates which nothing else holds, with their atoms."""
-        found = {}
+        found: dict[Block, Block] = {}
         for row in (row for row in self.rows if row.constraint and row.constraint.relation == "<="):
             edge, *others = row.node.edges
             block = self.atoms.get(edge.parent) if edge.kind == "add" and edge.setting > 0 and not others else None
