@@ -70,7 +70,7 @@ class Query:
         if not (within := np.abs(array) <= LARGEST).all():
             place = f" at entry {within.argmin()}" if self.shape else ""
             cause = f"gave {array.flat[within.argmin()]}{place}; numbers must be finite, up to {LARGEST:g}"
-            raise self.failure(f"{cause}. The edge of the domain is asked too, so a logarithm needs a bound above 0")
+            raise self.failure(f"{cause}. Any point of the domain may be asked, its edge too")
         return array.reshape(self.shape)
 
     def failure(self, cause: str) -> OracleError:

@@ -19,6 +19,8 @@ GRADIENT_NOISE, VALUE_NOISE = (1e-7, 1e-5), (1e-10, 2e-6)
 """Beside the largest answer so far, a smaller contradiction is rounding: in double, and in single precision."""
 JUMP, LONG = 1e4, 1e-2
 """A gradient has jumped if it changes this many times faster than over any move of that share of the longest."""
+ROUGH_PROX = 1e-3
+"""A prox is often a solver's answer, so the subgradient that it shows may be off by this share."""
 PLAYERS = ("x", "y")
 
 
@@ -104,7 +106,7 @@ class Scrutiny:
             shape = "convexity in x" if player == "x" else "concavity in y"
             self.warnings.append(
                 f"The oracles' answers contradict {shape}: {evidence}. No claim rests on it. If it does hold, a "
-                "gradient is wrong, or inexact by more than its gradient_error."
+                "gradient or a prox is wrong, or inexact by more than its gradient_error."
             )
 
     def revised_by(self, oracle: str, x: Vec | None, y: Vec | None, places: Sequence[bytes], answer: Vec) -> bool:
@@ -131,6 +133,22 @@ class Scrutiny:
         for other in {id(other): other for other in others if other is not sample}.values():
             if player in other.slopes or (sample.value is not None and other.value is not None):
                 self._compare(history, sample, other, player)
+        return self._revised
+
+    def revised_by_prox(self, player: str, point: Vec, subgradient: Vec) -> bool:
+        """Hold the subgradient that a prox has shown at a valued point to the other values."""
+        history, self._revised = self.histories["f" if player == "x" else "h"], False
+        known = [*history.valued, *([history.first] if history.first else [])]
+        here = next((each for each in known if np.array_equal(each.points[player], point)), None)
+        for other in known if here is not None else ():
+            assert here is not None and here.value is not None and other.value is not None
+            move = other.points[player] - point
+            miss = here.value + float(subgradient @ move) - other.value
+            noise = (ROUGH_PROX * norm(subgradient) + history.part.gradient_error) * norm(move)
+            size = history.largest_value + norm(subgradient) * norm(point)
+            if miss > noise + 2 * history.part.value_error + VALUE_NOISE[1] * size:
+                evidence = f"value_{history.letter} is {miss:.2g} below a tangent from prox_{history.letter}"
+                self.refute_convexity(player, evidence)
         return self._revised
 
     def _compare(self, history: History, a: Sample, b: Sample, player: str | None) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from saddled.solvers.bounds.verdict import Mixture
 from saddled.solvers.check.oracles import LAST_DIGITS, Tangents
 from saddled.solvers.core.blackbox.terms import OracleTerm, ProxOracle, WithOracle
+from saddled.solvers.core.blackbox.transcript import Revised
 from saddled.solvers.numerics.arrays import Vec, largest, norm
 from saddled.solvers.pipeline.blackbox.setting import Setting
 
@@ -60,4 +61,7 @@ def _by_prox(setting: Setting, own: ProxOracle, z: Vec, other: Vec, pull: Vec) -
     assert isinstance(simple, WithOracle)
     simple.prox(z, pull, own.modulus or norm(pull) / (setting.probes.size(name) or 1.0) or 1.0)
     assert own.point is not None and own.subgradient is not None
-    return _rows(np.ones(1), own.point[None], np.zeros((1, 0)), [(own.subgradient, own.value(own.point))])
+    value = own.value(own.point)
+    if setting.scrutiny.revised_by_prox(name, own.point, own.subgradient):
+        raise Revised
+    return _rows(np.ones(1), own.point[None], np.zeros((1, 0)), [(own.subgradient, value)])

@@ -8,6 +8,7 @@ from math import inf, sqrt
 
 import numpy as np
 
+from saddled.solvers.core.blackbox.terms import WithOracle
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Vec, largest, least
@@ -123,9 +124,13 @@ def refusal(task: Task) -> str | None:
 
 def _cost(task: Task) -> Cost:
     o = _view(task)
+    if isinstance(o.y.simple, WithOracle):  # cuts would ask where such a term may be infinite
+        return cost.PROHIBITIVE
     n, steps = o.y.dim, counts.accelerated(_smoothness(o) / o.x.mu, task.digits)
     cuts = counts.warm_cuts(n, (o.y.L + o.L_yy) / o.y.mu)
     inner = cost.vector_ops(500) + cuts * (2.5 * newton_cost(n) + cost.vector_ops(65 + 3 * n) + o.y.gradient_cost)
+    if o.transcript is not None:  # each cut then also takes the values, and G's gradient
+        inner += cuts * (o.y.gradient_cost + (cost.FREE if o.linear_in_y else 2 * o.grad_y_cost))
     outer = o.grad_x_cost + o.grad_y_cost + o.x.gradient_cost + o.x.prox_cost + cost.vector_ops(20, o.x.dim)
     return steps * (inner + outer)
 

@@ -7,6 +7,7 @@ from math import inf, log
 
 import numpy as np
 
+from saddled.solvers.core.blackbox.terms import WithOracle
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import most, norm
 from saddled.solvers.numerics.cost import Cost, counts
@@ -59,6 +60,8 @@ class Cutting:
         return self.objection(found[0]) if all(map(self.objection, found)) else None
 
     def _cost(self, task: Task, roles: Roles) -> Cost:
+        if isinstance(roles.view.x.simple, WithOracle):  # cuts would ask where such a term may be infinite
+            return cost.PROHIBITIVE
         digits = task.digits + (0.0 if roles.region.box.finite else 2 + log(roles.region.dim + 1))
         calls, steps = self.predict(roles.region.dim, digits, roles.shape)
         own = steps * self.step_cost(roles.region.dim) + calls * cost.vector_ops(65 + roles.region.dim)

@@ -47,6 +47,19 @@ def test_a_wrong_gradient_refutes_convexity_and_leaves_no_bounds(name, factor, r
     assert result.certificate.kind != "duality_gap" and "convexity" not in result.certificate.assumes
 
 
+@pytest.mark.parametrize("factor", [0.5, 3.0])
+def test_a_prox_that_is_not_the_values_refutes_convexity(factor):
+    f = [{"type": "oracle", "prox": True}, {"type": "squared_norm", "center": [2.0, -1.0, 0.9]}]
+    coupling = [{"type": "bilinear", "matrix": [[1.0, 1.0, 0.5]]}]
+    lasso = Functions(
+        {"x": {"dim": 3}, "y": {"dim": 1}, "f": f, "coupling": coupling, "h": [{"type": "squared_norm"}]},
+        value_f=lambda x: 0.2 * np.abs(x).sum(),
+        prox_f=lambda x, step: np.sign(x) * np.maximum(np.abs(x) - 0.2 * factor * step, 0),
+    )
+    result = lasso.solve(max_oracle_calls=300)
+    assert result.certificate.kind != "duality_gap" and any("prox_f" in warning for warning in result.warnings)
+
+
 def noisy(error):
     hidden, rng = Smooth(2, 4, 2.0), np.random.default_rng(0)
     hidden.problem["coupling"] = [{"type": "oracle", "gradient_error": error, "value_error": error / 100}]

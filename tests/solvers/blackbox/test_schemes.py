@@ -88,6 +88,16 @@ def test_a_term_may_be_known_by_its_prox_beside_an_ordinary_one(method):
     agrees(lasso, {"f": [{"type": "norm", "order": "l1", "weight": 0.3}, centre]}, method=method)
 
 
+def test_a_set_may_be_known_by_its_projection():
+    problem = {"x": {"dim": 4}, "y": {"dim": 3}, "f": [ridge(1.0, 5.0)], "coupling": [bilinear(PAYOFFS)]}
+    disc = Functions(
+        problem | {"h": [{"type": "oracle", "prox": True}, ridge(0.1)]},
+        value_h=lambda y: 0.0 if y @ y <= 1 + 1e-9 else np.inf,
+        prox_h=lambda y, step: y / max(1.0, np.linalg.norm(y)),
+    )
+    agrees(disc, {"y": {"dim": 3, "domain": {"type": "ball", "radius": 1}}, "h": [ridge(0.1)]})
+
+
 @pytest.mark.parametrize("variant", ["tuned", "paper"])
 def test_a_finite_sum_is_sampled_in_batches(variant):
     def rows(x, indices):
