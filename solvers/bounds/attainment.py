@@ -5,7 +5,6 @@ import numpy as np
 from saddled.solvers.bounds.position import ROUNDING, Position, slope_sizes
 from saddled.solvers.bounds.verdict import Verdict, Witnesses
 from saddled.solvers.core.oracles import Oracles
-from saddled.solvers.core.problem.quadratics import is_quadratic
 from saddled.solvers.core.terms.couplings import Bilinear
 from saddled.solvers.numerics.arrays import Vec, largest
 
@@ -24,7 +23,7 @@ WARNING = (
 def is_unattained(oracles: Oracles, verdict: Verdict) -> bool:
     """The directions tried are the way that x has come, its part without slopes, and that of the Newton steps."""
     saddle, x, candidate = oracles.saddle, verdict.x, verdict.candidate
-    curved = [*(t for t in saddle.x.differentiable if not is_quadratic(t)), *saddle.couplings]
+    curved = [*(t for t in saddle.x.differentiable if not t.is_quadratic), *saddle.couplings]
     if candidate is None or saddle.x.simple.coercive or all(isinstance(item, Bilinear) for item in curved):
         return False
 

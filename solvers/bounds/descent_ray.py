@@ -10,7 +10,6 @@ import numpy as np
 from saddled.solvers.bounds.concavity import Concavity
 from saddled.solvers.bounds.rays import Proof, RayFinder
 from saddled.solvers.core.problem.model import Saddle
-from saddled.solvers.core.problem.quadratics import is_quadratic
 from saddled.solvers.core.problem.unfolded import Unfolded
 from saddled.solvers.core.reformulate.lift import Lifting
 from saddled.solvers.numerics.arrays import Vec, full, gather, largest
@@ -51,7 +50,7 @@ def _bends(saddle: Saddle, d: Vec) -> list[float]:
     bends = [float((side.simple.terms.quad * d) @ d)]
     bends += [inf for support in side.supports if np.isinf(support.growth(d)).any()]
     for term in (*side.differentiable, *Unfolded(side.simple).powers):
-        if is_quadratic(term):
+        if term.is_quadratic:
             rounding = MARGIN * float(term.gradient_size(d) @ np.abs(d[term.span]))
             bends.append(float((term.gradient(d) - term.gradient(origin)) @ d[term.span]) + rounding)
         elif term.growth(d) == inf:
@@ -71,7 +70,7 @@ def _won_back(saddle: Saddle, d: Vec) -> float:
         free[power.span] = False
     tempted = free & (rate != 0) & np.isinf(np.where(rate > 0, upper, lower))
     apart = float((rate[tempted] ** 2 / full(concavity.curvature, side.dim)[tempted]).sum())
-    forms = [term for term in side.differentiable if is_quadratic(term)]
+    forms = [term for term in side.differentiable if term.is_quadratic]
     if not forms or not apart or side.dim > 3000:
         return apart
     hessian = Hessian(np.array(full(side.simple.terms.quad, side.dim)))

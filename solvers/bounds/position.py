@@ -11,7 +11,6 @@ from saddled.solvers.bounds.verdict import Witnesses
 from saddled.solvers.core.oracles import Oracles, Player
 from saddled.solvers.core.problem.model import Objective, Saddle
 from saddled.solvers.core.terms.couplings import Bilinear
-from saddled.solvers.core.terms.losses import Adjusted, Loss
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.numerics.arrays import EPS, TINY, Spread, Vec, full, gather, is_zero, largest, least, total, width
 
@@ -228,11 +227,6 @@ def proved_curvature(saddle: Saddle, name: str, y: Vec) -> Spread:
 def is_nonnegative(side: Objective) -> bool:
     """Whether no smooth term of a convex side can be below 0."""
     return all(term.nonnegative for term in side.differentiable)
-
-
-def base_of(loss: Loss) -> Loss:
-    """Without its weights and offsets."""
-    return base_of(loss.base) if isinstance(loss, Adjusted) else loss
 
 
 def _moved(slope: Vec, curvature: Spread, offset: Vec, rise: float) -> tuple[Vec, Spread, float]:

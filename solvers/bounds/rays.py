@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from saddled.solvers.bounds.position import base_of, proved_curvature
+from saddled.solvers.bounds.position import proved_curvature
 from saddled.solvers.bounds.recession import Recession
 from saddled.solvers.bounds.repairs import AFFORDABLE
 from saddled.solvers.bounds.response import gain
@@ -21,8 +21,7 @@ from saddled.solvers.core.prox.separable import Separable
 from saddled.solvers.core.reformulate.extend import Extension
 from saddled.solvers.core.reformulate.lift import Lifting
 from saddled.solvers.core.terms.couplings import Bilinear
-from saddled.solvers.core.terms.losses import Squared
-from saddled.solvers.core.terms.smooth import RAY_ROUNDING, MeanLoss, Quadratic, Smooth
+from saddled.solvers.core.terms.smooth import RAY_ROUNDING
 from saddled.solvers.numerics.arrays import TINY, Spread, Vec, compact, gather, largest, norm, total
 from saddled.solvers.numerics.linalg.block_matrix import BlockMatrix
 from saddled.solvers.numerics.linalg.least_norm import TooCostly
@@ -141,7 +140,7 @@ class Contest:
     def _quadratics(self) -> list[tuple[slice, Operator]]:
         """The matrices of the quadratic terms, which must vanish along a ray."""
         weighted = [coupling.term for coupling in self.saddle.weighted_terms] if self.runs_in_x else []
-        found = [(term.span, _quadratic_matrix(term)) for term in (*self.runner.differentiable, *weighted)]
+        found = [(term.span, term.quadratic_map) for term in (*self.runner.differentiable, *weighted)]
         return [(span, op) for span, op in found if op is not None]
 
     def miss(self, d: Vec) -> float:
@@ -176,12 +175,6 @@ class Contest:
 def _bare(side: Objective) -> Objective:
     """With its domain alone."""
     return Objective(side.simple.domain, side.start)
-
-
-def _quadratic_matrix(term: Smooth) -> Operator | None:
-    if isinstance(term, MeanLoss) and type(base_of(term.data.loss)) is Squared:
-        return term.data.op
-    return term.op if isinstance(term, Quadratic) else None
 
 
 class RayFinder:

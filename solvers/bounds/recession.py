@@ -12,7 +12,6 @@ import scipy.sparse as sp
 
 from saddled.solvers.bounds.position import proved_curvature, slope_sizes
 from saddled.solvers.core.oracles import Oracles
-from saddled.solvers.core.problem.diagonal import operator_of
 from saddled.solvers.core.prox.blocks import Ball, Block, L1Ball, LorentzCone, Sum
 from saddled.solvers.core.prox.blocks.groups import Groups
 from saddled.solvers.core.prox.proximable import Proximable
@@ -171,7 +170,7 @@ class Recession:
     def _coupling(self, anchor: Vec, other: Vec) -> Mat:
         """The derivative of the slopes in the other player's point."""
         view, x = self.view, self._in_order(anchor, other)[0]
-        self._afford(cost.sparse_assembly(sum(op.stored for op in map(operator_of, view.saddle.couplings) if op)))
+        self._afford(cost.sparse_assembly(sum(op.stored for k in view.saddle.couplings if (op := k.operator))))
         blocks = [(coupling.rows, coupling.cols, coupling.jacobian(x)) for coupling in view.saddle.couplings]
         parts = [(r, c, -block) if view.is_swapped else (c, r, block.T) for r, c, block in blocks]
         return assembled((anchor.size, other.size), parts)
@@ -189,7 +188,7 @@ class Recession:
                 self._afford(term.hessian_cost)
                 term.add_hessian(anchor, hessian)
         for coupling in self.nonlinear_couplings:
-            self._afford(_gram_cost(operator_of(coupling)))
+            self._afford(_gram_cost(coupling.operator))
             coupling.add_hessian(anchor, other, hessian)
         self._afford(cost.sparse_assembly(sum(vector.size**2 for _, _, vector in hessian.outers)))
         blocks = [*hessian.blocks, *((span, np.outer(c * vector, vector)) for span, c, vector in hessian.outers)]

@@ -11,7 +11,6 @@ import numpy as np
 from saddled.solvers.core.blackbox.terms import WithOracle, is_opaque, transcript_of
 from saddled.solvers.core.blackbox.transcript import Transcript
 from saddled.solvers.core.problem.constants import ProblemConstants
-from saddled.solvers.core.problem.diagonal import operator_of
 from saddled.solvers.core.problem.model import Objective, Saddle
 from saddled.solvers.core.prox.proximable import Proximable
 from saddled.solvers.numerics import cost
@@ -26,7 +25,8 @@ _GATHERING = cost.vector_ops(3)
 def operators(saddle: Saddle) -> list[Operator]:
     """The matrices of all terms, couplings and kinks."""
     couplings = (*saddle.couplings, *(coupling for item in saddle.curved for coupling in item.couplings))
-    smooth = [*map(operator_of, saddle.x.differentiable + saddle.y.differentiable), *map(operator_of, couplings)]
+    smooth = [item.operator for item in (*saddle.x.differentiable, *saddle.y.differentiable)]
+    smooth += [coupling.operator for coupling in couplings]
     supports = (*saddle.x.supports, *saddle.y.supports, *(weighted.support for weighted in saddle.weighted_supports))
     return [op for op in (*smooth, *(support.op for support in supports)) if op is not None]
 

@@ -4,32 +4,11 @@ The loops adapt their steps and restart their momentum, so their cost follows th
 steer plans and predictions only. The factors are fitted to measured runs.
 """
 
-from math import sqrt
-
 import numpy as np
 
 from saddled.solvers.core.oracles import Oracles, Player
 from saddled.solvers.core.terms.couplings import Bilinear, WeightedLoss
-from saddled.solvers.core.terms.smooth import LogSumExp, MeanLoss, Samples, Smooth
-from saddled.solvers.numerics.arrays import least, width
-
-
-def _tallness(rows: int, cols: int) -> float:
-    """σ²_min/σ²_max of a random matrix of this shape (Marchenko and Pastur)."""
-    return max((sqrt(rows) - sqrt(cols)) / (sqrt(rows) + sqrt(cols)), 0.0) ** 2
-
-
-def _data_modulus(data: Samples, dim: int) -> float:
-    """Of the sum of the losses."""
-    shape = _tallness(data.op.rows, data.op.cols) if width(data.span) == dim else 0.0
-    return 0.3 * shape * data.loss.most_curvature * least(data.op.column_squares) if shape else 0.0
-
-
-def _lipschitz(term: Smooth) -> float:
-    if isinstance(term, LogSumExp):
-        at_even_shares = term.weight * term.op.frobenius**2 / (term.op.rows * min(term.op.rows, term.op.cols))
-        return min(term.lipschitz, 20 * at_even_shares)
-    return term.lipschitz
+from saddled.solvers.core.terms.smooth.sampled import tallness
 
 
 def _weighted_losses(view: Oracles) -> list[WeightedLoss]:
@@ -38,7 +17,7 @@ def _weighted_losses(view: Oracles) -> list[WeightedLoss]:
 
 def own(player: Player) -> float:
     """In the place of L_f or L_h."""
-    return min(player.L, sum(map(_lipschitz, player.side.smooth)))
+    return min(player.L, sum(term.typical_lipschitz for term in player.side.smooth))
 
 
 def own_block(view: Oracles) -> float:
@@ -47,7 +26,7 @@ def own_block(view: Oracles) -> float:
     if view.is_swapped or not losses or not y.bounded or view.saddle.weighted_terms:
         return view.L_xx
     even = np.full(y.dim, y.largest_sum / y.dim)
-    others = sum(map(_lipschitz, view.x.side.coupled))
+    others = sum(term.typical_lipschitz for term in view.x.side.coupled)
     return min(view.L_xx, others + sum(coupling.lipschitz(even, y.largest_sum) for coupling in losses))
 
 
@@ -59,11 +38,10 @@ def L_xy(view: Oracles) -> float:
 def extra_modulus(view: Oracles) -> float:
     """What losses over many samples add to μ_x."""
     player, y = view.x, view.saddle.y
-    terms = [term for term in player.side.differentiable if isinstance(term, MeanLoss)]
-    found = sum(term.share * _data_modulus(term.data, player.dim) for term in terms)
+    found = sum(term.typical_modulus(player.dim) for term in player.side.differentiable)
     if not view.is_swapped:
         found += sum(
-            coupling.weight * y.start.mean() * _data_modulus(coupling.data, player.dim)
+            coupling.weight * y.start.mean() * coupling.data.typical_modulus(player.dim)
             for coupling in _weighted_losses(view)
         )
     return float(found)
@@ -77,4 +55,4 @@ def least_coupling(view: Oracles) -> float:
         return 0.0
     inner = view.y.simple
     free = not (inner.blocks or inner.terms.has_lower or inner.terms.has_upper)
-    return (0.5 if free else 0.02) * (_tallness(view.y.dim, view.x.dim) + 1 / view.x.dim**2) * view.L_xy**2
+    return (0.5 if free else 0.02) * (tallness(view.y.dim, view.x.dim) + 1 / view.x.dim**2) * view.L_xy**2

@@ -9,8 +9,6 @@ import scipy.sparse as sp
 from saddled.solvers.bounds.response import gain
 from saddled.solvers.core.oracles import Oracles, Player
 from saddled.solvers.core.terms.couplings import Bilinear
-from saddled.solvers.core.terms.losses import Squared
-from saddled.solvers.core.terms.smooth import MeanLoss, Smooth
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Mat, Vec, gather, is_zero, largest
 from saddled.solvers.numerics.linalg.maps import matrix_of
@@ -79,10 +77,6 @@ def is_linear(player: Player, *, or_entropic: bool = False) -> bool:
     terms = player.simple.terms
     plain = is_zero(terms.quad) and is_zero(terms.l1) and (or_entropic or is_zero(terms.entropy))
     return plain and not (player.side.differentiable or player.simple.blocks)
-
-
-def is_least_squares(term: Smooth) -> bool:
-    return isinstance(term, MeanLoss) and type(term.data.loss) is Squared
 
 
 def at_rest(player: Player, z: Vec) -> Vec:

@@ -10,7 +10,7 @@ import numpy as np
 
 from saddled.solvers.core.problem import pooling, semidefinite
 from saddled.solvers.core.problem.model import Objective
-from saddled.solvers.core.problem.quadratics import convex_sum, is_quadratic
+from saddled.solvers.core.problem.quadratics import convex_sum
 from saddled.solvers.core.prox.blocks import Block, Grouping, L1Ball, NormPower, Norms, Simplices
 from saddled.solvers.core.prox.proximable import Proximable
 from saddled.solvers.core.prox.separable import Separable
@@ -132,7 +132,7 @@ class Assembly:
 
     def _merge_indefinite(self) -> None:
         """Merge the quadratic terms if that makes them convex, or mend their rounding; refuse a nonconvex h."""
-        summands = [entry for entry in self.entries if isinstance(entry.term, Smooth) and is_quadratic(entry.term)]
+        summands = [entry for entry in self.entries if isinstance(entry.term, Smooth) and entry.term.is_quadratic]
         forms = [entry.term for entry in summands if isinstance(entry.term, Smooth)]
         if len(forms) > 1 and not all(form.convex for form in forms) and (merged := convex_sum(forms, self.dim)):
             gone = set(map(id, summands))

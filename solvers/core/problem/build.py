@@ -9,7 +9,7 @@ from saddled.solvers.core.problem import semidefinite
 from saddled.solvers.core.problem.model import Objective, Saddle
 from saddled.solvers.core.problem.objective import ObjectiveBuilder
 from saddled.solvers.core.problem.pooling import pooled_couplings, pooled_weighted
-from saddled.solvers.core.problem.quadratics import convex_sum, is_quadratic
+from saddled.solvers.core.problem.quadratics import convex_sum
 from saddled.solvers.core.problem.reading import Reader, span_of, spread
 from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm, WeightedLoss, WeightedTerm
 from saddled.solvers.core.terms.losses import SMOOTH_LOSSES
@@ -97,9 +97,9 @@ class _Builder:
         rows = slice(row, row + 1)
         self.weights += [(at, rows)] if found else []
         smooth = [term for term in found if isinstance(term, Smooth)]
-        forms = [term for term in smooth if is_quadratic(term)]
+        forms = [term for term in smooth if term.is_quadratic]
         if len(forms) > 1 and not all(form.convex for form in forms) and (merged := convex_sum(forms, self.x.dim)):
-            smooth = [merged[0], *(term for term in smooth if not is_quadratic(term))]
+            smooth = [merged[0], *(term for term in smooth if not term.is_quadratic)]
             self._add_row(row, self.all_x, merged[1])
             constant += merged[2]
         self.couplings += [WeightedTerm(row, semidefinite.mended(term, at, self.x.warnings)) for term in smooth]

@@ -44,7 +44,7 @@ def likeness(term: Smooth | SupportTerm) -> Hashable | None:
         return (span, term.name, term.op.sparse) if term.duals == "box" else None
     if isinstance(term, Quadratic):
         return (span, Quadratic, term.op.sparse) if term.convex else None
-    return (span, PowerNorm) if isinstance(term, PowerNorm) and term.power == 2 else None
+    return (span, PowerNorm) if term.is_quadratic else None
 
 
 def kinship(term: Smooth | SupportTerm) -> Hashable | None:
@@ -58,7 +58,7 @@ def kinship(term: Smooth | SupportTerm) -> Hashable | None:
     if isinstance(term, MeanLoss):
         return term.data.loss
     rooted = isinstance(term, Quadratic) and term.op.rows <= LARGEST_ROOTED and term.convex
-    return Quadratic if rooted or (isinstance(term, PowerNorm) and term.power == 2) else None
+    return Quadratic if rooted or (term.is_quadratic and term.operator is None) else None
 
 
 def pooled(terms: Sequence[Smooth | SupportTerm]) -> Pool | None:

@@ -5,18 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from saddled.solvers.core.terms.losses import Squared
-from saddled.solvers.core.terms.smooth import MeanLoss, PowerNorm, Quadratic, Smooth
-from saddled.solvers.core.terms.smooth.sampled import WIDEST_GRAM
+from saddled.solvers.core.terms.smooth import Quadratic, Smooth
 from saddled.solvers.numerics.arrays import EPS, Mat, Vec
 from saddled.solvers.numerics.linalg.hessian import Hessian
 from saddled.solvers.numerics.linalg.operator import smallest_form
-
-
-def is_quadratic(term: Smooth) -> bool:
-    if isinstance(term, MeanLoss):
-        return type(term.data.loss) is Squared and term.data.op.cols <= WIDEST_GRAM
-    return isinstance(term, Quadratic) or (isinstance(term, PowerNorm) and term.power == 2)
 
 
 def placed(block: Mat, rows: slice, cols: slice, shape: tuple[int, int]) -> Mat:

@@ -4,7 +4,6 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from saddled.solvers.core.problem.diagonal import operator_of
 from saddled.solvers.core.problem.model import Saddle
 from saddled.solvers.core.reformulate.substitution import Freedom, Substitution
 from saddled.solvers.core.terms.losses import Squared
@@ -40,9 +39,7 @@ def features(saddle: Saddle) -> list[tuple[slice, Operator]]:
     smooth = [(term.span, term) for term in saddle.x.differentiable] + [
         (coupling.cols, coupling) for coupling in saddle.couplings
     ]
-    found = [
-        (span, operator_of(item)) for span, item in smooth if not isinstance(getattr(item, "term", item), Quadratic)
-    ]
+    found = [(span, item.operator) for span, item in smooth if not isinstance(getattr(item, "term", item), Quadratic)]
     found += [
         (support.span, support.op)
         for support in (*saddle.x.supports, *(item.support for item in saddle.weighted_supports))

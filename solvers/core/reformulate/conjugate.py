@@ -15,12 +15,8 @@ from saddled.solvers.core.terms.losses import Huber, Logistic
 from saddled.solvers.core.terms.smooth import LogSumExp, MeanLoss, Smooth
 
 
-def is_rounded_kink(term: Smooth) -> bool:
-    return isinstance(term, LogSumExp) or (isinstance(term, MeanLoss) and isinstance(term.data.loss, Huber | Logistic))
-
-
 def _without(side: Objective) -> Objective:
-    smooth, coupled = (tuple(t for t in terms if not is_rounded_kink(t)) for terms in (side.smooth, side.coupled))
+    smooth, coupled = (tuple(t for t in terms if not t.is_rounded_kink) for terms in (side.smooth, side.coupled))
     return replace(side, smooth=smooth, coupled=coupled)
 
 
@@ -28,7 +24,7 @@ def conjugate(saddle: Saddle) -> Saddle:
     """The same saddle points in the variables so far, which stay in front. The value may shift by a constant."""
     wide = Extension(replace(saddle, x=_without(saddle.x), y=_without(saddle.y)))
     for owner, side in ((wide.x, saddle.x), (wide.y, saddle.y)):
-        for term in filter(is_rounded_kink, side.differentiable):
+        for term in (term for term in side.differentiable if term.is_rounded_kink):
             _lift(wide, owner, term)
     return wide.finish()
 
@@ -46,6 +42,7 @@ def _lift(wide: Extension, owner: Growing, term: Smooth) -> None:
         end = term.share * data.loss.delta
         duals = other.add(size, lower=-end, upper=end, gain=-data.target, quad=1 / term.share)
     else:  # the chances of the two labels, which sum to the share; the dual is −t times that of the wrong one
+        assert isinstance(data.loss, Logistic)
         duals, rows = other.add(size), np.arange(size)
         wrong, right = (other.add(size, lower=0.0, entropy=1.0) for _ in range(2))
         summed, signed = owner.add(size, gain=-term.share), owner.add(size)

@@ -14,6 +14,7 @@ from saddled.solvers.core.prox.blocks import (
     Ball,
     ChiSquareCut,
     CutSimplex,
+    EntropyCut,
     L1Ball,
     LorentzCone,
     NormPower,
@@ -84,4 +85,5 @@ def _hand_over(wide: Extension, owner: Growing, simple: Proximable) -> None:
 def _divergence(block: CutSimplex) -> Smooth:
     if isinstance(block, ChiSquareCut):
         return Quadratic(block.span, 2.0, sp.diags_array(block.weights, format="csr"), block.centre)
+    assert isinstance(block, EntropyCut)
     return Entropy(block.span, 1.0, np.log(block.centre))

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from saddled.solvers.core.terms.mixing import Mixing
-from saddled.solvers.core.terms.smooth import LogSumExp, Samples, Smooth, along_ray
+from saddled.solvers.core.terms.smooth import Samples, Smooth, along_ray
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Mat, Memo, Vec, largest, most, norm, width
 from saddled.solvers.numerics.cost import Cost
@@ -37,6 +37,10 @@ class CouplingTerm(ABC):
     def hessian_diagonal(self, y: Vec) -> Vec:
         """Of y·g, as for a smooth term."""
         return np.full(width(self.cols), norm(y[self.rows]))
+
+    def curvature_scales(self, y: Vec, modulus: float) -> Vec:
+        """Its own curvature along each column at a typical y, and what the response of a y with this modulus adds."""
+        return np.full(width(self.cols), self.lipschitz(y, float(y.sum())))
 
     def linearised(self, x: Vec) -> Operator:
         """The Jacobian, with no copy of the data where that can be helped."""
@@ -115,6 +119,9 @@ class Bilinear(CouplingTerm):
     def jacobian(self, x: Vec) -> Mat:
         return self.op.matrix
 
+    def curvature_scales(self, y: Vec, modulus: float) -> Vec:
+        return self.op.column_squares / modulus
+
     def linearised(self, x: Vec) -> Operator:
         return self.op
 
@@ -178,6 +185,11 @@ class WeightedLoss(CouplingTerm):
 
     def jacobian(self, x: Vec) -> Mat:
         return self.mixing.mixed_products(self.weight * self.data.slopes(x), self.data.op)
+
+    def curvature_scales(self, y: Vec, modulus: float) -> Vec:
+        loss = self.data.loss
+        factor = loss.most_curvature * float(y.mean()) + self.weight * min(loss.most_slope, 1.0) ** 2 / modulus
+        return self.weight * factor * self.data.op.column_squares
 
     def linearised(self, x: Vec) -> Operator:
         mixer = self.mixing.mixer
@@ -260,11 +272,14 @@ class WeightedTerm(CouplingTerm):
     def jacobian(self, x: Vec) -> Mat:
         return self.term.gradient(x)[None, :]
 
+    def curvature_scales(self, y: Vec, modulus: float) -> Vec:
+        return float(y[self.row]) * self.term.curvature_scales()
+
     def add_hessian(self, x: Vec, y: Vec, into: Hessian) -> None:
         self.term.add_hessian(x, into, float(y[self.row]))
 
     def values_size(self, x: Vec) -> Vec:
-        return np.array([abs(self.term.value(x)) + self.term.weight * isinstance(self.term, LogSumExp)])
+        return np.array([abs(self.term.value(x)) + self.term.value_floor])
 
     def gradient_size(self, x: Vec, y: Vec) -> Vec:
         return abs(float(y[self.row])) * self.term.gradient_size(x)

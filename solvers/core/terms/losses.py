@@ -26,6 +26,12 @@ class Loss(ABC):
     """Whether it falls without bound, and ever more slowly."""
     nonnegative = False
     """Whether it is never below 0, and a share of its tangent is worth taking."""
+    is_squared = False
+    """Whether it is half the square of u − t, as it stands."""
+    is_quadratic = False
+    """The same, whatever its weights and scales."""
+    is_rounded_kink = False
+    """Whether it is nearly linear on either side of a bend."""
 
     @property
     @abstractmethod
@@ -73,7 +79,7 @@ class Loss(ABC):
 
 
 class Squared(Loss):
-    nonnegative = True
+    nonnegative = is_squared = is_quadratic = True
 
     @property
     def most_slope(self) -> float:
@@ -94,6 +100,8 @@ class Squared(Loss):
 
 
 class Huber(Squared):
+    is_squared, is_quadratic, is_rounded_kink = False, False, True
+
     @property
     def most_slope(self) -> float:
         return self.delta
@@ -111,7 +119,7 @@ class Huber(Squared):
 
 
 class Logistic(Loss):
-    most_curvature, nonnegative = 0.25, True
+    most_curvature, nonnegative, is_rounded_kink = 0.25, True, True
 
     @property
     def most_slope(self) -> float:
@@ -164,7 +172,7 @@ class Adjusted(Loss):
         self.base, self.weights, self.scale, self.offset = base, weights, scale, offset
         self.convex, self.most_curvature = base.convex, largest(weights * scale * scale) * base.most_curvature
         self.is_lipschitz, self.everywhere = base.is_lipschitz, base.everywhere
-        self.sinks, self.nonnegative = base.sinks, base.nonnegative
+        self.sinks, self.nonnegative, self.is_quadratic = base.sinks, base.nonnegative, base.is_quadratic
 
     @property
     def most_slope(self) -> float:

@@ -19,7 +19,7 @@ from saddled.solvers.numerics.kernels.coordinates import Terms
 from saddled.solvers.numerics.linalg.maps import matrix_of
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.work import charge
-from saddled.solvers.schemes.structure import CouplingMatrix, assembled, at_rest, is_least_squares
+from saddled.solvers.schemes.structure import CouplingMatrix, assembled, at_rest
 
 MOST_FLAT = 4
 """Coordinates of the other player that may lack a ridge, such as an intercept. They get proximal steps."""
@@ -29,7 +29,7 @@ def obstacle(view: Oracles) -> str | None:
     own, other = view.x, view.y
     if own.simple.blocks or not is_zero(own.simple.terms.entropy) or not own.dim:
         return "a side that lies in a box, with no entropy or norm beyond l1"
-    if not all(map(is_least_squares, own.side.smooth)) or own.side.coupled or other.side.differentiable:
+    if not all(term.is_least_squares for term in own.side.smooth) or own.side.coupled or other.side.differentiable:
         return "every smooth term to be a sum of squares, on one side"
     if not view.saddle.couplings:
         return None if own.side.smooth else "a sum of squares or a coupling"

@@ -8,7 +8,6 @@ import scipy.sparse as sp
 
 from saddled.solvers.core.oracles import Oracles, operators
 from saddled.solvers.core.problem.model import Objective, Saddle
-from saddled.solvers.core.problem.quadratics import is_quadratic
 from saddled.solvers.core.prox.blocks import L1Ball, Sum
 from saddled.solvers.core.reformulate.flatten import flatten
 from saddled.solvers.core.terms.couplings import Bilinear
@@ -31,7 +30,9 @@ def degree(saddle: Saddle) -> Literal[1, 2] | None:
         return None
     for side in sides:
         polyhedral = all(isinstance(block, Sum | L1Ball) for block in side.simple.blocks)
-        if not (polyhedral and is_zero(side.simple.terms.entropy) and all(map(is_quadratic, side.differentiable))):
+        if not (
+            polyhedral and is_zero(side.simple.terms.entropy) and all(term.is_quadratic for term in side.differentiable)
+        ):
             return None
     return 2 if any(map(_is_curved, sides)) else 1
 

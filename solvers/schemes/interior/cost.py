@@ -6,7 +6,6 @@ from math import log
 import numpy as np
 import scipy.sparse as sp
 
-from saddled.solvers.core.problem.diagonal import operator_of
 from saddled.solvers.core.problem.model import Saddle
 from saddled.solvers.core.prox.blocks import L1Ball
 from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm, WeightedTerm
@@ -53,7 +52,7 @@ def _effort(saddle: Saddle, *, look: bool, thorough: bool) -> Effort:
         *(coupling for item in saddle.curved for coupling in item.couplings),
     ]
     for item in items:
-        if (op := operator_of(item)) is None:
+        if (op := item.operator) is None:
             continue
         inner = item.term if isinstance(item, WeightedTerm) else item
         bordered = isinstance(item, Bilinear) or is_wide(op)
@@ -102,13 +101,13 @@ def _ordering(saddle: Saddle, uses: int) -> Ordering | None:
     ]
     owned = [(0, term) for term in (*saddle.x.differentiable, *(coupling.term for coupling in saddle.weighted_terms))]
     for start, term in (*owned, *((n, term) for term in saddle.y.differentiable)):
-        if (op := operator_of(term)) is not None and op.sparse and not term.is_entrywise:
+        if (op := term.operator) is not None and op.sparse and not term.is_entrywise:
             coo, first = op.matrix.tocoo(), start + term.span.start
             square = isinstance(term, Quadratic)
             pairs.append((coo.row + (first if square else size), coo.col + first))
             size += 0 if square else op.rows
     for top, left, coupling in placed:
-        if (op := operator_of(coupling)) is not None and op.sparse:
+        if (op := coupling.operator) is not None and op.sparse:
             coo = sp.coo_array(op.matrix if isinstance(coupling, Bilinear) else coupling.jacobian(saddle.x.start))
             pairs.append((coo.row + top, coo.col + left))
     i, j = map(np.concatenate, zip(*pairs, strict=True))

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from saddled.solvers.core.oracles import Oracles, Player
-from saddled.solvers.core.problem.quadratics import is_quadratic
 from saddled.solvers.core.prox.blocks import Block
 from saddled.solvers.core.terms.smooth import Smooth
 from saddled.solvers.numerics.arrays import Mat, Vec, full, is_zero
@@ -59,7 +58,7 @@ class Field:
     @cached_property
     def affine(self) -> bool:
         sides = (self.saddle.x, self.saddle.y)
-        curved = any(not is_quadratic(term) for side in sides for term in side.differentiable)
+        curved = any(not term.is_quadratic for side in sides for term in side.differentiable)
         return self.saddle.bilinear and not curved and all(is_zero(side.simple.terms.entropy) for side in sides)
 
     @cached_property
@@ -103,7 +102,7 @@ class Field:
         if curved or player.side.differentiable or self.saddle.curved:
             player.tally.count("hess_" + player.name)
         for term in player.side.differentiable:
-            if not is_quadratic(term):
+            if not term.is_quadratic:
                 term.add_hessian(z, total)
                 continue
             if term not in self._constant:

@@ -6,7 +6,7 @@ import numpy as np
 
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.core.problem.constants import ProblemConstants
-from saddled.solvers.core.reformulate.conjugate import conjugate, is_rounded_kink
+from saddled.solvers.core.reformulate.conjugate import conjugate
 from saddled.solvers.schemes.base import Step, Steps, Task
 from saddled.solvers.schemes.interior.path import Path
 
@@ -36,7 +36,7 @@ def _paths(task: Task) -> Iterator[Path]:
     """Each starts from the caller's start: an earlier scheme's point, near the boundary, would not help."""
     o = task.oracles
     yield (path := Path(o, o.saddle.x.start, o.saddle.y.start))
-    if any(map(is_rounded_kink, (*o.x.side.differentiable, *o.y.side.differentiable))):
+    if any(term.is_rounded_kink for term in (*o.x.side.differentiable, *o.y.side.differentiable)):
         task.note("interior_point began again with the sharply bent losses replaced by their conjugates.")
         wide = conjugate(o.saddle)
         yield (path := Path(Oracles.of(wide, ProblemConstants(wide), o.tally), wide.x.start, wide.y.start))

@@ -4,7 +4,6 @@ from math import sqrt
 
 import numpy as np
 
-from saddled.solvers.core.problem.diagonal import operator_of
 from saddled.solvers.core.prox.blocks import Ball, Simplices, Sum
 from saddled.solvers.core.prox.proximable import Proximable
 from saddled.solvers.numerics.arrays import Vec, full, norm, width
@@ -28,7 +27,7 @@ def _factors(field: Field, z: Vec) -> Vec:
     parts, rows, cols = list(a.parts), a.rows, a.cols
     for side in (field.saddle.x, field.saddle.y):
         for term in side.differentiable:
-            if (op := operator_of(term)) is None:
+            if (op := term.operator) is None:
                 continue
             if side is field.saddle.x:
                 parts.append((slice(rows, rows := rows + op.rows), term.span, op))

@@ -6,10 +6,9 @@ from math import sqrt
 import numpy as np
 
 from saddled.solvers.core.oracles import Oracles, Player
-from saddled.solvers.core.problem.diagonal import terms_diagonal
 from saddled.solvers.core.prox.blocks import Sum
 from saddled.solvers.core.terms.couplings import Bilinear
-from saddled.solvers.numerics.arrays import Spread, Vec, compact, full, least, most, norm, width
+from saddled.solvers.numerics.arrays import Spread, Vec, compact, full, gather, least, most, norm, width
 from saddled.solvers.numerics.linalg.block_matrix import BlockMatrix, unevenness
 from saddled.solvers.numerics.linalg.spectrum import ritz_range
 
@@ -106,7 +105,7 @@ def _offset(oracles: Oracles, a: BlockMatrix) -> bool:
 def _shape(player: Player) -> Spread:
     if not player.side.differentiable:
         return 1.0
-    diagonal = terms_diagonal(player.dim, player.side.differentiable)
+    diagonal = gather(player.dim, [(term.span, term.hessian_diagonal()) for term in player.side.differentiable])
     if unevenness(diagonal) < EVEN**2:
         return 1.0
     diagonal = np.maximum(diagonal / diagonal.max(), 1e-60)

@@ -18,7 +18,6 @@ from saddled.solvers.numerics.linalg.maps import Kronecker, LinearMap
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.work import charge
 from saddled.solvers.schemes.base import Task
-from saddled.solvers.schemes.structure import is_least_squares
 
 LONGEST_AXIS = 1024
 """The change of basis costs an axis's length for each entry. Beyond this, more but cheaper steps win."""
@@ -66,7 +65,7 @@ class SeparableSquares:
     def of(cls, player: Player) -> "SeparableSquares | None":
         """If the player has no more than such a sum, a linear term and an even ridge."""
         terms, simple = player.side.differentiable, player.simple
-        if len(terms) != 1 or player.side.coupled or not is_least_squares(term := terms[0]):
+        if len(terms) != 1 or player.side.coupled or not (term := terms[0]).is_least_squares:
             return None
         even = simple.is_free_quadratic and not isinstance(simple.terms.quad, np.ndarray)
         assert isinstance(term, MeanLoss)

@@ -19,7 +19,7 @@ from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Vec, norm
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.schemes.base import Inner, Scheme, Step, Steps, Task
-from saddled.solvers.schemes.structure import is_least_squares, is_linear, regret
+from saddled.solvers.schemes.structure import is_linear, regret
 from saddled.solvers.schemes.working_set.pricing import Members
 from saddled.solvers.schemes.working_set.restriction import holding, restricted
 
@@ -65,7 +65,7 @@ def speciality(task: Task) -> str | None:
         return "Most strategies of the game are far worse than the best"
     for own, other in ((saddle.x, saddle.y), (saddle.y, saddle.x)):
         if holding(saddle, own) and not np.any(own.simple.terms.quad):
-            wide = any(own.dim > term.samples and not is_least_squares(term) for term in own.smooth)
+            wide = any(own.dim > term.samples and not term.is_least_squares for term in own.smooth)
             sparse_fit = wide and not own.simple.terms.is_quadratic  # least squares have coordinate steps
             if sparse_fit or (saddle.bilinear and not own.smooth and own.dim > LOPSIDED * other.dim):
                 return "Most coordinates of one side rest at the solution"

@@ -37,6 +37,13 @@ class Smooth(ABC):
     """Whether its Hessian is dense however sparse its matrix is."""
     is_entrywise = False
     """Whether it is a convex sum with one summand for each coordinate of its span. It then has `argmin`."""
+    is_quadratic = False
+    """Whether its Hessian is constant, and small enough to keep."""
+    is_least_squares = False
+    is_rounded_kink = False
+    """Whether its conjugate is a quadratic or an entropy on a bounded set."""
+    value_floor = 0.0
+    """The size of the terms that sum to a value of 0."""
 
     @abstractmethod
     def value(self, z: Vec) -> float: ...
@@ -62,6 +69,15 @@ class Smooth(ABC):
         """The matrix that it is built on, if it has one."""
         return None
 
+    @property
+    def quadratic_map(self) -> Operator | None:
+        """If it is a quadratic with a matrix, that matrix: the term is constant along its null space alone."""
+        return None
+
+    def curvature_scales(self) -> Vec:
+        """`hessian_diagonal`, for a term that need not be convex."""
+        return self.hessian_diagonal()
+
     def hessian_diagonal(self) -> Vec:
         """Roughly, at any point. It tells the coordinates' units, and only speed rests on it."""
         return np.full(width(self.span), self.weight)
@@ -79,6 +95,15 @@ class Smooth(ABC):
     def lipschitz_bound(self) -> float:
         """As `lipschitz`, but looser where that saves passes over large data."""
         return self.lipschitz
+
+    @property
+    def typical_lipschitz(self) -> float:
+        """What a run is likely to meet."""
+        return self.lipschitz
+
+    def typical_modulus(self, dim: int) -> float:
+        """What it is likely to add to the modulus of a player with this many coordinates, though that is not proved."""
+        return 0.0
 
     @property
     def modulus(self) -> Modulus:

@@ -17,6 +17,7 @@ class PowerNorm(Smooth):
 
     def __init__(self, span: slice, weight: float, power: float, centre: Spread) -> None:
         self.span, self.weight, self.power, self.centre = span, weight, power, centre
+        self.is_quadratic = power == 2
 
     def _curvature(self, offset: Vec) -> float:
         return float(self.weight * np.float64(norm(offset)) ** (self.power - 2))

@@ -24,7 +24,7 @@ NEGLIGIBLE = 1e-10
 class Quadratic(Smooth):
     """(weight/2) (z − centre)ᵀ Q (z − centre), for symmetric Q."""
 
-    nonnegative = True
+    nonnegative = is_quadratic = True
 
     def __init__(self, span: slice, weight: float, matrix: Mat, centre: Spread, rounding: Spread = 0.0) -> None:
         """`rounding` is what cancellation may have cost each row of a matrix that is a sum."""
@@ -38,6 +38,18 @@ class Quadratic(Smooth):
 
     def hessian_diagonal(self) -> Vec:
         return np.asarray(self.weight * self.op.matrix.diagonal())
+
+    @property
+    def quadratic_map(self) -> Operator:
+        return self.op
+
+    def curvature_scales(self) -> Vec:
+        """The d for which the rows of |Q|ᵢⱼ / √(dᵢdⱼ) sum to about 1. An indefinite Q's own diagonal can be 0."""
+        scale = np.ones(self.op.rows)
+        for _ in range(6):
+            sums = self.op.abs_mul(scale)
+            scale = np.sqrt(scale / np.where(sums > 0, sums, scale))
+        return np.asarray(self.weight * self.op.abs_mul(scale) / scale)
 
     def product(self, v: Vec) -> Vec:
         """Qv. The symmetric routine reads half of a large dense matrix."""

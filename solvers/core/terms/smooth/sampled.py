@@ -1,13 +1,14 @@
 """Terms of the rows of a matrix: a mean of losses, and the smooth maximum."""
 
 from functools import cached_property
+from math import sqrt
 
 import numpy as np
 
-from saddled.solvers.core.terms.losses import Loss, Squared
+from saddled.solvers.core.terms.losses import Loss
 from saddled.solvers.core.terms.smooth.base import Smooth, along_ray
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import EPS, Memo, Spread, Vec, largest, least
+from saddled.solvers.numerics.arrays import EPS, Memo, Spread, Vec, largest, least, width
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.linalg.hessian import Hessian
 from saddled.solvers.numerics.linalg.maps import Kronecker, as_selection
@@ -17,6 +18,11 @@ from saddled.solvers.numerics.work import charge
 
 WIDEST_GRAM = 3000
 """Of least squares. With more columns the Gram matrix passes 70 MB, and its factorisation a second."""
+
+
+def tallness(rows: int, cols: int) -> float:
+    """σ²_min/σ²_max of a random matrix of this shape (Marchenko and Pastur)."""
+    return max((sqrt(rows) - sqrt(cols)) / (sqrt(rows) + sqrt(cols)), 0.0) ** 2
 
 
 class Samples:
@@ -57,6 +63,11 @@ class Samples:
     def cost(self) -> Cost:
         return 2 * self.op.cost + self._pointwise
 
+    def typical_modulus(self, dim: int) -> float:
+        """Of the sum of the losses, for a player with this many coordinates."""
+        shape = tallness(self.op.rows, self.op.cols) if width(self.span) == dim else 0.0
+        return 0.3 * shape * self.loss.most_curvature * least(self.op.column_squares) if shape else 0.0
+
     def data_size(self, reach: float) -> float:
         at_zero = largest(self.loss.evaluate(np.zeros(self.op.rows), self.target)[0])
         return max(at_zero, min(self.op.largest * reach, self.loss.most_slope) * self.op.largest * reach)
@@ -68,6 +79,8 @@ class MeanLoss(Smooth):
     def __init__(self, weight: float, data: Samples) -> None:
         self.span, self.weight, self.data, self.samples = data.span, weight, data, data.op.rows
         self.share, self.sinks, self.nonnegative = weight / self.samples, data.loss.sinks, data.loss.nonnegative
+        self.is_least_squares, self.is_rounded_kink = data.loss.is_squared, data.loss.is_rounded_kink
+        self.is_quadratic = self.is_least_squares and data.op.cols <= WIDEST_GRAM
         self._memo: Memo[Vec] = Memo()
         pick = as_selection(data.op) if data.op.stored <= data.op.rows == data.op.cols else None
         self._scales = pick.weights if pick is not None and pick.is_diagonal else 0.0
@@ -82,6 +95,13 @@ class MeanLoss(Smooth):
     @property
     def operator(self) -> Operator:
         return self.data.op
+
+    @property
+    def quadratic_map(self) -> Operator | None:
+        return self.data.op if self.data.loss.is_quadratic else None
+
+    def typical_modulus(self, dim: int) -> float:
+        return self.share * self.data.typical_modulus(dim)
 
     def hessian_diagonal(self) -> Vec:
         return self.data.op.column_squares * (self.share * self.data.loss.most_curvature)
@@ -116,7 +136,7 @@ class MeanLoss(Smooth):
     @cached_property
     def modulus(self) -> Modulus:
         op = self.data.op
-        if type(self.data.loss) is not Squared or op.rows < op.cols:
+        if not self.is_least_squares or op.rows < op.cols:
             return Modulus()
         if isinstance(op, Kronecker) and (op.left is None) != (op.right is None):  # each line has the same one
             factor = Operator(op.right if op.left is None else op.left)
@@ -148,8 +168,11 @@ class MeanLoss(Smooth):
 class LogSumExp(Smooth):
     """weight · ln Σ exp(Az + offset), shifted by the largest exponent so that nothing overflows."""
 
+    is_rounded_kink = True
+
     def __init__(self, span: slice, weight: float, op: Operator, offset: Spread) -> None:
         self.span, self.weight, self.op, self.offset = span, weight, op, offset
+        self.value_floor = weight
         self._pointwise = cost.vector_ops(8) + cost.transcendental(op.rows)
         self._state: Memo[tuple[float, Vec]] = Memo()
         self._memo: Memo[Vec] = Memo()
@@ -187,6 +210,11 @@ class LogSumExp(Smooth):
     def add_hessian(self, z: Vec, into: Hessian, factor: float = 1.0) -> None:
         into.add_gram(self.span, self.op, factor * self.weight * self.shares(z))
         into.outers.append((self.span, -factor / self.weight, self.gradient(z)))
+
+    @property
+    def typical_lipschitz(self) -> float:
+        at_even_shares = self.weight * self.op.frobenius**2 / (self.op.rows * min(self.op.rows, self.op.cols))
+        return min(self.lipschitz, 20 * at_even_shares)
 
     @cached_property
     def lipschitz(self) -> float:

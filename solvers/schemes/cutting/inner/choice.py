@@ -8,7 +8,6 @@ import numpy as np
 
 from saddled.solvers.core import typical
 from saddled.solvers.core.oracles import Oracles
-from saddled.solvers.core.problem.quadratics import is_quadratic
 from saddled.solvers.core.terms.couplings import Bilinear, WeightedLoss, WeightedTerm
 from saddled.solvers.core.terms.smooth import LogSumExp, MeanLoss, Quadratic, Smooth
 from saddled.solvers.core.terms.support import SupportTerm
@@ -144,7 +143,7 @@ class InnerProblem:
             return calls * (2 + steps * (3 if kind == "sliding" else 1)) * (step + o.y.prox_cost)
         if o.y.is_opaque:
             return 2 * calls * (1 + steps) * step  # a value beside each gradient
-        if all(map(is_quadratic, self.terms)) and o.saddle.bilinear:
+        if all(term.is_quadratic for term in self.terms) and o.saddle.bilinear:
             return min(calls * steps * step, 1.2 * calls * step + 2 * self.factor_cost)
         if self._weighted_forms:
             return (1.5 * calls + 30 * steps) * step

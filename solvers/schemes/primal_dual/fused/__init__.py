@@ -22,7 +22,6 @@ from saddled.solvers.schemes.primal_dual.fused.products import heaviest_rows, pr
 from saddled.solvers.schemes.primal_dual.fused.tiling import MOST_LANES, TILE, Tiling, has_tiles
 from saddled.solvers.schemes.primal_dual.metric import Metric, coupling_of, find_metric
 from saddled.solvers.schemes.primal_dual.stepper import Stepper, within_single
-from saddled.solvers.schemes.structure import is_least_squares
 
 FEWEST_ENTRIES = 150_000
 """With fewer, array operations solve in about 0.1 s, and such a job is not to wait for a compiler."""
@@ -36,7 +35,8 @@ def applies(oracles: Oracles) -> bool:
     if 10 * sum(op.stored for op in ops if not op.sparse) > (entries := sum(op.stored for op in ops)):
         return False
     plain = all(
-        has_tiles(p.simple) and not p.side.coupled and all(map(is_least_squares, p.side.smooth)) for p in players
+        has_tiles(p.simple) and not p.side.coupled and all(term.is_least_squares for term in p.side.smooth)
+        for p in players
     )
     return plain and entries >= FEWEST_ENTRIES and oracles.saddle.bilinear and min(p.dim for p in players) > 0
 
