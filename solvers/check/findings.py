@@ -135,12 +135,10 @@ class Finding:
         )
 
     def is_stationary(self, tolerance: float) -> bool:
-        """To first order, and far more loosely than a solver's test: it catches a wrong point, and proves no claim."""
-        sides, loose = (self.x, self.y), np.sqrt(tolerance)
+        """Whether a step on the tangents gains at most the tolerance. A gain is of second order in the slope."""
+        sides, most = (self.x, self.y), tolerance * self.level
         near = all(
-            side.proximal_fall <= loose * self.level
-            or (side.local_fall <= loose * self.level and side.residual <= loose)
-            for side in sides
+            side.proximal_fall <= most or (side.local_fall <= most and side.residual**2 <= tolerance) for side in sides
         )
         return near and all(side.infeasibility <= MOST_RESIDUAL for side in sides)
 

@@ -13,6 +13,7 @@ from saddled.solvers.model.extrema import stacked
 from saddled.solvers.numerics.arrays import EPS, Vec
 from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.pipeline.answer import Answer, as_proposed
+from saddled.solvers.pipeline.responding import responses
 from saddled.solvers.spec import Model
 from saddled.solvers.spec.result import Certificate, Multipliers
 from saddled.solvers.witness.box import Box, is_stated
@@ -60,7 +61,7 @@ def certify(
             continue
         if (best or words) and running_counter().is_stopped():
             break
-        adviser = Adviser(proposal, budget, rounds, wary=effort != "plain")
+        adviser = Adviser(proposal, budget, rounds, respond=None if effort == "plain" else responses)
         precise, proximal = effort == "precise", certificate.kind == "stationarity"
         try:
             t, found = found_at(statement, point, adviser, precise=precise, proximal=proximal)

@@ -73,14 +73,15 @@ class Duals:
         nodes = [constraint.value.node for constraint in goal.constraints if constraint.value.node]
         self.tape = tape = Tape(goal, [self.objective, *nodes] if self.objective else nodes)
         self.box, outermost = Box(tape), goal.player in (MINIMISER, MAXIMISER)
+        hinted = outermost or proposal.duals is not None
         self.point = self.box.point
-        self.responds = outermost and any(variable.name in proposal.responses for variable in goal.variables)
+        self.responds = hinted and any(variable.name in proposal.responses for variable in goal.variables)
         spectral = any(isinstance(node.atom, atoms.LargestEigenvalue | atoms.MatrixNorm) for node in tape.nodes)
         if spectral or any(constraint.relation == "<<" for constraint in goal.constraints):
             self.responds = False  # it is of rank one, and says little of the face that the point lies on
         self.response = np.array(tape.vector(proposal.responses)) if self.responds else self.point
         self.share = proposal.shares[goal.player - 1] if outermost else 1.0
-        shift = tape.vector(proposal.anchors) - self.point if outermost and proposal.anchors else None
+        shift = tape.vector(proposal.anchors) - self.point if hinted and proposal.anchors else None
         self.shifts = tape.push(shift, {}) if shift is not None and shift.any() else {}
         self.atoms: dict[Node, Block] = {}
         self.rows = [self._rows(constraint) for constraint in self.box.others]

@@ -30,6 +30,9 @@ def multiplier_hint(given: Array | None, constraint: Constraint) -> Array | None
 
 def slope_hint(proposal: Proposal, node: Node, names: tuple[str, ...]) -> Array | None:
     """Weight included. None if there is none, or it does not fit."""
+    if proposal.duals is not None and node.argument is not None:
+        own = None if isinstance(node.atom, atoms.Quadratic) else proposal.duals.get(node.key)
+        return None if own is None or not np.isfinite(own).all() else own.reshape(node.argument.shape)
     (stem, mark, copy), within = node.key.partition("#"), "@" in node.key
     if not proposal.slopes or node.argument is None or (mark and not within):
         return None

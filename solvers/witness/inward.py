@@ -26,6 +26,8 @@ EVEN_FACTORS = 1.5, 4.0, 16.0
 """Times the length that the worst breach needs at the best rate of any row."""
 LEFT = 0.1
 """A step that leaves more than this share of the breach, to first order, has failed."""
+VANISHED = 1e-6
+"""A coordinate that a step shrinks by this factor is meant to be 0. A row whose terms are all noise never holds."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,10 @@ def _rows(constraint: Constraint, boost: float, reach: Array) -> Rows:
 
 
 def inward(goal: Goal, attempt: int) -> list[Array] | None:
-    """The goal's variables after one Gauss-Newton step. None if all of its constraints hold already."""
+    """The goal's variables after one Gauss-Newton step. None if all of its constraints hold already.
+
+    An attempt below 0 aims at the boundary itself, for a set that has no interior.
+    """
     broken = [each for each in goal.constraints if each.value.node and is_broken(each)]
     if not broken:
         return None
@@ -104,7 +109,7 @@ def inward(goal: Goal, attempt: int) -> list[Array] | None:
     box = Box(tape)
     point = np.clip(box.point, box.lower, box.upper)
     if any(each in box.others for each in broken) and np.array_equal(point, box.point):
-        boost = float(GROWTH**attempt)
+        boost = float(GROWTH**attempt) * (attempt >= 0)
         miss = max(float(np.max(excess(each)) / (np.max(each.value.ball.size) + TINY)) for each in broken)
         reach = min(10 * boost * (miss + 16 * EPS), 1e-3)
         slopes = subgradients(tape.nodes, reach)
@@ -117,12 +122,13 @@ def inward(goal: Goal, attempt: int) -> list[Array] | None:
             scale = np.maximum(scale, 1e-6 * (scale.max() or 1.0))
         linear = Linearised(tape, slopes, [_rows(each, boost, reach) for each in box.others])
         ends = box.lower - point, box.upper - point
-        if (move := linear.even_move(scale)) is None:
-            move = linear.least_move(scale, written_out=attempt > 0)
+        if attempt < 0 or (move := linear.even_move(scale)) is None:
+            move = linear.least_move(scale, written_out=attempt != 0)
         move = np.clip(move, *ends)
         if not linear.breach(move)[0] <= LEFT**2 * linear.breach(0 * move)[0]:
             move = linear.descent(*ends)
-        point = np.clip(point + move, box.lower, box.upper)
+        vanished = abs(point + move) <= VANISHED * np.where(point == 0, abs(move).max(initial=0.0), abs(point))
+        point = np.clip(np.where(vanished, 0.0, point + move), box.lower, box.upper)
     point = tape.symmetrised(point + 0.0)
     return [point[tape.spans[variable.node]].reshape(variable.point.shape) for variable in goal.variables]
 

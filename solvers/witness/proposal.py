@@ -36,5 +36,7 @@ class Proposal:
     ray: Literal["x", "y"] | None = None
     """With this, that player's variables are a direction along which it gains without bound, or all 0 if the other
     player's constraints contradict each other. The multipliers and slopes are then those of that proof."""
+    duals: Mapping[str, Vec] | None = None
+    """In place of `slopes`, by the keys of the checker's own atoms. All hints are then of one goal's best response."""
     answers: Mapping[str, Vec] = field(default_factory=dict)
     """The recorded answers of the caller's oracles, as `Testimony.evidence` lays them out."""

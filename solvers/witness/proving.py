@@ -16,10 +16,10 @@ from saddled.solvers.witness.correction import correct
 from saddled.solvers.witness.inward import inward, is_broken
 from saddled.solvers.witness.opponent import Opponent
 from saddled.solvers.witness.proposal import Proposal
-from saddled.solvers.witness.search import ROUNDS, Search, searched
+from saddled.solvers.witness.search import ROUNDS, Respond, Search, searched
 
-MOVES = 9
-"""Attempts to move the point inward."""
+MOVES, EXACT_MOVES = 9, 4
+"""Attempts to move the point inward, and then onto the boundary."""
 OPPOSED, MOST_OPPOSED = 8, 1e-2
 """Attempts to cancel a slope by moving the other player, and the residual beyond which that is no small move."""
 INNER_SHARE = 0.05
@@ -35,8 +35,8 @@ class Adviser:
     rounds: int = ROUNDS
     earlier: Mapping[str, Array] = field(default_factory=dict)
     """A witness to start from."""
-    wary: bool = False
-    """Whether the hints are suspected of having misled an earlier try."""
+    respond: Respond | None = None
+    """Gives better hints, at a cost."""
     said: dict[str, Array] = field(default_factory=lambda: {FORMAT: np.ones(1)})
     unbounded: dict[int, Search] = field(default_factory=dict)
     """By player, the last search if it left a slope without a bound."""
@@ -46,7 +46,7 @@ class Adviser:
         idle = running_counter().is_stopped() or (inner and any(map(is_broken, goal.constraints)))
         rounds = 0 if idle else self.rounds
         budget = self.budget * (INNER_SHARE if inner else 1.0)
-        found, search = searched(goal, self.proposal, budget, rounds, self.earlier, wary=self.wary and not idle)
+        found, search = searched(goal, self.proposal, budget, rounds, self.earlier, None if idle else self.respond)
         self.said |= found.arrays
         self.unbounded.pop(goal.player, None)
         if search.merit[0] and not inner:
@@ -78,7 +78,9 @@ def traced_inside(
 ) -> tuple[Trace, Value]:
     """At the point, or at one nearby where the constraints hold. Along a ray only the runner's must."""
     t, objective = statement.trace(point, adviser, precise, runner)
-    for attempt in moves:
+    for attempt in (*moves, *range(-EXACT_MOVES * (precise and bool(moves)), 0)):
+        if attempt == -EXACT_MOVES:
+            t, objective = statement.trace(point, adviser, precise, runner)
         changes: dict[Variable, Array] = {}
         for goal in t.inner if t.flaws else _goals(t):
             if (goal in t.inner or runner in (0, goal.player)) and (found := inward(goal, attempt)) is not None:

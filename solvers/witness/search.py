@@ -1,7 +1,8 @@
 """Finds one player's witness: takes the route's hints, fills in the duals of simple sets, and cancels what is left."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -25,6 +26,7 @@ QUICK_ROUNDS = 2
 """In these the Newton system is first tried without a factorisation."""
 Merit = tuple[float, float]
 """The residual of a slope that leaves no bound, and then the fall."""
+Respond = Callable[[Tape], Iterator[Proposal]]
 
 
 class Search:
@@ -51,7 +53,8 @@ class Search:
             return Witness({})
         self.slope = duals.absorb(duals.slope())
         sets = [block for block in duals.rows if block.picked is None and not Tape(self.goal, [block.node]).data]
-        if any(block.guessed or duals.responds for block in sets) and not self._is_settled():
+        unfitted = duals.proposal.duals is None and any(block.guessed or duals.responds for block in sets)
+        if unfitted and not self._is_settled():
             fit_sets(duals, self.slope, self.sizes(), sets)
             self._refresh(absorb=True)
         if rounds and shrinking.applies(duals) and not self._is_settled():
@@ -126,16 +129,17 @@ class Search:
 
 
 def searched(
-    goal: Goal, proposal: Proposal, budget: float, rounds: int, earlier: Mapping[str, Array], *, wary: bool
+    goal: Goal, proposal: Proposal, budget: float, rounds: int, earlier: Mapping[str, Array], respond: Respond | None
 ) -> tuple[Witness, Search]:
-    """Hints can mislead. So there is a try without the best response and, for the wary, one from the point alone."""
+    """Hints can mislead. So there is a try without the route's best response, and then any that `respond` gives."""
     found = (search := Search(goal, proposal, budget, earlier)).witness(rounds)
-    others = [replace(proposal, responses={})] * search.duals.responds + [Proposal(proposal.variables)] * wary
-    for plainer in others:
-        search.merit = search.merit_of(found) if wary else search.merit
-        if search.merit <= (0.0, budget / (1 + wary)) or running_counter().is_stopped():
-            break
-        other = (second := Search(goal, plainer, budget, earlier if plainer.multipliers else {})).witness(rounds)
-        if (second.merit_of(other) if wary else second.merit) < search.merit:
+    others = chain(
+        [replace(proposal, responses={})] * search.duals.responds, respond(search.duals.tape) if respond else ()
+    )
+    search.merit = search.merit_of(found) if respond else search.merit
+    while search.merit > (0.0, budget / 2 if respond else budget) and (hints := next(others, None)):
+        other = (second := Search(goal, hints, budget, earlier if hints.duals is None else {})).witness(rounds)
+        second.merit = second.merit_of(other) if respond else second.merit
+        if second.merit < search.merit:
             found, search = other, second
     return found, search

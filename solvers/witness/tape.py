@@ -123,7 +123,7 @@ class Tape:
                 matrix = _diagonal(np.broadcast_to(slopes.get(node, 0.0), shape)) @ found[edges[0].parent]
                 matrix = _totals(shape, axis) @ matrix if node.atom.whole or axis is not None else matrix
             else:
-                parts = [_applied(edge, found[edge.parent], node.shape) for edge in edges]
+                parts = [applied(edge, found[edge.parent], node.shape) for edge in edges]
                 matrix = sum(parts[1:], parts[0])
             found[node] = matrix
         return found
@@ -196,7 +196,7 @@ def _totals(shape: tuple[int, ...], axis: int | None) -> Array:
     return sp.csr_array((np.ones(rows.size), (rows, np.arange(rows.size))), (prod(kept), rows.size))
 
 
-def _applied(edge: Edge, inner: Array, shape: tuple[int, ...]) -> Array:
+def applied(edge: Edge, inner: Array, shape: tuple[int, ...]) -> Array:
     """The edge's matrix times that of its parent."""
     count, before = prod(shape), edge.parent.shape
     if edge.kind in ("add", "reshape"):
