@@ -1,0 +1,36 @@
+"""Small inputs that invite a false claim. Each has a `request`, or `cvxpy`: code that sets `problem`.
+
+`spoil` is code that changes `result`, which must then fail verification.
+"""
+
+import json
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import saddled
+
+CASES = {path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).with_name("claims").iterdir())}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_claim_is_true(name):
+    case, names = CASES[name], {"cp": cp, "np": np}
+    exec(case.get("cvxpy", ""), names)
+    statuses, truth = case["expect"]["status"], case["expect"].get("value")
+    try:
+        result = saddled.solve(names.get("problem") or case["request"], time_limit=1 if "stalled" in statuses else 60)
+    except saddled.ProblemError:
+        assert "refused" in statuses
+        return
+    assert result.status in statuses
+    if result.status == "solved":
+        proof, slack = result.certificate, 1e-14 * max(1, abs(truth))
+        assert proof.checked == "independent" and proof.lower - slack <= truth <= proof.upper + slack
+    if "spoil" in case:
+        saved = json.loads(result.model_dump_json())
+        assert saddled.verify(case["request"], saved).holds
+        exec(case["spoil"], {"result": saved})
+        assert not saddled.verify(case["request"], saved).holds

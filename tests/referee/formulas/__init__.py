@@ -1,0 +1,1 @@
+"""Random models of the documented grammar, and CVXPY's reading of the same text."""
