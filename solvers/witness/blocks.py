@@ -224,7 +224,11 @@ class Duals:
                 nearest = block.rule.inside(wanted := cancelling(slope + self._hinted_pressure()))
                 misled = np.linalg.norm(nearest - wanted) < MISLED * np.linalg.norm(block.g - wanted)
                 return nearest if misled else block.g
-        return block.rule.absorbed(block.g, block.z, cancelling(slope), block.near)
+        found = block.rule.absorbed(block.g, block.z, wanted := cancelling(slope), block.near)
+        spoils = not (block.guessed or self.responds) and np.linalg.norm(found - wanted) > np.linalg.norm(
+            block.g - wanted
+        )
+        return block.g if spoils else found
 
     def _hinted_pressure(self) -> Array:
         """What the route's multipliers of the bounds add to the slope."""

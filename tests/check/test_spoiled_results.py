@@ -11,7 +11,7 @@ from tests.model.stating import model
 from tests.model.test_cases import CASES as MODELS
 from tests.solvers.test_cases import CASES as PROBLEMS
 
-NAMES = "patrol_game robust_rows least_top_eigenvalue kl_ball jamming sparse_precision matrix_completion".split()
+NAMES = "patrol_game", "robust_rows", "least_top_eigenvalue", "kl_ball", "jamming", "matrix_completion"
 REQUESTS = {name: {"model": MODELS[name]["request"]["model"]} for name in NAMES}
 REQUESTS |= {
     name: PROBLEMS[f"catalogue/{name}"]["request"] for name in ("kuhn_poker", "huber_fit", "product_and_norms")

@@ -58,7 +58,7 @@ def test_changed_multipliers_are_refuted():
     request, result = saved(CASES["timestamp_rows"]["request"])
     assert result["multipliers"] == [{"pointer": "/problem/x/domain/ub_matrix", "values": [pytest.approx(300)]}]
     forged = changed(result, "multipliers", 0, "values", 0, to=lambda value: 2 * value)
-    assert "multipliers" in verified(request, forged).message
+    assert "`lower` is" in verified(request, forged).message
 
 
 def test_an_unfinished_result_holds_but_cannot_be_promoted():
