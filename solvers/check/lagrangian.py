@@ -224,6 +224,8 @@ class _Pass:
         rates = np.maximum(reach + slope.mid, 0.0), np.maximum(reach - slope.mid, 0.0)
 
         def gains(curvature: Array) -> tuple[Array, ...]:
+            if not np.any(curvature):
+                return tuple(np.where(rate == 0, 0.0, rate * end) for rate, end in zip(rates, (down, up), strict=True))
             moves = (np.minimum(end, rate / (2 * curvature)) for rate, end in zip(rates, (down, up), strict=True))
             return tuple(
                 np.where(rate == 0, 0.0, np.where(move < np.inf, move * (rate - curvature * move), np.inf + rate))
@@ -231,10 +233,11 @@ class _Pass:
             )
 
         both, most = gains(curvature), allowance(slope)
-        side.exact_fall += float(np.maximum(*both).sum())
-        charges = [np.where(rate <= most, rate * abs(variable.point), np.inf) for rate in rates]
+        exact, extent = np.maximum(*both), abs(variable.point)
+        side.exact_fall += float(exact.sum())
+        charges = [np.where(rate <= most, rate * extent, np.inf) for rate in rates]
         each = np.maximum(*(np.minimum(gain, charge) for gain, charge in zip(both, charges, strict=True)))
-        charged, endless = each < np.maximum(*both), each == np.inf
+        charged, endless = each < exact, each == np.inf
         side.fall += float(each.sum())
         side.blur += float(each.sum(where=~endless & (abs(slope.mid) < 10 * reach)))
         side.charge += float(each.sum(where=charged))

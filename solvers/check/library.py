@@ -203,7 +203,7 @@ class Library:
         if (P.size != 0).sum() == np.count_nonzero(P.size.diagonal()) and (sign * P.mid.diagonal() >= 0).all():
             return self.square(x) @ Value(P.map(lambda part: part.diagonal()))
         known = self.t.known if known is None else known
-        found = self._call(atoms.Quadratic(P.scaled(sign), known, self.t.unique(f"{self.key}/modulus")), x)
+        found = self._call(atoms.Quadratic(P if sign > 0 else -P, known, self.t.unique(f"{self.key}/modulus")), x)
         found.nonnegative = sign > 0
         return found if sign > 0 else -found
 

@@ -11,6 +11,8 @@ DENSE_ORDER = 200
 
 
 def symmetric(matrix: Ball) -> Ball:
+    if matrix.is_exact and not (matrix.mid != matrix.T.mid).sum():
+        return matrix
     return (matrix + matrix.T).scaled(0.5)
 
 
@@ -59,7 +61,8 @@ def exceeds(matrix: Ball, share: float) -> bool:
     scale = 1 / np.sqrt(diagonal)
     unit = matrix.mid * scale * scale[:, None]
     sizes = abs(unit) @ np.ones(order)
-    share += float(((matrix.error @ scale) * scale).max() + 4 * EPS * sizes.max()) * SAFE
+    blur = 0.0 if matrix.is_exact else ((matrix.error @ scale) * scale).max()
+    share += float(blur + 4 * EPS * sizes.max()) * SAFE
     if sizes.max() * (1 + order * EPS) <= 2 - share - 8 * EPS:  # diagonally dominant
         return True
     if sp.issparse(unit) and order > DENSE_ORDER:
