@@ -7,6 +7,8 @@ import re
 
 from playwright.sync_api import expect
 
+from tests.browser.browsers import downloaded
+
 MARKUP = '<img src=x onerror="document.title=1"><b>bold</b> &amp; ' + "w" * 100
 
 DROP = """([name, content]) => {
@@ -83,6 +85,4 @@ def numbers(texts):
 
 
 def saved_table(page, button):
-    with page.expect_download() as download:
-        press(page, button)
-    return list(csv.reader(download.value.path().read_text("utf-8-sig").splitlines()))
+    return list(csv.reader(downloaded(page, lambda: press(page, button)).splitlines()))

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser.browsers import downloaded
 from tests.browser.steps import MARKUP, drop, figure, numbers, open_on, paste, rows, shown_job, solve, write
 from tests.usability.files import BLUFF_EFG, WORKSHOP_MPS
 from tests.usability.games import game
@@ -128,9 +129,7 @@ def test_a_frontier_is_a_table_and_a_plot(page, service):
     shares = [(each - risks[0]) / (risks[-1] - risks[0]) for each in risks]
     assert [(each - heights[0]) / (heights[-1] - heights[0]) for each in heights] == pytest.approx(shares, abs=1e-3)
 
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Table as CSV").click()
-    saved = csv.DictReader(io.StringIO(download.value.path().read_text()))
+    saved = csv.DictReader(io.StringIO(downloaded(page, page.get_by_role("button", name="Table as CSV").click)))
     assert [float(row["value"]) for row in saved] == pytest.approx(risks, rel=1e-5)
     page.locator("#sweep-table a").last.click()
     expect(page.locator("[data-name=w]")).to_be_visible()

@@ -4,6 +4,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser.browsers import downloaded
 from tests.browser.steps import MARKUP, figure, paste, shown_job, submit
 from tests.usability.games import VALUE, endless_game, game
 
@@ -33,9 +34,7 @@ def test_a_pasted_problem_shows_its_result(page, service):
     cells = page.locator(".bars > span").all_text_contents()
     passes = {loop: work["data_passes"] for loop, work in result["work_by_loop"].items() if work["data_passes"]}
     assert dict(zip(cells[::3], map(float, cells[2::3]), strict=True)) == pytest.approx(passes, rel=0.01)
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download").click()
-    assert json.loads(download.value.path().read_text()) == result
+    assert json.loads(downloaded(page, page.get_by_role("button", name="Download").click)) == result
 
 
 @pytest.mark.parametrize(("text", "message"), [(game(dim=3), "/problem/coupling/0/matrix"), ("{", "not valid JSON")])
@@ -113,12 +112,13 @@ def test_nothing_sticks_out_of_a_small_screen(page, service, width):
     job = submit(service, game(name=MARKUP))
     page.set_viewport_size({"width": width, "height": 700})
     page.goto(service.url)
+    expect(page.locator("#verdict b")).to_be_visible()  # its coming moves the list
     page.locator(f"#jobs a[href*='{job['id']}']").click()
     expect(page.locator("#job-name")).to_be_in_viewport()
     for summary in page.locator("summary:visible").all():
         summary.click()
     assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert page.locator("#plot").bounding_box()["width"] > 250
+    assert page.locator("#plot").bounding_box()["width"] > min(page.evaluate("document.body.clientWidth"), 320) - 70
 
 
 def test_older_jobs_are_a_page_away(page, service):

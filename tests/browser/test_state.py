@@ -87,18 +87,25 @@ def test_the_button_and_the_plan_follow_the_editor(page, service):
     expect(page.locator("#verdict")).to_have_text("2 schemes: mirror_prox, primal_dual.")
 
 
-def test_an_outage_leaves_no_word_behind_and_a_lost_answer_makes_no_second_job(page, service):
-    def lose_the_answer(route):
-        route.fetch()
-        route.abort()
+OUTAGE = """() => {
+  const real = window.fetch;
+  window.endOutage = () => void (window.fetch = real);
+  window.fetch = async (address, ...rest) => {
+    const answer = await real(address, ...rest);
+    if (/jobs($|[?])/.test(address)) throw new TypeError("the answer was lost");
+    return answer;
+  };
+}"""
+"""Requests to list or to submit jobs arrive, but get no answer. Playwright cannot forward a body in Firefox."""
 
+
+def test_an_outage_leaves_no_word_behind_and_a_lost_answer_makes_no_second_job(page, service):
     open_on(page, service, "Rock, paper, scissors")
     write(page, name="answer lost")
-    page.route("**/v1/jobs?*", lambda route: route.abort())
-    page.route("**/v1/jobs", lose_the_answer)
+    page.evaluate(OUTAGE)
     press(page, "Solve")
     expect(page.locator("#refusals")).to_contain_text("does not answer")
-    page.unroute_all()
+    page.evaluate("endOutage()")
     expect(page.get_by_text("does not answer")).to_have_count(0)
     expect(page.locator("#verdict b")).to_be_visible()
     press(page, "Solve")
