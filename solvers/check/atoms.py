@@ -329,8 +329,8 @@ class Quadratic(Atom):
     """zᵀPz. Its dual is the step from the point to where the tangent is taken."""
 
     name, axis = "quad_form", 0
-    MODULUS = 2.0**-24
-    """The share of its diagonal by which P is first tried, so that a slope's rounding has curvature to pay for it."""
+    MODULI = 2.0**-24, 2.0**-34
+    """The shares of its diagonal by which P is first tried, so that a slope's rounding has curvature to pay for it."""
 
     def __init__(self, P: Ball, known: dict[str, Any], key: str) -> None:
         """`known` keeps what has been proved of a constant P from one point to the next."""
@@ -340,7 +340,7 @@ class Quadratic(Atom):
     def modulus(self) -> float | None:
         """A share m for which P − m diag(P) is semidefinite. Below 0 for a singular P, and None if none is near."""
         if self.key not in self.known:
-            shares = self.MODULUS, -spectra.rounding_of(min(self.P.shape[0], spectra.DENSE_ORDER * 5))
+            shares = *self.MODULI, -spectra.rounding_of(min(self.P.shape[0], spectra.DENSE_ORDER * 5))
             self.known[self.key] = next((share for share in shares if spectra.exceeds(self.P, share)), None)
         return self.known[self.key]  # type: ignore[no-any-return]
 

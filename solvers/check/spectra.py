@@ -58,16 +58,15 @@ def exceeds(matrix: Ball, share: float) -> bool:
         matrix, diagonal = matrix[used][:, used], diagonal[used]
     if not (order := diagonal.size):
         return True
-    scale = 1 / np.sqrt(diagonal)
+    matrix, scale = matrix.dense() if order <= DENSE_ORDER else matrix, 1 / np.sqrt(diagonal)
     unit = matrix.mid * scale * scale[:, None]
     sizes = abs(unit) @ np.ones(order)
     blur = 0.0 if matrix.is_exact else ((matrix.error @ scale) * scale).max()
     share += float(blur + 4 * EPS * sizes.max()) * SAFE
     if sizes.max() * (1 + order * EPS) <= 2 - share - 8 * EPS:  # diagonally dominant
         return True
-    if sp.issparse(unit) and order > DENSE_ORDER:
+    if sp.issparse(unit):
         return _sparse_exceeds(sp.csc_array(unit), share)
-    unit = unit.toarray() if sp.issparse(unit) else unit
     unit[np.diag_indices(order)] -= share + (order + 2) ** 2 * EPS  # Demmel's bound on the backward error
     try:
         return bool(np.isfinite(np.linalg.cholesky(unit)[-1, -1]))

@@ -75,7 +75,7 @@ def certify(
         answer = Answer(t.point, found.value, verdict, multipliers, evidence={**evidence, **proposal.answers})
         if best is None or _rank(verdict, tolerance) < _rank(best[1], tolerance):
             best = answer, verdict, found
-        if verdict.error <= tolerance and (verdict.checked == "independent" or not found.convex):
+        if verdict.error <= tolerance and (verdict.checked == "independent" or not found.convex or proposal.swept):
             break
         if verdict.kind == "duality_gap" and verdict.gap:
             needless |= {(id(point), "precise")} if _blur(found) < 0.01 * verdict.gap else {(id(point), "wary")}

@@ -45,7 +45,8 @@ def solve(
             return Answer(offer.point.variables)
         tally.enter("certificate")
         tally.is_stopped = monitor.with_grace()
-        return certify(written, options.tolerance, offer.point, offer.value, offer.certificate)
+        proposal = replace(offer.point, swept=round_off.has_guessed())
+        return certify(written, options.tolerance, proposal, offer.value, offer.certificate)
 
     def attempt(presolved: Presolved) -> Attempt:
         routes = [formulate(part, monitor, caller) for part in presolved.parts]

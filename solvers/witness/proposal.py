@@ -40,3 +40,5 @@ class Proposal:
     """In place of `slopes`, by the keys of the checker's own atoms. All hints are then of one goal's best response."""
     answers: Mapping[str, Vec] = field(default_factory=dict)
     """The recorded answers of the caller's oracles, as `Testimony.evidence` lays them out."""
+    swept: bool = False
+    """Whether round-off in the data was taken as 0. As typed, the rows may then have no exact solution."""

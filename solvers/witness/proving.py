@@ -22,6 +22,8 @@ MOVES, EXACT_MOVES = 9, 4
 """Attempts to move the point inward, and then onto the boundary."""
 OPPOSED, MOST_OPPOSED = 8, 1e-2
 """Attempts to cancel a slope by moving the other player, and the residual beyond which that is no small move."""
+SWEPT_MOVES, SWEPT_OPPOSED = range(2, 5), 2
+"""The attempts that are made where round-off in the data may leave none a chance."""
 INNER_SHARE = 0.05
 """Of the gap that would pass, for each extremum."""
 
@@ -110,11 +112,13 @@ def found_at(
     statement: Statement, point: Mapping[str, Array], adviser: Adviser, *, precise: bool, proximal: bool
 ) -> tuple[Trace, Finding]:
     """Moves inward and moves against the other's slope alternate, with a growing margin, until both are done."""
-    for turn in range(OPPOSED + 1):
-        moves = range(2 * min(turn // 2, 2), MOVES) if adviser.rounds else range(0)
+    turns = SWEPT_OPPOSED if adviser.proposal.swept else OPPOSED
+    for turn in range(turns + 1):
+        moves = SWEPT_MOVES if adviser.proposal.swept else range(2 * min(turn // 2, 2), MOVES)
+        moves = moves if adviser.rounds else range(0)
         t, objective = traced_inside(statement, point, adviser, precise, moves=moves)
         found = Finding.of(t, objective, proximal=proximal)
-        if turn == OPPOSED or found.broken or not found.convex or adviser.rounds < ROUNDS:
+        if turn == turns or found.broken or not found.convex or adviser.rounds < ROUNDS:
             break
         if running_counter().is_stopped() or (moved := opposed(t, adviser)) is None:
             break

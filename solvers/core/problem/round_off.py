@@ -46,6 +46,10 @@ def sweeping() -> Iterator[list[float]]:
         _dropped.reset(token)
 
 
+def has_guessed() -> bool:
+    return bool(_dropped.get())
+
+
 def guesses(change: float) -> bool:
     """Whether a number may be changed by this much on a guess, which is then on record."""
     if (dropped := _dropped.get()) is not None:
