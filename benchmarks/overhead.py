@@ -33,7 +33,7 @@ from tests.service.live import Lab, Served
 from tests.service.problems import file_of, upload
 
 SIDE = 2048
-LIMITS = {"image": {"SADDLED_MAX_JOB_MEMORY_BYTES": "2GiB"}}
+LIMITS = {"image": {"SADDLED_MAX_JOB_MEMORY_BYTES": "2560MiB"}}
 
 
 def uploaded(client: httpx.Client, item: Any) -> Any:

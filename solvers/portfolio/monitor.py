@@ -26,6 +26,7 @@ class Monitor:
     began: float = field(default_factory=time.perf_counter)
     iterations: int = 0
     _reported: float = -REPORT_INTERVAL
+    _cancelled: bool = False
 
     @property
     def seconds(self) -> float:
@@ -48,7 +49,8 @@ class Monitor:
         return call
 
     def interruption(self) -> Status | None:
-        if self.should_stop is not None and self.should_stop():
+        self._cancelled = self._cancelled or (self.should_stop is not None and self.should_stop())
+        if self._cancelled:
             return "cancelled"
         return "time_limit" if self.seconds_left <= 0 else None
 

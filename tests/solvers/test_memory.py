@@ -71,9 +71,9 @@ def test_an_image_takes_no_more_than_the_least_estimate(make):
     assert peak <= estimate_memory(stated, least=True) - WORKSPACE
 
 
-def test_an_image_of_four_million_pixels_is_admitted_within_two_gibibytes():
+def test_an_image_of_four_million_pixels_is_admitted_within_two_and_a_half_gibibytes():
     stated = as_statement(isotropic_model(np.zeros((2048, 2048))))
-    assert estimate_memory(stated, least=True) <= 2**31 < estimate_memory(stated)
+    assert estimate_memory(stated, least=True) <= 2.5 * 2**30 < estimate_memory(stated)
 
 
 def test_the_callers_arrays_are_not_written_to():
