@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from saddled.solvers.numerics.kernels.runtime import CompilerError
 from saddled.solvers.portfolio.registry import CONIC, SCHEMES
 from saddled.solvers.portfolio.settings import SETTINGS
 from saddled.solvers.schemes.base import Scheme, Task
@@ -40,7 +41,7 @@ class Survey:
                 self.refusals[name] = NEEDS_DATA
             else:
                 takes = convex or scheme.nonconvex
-                self.refusals[name] = scheme.refusal(self.task) if takes else "needs S to be convex in x"
+                self.refusals[name] = _refusal(scheme, self.task) if takes else "needs S to be convex in x"
         return self.refusals[name] is None
 
     def ranked(self, names: Iterable[str]) -> list[str]:
@@ -124,6 +125,13 @@ def reserves(task: Task, first: str, *, thorough: bool) -> dict[str, float]:
         for rank, name in enumerate(ranked)
         if rank < SETTINGS.rivals or name == "interior_point" or SCHEMES[name].speciality(task)
     }
+
+
+def _refusal(scheme: Scheme, task: Task) -> str | None:
+    try:
+        return scheme.refusal(task)
+    except CompilerError as error:
+        return f"needs a compiled kernel, and {error}"
 
 
 def prediction(scheme: Scheme, task: Task) -> float:
