@@ -147,10 +147,12 @@ def _ray(statement: Statement, proposal: Proposal) -> Answer | Refusal:
     offered, words = as_proposed(statement.stated, proposal, None, None).ray, ""
     assert offered is not None
     runner, direction = claims.direction_of(statement, offered)
-    for precise in (False, True):
-        adviser = Adviser(proposal, 1e-9)
+    # From its best response the opponent has nothing to gain, so none of the rate is lost to rounding.
+    as_hinted = replace(proposal, variables={**proposal.variables, **proposal.responses}, responses={})
+    for hints, rounds, precise in ((as_hinted, 0, False), (proposal, ROUNDS, False), (proposal, ROUNDS, True)):
+        adviser = Adviser(hints, 1e-9, rounds)
         try:
-            point = within_bounds(statement, stacked(proposal.variables) | direction, runner)
+            point = within_bounds(statement, stacked(hints.variables) | direction, runner)
             t, objective = traced_inside(statement, point, adviser, precise, runner, range(MOVES * bool(runner)))
             claims.proved_rate(t, objective)
         except claims.FAILURES as error:

@@ -269,7 +269,7 @@ class Duals:
         for block in direct if sums else ():
             self.scatter(block, 1.0, touched)
         for block, (places, factor) in sums:
-            if block.constraint and not touched[places].any():
+            if block.constraint and (self.objective or block.guessed) and not touched[places].any():
                 self.response = np.array(self.point) if self.response is self.point else self.response
                 block.g, self.response[places] = self.box.level(block.constraint, places, factor, block.g, slope)
                 block.low, block.guessed = None, False
