@@ -20,7 +20,7 @@ AT_ONES, OF_SCALE = 1e-4, 1e-6
 
 
 @dataclass(frozen=True)
-class Standing:
+class BestResponseGap:
     """How near one player is to a best response."""
 
     gain: Gain
@@ -43,10 +43,10 @@ class Standing:
 
 
 @dataclass(frozen=True)
-class Assessment:
+class GapEstimate:
     at: Position
-    for_x: Standing
-    for_y: Standing
+    for_x: BestResponseGap
+    for_y: BestResponseGap
     allowance: float
     """For rounding, on either side."""
     inside: bool
@@ -78,16 +78,16 @@ class Assessment:
         return self.below + self.above
 
 
-class Assessor:
+class GapEstimator:
     def __init__(self, oracles: Oracles, scale: float, tolerance: float) -> None:
         self.oracles, self.scale, self.tolerance = oracles, scale, tolerance
 
-    def __call__(self, x: Vec, y: Vec, witnesses: Witnesses, unit: float) -> Assessment:
+    def __call__(self, x: Vec, y: Vec, witnesses: Witnesses, unit: float) -> GapEstimate:
         """An allowance that is negligible beside `unit` is only bounded."""
         o = self.oracles
         at = Position(o, x, y, witnesses)
-        for_x = self._standing(at, o.x, at.shrunk(o.x, at.minorant_x(), witnesses.share_x))
-        for_y = self._standing(at, o.y, at.shrunk(o.y, at.minorant_y(), witnesses.share_y))
+        for_x = self._gap(at, o.x, at.shrunk(o.x, at.minorant_x(), witnesses.share_x))
+        for_y = self._gap(at, o.y, at.shrunk(o.y, at.minorant_y(), witnesses.share_y))
         negligible = NEGLIGIBLE * self.tolerance * unit
         if witnesses.anchor_x is not None:
             for_x = _better(for_x, self._anchored(at, o.x, witnesses.anchor_x, negligible))
@@ -101,26 +101,26 @@ class Assessor:
                 inside = inside and bool((violations <= ROUNDING * sizes).all())
                 breaches[player.name] += float(np.abs(at.duals[support]) @ violations)
         infeasibility = 0.0 if inside else at.infeasibility(VANISHING)
-        return Assessment(at, for_x, for_y, allowance, inside, infeasibility, breaches["x"], breaches["y"])
+        return GapEstimate(at, for_x, for_y, allowance, inside, infeasibility, breaches["x"], breaches["y"])
 
-    def _anchored(self, at: Position, player: Player, anchor: Vec, negligible: float) -> Standing:
+    def _anchored(self, at: Position, player: Player, anchor: Vec, negligible: float) -> BestResponseGap:
         """A tangent may be taken wherever the gradient exists."""
         anchor = feasible(player.side, anchor) if player.must_be_feasible else anchor
         minorant = at.minorant_x(anchor) if player.name == "x" else at.minorant_y(anchor)
         slack = abs(minorant.slack) + at.rounding_at(player, anchor, negligible)
-        return replace(self._standing(at, player, replace(minorant, slack=slack)), anchored=True)
+        return replace(self._gap(at, player, replace(minorant, slack=slack)), anchored=True)
 
-    def _standing(self, at: Position, player: Player, minorant: Minorant) -> Standing:
+    def _gap(self, at: Position, player: Player, minorant: Minorant) -> BestResponseGap:
         gain = at.gain(player, minorant)
         amount = gain.amount + minorant.slack
         if gain.descent is None:
-            return Standing(gain, amount)
+            return BestResponseGap(gain, amount)
         sizes, excess = at.slope_sizes(player), np.maximum(gain.descent, 0)
         for block in (block for block in player.simple.blocks if block.is_cone):
             sizes[block.span] = sizes[block.span].max()
         relative, in_value = excess / (sizes + TINY), float(excess @ np.abs(at.x if player.name == "x" else at.y))
         if largest(relative) <= ROUNDING:
-            return Standing(gain, amount, in_value=in_value)
+            return BestResponseGap(gain, amount, in_value=in_value)
         vanishing = (relative > self.tolerance) & (np.asarray(player.simple.terms.linear) == 0)
         for term in player.side.differentiable:
             if term.sinks:  # its slope vanishes far out, where there is no minimiser
@@ -129,7 +129,7 @@ class Assessor:
             others = VANISHING * largest(sizes) + OF_SCALE * self.scale
             least_size = np.minimum(AT_ONES * self._sizes_at_ones[player.name], others)
             relative = np.where(vanishing, excess / (np.maximum(sizes, least_size) + TINY), relative)
-        return Standing(gain, amount, False, largest(relative), float(excess.sum()), in_value)
+        return BestResponseGap(gain, amount, False, largest(relative), float(excess.sum()), in_value)
 
     @cached_property
     def _sizes_at_ones(self) -> dict[str, Vec]:
@@ -147,7 +147,7 @@ class Assessor:
         return {player.name: np.nan_to_num(at.slope_sizes(player), posinf=0.0) for player in (o.x, o.y)}
 
 
-def _better(first: Standing, second: Standing) -> Standing:
+def _better(first: BestResponseGap, second: BestResponseGap) -> BestResponseGap:
     if first.finite != second.finite:
         return first if first.finite else second
     return second if (second.residual, second.bound) < (first.residual, first.bound) else first

@@ -57,12 +57,12 @@ class Hints:
             yield from support.slopes(support.witness(self.duals[support], factor), factor)
 
 
-def point_hints(verdict: Verdict, lifting: Lifting, frame: ChangeOfVariables, reduced: Reduced) -> Hints:
+def point_hints(verdict: Verdict, lifting: Lifting, change: ChangeOfVariables, reduced: Reduced) -> Hints:
     candidate = verdict.candidate
     assert candidate is not None
 
     def outer(x: Vec | None, y: Vec | None) -> dict[str, Vec]:
-        found = {name: frame.outer(name, z) + 0.0 for name, z in (("x", x), ("y", y)) if z is not None}
+        found = {name: change.outer(name, z) + 0.0 for name, z in (("x", x), ("y", y)) if z is not None}
         return {name: reduced.answers.get(name, z) for name, z in found.items()}
 
     moves = verdict.moves
@@ -77,24 +77,24 @@ def point_hints(verdict: Verdict, lifting: Lifting, frame: ChangeOfVariables, re
     )
 
 
-def ray_hints(proof: Proof, lifting: Lifting, frame: ChangeOfVariables, reduced: Reduced) -> tuple[Hints, float]:
+def ray_hints(proof: Proof, lifting: Lifting, change: ChangeOfVariables, reduced: Reduced) -> tuple[Hints, float]:
     """With the largest entry 1, and the rate of gain then. The other player stands where the proof linearises."""
     saddle, lifted = reduced.saddle, lifting.saddle
     runner: Literal["x", "y"] = "x" if proof.name == "x" else "y"
     other, dims = "y" if runner == "x" else "x", {"x": saddle.x.dim, "y": saddle.y.dim}
     along = {"x": np.zeros(lifted.x.dim), "y": np.zeros(lifted.y.dim), runner: proof.direction}
-    own = frame.outer(runner, proof.direction[: dims[runner]], direction=True)
+    own = change.outer(runner, proof.direction[: dims[runner]], direction=True)
     duals = _duals(lifting, saddle, along["x"], along["y"])
     weights = (largest(item.values) for item in conflict(saddle, runner, own, duals))
     factor = 1 / (largest(own) or max(weights, default=0.0) or 1.0)
     base = proof.base if proof.base.size else getattr(lifted, other).start
-    point = {runner: factor * own + 0.0, other: frame.outer(other, base[: dims[other]])}
+    point = {runner: factor * own + 0.0, other: change.outer(other, base[: dims[other]])}
     point |= {name: 0 * z if name == runner else z for name, z in reduced.answers.items()}
     responses = {}
     if not (proof.quadratic or other in reduced.answers):
         contest = Contest.of(lifted, runner, base)
         move = gain(contest.other.simple.domain, contest.base, -contest.answer.mul(proof.direction), 0.0).move
-        responses[other] = frame.outer(other, (contest.base + move)[: dims[other]])
+        responses[other] = change.outer(other, (contest.base + move)[: dims[other]])
     duals = {support: factor * values for support, values in duals.items()}
     return Hints(reduced, point, duals, responses=responses, ray=runner), proof.rate * factor ** (1 + proof.quadratic)
 

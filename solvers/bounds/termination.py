@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from saddled.solvers.bounds.convex import Assessment, Assessor
+from saddled.solvers.bounds.convex import GapEstimate, GapEstimator
 from saddled.solvers.bounds.repairs import Repairs
 from saddled.solvers.bounds.unit import Unit
 from saddled.solvers.bounds.verdict import Candidate, Verdict, Witnesses
@@ -35,7 +35,7 @@ HEADROOM = 4
 class TerminationCheck:
     def __init__(self, lifting: Lifting, original: Oracles, lifted: Oracles, scale: float, tolerance: float) -> None:
         self.lifting, self.oracles, self.tolerance = lifting, original, tolerance
-        self.assessor, self.unit = Assessor(original, scale, tolerance), Unit(original, scale)
+        self.estimator, self.unit = GapEstimator(original, scale, tolerance), Unit(original, scale)
         self.repairs = Repairs(lifting, lifted)
         self._next_repair, self._last_unit = inf, scale
 
@@ -55,13 +55,13 @@ class TerminationCheck:
         verdict = self._unmended(verdict)
         return scaled if scaled is not None and verdict.error > self.tolerance else verdict
 
-    def _scaled(self, verdict: Verdict, seen: Assessment) -> Verdict | None:
+    def _scaled(self, verdict: Verdict, seen: GapEstimate) -> Verdict | None:
         assert verdict.candidate is not None
         x, y = self.oracles.x, self.oracles.y
         names = [
             player.name
-            for player, standing, rival in ((x, seen.for_x, y), (y, seen.for_y, x))
-            if not standing.finite or (not seen.inside and any(seen.at.rows(rival)))
+            for player, own, rival in ((x, seen.for_x, y), (y, seen.for_y, x))
+            if not own.finite or (not seen.inside and any(seen.at.rows(rival)))
         ]
         if (found := self.repairs.scaled(verdict.candidate, names)) is None:
             return None
@@ -93,10 +93,10 @@ class TerminationCheck:
         error = self.tolerance * max(miss**SOFTENING, 1 + 8 * EPS)
         return replace(verdict, error=error, strictness=verdict.strictness * RETRY * verdict.error / self.tolerance)
 
-    def _judged(self, candidate: Candidate) -> tuple[Verdict, Assessment]:
+    def _judged(self, candidate: Candidate) -> tuple[Verdict, GapEstimate]:
         (x, y), duals = self.lifting.back(candidate.x, candidate.y), self.lifting.duals(candidate.x, candidate.y)
         witnesses = Witnesses(duals, candidate.anchor_x, candidate.anchor_y, candidate.share_x, candidate.share_y)
-        seen = self.assessor(x, y, witnesses, self._last_unit)
+        seen = self.estimator(x, y, witnesses, self._last_unit)
         self._last_unit = unit = self.unit(seen.at, seen.gap)
         if seen.finite and (seen.below < seen.at.value or seen.above < -seen.at.value):
             unit = min(unit, SMALL_VALUE * abs(seen.at.value))
@@ -109,7 +109,7 @@ class TerminationCheck:
             lower, upper = value - seen.below - last_digits, value + seen.above + last_digits
             measures = {"lower": lower, "upper": upper, "gap": upper - lower}
         else:
-            gains = sum(standing.amount + standing.per_step for standing in (seen.for_x, seen.for_y))
+            gains = sum(own.amount + own.per_step for own in (seen.for_x, seen.for_y))
             residuals = {"residual_x": seen.for_x.residual, "residual_y": seen.for_y.residual}
             measures = {"infeasibility": seen.infeasibility, **residuals, "gap": seen.gap}
             error, measures["local_gain"] = max(error, seen.residual), gains + 2 * seen.allowance
@@ -124,7 +124,7 @@ class TerminationCheck:
         ), seen
 
 
-def _last_digits(seen: Assessment) -> float:
+def _last_digits(seen: GapEstimate) -> float:
     """The rounding of the value's level, which moves both bounds and says nothing of the point."""
     saddle = seen.at.saddle
     return 2 * EPS * (abs(seen.at.value) + abs(saddle.x.simple.constant) + abs(saddle.y.simple.constant))

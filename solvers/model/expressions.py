@@ -256,12 +256,12 @@ def total(parts: Sequence[Affine]) -> Affine:
     constants = [each.array if each.is_sparse else each.constant for each in parts]
     constants = [constant for constant in constants if not is_zero(constant)]
     constant = (
-        _without_dust(constants) if len(constants) > 2 else sum(constants[1:], constants[0]) if constants else 0.0
+        _without_round_off(constants) if len(constants) > 2 else sum(constants[1:], constants[0]) if constants else 0.0
     )
     return Affine(shape, terms, np.broadcast_to(constant, shape) if getattr(constant, "ndim", 0) else float(constant))
 
 
-def _without_dust(constants: list[Spread]) -> Spread:
+def _without_round_off(constants: list[Spread]) -> Spread:
     """The sum, with 0 where all that is left of its terms is their rounding, as in 0.3 - 0.1 - 0.2."""
     found, size = sum(constants), sum(np.abs(constant) for constant in constants)
     return np.where(np.abs(found) < EPS / 2 * size, 0.0, found)

@@ -32,8 +32,8 @@ class Ranges:
         for node, op in expression.terms.items():
             low, high = _image(op, *self._node(node))
             lower, upper = lower + low, upper + high
-        dust = 4 * EPS * np.abs(offset)
-        lower, upper = (np.where(np.abs(end) <= dust, 0.0, end) for end in (lower, upper))
+        round_off = 4 * EPS * np.abs(offset)
+        lower, upper = (np.where(np.abs(end) <= round_off, 0.0, end) for end in (lower, upper))
         return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
 
     def _node(self, node: Node) -> tuple[Spread, Spread]:

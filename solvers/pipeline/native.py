@@ -40,48 +40,48 @@ LARGE = 1_000_000
 @dataclass(frozen=True)
 class Prepared:
     reduced: Reduced
-    """The caller's problem, less its dust and an idle player."""
-    frame: ChangeOfVariables
+    """The caller's problem, less its round-off and a decoupled player."""
+    coordinates: ChangeOfVariables
     task: Task
     constants: ProblemConstants
     warnings: list[str]
 
     @classmethod
     def of(cls, saddle: Saddle, given: Mapping[str, float], options: Options) -> "Prepared":
-        """An idle player stays if the caller states constants, or names a scheme that applies as the problem stands."""
+        """A decoupled player stays if the caller states constants, or names a scheme that applies with it."""
         whole = Reduced(without_round_off(saddle), {})
         fewer = whole if given else without_decoupled(whole.saddle)
         for reduced in (whole, fewer) if fewer.answers and options.method in SCHEMES else (fewer,):
-            frame, constants = ChangeOfVariables.of(reduced.saddle), ProblemConstants(reduced.saddle)
-            warnings, lifting = [*reduced.saddle.warnings, *constants.accept(given)], lift(frame.saddle)
-            own, lifted = ProblemConstants(frame.saddle) if frame.changes else constants, lifting.saddle
+            change, constants = ChangeOfVariables.of(reduced.saddle), ProblemConstants(reduced.saddle)
+            warnings, lifting = [*reduced.saddle.warnings, *constants.accept(given)], lift(change.saddle)
+            own, lifted = ProblemConstants(change.saddle) if change.changes else constants, lifting.saddle
             oracles = Oracles.of(lifted, own.carried_to(lifted), running_counter())
             task = Task(lifting, oracles, options, lifted.x.start, lifted.y.start, options.tolerance)
             if reduced is fewer or SCHEMES[options.method].refusal(task) is None:
                 break
         task.notes += [
-            *frame.notes,
-            *["The given constants do not hold in these coordinates."] * bool(given and frame.changes),
+            *change.notes,
+            *["The given constants do not hold in these coordinates."] * bool(given and change.changes),
         ]
-        return cls(reduced, frame, task, constants, warnings)
+        return cls(reduced, change, task, constants, warnings)
 
     @cached_property
     def oracles(self) -> Oracles:
         """Of the problem before lifting."""
-        return Oracles.of(self.frame.saddle, self.constants, self.task.oracles.tally)
+        return Oracles.of(self.coordinates.saddle, self.constants, self.task.oracles.tally)
 
     @cached_property
     def scale(self) -> float:
-        return objective_scale(self.frame.saddle)
+        return objective_scale(self.coordinates.saddle)
 
     def judge(self) -> TerminationCheck | StationarityJudge:
         task, tolerance = self.task, self.task.options.tolerance
-        if self.frame.saddle.convex:
+        if self.coordinates.saddle.convex:
             return TerminationCheck(task.lifting, self.oracles, task.oracles, self.scale, tolerance)
         return StationarityJudge(task.lifting, self.oracles, self.scale, tolerance)
 
     def ray_finder(self) -> RayFinder | DescentRay:
-        return (RayFinder if self.frame.saddle.convex else DescentRay)(self.task.lifting)
+        return (RayFinder if self.coordinates.saddle.convex else DescentRay)(self.task.lifting)
 
 
 class NativeRoute(Route):
@@ -188,7 +188,7 @@ class NativeRoute(Route):
         step, prepared = step.in_double(), self.prepared
         if (proof := self._find_ray(step.x, step.y, step.ray)) is None:
             return None
-        hints, rate = ray_hints(proof, self.task.lifting, prepared.frame, prepared.reduced)
+        hints, rate = ray_hints(proof, self.task.lifting, prepared.coordinates, prepared.reduced)
         return Offer(
             self.stated(hints), words=wording.of_ray(proof, hints.direction, hints.row_weights(), rate, self.entry)
         )
@@ -197,10 +197,10 @@ class NativeRoute(Route):
         prepared, lifting = self.prepared, self.task.lifting
         if verdict is None:
             x, y = lifting.back(self._start.x, self._start.y)
-            point = {name: prepared.frame.outer(name, z) + 0.0 for name, z in (("x", x), ("y", y))}
+            point = {name: prepared.coordinates.outer(name, z) + 0.0 for name, z in (("x", x), ("y", y))}
             words = "S overflowed at every point that was tried. Rescale the data."
             return Offer(self.bare(point | prepared.reduced.answers), words=words)
-        found = point_hints(verdict, lifting, prepared.frame, prepared.reduced)
+        found = point_hints(verdict, lifting, prepared.coordinates, prepared.reduced)
         return Offer(self.stated(found), self.value(found, verdict), verdict.certificate())
 
     def stated(self, hints: Hints) -> object:

@@ -33,7 +33,7 @@ class Run:
     entrant: Entrant
     schedule: Schedule
     steps: Steps | None = None
-    watch: StallDetector = field(default_factory=StallDetector)
+    stall: StallDetector = field(default_factory=StallDetector)
     iterations: int = 0
     work: float = 0.0
     loop: str = "setup"
@@ -157,13 +157,13 @@ class Driver:
         before = self.least_error
         if (verdict := self._check(run, step)) is None:
             run.schedule.record(run.iterations, step.estimate, inf)
-            return "stalled" if not np.isfinite(step.x).all() or run.watch.stalled(inf, 0.0, run.work) else None
+            return "stalled" if not np.isfinite(step.x).all() or run.stall.stalled(inf, 0.0, run.work) else None
         if (error := run.route.weighed(verdict.error)) <= self.options.tolerance:
             return "solved"
         run.schedule.record(run.iterations, step.estimate, error)
         if error > 0.1 * before and self._shows_ray(run, step):  # a run that converges fast follows no ray
             return "no_saddle_point"
-        if step.final or not run.watch.stalled(error, run.route.weighed(verdict.floor), run.work):
+        if step.final or not run.stall.stalled(error, run.route.weighed(verdict.floor), run.work):
             return None
         return "solved" if self._passes(run, replace(step, final=True)) else "stalled"
 

@@ -170,7 +170,7 @@ def _by_rule(survey: Survey) -> tuple[str, str]:
     original, seconds = survey.task.lifting.original, survey.seconds
     if not original.convex:
         return "adaptive_uaf", "S is not convex in x, so only a stationary point can be certified."
-    coupled = original.couplings or not original.bilinear  # else a small variable is idle, and says nothing of the work
+    coupled = original.couplings or not original.bilinear  # else a small variable says nothing of the work
     for rule in (_by_size, _by_structure, _by_moduli) if coupled else (_by_structure,):
         ranked, fact = rule(survey)
         if not ranked:

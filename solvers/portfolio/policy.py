@@ -16,7 +16,9 @@ from saddled.solvers.spec.result import Status
 
 
 @dataclass(eq=False)
-class Contender:
+class Member:
+    """Of the portfolio."""
+
     run: Run
     trial: float
     """The work of its first turn."""
@@ -70,11 +72,11 @@ class Policy:
         self.started: list[Run] = []
         self.notes: list[str] = []
         self._pass_price = self.routes[0].pass_price
-        self.first = self.leader = self._contender(self.routes[0].first())
+        self.first = self.leader = self._member(self.routes[0].first())
         self.first.trial = max(self.first.trial, min(self.first.promised, SETTINGS.head_start))
         self._alone = driver.options.method != "auto" or driver.options.variant == "paper"
         """Whether the leader keeps its turn unless it stalls."""
-        self._rivals: list[Contender] = []
+        self._rivals: list[Member] = []
         self._surveyed: Literal["no", "quickly", "thoroughly"] = "no"
 
     def play(self) -> Status:
@@ -104,22 +106,22 @@ class Policy:
             self._hand_over(rival, cause)
         return self.leader.run.route is not route
 
-    def _contender(self, entrant: Entrant) -> Contender:
+    def _member(self, entrant: Entrant) -> Member:
         passes = SETTINGS.trial_passes * self._pass_price if entrant.has_trial else inf
         trial = max(min(SETTINGS.trial_share * entrant.predicted, passes), SETTINGS.shortest_turn, entrant.least_turn)
-        return Contender(Run(entrant, Schedule(self.tolerance)), trial, entrant.predicted)
+        return Member(Run(entrant, Schedule(self.tolerance)), trial, entrant.predicted)
 
-    def _turn(self, contender: Contender) -> Status | Literal["paused"]:
-        driver, run, history = self.driver, contender.run, contender.history
+    def _turn(self, member: Member) -> Status | Literal["paused"]:
+        driver, run, history = self.driver, member.run, member.history
         if not history:
             self.started.append(run)
             history.append((0.0, driver.least_error))
-        outcome = driver.drive(run, inf if self._alone else max(SETTINGS.growth * run.work, contender.trial))
+        outcome = driver.drive(run, inf if self._alone else max(SETTINGS.growth * run.work, member.trial))
         history.append((run.work, min(run.least_error, run.schedule.least_sharp)))
-        contender.promised = min(contender.promised, run.work + contender.forecast(self.tolerance))
+        member.promised = min(member.promised, run.work + member.forecast(self.tolerance))
         return outcome
 
-    def _challenger(self, left: float) -> Contender | None:
+    def _challenger(self, left: float) -> Member | None:
         """The rival that is to go on in place of the leader, which has this much work left.
 
         One that has no cheap trial may be a waste of all that it needs, so it waits until a fair share of that has
@@ -145,7 +147,7 @@ class Policy:
             return None
         if (look := (entrant := rival.run.entrant).closer_look) is None:
             return rival
-        self._rivals[self._rivals.index(rival)] = self._contender(replace(entrant, predicted=look(), closer_look=None))
+        self._rivals[self._rivals.index(rival)] = self._member(replace(entrant, predicted=look(), closer_look=None))
         return self._challenger(left)
 
     def _survey(self, left: float) -> None:
@@ -157,7 +159,7 @@ class Policy:
         known = {run.name for run in (*self.started, self.first.run, self.leader.run)}
         found = [entrant for route in self.routes for entrant in route.entrants(thorough=thorough)]
         self._rivals = [rival for rival in self._rivals if rival.run.name in known]
-        self._rivals += [self._contender(entrant) for entrant in found if entrant.name not in known]
+        self._rivals += [self._member(entrant) for entrant in found if entrant.name not in known]
 
     def _replace_leader(self) -> bool:
         """After it has stalled. At rounding no scheme of its route could do better, nor another route unless the
@@ -169,7 +171,7 @@ class Policy:
             self._hand_over(rival, "stalled")
         return rival is not None
 
-    def _hand_over(self, rival: Contender, cause: str) -> None:
+    def _hand_over(self, rival: Member, cause: str) -> None:
         if (note := f"{self.leader.run.name} {cause}, and {rival.run.name} took over.") not in self.notes:
             self.notes.append(note)
         self._rivals.remove(rival)

@@ -80,7 +80,7 @@ class Portfolio:
             route.severity *= min(max(missed, least), most) * self.tolerance / best.error
             route.aim()
             self.driver.bounded.discard(route)
-            run.watch, run.least_error = StallDetector(best.error, run.work), best.error
+            run.stall, run.least_error = StallDetector(best.error, run.work), best.error
         elif self.status == "no_saddle_point":
             route = run.route
         else:

@@ -194,7 +194,7 @@ class _Checker:
             self.require(low <= domain.total + slack, f"{at}/lower", empty.format("lower", low, domain.total))
             reached = domain.at_most or high >= domain.total - slack
             self.require(reached, f"{at}/upper", empty.format("upper", high, domain.total))
-        crossed = lower - upper > 1e-14 * np.maximum(np.abs(lower), 1.0)  # the builder tells dust from a conflict
+        crossed = lower - upper > 1e-14 * np.maximum(np.abs(lower), 1.0)  # the builder tells round-off from a conflict
         self.require(not crossed.any(), at, f"the domain is empty: lower exceeds upper at entry {crossed.argmax()}")
 
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from saddled.solvers.core.problem import polyhedra
-from saddled.solvers.core.problem import round_off as dust
+from saddled.solvers.core.problem import polyhedra, round_off
 from saddled.solvers.core.problem.assembly import Assembly, Summand
 from saddled.solvers.core.problem.model import Objective
 from saddled.solvers.core.problem.pooling import MANY
@@ -101,9 +100,9 @@ class ObjectiveBuilder(Assembly):
         span = polyhedron.span
         lower, upper = self.lower[span], self.upper[span]
         for equal, (matrix, limits, labels) in polyhedron.rows.items():
-            if (dusty := dust.dust(Operator(matrix), limits)).size:
-                self.warnings.append(dust.warning(labels[0][0].replace("_matrix", "_vector"), limits[dusty]))
-                limits[dusty] = 0.0
+            if (residues := round_off.residue_rows(Operator(matrix), limits)).size:
+                self.warnings.append(round_off.warning(labels[0][0].replace("_matrix", "_vector"), limits[residues]))
+                limits[residues] = 0.0
             self.rows.append(polyhedra.read_rows(matrix, limits, span, labels, equal=equal, lower=lower, upper=upper))
 
     def keep_in_domain(self, spec: terms.AnyTerm) -> None:
@@ -137,7 +136,7 @@ class ObjectiveBuilder(Assembly):
         also = ", given that an entropy keeps its entries nonnegative" if self.has_entropy else ""
         for i in np.flatnonzero(self.lower > self.upper).tolist():
             lower, upper = float(self.lower[i]), float(self.upper[i])
-            if not dust.is_rounding(lower, upper):
+            if not round_off.is_rounding(lower, upper):
                 ends = f"at least {lower:.15g}{self._bound_by(i, lower)}, and at most {upper:.15g}"
                 miss = f"{self._bound_by(i, upper)}, a miss of {lower - upper:.3g}"
                 detail = f"the domain is empty: no value of {self.name}[{i}] is allowed{also}. It must be {ends}{miss}"

@@ -19,17 +19,17 @@ from saddled.solvers.numerics.arrays import EPS, Spread, Vec, full, is_zero, lar
 from saddled.solvers.numerics.linalg.operator import Operator
 
 BITS = 10
-"""The most significant bits of dust: the error of a sum of a thousand terms."""
+"""The most significant bits of round-off: the error of a sum of a thousand terms."""
 PRINTED = 1e-7
 """It is still known after it was written to a file with this relative precision."""
 TINY_BESIDE_ROW = 1e-10
-"""Dust is at most this share of its row's terms, with the variables at 1 and also as large as other rows make them."""
+"""Round-off is at most this share of its row's terms, with variables at 1 and as large as other rows make them."""
 LAST_DIGITS = 1e-14
 """A bound that is a quotient of a row's numbers, each a short sum, may be off by this share."""
 MANY_COSTS = 5
 """A cost carries the objective's unit as well as a variable's, so a few may be that tiny and yet be meant."""
-UNIT_DUST = 16 * EPS
-"""Where no other row tells the variables' size, only the dust of sums near 1 counts. Also the rounding of a row."""
+UNIT_RESIDUE = 16 * EPS
+"""Where no other row tells the variables' size, only that of sums near 1 counts. Also the rounding of a row."""
 TYPED_DIGITS = 12
 """Arithmetic leaves more significant digits than this."""
 
@@ -38,7 +38,7 @@ _dropped: ContextVar[list[float] | None] = ContextVar("dropped", default=None)
 
 @contextmanager
 def sweeping() -> Iterator[list[float]]:
-    """Only within this is any number taken for dust. The list collects those that were."""
+    """Only within this is any number taken for round-off. The list collects those that were."""
     token = _dropped.set(dropped := list[float]())
     try:
         yield dropped
@@ -64,20 +64,20 @@ def is_short(numbers: Spread) -> Vec:
 
 
 def is_rounding(first: float, second: float) -> bool:
-    """Whether two bounds differ in their last digits only, or are 0 and dust."""
+    """Whether two bounds differ in their last digits only, or are 0 and round-off."""
     miss, size = abs(first - second), max(abs(first), abs(second))
-    return miss <= LAST_DIGITS * size or (miss == size <= UNIT_DUST and bool(is_short(miss)))
+    return miss <= LAST_DIGITS * size or (miss == size <= UNIT_RESIDUE and bool(is_short(miss)))
 
 
 def _suspects(numbers: Vec) -> Vec:
     return np.asarray((numbers != 0) & (np.abs(numbers) <= TINY_BESIDE_ROW))
 
 
-def dust(op: Operator, limits: Vec, *, costs: bool = False) -> Vec:
-    """The rows whose right sides are dust. With `costs`, they may be an objective's."""
+def residue_rows(op: Operator, limits: Vec, *, costs: bool = False) -> Vec:
+    """The rows whose right sides are round-off. With `costs`, they may be an objective's."""
     if (dropped := _dropped.get()) is None:
         return np.zeros(0, dtype=np.intp)
-    rows = _dust(op, limits, costs)
+    rows = _residue_rows(op, limits, costs)
     dropped += limits[rows].tolist()
     return rows
 
@@ -86,7 +86,7 @@ def _are_typed(numbers: Vec) -> Vec:
     return np.array([float(f"{number:.{TYPED_DIGITS}g}") == number for number in numbers.tolist()], dtype=bool)
 
 
-def _dust(op: Operator, limits: Vec, costs: bool) -> Vec:
+def _residue_rows(op: Operator, limits: Vec, costs: bool) -> Vec:
     if not (small := _suspects(limits)).any():
         return np.zeros(0, dtype=np.intp)
     sizes, lengths = np.abs(limits), op.abs_mul(np.ones(op.cols))
@@ -94,13 +94,13 @@ def _dust(op: Operator, limits: Vec, costs: bool) -> Vec:
     small &= sizes <= TINY_BESIDE_ROW * lengths
     tightness = op.abs_rmul(np.divide(1, sizes, out=np.zeros(sizes.size), where=(sizes > 0) & ~small))
     terms = op.abs_mul(np.divide(1, tightness, out=np.zeros(op.cols), where=tightness > 0))
-    short, drowned = small & is_short(limits), small & (sizes <= UNIT_DUST * terms)
+    short, drowned = small & is_short(limits), small & (sizes <= UNIT_RESIDUE * terms)
     drowned[drowned] = short[drowned] | ~_are_typed(limits[drowned])
-    alone = short & (terms == 0) & (sizes <= UNIT_DUST * np.minimum(lengths, 1.0))
+    alone = short & (terms == 0) & (sizes <= UNIT_RESIDUE * np.minimum(lengths, 1.0))
     if (short & (sizes <= TINY_BESIDE_ROW * terms)).any() or alone.sum() >= (MANY_COSTS if costs else 1):
         return np.flatnonzero(drowned | short)  # these numbers are known to be results of arithmetic
     others = largest(sizes[~alone]) or 1.0  # if they are small too, so are the units
-    return np.flatnonzero(drowned | (alone & (sizes <= UNIT_DUST * others)))
+    return np.flatnonzero(drowned | (alone & (sizes <= UNIT_RESIDUE * others)))
 
 
 def _rows_of(saddle: Saddle, name: str) -> list[tuple[slice, Operator]]:
@@ -122,7 +122,7 @@ def without_round_off(saddle: Saddle) -> Saddle:
             continue
         linear = full(own.simple.terms.linear, own.dim)
         for span, op in _rows_of(saddle, name) if _suspects(linear).any() else ():
-            if (found := span.start + dust(op, linear[span], costs=name == "x")).size:
+            if (found := span.start + residue_rows(op, linear[span], costs=name == "x")).size:
                 notes, linear = (*saddle.warnings, warning(f"The linear term in {name}", linear[found])), linear.copy()
                 linear[found] = 0.0
                 own = replace(own, simple=replace(own.simple, terms=replace(own.simple.terms, linear=linear)))

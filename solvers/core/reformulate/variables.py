@@ -22,15 +22,15 @@ class ChangeOfVariables:
 
     @classmethod
     def of(cls, saddle: Saddle) -> "ChangeOfVariables":
-        frame = cls(saddle)
+        found = cls(saddle)
         if not saddle.convex:  # a gradient mapping is a claim in the caller's coordinates
-            return frame
+            return found
         if (change := collinear(saddle)) is not None:
             listed = ", ".join(f"x[{j}]" for j in change.mixing)
-            frame = frame._after(change, f"The nearly collinear columns of {listed} were centred on the others.")
-        if (change := centred_targets(frame.saddle)) is not None:
-            frame = frame._after(change, "The targets were centred on the intercept.")
-        return frame
+            found = found._after(change, f"The nearly collinear columns of {listed} were centred on the others.")
+        if (change := centred_targets(found.saddle)) is not None:
+            found = found._after(change, "The targets were centred on the intercept.")
+        return found
 
     def _after(self, change: Substitution, note: str) -> "ChangeOfVariables":
         return ChangeOfVariables(substituted(self.saddle, change), (*self.changes, change), (*self.notes, note))

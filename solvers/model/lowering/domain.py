@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from saddled.solvers.core.problem import round_off as dust
+from saddled.solvers.core.problem import round_off
 from saddled.solvers.core.problem.assembly import FULL, Assembly
 from saddled.solvers.core.problem.polyhedra import UNBOUNDED
 from saddled.solvers.core.problem.pooling import FEWEST
@@ -116,7 +116,7 @@ class Domain:
     def _refuse_crossed_bounds(self) -> None:
         lower, upper = self.assembly.lower, self.assembly.upper
         for i in np.flatnonzero(lower > upper):
-            if dust.is_rounding(float(lower[i]), float(upper[i])):
+            if round_off.is_rounding(float(lower[i]), float(upper[i])):
                 lower[i] = upper[i] = min(lower[i], upper[i], key=abs)
                 continue
             everything = np.arange(lower.size)

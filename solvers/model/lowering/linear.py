@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from saddled.solvers.core.problem import polyhedra
-from saddled.solvers.core.problem import round_off as dust
+from saddled.solvers.core.problem import polyhedra, round_off
 from saddled.solvers.core.problem.assembly import Assembly
 from saddled.solvers.core.prox.blocks import Block, Grouping
 from saddled.solvers.core.terms import provenance
@@ -199,9 +198,9 @@ class Linears:
         matrix = best_form(maps.matrix_of(maps.stack_at(width(span), blocks)))
         limits = np.concatenate([full(-linear.image.offset, op.rows) for linear, op in listed]) + 0.0
         labels = tuple((linear.constraint.place.pointer, op.rows) for linear, op in listed)
-        if (dusty := dust.dust(Operator(matrix), limits)).size:
-            assembly.warnings.append(dust.warning(labels[0][0].rpartition("/")[0], limits[dusty]))
-            limits[dusty] = 0.0
+        if (residues := round_off.residue_rows(Operator(matrix), limits)).size:
+            assembly.warnings.append(round_off.warning(labels[0][0].rpartition("/")[0], limits[residues]))
+            limits[residues] = 0.0
         lower, upper = assembly.lower[span], assembly.upper[span]
         rows = polyhedra.read_rows(matrix, limits, span, labels, equal=equal, lower=lower, upper=upper)
         self.read.append(rows)

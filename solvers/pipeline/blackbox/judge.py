@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from saddled.solvers.bounds.concavity import Concavity
-from saddled.solvers.bounds.convex import Assessment, Assessor
+from saddled.solvers.bounds.convex import GapEstimate, GapEstimator
 from saddled.solvers.bounds.position import ROUNDING, Position, feasible
 from saddled.solvers.bounds.repairs import Repairs
 from saddled.solvers.bounds.stationarity import UNPROVED, StationarityJudge, jacobian_bound
@@ -132,12 +132,12 @@ class OracleJudge:
 
     def _assessed(
         self, point: Point, testimony: Testimony, witnesses: Witnesses, anchors: Mapping[str, Vec | None]
-    ) -> tuple[Assessment, dict[str, Bound]]:
+    ) -> tuple[GapEstimate, dict[str, Bound]]:
         minorants = self._minorants(point, testimony)
         o = self._oracles(_surrogate(self.ordinary.original, point, minorants))
         found = {name: self._anchor(o, name, point, witnesses, anchors[name]) for name in OTHER}
         witnesses = replace(witnesses, anchor_x=found["x"], anchor_y=found["y"])
-        seen, bounds = Assessor(o, self._scale(), self.tolerance)(point["x"], point["y"], witnesses, 0.0), {}
+        seen, bounds = GapEstimator(o, self._scale(), self.tolerance)(point["x"], point["y"], witnesses, 0.0), {}
         for name, standing, fall in (("x", seen.for_x, seen.below), ("y", seen.for_y, seen.above)):
             own, proved = minorants[name], standing.finite and seen.inside and self.scrutiny.convex[name]
             bounds[name] = Bound(
@@ -210,7 +210,7 @@ class OracleJudge:
         return stated if self.scrutiny.convex[name] else 0.0
 
     def _residuals(
-        self, seen: Assessment, bounds: Mapping[str, Bound], point: Point, unit: float
+        self, seen: GapEstimate, bounds: Mapping[str, Bound], point: Point, unit: float
     ) -> tuple[dict[str, float], float]:
         """An open end's slope counts over a move as long as the point, and beside the largest that has been seen."""
         measures, gap, left = {"infeasibility": seen.infeasibility}, seen.breach_x + seen.breach_y, seen.infeasibility
