@@ -13,13 +13,15 @@ from saddled.solvers.witness import rules
 from saddled.solvers.witness.box import Box, coordinates_of, is_stated
 from saddled.solvers.witness.catalogue import rule_for
 from saddled.solvers.witness.hints import listed_for, multiplier_hint, slope_hint
-from saddled.solvers.witness.matrix_rules import Spectral
+from saddled.solvers.witness.matrix_rules import LogDet, Spectral
 from saddled.solvers.witness.proposal import Proposal
 from saddled.solvers.witness.rules import TINY, Rule
 from saddled.solvers.witness.tape import Tape, spread
 
 NEAREST = 1e-6
 """The share of its terms within which an argument may be taken to lie on a kink, if that costs little enough."""
+NUDGE = 1e-5
+"""Of the largest entry of a determinant's dual."""
 ABSORBING = 20
 """What cancelling a slope exactly may cost, in units of the spare part of the gap."""
 MISLED = 1e-2
@@ -262,28 +264,67 @@ class Duals:
                 self.tape.symmetrised(slope)
         for row, block in balls.items():
             self._support(row, block, slope)
+        sizes = self._bounding(direct, lambda atom: isinstance(atom, atoms.Kink) and bool(atom.lower))
+        for row, block in sizes.items():
+            self._hold(row, block, slope)
         sums = [
             (block, found) for block in self.rows if block.constraint and (found := self.box.sums(block.constraint))
         ]
         touched = np.zeros(slope.size if sums else 0)
         for block in direct if sums else ():
-            self.scatter(block, 1.0, touched)
+            separable = isinstance(block.atom and block.atom.atom, atoms.Square | atoms.Entropy)
+            self.scatter(block, 1.0 * (separable or not block.rule.smooth), touched)
         for block, (places, factor) in sums:
             if block.constraint and (self.objective or block.guessed) and not touched[places].any():
                 self.response = np.array(self.point) if self.response is self.point else self.response
                 block.g, self.response[places] = self.box.level(block.constraint, places, factor, block.g, slope)
                 block.low, block.guessed = None, False
+        for block in direct:
+            if block.atom and (isinstance(block.rule, LogDet) or isinstance(block.atom.atom, atoms.Entropy)):
+                self._nudge(block, slope)
         return slope
 
-    def _balls(self, direct: list[Block]) -> dict[Block, Block]:
-        """The constraints that bound Euclidean norms of coordinates which nothing else holds, with their atoms."""
+    def _nudge(self, block: Block, slope: Array) -> None:
+        """A dual that has room on all sides takes a small slope, at the cost of its square."""
+        assert block.picked is not None
+        loose = np.where(self.box.distance(self.response, slope) < np.inf, 0.0, slope)
+        if np.all(scale := block.weight * block.picked.factor.mid) and block.low is None:
+            change = -coordinates_of(self.tape, block.picked, loose) / scale
+            if isinstance(block.rule, LogDet):
+                is_small = abs(change).max() <= NUDGE * abs(block.g).max()
+            else:  # by the entropy's conjugate
+                mass = np.exp(block.g - 1)
+                is_small = np.sum(block.weight * (np.exp(block.g + change - 1) - mass * (1 + change))) <= self.spare
+            if is_small:
+                block.g = block.g + change
+                self.scatter(block, change * scale, slope)
+                self.tape.symmetrised(slope)
+
+    def _bounding(self, direct: list[Block], is_meant: Callable[[object], bool]) -> dict[Block, Block]:
+        """The constraints that bound each output of such an atom of the coordinates, with that atom."""
         found: dict[Block, Block] = {}
         for row in (row for row in self.rows if row.constraint and row.constraint.relation == "<="):
             edge, *others = row.node.edges
             block = self.atoms.get(edge.parent) if edge.kind == "add" and edge.setting > 0 and not others else None
-            if not row.node.atom and block in direct and block and isinstance(block.rule, rules.Norm):
-                found |= {row: block} if block.rule.p == 2 else {}
-        if not found:
+            if not row.node.atom and block in direct and block and is_meant(edge.parent.atom):
+                found[row] = block
+        return found
+
+    def _hold(self, row: Block, block: Block, slope: Array) -> None:
+        """A bound on sizes takes what nothing else holds, as a box does. The slope is brought up to date."""
+        assert block.picked is not None
+        loose = np.where(self.box.distance(self.response, slope) < np.inf, 0.0, slope)
+        factor, before = block.picked.factor.mid, block.weight * block.g
+        if np.all(factor) and np.array_equal(block.weight, row.g):  # nothing else weighs the atom
+            wanted = before - coordinates_of(self.tape, block.picked, loose) / factor
+            block.weight, block.g, block.low = abs(wanted), np.sign(wanted), None
+            row.g, row.low, row.guessed = abs(wanted), None, False
+            self.scatter(block, (wanted - before) * factor, slope)
+            self.tape.symmetrised(slope)
+
+    def _balls(self, direct: list[Block]) -> dict[Block, Block]:
+        """The constraints that bound Euclidean norms of coordinates which nothing else holds, with their atoms."""
+        if not (found := self._bounding(direct, lambda atom: isinstance(atom, atoms.Norm) and atom.p == 2)):
             return found
         held = 1.0 * (np.isfinite(self.box.lower) | np.isfinite(self.box.upper))
         for block in direct:

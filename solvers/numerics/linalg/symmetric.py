@@ -113,6 +113,7 @@ class Analysis:
             known, self._ordered_at = earlier.ordering, earlier._ordered_at
             ordering = Ordering.of(known.order, size - known.counts.size, i, j)
         self.ordering: Ordering = ordering or ordered(diagonal > 0, i, j, self.hubs, late, uses)
+        self.places = self.ordering.places.astype(np.intp)
         self.sources = np.flatnonzero(counted)[self.ordering.sources]
         self.starts = np.append(0, np.cumsum(self.ordering.counts))
         self.scratch = factors.Scratch(np.zeros(size), *np.empty((3, size), np.int64))
@@ -155,7 +156,7 @@ class Border:
 
 class Elimination:
     def __init__(self, analysis: Analysis, diagonal: Vec, sparse: list[Part], dense: list[Part]) -> None:
-        self.ordering = ordering = analysis.ordering
+        self.ordering, self.places = (ordering := analysis.ordering), analysis.places
         self.leading, stored = ordering.counts.size, int(analysis.starts[-1])
         entries = np.concatenate([diagonal, *(b.data if sp.issparse(b) else b.ravel() for _, _, b in sparse)])
         self.factor = factors.Columns(analysis.starts, np.empty(stored, np.uint32), np.empty(stored))
@@ -222,7 +223,7 @@ class Elimination:
             for border in self.borders:
                 head[border.rows] -= (border.block @ tail[border.columns]) / self.pivots[border.rows]
         factors.substitute(self.factor, z, 1)
-        return np.asarray(z.take(self.ordering.places))
+        return np.asarray(z.take(self.places))
 
 
 def _run(index: Vec) -> Vec | slice:

@@ -13,6 +13,9 @@ from saddled.solvers.schemes.interior.barriers import Barrier, on_bounds
 from saddled.solvers.schemes.interior.cones import on_cones
 from saddled.solvers.schemes.interior.field import Field
 
+PASSES, FEW_PASSES, LARGE = 20, 4, 100_000
+"""Of balancing. From this many coordinates on, four passes cost as much as a Newton step on a plain problem."""
+
 
 def _coupling(field: Field, z: Vec) -> BlockMatrix:
     """The Jacobian of g a little aside of z, which is often just where a constraint's gradient vanishes."""
@@ -33,7 +36,7 @@ def _factors(field: Field, z: Vec) -> Vec:
                 parts.append((slice(rows, rows := rows + op.rows), term.span, op))
             else:
                 parts.append((term.span, slice(cols, cols := cols + op.rows), op.T))
-    r, c = BlockMatrix(rows, cols, tuple(parts)).balance(20)
+    r, c = BlockMatrix(rows, cols, tuple(parts)).balance(PASSES if rows + cols < LARGE else FEW_PASSES)
     return np.append(c[: a.cols], r[: a.rows])
 
 

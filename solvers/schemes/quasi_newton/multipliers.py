@@ -154,8 +154,8 @@ def stages(task: Task, view: Oracles) -> Steps:
                 for_x, for_y = _errors(descent, penalties, task.target)
             at, count = descent.at, count + 1
             yield Step(function.answer(at), at.response, for_x + for_y, sharp=True).seen_from(view)
-            settled = steps > LONGEST_STAGE or (steps and descent.left <= INEXACT * penalties.proximal_term(at))
-            if settled and for_y > min(for_x, task.target) / 2:
+            may_end = steps and for_y > min(for_x, task.target) / 2
+            if may_end and (steps > LONGEST_STAGE or descent.left <= INEXACT * penalties.proximal_term(at)):
                 break
             if not (yield from descent.step()):
                 if not for_y:

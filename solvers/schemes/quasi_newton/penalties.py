@@ -17,6 +17,15 @@ LIGHTEST = 1e-12
 """Of the first weight. Beyond it the response is all rounding."""
 
 
+def _off_the_bounds(function: OuterFunction, u: Vec) -> Vec:
+    """On a bound a term may be infinitely curved, which says nothing of the run."""
+    lower, upper = function.view.x.simple.hull
+    if not function.view.x.must_be_feasible:
+        return u
+    step = np.minimum(upper - lower, 1.0) / 10
+    return np.where(u <= lower, u + step, np.where(u >= upper, u - step, u))
+
+
 class Penalties:
     """Sets the weights of a function. The envelope, if there is one, counts as the last run."""
 
@@ -43,7 +52,7 @@ class Penalties:
         distance = norm(wanted / np.sqrt(squares))
         if function.rough is not None:
             distance = max(distance, norm(u))
-        bend = float(function.own_curvature(u, y).main_diagonal().mean())
+        bend = float(function.own_curvature(_off_the_bounds(function, u), y).main_diagonal().mean())
         pull = max(norm(slope), norm(y * np.sqrt(squares))) or norm(full(function.terms.l1, u.size))
         stiffness = max(bend, pull / distance if distance else 0.0) or pull / (norm(u) or 1.0) or 1.0
         self._penalty = np.full(u.size, stiffness)
