@@ -75,10 +75,16 @@ class System:
             seeds, lambda node, weight: spread(node, weight) * self.slopes[node] ** (power or 1), power
         )
 
+    def opponents_slope(self, move: Array) -> Array:
+        """What a move of the opponent adds to the player's slope."""
+        return self._pulled(self.opponent.seeds(move)) if self.opponent else 0.0
+
     def _opponents_diagonal(self) -> Array:
-        """Estimated from random moves."""
+        """Exact for a Lagrangian, and else estimated from random moves."""
         if self.opponent is None:
             return 0.0
+        if self.opponent.is_multiplier:
+            return self._pulled(((node, w * w) for node, w in self.opponent.seeds(np.sqrt(self.opponent.readiness))), 2)
         moves = np.random.default_rng(0).normal(size=(PROBES, self.opponent.tape.size)) * np.sqrt(
             self.opponent.readiness
         )

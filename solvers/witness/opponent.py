@@ -40,13 +40,28 @@ class Opponent:
         self.readiness = np.minimum(size, np.minimum(point - self.box.lower, self.box.upper - point)) ** 2 / spare
         self.move = np.zeros(point.size)
 
+    @property
+    def is_multiplier(self) -> bool:
+        """Whether it stands only in inner products of vectors, as a bare variable."""
+        return all(
+            not other.parent.edges and len(own.parent.shape) == len(other.parent.shape) == 1 and own.kind != "times"
+            for own, other, _ in self.products
+        )
+
     def answer(self, changes: Mapping[Node, Array]) -> Array:
         """Its move, given the changes of the player's nodes along the Newton direction."""
         seeds: dict[Node, Array] = {}
         for own, other, weight in self.products:
             found = back(replace(other, factor=Ball(np.asarray(changes[own.parent]))), weight, 0)
             seeds[other.parent] = seeds.get(other.parent, 0.0) + found
-        return self.readiness * self.tape.pull(seeds, lambda node, weight: spread(node, weight) * self.slopes[node])
+        return self.readiness * self._pulled(seeds)
+
+    def slope(self) -> Array:
+        """Of the products, in its point."""
+        return self._pulled({other.parent: back(other, weight, 0) for _, other, weight in self.products})
+
+    def _pulled(self, seeds: Mapping[Node, Array]) -> Array:
+        return self.tape.pull(seeds, lambda node, weight: spread(node, weight) * self.slopes[node])
 
     def seeds(self, move: Array) -> list[tuple[Node, Array]]:
         """What a move adds to the weights on the player's nodes."""

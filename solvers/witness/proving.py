@@ -12,16 +12,17 @@ from saddled.solvers.check.findings import Finding, Statement
 from saddled.solvers.check.graph import Value
 from saddled.solvers.check.trace import MAXIMISER, MINIMISER, Goal, Trace, Variable, Witness
 from saddled.solvers.numerics.work import running_counter
+from saddled.solvers.witness import shrinking
 from saddled.solvers.witness.correction import correct
 from saddled.solvers.witness.inward import inward, is_broken
 from saddled.solvers.witness.opponent import Opponent
 from saddled.solvers.witness.proposal import Proposal
-from saddled.solvers.witness.search import ROUNDS, Respond, Search, searched
+from saddled.solvers.witness.search import MOST_OPPOSED, ROUNDS, Respond, Search, searched
 
 MOVES, EXACT_MOVES = 9, 4
 """Attempts to move the point inward, and then onto the boundary."""
-OPPOSED, MOST_OPPOSED = 8, 1e-2
-"""Attempts to cancel a slope by moving the other player, and the residual beyond which that is no small move."""
+OPPOSED = 8
+"""Attempts to cancel a slope by moving the other player."""
 SWEPT_MOVES, SWEPT_OPPOSED = range(2, 5), 2
 """The attempts that are made where round-off in the data may leave none a chance."""
 INNER_SHARE = 0.05
@@ -101,7 +102,10 @@ def opposed(t: Trace, adviser: Adviser) -> dict[str, Array] | None:
         opponent = Opponent(others, player, search.duals.weights, search.duals.spare)
         if opponent.products and min(search.miss, search.merit[0]) <= MOST_OPPOSED:
             search.centre()
-            correct(search.duals, search.slope, search.sizes(), opponent, thorough=True)
+            if shrinking.applies(search.duals, opponent):
+                shrinking.shrink(search.duals, search.slope, search.budget / 8, opponent)
+            else:
+                correct(search.duals, search.slope, search.sizes(), opponent, thorough=True)
             if np.isfinite(opponent.move).all() and opponent.move.any():
                 changes |= dict(zip(opponent.tape.goal.variables, opponent.moved(), strict=True))
                 adviser.earlier = {**adviser.earlier, **search.duals.written(None).arrays}

@@ -24,6 +24,8 @@ ROUNDS, PATIENCE = 14, 3
 """Newton steps in all, and in a row without a better bound."""
 QUICK_ROUNDS = 2
 """In these the Newton system is first tried without a factorisation."""
+MOST_OPPOSED = 1e-2
+"""The residual beyond which cancelling it by the other player's point is no small move."""
 Merit = tuple[float, float]
 """The residual of a slope that leaves no bound, and then the fall."""
 Respond = Callable[[Tape], Iterator[Proposal]]
@@ -60,6 +62,9 @@ class Search:
         if rounds and shrinking.applies(duals) and not self._is_settled():
             shrinking.shrink(duals, self.slope, self.budget / 8)
             self._refresh(absorb=False)
+        elif rounds == ROUNDS and self._may_defer():
+            self.merit = self.miss + TINY, 0.0  # moving the opponent may spare a factorisation, so that comes first
+            return duals.written(self.slope)
         best, self.merit, idle = None, (np.inf, np.inf), 0
         for turn in range(rounds + 1):
             self.slope = self._precise_slope() if precise else self.slope
@@ -81,6 +86,11 @@ class Search:
             self._refresh(absorb=not precise)
         assert best is not None
         return best
+
+    def _may_defer(self) -> bool:
+        duals = self.duals
+        first_of_large = bool(duals.weights) and not duals.earlier and shrinking.is_large_fit(duals)
+        return first_of_large and not self._is_settled() and self.miss <= MOST_OPPOSED
 
     def centre(self) -> None:
         if self.duals.centre():

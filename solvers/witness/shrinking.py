@@ -12,6 +12,7 @@ from saddled.solvers.check.lagrangian import LAST_DIGITS
 from saddled.solvers.witness import rules
 from saddled.solvers.witness.blocks import Duals
 from saddled.solvers.witness.newton import DENSE_ORDER, System, Term
+from saddled.solvers.witness.opponent import Opponent
 from saddled.solvers.witness.rules import TINY, Leeway
 
 FLOOR = 0.5
@@ -24,37 +25,61 @@ ROUNDS, STEPS = 25, 300
 """Of corrections, and of conjugate gradients in one."""
 
 
-def applies(duals: Duals) -> bool:
-    """If the slope is proportional to the duals, and every set holds 0."""
+def is_large_fit(duals: Duals) -> bool:
+    """With no constraint, and only atoms whose sets of duals hold 0."""
     if duals.tape.size <= DENSE_ORDER or duals.rows or duals.box.bounds or duals.goal.precise:
         return False
     kinds = rules.Box | rules.Smooth | rules.Norm
-    if not all(isinstance(block.rule, kinds) and not block.is_curvature for block in duals.blocks):
+    return all(isinstance(block.rule, kinds) and not block.is_curvature for block in duals.blocks)
+
+
+def applies(duals: Duals, opponent: Opponent | None = None) -> bool:
+    """If the slope is proportional to the duals. The point of an opponent in a box around 0 may be one of them."""
+    if not is_large_fit(duals):
         return False
-    return not duals.linear_slope().any()
+    if opponent is None:
+        return not duals.linear_slope().any()
+    box, system = opponent.box, _system(duals, [], opponent)
+    if box.others or not np.all((box.lower < 0) & (box.upper > 0) & (box.upper - box.lower < np.inf)):
+        return False
+    return bool(np.all(abs(duals.linear_slope() - system.opponents_slope(box.point)) <= LAST_DIGITS * duals.sizes()))
 
 
-def shrink(duals: Duals, slope: Array, most_lost: float) -> None:
-    """The duals stay in their sets, whether or not the slope vanishes."""
-    blocks, slopes = duals.blocks, {node: block.g for node, block in duals.atoms.items()}
+def _system(duals: Duals, terms: list[Term], opponent: Opponent | None) -> System:
+    slopes, size = {node: block.g for node, block in duals.atoms.items()}, duals.tape.size
+    return System(duals.tape, slopes, terms, np.zeros(size), np.ones(size, bool), opponent)
+
+
+def shrink(duals: Duals, slope: Array, most_lost: float, opponent: Opponent | None = None) -> None:
+    """The duals stay in their sets, whether or not the slope vanishes. The opponent's move is left in it."""
+    blocks = duals.blocks
     metrics = [b.rule.metric(b.g, b.z, Leeway(duals.spare / (b.weight + TINY), np.asarray(FLOOR))) for b in blocks]
-    terms = [Term.of(block.node, metric, block.weight) for block, metric in zip(blocks, metrics, strict=True)]
-    system = System(duals.tape, slopes, terms, np.zeros(slope.size), np.ones(slope.size, bool), None)
+    points, sets = [block.g for block in blocks], [block.rule.inside for block in blocks]
     worth = sum(float(np.sum(b.weight * abs(b.g * b.z))) for b in blocks if not b.rule.smooth)
-    enough, share = LAST_DIGITS * duals.sizes(), 0.0
+    if opponent is not None:
+        box, slack = opponent.box, abs(opponent.slope())
+        room, floor = np.minimum(box.point - box.lower, box.upper - box.point), FLOOR * (box.upper - box.lower) / 2
+        opponent.readiness = Leeway(np.asarray(duals.spare), floor).metric(room, slack)
+        points, sets = [*points, box.point], [*sets, lambda point: np.clip(point, box.lower, box.upper)]
+        worth += float(slack @ abs(box.point))
+    terms = [Term.of(block.node, metric, block.weight) for block, metric in zip(blocks, metrics, strict=True)]
+    system, enough, affordable = _system(duals, terms, opponent), LAST_DIGITS * duals.sizes(), False
     for _ in range(ROUNDS):
-        slack = enough / 4 if (1 - share) * worth <= most_lost else ROUGH * abs(slope).max()
-        move, done = system.iterate(-slope, slack, STEPS)
+        move, done = system.iterate(-slope, enough / 8 if affordable else ROUGH * abs(slope).max(), STEPS)
         if not done:
             return
-        changes = duals.tape.push(move, slopes)
-        moved = [b.g + metric.times(changes[b.node]) for b, metric in zip(blocks, metrics, strict=True)]
-        inside = [block.rule.inside(g) for block, g in zip(blocks, moved, strict=True)]
-        share = min(
-            float(np.min(held / g, where=held != g, initial=1.0)) for held, g in zip(inside, moved, strict=True)
-        )
+        changes = duals.tape.push(move, system.slopes)
+        steps = [metric.times(changes[block.node]) for block, metric in zip(blocks, metrics, strict=True)]
+        steps += [opponent.answer(changes)] if opponent else []
+        moved = [(inside, g + step, inside(g + step)) for inside, g, step in zip(sets, points, steps, strict=True)]
+        share = min(float(np.min(held / g, where=held != g, initial=1.0)) for _, g, held in moved)
         affordable = (1 - share) * worth <= most_lost
-        for block, g, held in zip(blocks, moved, inside, strict=True):
-            block.g = block.rule.inside(share * g) if affordable else block.rule.inside(held + REFLECTION * (held - g))
-        if np.all(abs(slope := duals.slope()) <= enough):
+        points = [inside(share * g if affordable else held + REFLECTION * (held - g)) for inside, g, held in moved]
+        for block, g in zip(blocks, points, strict=False):
+            block.g = g
+        slope = duals.slope()
+        if opponent is not None:
+            opponent.move = points[-1] - opponent.box.point
+            slope += system.opponents_slope(opponent.move)
+        if np.all(abs(slope) <= enough / 2):
             return

@@ -116,3 +116,22 @@ def test_without_a_repair_the_search_for_a_witness_still_proves_the_gap(unafford
     problem, value = program(4, quadratic=True)
     certificate = solve(problem, {"method": "interior_point"}).certificate
     assert certificate.lower - 1e-13 <= value <= certificate.upper + 1e-13
+
+
+@pytest.mark.parametrize("lifted", [False, True])
+def test_a_large_deconvolution_gets_a_duality_gap(lifted):
+    size, weight = 3200, 0.05
+    blur = sp.diags_array([0.25, 0.5, 0.25], offsets=[-1, 0, 1], shape=(size, size), format="csr")
+    jumps = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(size - 1, size), format="csr")
+    rng = np.random.default_rng(0)
+    target = blur @ np.repeat(rng.random(size // 8), 8) + 0.01 * rng.normal(size=size)
+    problem = minimise(size, {"type": "loss", "loss": "squared", "matrix": blur, "target": target, "weight": size})
+    if lifted:
+        problem["y"] = {"dim": size - 1, "domain": {"type": "box", "lower": -weight, "upper": weight}}
+        problem["coupling"] = [{"type": "bilinear", "matrix": jumps}]
+    else:
+        problem["f"] = [*problem["f"], {"type": "norm", "order": "l1", "matrix": jumps, "weight": weight}]
+    result = solve(problem, {"method": "primal_dual", "tolerance": 1e-4})
+    value = np.sum((blur @ result.x - target) ** 2) / 2 + weight * np.abs(jumps @ result.x).sum()
+    assert (result.status, result.certificate.checked) == ("solved", "independent")
+    assert result.certificate.lower <= value <= result.certificate.upper
