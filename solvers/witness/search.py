@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from saddled.solvers.check.balls import Array
+from saddled.solvers.check.findings import MOST_RESIDUAL
 from saddled.solvers.check.graph import Refusal
 from saddled.solvers.check.lagrangian import LAST_DIGITS, Side, bounded
 from saddled.solvers.check.trace import Goal, Witness
@@ -14,6 +15,7 @@ from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.witness import shrinking
 from saddled.solvers.witness.blocks import Duals
 from saddled.solvers.witness.correction import correct, fit_sets
+from saddled.solvers.witness.newton import DENSE_ORDER
 from saddled.solvers.witness.proposal import Proposal
 from saddled.solvers.witness.rules import TINY
 from saddled.solvers.witness.tape import Tape
@@ -66,19 +68,28 @@ class Search:
             self.merit = self.miss + TINY, 0.0  # moving the opponent may spare a factorisation, so that comes first
             return duals.written(self.slope)
         best, self.merit, idle = None, (np.inf, np.inf), 0
+        # A large system's steps are dear, so a witness that is all but settled gets only those that improve on it.
+        wary = (
+            duals.tape.size > DENSE_ORDER and bool(rounds) and not self._is_settled() and 0 < self.miss <= MOST_RESIDUAL
+        )
         for turn in range(rounds + 1):
             self.slope = self._precise_slope() if precise else self.slope
             if self._is_settled() or not rounds:
                 self.merit = 0.0, 0.0
                 return duals.written(self.slope)
-            if turn:
+            if turn or wary:
                 merit, least = self.merit_of(found := duals.written(self.slope)), self.merit
                 idle = (
                     0 if merit[0] < least[0] / 2 or (merit[0] <= least[0] and merit[1] < 0.9 * least[1]) else idle + 1
                 )
                 if best is None or merit < least:
                     best, self.merit = found, merit
-                if turn == rounds or idle >= PATIENCE or merit <= (0.0, self.budget / 4) or is_stopped():
+                if (
+                    turn == rounds
+                    or idle >= (1 if wary else PATIENCE)
+                    or merit <= (0.0, self.budget / 4)
+                    or is_stopped()
+                ):
                     break
             if not turn:
                 self.centre()
