@@ -105,9 +105,10 @@ class Coordinates:
         return z
 
     def values(self, z: Vec) -> dict[VariableNode, Vec]:
-        """Each variable, in its shape."""
+        """Each variable, in its shape. One that is kept whole is symmetric only up to rounding."""
         flat = {v: self.mirrors[v].pick(z[span]) if v in self.mirrors else z[span] for v, span in self.spans.items()}
-        return {variable: entries.reshape(variable.shape) for variable, entries in flat.items()}
+        found = {variable: entries.reshape(variable.shape) for variable, entries in flat.items()}
+        return {v: (at + at.T) / 2 if v.symmetric and v not in self.mirrors else at for v, at in found.items()}
 
     def vector(self, values: dict[VariableNode, Vec]) -> Vec:
         """The way back from `values`."""

@@ -10,7 +10,7 @@ from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.core.problem.constants import ProblemConstants
 from saddled.solvers.core.reformulate.flatten import flatten
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import TINY, Vec, norm
+from saddled.solvers.numerics.arrays import TINY, Spread, Vec, norm
 from saddled.solvers.numerics.linalg.hessian import Hessian
 from saddled.solvers.numerics.linalg.symmetric import Factoriser, Solve
 from saddled.solvers.numerics.work import charge
@@ -72,6 +72,7 @@ class Path:
         self._centre(z, find_units(field, z, most) if units is None else units)
         self.degree = max(sum(barrier.degree for barrier in self.point.barriers), 1)
         self.factorise = Factoriser()
+        self._rewards: Spread = 0.0
 
     def _centre(self, z: Vec, units: Vec) -> None:
         bare = self._at(inside(self.field, z, units), [])
@@ -84,8 +85,15 @@ class Path:
 
     def widen(self) -> None:
         """Begin again near the present point, in larger units."""
+        self.reward(0.0)
         field, z = self.field, self.point.z
         self._centre(z, np.minimum(10 * np.maximum(self.units, np.abs(z)), field.upper - field.lower))
+
+    def reward(self, rewards: Spread) -> None:
+        """Pay each coordinate this much for rising."""
+        change, self._rewards = rewards - self._rewards, rewards
+        self.field.pull = self.field.pull + change
+        self.point = replace(self.point, slope=self.point.slope - change * self.field.moving)
 
     def _at(self, z: Vec, barriers: list[Barrier]) -> PathPoint:
         x, y = z[: self.field.n], z[self.field.n :]

@@ -10,9 +10,9 @@ from saddled.solvers.numerics.linalg.spectrum import Solve, cholesky
 from saddled.solvers.numerics.work import charge
 from saddled.solvers.schemes.iterations import Inner
 from saddled.solvers.schemes.iterations.quasi_newton import InverseHessian, face_at, line_search, pair_cost
+from saddled.solvers.schemes.iterations.tilt import Tilt
 from saddled.solvers.schemes.quasi_newton.curvature import Curvature, column_squares
 from saddled.solvers.schemes.quasi_newton.outer import OuterFunction, Point
-from saddled.solvers.schemes.quasi_newton.tilt import Tilt
 
 PAYMENT = 3.0
 """A Hessian is factored once the steps since the last have cost this many times that. Until then BFGS updates it."""

@@ -12,6 +12,7 @@ from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import width
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.schemes.base import Step, Steps, Task
+from saddled.solvers.schemes.iterations.tilt import Tilt, TiltTimer
 from saddled.solvers.schemes.quasi_newton import curvature
 from saddled.solvers.schemes.quasi_newton.descent import Descent
 from saddled.solvers.schemes.quasi_newton.outer import (
@@ -23,7 +24,6 @@ from saddled.solvers.schemes.quasi_newton.outer import (
     responds,
 )
 from saddled.solvers.schemes.quasi_newton.penalties import Penalties
-from saddled.solvers.schemes.quasi_newton.tilt import Tilt
 
 INEXACT = 0.01
 """A stage ends when Newton's step promises less than this share of the proximal term."""
@@ -35,10 +35,7 @@ PLAIN_STEPS = 10
 LONGEST_STAGE, IDLE_STAGES = 600, 30
 """The most steps of a stage, and the most stages on end that take none."""
 TILT_FROM, TILTED_STEPS = 30.0, 12
-"""The tilt comes at this many times the target, and goes after this many steps and half of those before it.
-
-It may have left the problem without a solution.
-"""
+"""The tilt comes at this many times the target, and goes after this many steps and half of those before it."""
 NEWTON_STEPS, FEW_STEPS, STAGED_STEPS = 0.6, 1.5, 2.5
 """For each unit of ln(1/tolerance): without a proximal term; with one, on a few coordinates; on many."""
 GENERAL_STEPS = 4.0
@@ -141,16 +138,16 @@ def stages(task: Task, view: Oracles) -> Steps:
     u, y = task.start(view)
     function = OuterFunction(view, y)
     penalties = Penalties(function, u, list((task.lifting.in_x if view.is_swapped else task.lifting.in_y).values()))
-    descent, idle, count, tilted_until = Descent(function, u), 0, 0, None
+    descent, idle, count, timer = Descent(function, u), 0, 0, TiltTimer(TILT_FROM)
     while idle < IDLE_STAGES:
         steps, factors = 0, descent.factors
         while True:
             for_x, for_y = _errors(descent, penalties, task.target)
-            if tilted_until is None and for_x + for_y <= TILT_FROM * task.target:
-                tilted_until, at = count + TILTED_STEPS + count // 2, descent.at
+            if timer.is_due(for_x + for_y, task.target, TILTED_STEPS + count // 2):
+                at = descent.at
                 if descent.tilt(Tilt.of(view.x, at.point, task.target), Tilt.of(view.y, at.response, task.target)):
                     for_x, for_y = _errors(descent, penalties, task.target)
-            elif count == tilted_until and descent.tilt(None, None):
+            elif not timer.left and descent.tilt(None, None):
                 for_x, for_y = _errors(descent, penalties, task.target)
             at, count = descent.at, count + 1
             yield Step(function.answer(at), at.response, for_x + for_y, sharp=True).seen_from(view)

@@ -23,8 +23,8 @@ from saddled.solvers.numerics.linalg.block_matrix import BlockMatrix
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.work import charge
 from saddled.solvers.schemes.iterations.quasi_newton import Sample
+from saddled.solvers.schemes.iterations.tilt import Tilt
 from saddled.solvers.schemes.quasi_newton.curvature import Curvature
-from saddled.solvers.schemes.quasi_newton.tilt import Tilt
 
 
 def is_curved(player: Player) -> bool:

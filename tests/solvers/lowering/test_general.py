@@ -31,6 +31,15 @@ def test_groups_of_a_fit_have_a_prox_in_any_layout(l1, axis, method):
     assert not any("Lifted" in note for note in result.plan.notes)
 
 
+def test_a_semidefinite_variable_under_further_cones_comes_back_symmetric():
+    flows, P = RANDOM.normal(size=(2, 6, 6)) / 4 - np.eye(6), cp.Variable((6, 6), PSD=True)
+    rows = [f"{name}.T @ P + P @ {name} << -I" for name in "FG"]
+    stated = model("trace(P)", rows, "P:6:6:PSD", F=flows[0], G=flows[1], I=np.eye(6))
+    truth = cp.Problem(cp.Minimize(cp.trace(P)), [F.T @ P + P @ F << -np.eye(6) for F in flows]).solve("CLARABEL")
+    result = solve(stated, {"method": "augmented_lagrangian"})
+    assert result.status == "solved" and result.value == pytest.approx(truth, rel=3e-6)
+
+
 @pytest.mark.parametrize("split", [False, True], ids=["tilted", "unbounded once tilted"])
 def test_a_fit_with_signs_is_proved(split):
     """Where a column has its negative beside it, any reward for going out lets both run away together."""
