@@ -15,7 +15,8 @@ from scipy import special
 
 from saddled.solvers.check import atoms, spectra
 from saddled.solvers.check.balls import EPS, SAFE, Array, Ball, clipped
-from saddled.solvers.check.graph import CURVED, Node, Refusal, Selection, adjoint, picked_back, selection
+from saddled.solvers.check.graph import CURVED, Node, Refusal, adjoint, picked_back, selection
+from saddled.solvers.check.rooms import Rooms
 from saddled.solvers.check.trace import Constraint, Goal, Variable, Witness
 
 LAST_DIGITS = 32 * EPS
@@ -89,33 +90,6 @@ def _residual(amounts: Array, ball: Ball) -> float:
     """Over the size of their terms. A residual proves no bound, and leaves out the largest term's rounding."""
     beyond = amounts - 4 * EPS * np.max(ball.size)
     return float(np.nan_to_num(np.max(np.where(beyond <= 0, 0.0, beyond / ball.size)), nan=np.inf))
-
-
-def bound_of(constraint: Constraint, player: int) -> Selection | None:
-    """If it only limits single entries of a variable."""
-    node = constraint.value.node
-    return selection(node, player) if node and constraint.relation != "<<" else None
-
-
-def rooms(goal: Goal) -> dict[Node, list[Array]]:
-    """For each variable that has bounds, at least how far each entry can fall, and how far it can rise."""
-    found: dict[Node, list[Array]] = {}
-    for constraint in goal.constraints:
-        if (picked := bound_of(constraint, goal.player)) is None:
-            continue
-        ball, factor, shape = constraint.value.ball, picked.factor, picked.variable.shape
-        least = np.maximum(abs(factor.mid) - factor.reach, 0.0)
-        ends = found.setdefault(picked.variable, [np.full(shape, np.inf), np.full(shape, np.inf)])
-        for sign in (1.0, -1.0) if constraint.relation == "==" else (1.0,):
-            room = np.maximum(ball.reach - sign * ball.mid, 0.0) / least * (1 + 4 * EPS)
-            for end, way in zip(ends, (-sign, sign), strict=True):
-                if np.any(limits := (way * factor.mid > 0) & (least > 0)):
-                    limited = room if np.all(limits) else np.where(limits, room, np.inf)
-                    if picked.places is None:
-                        np.minimum(end, limited, out=end)
-                    else:
-                        np.minimum.at(end.reshape(-1), picked.places, limited)
-    return found
 
 
 class _Pass:
@@ -213,9 +187,9 @@ class _Pass:
         else:
             np.add.at(held.reshape(-1), picked.places, each)
 
-    def minimise(self, variable: Variable, room: list[Array] | None, proximal: bool) -> None:
+    def minimise(self, variable: Variable, room: list[Array], proximal: bool) -> None:
         side, slope, curvature = self.side, self.side.slopes[variable.node], self.curvature.get(variable.node, 0.0)
-        down, up = room or (np.inf, np.inf)
+        down, up = room
         if variable.symmetric:
             slope = side.slopes[variable.node] = spectra.symmetric(slope)
             curvature = (curvature + np.transpose(curvature)) / 2
@@ -256,10 +230,10 @@ def bounded(goal: Goal, witness: Witness, *, proximal: bool = False) -> Side:
     for constraint in goal.constraints:
         sweep.constrain(constraint)
     sweep.run()
-    limits = rooms(goal)
+    rooms = Rooms(goal)
     for variable in goal.variables:
         if variable.node in side.slopes:
-            sweep.minimise(variable, limits.get(variable.node), proximal)
+            sweep.minimise(variable, rooms.of(variable.node), proximal)
     loss = float(sweep.loss.upper)
     side.blur += float(sweep.loss.error)
     for name in ("fall", "exact_fall", "local_fall", "proximal_fall"):

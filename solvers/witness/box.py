@@ -6,7 +6,7 @@ import numpy as np
 
 from saddled.solvers.check.balls import EPS, Array
 from saddled.solvers.check.graph import Selection, selection
-from saddled.solvers.check.lagrangian import bound_of
+from saddled.solvers.check.rooms import bound_of
 from saddled.solvers.check.trace import Constraint
 from saddled.solvers.witness.tape import Tape
 
@@ -107,7 +107,8 @@ class Box:
         places = coordinates_of(self.tape, picked, np.arange(self.tape.size))
         places = (places if axis is None else np.moveaxis(places, axis, -1)).reshape(constraint.value.count, -1)
         usable = np.isfinite(self.lower[places]).all() and not any(each.symmetric for each in self.tape.goal.variables)
-        return (places, factor * float(picked.factor.mid)) if usable else None
+        factor *= float(picked.factor.mid)
+        return (places, factor) if usable and (factor > 0 or constraint.relation == "==") else None
 
     def level(
         self, constraint: Constraint, places: Array, factor: float, g: Array, slope: Array

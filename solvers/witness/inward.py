@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult, minimize
+from scipy.optimize import Bounds, OptimizeResult, minimize, nnls
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from saddled.solvers.check.balls import EPS, Array
@@ -19,7 +19,7 @@ from saddled.solvers.witness.tape import Tape, spread
 
 GROWTH = 6
 """Of the margin, from one attempt to the next."""
-DENSE_ROWS, DENSE_ENTRIES = 1000, 200_000
+DENSE_ROWS, DENSE_ENTRIES = 1000, 1_000_000
 """Up to this size the rows are written out once the iterative solver has had its turn."""
 MOST_STEPS = 300
 EVEN_FACTORS = 1.5, 4.0, 16.0
@@ -28,6 +28,8 @@ LEFT = 0.1
 """A step that leaves more than this share of the breach, to first order, has failed."""
 VANISHED = 1e-6
 """A coordinate that a step shrinks by this factor is meant to be 0. A row whose terms are all noise never holds."""
+RELUCTANCE = 1e-3
+"""Of a coordinate that multiplies a local. Moving it changes the worst case, which the linear model does not see."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Rows:
     """The part of a change, less the slack, that breaks them."""
     outward: Array
     """A change that is worse for all of them alike. None for equations."""
+    one_sided: bool = False
+    """Whether each is an inequality by itself."""
 
     @property
     def target(self) -> Array:
@@ -94,7 +98,7 @@ def _rows(constraint: Constraint, boost: float, reach: Array) -> Rows:
         return np.ravel(change)[kept] / sizes[kept]
 
     outward = None if constraint.relation == "==" else np.ones(kept.size)
-    return Rows(node, read(slack), read, write, lambda d: np.maximum(d, least), outward)
+    return Rows(node, read(slack), read, write, lambda d: np.maximum(d, least), outward, outward is not None)
 
 
 def inward(goal: Goal, attempt: int) -> list[Array] | None:
@@ -120,10 +124,14 @@ def inward(goal: Goal, attempt: int) -> list[Array] | None:
             scale = np.minimum(scale / (1e3 * reach), abs(point).max() or 1.0)
         if attempt > 3:  # a coordinate may have to leave its bound
             scale = np.maximum(scale, 1e-6 * (scale.max() or 1.0))
+        if products := [node for node in tape.nodes if node.exclusive and len(node.edges) == 2]:
+            seeds = {edge.parent: np.ones(edge.parent.shape) for node in products for edge in tape.edges[node]}
+            uncertain = tape.pull(seeds, lambda node, weight: spread(node, weight) + 0 * slopes[node], 1) > 0
+            scale = np.where(uncertain, RELUCTANCE * scale, scale)
         linear = Linearised(tape, slopes, [_rows(each, boost, reach) for each in box.others])
         ends = box.lower - point, box.upper - point
         if attempt < 0 or (move := linear.even_move(scale)) is None:
-            move = linear.least_move(scale, written_out=attempt != 0)
+            move = linear.least_move(scale, written_out=attempt != 0 or bool(products))
         move = np.clip(move, *ends)
         if not linear.breach(move)[0] <= LEFT**2 * linear.breach(0 * move)[0]:
             move = linear.descent(*ends)
@@ -146,8 +154,9 @@ class Linearised:
     def _back(self, weights: list[Array]) -> Array:
         seeds: dict[Node, Array] = {}
         for each, part in zip(self.rows, weights, strict=True):
-            seeds[each.node] = seeds.get(each.node, 0.0) + each.write(part)
-        return self.tape.pull(seeds, lambda node, weight: spread(node, weight) * self.slopes[node])
+            if part.any():
+                seeds[each.node] = seeds.get(each.node, 0.0) + each.write(part)
+        return self.tape.pull(seeds, lambda node, weight: spread(node, weight) * self.slopes[node], sparse=True)
 
     def breach(self, move: Array) -> tuple[float, list[Array]]:
         """Its square, and its parts."""
@@ -170,7 +179,7 @@ class Linearised:
         return None
 
     def least_move(self, scale: Array, *, written_out: bool) -> Array:
-        """With every near row as an equation. It is least in units of `scale`."""
+        """In units of `scale`. Unless they are written out, all near rows are taken for equations."""
         target = np.concatenate([each.target for each in self.rows])
         ends, size = np.cumsum([each.slack.size for each in self.rows])[:-1], self.tape.size
 
@@ -182,7 +191,11 @@ class Linearised:
         if target.size == 1 or (written_out and target.size <= DENSE_ROWS and target.size * size <= DENSE_ENTRIES):
             matrix = np.nan_to_num(np.array([back(each) for each in np.eye(target.size)]))
             lengths = np.linalg.norm(matrix, axis=1) + TINY
-            move = np.linalg.lstsq(matrix / lengths[:, None], target / lengths * (lengths > TINY), rcond=1e-12)[0]
+            matrix, weights = matrix / lengths[:, None], (lengths > TINY) / lengths
+            free = np.concatenate([np.full(each.slack.size, each.one_sided) for each in self.rows])
+            most = np.where(free, np.concatenate([each.slack for each in self.rows]), target) * weights
+            if not free.any() or target.size == 1 or (move := _least_distance(matrix, most, free)) is None:
+                move = np.linalg.lstsq(matrix, target * weights, rcond=1e-12)[0]
         else:
             shape, enough = (target.size, size), 1e-6 if unit > 1e-12 else 1e-2
             operator = LinearOperator(shape, lambda d: np.concatenate(self._ahead(scale * d)), back, dtype=np.float64)
@@ -208,3 +221,16 @@ class Linearised:
         bounds, limits = Bounds(lower / unit, upper / unit), {"maxfun": MOST_STEPS, "ftol": 1e-12, "gtol": 0.0}
         found = minimize(measured, start, jac=True, method="L-BFGS-B", bounds=bounds, callback=watch, options=limits)
         return np.nan_to_num(unit * found.x)
+
+
+def _least_distance(matrix: Array, most: Array, one_sided: Array) -> Array | None:
+    """The shortest d with matrix · d = most, or at most that in the one-sided rows (Lawson and Hanson)."""
+    rows, most = np.vstack([matrix, -matrix[~one_sided]]), np.append(most, -most[~one_sided])
+    if not (unit := -most.min()) > 0 or not np.isfinite(most).all():
+        return None
+    system, goal = -np.vstack([rows.T, most / unit]), np.append(np.zeros(matrix.shape[1]), 1.0)
+    try:
+        miss = system @ nnls(system, goal)[0] - goal
+    except RuntimeError:
+        return None
+    return unit * miss[:-1] / -miss[-1] if -miss[-1] > 1e-10 else None

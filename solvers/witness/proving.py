@@ -71,6 +71,11 @@ def _goals(t: Trace) -> list[Goal]:
     return [*t.inner, t.goal(MINIMISER, None, 0.0), t.goal(MAXIMISER, None, 0.0)]
 
 
+def _moved_inward(goals: list[Goal], attempt: int) -> dict[Variable, Array]:
+    moved = ((goal, inward(goal, attempt)) for goal in goals)
+    return {variable: at for goal, found in moved if found for variable, at in zip(goal.variables, found, strict=True)}
+
+
 def traced_inside(
     statement: Statement,
     point: Mapping[str, Array],
@@ -81,15 +86,20 @@ def traced_inside(
 ) -> tuple[Trace, Value]:
     """At the point, or at one nearby where the constraints hold. Along a ray only the runner's must."""
     t, objective = statement.trace(point, adviser, precise, runner)
+    for attempt in moves if t.flaws else ():  # the locals first, since nothing is known of an extremum without them
+        changes = _moved_inward(t.inner, attempt)
+        if not changes or running_counter().is_stopped():
+            break
+        t, objective = statement.trace(point := _changed(t, changes), adviser, precise, runner)
     for attempt in (*moves, *range(-EXACT_MOVES * (precise and bool(moves)), 0)):
         if attempt == -EXACT_MOVES:
             t, objective = statement.trace(point, adviser, precise, runner)
-        changes: dict[Variable, Array] = {}
-        for goal in t.inner if t.flaws else _goals(t):
-            if (goal in t.inner or runner in (0, goal.player)) and (found := inward(goal, attempt)) is not None:
-                changes |= dict(zip(goal.variables, found, strict=True))
-        if not changes or running_counter().is_stopped():
+        outer = [] if t.flaws else [t.goal(each, None, 0.0) for each in (MINIMISER, MAXIMISER) if runner in (0, each)]
+        changes = _moved_inward(outer or t.inner * (attempt < 0), attempt)
+        if running_counter().is_stopped() or not (changes or t.flaws):
             return t, objective
+        if not changes:
+            continue
         t, objective = statement.trace(_changed(t, changes), adviser, precise, runner)
     return statement.trace(point, adviser, precise, runner) if moves else (t, objective)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -10,6 +11,7 @@ from saddled.solvers.check.balls import Array
 from saddled.solvers.check.findings import MOST_RESIDUAL
 from saddled.solvers.check.graph import Refusal
 from saddled.solvers.check.lagrangian import LAST_DIGITS, Side, bounded
+from saddled.solvers.check.rooms import Rooms
 from saddled.solvers.check.trace import Goal, Witness
 from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.witness import shrinking
@@ -111,12 +113,20 @@ class Search:
         self.slope, self._sizes = self.duals.slope(), None
         self.slope = self.duals.absorb(self.slope) if absorb else self.slope
 
+    @cached_property
+    def _widths(self) -> Array:
+        """Of the ranges that the checker finds for the coordinates."""
+        found, rooms = np.zeros(self.duals.tape.size), Rooms(self.goal)
+        for node, span in self.duals.tape.spans.items():
+            found[span] = np.ravel(sum(rooms.of(node)))
+        return found
+
     def _is_settled(self) -> bool:
         """Whether what is left of the slope costs next to nothing beyond the best response."""
         duals, slope = self.duals, self.slope
         each = np.fmin(abs(slope) * duals.box.distance(duals.response, slope), slope * slope / (4 * duals.curvature()))
         each[slope == 0] = 0.0
-        if each.sum() <= duals.spare:
+        if each.sum() <= duals.spare or (each := np.fmin(each, abs(slope) * self._widths)).sum() <= duals.spare:
             return True
         forgiven = abs(slope) <= LAST_DIGITS * self.sizes()
         charge = np.minimum(each, abs(slope * duals.point)).sum(where=forgiven) if self.goal.precise else 0.0

@@ -57,11 +57,17 @@ class Tape:
         return vector
 
     def pull(
-        self, seeds: Mapping[Node, Array], slope: Slope, power: int = 0, met: dict[Node, Array] | None = None
+        self,
+        seeds: Mapping[Node, Array],
+        slope: Slope,
+        power: int = 0,
+        met: dict[Node, Array] | None = None,
+        *,
+        sparse: bool = False,
     ) -> Array:
         """The gradient of Σ seeds · nodes. With a `power`, every coefficient gives way to that power of its size.
 
-        `met` receives the weights on the products of two players.
+        `met` receives the weights on the products of two players. If `sparse`, parts of weight 0 are not entered.
         """
         weights, picked, found = dict(seeds), dict[Node, Array](), np.zeros(self.size)
         charge(cost.dense_product(self.data))
@@ -81,7 +87,7 @@ class Tape:
                     if (into := picked.get(edge.parent)) is None:
                         into = picked[edge.parent] = np.zeros(edge.parent.shape)
                     _add_at(into, edge.setting, weight)
-                else:
+                elif not (sparse and edge.kind == "join") or weight[edge.setting].any():
                     more = back(edge, weight, power)
                     weights[edge.parent] = weights[edge.parent] + more if edge.parent in weights else more
         return self.symmetrised(found)

@@ -1,0 +1,110 @@
+"""How far each coordinate can move from the point, at most, while its player's constraints hold.
+
+Bounds say so themselves. So do a limit on a norm of coordinates, a limit on a sum of those that have a lower bound,
+and a semidefinite matrix with a bounded diagonal. A slope that is left over then costs little, and is not forgiven.
+"""
+
+import numpy as np
+
+from saddled.solvers.check import atoms, spectra
+from saddled.solvers.check.balls import EPS, SAFE, Array, Ball
+from saddled.solvers.check.graph import Node, Selection, selection
+from saddled.solvers.check.trace import Constraint, Goal
+
+UP = 1 + 4 * EPS
+
+
+def bound_of(constraint: Constraint, player: int) -> Selection | None:
+    """If it only limits single entries of a variable."""
+    node = constraint.value.node
+    return selection(node, player) if node and constraint.relation != "<<" else None
+
+
+def _slack(ball: Ball, sign: float = 1.0) -> Array:
+    return np.maximum(ball.reach - sign * ball.mid, 0.0)
+
+
+class Rooms:
+    def __init__(self, goal: Goal) -> None:
+        self.player, self._ends = goal.player, dict[Node, list[Array]]()
+        others: list[tuple[Node, Ball]] = []
+        cones: list[tuple[Selection, Ball]] = []
+        for constraint in goal.constraints:
+            if (node := constraint.value.node) is None:
+                continue
+            ball, picked = constraint.value.ball, selection(node, goal.player)
+            if picked is None:
+                others += [(node, ball)] * (constraint.relation != "<<")
+            elif constraint.relation != "<<":
+                for sign in (1.0, -1.0) if constraint.relation == "==" else (1.0,):
+                    self._limit(picked, sign, _slack(ball, sign))
+            elif picked.places is None and not picked.factor.shape:
+                if any(each.node is picked.variable and each.symmetric for each in goal.variables):
+                    cones.append((picked, spectra.symmetric(ball)))
+                    self._limit(picked, 1.0, np.where(np.eye(len(ball.mid)), _slack(ball), np.inf))
+        for node, ball in others:
+            self._cap(node, _slack(ball))
+        for picked, ball in cones:
+            roots = np.sqrt(np.diagonal(_slack(ball) + self._fall(picked, ball.shape)))
+            self._within(picked, ball, np.nan_to_num(np.outer(roots, roots) * SAFE, nan=np.inf, posinf=np.inf))
+
+    def of(self, variable: Node) -> list[Array]:
+        """Down and up."""
+        return self._ends.get(variable) or [np.inf, np.inf]
+
+    def _limit(self, picked: Selection, sign: float, rise: Array) -> None:
+        """The selection, times the sign, can rise by no more."""
+        factor, shape = picked.factor, picked.variable.shape
+        least = np.maximum(abs(factor.mid) - factor.reach, 0.0)
+        ends = self._ends.setdefault(picked.variable, [np.full(shape, np.inf), np.full(shape, np.inf)])
+        room = rise / least * UP
+        for end, way in zip(ends, (-sign, sign), strict=True):
+            if np.any(limits := (way * factor.mid > 0) & (least > 0)):
+                limited = room if np.all(limits) else np.where(limits, room, np.inf)
+                if picked.places is None:
+                    np.fmin(end, limited, out=end)
+                else:
+                    np.fmin.at(end.reshape(-1), picked.places, limited)
+
+    def _fall(self, picked: Selection, shape: tuple[int, ...]) -> Array:
+        """Of each entry of a selection, by what is known so far."""
+        factor, ends = picked.factor, self.of(picked.variable)
+        down, up = (end if picked.places is None or not np.ndim(end) else end.ravel()[picked.places] for end in ends)
+        move = np.where(factor.lower > 0, down, np.where(factor.upper < 0, up, np.inf))
+        return np.broadcast_to(move * (abs(factor.mid) + factor.reach), shape)
+
+    def _within(self, picked: Selection, z: Ball, radius: Array) -> None:
+        for sign in (1.0, -1.0):
+            self._limit(picked, sign, np.maximum((radius + z.reach) * UP - sign * z.mid, 0.0))
+
+    def _cap(self, node: Node, rise: Array) -> None:
+        """What follows if a node can rise by no more."""
+        if len(edges := node.moving(self.player)) != 1:
+            return
+        edge, atom, parent = edges[0], node.atom, edges[0].parent
+        if atom is not None and node.value is not None and node.argument is not None:
+            radius = _radius(atom, (node.value.upper + rise) * UP)
+            if radius is not None and (picked := selection(parent, self.player)):
+                self._within(picked, node.argument, radius if atom.axis is None else np.expand_dims(radius, atom.axis))
+        elif edge.kind == "reshape" or (edge.kind == "add" and edge.setting > 0):
+            self._cap(parent, np.reshape(rise, parent.shape))
+        elif edge.kind == "times" and edge.factor is not None and np.all(edge.factor.lower > 0):
+            self._cap(parent, rise / edge.factor.lower * UP)
+        elif edge.kind == "sum":  # one entry can rise by as much more as all can fall
+            if parent.atom is not None and parent.atom.nonnegative and parent.value is not None:
+                self._cap(parent, _shared(rise, parent.value.upper, edge.setting))
+            elif (picked := selection(parent, self.player)) and picked.variable in self._ends:
+                self._limit(picked, 1.0, _shared(rise, self._fall(picked, parent.shape), edge.setting))
+
+
+def _shared(rise: Array, falls: Array, axis: int | None) -> Array:
+    total = (rise + falls.sum(axis)) * SAFE
+    return np.broadcast_to(total if axis is None else np.expand_dims(total, axis), falls.shape)
+
+
+def _radius(atom: atoms.Atom, most: Array) -> Array | None:
+    """The largest entry that its argument can have, if the atom is at most this."""
+    if isinstance(atom, atoms.Square):
+        return np.sqrt(most) * UP
+    is_norm = isinstance(atom, atoms.MatrixNorm) or (isinstance(atom, atoms.Norm) and atom.p > 1)
+    return most if is_norm or (isinstance(atom, atoms.Kink) and atom.lower) else None
