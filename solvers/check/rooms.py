@@ -29,6 +29,7 @@ class Rooms:
         self.player, self._ends = goal.player, dict[Node, list[Array]]()
         others: list[tuple[Node, Ball]] = []
         cones: list[tuple[Selection, Ball]] = []
+        symmetric = [each.node for each in goal.variables if each.symmetric]
         for constraint in goal.constraints:
             if (node := constraint.value.node) is None:
                 continue
@@ -38,10 +39,9 @@ class Rooms:
             elif constraint.relation != "<<":
                 for sign in (1.0, -1.0) if constraint.relation == "==" else (1.0,):
                     self._limit(picked, sign, _slack(ball, sign))
-            elif picked.places is None and not picked.factor.shape:
-                if any(each.node is picked.variable and each.symmetric for each in goal.variables):
-                    cones.append((picked, spectra.symmetric(ball)))
-                    self._limit(picked, 1.0, np.where(np.eye(len(ball.mid)), _slack(ball), np.inf))
+            elif picked.places is None and not picked.factor.shape and picked.variable in symmetric:
+                cones.append((picked, spectra.symmetric(ball)))
+                self._limit(picked, 1.0, np.where(np.eye(len(ball.mid)), _slack(ball), np.inf))
         for node, ball in others:
             self._cap(node, _slack(ball))
         for picked, ball in cones:

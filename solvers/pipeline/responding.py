@@ -45,7 +45,7 @@ def responses(tape: Tape) -> Iterator[Proposal]:
         return
     try:
         written = _Written(tape)
-        duel = Duel(written.game)
+        duel = Duel(written.game, plain_rays=False)
     except (TooLarge, ProblemError, NotImplementedError):
         return
     is_stopped = running_counter().is_stopped

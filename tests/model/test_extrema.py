@@ -59,3 +59,15 @@ def test_an_empty_set_is_refused(function, empty):
 def test_entries_count_against_the_limits():
     stated = model("sum(saddle_max(u * x, [abs(u) <= 1]))", minimize="x:1000000", local="u")
     assert "once for each entry" in refusal(stated).detail
+
+
+def test_decision_rules_whose_optimum_is_at_a_kink():
+    """Orders may follow past demand. Where they do not, every local is a worst case, and only one proves the bound."""
+    rows = [
+        "saddle_min(p + (past * P) @ z, [abs(z) <= 1, norm1(z) <= 2]) >= 0",
+        "saddle_max(p + (past * P) @ z, [abs(z) <= 1, norm1(z) <= 2]) <= 14",
+        "saddle_min(cumsum(p + (past * P) @ z - 10 - 2 * z), [abs(z) <= 1, norm1(z) <= 2]) >= 0",
+    ]
+    cost = "saddle_max(c @ (p + (past * P) @ z), [abs(z) <= 1, norm1(z) <= 2])"
+    result = solve(model(cost, rows, "p:6 P:6:6", local="z:6", past=np.tri(6, k=-1), c=[1, 3, 1, 9, 2, 1]))
+    assert (result.status, result.certificate.checked) == ("solved", "independent")

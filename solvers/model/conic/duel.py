@@ -11,6 +11,7 @@ import numpy as np
 from saddled.solvers.model.conic import writer
 from saddled.solvers.model.conic.engine import Proposal, Seconds, propose, propose_rescaled
 from saddled.solvers.model.conic.lifting import lifted_players
+from saddled.solvers.model.conic.polish import polished
 from saddled.solvers.model.conic.program import ConicProgram
 from saddled.solvers.model.conic.rays import plainest_ray
 from saddled.solvers.model.conic.residuals import Residuals
@@ -19,7 +20,7 @@ from saddled.solvers.model.form import Game
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Vec
 from saddled.solvers.numerics.child_process import in_child_process
-from saddled.solvers.numerics.work import charge
+from saddled.solvers.numerics.work import charge, running_counter
 from saddled.solvers.spec.errors import ProblemError
 
 T = TypeVar("T")
@@ -40,6 +41,8 @@ NO_RAYS = dict.fromkeys(("tol_infeas_rel", "reduced_tol_infeas_rel"), 0.0)
 """A solution that is very far out looks like a ray. Told that there is none, the engine goes on towards it."""
 RESTARTS = 3
 """With each of the settings, further runs that take the last point as their origin."""
+POLISHING = 4.0
+"""What making the multipliers exact may cost, in units of the solve or of a second. Without it there is no proof."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,9 @@ class Candidate:
 
 
 class Duel:
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: Game, *, plain_rays: bool = True) -> None:
         """Raises ProblemError if both programs are beyond the limit."""
+        self.plain_rays = plain_rays
         self.players, self._programs = lifted_players(game), dict[int, ConicProgram]()
         pairs, stored = (self.players, self.players[::-1]), sum(player.rows.matrix.nnz for player in self.players)
         self._sizes = [stored + own.rows.blocks + other.rows.whole_blocks for own, other in pairs]
@@ -107,10 +111,15 @@ class Duel:
         found, residuals = (yield from self._run(partial(engine, program, settings), seconds)), None
         charge(cost.engine(found.iterations, self.entries, found.iterations + 1))
         if found.kind == "point":
-            z[side], z[1 - side], residuals = found.z, program.reply(found.multipliers), Residuals.of(program, found)
+            wanted = found.status.endswith("Solved") and any(player.extrema for player in self.players)
+            best = (
+                polished(program, found, cost.Cost(POLISHING * max(running_counter().spent, 1.0))) if wanted else found
+            )
+            z[side], z[1 - side], residuals = best.z, program.reply(best.multipliers), Residuals.of(program, found)
         else:
             runner = side if found.kind == "unbounded" else 1 - side
-            ray = yield from self._run(partial(plainest_ray, self.program, runner, settings), seconds)
+            plainest = partial(plainest_ray, self.program, runner, settings)
+            ray = (yield from self._run(plainest, seconds)) if self.plain_rays else None
             runner, direction = ray or (runner, found.z if runner == side else program.reply(found.multipliers))
             z[runner] = direction
         yield Candidate((z[0], z[1]), found.iterations, found.status, program, residuals)

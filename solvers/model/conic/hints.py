@@ -41,6 +41,7 @@ class Reading:
         for probe, span in probes.spans.items():
             slopes = self.slopes.setdefault(probe.call, [np.zeros(arg.shape) for arg in probe.call.args])
             slopes[probe.argument] = slopes[probe.argument] + gradient[span].reshape(probe.shape)
+        scale = largest(player.rows.sizes(u)) if player.extrema else 0.0
         for inner in player.extrema:
             weight = float(prices[inner.level].sum())
             point = prices[inner.optimality] / weight if weight > 0 else np.zeros(inner.player.cost.size)
@@ -49,7 +50,8 @@ class Reading:
             rows, theirs = inner.player.rows, inner.sigma.at(u)
             worth = rows.dual.times(theirs)
             gap, terms = abs(rows.at(point) @ worth), rows.sizes(point) @ np.abs(worth)
-            self.gaps[inner.extremum] = float(gap / terms) if weight > 0 and terms else np.inf
+            binds = weight * scale > gap * largest(prices)  # at a kink all locals are best, but only these are duals
+            self.gaps[inner.extremum] = 0.0 if binds else float(gap / terms) if weight > 0 and terms else np.inf
             self.of_player(inner.player, point, theirs, -inner.weights.at(u))
 
 
