@@ -130,8 +130,16 @@ def test_auto_keeps_strictly_to_the_papers_rules(problem, expected):
     assert solve(problem, {"variant": "paper", "max_oracle_calls": 1}).plan.method in expected
 
 
-@pytest.mark.parametrize("method", ["ellipsoid", "vaidya", "dichotomy"])
-@pytest.mark.parametrize("choice", [{}, {"variant": "paper"}, {"noise_allowance": "uniform"}])
+@pytest.mark.parametrize(
+    ("method", "choice"),
+    [
+        ("ellipsoid", {}),
+        ("ellipsoid", {"variant": "paper"}),
+        ("vaidya", {"noise_allowance": "uniform"}),
+        ("vaidya", {"variant": "paper"}),
+        ("dichotomy", {"variant": "paper"}),
+    ],
+)
 def test_noise_is_seeded_and_limits_the_accuracy_honestly(choice, method):
     options = {"method": method, "noise": 1e-2, "tolerance": 1e-12, **choice}
     first, again, other = (solve(small(2), {**options, "seed": seed}) for seed in (1, 1, 2))

@@ -1,7 +1,7 @@
 """Algorithms 3 and 6 of Alkousa et al., on low-dimensional saddle-point problems, with their printed structure."""
 
 from collections.abc import Generator
-from math import inf, sqrt
+from math import inf, isfinite, sqrt
 
 import numpy as np
 
@@ -42,7 +42,8 @@ class RecursiveDichotomy:
     """Halves each axis by the sign of the derivative at the middle slice's minimiser, which the same method finds.
 
     A slice is done by rule (2.28): when what is left of it is too small for that sign to change within it, or when the
-    point is already good enough. `L` is the Lipschitz constant of the gradient, and infinite if there is none.
+    point is already good enough. `L` is the Lipschitz constant of the gradient, and infinite if there is none:
+    a slice is then done once it is minimised in value.
     By Theorem 10, only what a derivative has beyond the gradient's error `noise` counts towards its sign.
     """
 
@@ -80,7 +81,8 @@ class RecursiveDichotomy:
                 yield None
                 continue
             left, cut = halved
-            gain = float(cut.slope @ (cut.point - np.where(cut.slope > 0, box.lower, box.upper)))
+            within = box if isfinite(self.L) else left
+            gain = float(cut.slope @ (cut.point - np.where(cut.slope > 0, within.lower, within.upper)))
             sure = abs(self._derivative(cut, axis, left)) - self.noise
             if self.L * norm(left.sides) <= max(sure, self.noise) or gain <= self.search.finest:
                 break
@@ -98,14 +100,17 @@ class RecursiveDichotomy:
         return float(cut.slope[axis])
 
     def _ask(self, point: Vec, axis: int) -> Inner[Cut]:
-        """By (2.32), an inner error of δ moves the gradient by at most 2√(Lδ). That must leave the sign as it is."""
+        """By (2.32), an inner error of δ moves the gradient by at most 2√(Lδ). That must leave the sign as it is.
+
+        With no L no δ does, so it is fixed by ε, as in the paper's experiment.
+        """
         search = self.search
         while True:
             least = max(FINEST_SHARE * search.finest, search.rounding)
             asked = max(self._accuracy, least)
             cut, error = yield from search.ask(point, asked)
             for_value = max(LOOSENESS * float(np.abs(cut.slope) @ self.box.sides), search.finest)
-            self._accuracy = min(cut.slope[axis] ** 2 / (8 * self.L), for_value)
+            self._accuracy = min(cut.slope[axis] ** 2 / (8 * self.L), for_value) if isfinite(self.L) else search.finest
             yield None
             if error <= max(2 * self._accuracy, least) or not error <= asked:
                 return cut

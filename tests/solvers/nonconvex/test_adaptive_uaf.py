@@ -55,6 +55,15 @@ def test_domains_and_kinks_on_either_side(order, parts):
     solved(problems.problem(1, n=4, m=4, **parts), inner_order=order)
 
 
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("degree", [2, 4])
+def test_the_printed_rounds_solve_a_coupling_that_is_curved_in_y(degree, order):
+    problem = json.loads((CASES / f"sigmoid_power_{degree}.json").read_text())["request"]["problem"]
+    problem["coupling"].append({"type": "y_term", "term": {"type": "log_sum_exp", "weight": 0.5}})
+    printed = solved(problem, 1e-4, variant="paper", inner_order=order)
+    assert printed.value == pytest.approx(solved(problem).value, abs=1e-3)
+
+
 def test_a_start_far_from_the_best_response_takes_damped_newton_steps():
     problem = problems.problem(2, h="power_2.5", n=3, m=3)
     problem["h"][0]["weight"], problem["h"][1]["weight"], problem["y"]["start"] = 1e-2, 5.0, [300.0, -200.0, 50.0]
