@@ -5,6 +5,7 @@ import random
 import time
 import uuid
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -38,6 +39,10 @@ class Transport:
         self._http = httpx.Client(base_url=base, headers={b"Authorization": f"Bearer {key}".encode()} if key else {})
         self.address = str(self._http.base_url.copy_with(username=None, password=None))
         self._patience, self._has_answered = patience, False
+        self._url = lru_cache(maxsize=8)(self._built_url)  # parsing it is a third of the client's work for an oracle
+
+    def _built_url(self, path: str, query: str) -> httpx.URL:
+        return self._http.build_request("GET", f"v1/{path}", params=query or None).url
 
     def close(self) -> None:
         self._http.close()
@@ -62,12 +67,12 @@ class Transport:
         headers = {"Idempotency-Key": uuid.uuid4().hex} if body is not None else {}
         query = {name: value for name, value in (query or {}).items() if value is not None}
         seconds = (QUICK_SECONDS if body is None else SLOW_SECONDS) + query.get("wait", 0)
-        given = {"headers": headers, "params": query, "timeout": httpx.Timeout(seconds, connect=CONNECT_SECONDS)}
-        deadline, pause = None, FIRST_PAUSE
+        given = {"headers": headers, "timeout": httpx.Timeout(seconds, connect=CONNECT_SECONDS)}
+        url, deadline, pause = self._url(path, str(httpx.QueryParams(query))), None, FIRST_PAUSE
         while True:
             asked_for = 0.0
             try:
-                response = self._send(method, f"v1/{path}", body, given)
+                response = self._send(method, url, body, given)
             except httpx.RequestError as error:
                 failure: Exception = Unavailable(f"no answer from {self.address}: {error or type(error).__name__}")
                 # A service that has never taken a connection is more likely mistyped than restarting.
@@ -87,11 +92,11 @@ class Transport:
             time.sleep(wait)
             pause = min(2 * pause, LONGEST_PAUSE)
 
-    def _send(self, method: str, path: str, body: bytes | Path | None, given: dict[str, Any]) -> httpx.Response:
+    def _send(self, method: str, url: httpx.URL, body: bytes | Path | None, given: dict[str, Any]) -> httpx.Response:
         if not isinstance(body, Path):
-            return self._http.request(method, path, content=body, **given)
+            return self._http.request(method, url, content=body, **given)
         with body.open("rb") as file:
-            return self._http.request(method, path, content=file, **given)
+            return self._http.request(method, url, content=file, **given)
 
     def _failure(self, response: httpx.Response) -> Exception:
         try:

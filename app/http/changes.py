@@ -22,6 +22,8 @@ class ChangeHint:
     def __init__(self, also: Collection[str]) -> None:
         self.ignored = {"queued", "running", "asking"}.difference(also)
         self.event = asyncio.Event()
+        self.query = b""
+        """The last that was announced, as JSON."""
 
     async def changed(self, seconds: float) -> bool:
         with contextlib.suppress(TimeoutError):
@@ -88,9 +90,11 @@ class Changes:
             elif message["type"] == "subscribe":
                 self._wake_all()
             elif message["type"] == "message":
-                job_id, _, state = message["data"].decode(errors="replace").partition(" ")
+                job_id, _, news = message["data"].decode(errors="replace").partition(" ")
+                state, _, query = news.partition(" ")
                 for watch in self._watches.get(job_id, ()):
                     if state not in watch.ignored:
+                        watch.query = query.encode()
                         watch.event.set()
 
     def _wake_all(self) -> None:

@@ -93,9 +93,10 @@ def accept_sweep(ticket: Ticket, connection: Connection, settings: Settings, fil
     return accepted
 
 
-def accept_answer(owner: str, job_id: str, connection: Connection, settings: Settings, file: IO[bytes]) -> bool:
-    """Whether it is new."""
-    return store_answer(connection, settings, owner, job_id, parse(OracleAnswer, read_json(file, settings)))
+def accept_answer(owner: str, job_id: str, connection: Connection, settings: Settings, file: IO[bytes]) -> int | None:
+    """Its number, if it is new."""
+    answer = parse(OracleAnswer, read_json(file, settings))
+    return answer.number if store_answer(connection, settings, owner, job_id, answer) else None
 
 
 def make_plan(owner: str, connection: Connection, settings: Settings, file: IO[bytes]) -> Planned:

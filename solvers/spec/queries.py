@@ -3,6 +3,7 @@
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -65,7 +66,7 @@ class Query:
         except (TypeError, ValueError, RuntimeError, OverflowError):
             raise self.failure(f"gave {type(value).__name__}, which is not {self._wanted}") from None
         lengths = [length for length in self.shape if length != 1]
-        if list(np.squeeze(array).shape) not in (lengths, [np.prod(self.shape)]):
+        if list(np.squeeze(array).shape) not in (lengths, [prod(self.shape)]):
             raise self.failure(f"gave the shape {array.shape}, but the answer must be {self._wanted}")
         if not (within := np.abs(array) <= LARGEST).all():
             place = f" at entry {within.argmin()}" if self.shape else ""

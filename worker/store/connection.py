@@ -21,8 +21,8 @@ FORMAT = 3
 """The version of the stored records that this release writes, and the newest that it reads."""
 TIMEOUT = 2.0
 CHANGES = "saddled:changes"
-"""The channel that carries "<id> <state>" at every change of a job, and at the end of a sweep; and "<id> asking"
-at each query."""
+"""The channel that carries "<id> <state>" at every change of a job, and at the end of a sweep; and at each
+query "<id> asking <the query, if it is short>"."""
 
 _PASSING = ("MISCONF", "BUSY", "NOREPLICAS", "MASTERDOWN", "UNBLOCKED")
 _PRELUDE = ("keys", "room", "staging", "queue", "life")

@@ -18,6 +18,8 @@ from saddled.worker.store.jobs import JobNotFound
 from saddled.worker.store.leases import Claim
 
 _OVERFLOW = "gave an answer that the service has no room to store (max_answer_bytes_per_key)"
+_MOST_ANNOUNCED = 200
+"""A query of so many numbers travels with the news of it, which spares the API a read."""
 
 
 class QueryNotOpen(Exception):
@@ -60,6 +62,7 @@ class Queries:
         size, layout = math.prod(query.shape), _layout(query.shape)
         asked = {"oracle": query.oracle, "shape": query.shape, "size": size, "layout": layout, "digest": digest}
         asked["room"] = _witness_bytes(query)
+        is_short = sum(map(np.size, query.arguments.values())) <= _MOST_ANNOUNCED
         self._connection.run(
             "ask",
             [blobs.stage(self._connection, blobs.pack(document, inline_scalars=True), "result")],
@@ -67,6 +70,7 @@ class Queries:
             holder=self._claim.holder,
             seen=seen,
             asked=orjson.dumps(asked).decode(),
+            text=orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY).decode() if is_short else None,
         )
 
     def is_open(self) -> bool:

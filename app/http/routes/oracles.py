@@ -5,6 +5,7 @@ import time
 from functools import partial
 from typing import Annotated, Any
 
+import orjson
 from fastapi import APIRouter, Query, Request, Response
 
 from saddled.app.http import intake
@@ -49,12 +50,14 @@ async def answer_query(request: Request, service: TheService, owner: Owner, job_
     with service.changes.watch(job_id, also=["asking"]) as watch:
         async with parameters.json_body(request, service, owner) as body:
             if isinstance(body, bytes) and len(body) <= _IN_THREAD and not body.startswith(b"\x1f\x8b"):
-                is_new = await service.store.run(task, service.connection, service.settings, io.BytesIO(body))
+                number = await service.store.run(task, service.connection, service.settings, io.BytesIO(body))
             else:
-                is_new = await service.check(ANSWERING, owner, task, body)
+                number = await service.check(ANSWERING, owner, task, body)
         deadline = time.monotonic() + wait
-        if is_new and wait and not service.changes.closing:
+        if number is not None and wait and not service.changes.closing:
             await watch.changed(wait)  # the next query cannot be older than the watch, so no read is needed before this
+            if watch.query and orjson.loads(watch.query)["number"] == number + 1:
+                return Response(watch.query, media_type="application/json")
         return await _next_query(service, owner, job_id, watch, deadline)
 
 

@@ -6,4 +6,4 @@ if not job or job.asking or job.answers ~= arg.seen or not staged_whole() then r
 adopt(job.key .. ':query', 1)
 call('HSET', job.key, 'asked_at', now, 'asked', arg.asked)
 call('ZADD', OPEN, now + call('HGET', job.key, 'patience'), job.id)
-call('PUBLISH', CHANGES, job.id .. ' asking')
+call('PUBLISH', CHANGES, job.id .. ' asking ' .. (arg.text or ''))
