@@ -1,6 +1,6 @@
 """python -m benchmarks.low_dimension [--write] [--quick] [TABLE ...]
 
-Prints the tables. With --write they replace those in docs/low-dimension.md, and the plot is drawn again.
+Prints the tables. With --write they replace those that stand in docs/low-dimension.md, and the plot is drawn again.
 Exits with status 1 if any cell is not certified.
 """
 
@@ -26,7 +26,7 @@ def main() -> int:
         "tables", nargs="*", help="triangle, variants, binding, printed, counts, projection or noise; default all"
     )
     arguments = parser.parse_args()
-    sizes = (100, 1000) if arguments.quick else (100, 1000, 10_000)
+    sizes = (100,) if arguments.quick else (100, 10_000)
     bench = tables.Bench(repeats=1 if arguments.quick else 3)
     warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the tables mark Clarabel's values that are off
     with one_core():
