@@ -42,6 +42,7 @@ CASES = {
     "under weights": (RIDGE + "y @ s", ["square(A @ x - b) <= s", "sum(y) == 1"], "x:8 s:20", "y:20:nonneg", 28),
     "a residual": ("sum_squares(r) + 3 * norm1(x)", ["r == A @ x - b"], "x:8 r:20", "", 8),
     "margins": (RIDGE + "sum(logistic(r))", ["k * r + t * (A @ x) == 0"], "x:8 r:20", "", 8),
+    "by slices": (RIDGE + "sum(norm(G, 2, axis=1))", ["G[:, 0] == A @ x", "G[:, 1] == B @ x - b"], "x:8 G:20:2", "", 8),
     "a copy": ("sum_squares(A @ x - b) + 3 * norm1(z)", ["x == z"], "x:8 z:8", "", 8),
     "a payoff": (RIDGE + "y @ r", ["r == A @ x", *SIMPLEX], "x:8 r:20", "y:20", 28),
     "the maximiser's": ("-sum(huber(r)) - sum_squares(y)", ["r == A @ y - b"], "", "y:8 r:20", 8),

@@ -14,7 +14,12 @@ from saddled.solvers.model.presolve.adjoint import Derived, with_all_slopes
 from saddled.solvers.model.presolve.differences import without_differences
 from saddled.solvers.model.presolve.epigraphs import without_epigraphs
 from saddled.solvers.model.presolve.equations import without_equations
-from saddled.solvers.model.presolve.gathering import gathered_calls, gathered_rows, gathered_variables
+from saddled.solvers.model.presolve.gathering import (
+    gathered_calls,
+    gathered_definitions,
+    gathered_rows,
+    gathered_variables,
+)
 from saddled.solvers.model.presolve.parts import independent_parts, joined
 from saddled.solvers.model.presolve.points import pressed
 from saddled.solvers.model.presolve.rewriting import Step
@@ -26,7 +31,7 @@ from saddled.solvers.numerics.work import WorkCounter
 __all__ = ["Reduction", "reduced"]
 
 Rule = Callable[[Uses], Step | None]
-GATHERING: tuple[Rule, ...] = gathered_variables, gathered_calls, gathered_rows
+GATHERING: tuple[Rule, ...] = gathered_variables, gathered_calls, gathered_definitions, gathered_rows
 REMOVING: tuple[Rule, ...] = without_differences, without_equations, without_epigraphs, respelt, without_inner_sizes
 ROUNDS = 6
 """One reduction may uncover another. What needs more rounds is a long chain, which is better left as it is."""

@@ -1,6 +1,6 @@
 """Many small variables, calls or constraints of one kind, as a loop writes them, become one of each."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from string import digits
@@ -9,9 +9,10 @@ from typing import TypeVar
 import numpy as np
 
 from saddled.solvers.model.expressions import Affine, Node, VariableNode
-from saddled.solvers.model.form import Call, Constraint
+from saddled.solvers.model.form import Call, Constraint, Part
 from saddled.solvers.model.lowering.hints import ModelHints
 from saddled.solvers.model.presolve.adjoint import like
+from saddled.solvers.model.presolve.epigraphs import FEWEST_ROWS
 from saddled.solvers.model.presolve.rewriting import Rewriter, Step, groups_of, stacked
 from saddled.solvers.model.presolve.uses import Uses, is_direct
 from saddled.solvers.numerics.arrays import Vec, compact, full, least
@@ -151,11 +152,29 @@ def _loses_its_prox(whole: Call) -> bool:
 
 
 def gathered_rows(uses: Uses) -> Step | None:
+    return _gathered(uses, lambda part: groups_of(part.constraints, _kind_of_row, FEWEST))
+
+
+def gathered_definitions(uses: Uses) -> Step | None:
+    """Equations that define a variable slice by slice are one equation, by which it can then be removed."""
+    groups: list[list[Constraint]] = []
+    for variable in uses.variables():
+        equations = [use for use in uses.of[variable] if isinstance(use.holder, Constraint) and use.holder.kind == "=="]
+        picks = [use.op for use in equations if isinstance(use.op, maps.Selection) and len(use.expression.terms) > 1]
+        if 1 < len(picks) == len(equations) and sum(pick.rows for pick in picks) == variable.size >= FEWEST_ROWS:
+            group = [use.holder for use in equations if isinstance(use.holder, Constraint)]
+            is_new = all(set(group).isdisjoint(other) for other in groups)
+            if is_new and np.all(sum(pick.column_squares for pick in picks)):
+                groups.append(group)
+    return _gathered(uses, lambda part: [group for group in groups if group[0] in part.constraints])
+
+
+def _gathered(uses: Uses, groups_in: Callable[[Part], list[list[Constraint]]]) -> Step | None:
     form = uses.form
     blocks: dict[Constraint, list[Constraint]] = {}
     parts = []
     for part in uses.parts:
-        made = [(_block(group), group) for group in groups_of(part.constraints, _kind_of_row, FEWEST)]
+        made = [(_block(group), group) for group in groups_in(part)]
         made = [(block, group) for block, group in made if not _are_scattered_simplices(block)]
         first, gone = {group[0]: block for block, group in made}, {c for _, group in made for c in group[1:]}
         parts.append(replace(part, constraints=[first.get(c, c) for c in part.constraints if c not in gone]))

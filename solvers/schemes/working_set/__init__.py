@@ -28,8 +28,11 @@ INNER_SHARE = 0.03
 """A round ends when its own gap is this share of the whole problem's."""
 FEWEST_ENTRIES = 100_000
 """On less data the rounds' own overhead is more than they save."""
-LOPSIDED = 10
-"""With this many times more coordinates than rows that reach them, most coordinates rest at the solution."""
+LOPSIDED, LOPSIDED_DENSE = 10, 100
+"""With this many times more coordinates than rows that reach them, most coordinates rest at the solution.
+
+On dense data Newton steps on all of them are quicker up to the second ratio.
+"""
 UNEVEN = 4.0
 """In a random game, strategies' mean payoffs differ by chance alone and half are played. At this many times that
 spread, most strategies are simply bad."""
@@ -67,7 +70,8 @@ def speciality(task: Task) -> str | None:
         if holding(saddle, own) and not np.any(own.simple.terms.quad):
             wide = any(own.dim > term.samples and not term.is_least_squares for term in own.smooth)
             sparse_fit = wide and not own.simple.terms.is_quadratic  # least squares have coordinate steps
-            if sparse_fit or (saddle.bilinear and not own.smooth and own.dim > LOPSIDED * other.dim):
+            ratio = LOPSIDED_DENSE if 2 * o.data_cost.data > own.dim * other.dim else LOPSIDED
+            if sparse_fit or (saddle.bilinear and not own.smooth and own.dim > ratio * other.dim):
                 return "Most coordinates of one side rest at the solution"
     return None
 
