@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -231,6 +232,21 @@ class Duals:
             block.g - wanted
         )
         return block.g if spoils else found
+
+    def share_with_domains(self) -> bool:
+        """At the edge of an atom's domain a route's slope holds the domain's multiplier too. True if any did."""
+        found = False
+        rows = [row for row in self.rows if row.constraint and "/domain" in row.key and row.constraint.relation == "<="]
+        for row, (node, block) in product(rows, self.atoms.items()):
+            if row.node.edges[0].parent is block.node and row.key.startswith(
+                f"multiplier:{node.key.rpartition('/')[0]}/"
+            ):
+                hint = slope_hint(self.proposal, node, (*block.rule.names, "rel_entr"))
+                surplus = 0.0 if hint is None else np.maximum(block.weight * block.g - hint, 0.0)
+                if np.any(surplus := np.where(surplus * abs(row.z) <= self.spare / row.z.size, surplus, 0.0)):
+                    row.g, found = row.g + surplus, True
+        self.atoms = {} if found else self.atoms  # the weights within the arguments have changed
+        return found
 
     def _hinted_pressure(self) -> Array:
         """What the route's multipliers of the bounds add to the slope."""

@@ -62,15 +62,39 @@ def is_broken(constraint: Constraint) -> bool:
     return curved or not np.all(missed <= allowance(constraint.value.ball))
 
 
+def _dead(constraint: Constraint) -> Array:
+    """The rows of a matrix that must be 0 exactly, since their diagonal entry is."""
+    return constraint.value.ball.size.diagonal() == 0
+
+
+def _dead_rows(constraint: Constraint) -> list[Rows]:
+    if constraint.relation != "<<" or not (dead := _dead(constraint)).any() or dead.all():
+        return []
+    ball, node, entries = constraint.value.ball, constraint.value.node, dead | dead[:, None]
+    assert node is not None
+
+    def write(weights: Array) -> Array:
+        found = np.zeros(ball.shape)
+        found[entries] = weights
+        return found / ball.size.max()
+
+    def read(change: Array) -> Array:
+        return change[entries] / ball.size.max()
+
+    return [Rows(node, -read(ball.mid), read, write, lambda d: d, None)]
+
+
 def _rows(constraint: Constraint, boost: float, reach: Array) -> Rows:
     """`reach` is how much the move may change this value. What is nearer to its limit than that is held there."""
     ball, node = constraint.value.ball, constraint.value.node
     assert node is not None
     if constraint.relation == "<<":
-        values, vectors = np.linalg.eigh((ball.mid + ball.mid.T) / 2)
+        live = ~(dead := _dead(constraint)) | dead.all()
+        values, own = np.linalg.eigh(((ball.mid + ball.mid.T) / 2)[np.ix_(live, live)])
+        vectors = np.eye(live.size)[:, live] @ own if not live.all() else own
         size = float(np.max(ball.size.diagonal())) or 1.0
         margin = boost * (
-            2 * (len(values) + 3) ** 2 * EPS * size + 2 * np.linalg.norm(ball.error) + max(values[-1], 0.0) / 8
+            2 * (len(values) + 3) ** 2 * EPS * size + 2 * np.linalg.norm(ball.error) + values.max(initial=0.0) / 8
         )
         near = values > -(margin + reach * size)
         basis, count = vectors[:, near], int(near.sum())
@@ -128,7 +152,8 @@ def inward(goal: Goal, attempt: int) -> list[Array] | None:
             seeds = {edge.parent: np.ones(edge.parent.shape) for node in products for edge in tape.edges[node]}
             uncertain = tape.pull(seeds, lambda node, weight: spread(node, weight) + 0 * slopes[node], 1) > 0
             scale = np.where(uncertain, RELUCTANCE * scale, scale)
-        linear = Linearised(tape, slopes, [_rows(each, boost, reach) for each in box.others])
+        rows = [_rows(each, boost, reach) for each in box.others]
+        linear = Linearised(tape, slopes, rows + [row for each in box.others for row in _dead_rows(each)])
         ends = box.lower - point, box.upper - point
         if attempt < 0 or (move := linear.even_move(scale)) is None:
             move = linear.least_move(scale, written_out=attempt != 0 or bool(products))

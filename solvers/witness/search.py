@@ -30,6 +30,8 @@ QUICK_ROUNDS = 2
 """In these the Newton system is first tried without a factorisation."""
 MOST_OPPOSED = 1e-2
 """The residual beyond which cancelling it by the other player's point is no small move."""
+NOISE = 1e-9
+"""Of a slope's terms."""
 Merit = tuple[float, float]
 """The residual of a slope that leaves no bound, and then the fall."""
 Respond = Callable[[Tape], Iterator[Proposal]]
@@ -57,7 +59,8 @@ class Search:
         duals, precise, is_stopped = self.duals, self.goal.precise, running_counter().is_stopped
         if not duals.tape.nodes:
             return Witness({})
-        self.slope = duals.absorb(duals.slope())
+        self.slope = duals.slope()
+        self.slope = duals.absorb(duals.slope() if duals.share_with_domains() else self.slope)
         sets = [block for block in duals.rows if block.picked is None and not Tape(self.goal, [block.node]).data]
         unfitted = duals.proposal.duals is None and any(block.guessed or duals.responds for block in sets)
         if unfitted and not self._is_settled():
@@ -78,9 +81,9 @@ class Search:
             self.slope = self._precise_slope() if precise else self.slope
             if self._is_settled() or not rounds:
                 self.merit = 0.0, 0.0
-                return duals.written(self.slope)
-            if turn or wary:
-                merit, least = self.merit_of(found := duals.written(self.slope)), self.merit
+                return self._written()
+            if turn or wary or duals.proposal.duals is not None:
+                merit, least = self.merit_of(found := self._written()), self.merit
                 idle = (
                     0 if merit[0] < least[0] / 2 or (merit[0] <= least[0] and merit[1] < 0.9 * least[1]) else idle + 1
                 )
@@ -99,6 +102,11 @@ class Search:
             self._refresh(absorb=not precise)
         assert best is not None
         return best
+
+    def _written(self) -> Witness:
+        """A contradiction names no bound that only noise presses on."""
+        noise = 0.0 if self.duals.objective else NOISE * self.sizes()
+        return self.duals.written(np.where(abs(self.slope) <= noise, 0.0, self.slope))
 
     def _may_defer(self) -> bool:
         duals = self.duals

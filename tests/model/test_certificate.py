@@ -35,7 +35,6 @@ KNOWN = {
     "no interior": (model("c @ x", ["norm(x - c) <= 0"], "x:3", c=C), 14),
     "a face of the cone": (model("trace(S @ X)", ["X[0, 0] == 0", "trace(X) == 1"], "X:3:3:PSD", S=S), 0.8),
     "a count of zero": (model("sum(kl_div(c - 1, x)) + sum(x)", [], "x:3", c=C), 3 * np.log(2)),
-    "dust": (model("x[0] + x[1]", ["x >= 0", "x[0] + x[2] == d", "x[1] + x[2] == 1"], "x:3", d=0.3 - 0.1 - 0.2), 1),
     "squares in a graph": (model("huber(sum_squares(x)) - x[0]", [], "x:3"), -0.75 * 0.25 ** (1 / 3)),
     "nested extrema": (
         model(
@@ -57,6 +56,11 @@ def test_the_bounds_hold_the_truth(name):
     assert (result.status, result.certificate.kind) == ("solved", "duality_gap")
     assert result.certificate.lower - 1e-12 * abs(truth) <= truth <= result.certificate.upper + 1e-12 * abs(truth)
     assert result.value == pytest.approx(truth, rel=2e-6)
+
+
+def test_a_typed_number_is_never_taken_for_zero():
+    result = conic(model("sum(x)", ["x >= 0", "x[0] + x[2] == d", "x[1] + x[2] == 1"], "x:3", d=0.3 - 0.1 - 0.2))
+    assert result.status == "no_saddle_point" and "x[0] + x[2] == d" in result.message
 
 
 def test_a_constant_does_not_loosen_the_verdict():
