@@ -54,7 +54,7 @@ class Side:
     miss: float = 0.0
     """By how much that constraint is broken."""
     infeasibility: float = 0.0
-    """The same over the size of its terms. It is infinite for a curved one."""
+    """The same over the size of its terms. For a curved one it is more than is ever forgiven."""
     terms: float = 0.0
     """The size of the terms of the Lagrangian's value."""
     slopes: dict[Node, Ball] = field(default_factory=dict)
@@ -80,10 +80,14 @@ def _judge(constraint: Constraint, side: Side) -> Array:
     if not curved and np.all(within := missed <= allowance(ball)):
         side.forgiven = True
         return missed
-    relative = np.inf if curved else _residual(np.where(within, 0.0, missed), ball)
+    relative = _breach(missed, ball) if curved else _residual(np.where(within, 0.0, missed), ball)
     if side.broken is None or relative > side.infeasibility:
         side.broken, side.miss, side.infeasibility = constraint, float(np.max(missed)), relative
     return None if curved else missed
+
+
+def _breach(missed: Array, ball: Ball) -> float:
+    return max(float(np.nan_to_num(np.max(missed) / np.max(ball.size), nan=np.inf)), 2 * MOST_FORGIVEN)
 
 
 def _residual(amounts: Array, ball: Ball) -> float:
