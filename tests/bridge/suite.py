@@ -1,7 +1,8 @@
 """The continuous convex problems that CVXPY's or DSP's own tests solve, given to saddled: `make test-cvxpy`.
 
 The tests run once, and their problems are kept with their answers under build/. `--failed` takes only those that were
-not right the last time. It fails if any answer differs, or if fewer than 97% are right.
+not right the last time. It fails if any answer differs, if fewer than 97% of CVXPY's are right, or if one of DSP's
+that could be proved is not.
 """
 
 import argparse
@@ -23,6 +24,14 @@ MODULES = """problem atoms constant_atoms examples constraints attributes semide
 perspective kron_canon convolution power_atom pow_cone_nd suppfunc von_neumann_entr clarabel KKT einsum nd_matmul
 zero_sized scalarize""".split()  # noqa: SIM905
 LEAST_RIGHT = 0.97
+UNPROVABLE = {
+    **dict.fromkeys(
+        ("test_robust_constraint", "test_robust_constraint_min", "test_robust_constraint_inf"),
+        "the only feasible point lies on a curved boundary, and rounding hides on which side",
+    ),
+    "test_unbounded_domains_inv_pos": "the inner maximum is infinite, and no ray shows it",
+}
+"""DSP's tests whose problems may stay undecided, and why."""
 ACCURACY = 5e-3
 """Of the answers that the tests got, some of them from SCS."""
 UNUSED_ID = 10**9
@@ -134,6 +143,9 @@ def main():
     record.write_text(json.dumps(outcomes))
     tally = collections.Counter(outcomes.values())
     print(f"of {len(problems)} problems: {dict(tally)}")
+    if given.dsp:
+        missed = [(problems[int(number)][0], outcome) for number, outcome in outcomes.items() if outcome != "right"]
+        return not tally or any(test not in UNPROVABLE or outcome != "undecided" for test, outcome in missed)
     return bool(tally["different"] or tally["crashed"] or tally["right"] < LEAST_RIGHT * max(tally.total(), 1))
 
 

@@ -7,6 +7,7 @@ import shlex
 from functools import cache
 from pathlib import Path
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -30,7 +31,7 @@ def answer(name):
     return saddled.solve(load(name))
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "robust_inventory.json"])  # see below
 def test_it_is_solved_and_the_page_has_its_value(name):
     request, found = load(name), answer(name)
     printed = re.search(rf"^\| \[{name}\].*\| (\S+) \|$", PAGE, re.MULTILINE)[1].replace("−", "-")
@@ -38,6 +39,25 @@ def test_it_is_solved_and_the_page_has_its_value(name):
     if "problem" in request and "source" not in request:
         expect = {"certificate": ["stationarity"] if "nonconvex" in name else ["duality_gap", "kkt"]}
         assert judge.faults({"request": request, "expect": expect}, found.model_dump(mode="json")) == []
+
+
+def test_a_short_robust_inventory_is_that_for_each_vertex_of_the_demands():
+    """The whole year takes ten seconds."""
+    model, weeks = load("robust_inventory.json")["model"], 4
+    season, past = np.array(model["data"]["season"][:weeks]), np.array(model["data"]["past"])[:weeks, :weeks]
+    model["minimize"] = {"p": {"shape": 3 * weeks}, "P": {"shape": [3 * weeks, weeks]}}
+    model["local"] = {"z": {"shape": weeks}}
+    model["data"] |= {"season": season, "past": past, "budget": 1}
+
+    rules, costs, rows = [(cp.Variable(weeks), cp.Variable((weeks, weeks))) for _ in range(3)], [], []
+    for z in np.vstack([np.eye(weeks), -np.eye(weeks)]):
+        made = cp.vstack([p + cp.multiply(past, P) @ z for p, P in rules])
+        stock = 500 + cp.cumsum(cp.sum(made, axis=0) - 1000 * season * (1 + 0.2 * z))
+        rows += [made >= 0, made <= 567, stock >= 100, stock <= 2000]
+        costs.append(np.array([1, 1.5, 2]) @ made @ season)
+    expected = cp.Problem(cp.Minimize(cp.maximum(*costs)), rows).solve(solver=cp.CLARABEL)
+    found = saddled.solve(model)
+    assert (found.status, found.value) == ("solved", pytest.approx(expected, rel=1e-5))
 
 
 def test_matrix_game():
