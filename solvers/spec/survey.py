@@ -30,7 +30,7 @@ class Footprint:
 
 HUNGRIEST = Footprint(copies=4, vectors=60, duals=8)
 """The data as it came, as it is solved, in absolute values, and scaled or transposed; and a history of steps."""
-LEANEST = Footprint(copies=2, vectors=27, duals=8)
+LEANEST = Footprint(copies=2, vectors=32, duals=8)
 """Compiled steps in single precision, and the check. `auto` goes on with another scheme if one runs out of memory."""
 
 
