@@ -88,12 +88,11 @@ def test_a_model_with_crossed_bounds_has_no_saddle_point(constraints):
 
 
 def test_an_unfinished_run_says_by_how_much_it_breaks_the_constraints():
-    stated = model("sum_squares(x)", ["A @ x >= 2"], "x:3", A=A)
+    stated = model("sum_squares(x)", ["A @ x >= 2", "norm(x) <= 0.01"], "x:3", A=A)
     result = solve(stated, should_stop=lambda: True)
     x = result.variables["x"]
-    assert (
-        result.value == pytest.approx(x @ x) and f"by up to {(2 - A @ x).max():.2g}, in `A @ x >= 2`" in result.message
-    )
+    miss = max((2 - A @ x).max(), np.linalg.norm(x) - 0.01)
+    assert result.value == pytest.approx(x @ x) and f"by up to {miss:.2g}, in `" in result.message
 
 
 FAR = {
