@@ -13,6 +13,8 @@ FAST_ENOUGH = 0.1
 """A run whose residual has fallen to this share in one stage keeps its weight."""
 MINOR = 0.01
 """So does one that has less than this share of the largest error."""
+ROUND_OFF = 1e-14
+"""A first slope below this share of its terms has cancelled, and says nothing of the scale."""
 LIGHTEST = 1e-12
 """Of the first weight. Beyond it the response is all rounding."""
 
@@ -47,6 +49,7 @@ class Penalties:
         squares = inner.evened_weights(np.where(squares > 0, np.maximum(squares, 1e-8 * typical), typical))
         squares[squares == 0] = 1.0
         gains, slope = view.grad_y(u, y) + inner.terms.pull, view.slope_x(u, y) - function.terms.pull
+        gains = np.where(np.abs(gains) <= ROUND_OFF * np.sqrt(squares) * norm(u), 0.0, gains)
         lower, upper = inner.hull
         wanted = np.where(((gains < 0) & (y <= lower)) | ((gains > 0) & (y >= upper)), 0.0, gains)
         distance = norm(wanted / np.sqrt(squares))
