@@ -21,13 +21,22 @@ ROUGH = 0.2
 """While duals are still cut back, a step need only leave this share of the largest slope."""
 REFLECTION = 2.0
 """A dual that has left its set is put back inside by this many times its excess, or the next step would undo it."""
+NOISE = 1e-13
+"""A dual this small is meant to be 0, as it must be where it alone acts on a coordinate."""
 ROUNDS, STEPS = 25, 300
 """Of corrections, and of conjugate gradients in one."""
 
 
+def _free(duals: Duals) -> Array:
+    """A coordinate that its bounds fix may have any slope."""
+    return duals.box.lower < duals.box.upper
+
+
 def is_large_fit(duals: Duals) -> bool:
-    """With no constraint, and only atoms whose sets of duals hold 0."""
-    if duals.tape.size <= DENSE_ORDER or duals.rows or duals.box.bounds or duals.goal.precise:
+    """With no constraint but on coordinates that are fixed, and only atoms whose sets of duals hold 0."""
+    if duals.tape.size <= DENSE_ORDER or duals.rows or duals.goal.precise:
+        return False
+    if np.any(_free(duals) & (np.isfinite(duals.box.lower) | np.isfinite(duals.box.upper))):
         return False
     kinds = rules.Box | rules.Smooth | rules.Norm
     return all(isinstance(block.rule, kinds) and not block.is_curvature for block in duals.blocks)
@@ -38,7 +47,7 @@ def applies(duals: Duals, opponent: Opponent | None = None) -> bool:
     if not is_large_fit(duals):
         return False
     if opponent is None:
-        return not duals.linear_slope().any()
+        return not duals.linear_slope()[_free(duals)].any()
     box, system = opponent.box, _system(duals, [], opponent)
     if box.others or not np.all((box.lower < 0) & (box.upper > 0) & (box.upper - box.lower < np.inf)):
         return False
@@ -47,7 +56,7 @@ def applies(duals: Duals, opponent: Opponent | None = None) -> bool:
 
 def _system(duals: Duals, terms: list[Term], opponent: Opponent | None) -> System:
     slopes, size = {node: block.g for node, block in duals.atoms.items()}, duals.tape.size
-    return System(duals.tape, slopes, terms, np.zeros(size), np.ones(size, bool), opponent)
+    return System(duals.tape, slopes, terms, np.zeros(size), _free(duals), opponent)
 
 
 def shrink(duals: Duals, slope: Array, most_lost: float, opponent: Opponent | None = None) -> None:
@@ -60,11 +69,12 @@ def shrink(duals: Duals, slope: Array, most_lost: float, opponent: Opponent | No
         box, slack = opponent.box, abs(opponent.slope())
         room, floor = np.minimum(box.point - box.lower, box.upper - box.point), FLOOR * (box.upper - box.lower) / 2
         opponent.readiness = Leeway(np.asarray(duals.spare), floor).metric(room, slack)
-        points, sets = [*points, box.point], [*sets, lambda point: np.clip(point, box.lower, box.upper)]
+        points, sets = [*points, box.point], [*sets, lambda g: np.clip(g, box.lower, box.upper)]
         worth += float(slack @ abs(box.point))
     terms = [Term.of(block.node, metric, block.weight) for block, metric in zip(blocks, metrics, strict=True)]
     system, enough, affordable = _system(duals, terms, opponent), LAST_DIGITS * duals.sizes(), False
     for _ in range(ROUNDS):
+        slope = slope * system.free
         move, done = system.iterate(-slope, enough / 8 if affordable else ROUGH * abs(slope).max(), STEPS)
         if not done:
             return
@@ -76,10 +86,10 @@ def shrink(duals: Duals, slope: Array, most_lost: float, opponent: Opponent | No
         affordable = (1 - share) * worth <= most_lost
         points = [inside(share * g if affordable else held + REFLECTION * (held - g)) for inside, g, held in moved]
         for block, g in zip(blocks, points, strict=False):
-            block.g = g
+            block.g = g if block.rule.smooth else np.where(abs(g) <= NOISE, 0.0, g)
         slope = duals.slope()
         if opponent is not None:
             opponent.move = points[-1] - opponent.box.point
             slope += system.opponents_slope(opponent.move)
-        if np.all(abs(slope) <= enough / 2):
+        if np.all(abs(slope) * system.free <= enough / 2):
             return

@@ -40,6 +40,14 @@ def test_a_semidefinite_variable_under_further_cones_comes_back_symmetric():
     assert result.status == "solved" and result.value == pytest.approx(truth, rel=3e-6)
 
 
+def test_an_image_with_most_pixels_missing_gets_a_gap():
+    options = {"method": "clarabel", "tolerance": 1e-4}
+    image, known = 1.0 * (np.add.outer(*[np.arange(56)] * 2) > 50), 1.0 * (RANDOM.random((56, 56)) < 0.3)
+    result = solve(model("tv(U)", ["M * U == M * B"], "U:56:56", M=known, B=image), options)
+    assert (result.status, result.certificate.kind) == ("solved", "duality_gap")
+    assert result.certificate.lower <= cp.tv(image).value
+
+
 @pytest.mark.parametrize("split", [False, True], ids=["tilted", "unbounded once tilted"])
 def test_a_fit_with_signs_is_proved(split):
     """Where a column has its negative beside it, any reward for going out lets both run away together."""
