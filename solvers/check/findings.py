@@ -160,6 +160,9 @@ def ray_rate(t: Trace, objective: Value | None, opponent: int) -> float:
     if objective is not None:
         rate += goal.sign * float(objective.ball.mid) - float(objective.ball.reach)
         terms += float(objective.ball.size)
-    if not rate > 2 * LAST_DIGITS * terms:
+    if rate + side.fall - side.exact_fall > 2 * LAST_DIGITS * terms:
+        return rate
+    # At a curved boundary a forgiven slope of ε can feign a rate of √ε.
+    if not rate > 2 * LAST_DIGITS * terms + 4 * np.sqrt(LAST_DIGITS) * side.curved_terms:
         raise Refusal("nobody gains without bound along the ray")
     return rate

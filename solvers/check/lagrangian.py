@@ -57,12 +57,18 @@ class Side:
     """The same over the size of its terms. For a curved one it is more than is ever forgiven."""
     terms: float = 0.0
     """The size of the terms of the Lagrangian's value."""
+    curved_terms: float = 0.0
+    """The part of that from curved constraints."""
     slopes: dict[Node, Ball] = field(default_factory=dict)
 
     def widen(self, factor: float, slack: float) -> None:
         for name in ("fall", "exact_fall", "local_fall"):
             setattr(self, name, factor * (getattr(self, name) + slack * SAFE))
         self.breach *= factor
+
+
+def is_curved(constraint: Constraint) -> bool:
+    return constraint.value.bend == CURVED or constraint.relation == "<<"
 
 
 def excess(constraint: Constraint) -> Array:
@@ -76,7 +82,7 @@ def excess(constraint: Constraint) -> Array:
 def _judge(constraint: Constraint, side: Side) -> Array:
     if not np.any(missed := excess(constraint)):
         return None
-    ball, curved = constraint.value.ball, constraint.value.bend == CURVED or constraint.relation == "<<"
+    ball, curved = constraint.value.ball, is_curved(constraint)
     if not curved and np.all(within := missed <= allowance(ball)):
         side.forgiven = True
         return missed
@@ -123,6 +129,7 @@ class _Pass:
             given = clipped(given, 0.0, np.inf) if constraint.relation == "<=" else atoms.semidefinite(given)
         worth = (given * value.ball).sum()
         self.loss, self.side.terms = self.loss - worth, self.side.terms + float(worth.size)
+        self.side.curved_terms += float(worth.size) * is_curved(constraint)
         self.side.breach += 0.0 if missed is None else float(np.sum(abs(given.mid) * missed)) * SAFE
         self.weigh(value.node, given)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from saddled.solvers.check import claims
 from saddled.solvers.check.findings import Finding, Statement
+from saddled.solvers.check.graph import Refusal as Unproved
 from saddled.solvers.check.trace import MAXIMISER, MINIMISER, Trace, Witness
 from saddled.solvers.model.extrema import stacked
 from saddled.solvers.numerics.arrays import EPS, Vec
@@ -66,7 +67,7 @@ def certify(
         try:
             t, found = found_at(statement, point, adviser, precise=precise, proximal=proximal)
         except claims.FAILURES as error:
-            words = words or str(error)
+            words = words or (str(error) if isinstance(error, Unproved) else f"its arithmetic failed ({error})")
             continue
         verdict = _verdict(found, tolerance, proposal.unit, certificate)
         if proposal.answers and verdict.kind == "kkt":  # residuals prove nothing about an oracle

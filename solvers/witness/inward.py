@@ -8,8 +8,8 @@ from scipy.optimize import Bounds, OptimizeResult, minimize, nnls
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from saddled.solvers.check.balls import EPS, Array
-from saddled.solvers.check.graph import AFFINE, CURVED, Node
-from saddled.solvers.check.lagrangian import allowance, excess
+from saddled.solvers.check.graph import AFFINE, Node
+from saddled.solvers.check.lagrangian import allowance, excess, is_curved
 from saddled.solvers.check.trace import Constraint, Goal
 from saddled.solvers.witness.box import Box
 from saddled.solvers.witness.catalogue import subgradients
@@ -58,8 +58,7 @@ class Rows:
 def is_broken(constraint: Constraint) -> bool:
     if not np.any(missed := excess(constraint)):
         return False
-    curved = constraint.value.bend == CURVED or constraint.relation == "<<"
-    return curved or not np.all(missed <= allowance(constraint.value.ball))
+    return is_curved(constraint) or not np.all(missed <= allowance(constraint.value.ball))
 
 
 def _dead(constraint: Constraint) -> Array:

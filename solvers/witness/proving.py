@@ -129,7 +129,7 @@ def found_at(
     turns = SWEPT_OPPOSED if adviser.proposal.swept else OPPOSED
     for turn in range(turns + 1):
         moves = SWEPT_MOVES if adviser.proposal.swept else range(2 * min(turn // 2, 2), MOVES)
-        moves = moves if adviser.rounds else range(2)
+        moves = moves if adviser.rounds else range(0)
         t, objective = traced_inside(statement, point, adviser, precise, moves=moves)
         found = Finding.of(t, objective, proximal=proximal)
         if turn == turns or found.broken or not found.convex or adviser.rounds < ROUNDS:

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import saddled
+from tests.model.stating import model
 
 CASES = {path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).with_name("claims").iterdir())}
 
@@ -34,3 +35,9 @@ def test_the_claim_is_true(name):
         assert saddled.verify(case["request"], saved).holds
         exec(case["spoil"], {"result": saved})
         assert not saddled.verify(case["request"], saved).holds
+
+
+@pytest.mark.parametrize("room", [1e-8, 1e-10])
+def test_a_set_that_begins_far_out_is_not_called_empty(room):
+    stated = model("0 * x", ["norm(hstack([x, 1])) <= x + room"], "x", room=room)
+    assert saddled.solve(stated, time_limit=0.5).status != "no_saddle_point"
