@@ -135,3 +135,12 @@ def test_a_large_deconvolution_gets_a_duality_gap(lifted):
     value = np.sum((blur @ result.x - target) ** 2) / 2 + weight * np.abs(jumps @ result.x).sum()
     assert (result.status, result.certificate.checked) == ("solved", "independent")
     assert result.certificate.lower <= value <= result.certificate.upper
+
+
+def test_a_quadratic_form_on_some_coordinates_of_a_program_pays_for_their_slopes():
+    rng = np.random.default_rng(0)
+    rows, root = rng.random((12, 40)) * (rng.random((12, 40)) < 0.3), rng.normal(size=(8, 8))
+    domain = {"type": "polyhedron", "eq_matrix": rows, "eq_vector": rows @ rng.random(40), "lower": 0}
+    bowl = {"type": "quadratic", "matrix": root @ root.T + np.eye(8), "slice": [0, 8], "center": 3.0}
+    result = checked(minimise(40, linear(rng.random(40)), bowl, domain=domain), GAP, method="piqp")
+    assert result.certificate.checked == "independent" and result.certificate.error < 1e-8
