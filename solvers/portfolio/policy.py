@@ -116,6 +116,12 @@ class Policy:
         if not history:
             self.started.append(run)
             history.append((0.0, driver.least_error))
+            if member is self.first and run.entrant.steady and run.entrant.has_trial and not self._alone:
+                # A look within the first turn keeps the plunge of the first steps out of the forecast.
+                early = driver.drive(run, SETTINGS.first_look * member.trial)
+                history.append((run.work, min(run.least_error, run.schedule.least_sharp)))
+                if early != "paused":
+                    return early
         outcome = driver.drive(run, inf if self._alone else max(SETTINGS.growth * run.work, member.trial))
         history.append((run.work, min(run.least_error, run.schedule.least_sharp)))
         member.promised = min(member.promised, run.work + member.forecast(self.tolerance))
