@@ -14,6 +14,7 @@ from saddled.solvers.check.trace import Trace
 
 EVEN_POWERS = (2, 4, 8, 16)
 Axis = int | None
+Partial = Callable[[Value], Value]
 
 
 @dataclass(frozen=True)
@@ -253,12 +254,14 @@ class Library:
         """As vectors. Matrices of different shapes are paired by columns."""
         return (a.flat, b.flat) if a.shape == b.shape else (a.T.flat, b.T.flat)
 
-    def _saddle(self, a: Value, b: Value, in_a: Callable[[Value], Value], in_b: Callable[[Value], Value]) -> Value:
-        """Each of the two functions is given the other argument, fixed."""
+    def _saddle(self, a: Value, b: Value, in_a: Partial, in_b: Partial, shape: Shape | None = None) -> Value:
+        """Each of the two functions is given the other argument, fixed. A ray may only leave the arguments alone."""
         if not (a.node and b.node):
             return in_b(a) if b.node else in_a(b)
-        if self.t.runner:
-            raise Refusal("a ray runs through a saddle atom")
+        if runs := [each for each in (a, b) if each.players & self.t.runner]:
+            if any(np.any(each.ball.mid) or np.any(each.ball.error) for each in runs):
+                raise Refusal("a ray runs through a saddle atom")
+            return runs[0].sum() if shape is None else runs[0].broadcast(shape)
         return either(in_a(b.fixed()), in_b(a.fixed()))
 
     def inner(self, a: Value, b: Value) -> Value:
@@ -298,6 +301,7 @@ class Library:
             S,
             lambda S: -self.log1p(-(S * self.inv_pos(self.t.add(N, S)))),
             lambda N: self.log1p(S * self.inv_pos(N)),
+            np.broadcast_shapes(N.shape, S.shape),
         )
 
     def gaussian_capacity(self, N: Value, S: Value) -> Value:

@@ -10,12 +10,14 @@ import scipy.sparse as sp
 
 from saddled.solvers.check.atoms import Atom, Quadratic, Sigmoid
 from saddled.solvers.check.balls import UNIT, Array, Ball, two_sum
-from saddled.solvers.check.graph import Edge, Node, Refusal, Shape, Value, joined, total
+from saddled.solvers.check.graph import CURVED, Edge, Node, Refusal, Shape, Value, joined, total
 from saddled.solvers.spec.arrays import AnyMatrix, CooMatrix, DenseMatrix, UploadedMatrix
 
 MINIMISER, MAXIMISER = 1, 2
 """Players are bits, so that a node can name several. Each extremum takes a further bit for its locals."""
 Relation = Literal["<=", "==", "<<"]
+UNDERFLOW = 1e-100
+"""An atom that comes out smaller may have underflowed, and is given this radius. Data may scale it by 1e-200."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,6 +200,8 @@ class Trace:
                 return self._level(atom, argument, key)
         ball = atom.value(argument.ball if argument.node else argument.ball.dense())
         ball.precise = self.precise
+        if atom.nonnegative and atom.bend == CURVED and np.min(ball.mid, initial=1.0) < UNDERFLOW:
+            ball = _above_underflow(atom, argument.ball.dense(), ball)
         if not argument.node:
             return Value(ball)
         node = Node(ball.shape, [Edge("add", argument.node, 1.0)])
@@ -214,3 +218,11 @@ class Trace:
         elif atom.horizon != "flat":
             self.within_domain(-argument, "==" if atom.horizon == "==" else "<=", key)
         return Value(Ball(np.zeros(shape)), Node(shape, [], self.runner))
+
+
+def _above_underflow(atom: Atom, z: Ball, value: Ball) -> Ball:
+    """Only an argument of exactly 0 gives exactly 0, so that exp(x) ≤ 0 holds nowhere."""
+    moved = (z.mid != 0) | (z.error > 0)
+    rad = UNDERFLOW * (moved.any(atom.axis) if atom.whole or atom.axis is not None else moved)
+    rad = rad if value.rad is None else rad + value.rad
+    return Ball(value.mid, rad, terms=value.terms, rel=value.rel, low=value.low, precise=value.precise)

@@ -41,3 +41,17 @@ def test_the_claim_is_true(name):
 def test_a_set_that_begins_far_out_is_not_called_empty(room):
     stated = model("0 * x", ["norm(hstack([x, 1])) <= x + room"], "x", room=room)
     assert saddled.solve(stated, time_limit=0.5).status != "no_saddle_point"
+
+
+@pytest.mark.parametrize("row", ["exp(w)", "logistic(w)", "square(exp(w))", "norm(exp(w * x0))", "power(-w, -90)"])
+def test_an_underflow_makes_no_constraint_hold(row):
+    stated = model("sum_squares(x - 1)", [f"{row} <= 0"], "x:2 w", x0=[1, 2])
+    assert saddled.solve(stated, time_limit=0.3).status != "solved"
+    honest = saddled.solve(stated | {"subject_to": ["w == -5000", f"{row} <= 1"]})
+    assert saddled.verify(stated | {"subject_to": ["w == -5000", f"{row} <= 1"]}, honest).holds
+    assert not saddled.verify(stated | {"subject_to": ["w == -5000", f"{row} <= 0"]}, honest).holds
+
+
+def test_a_ray_may_pass_a_saddle_atom_by():
+    stated = model("weighted_log_sum_exp(x, y) - w", ["abs(x) <= 1", "sum(y) == 1"], "x:2 w", "y:2:nonneg")
+    assert saddled.solve(stated).status == "no_saddle_point"
