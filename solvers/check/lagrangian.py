@@ -88,7 +88,7 @@ def _judge(constraint: Constraint, side: Side) -> Array:
         return missed
     relative = _breach(missed, ball) if curved else _residual(np.where(within, 0.0, missed), ball)
     if side.broken is None or relative > side.infeasibility:
-        side.broken, side.miss, side.infeasibility = constraint, float(np.max(missed)), relative
+        side.broken, side.miss, side.infeasibility = constraint, float(np.fmin(np.max(missed), np.inf)), relative
     return None if curved else missed
 
 
