@@ -29,10 +29,10 @@ def chain(count: int) -> dict:
 
 
 def packing(count: int) -> dict:
-    """Each row has three typed coefficients on nearby entries."""
+    """Each row has three typed coefficients on nearby entries. With spaces, 100,000 would pass the limit on text."""
     rng = np.random.default_rng(0)
     rows = [
-        f"{a:.3f} * x[{i}] + {b:.3f} * x[{i + 1}] + {c:.3f} * x[{i + 3}] <= 1"
+        f"{a:.3f}*x[{i}]+{b:.3f}*x[{i + 1}]+{c:.3f}*x[{i + 3}]<=1"
         for i, (a, b, c) in enumerate(rng.uniform(0.5, 2, (count, 3)))
     ]
     variables, data = {"x": {"shape": [count + 3], "nonneg": True}}, {"c": rng.random(count + 3)}
