@@ -14,6 +14,9 @@ from saddled.solvers.model.form import Call, Constraint, Extremum, Form, Game
 from saddled.solvers.model.lowering.hints import ModelHints
 from saddled.solvers.numerics.arrays import Vec, largest
 
+SLACK = 1e-7
+"""Of the objective's terms. A constraint that is worth less does not bind, though no other may be worth more."""
+
 
 @dataclass
 class Reading:
@@ -42,6 +45,7 @@ class Reading:
             slopes = self.slopes.setdefault(probe.call, [np.zeros(arg.shape) for arg in probe.call.args])
             slopes[probe.argument] = slopes[probe.argument] + gradient[span].reshape(probe.shape)
         scale = largest(player.rows.sizes(u)) if player.extrema else 0.0
+        worth_of_all = abs(cost) * largest(u) * (largest(player.cost) + largest(player.curvature) * largest(u))
         for inner in player.extrema:
             weight = float(prices[inner.level].sum())
             point = prices[inner.optimality] / weight if weight > 0 else np.zeros(inner.player.cost.size)
@@ -51,6 +55,7 @@ class Reading:
             worth = rows.dual.times(theirs)
             gap, terms = abs(rows.at(point) @ worth), rows.sizes(point) @ np.abs(worth)
             binds = weight * scale > gap * largest(prices)  # at a kink all locals are best, but only these are duals
+            binds = binds and weight * scale > SLACK * worth_of_all
             self.gaps[inner.extremum] = 0.0 if binds else float(gap / terms) if weight > 0 and terms else np.inf
             self.of_player(inner.player, point, theirs, -inner.weights.at(u))
 
