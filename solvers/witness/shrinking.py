@@ -11,6 +11,7 @@ from saddled.solvers.check.balls import Array
 from saddled.solvers.check.lagrangian import LAST_DIGITS
 from saddled.solvers.witness import rules
 from saddled.solvers.witness.blocks import Duals
+from saddled.solvers.witness.correction import VANISHED
 from saddled.solvers.witness.newton import DENSE_ORDER, System, Term
 from saddled.solvers.witness.opponent import Opponent
 from saddled.solvers.witness.rules import TINY, Leeway
@@ -21,8 +22,6 @@ ROUGH = 0.2
 """While duals are still cut back, a step need only leave this share of the largest slope."""
 REFLECTION = 2.0
 """A dual that has left its set is put back inside by this many times its excess, or the next step would undo it."""
-NOISE = 1e-13
-"""A dual this small is meant to be 0, as it must be where it alone acts on a coordinate."""
 ROUNDS, STEPS = 25, 300
 """Of corrections, and of conjugate gradients in one."""
 
@@ -81,15 +80,18 @@ def shrink(duals: Duals, slope: Array, most_lost: float, opponent: Opponent | No
         changes = duals.tape.push(move, system.slopes)
         steps = [metric.times(changes[block.node]) for block, metric in zip(blocks, metrics, strict=True)]
         steps += [opponent.answer(changes)] if opponent else []
+        # A dual that alone acts on a coordinate must be exactly 0, which a step gives only to its own accuracy.
+        noise = VANISHED * affordable * max(float(abs(step).max()) for step in steps)
+        steps = [np.where(abs(g + step) <= noise, -g, step) for g, step in zip(points, steps, strict=True)]
         moved = [(inside, g + step, inside(g + step)) for inside, g, step in zip(sets, points, steps, strict=True)]
         share = min(float(np.min(held / g, where=held != g, initial=1.0)) for _, g, held in moved)
         affordable = (1 - share) * worth <= most_lost
         points = [inside(share * g if affordable else held + REFLECTION * (held - g)) for inside, g, held in moved]
         for block, g in zip(blocks, points, strict=False):
-            block.g = g if block.rule.smooth else np.where(abs(g) <= NOISE, 0.0, g)
+            block.g = g
         slope = duals.slope()
         if opponent is not None:
             opponent.move = points[-1] - opponent.box.point
             slope += system.opponents_slope(opponent.move)
-        if np.all(abs(slope) * system.free <= enough / 2):
+        if np.all(abs(slope) * system.free <= (enough := LAST_DIGITS * duals.sizes()) / 2):
             return
