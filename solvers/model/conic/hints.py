@@ -54,8 +54,8 @@ class Reading:
             rows, theirs = inner.player.rows, inner.sigma.at(u)
             worth = rows.dual.times(theirs)
             gap, terms = abs(rows.at(point) @ worth), rows.sizes(point) @ np.abs(worth)
-            binds = weight * scale > gap * largest(prices)  # at a kink all locals are best, but only these are duals
-            binds = binds and weight * scale > SLACK * worth_of_all
+            # At a kink all locals are best, but only these are duals.
+            binds = weight * scale > max(float(gap) * largest(prices), SLACK * worth_of_all)
             self.gaps[inner.extremum] = 0.0 if binds else float(gap / terms) if weight > 0 and terms else np.inf
             self.of_player(inner.player, point, theirs, -inner.weights.at(u))
 
