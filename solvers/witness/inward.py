@@ -14,6 +14,7 @@ from saddled.solvers.check.trace import Constraint, Goal
 from saddled.solvers.witness.box import Box
 from saddled.solvers.witness.catalogue import subgradients
 from saddled.solvers.witness.matrix_rules import positive_part
+from saddled.solvers.witness.polyhedra import restored
 from saddled.solvers.witness.rules import TINY
 from saddled.solvers.witness.tape import Tape, spread
 
@@ -22,6 +23,8 @@ GROWTH = 6
 DENSE_ROWS, DENSE_ENTRIES = 1000, 1_000_000
 """Up to this size the rows are written out once the iterative solver has had its turn."""
 MOST_STEPS = 300
+SPARSE_ATTEMPTS = range(1, 5)
+"""In these a polyhedron is factored. The first is iterative, and the last ones may leave a bound."""
 EVEN_FACTORS = 1.5, 4.0, 16.0
 """Times the length that the worst breach needs at the best rate of any row."""
 LEFT = 0.1
@@ -135,7 +138,10 @@ def inward(goal: Goal, attempt: int) -> list[Array] | None:
     tape = Tape(goal, [each.value.node for each in goal.constraints if each.value.node])
     box = Box(tape)
     point = np.clip(box.point, box.lower, box.upper)
-    if any(each in box.others for each in broken) and np.array_equal(point, box.point):
+    beyond_bounds = any(each in box.others for each in broken)
+    if beyond_bounds and attempt in SPARSE_ATTEMPTS and (found := restored(box, point)) is not None:
+        point = found
+    elif beyond_bounds and np.array_equal(point, box.point):
         boost = float(GROWTH**attempt) * (attempt >= 0)
         miss = max(float(np.max(excess(each)) / (np.max(each.value.ball.size) + TINY)) for each in broken)
         reach = min(10 * boost * (miss + 16 * EPS), 1e-3)

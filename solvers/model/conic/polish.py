@@ -5,34 +5,20 @@ search for a witness cannot move them so finely within their sets.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from saddled.solvers.model.conic.engine import Proposal
 from saddled.solvers.model.conic.program import ConicProgram
-from saddled.solvers.numerics.arrays import TINY, Mat, Vec, largest
+from saddled.solvers.numerics.arrays import TINY, largest
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.linalg.least_norm import TooCostly
-from saddled.solvers.numerics.linalg.restoration import Reading, restore
+from saddled.solvers.numerics.linalg.restoration import Rows, restore
 
 POLISHED = 1e-13
 """They are replaced only by ones that miss no condition by more than this share of its terms."""
-
-
-@dataclass(frozen=True)
-class _Equations:
-    matrix: Mat
-    target: Vec
-    lower: Vec
-    upper: Vec
-
-    def read(self, z: Vec) -> Reading:
-        return Reading(self.matrix @ z, self.target, self.target, abs(self.matrix) @ np.abs(z) + np.abs(self.target))
-
-    def jacobian(self, z: Vec, rows: Vec) -> Mat:
-        return self.matrix[rows]
 
 
 def polished(program: ConicProgram, found: Proposal, most: Cost) -> Proposal:
@@ -41,7 +27,8 @@ def polished(program: ConicProgram, found: Proposal, most: Cost) -> Proposal:
         return found
     slack = rows.is_inequality & (found.slacks / (largest(found.slacks) + TINY) > prices / (largest(prices) + TINY))
     lower, upper = np.where(rows.is_equation, -np.inf, 0.0), np.where(slack, 0.0, np.inf)
-    optimality = _Equations(sp.csr_array(rows.matrix.T), program.cost + program.curvature * found.z, lower, upper)
+    slope = program.cost + program.curvature * found.z
+    optimality = Rows(sp.csr_array(rows.matrix.T), slope, slope, lower, upper)
     with suppress(TooCostly, np.linalg.LinAlgError):
         exact, miss = restore(optimality, np.clip(prices, lower, upper), most)
         return replace(found, multipliers=exact) if miss <= POLISHED else found

@@ -64,6 +64,23 @@ class Conditions(Protocol):
         """Of these conditions, dense or in compressed rows."""
 
 
+@dataclass(frozen=True)
+class Rows:
+    """least ≤ matrix · z ≤ most."""
+
+    matrix: Mat
+    least: Vec
+    most: Vec
+    lower: Vec
+    upper: Vec
+
+    def read(self, z: Vec) -> Reading:
+        return Reading(self.matrix @ z, self.least, self.most, abs(self.matrix) @ np.abs(z) + np.abs(self.most))
+
+    def jacobian(self, z: Vec, rows: Vec) -> Mat:
+        return self.matrix[rows]
+
+
 def restore(conditions: Conditions, z: Vec, most: Cost) -> tuple[Vec, float]:
     """The best point found, and its worst miss as a share of that condition's terms.
 
