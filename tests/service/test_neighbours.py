@@ -130,7 +130,7 @@ class TestWithoutAWorker:
         kill_all(checkers(api))
         until(lambda: not checkers(api))
         store.redis.zadd("saddled:workers", {"one that is said to live": 2**53})
-        until(lambda: checkers(api) and answers(api.client))
+        until(lambda: answers(api.client) and checkers(api))  # the API learns of a death a moment late
         (spare,) = checkers(api)
         spare.rlimit(resource.RLIMIT_DATA, (spare.memory_info().data + 30 * 2**20,) * 2)
         reply = owners[0].post("/v1/plans", json=long_answer(10**7))
