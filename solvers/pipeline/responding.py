@@ -24,7 +24,7 @@ from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.place import Place
-from saddled.solvers.witness.newton import LEAST_ALLOWED
+from saddled.solvers.witness.newton import affordable
 from saddled.solvers.witness.proposal import Proposal
 from saddled.solvers.witness.tape import Tape, TooLarge, applied
 
@@ -41,7 +41,7 @@ def responses(tape: Tape) -> Iterator[Proposal]:
     shapes += [each.value.shape[:1] for each in goal.constraints if each.relation == "<<"]
     cones = sum(np.prod(node.edges[0].parent.shape, dtype=int) for node in called)
     extent = Extent([tape.size, 0], tape.entries, int(cones), [sum(shape) ** 2 / 2 for shape in shapes])
-    if extent.seconds() > max(LEAST_ALLOWED, running_counter().spent):
+    if extent.seconds() > affordable():
         return
     try:
         written = _Written(tape)

@@ -209,6 +209,10 @@ class Duals:
         else:
             np.add.at(own, block.picked.places, each)
 
+    def _loose(self, slope: Array) -> Array:
+        """The part of a slope that no bound holds."""
+        return np.where(self.box.distance(self.response, slope) < np.inf, 0.0, slope)
+
     def _absorbed(self, block: Block, slope: Array, scale: Array) -> Array:
         """A matrix takes all of the slope that no bound holds, or nothing: an entry of 0 must be met exactly."""
 
@@ -218,7 +222,7 @@ class Duals:
             return np.where(abs(found) <= 4 * EPS * abs(block.g), 0.0, found)
 
         if isinstance(block.rule, Spectral):
-            wanted = cancelling(np.where(self.box.distance(self.response, slope) < np.inf, 0.0, slope))
+            wanted = cancelling(self._loose(slope))
             cost = np.max(block.weight) * np.vdot(block.g - wanted, block.z)
             if cost <= ABSORBING * self.spare and block.rule.holds(wanted):
                 block.guessed = False
@@ -303,7 +307,7 @@ class Duals:
     def _nudge(self, block: Block, slope: Array) -> None:
         """A dual that has room on all sides takes a small slope, at the cost of its square."""
         assert block.picked is not None
-        loose = np.where(self.box.distance(self.response, slope) < np.inf, 0.0, slope)
+        loose = self._loose(slope)
         if np.all(scale := block.weight * block.picked.factor.mid) and block.low is None:
             change = -coordinates_of(self.tape, block.picked, loose) / scale
             if isinstance(block.rule, LogDet):
@@ -329,7 +333,7 @@ class Duals:
     def _hold(self, row: Block, block: Block, slope: Array) -> None:
         """A bound on sizes takes what nothing else holds, as a box does. The slope is brought up to date."""
         assert block.picked is not None
-        loose = np.where(self.box.distance(self.response, slope) < np.inf, 0.0, slope)
+        loose = self._loose(slope)
         factor, before = block.picked.factor.mid, block.weight * block.g
         if np.all(factor) and np.array_equal(block.weight, row.g):  # nothing else weighs the atom
             wanted = before - coordinates_of(self.tape, block.picked, loose) / factor

@@ -38,6 +38,11 @@ LEAST_ALLOWED = 0.5
 """Modelled seconds that a factorisation may take, however quick the solve was."""
 
 
+def affordable() -> float:
+    """The modelled seconds that one dear step towards a witness may take: as many as the solve has."""
+    return max(LEAST_ALLOWED, running_counter().spent)
+
+
 @dataclass(frozen=True)
 class Term:
     node: Node
@@ -134,7 +139,7 @@ class System:
         return self.iterate(target, slack, MOST_STEPS if factored is None else FACTORED_STEPS, factored, found)[0]
 
     def _factored(self, scale: Array, own: Array) -> Callable[[Array], Array] | None:
-        used, most = np.flatnonzero(scale), cost.Cost(max(LEAST_ALLOWED, running_counter().spent))
+        used, most = np.flatnonzero(scale), cost.Cost(affordable())
         try:
             jacobians = self.tape.jacobians(self.slopes)
         except TooLarge:

@@ -8,9 +8,8 @@ from saddled.solvers.check.graph import AFFINE
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.linalg.least_norm import TooCostly
 from saddled.solvers.numerics.linalg.restoration import Rows, restore
-from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.witness.box import Box
-from saddled.solvers.witness.newton import LEAST_ALLOWED
+from saddled.solvers.witness.newton import affordable
 from saddled.solvers.witness.tape import TooLarge
 
 
@@ -28,6 +27,6 @@ def restored(box: Box, point: Array) -> Array | None:
         limits[abs(limits) <= 4 * EPS * (abs(matrix) @ abs(box.point))] = 0.0
         equal = np.concatenate([np.full(each.value.count, each.relation == "==") for each in rows])
         conditions = Rows(matrix, np.where(equal, limits, -np.inf), limits, box.lower, box.upper)
-        return restore(conditions, point, Cost(max(LEAST_ALLOWED, running_counter().spent)))[0]
+        return restore(conditions, point, Cost(affordable()))[0]
     except (TooLarge, TooCostly, np.linalg.LinAlgError):
         return None

@@ -105,8 +105,9 @@ class Search:
 
     def _written(self) -> Witness:
         """A contradiction names no bound that only noise presses on."""
-        noise = 0.0 if self.duals.objective else NOISE * self.sizes()
-        return self.duals.written(np.where(abs(self.slope) <= noise, 0.0, self.slope))
+        if self.duals.objective:
+            return self.duals.written(self.slope)
+        return self.duals.written(np.where(abs(self.slope) <= NOISE * self.sizes(), 0.0, self.slope))
 
     def _may_defer(self) -> bool:
         duals = self.duals
