@@ -50,7 +50,14 @@ def _log(z: Ball) -> Ball:
 
 
 def _xlogx(z: Ball) -> Ball:
-    return image(lambda t: special.xlogy(t, t), z, 0.0)
+    return image(lambda t: t * np.log(np.maximum(t, 5e-324)), z, 0.0)
+
+
+def _exp(z: Ball) -> Ball:
+    """Up to an error e of 2⁻¹⁰, exp(e) − 1 is below 1.001 e."""
+    if z.is_exact or not (error := z.error).max() <= 2.0**-10:
+        return image(np.exp, z)
+    return Ball(value := np.exp(z.mid), 1.001 * error * value, rel=4 * LIBRARY, precise=z.precise)
 
 
 def _square(z: Ball) -> Ball:
@@ -85,7 +92,7 @@ def _largest(z: Ball, axis: int) -> Ball:
 
 def _shrunk(dual: Ball, norm: Ball) -> Ball:
     """Into the unit ball of a norm. What the norm's own rounding asks for only widens the result."""
-    if np.all((upper := norm.upper) <= 1):
+    if (upper := norm.upper).max() <= 1:
         return dual
     return dual * Ball.between((1 - EPS) / np.maximum(upper, 1.0), 1 / np.maximum(norm.mid, 1.0))
 
@@ -139,7 +146,7 @@ class Exp(Atom):
     name, nonnegative, horizon = "exp", True, "<="
 
     def value(self, z: Ball) -> Ball:
-        return image(np.exp, z)
+        return _exp(z)
 
     def minorant(self, dual: Ball) -> Minorant:
         dual = clipped(dual, 0.0, INF)
@@ -179,7 +186,7 @@ class Entropy(Atom):
         return _xlogx(z)
 
     def minorant(self, dual: Ball) -> Minorant:
-        return dual, image(np.exp, dual - Ball(1.0))
+        return dual, _exp(dual - Ball(1.0))
 
 
 class Huber(Atom):
@@ -221,7 +228,7 @@ class RelativeEntropy(Atom):
         return _xlogx(x) - x * _log(Ball(np.where(unused, 1.0, y.mid), np.where(unused, 0.0, y.error)))
 
     def minorant(self, dual: Ball) -> Minorant:
-        return concatenated([dual[:1], -image(np.exp, dual[:1] - Ball(1.0))], np.concatenate), None
+        return concatenated([dual[:1], -_exp(dual[:1] - Ball(1.0))], np.concatenate), None
 
 
 @dataclass

@@ -5,7 +5,7 @@ hold for any order of summation, barring underflow. A `precise` ball carries a s
 products are compensated, for data whose terms cancel.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,6 +22,8 @@ LIBRARY = 8 * EPS
 SAFE = 1 + 2.0**-20
 """Covers the rounding of the error bounds themselves, and their terms of second order."""
 SPLITTER = 2.0**27 + 1
+STRIP = 1 << 14
+"""Entries of which a dozen arrays fit the processor's cache."""
 
 
 class Ball:
@@ -83,7 +85,9 @@ class Ball:
     @property
     def reach(self) -> Array:
         """An error that is still one after it has been added to `mid` in floating point."""
-        return 0.0 if self.is_exact else (error := self.error) + EPS * abs(self.mid) * (error > 0)
+        if self.rad is None and self.terms is None and self.low is None:
+            return (self.rel * SAFE + EPS) * self.size if self.rel else 0.0
+        return (error := self.error) + EPS * abs(self.mid) * (error > 0)
 
     @property
     def lower(self) -> Array:
@@ -100,10 +104,10 @@ class Ball:
 
     def map(self, move: Callable[[Array], Array]) -> "Ball":
         """Under a function that picks, repeats or reorders entries."""
-        rad, terms, low = (
-            None if part is None else move(part if part.shape == self.shape else np.broadcast_to(part, self.shape))
-            for part in (self.rad, self.terms, self.low)
-        )
+        shape, rad, terms, low = self.mid.shape, self.rad, self.terms, self.low
+        rad = rad if rad is None else move(spread_to(rad, shape))
+        terms = terms if terms is None else move(spread_to(terms, shape))
+        low = low if low is None else move(spread_to(low, shape))
         return Ball(move(self.mid), rad, terms=terms, rel=self.rel, low=low, precise=self.precise)
 
     def dense(self) -> "Ball":
@@ -113,7 +117,7 @@ class Ball:
         return self if shape == self.shape else self.dense().map(lambda part: part.reshape(shape))
 
     def broadcast(self, shape: tuple[int, ...]) -> "Ball":
-        return self if shape == self.shape else self.dense().map(lambda part: np.broadcast_to(part, shape))
+        return self if shape == self.shape else self.dense().map(lambda part: spread_to(part, shape))
 
     def __getitem__(self, subscript: Any) -> "Ball":
         found = self.map(lambda part: part[subscript])
@@ -130,20 +134,28 @@ class Ball:
     def scaled(self, power_of_two: float) -> "Ball":
         """Which is exact."""
         by, low = abs(power_of_two), None if self.low is None else self.low * power_of_two
-        rad, terms = (part if part is None or by == 1 else part * by for part in (self.rad, self.terms))
-        return Ball(self.mid * power_of_two, rad, terms=terms, rel=self.rel, low=low, precise=self.precise)
+        rad = self.rad if self.rad is None or by == 1 else self.rad * by
+        terms = self.terms if self.terms is None or by == 1 else self.terms * by
+        found = Ball(self.mid * power_of_two, rad, terms=terms, rel=self.rel, low=low, precise=self.precise)
+        found._abs = self._abs if by == 1 else None
+        return found
 
     def __neg__(self) -> "Ball":
         return self.scaled(-1.0)
 
     def __sub__(self, other: "Ball") -> "Ball":
-        return self + -other
+        return self._sum(other, -1.0)
 
     def __add__(self, other: "Ball") -> "Ball":
+        return self._sum(other, 1.0)
+
+    def _sum(self, other: "Ball", sign: float) -> "Ball":
         a, b = (self, other) if self.is_sparse == other.is_sparse else (self.dense(), other.dense())
         terms = a.size + b.size
         if a.is_sparse or not (a.precise or b.precise):
-            return Ball(a.mid + b.mid, _plus(a.rad, b.rad), terms=terms, rel=max(a.rel, b.rel) + UNIT)
+            mid = a.mid + b.mid if sign > 0 else a.mid - b.mid
+            return Ball(mid, _plus(a.rad, b.rad), terms=terms, rel=max(a.rel, b.rel) + UNIT)
+        b = b if sign > 0 else -b
         high, rest = two_sum(a.mid, b.mid)
         return _joined(high, [rest, a.low, b.low], _plus(a._error, b._error), terms)
 
@@ -246,12 +258,34 @@ def _plus(a: Array, b: Array) -> Array:
 
 def _across(a: Ball, b: Ball, times: Callable[[Array, Array], Array]) -> Array:
     """What the factors' radii add to the error of their product."""
-    first = None if a.rad is None else times(_full(a.rad, a), _plus(b.size, b.rad))
-    return _plus(first, None if b.rad is None else times(a.size, _full(b.rad, b)))
+    first = None if a.rad is None else times(spread_to(a.rad, a.shape), _plus(b.size, b.rad))
+    return _plus(first, None if b.rad is None else times(a.size, spread_to(b.rad, b.shape)))
 
 
-def _full(part: Array, ball: Ball) -> Array:
-    return part if part.shape == ball.shape else np.broadcast_to(part, ball.shape)
+def spread_to(part: Array, shape: tuple[int, ...]) -> Array:
+    """As `np.broadcast_to`, in a fifth of its time for a scalar."""
+    if part.shape == shape:
+        return part
+    if not part.shape and part.dtype == np.float64:
+        return np.ndarray(shape, np.float64, part.tobytes(), 0, (0,) * len(shape))
+    return np.broadcast_to(part, shape)
+
+
+def strips(ball: Ball, *others: Array) -> Iterator[tuple[Any, ...]]:
+    """The ball and arrays of its shape, flat and a strip at a time. A scalar stands for all entries."""
+    flat = ball.map(lambda part: part.reshape(-1))
+    others = tuple(each.reshape(-1) if isinstance(each, np.ndarray) and each.ndim else each for each in others)
+    if flat.mid.size <= STRIP:
+        yield flat, *others
+        return
+    for start in range(0, flat.mid.size, STRIP):
+        strip = slice(start, start + STRIP)
+        yield flat[strip], *(at(each, strip) for each in others)
+
+
+def at(part: Array, index: Any) -> Array:
+    """These entries of an array, or the scalar that stands for them."""
+    return part[index] if isinstance(part, np.ndarray) and part.ndim else part
 
 
 def two_sum(a: Array, b: Array) -> tuple[Array, Array]:
@@ -281,7 +315,8 @@ def concatenated(parts: Sequence[Ball], join: Callable[[list[Array]], Array]) ->
         found = [of(part) for part in parts]
         if all(each is None for each in found):
             return None
-        return join([0 * abs(p.mid) if each is None else _full(each, p) for each, p in zip(found, parts, strict=True)])
+        pairs = zip(found, parts, strict=True)
+        return join([0 * abs(p.mid) if each is None else spread_to(each, p.shape) for each, p in pairs])
 
     terms = field(lambda part: part.size) if any(part.terms is not None for part in parts) else None
     rad, low, precise = field(lambda part: part._error), field(lambda part: part.low), any(p.precise for p in parts)
@@ -298,12 +333,13 @@ def clipped(ball: Ball, lower: Array, upper: Array) -> Ball:
 def image(function: Callable[[Array], Array], ball: Ball, lower: float = -np.inf, upper: float = np.inf) -> Ball:
     """Under a function that is monotone or convex, and right to LIBRARY, of the ball put within its domain."""
 
-    def at(point: Array) -> Array:
-        return function(np.clip(point, lower, upper) if lower > -np.inf or upper < np.inf else point)
+    def of(point: Array) -> Array:
+        point = np.maximum(point, lower) if lower > -np.inf else point
+        return function(np.minimum(point, upper) if upper < np.inf else point)
 
-    value = at(ball.mid)
+    value = of(ball.mid)
     if ball.is_exact:
         return Ball(value, rel=LIBRARY, precise=ball.precise)
     reach = ball.reach
-    change = np.maximum(abs(at(ball.mid + reach) - value), abs(at(ball.mid - reach) - value))
+    change = np.maximum(abs(of(ball.mid + reach) - value), abs(of(ball.mid - reach) - value))
     return Ball(value, change, rel=4 * LIBRARY, precise=ball.precise)

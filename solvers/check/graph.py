@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy import ndimage
 
-from saddled.solvers.check.balls import Array, Ball, concatenated
+from saddled.solvers.check.balls import UNIT, Array, Ball, concatenated, spread_to
 
 if TYPE_CHECKING:
     from saddled.solvers.check.atoms import Atom
@@ -230,10 +230,23 @@ def spread_axes(shape: Shape, to: Shape) -> tuple[int, ...]:
 
 def picked_back(picks: Sequence[tuple[Any, Ball]], shape: Shape) -> Ball:
     """The sum of weights on several selections from one array."""
+    if not any(weight.precise or has_arrays(subscript) for subscript, weight in picks):
+        mid, terms, rad, count = (np.zeros(shape) for _ in range(4))
+        for subscript, weight in picks:
+            mid[subscript] += weight.mid
+            terms[subscript] += weight.size
+            rad[subscript] += weight.error
+            count[subscript] += UNIT
+        return Ball(mid, rad + (count - UNIT) * terms, terms=terms)
     places = np.arange(prod(shape)).reshape(shape)
     weights = concatenated([weight.map(np.ravel) for _, weight in picks], np.concatenate)
     index = np.concatenate([np.ravel(places[subscript]) for subscript, _ in picks])
     return weights.gathered(index, places.size).reshape(shape)
+
+
+def has_arrays(subscript: Any) -> bool:
+    """Without any, a subscript picks no entry twice."""
+    return any(isinstance(index, np.ndarray) for index in (subscript if isinstance(subscript, tuple) else [subscript]))
 
 
 @dataclass(frozen=True, slots=True)
@@ -242,36 +255,53 @@ class Selection:
 
     variable: Node
     places: Array
-    """Flat positions in the variable, in the array's shape. None if it is the variable's own layout."""
+    """Flat positions in the variable, in the array's shape. None if it has each entry once, and in their order."""
     factor: Ball
+    shape: Shape
+
+    def of(self, values: Array) -> Array:
+        """From an array with an entry for each of the variable's."""
+        return values.reshape(self.shape) if self.places is None else values.reshape(-1)[self.places]
+
+    def put(self, join: np.ufunc, into: Array, each: Array) -> None:
+        """Joins an entry for each of its own into such an array, which must be contiguous."""
+        if self.places is None:
+            join(own := into.reshape(self.shape), each, out=own)
+        else:
+            join.at(into.reshape(-1), np.ravel(self.places), np.ravel(spread_to(np.asarray(each), self.shape)))
+
+
+_ONE = Ball(1.0)
 
 
 def selection(node: Node, player: int) -> Selection | None:
     if not node.edges:
-        return Selection(node, None, Ball(1.0))
+        return Selection(node, None, _ONE, node.shape)
     edges = node.moving(player)
     if node.atom or len(edges) != 1 or (kind := edges[0].kind) in ("join", "sum", "left", "right", "filter"):
         return None
     if (found := selection((edge := edges[0]).parent, player)) is None:
         return None
-    if kind in ("add", "times"):
-        factor = found.factor.scaled(edge.setting) if edge.factor is None else found.factor * edge.factor
-        return Selection(found.variable, found.places, factor)
-    shape = edge.parent.shape
-    places = _positions(prod(shape)).reshape(shape) if found.places is None else found.places
+    if edge.factor is not None:
+        return Selection(found.variable, found.places, found.factor * edge.factor, node.shape)
+    if kind == "add":
+        return found if edge.setting > 0 else Selection(found.variable, found.places, -found.factor, node.shape)
 
     def move(part: Array) -> Array:
         return moved(edge, part, node.shape)
 
+    shape, places = edge.parent.shape, found.places
+    if places is not None or kind != "reshape":
+        places = move(_positions(prod(shape)).reshape(shape) if places is None else places)
     factor = found.factor.broadcast(shape).map(move) if found.factor.shape else found.factor
-    return Selection(found.variable, move(places), factor)
+    return Selection(found.variable, places, factor, node.shape)
 
 
 def moved(edge: Edge, part: Array, shape: Shape) -> Array:
     """Under an edge that only rearranges."""
     if edge.kind in ("pick", "transpose"):
         return part[edge.setting] if edge.kind == "pick" else part.transpose(edge.setting)
-    return part.reshape(shape) if edge.kind == "reshape" else np.broadcast_to(part, shape)
+    return part.reshape(shape) if edge.kind == "reshape" else spread_to(part, shape)
 
 
 _POSITIONS = np.arange(1 << 17)

@@ -14,9 +14,9 @@ import numpy as np
 from scipy import special
 
 from saddled.solvers.check import atoms, spectra
-from saddled.solvers.check.balls import EPS, SAFE, Array, Ball, clipped
+from saddled.solvers.check.balls import EPS, SAFE, Array, Ball, at, clipped, strips
 from saddled.solvers.check.graph import CURVED, Node, Refusal, adjoint, picked_back, selection
-from saddled.solvers.check.rooms import Rooms
+from saddled.solvers.check.rooms import rooms_of
 from saddled.solvers.check.trace import Constraint, Goal, Variable, Witness
 
 LAST_DIGITS = 32 * EPS
@@ -71,22 +71,14 @@ def is_curved(constraint: Constraint) -> bool:
     return constraint.value.bend == CURVED or constraint.relation == "<<"
 
 
-def excess(constraint: Constraint) -> Array:
-    """At least by how much each entry is broken."""
-    ball = constraint.value.ball
-    if constraint.relation == "<<":
-        return np.float64(0.0 if spectra.exceeds(-ball, 0.0) else max(spectra.eigenvalues(ball).upper[-1], 1e-300))
-    return np.maximum(ball.upper, 0.0) if constraint.relation == "<=" else abs(ball.mid) + ball.error
-
-
 def _judge(constraint: Constraint, side: Side) -> Array:
-    if not np.any(missed := excess(constraint)):
+    if (missed := constraint.excess) is None:
         return None
     ball, curved = constraint.value.ball, is_curved(constraint)
-    if not curved and np.all(within := missed <= allowance(ball)):
+    if not curved and (within := missed <= allowance(ball)).all():
         side.forgiven = True
         return missed
-    relative = _breach(missed, ball) if curved else _residual(np.where(within, 0.0, missed), ball)
+    relative = _breach(missed, ball) if curved else _residual(np.where(within, 0.0, missed), ball, ball.size.max())
     if side.broken is None or relative > side.infeasibility:
         side.broken, side.miss, side.infeasibility = constraint, float(np.fmin(np.max(missed), np.inf)), relative
     return None if curved else missed
@@ -96,9 +88,9 @@ def _breach(missed: Array, ball: Ball) -> float:
     return max(float(np.nan_to_num(np.max(missed) / np.max(ball.size), nan=np.inf)), 2 * MOST_FORGIVEN)
 
 
-def _residual(amounts: Array, ball: Ball) -> float:
+def _residual(amounts: Array, ball: Ball, largest: float) -> float:
     """Over the size of their terms. A residual proves no bound, and leaves out the largest term's rounding."""
-    beyond = amounts - 4 * EPS * np.max(ball.size)
+    beyond = amounts - 4 * EPS * largest
     return float(np.nan_to_num(np.max(np.where(beyond <= 0, 0.0, beyond / ball.size)), nan=np.inf))
 
 
@@ -123,14 +115,14 @@ class _Pass:
     def constrain(self, constraint: Constraint) -> None:
         value, missed = constraint.value, _judge(constraint, self.side)
         given = self.witness.get(f"multiplier:{constraint.key}", value.shape, self.goal.precise, constraint.start)
-        if given is None or not value.node or not np.any(given.mid):
+        if given is None or not value.node or not given.mid.any():
             return
         if constraint.relation != "==":
             given = clipped(given, 0.0, np.inf) if constraint.relation == "<=" else atoms.semidefinite(given)
         worth = (given * value.ball).sum()
         self.loss, self.side.terms = self.loss - worth, self.side.terms + float(worth.size)
         self.side.curved_terms += float(worth.size) * is_curved(constraint)
-        self.side.breach += 0.0 if missed is None else float(np.sum(abs(given.mid) * missed)) * SAFE
+        self.side.breach += 0.0 if missed is None else float((abs(given.mid) * missed).sum()) * SAFE
         self.weigh(value.node, given)
 
     def run(self) -> None:
@@ -154,11 +146,11 @@ class _Pass:
         """The weight on an atom's argument."""
         z, value, gap = node.argument, node.value, None
         assert z is not None and value is not None
-        if not (np.any(weight.mid) or np.any(weight.error)):
+        if not (weight.mid.any() or np.any(weight.error)):
             return None
         if isinstance(atom, atoms.Sigmoid):
             return weight * Ball(special.expit(z.mid) * special.expit(-z.mid))
-        if not np.all((least := weight.lower) >= 0):
+        if not (least := weight.lower).min() >= 0:
             if not np.all(-least <= allowance(weight)):
                 raise Refusal(f"the atom at {node.key} has a weight of the wrong sign")
             self.side.forgiven = True
@@ -188,52 +180,66 @@ class _Pass:
 
     def _curve(self, node: Node, each: Array) -> None:
         """Keeps each · d² for the move d of the argument, if that is a selection."""
-        if not np.any(each) or (picked := selection(node.edges[0].parent, self.goal.player)) is None:
+        if not each.any() or (picked := selection(node.edges[0].parent, self.goal.player)) is None:
             return
         least = np.maximum(abs(picked.factor.mid) - picked.factor.reach, 0.0)
         each = np.maximum(each, 0.0) * least * least / SAFE
-        held = self.curvature.setdefault(picked.variable, np.zeros(picked.variable.shape))
-        if picked.places is None:
-            held += each
-        else:
-            np.add.at(held.reshape(-1), picked.places, each)
+        picked.put(np.add, self.curvature.setdefault(picked.variable, np.zeros(picked.variable.shape)), each)
 
     def minimise(self, variable: Variable, room: list[Array], proximal: bool) -> None:
-        side, slope, curvature = self.side, self.side.slopes[variable.node], self.curvature.get(variable.node, 0.0)
-        down, up = room
+        side, slope, curvature = self.side, self.side.slopes[variable.node], self.curvature.get(variable.node)
         if variable.symmetric:
             slope = side.slopes[variable.node] = spectra.symmetric(slope)
-            curvature = (curvature + np.transpose(curvature)) / 2
-            down, up = (np.minimum(end, np.transpose(end)) for end in (down, up))
-        reach = slope.reach
+            curvature = None if curvature is None else (curvature + curvature.T) / 2
+            room = [np.minimum(end, np.transpose(end)) for end in room]
+        largest = slope.size.max()
+        for strip in strips(slope, variable.point, curvature, *room):
+            self._minimise(*strip, largest=largest, proximal=proximal)
+
+    def _minimise(
+        self, slope: Ball, point: Array, curvature: Array, *room: Array, largest: float, proximal: bool
+    ) -> None:
+        side, reach, steepness = self.side, slope.reach, abs(slope.mid)
         rates = np.maximum(reach + slope.mid, 0.0), np.maximum(reach - slope.mid, 0.0)
+        if not np.add.reduce(steepness + reach if curvature is None else steepness + reach + curvature) < np.inf:
+            side.fall = side.exact_fall = side.residual = side.proximal_fall = np.inf
+            return
+        gains = [_gain(rate, end, curvature) for rate, end in zip(rates, room, strict=True)]
+        each = np.maximum(*gains)
+        side.exact_fall += (fall := float(each.sum()))
+        if (level := np.flatnonzero(steepness < 10 * reach + LAST_DIGITS * slope.size)).size:  # others get no allowance
+            most, extent = allowance(slope[level]), abs(at(point, level))
+            charges = [np.where(rate[level] <= most, rate[level] * extent, np.inf) for rate in rates]
+            least = np.maximum(np.minimum(gains[0][level], charges[0]), np.minimum(gains[1][level], charges[1]))
+            charged = least < each[level]
+            each[level] = np.where(charged, 0.0, least)
+            side.blur += float(least.sum(where=(least < np.inf) & (steepness[level] < 10 * at(reach, level))))
+            side.charge += (charge := float(least.sum(where=charged)))
+            side.fall, fall = side.fall + charge, float(each.sum())
+        side.fall += fall
+        if fall == np.inf:
+            fall = float(each.sum(where=~(endless := each == np.inf)))
+            side.residual = max(side.residual, _residual(np.where(endless, steepness, 0.0), slope, largest))
+        side.local_fall += fall
+        if proximal:
+            more = 0.5 if curvature is None else curvature + 0.5
+            side.proximal_fall += float(np.maximum(*map(_gain, rates, room, (more, more))).sum())
+        else:
+            side.proximal_fall = np.inf
 
-        def gains(curvature: Array) -> tuple[Array, ...]:
-            if not np.any(curvature):
-                return tuple(np.where(rate == 0, 0.0, rate * end) for rate, end in zip(rates, (down, up), strict=True))
-            moves = (np.minimum(end, rate / (2 * curvature)) for rate, end in zip(rates, (down, up), strict=True))
-            return tuple(
-                np.where(rate == 0, 0.0, np.where(move < np.inf, move * (rate - curvature * move), np.inf + rate))
-                for rate, move in zip(rates, moves, strict=True)
-            )
 
-        both, most = gains(curvature), allowance(slope)
-        exact, extent = np.maximum(*both), abs(variable.point)
-        side.exact_fall += float(exact.sum())
-        charges = [np.where(rate <= most, rate * extent, np.inf) for rate in rates]
-        each = np.maximum(*(np.minimum(gain, charge) for gain, charge in zip(both, charges, strict=True)))
-        charged, endless = each < exact, each == np.inf
-        side.fall += float(each.sum())
-        side.blur += float(each.sum(where=~endless & (abs(slope.mid) < 10 * reach)))
-        side.charge += float(each.sum(where=charged))
-        side.local_fall += float(each.sum(where=~(charged | endless)))
-        if endless.any():
-            side.residual = max(side.residual, _residual(np.where(endless, abs(slope.mid), 0.0), slope))
-        side.proximal_fall += float(np.maximum(*gains(curvature + 0.5)).sum()) if proximal else np.inf
+def _gain(rate: Array, end: Array, curvature: Array) -> Array:
+    """The most of rate · d − curvature · d² for d from 0 to the end. Only 0 · ∞ gives NaN here, and stands for 0."""
+    if curvature is None:
+        return np.fmax(rate * end, 0.0)
+    move = np.fmin(end, (half := rate / 2) / curvature)
+    return np.fmax(move * (rate - np.fmin(curvature * move, half)), 0.0)
 
 
 def bounded(goal: Goal, witness: Witness, *, proximal: bool = False) -> Side:
     side = Side()
+    if not (goal.variables or goal.constraints):
+        return side
     sweep = _Pass(goal, witness, side)
     if goal.objective is not None and goal.objective.players & goal.player:
         assert goal.objective.node is not None
@@ -241,10 +247,9 @@ def bounded(goal: Goal, witness: Witness, *, proximal: bool = False) -> Side:
     for constraint in goal.constraints:
         sweep.constrain(constraint)
     sweep.run()
-    rooms = Rooms(goal)
     for variable in goal.variables:
         if variable.node in side.slopes:
-            sweep.minimise(variable, rooms.of(variable.node), proximal)
+            sweep.minimise(variable, rooms_of(goal).of(variable.node), proximal)
     loss = float(sweep.loss.upper)
     side.blur += float(sweep.loss.error)
     for name in ("fall", "exact_fall", "local_fall", "proximal_fall"):

@@ -201,7 +201,8 @@ class Library:
         return self._form(x, P.ball, 1.0 if P.ball.mid.diagonal().sum() >= 0 else -1.0)
 
     def _form(self, x: Value, P: Ball, sign: float = 1.0, known: dict[str, Any] | None = None) -> Value:
-        if (P.size != 0).sum() == np.count_nonzero(P.size.diagonal()) and (sign * P.mid.diagonal() >= 0).all():
+        entries = np.count_nonzero((P.size.data if P.is_sparse else P.size) != 0)
+        if entries == np.count_nonzero(P.size.diagonal()) and (sign * P.mid.diagonal() >= 0).all():
             return self.square(x) @ Value(P.map(lambda part: part.diagonal()))
         known = self.t.known if known is None else known
         found = self._call(atoms.Quadratic(P if sign > 0 else -P, known, self.t.unique(f"{self.key}/modulus")), x)

@@ -138,7 +138,8 @@ def _domain(t: Trace, spec: domains.AnyDomain | None, z: Value, at: str) -> None
         case domains.ProductDomain():
             start = 0
             for i, block in spec.runs():
-                part = z[..., start : (start := start + block.dim * block.repeat)]
+                start += (count := block.dim * block.repeat)
+                part = z if count == z.shape[-1] else z[..., start - count : start]
                 if block.interleaved:
                     part = part.reshape((-1, block.dim, block.repeat)).transpose(0, 2, 1)
                 part = part.reshape((part.count // block.dim, block.dim)) if part.count > block.dim else part.flat
@@ -150,9 +151,9 @@ def _domain(t: Trace, spec: domains.AnyDomain | None, z: Value, at: str) -> None
 
 
 def _limit(t: Trace, z: Value, ends: Array, sign: float, at: str) -> None:
-    if ends is None or not np.any(kept := sign * ends < NO_BOUND):
+    if ends is None or not (kept := np.less(sign * ends, NO_BOUND)).any():
         return
-    z, limit = (z, t.constant(ends)) if np.all(kept) else (z[..., np.flatnonzero(kept)], t.constant(ends[kept]))
+    z, limit = (z, t.constant(ends)) if kept.all() else (z[..., np.flatnonzero(kept)], t.constant(ends[kept]))
     t.require(z if sign > 0 else limit, "<=", limit if sign > 0 else z, at, at)
 
 

@@ -7,7 +7,7 @@ and a semidefinite matrix with a bounded diagonal. A slope that is left over the
 import numpy as np
 
 from saddled.solvers.check import atoms, spectra
-from saddled.solvers.check.balls import EPS, SAFE, Array, Ball
+from saddled.solvers.check.balls import EPS, SAFE, Array, Ball, spread_to
 from saddled.solvers.check.graph import Node, Selection, selection
 from saddled.solvers.check.trace import Constraint, Goal
 
@@ -24,6 +24,13 @@ def _slack(ball: Ball, sign: float = 1.0) -> Array:
     return np.maximum(ball.reach - sign * ball.mid, 0.0)
 
 
+def rooms_of(goal: Goal) -> "Rooms":
+    if "rooms" not in goal.known:
+        goal.known["rooms"] = Rooms(goal)
+    found: Rooms = goal.known["rooms"]
+    return found
+
+
 class Rooms:
     def __init__(self, goal: Goal) -> None:
         self.player, self._ends = goal.player, dict[Node, list[Array]]()
@@ -38,44 +45,44 @@ class Rooms:
                 others += [(node, ball)] * (constraint.relation != "<<")
             elif constraint.relation != "<<":
                 for sign in (1.0, -1.0) if constraint.relation == "==" else (1.0,):
-                    self._limit(picked, sign, _slack(ball, sign))
+                    slack = np.maximum(ball.mid * (-sign * UP), 0.0) if constraint.keeps_sign else _slack(ball, sign)
+                    self._limit(picked, sign, slack)
             elif picked.places is None and not picked.factor.shape and picked.variable in symmetric:
                 cones.append((picked, spectra.symmetric(ball)))
                 self._limit(picked, 1.0, np.where(np.eye(len(ball.mid)), _slack(ball), np.inf))
         for node, ball in others:
             self._cap(node, _slack(ball))
         for picked, ball in cones:
-            roots = np.sqrt(np.diagonal(_slack(ball) + self._fall(picked, ball.shape)))
+            roots = np.sqrt(np.diagonal(_slack(ball) + self._fall(picked)))
             self._within(picked, ball, np.nan_to_num(np.outer(roots, roots) * SAFE, nan=np.inf, posinf=np.inf))
 
     def of(self, variable: Node) -> list[Array]:
-        """Down and up."""
+        """Down and up, in the variable's shape or as ∞."""
         return self._ends.get(variable) or [np.inf, np.inf]
 
     def _limit(self, picked: Selection, sign: float, rise: Array) -> None:
         """The selection, times the sign, can rise by no more."""
-        factor, shape = picked.factor, picked.variable.shape
+        factor = picked.factor
         least = np.maximum(abs(factor.mid) - factor.reach, 0.0)
-        ends = self._ends.setdefault(picked.variable, [np.full(shape, np.inf), np.full(shape, np.inf)])
-        room = rise / least * UP
-        for end, way in zip(ends, (-sign, sign), strict=True):
-            if np.any(limits := (way * factor.mid > 0) & (least > 0)):
-                limited = room if np.all(limits) else np.where(limits, room, np.inf)
-                if picked.places is None:
-                    np.fmin(end, limited, out=end)
-                else:
-                    np.fmin.at(end.reshape(-1), picked.places, limited)
+        ends, room = self._ends.setdefault(picked.variable, [np.inf, np.inf]), rise * (UP / least)
+        for i, way in enumerate((-sign, sign)):
+            limits = (way * factor.mid > 0) & (least > 0)
+            if not (count := np.count_nonzero(limits)):
+                continue
+            ends[i] = ends[i] if isinstance(ends[i], np.ndarray) else np.full(picked.variable.shape, np.inf)
+            picked.put(np.fmin, ends[i], room if count == limits.size else np.where(limits, room, np.inf))
 
-    def _fall(self, picked: Selection, shape: tuple[int, ...]) -> Array:
+    def _fall(self, picked: Selection) -> Array:
         """Of each entry of a selection, by what is known so far."""
         factor, ends = picked.factor, self.of(picked.variable)
-        down, up = (end if picked.places is None or not np.ndim(end) else end.ravel()[picked.places] for end in ends)
+        down, up = (picked.of(end) if np.ndim(end) else end for end in ends)
         move = np.where(factor.lower > 0, down, np.where(factor.upper < 0, up, np.inf))
-        return np.broadcast_to(move * (abs(factor.mid) + factor.reach), shape)
+        return spread_to(move * (abs(factor.mid) + factor.reach), picked.shape)
 
     def _within(self, picked: Selection, z: Ball, radius: Array) -> None:
-        for sign in (1.0, -1.0):
-            self._limit(picked, sign, np.maximum((radius + z.reach) * UP - sign * z.mid, 0.0))
+        most = (radius + z.reach) * UP
+        self._limit(picked, 1.0, np.maximum(most - z.mid, 0.0))
+        self._limit(picked, -1.0, np.maximum(most + z.mid, 0.0))
 
     def _cap(self, node: Node, rise: Array) -> None:
         """What follows if a node can rise by no more."""
@@ -94,12 +101,12 @@ class Rooms:
             if parent.atom is not None and parent.atom.nonnegative and parent.value is not None:
                 self._cap(parent, _shared(rise, parent.value.upper, edge.setting))
             elif (picked := selection(parent, self.player)) and picked.variable in self._ends:
-                self._limit(picked, 1.0, _shared(rise, self._fall(picked, parent.shape), edge.setting))
+                self._limit(picked, 1.0, _shared(rise, self._fall(picked), edge.setting))
 
 
 def _shared(rise: Array, falls: Array, axis: int | None) -> Array:
     total = (rise + falls.sum(axis)) * SAFE
-    return np.broadcast_to(total if axis is None else np.expand_dims(total, axis), falls.shape)
+    return spread_to(total if axis is None else np.expand_dims(total, axis), falls.shape)
 
 
 def _radius(atom: atoms.Atom, most: Array) -> Array | None:

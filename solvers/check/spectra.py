@@ -2,17 +2,22 @@
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import issymmetric, lapack
 from scipy.sparse.linalg import splu
 
-from saddled.solvers.check.balls import EPS, SAFE, Array, Ball
+from saddled.solvers.check.balls import EPS, SAFE, UNIT, Array, Ball
 
 DENSE_ORDER = 200
 """A sparse matrix up to this order is factored as a dense one."""
 
 
 def symmetric(matrix: Ball) -> Ball:
-    if matrix.is_exact and not (matrix.mid != matrix.T.mid).sum():
+    """The symmetric part. A ball whose error is a share of its entries has it already if they are symmetric."""
+    mid, is_plain = matrix.mid, matrix.rad is None and matrix.terms is None and matrix.low is None
+    if is_plain and (not (mid != mid.T).sum() if matrix.is_sparse else issymmetric(mid)):
         return matrix
+    if matrix.is_exact and not (matrix.precise or matrix.is_sparse):
+        return Ball((mid + mid.T) * 0.5, rel=UNIT)
     return (matrix + matrix.T).scaled(0.5)
 
 
@@ -59,19 +64,16 @@ def exceeds(matrix: Ball, share: float) -> bool:
     if not (order := diagonal.size):
         return True
     matrix, scale = matrix.dense() if order <= DENSE_ORDER else matrix, 1 / np.sqrt(diagonal)
-    unit = matrix.mid * scale * scale[:, None]
-    sizes = abs(unit) @ np.ones(order)
+    most = float(((abs(matrix.mid) @ scale) * scale).max()) * (1 + (order + 4) * EPS)
     blur = 0.0 if matrix.is_exact else ((matrix.error @ scale) * scale).max()
-    share += float(blur + 4 * EPS * sizes.max()) * SAFE
-    if sizes.max() * (1 + order * EPS) <= 2 - share - 8 * EPS:  # diagonally dominant
+    share += float(blur + 4 * EPS * most) * SAFE
+    if most <= 2 - share - 8 * EPS:  # diagonally dominant
         return True
-    if sp.issparse(unit):
+    if sp.issparse(unit := matrix.mid * scale * scale[:, None]):
         return _sparse_exceeds(sp.csc_array(unit), share)
-    unit[np.diag_indices(order)] -= share + (order + 2) ** 2 * EPS  # Demmel's bound on the backward error
-    try:
-        return bool(np.isfinite(np.linalg.cholesky(unit)[-1, -1]))
-    except np.linalg.LinAlgError:
-        return False
+    unit.flat[:: order + 1] -= share + (order + 2) ** 2 * EPS  # Demmel's bound on the backward error
+    root, failed = lapack.dpotrf(unit.T, lower=True, clean=False, overwrite_a=True)
+    return not failed and bool(np.isfinite(root[-1, -1]))
 
 
 def _sparse_exceeds(unit: Array, share: float) -> bool:

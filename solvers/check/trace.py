@@ -3,11 +3,14 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from math import prod
 from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
 
+from saddled.solvers.check import spectra
 from saddled.solvers.check.atoms import Atom, Quadratic, Sigmoid
 from saddled.solvers.check.balls import UNIT, Array, Ball, two_sum
 from saddled.solvers.check.graph import CURVED, Edge, Node, Refusal, Shape, Value, joined, total
@@ -38,6 +41,20 @@ class Constraint:
     title: str
     start: int = 0
     """Where its multipliers begin among those of its key."""
+    keeps_sign: bool = False
+    """Whether the value is one rounding away from the true one."""
+
+    @cached_property
+    def excess(self) -> Array | None:
+        """At least by how much each entry is broken. None if all hold."""
+        ball = self.value.ball
+        if self.relation == "<<":
+            return None if spectra.exceeds(-ball, 0.0) else np.maximum(spectra.eigenvalues(ball).upper[-1], 1e-300)
+        if self.relation == "==":
+            return missed if (missed := abs(ball.mid) + ball.error).any() else None
+        if (self.keeps_sign and ball.mid.max() <= 0) or (upper := ball.upper).max() <= 0:
+            return None
+        return np.maximum(upper, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +67,8 @@ class Goal:
     variables: list[Variable]
     constraints: list[Constraint]
     precise: bool
+    known: dict[str, Any] = field(default_factory=dict)
+    """What the checker has worked out for it, whatever the witness."""
 
 
 @dataclass(frozen=True)
@@ -61,9 +80,9 @@ class Witness:
     def get(self, key: str, shape: Shape, precise: bool, start: int = 0) -> Ball | None:
         if key not in self.arrays:
             return None
-        stop = start + int(np.prod(shape))
+        stop = start + prod(shape)
         mid, low = self.arrays[key], self.arrays.get(f"{key}:low")
-        if any(part is not None and np.size(part) < stop for part in (mid, low)):
+        if np.size(mid) < stop or (low is not None and np.size(low) < stop):
             raise Refusal(f"the witness has too few numbers under {key}")
         mid = np.ravel(mid)[start:stop].reshape(shape)
         if low is None or not precise:
@@ -176,12 +195,16 @@ class Trace:
 
     def require(self, left: Value, relation: Relation, right: Value, key: str, title: str, start: int = 0) -> int:
         """Returns the number of its multipliers."""
-        value = self.less(*(side if side.node else Value(side.ball.dense()) for side in (left, right)))
-        if left.ball.is_exact and right.ball.is_exact and value.ball.low is None:  # one rounding keeps the sign
-            value.ball = Ball(value.ball.mid, UNIT * abs(value.ball.mid), terms=value.ball.size)
+        keeps_sign = left.ball.is_exact and right.ball.is_exact
+        if keeps_sign and right.node and not (left.node or left.shape or left.ball.mid):
+            value = -right
+        else:
+            value = self.less(*(side if side.node else Value(side.ball.dense()) for side in (left, right)))
+            if keeps_sign := keeps_sign and value.ball.low is None:
+                value.ball = Ball(value.ball.mid, UNIT * abs(value.ball.mid), terms=value.ball.size)
         if value.players & (value.players - 1):
             raise Refusal(f"{title} names two players")
-        self.constraints.append(Constraint(value, relation, key, title, start))
+        self.constraints.append(Constraint(value, relation, key, title, start, keeps_sign))
         return value.count
 
     def within_domain(self, value: Value, relation: Relation, key: str) -> None:
@@ -200,7 +223,7 @@ class Trace:
                 return self._level(atom, argument, key)
         ball = atom.value(argument.ball if argument.node else argument.ball.dense())
         ball.precise = self.precise
-        if atom.nonnegative and atom.bend == CURVED and np.min(ball.mid, initial=1.0) < UNDERFLOW:
+        if atom.nonnegative and atom.bend == CURVED and ball.mid.min(initial=1.0) < UNDERFLOW:
             ball = _above_underflow(atom, argument.ball.dense(), ball)
         if not argument.node:
             return Value(ball)

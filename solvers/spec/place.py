@@ -40,7 +40,8 @@ class Place:
         """The text on one line, with the middle of a long one left out."""
         text, half = self.text, LONGEST_QUOTE // 2
         text = text if len(text) <= LONGEST_QUOTE else f"{text[:half]} … {text[-half:]}"
-        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in " ".join(text.split()))
+        text = " ".join(text.split())
+        return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
     @property
     def quoted(self) -> str:

@@ -1,8 +1,9 @@
 """The grammar of formulas. They are parsed into a tree, and never executed."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal, TypeAlias
 
 from saddled.solvers.spec.base import LARGEST
@@ -15,6 +16,8 @@ Kind = Literal[
 ]
 Subscript: TypeAlias = tuple[Any, ...]
 """As NumPy takes one: integers, slices, None, and arrays of integers."""
+MOST_KEPT, LONGEST_KEPT = 256, 500
+"""Trees that are kept for the checker and for the next solve, and their characters: a few megabytes at most."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,16 +99,24 @@ _INSTEAD = {
 
 
 def parse_formula(text: str, pointer: str) -> Tree:
-    parser = _Parser(text, pointer)
-    return parser.finished(parser.formula())
+    return _parsed(text, pointer, _Parser.formula)
 
 
 def parse_constraint(text: str, pointer: str) -> Tree:
-    parser = _Parser(text, pointer)
-    tree = parser.finished(parser.item())
+    tree = _parsed(text, pointer, _Parser.item)
     if tree.kind != "relation":
         raise tree.place.error("a constraint needs one of <=, >=, ==, >> and <<")
     return tree
+
+
+def _parsed(text: str, pointer: str, rule: Callable[["_Parser"], Tree]) -> Tree:
+    return (_parse if len(text) <= LONGEST_KEPT else _parse.__wrapped__)(text, pointer, rule)
+
+
+@lru_cache(MOST_KEPT)
+def _parse(text: str, pointer: str, rule: Callable[["_Parser"], Tree]) -> Tree:
+    parser = _Parser(text, pointer)
+    return parser.finished(rule(parser))
 
 
 class _Parser:
