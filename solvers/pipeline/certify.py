@@ -139,9 +139,13 @@ def _split(statement: Statement, t: Trace, said: Mapping[str, Vec]) -> tuple[lis
     for constraint in t.constraints:
         if is_stated(constraint) and "@" not in constraint.key:
             sizes[constraint.key] = constraint.start + constraint.value.count
-    rest = {key: np.nan_to_num(np.ravel(each)) for key, each in said.items()}
+    rest = {key: _finite(np.ravel(each)) for key, each in said.items()}
     found = {key: rest.pop(f"multiplier:{key}", np.zeros(size)) + 0.0 for key, size in sizes.items()}
     return [Multipliers(pointer=key, values=each) for key, each in statement.relations.by_row(found).items()], rest
+
+
+def _finite(values: Vec) -> Vec:
+    return values if np.isfinite(values.sum()) else np.nan_to_num(values)
 
 
 def _ray(statement: Statement, proposal: Proposal) -> Answer | Refusal:

@@ -82,11 +82,13 @@ class Duals:
         spectral = any(isinstance(node.atom, atoms.LargestEigenvalue | atoms.MatrixNorm) for node in tape.nodes)
         if spectral or any(constraint.relation == "<<" for constraint in goal.constraints):
             self.responds = False  # it is of rank one, and says little of the face that the point lies on
-        self.response = np.array(tape.vector(proposal.responses)) if self.responds else self.point
+        self.response = tape.vector(proposal.responses) if self.responds else self.point
         self.share = proposal.shares[goal.player - 1] if outermost else 1.0
         shift = tape.vector(proposal.anchors) - self.point if hinted and proposal.anchors else None
         self.shifts = tape.push(shift, {}) if shift is not None and shift.any() else {}
         self.atoms: dict[Node, Block] = {}
+        self.factored: list[Callable[[Array], Array]] = []
+        """The last Newton system's solver."""
         self.rows = [self._rows(constraint) for constraint in self.box.others]
 
     @property
@@ -192,6 +194,15 @@ class Duals:
 
         return self.tape.pull(self._seeds(abs), through, 1)
 
+    def acts_on(self) -> Array:
+        """Which coordinates have a slope that some dual can change."""
+        seeds: dict[Node, Array] = {}
+        for block in self.blocks:
+            form = block.atom and block.atom.atom
+            each = abs(form.P.mid.diagonal()) if isinstance(form, atoms.Quadratic) else np.ones(block.node.shape)
+            seeds[block.node] = seeds.get(block.node, 0.0) + each
+        return self.tape.pull(seeds, lambda node, _: np.zeros(node.edges[0].parent.shape), 1) > 0
+
     def curvature(self) -> Array:
         """The factors of the squares that the checker keeps."""
         found = np.zeros(self.tape.size)
@@ -203,11 +214,7 @@ class Duals:
     def scatter(self, block: Block, each: Array, into: Array) -> None:
         """Adds a direct block's entries to those of its coordinates."""
         assert block.picked is not None
-        own = into[self.tape.spans[block.picked.variable]]
-        if block.picked.places is None:
-            own.reshape(block.node.shape)[...] += each
-        else:
-            np.add.at(own, block.picked.places, each)
+        block.picked.put(np.add, into[self.tape.spans[block.picked.variable]], each)
 
     def _loose(self, slope: Array) -> Array:
         """The part of a slope that no bound holds."""
@@ -296,7 +303,7 @@ class Duals:
             self.scatter(block, 1.0 * (separable or not block.rule.smooth), touched)
         for block, (places, factor) in sums:
             if block.constraint and (self.objective or block.guessed) and not touched[places].any():
-                self.response = np.array(self.point) if self.response is self.point else self.response
+                self.response = np.array(self.response)
                 block.g, self.response[places] = self.box.level(block.constraint, places, factor, block.g, slope)
                 block.low, block.guessed = None, False
         for block in direct:

@@ -15,8 +15,7 @@ SHADE = 1 - 2.0**-47
 
 
 def coordinates_of(tape: Tape, picked: Selection, vector: Array) -> Array:
-    own = vector[tape.spans[picked.variable]]
-    return own.reshape(picked.variable.shape) if picked.places is None else own[picked.places]
+    return picked.of(vector[tape.spans[picked.variable]])
 
 
 def is_stated(constraint: Constraint) -> bool:
@@ -32,6 +31,8 @@ class Box:
         self.bounds: list[tuple[Constraint, Selection, Array]] = []
         """Each with the value at which it holds its coordinates."""
         self.others: list[Constraint] = []
+        self._distances: tuple[Array, ...] | None = None
+        """The last point that was asked about, and how far it is from its bounds."""
         for constraint in (each for each in tape.goal.constraints if each.value.node):
             picked = bound_of(constraint, tape.goal.player)
             if picked is None or picked.variable not in tape.spans:
@@ -41,11 +42,9 @@ class Box:
             ends = coordinates_of(tape, picked, self.point) - constraint.value.ball.mid / factor
             self.bounds.append((constraint, picked, ends))
             for limits, join, way in ((self.lower, np.maximum, -1.0), (self.upper, np.minimum, 1.0)):
-                if np.any(binds := factor != 0 if constraint.relation == "==" else way * factor > 0):
-                    own, values = limits[tape.spans[picked.variable]], np.where(binds, ends, way * np.inf)
-                    join(own, np.ravel(values), out=own) if picked.places is None else join.at(
-                        own, picked.places, values
-                    )
+                if count := np.count_nonzero(binds := factor != 0 if constraint.relation == "==" else way * factor > 0):
+                    values = ends if count == binds.size else np.where(binds, ends, way * np.inf)
+                    picked.put(join, limits[tape.spans[picked.variable]], values)
         if self.bounds:
             self.lower, self.upper = tape.symmetrised(self.lower, np.maximum), tape.symmetrised(self.upper, np.minimum)
             if np.any(self.lower - self.upper > 64 * EPS * abs(self.lower)):  # they need multipliers to prove that
@@ -53,11 +52,13 @@ class Box:
                 self.bounds, self.lower[:], self.upper[:] = [], -np.inf, np.inf
 
     def distance(self, z: Array, slope: Array) -> Array:
-        """To the bound that the slope presses towards."""
+        """To the bound that the slope presses towards. `z` must not be changed in place."""
         if not self.bounds:
             return np.full(z.size, np.inf)
-        found = np.where(slope > 0, z - self.lower, self.upper - z)
-        return np.where(found > self._blur(z), found, 0.0)
+        if self._distances is None or self._distances[0] is not z:
+            blur = self._blur(z)
+            self._distances = z, *(each * (each > blur) for each in (z - self.lower, self.upper - z))
+        return np.where(slope > 0, *self._distances[1:])
 
     def _blur(self, z: Array) -> Array:
         return 4 * EPS * (abs(z) + abs(self.point))
@@ -72,18 +73,19 @@ class Box:
         stated = [each for each in self.bounds if is_stated(each[0])]
         if not stated:
             return {}
-        pressure = np.where(2 * curvature() * self.distance(z, slope) > abs(slope), 0.0, slope) * SHADE
+        pressure = slope * SHADE
+        if (bend := curvature()).any():
+            pressure[2 * bend * self.distance(z, slope) > abs(slope)] = 0.0
         limit, count, tight = np.where(slope > 0, self.lower, self.upper), np.zeros(slope.size), []
         for constraint, picked, ends in stated:
             against = -coordinates_of(self.tape, picked, pressure) / picked.factor.mid
             binds = (ends == coordinates_of(self.tape, picked, limit)) & np.isfinite(against)
             binds &= (against > 0) | (constraint.relation == "==")
-            own = count[self.tape.spans[picked.variable]]
-            np.add(own, np.ravel(binds), out=own) if picked.places is None else np.add.at(own, picked.places, binds)
+            picked.put(np.add, count[self.tape.spans[picked.variable]], 1.0 * binds)
             tight.append(np.where(binds, against, 0.0))
-        count = self.tape.symmetrised(count)
+        count = np.maximum(self.tape.symmetrised(count), 0.5)
         return {
-            constraint: np.where(each != 0, each / coordinates_of(self.tape, picked, count), 0.0)
+            constraint: each / coordinates_of(self.tape, picked, count)
             for (constraint, picked, _), each in zip(stated, tight, strict=True)
         }
 

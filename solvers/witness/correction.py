@@ -81,9 +81,8 @@ def _step(
     terms = [Term.of(block.node, metric, block.weight) for block, metric in metrics.items()]
     tape = duals.tape if opponent else Tape(duals.goal, [block.node for block in blocks])
     slopes = {node: block.g for node, block in duals.atoms.items()}
-    changes = tape.push(
-        System(tape, slopes, terms, compliance, free, opponent).solve(-target, slack, thorough=thorough), slopes
-    )
+    system, earlier = System(tape, slopes, terms, compliance, free, opponent), duals.factored if free.all() else []
+    changes = tape.push(system.solve(-target, slack, [] if opponent else earlier, thorough=thorough), slopes)
     if opponent is not None:
         opponent.move = opponent.answer(changes)
     for block in moving:

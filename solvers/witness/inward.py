@@ -9,11 +9,12 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from saddled.solvers.check.balls import EPS, Array
 from saddled.solvers.check.graph import AFFINE, Node
-from saddled.solvers.check.lagrangian import allowance, excess, is_curved
+from saddled.solvers.check.lagrangian import allowance, is_curved
 from saddled.solvers.check.trace import Constraint, Goal
 from saddled.solvers.witness.box import Box
 from saddled.solvers.witness.catalogue import subgradients
 from saddled.solvers.witness.matrix_rules import positive_part
+from saddled.solvers.witness.newton import PROBES
 from saddled.solvers.witness.polyhedra import restored
 from saddled.solvers.witness.rules import TINY
 from saddled.solvers.witness.tape import Tape, spread
@@ -51,6 +52,10 @@ class Rows:
     """A change that is worse for all of them alike. None for equations."""
     one_sided: bool = False
     """Whether each is an inequality by itself."""
+    worst: Callable[[Array], float] = lambda change: change.max(initial=-np.inf)
+    """By how much a change, less the slack, breaks them, if they are inequalities."""
+    off_centre: Array = None
+    """Of a matrix: its value less the nearest multiple of the identity."""
 
     @property
     def target(self) -> Array:
@@ -59,9 +64,9 @@ class Rows:
 
 
 def is_broken(constraint: Constraint) -> bool:
-    if not np.any(missed := excess(constraint)):
+    if (missed := constraint.excess) is None:
         return False
-    return is_curved(constraint) or not np.all(missed <= allowance(constraint.value.ball))
+    return is_curved(constraint) or not (missed <= allowance(constraint.value.ball)).all()
 
 
 def _dead(constraint: Constraint) -> Array:
@@ -107,6 +112,8 @@ def _rows(constraint: Constraint, boost: float, reach: Array) -> Rows:
             lambda w: basis @ (w.reshape(count, count) + w.reshape(count, count).T) @ basis.T / (2 * size),
             lambda d: np.ravel(positive_part(d.reshape(count, count))),
             np.eye(count).ravel(),
+            worst=lambda d: np.linalg.eigvalsh(d.reshape(count, count)).max(initial=-np.inf),
+            off_centre=(ball.mid - np.diag(live * values.mean())) / size,
         )
     value, sizes = np.ravel(ball.mid), np.ravel(np.broadcast_to(ball.size, ball.shape))
     sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
@@ -127,10 +134,10 @@ def _rows(constraint: Constraint, boost: float, reach: Array) -> Rows:
     return Rows(node, read(slack), read, write, lambda d: np.maximum(d, least), outward, outward is not None)
 
 
-def inward(goal: Goal, attempt: int) -> list[Array] | None:
+def inward(goal: Goal, attempt: int, *, hasty: bool) -> list[Array] | None:
     """The goal's variables after one Gauss-Newton step. None if all of its constraints hold already.
 
-    An attempt below 0 aims at the boundary itself, for a set that has no interior.
+    An attempt below 0 aims at the boundary itself, for a set that has no interior. A `hasty` step may be longer.
     """
     broken = [each for each in goal.constraints if each.value.node and is_broken(each)]
     if not broken:
@@ -143,7 +150,7 @@ def inward(goal: Goal, attempt: int) -> list[Array] | None:
         point = found
     elif beyond_bounds and np.array_equal(point, box.point):
         boost = float(GROWTH**attempt) * (attempt >= 0)
-        miss = max(float(np.max(excess(each)) / (np.max(each.value.ball.size) + TINY)) for each in broken)
+        miss = max(float(np.max(np.asarray(each.excess)) / (np.max(each.value.ball.size) + TINY)) for each in broken)
         reach = min(10 * boost * (miss + 16 * EPS), 1e-3)
         slopes = subgradients(tape.nodes, reach)
         scale = np.minimum(point - box.lower, box.upper - point)
@@ -160,7 +167,7 @@ def inward(goal: Goal, attempt: int) -> list[Array] | None:
         rows = [_rows(each, boost, reach) for each in box.others]
         linear = Linearised(tape, slopes, rows + [row for each in box.others for row in _dead_rows(each)])
         ends = box.lower - point, box.upper - point
-        if attempt < 0 or (move := linear.even_move(scale)) is None:
+        if attempt < 0 or (move := linear.even_move(scale, centring=hasty)) is None:
             move = linear.least_move(scale, written_out=attempt != 0 or bool(products))
         move = np.clip(move, *ends)
         if not linear.breach(move)[0] <= LEFT**2 * linear.breach(0 * move)[0]:
@@ -186,6 +193,9 @@ class Linearised:
         for each, part in zip(self.rows, weights, strict=True):
             if part.any():
                 seeds[each.node] = seeds.get(each.node, 0.0) + each.write(part)
+        return self._pulled(seeds)
+
+    def _pulled(self, seeds: dict[Node, Array]) -> Array:
         return self.tape.pull(seeds, lambda node, weight: spread(node, weight) * self.slopes[node], sparse=True)
 
     def breach(self, move: Array) -> tuple[float, list[Array]]:
@@ -193,33 +203,61 @@ class Linearised:
         parts = [each.beyond(change - each.slack) for each, change in zip(self.rows, self._ahead(move), strict=True)]
         return sum(float(part @ part) for part in parts), parts
 
-    def even_move(self, scale: Array) -> Array | None:
-        """Down the slope of the sum of the near inequalities, if that soon mends them all. It solves no system."""
-        if any(each.outward is None for each in self.rows):
+    def even_move(self, scale: Array, *, centring: bool) -> Array | None:
+        """Along one direction, if that soon mends all near inequalities. It solves no system in them.
+
+        That is towards the centre of the semidefinite cones, within the equations, or down the slope of the sum of all.
+        """
+        equations = Linearised(self.tape, self.slopes, [each for each in self.rows if each.outward is None])
+        others = Linearised(self.tape, self.slopes, [each for each in self.rows if each.outward is not None])
+        if centring and (cones := {each.node: each.off_centre for each in self.rows if each.off_centre is not None}):
+            free = 1.0 * (scale > 0)
+            base, move = equations._meeting(free, None), -free * self._pulled(cones)
+            if (found := others._along(base, move + equations._meeting(free, move))) is not None:
+                return found
+        if equations.rows:
             return None
-        move = -scale * scale * self._back([each.outward for each in self.rows])
-        changes = self._ahead(move)
-        need, speed = (
-            max(np.max(-part, initial=0.0) for part in parts) for parts in ([r.slack for r in self.rows], changes)
-        )
+        return self._along(0 * scale, -scale * scale * self._back([each.outward for each in self.rows]))
+
+    def _along(self, base: Array, move: Array) -> Array | None:
+        parts = list(zip(self.rows, self._ahead(base), self._ahead(move), strict=True))
+        need = max(rows.worst(start - rows.slack) for rows, start, _ in parts)
+        speed = max(rows.worst(-change) for rows, _, change in parts)
         for factor in EVEN_FACTORS if speed > 0 else ():
-            length = factor * need / speed
-            if not any(np.any(r.beyond(length * c - r.slack)) for r, c in zip(self.rows, changes, strict=True)):
-                return length * move
+            length = factor * max(need, 0.0) / speed
+            if all(rows.worst(start + length * change - rows.slack) <= 0 for rows, start, change in parts):
+                return base + length * move
         return None
+
+    def _meeting(self, scale: Array, move: Array | None) -> Array:
+        """The least move that meets these equations, or that undoes what another does to them."""
+        if not self.rows:
+            return 0 * scale
+        target = np.concatenate([each.target for each in self.rows] if move is None else self._ahead(-move))
+        probes = np.random.default_rng(0).normal(size=(PROBES, scale.size))
+        lengths = np.linalg.norm([np.concatenate(self._ahead(scale * probe)) for probe in probes], axis=0)
+        return scale * self._iterated(scale, target, np.where(lengths > 0, 1 / lengths, 0.0), EPS)
+
+    def _iterated(self, scale: Array, target: Array, weights: Array, enough: float) -> Array:
+        """In units of `scale`, by least squares on the weighted rows."""
+        ends, unit = np.cumsum([each.slack.size for each in self.rows])[:-1], abs(weights * target).max() + TINY
+        operator = LinearOperator(
+            (target.size, scale.size),
+            lambda move: weights * np.concatenate(self._ahead(scale * move)),
+            lambda parts: scale * self._back(np.split(weights * parts, ends)),
+            dtype=np.float64,
+        )
+        limits = {"atol": min(enough, 1e-9), "btol": enough, "iter_lim": MOST_STEPS}
+        return unit * lsqr(operator, weights * target / unit, **limits)[0]
 
     def least_move(self, scale: Array, *, written_out: bool) -> Array:
         """In units of `scale`. Unless they are written out, all near rows are taken for equations."""
         target = np.concatenate([each.target for each in self.rows])
         ends, size = np.cumsum([each.slack.size for each in self.rows])[:-1], self.tape.size
-
-        def back(weights: Array) -> Array:
-            return scale * self._back(np.split(weights, ends))
-
         if not (unit := float(abs(target).max(initial=0.0))) or not np.isfinite(unit):
             return np.zeros(size)
         if target.size == 1 or (written_out and target.size <= DENSE_ROWS and target.size * size <= DENSE_ENTRIES):
-            matrix = np.nan_to_num(np.array([back(each) for each in np.eye(target.size)]))
+            matrix = np.nan_to_num(scale * [self._back(np.split(each, ends)) for each in np.eye(target.size)])
             lengths = np.linalg.norm(matrix, axis=1) + TINY
             matrix, weights = matrix / lengths[:, None], (lengths > TINY) / lengths
             free = np.concatenate([np.full(each.slack.size, each.one_sided) for each in self.rows])
@@ -227,9 +265,7 @@ class Linearised:
             if not free.any() or target.size == 1 or (move := _least_distance(matrix, most, free)) is None:
                 move = np.linalg.lstsq(matrix, target * weights, rcond=1e-12)[0]
         else:
-            shape, enough = (target.size, size), 1e-6 if unit > 1e-12 else 1e-2
-            operator = LinearOperator(shape, lambda d: np.concatenate(self._ahead(scale * d)), back, dtype=np.float64)
-            move = unit * lsqr(operator, target / unit, atol=1e-9, btol=enough, iter_lim=MOST_STEPS)[0]
+            move = self._iterated(scale, target, 1.0, 1e-6 if unit > 1e-12 else 1e-2)
         return np.nan_to_num(scale * move)
 
     def descent(self, lower: Array, upper: Array) -> Array:

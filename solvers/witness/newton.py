@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 
 from saddled.solvers.check.balls import Array
 from saddled.solvers.check.graph import Node
@@ -16,8 +16,9 @@ from saddled.solvers.numerics.linalg.symmetric import sparse_solver
 from saddled.solvers.numerics.work import charge, running_counter
 from saddled.solvers.witness.opponent import Opponent
 from saddled.solvers.witness.rules import Metric
-from saddled.solvers.witness.tape import Tape, TooLarge, spread
+from saddled.solvers.witness.tape import Tape, TooLarge, scaled_rows, spread
 
+Solve = Callable[[Array], Array]
 QUICK_STEPS, ROUGH_STEPS = 10, 100
 """With a diagonal preconditioner, before a factorisation is thought of. The second is for equations with slack."""
 FACTORED_STEPS = 60
@@ -28,6 +29,8 @@ REDUCTION = 1e-10
 """Of the residual in one solve. The caller refines."""
 ORTHOGONAL_ORDER, DENSE_ORDER = 300, 3000
 """Up to the first order a QR factorisation, which does not square the condition; up to the second, Cholesky's."""
+FEW_PRODUCTS = 3e6
+"""A QR factorisation of no more multiplications is quicker than the quick steps. A larger one is a last resort."""
 FEW_ROWS = 8
 """Rows that are this many times fewer than the unknowns border the matrix, and so do long ones."""
 ROOT_ENTRIES = 100_000
@@ -105,18 +108,21 @@ class System:
         diagonal = self._pulled(((term.node, term.diagonal) for term in self.terms), 2) + self._own
         return np.where(self.free & (diagonal > 0) & np.isfinite(diagonal), 1 / np.sqrt(diagonal), 0.0)
 
-    def _apply(self, d: Array) -> Array:
-        changes = self.tape.push(self.tape.symmetrised(d := d * self._scale), self.slopes)
+    def times(self, d: Array) -> Array:
+        changes = self.tape.push(self.tape.symmetrised(d), self.slopes)
         seeds = [(term.node, term.apply(changes[term.node])) for term in self.terms]
         seeds += self.opponent.seeds(self.opponent.answer(changes)) if self.opponent else []
-        return self._scale * (self._pulled(seeds) + self.compliance * d)
+        return self._pulled(seeds) + self.compliance * d
+
+    def _apply(self, d: Array) -> Array:
+        return self._scale * self.times(d * self._scale)
 
     def iterate(
         self,
         target: Array,
         slack: Array,
         steps: int,
-        precondition: Callable[[Array], Array] | None = None,
+        precondition: Solve | None = None,
         start: Array = None,
     ) -> tuple[Array, bool]:
         """The best of so many steps, and whether it misses no equation by more than its slack."""
@@ -127,18 +133,25 @@ class System:
         )
         return self.tape.symmetrised(found * scale), done
 
-    def solve(self, target: Array, slack: Array, *, thorough: bool) -> Array:
-        """Each equation may be missed by its slack."""
-        found = None
-        if not thorough:
-            steps = ROUGH_STEPS if np.all((slack * self._scale)[self._scale > 0] > 0) else QUICK_STEPS
-            found, done = self.iterate(target, slack, steps)
+    def solve(self, target: Array, slack: Array, earlier: list[Solve], *, thorough: bool) -> Array:
+        """Each equation may be missed by its slack. `earlier` keeps the last factorisation, which may serve again."""
+        found, scale = None, self._scale
+        is_small = self.tape.size**2 * (self.tape.size + sum(term.diagonal.size for term in self.terms)) <= FEW_PRODUCTS
+        if not (thorough or is_small):
+            steps = ROUGH_STEPS if ((slack * scale)[scale > 0] > 0).all() else QUICK_STEPS
+            found, done = self.iterate(target, slack, steps, *map(self._rescaled, earlier))
             if done:
                 return found
-        factored = self._factored(self._scale, self._own)
-        return self.iterate(target, slack, MOST_STEPS if factored is None else FACTORED_STEPS, factored, found)[0]
+        if (factored := self._factored(scale, self._own, orthogonal=thorough or is_small)) is None:
+            return self.iterate(target, slack, MOST_STEPS, None, found)[0]
+        earlier[:] = [lambda residual: scale * factored(scale * residual)]
+        return self.iterate(target, slack, FACTORED_STEPS, factored, found)[0]
 
-    def _factored(self, scale: Array, own: Array) -> Callable[[Array], Array] | None:
+    def _rescaled(self, solve: Solve) -> Solve:
+        back = np.where(self._scale > 0, 1 / self._scale, 0.0)
+        return lambda residual: back * solve(back * residual)
+
+    def _factored(self, scale: Array, own: Array, *, orthogonal: bool) -> Solve | None:
         used, most = np.flatnonzero(scale), cost.Cost(affordable())
         try:
             jacobians = self.tape.jacobians(self.slopes)
@@ -151,9 +164,12 @@ class System:
                 blocks.append(term.root(columns.toarray() if sp.issparse(columns) else columns))
                 continue
             rows = np.flatnonzero(weights := np.ravel(term.diagonal))
-            block = jacobians[term.node][rows][:, used] * np.sqrt(weights[rows])[:, None] * scale[used]
-            blocks.append(_without_empty_rows(sp.csr_array(block)) if sp.issparse(block) else block)
-        if not used.size or (solve := _solver(blocks, own, most)) is None:
+            block = jacobians[term.node] if rows.size == weights.size else jacobians[term.node][rows]
+            block = scaled_rows(np.sqrt(weights[rows]), block if used.size == scale.size else block[:, used])
+            if sp.issparse(block):
+                block.data *= scale[used][block.indices]
+            blocks.append(block[np.diff(block.indptr) > 0] if sp.issparse(block) else block * scale[used])
+        if not used.size or (solve := _solver(blocks, own, most, orthogonal=orthogonal)) is None:
             return None
 
         def whole(residual: Array) -> Array:
@@ -164,19 +180,16 @@ class System:
         return whole
 
 
-def _without_empty_rows(matrix: Array) -> Array:
-    return matrix[np.diff(matrix.indptr) > 0]
-
-
-def _solver(blocks: list[Array], own: Array, most: cost.Cost) -> Callable[[Array], Array] | None:
+def _solver(blocks: list[Array], own: Array, most: cost.Cost, *, orthogonal: bool) -> Solve | None:
     """For diag(own) + Σ BᵀB, whose diagonal is about 1. A ridge of the size of its rounding makes it definite."""
     order, rows = own.size, sum(block.shape[0] for block in blocks)
     dense = [block for block in blocks if not sp.issparse(block)]
-    if order <= ORTHOGONAL_ORDER and (price := cost.matrix_product(order, rows + order, order) * 2) < most:
+    price = cost.matrix_product(order, rows + order, order) * 2
+    if orthogonal and order <= ORTHOGONAL_ORDER and price < most:
         charge(price)
         stacked = np.vstack([np.diag(np.sqrt(own + 1e-28)), *(b.toarray() if sp.issparse(b) else b for b in blocks)])
-        root = np.linalg.qr(stacked, "r")
-        return lambda r: solve_triangular(root, solve_triangular(root, r, "T", check_finite=False), check_finite=False)
+        root = np.asfortranarray(np.linalg.qr(stacked, "r"))
+        return lambda residual: lapack.dpotrs(root, residual)[0]
     if dense and order <= DENSE_ORDER:
         if not (price := cost.matrix_product(order, sum(map(len, dense)) + order, order)) < most:
             return None
@@ -198,7 +211,7 @@ def _conjugate_gradients(
     apply: Callable[[Array], Array],
     target: Array,
     start: Array,
-    precondition: Callable[[Array], Array],
+    precondition: Solve,
     steps: int,
     slack: Array,
 ) -> tuple[Array, bool]:
@@ -214,7 +227,7 @@ def _conjugate_gradients(
         if not (bend := float(direction @ (image := apply(direction)))) > 0 or not now > 0:
             break
         found, residual = found + now / bend * direction, residual - now / bend * image
-        if np.all(abs(residual) <= slack):
+        if (abs(residual) <= slack).all():
             return found, True
         if (size := float(residual @ residual)) < least or best is start:
             best, least = found, size

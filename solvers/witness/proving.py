@@ -17,12 +17,13 @@ from saddled.solvers.witness.correction import correct
 from saddled.solvers.witness.inward import inward, is_broken
 from saddled.solvers.witness.opponent import Opponent
 from saddled.solvers.witness.proposal import Proposal
+from saddled.solvers.witness.rules import TINY
 from saddled.solvers.witness.search import MOST_OPPOSED, ROUNDS, Respond, Search, searched
 
 MOVES, EXACT_MOVES = 9, 4
 """Attempts to move the point inward, and then onto the boundary."""
-OPPOSED = 8
-"""Attempts to cancel a slope by moving the other player."""
+OPPOSED, PATIENCE = 8, 2
+"""Attempts to cancel a slope by moving the other player: in all, and in a row without progress."""
 SWEPT_MOVES, SWEPT_OPPOSED = range(2, 5), 2
 """The attempts that are made where round-off in the data may leave none a chance."""
 INNER_SHARE = 0.05
@@ -39,17 +40,22 @@ class Adviser:
     earlier: Mapping[str, Array] = field(default_factory=dict)
     """A witness to start from."""
     respond: Respond | None = None
-    """Gives better hints, at a cost."""
+    """Gives better hints, at a cost. Without it, the moves of the point are hasty too."""
+    may_defer: bool = False
+    """Whether the other player will be moved against a slope that a search leaves."""
     said: dict[str, Array] = field(default_factory=lambda: {FORMAT: np.ones(1)})
     unbounded: dict[int, Search] = field(default_factory=dict)
     """By player, the last search if it left a slope without a bound."""
 
     def __call__(self, goal: Goal) -> Witness:
+        if not goal.variables:
+            return Witness({})
         inner = goal.player not in (MINIMISER, MAXIMISER)
         idle = running_counter().is_stopped() or (inner and any(map(is_broken, goal.constraints)))
         rounds = 0 if idle else self.rounds
         budget = self.budget * (INNER_SHARE if inner else 1.0)
-        found, search = searched(goal, self.proposal, budget, rounds, self.earlier, None if idle else self.respond)
+        respond, may_defer = None if idle else self.respond, self.may_defer and not (idle or inner)
+        found, search = searched(goal, self.proposal, budget, rounds, self.earlier, respond, may_defer=may_defer)
         self.said |= found.arrays
         self.unbounded.pop(goal.player, None)
         if search.merit[0] and not inner:
@@ -71,8 +77,8 @@ def _goals(t: Trace) -> list[Goal]:
     return [*t.inner, t.goal(MINIMISER, None, 0.0), t.goal(MAXIMISER, None, 0.0)]
 
 
-def _moved_inward(goals: list[Goal], attempt: int) -> dict[Variable, Array]:
-    moved = ((goal, inward(goal, attempt)) for goal in goals)
+def _moved_inward(goals: list[Goal], attempt: int, adviser: Adviser) -> dict[Variable, Array]:
+    moved = ((goal, inward(goal, attempt, hasty=adviser.respond is None)) for goal in goals)
     return {variable: at for goal, found in moved if found for variable, at in zip(goal.variables, found, strict=True)}
 
 
@@ -87,7 +93,7 @@ def traced_inside(
     """At the point, or at one nearby where the constraints hold. Along a ray only the runner's must."""
     t, objective = statement.trace(point, adviser, precise, runner)
     for attempt in moves if t.flaws else ():  # the locals first, since nothing is known of an extremum without them
-        changes = _moved_inward(t.inner, attempt)
+        changes = _moved_inward(t.inner, attempt, adviser)
         if not changes or running_counter().is_stopped():
             break
         t, objective = statement.trace(point := _changed(t, changes), adviser, precise, runner)
@@ -95,7 +101,7 @@ def traced_inside(
         if attempt == -EXACT_MOVES:
             t, objective = statement.trace(point, adviser, precise, runner)
         outer = [] if t.flaws else [t.goal(each, None, 0.0) for each in (MINIMISER, MAXIMISER) if runner in (0, each)]
-        changes = _moved_inward(outer or t.inner * (attempt < 0), attempt)
+        changes = _moved_inward(outer or t.inner * (attempt < 0), attempt, adviser)
         if running_counter().is_stopped() or not (changes or t.flaws):
             return t, objective
         if not changes:
@@ -126,15 +132,27 @@ def found_at(
     statement: Statement, point: Mapping[str, Array], adviser: Adviser, *, precise: bool, proximal: bool
 ) -> tuple[Trace, Finding]:
     """Moves inward and moves against the other's slope alternate, with a growing margin, until both are done."""
-    turns = SWEPT_OPPOSED if adviser.proposal.swept else OPPOSED
+    turns, idle = SWEPT_OPPOSED if adviser.proposal.swept else OPPOSED, 0
+    best: tuple[Trace, Finding, dict[str, Array]] | None = None
     for turn in range(turns + 1):
         moves = SWEPT_MOVES if adviser.proposal.swept else range(2 * min(turn // 2, 2), MOVES)
-        moves = moves if adviser.rounds else range(0)
-        t, objective = traced_inside(statement, point, adviser, precise, moves=moves)
+        t, objective = traced_inside(statement, point, adviser, precise, moves=moves if adviser.rounds else range(0))
+        adviser.may_defer = turn < turns and adviser.rounds == ROUNDS and t.convex and idle < PATIENCE
         found = Finding.of(t, objective, proximal=proximal)
-        if turn == turns or found.broken or not found.convex or adviser.rounds < ROUNDS:
-            break
-        if running_counter().is_stopped() or (moved := opposed(t, adviser)) is None:
+        moved = None if not adviser.may_defer or found.broken or running_counter().is_stopped() else opposed(t, adviser)
+        if moved is None and any(search.deferred for search in adviser.unbounded.values()):
+            adviser.may_defer = False
+            found = Finding.of(t, objective, proximal=proximal)
+        idle = idle + 1 if best and t.point is point and not _miss(found) < _miss(best[1]) / 2 else 0
+        if best is None or _miss(found) <= _miss(best[1]):
+            best = t, found, dict(adviser.said)
+        if moved is None:
             break
         point = moved
+    assert best is not None
+    t, found, adviser.said = best
     return t, found
+
+
+def _miss(found: Finding) -> float:
+    return max(max(side.residual, side.infeasibility, TINY * (side.fall == np.inf)) for side in (found.x, found.y))

@@ -11,7 +11,7 @@ from saddled.solvers.check.balls import Array
 from saddled.solvers.check.findings import MOST_RESIDUAL
 from saddled.solvers.check.graph import Refusal
 from saddled.solvers.check.lagrangian import LAST_DIGITS, Side, bounded
-from saddled.solvers.check.rooms import Rooms
+from saddled.solvers.check.rooms import rooms_of
 from saddled.solvers.check.trace import Goal, Witness
 from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.witness import shrinking
@@ -42,7 +42,10 @@ class Search:
         """`budget` is the gap that would pass."""
         self.goal, self.budget, self.duals = goal, budget, Duals(goal, proposal, SPARE * budget, earlier)
         self.merit: Merit = 0.0, 0.0
+        self.deferred = False
+        """Whether a slope was left to the opponent's point."""
         self._sizes: Array = None
+        self._settled: tuple[Array, bool] | None = None
 
     def sizes(self) -> Array:
         if self._sizes is None:
@@ -55,7 +58,7 @@ class Search:
         endless = self.duals.box.distance(self.duals.response, self.slope) == np.inf
         return float(np.max(abs(self.slope), where=endless, initial=0.0) / (self.sizes().max() + TINY))
 
-    def witness(self, rounds: int) -> Witness:
+    def witness(self, rounds: int, *, may_defer: bool) -> Witness:
         duals, precise, is_stopped = self.duals, self.goal.precise, running_counter().is_stopped
         if not duals.tape.nodes:
             return Witness({})
@@ -69,8 +72,8 @@ class Search:
         if rounds and shrinking.applies(duals) and not self._is_settled():
             shrinking.shrink(duals, self.slope, self.budget / 8)
             self._refresh(absorb=False)
-        elif rounds == ROUNDS and self._may_defer():
-            self.merit = self.miss + TINY, 0.0  # moving the opponent may spare a factorisation, so that comes first
+        elif may_defer and self._needs_opponent():
+            self.merit, self.deferred = (self.miss + TINY, 0.0), True
             return duals.written(self.slope)
         best, self.merit, idle = None, (np.inf, np.inf), 0
         # A large system's steps are dear, so a witness that is all but settled gets only those that improve on it.
@@ -109,10 +112,13 @@ class Search:
             return self.duals.written(self.slope)
         return self.duals.written(np.where(abs(self.slope) <= NOISE * self.sizes(), 0.0, self.slope))
 
-    def _may_defer(self) -> bool:
+    def _needs_opponent(self) -> bool:
+        """Whether only the opponent's point can cancel the slope, or moving it may spare a factorisation."""
         duals = self.duals
-        first_of_large = bool(duals.weights) and not duals.earlier and shrinking.is_large_fit(duals)
-        return first_of_large and not self._is_settled() and self.miss <= MOST_OPPOSED
+        if not duals.weights or self._is_settled() or self.miss > MOST_OPPOSED:
+            return False
+        beyond_duals = (self._costs() == np.inf) & (abs(self.slope) > 2 * LAST_DIGITS * self.sizes()) & ~duals.acts_on()
+        return bool(beyond_duals.any()) or (not duals.earlier and shrinking.is_large_fit(duals))
 
     def centre(self) -> None:
         if self.duals.centre():
@@ -125,17 +131,28 @@ class Search:
     @cached_property
     def _widths(self) -> Array:
         """Of the ranges that the checker finds for the coordinates."""
-        found, rooms = np.zeros(self.duals.tape.size), Rooms(self.goal)
+        found, rooms = np.zeros(self.duals.tape.size), rooms_of(self.goal)
         for node, span in self.duals.tape.spans.items():
-            found[span] = np.ravel(sum(rooms.of(node)))
+            found[span] = np.ravel(np.add(*rooms.of(node)))
         return found
 
+    def _costs(self) -> Array:
+        """What is left of each coordinate's slope can gain beyond the best response. 0 · ∞ is 0."""
+        duals, steepness = self.duals, abs(self.slope)
+        each = np.fmax(steepness * np.fmin(duals.box.distance(duals.response, self.slope), self._widths), 0.0)
+        return np.fmin(each, steepness * steepness / (4 * bend)) if (bend := duals.curvature()).any() else each
+
     def _is_settled(self) -> bool:
-        """Whether what is left of the slope costs next to nothing beyond the best response."""
+        """Whether what is left of the slope costs next to nothing."""
+        if self._settled is None or self._settled[0] is not self.slope:
+            self._settled = self.slope, self._costs_little()
+        return self._settled[1]
+
+    def _costs_little(self) -> bool:
         duals, slope = self.duals, self.slope
-        each = np.fmin(abs(slope) * duals.box.distance(duals.response, slope), slope * slope / (4 * duals.curvature()))
-        each[slope == 0] = 0.0
-        if each.sum() <= duals.spare or (each := np.fmin(each, abs(slope) * self._widths)).sum() <= duals.spare:
+        if not np.isfinite(slope.sum()):
+            return False
+        if (each := self._costs()).sum() <= duals.spare:
             return True
         forgiven = abs(slope) <= LAST_DIGITS * self.sizes()
         charge = np.minimum(each, abs(slope * duals.point)).sum(where=forgiven) if self.goal.precise else 0.0
@@ -169,16 +186,26 @@ class Search:
 
 
 def searched(
-    goal: Goal, proposal: Proposal, budget: float, rounds: int, earlier: Mapping[str, Array], respond: Respond | None
+    goal: Goal,
+    proposal: Proposal,
+    budget: float,
+    rounds: int,
+    earlier: Mapping[str, Array],
+    respond: Respond | None,
+    *,
+    may_defer: bool = False,
 ) -> tuple[Witness, Search]:
     """Hints can mislead. So there is a try without the route's best response, and then any that `respond` gives."""
-    found = (search := Search(goal, proposal, budget, earlier)).witness(rounds)
+    found = (search := Search(goal, proposal, budget, earlier)).witness(rounds, may_defer=may_defer)
+    if search.deferred or (search.merit <= (0.0, budget) and not respond):
+        return found, search
     others = chain(
         [replace(proposal, responses={})] * search.duals.responds, respond(search.duals.tape) if respond else ()
     )
     search.merit = search.merit_of(found) if respond else search.merit
     while search.merit > (0.0, budget / 2 if respond else budget) and (hints := next(others, None)):
-        other = (second := Search(goal, hints, budget, earlier if hints.duals is None else {})).witness(rounds)
+        second = Search(goal, hints, budget, earlier if hints.duals is None else {})
+        other = second.witness(rounds, may_defer=False)
         second.merit = second.merit_of(other) if respond else second.merit
         if second.merit < search.merit:
             found, search = other, second

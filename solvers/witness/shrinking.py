@@ -1,8 +1,8 @@
 """Cancels the slope of a large sum of norms and losses with no factorisation.
 
 The exact Newton step keeps each dual in its set by a metric that spans many orders, so it needs one. Here the metric
-is nearly even and conjugate gradients are quick. A dual may then leave its set a little. All duals are shrunk by one
-factor to bring it back, which leaves a slope of 0 as it is.
+is even and each term has the same norm, so conjugate gradients are quick. A dual may then leave its set a little. All
+duals are shrunk by one factor to bring it back, which leaves a slope of 0 as it is.
 """
 
 import numpy as np
@@ -10,14 +10,14 @@ import numpy as np
 from saddled.solvers.check.balls import Array
 from saddled.solvers.check.lagrangian import LAST_DIGITS
 from saddled.solvers.witness import rules
-from saddled.solvers.witness.blocks import Duals
+from saddled.solvers.witness.blocks import Block, Duals
 from saddled.solvers.witness.correction import VANISHED
 from saddled.solvers.witness.newton import DENSE_ORDER, System, Term
 from saddled.solvers.witness.opponent import Opponent
-from saddled.solvers.witness.rules import TINY, Leeway
+from saddled.solvers.witness.rules import TINY, Leeway, Metric
 
-FLOOR = 0.5
-"""A dual on its boundary moves as if it were this far inside."""
+POWER_STEPS = 3
+"""Of the estimate of a term's norm."""
 ROUGH = 0.2
 """While duals are still cut back, a step need only leave this share of the largest slope."""
 REFLECTION = 2.0
@@ -58,16 +58,30 @@ def _system(duals: Duals, terms: list[Term], opponent: Opponent | None) -> Syste
     return System(duals.tape, slopes, terms, np.zeros(size), _free(duals), opponent)
 
 
+def _norm(system: System) -> float:
+    d = np.random.default_rng(0).normal(size=system.tape.size)
+    for _ in range(POWER_STEPS):
+        d = system.times(d / (np.linalg.norm(d) + TINY))
+    return float(np.linalg.norm(d)) or 1.0
+
+
+def _even(duals: Duals, block: Block) -> Metric:
+    """A smooth atom keeps the shape of its Hessian."""
+    leeway = Leeway(np.zeros(()), np.ones(()))
+    shape = block.rule.metric(block.g, block.z, leeway).diagonal if isinstance(block.rule, rules.Smooth) else 1.0
+    return Metric(shape / _norm(_system(duals, [Term.of(block.node, Metric(shape), block.weight)], None)))
+
+
 def shrink(duals: Duals, slope: Array, most_lost: float, opponent: Opponent | None = None) -> None:
     """The duals stay in their sets, whether or not the slope vanishes. The opponent's move is left in it."""
     blocks = duals.blocks
-    metrics = [b.rule.metric(b.g, b.z, Leeway(duals.spare / (b.weight + TINY), np.asarray(FLOOR))) for b in blocks]
+    metrics = [_even(duals, block) for block in blocks]
     points, sets = [block.g for block in blocks], [block.rule.inside for block in blocks]
     worth = sum(float(np.sum(b.weight * abs(b.g * b.z))) for b in blocks if not b.rule.smooth)
     if opponent is not None:
         box, slack = opponent.box, abs(opponent.slope())
-        room, floor = np.minimum(box.point - box.lower, box.upper - box.point), FLOOR * (box.upper - box.lower) / 2
-        opponent.readiness = Leeway(np.asarray(duals.spare), floor).metric(room, slack)
+        opponent.readiness = np.square(box.upper - box.lower)
+        opponent.readiness /= _norm(_system(duals, [], opponent))
         points, sets = [*points, box.point], [*sets, lambda g: np.clip(g, box.lower, box.upper)]
         worth += float(slack @ abs(box.point))
     terms = [Term.of(block.node, metric, block.weight) for block, metric in zip(blocks, metrics, strict=True)]

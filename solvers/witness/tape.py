@@ -1,13 +1,14 @@
 """One player's part of the checker's graph, in plain floating point, as linear maps in both directions."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from math import prod
 
 import numpy as np
 import scipy.sparse as sp
 
-from saddled.solvers.check.balls import Array
-from saddled.solvers.check.graph import Edge, Node, moved, spread_axes
+from saddled.solvers.check.balls import Array, spread_to
+from saddled.solvers.check.graph import Edge, Node, has_arrays, moved, spread_axes
 from saddled.solvers.check.trace import Goal
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.work import charge
@@ -16,6 +17,8 @@ Slope = Callable[[Node, Array], Array]
 """The weight on an atom's argument, given that on the atom."""
 MOST_ENTRIES = 10_000_000
 """Of a Jacobian that is written out."""
+DENSE_COLUMNS, DENSE_ENTRIES = 300, 2_000_000
+"""Up to this size Jacobians are dense, since SciPy takes longer to set a sparse one up."""
 
 
 class TooLarge(Exception):
@@ -117,17 +120,19 @@ class Tape:
     def jacobians(self, slopes: Mapping[Node, Array]) -> dict[Node, Array]:
         """The matrices of `push`, dense or sparse. Raises TooLarge."""
         found: dict[Node, Array] = {}
+        rows = max((prod(node.shape) for node in self.nodes), default=0)
+        is_dense = self.size <= DENSE_COLUMNS and rows * self.size <= DENSE_ENTRIES
         for node in self.nodes:
             edges, count = self.edges[node], prod(node.shape)
             if not edges:
                 start = self.spans[node].start if node in self.spans else self.size
-                matrix = sp.eye_array(count, self.size, k=start, format="csr")
+                matrix = (np.eye if is_dense else partial(sp.eye_array, format="csr"))(count, self.size, k=start)
                 if any(variable.node is node and variable.symmetric for variable in self.goal.variables):
                     matrix = (matrix + matrix[np.arange(count).reshape(node.shape).T.ravel()]) / 2
             elif node.atom:
                 shape, axis = edges[0].parent.shape, node.atom.axis
-                matrix = _diagonal(np.broadcast_to(slopes.get(node, 0.0), shape)) @ found[edges[0].parent]
-                matrix = _totals(shape, axis) @ matrix if node.atom.whole or axis is not None else matrix
+                matrix = scaled_rows(np.broadcast_to(slopes.get(node, 0.0), shape), found[edges[0].parent])
+                matrix = _totals(shape, axis, matrix) if node.atom.whole or axis is not None else matrix
             else:
                 parts = [applied(edge, found[edge.parent], node.shape) for edge in edges]
                 matrix = sum(parts[1:], parts[0])
@@ -137,11 +142,16 @@ class Tape:
 
 def spread(node: Node, weight: Array) -> Array:
     """An atom's weight, so that it broadcasts against its argument."""
-    return weight if node.atom is None or node.atom.axis is None else np.expand_dims(weight, node.atom.axis)
+    return weight if node.atom is None or node.atom.axis is None else with_axis(weight, node.atom.axis)
+
+
+def with_axis(values: Array, axis: int) -> Array:
+    """As `np.expand_dims` for an axis that is not negative, in a tenth of its time."""
+    return np.asarray(values)[(*[slice(None)] * axis, None)]
 
 
 def _add_at(into: Array, subscript: object, weight: Array) -> None:
-    if any(isinstance(index, np.ndarray) for index in (subscript if isinstance(subscript, tuple) else [subscript])):
+    if has_arrays(subscript):
         np.add.at(into, subscript, weight)  # type: ignore[arg-type]
     else:
         into[subscript] += weight
@@ -159,7 +169,7 @@ def _ahead(edge: Edge, change: Array, shape: tuple[int, ...]) -> Array:
         case "left":
             return factor @ change
         case "right":
-            return change @ factor
+            return (edge.factor.T.mid @ change.T).T if edge.factor and edge.factor.is_sparse else change @ factor
         case "filter":
             return edge.setting[0](change)
     return moved(edge, change, shape)
@@ -179,7 +189,7 @@ def back(edge: Edge, weight: Array, power: int) -> Array:
         case "join":
             return weight[edge.setting]
         case "sum":
-            return np.broadcast_to(weight if edge.setting is None else np.expand_dims(weight, edge.setting), shape)
+            return spread_to(np.asarray(weight) if edge.setting is None else with_axis(weight, edge.setting), shape)
         case "filter":
             return edge.setting[2 if power else 1](weight)
     assert edge.factor is not None
@@ -187,19 +197,28 @@ def back(edge: Edge, weight: Array, power: int) -> Array:
     factor = ball.mid if not power else ball.size if power == 1 else ball.mid**2
     if edge.kind == "times":
         return weight * factor
+    if factor.ndim == 2 and edge.kind == "left":
+        return factor @ weight
     if factor.ndim == 2:
-        return factor @ weight if edge.kind == "left" else weight @ factor.T
+        return (factor @ weight.T).T if ball.is_sparse else weight @ factor.T
     return np.multiply.outer(weight, factor) if edge.kind == "right" else np.multiply.outer(factor, weight)
 
 
-def _diagonal(entries: Array) -> Array:
-    return sp.diags_array(np.ravel(entries), format="csr")
+def scaled_rows(factors: Array, matrix: Array) -> Array:
+    if not sp.issparse(matrix):
+        return np.reshape(factors, (-1, 1)) * matrix
+    matrix = matrix.tocsr()
+    entries = matrix.data * np.repeat(np.ravel(factors), np.diff(matrix.indptr))
+    return sp.csr_array((entries, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
 
 
-def _totals(shape: tuple[int, ...], axis: int | None) -> Array:
+def _totals(shape: tuple[int, ...], axis: int | None, matrix: Array) -> Array:
+    """The sums of its rows along an axis, if they are laid out in this shape."""
+    if not sp.issparse(matrix):
+        return (matrix.sum(0) if axis is None else matrix.reshape(*shape, -1).sum(axis)).reshape(-1, matrix.shape[1])
     kept = (1,) * len(shape) if axis is None else (*shape[:axis], 1, *shape[axis + 1 :])
     rows = np.broadcast_to(np.arange(prod(kept)).reshape(kept), shape).ravel()
-    return sp.csr_array((np.ones(rows.size), (rows, np.arange(rows.size))), (prod(kept), rows.size))
+    return sp.csr_array((np.ones(rows.size), (rows, np.arange(rows.size))), (prod(kept), rows.size)) @ matrix
 
 
 def applied(edge: Edge, inner: Array, shape: tuple[int, ...]) -> Array:
@@ -212,18 +231,17 @@ def applied(edge: Edge, inner: Array, shape: tuple[int, ...]) -> Array:
         return inner[np.ravel(moved(edge, np.arange(inner.shape[0]).reshape(before), shape))]
     if edge.kind == "join":
         rows = np.arange(count).reshape(shape)[edge.setting].ravel()
-        return sp.csr_array((np.ones(rows.size), (rows, np.arange(rows.size))), (count, rows.size)) @ sp.csr_array(
-            inner
-        )
+        placing = sp.csr_array((np.ones(rows.size), (rows, np.arange(rows.size))), (count, rows.size))
+        return placing @ (inner if count * inner.shape[1] <= DENSE_ENTRIES else sp.csr_array(inner))
     if edge.kind == "sum":
-        return _totals(before, edge.setting) @ inner
+        return _totals(before, edge.setting, inner)
     if edge.kind == "filter":
         _afford(count * count)
         return sp.csr_array([np.ravel(edge.setting[0](unit.reshape(before))) for unit in np.eye(count)]).T @ inner
     assert edge.factor is not None
     factor = edge.factor.mid
     if edge.kind == "times":
-        return _diagonal(np.broadcast_to(factor, shape)) @ inner
+        return scaled_rows(np.broadcast_to(factor, shape), inner)
     factor = factor.reshape(1, -1) if factor.ndim == 1 else factor if edge.kind == "left" else factor.T
     copies = prod(before) // factor.shape[1]
     _afford(min(copies * factor.size * max(inner.size / inner.shape[0], 1), count * inner.shape[1]))
@@ -231,9 +249,9 @@ def applied(edge: Edge, inner: Array, shape: tuple[int, ...]) -> Array:
         _afford(copies * factor.size)
         pair = factor, sp.eye_array(copies)
         factor = sp.kron(*(pair if edge.kind == "left" else pair[::-1]), format="csr")
-    return (
-        factor if sp.issparse(factor) or factor.size >= count * inner.shape[1] / 8 else sp.csr_array(factor)
-    ) @ inner
+    if sp.issparse(inner) and not sp.issparse(factor) and factor.size < count * inner.shape[1] / 8:
+        factor = sp.csr_array(factor)
+    return factor @ inner
 
 
 def _afford(entries: float) -> None:
