@@ -58,16 +58,9 @@ class Proximable:
         return all(block.elementary for block in self.blocks)
 
     @property
-    def block_count(self) -> int:
-        """The number of blocks."""
-        return sum(block.grouping.count if isinstance(block, Groups) else 1 for block in self.blocks)
-
-    @property
     def has_barrier(self) -> bool:
         """Whether all its blocks have pieces, as an interior-point method needs."""
-        return all(
-            (isinstance(block, Groups) and not block.grouping.strided) or block.pieces() for block in self.blocks
-        )
+        return all(block.pieces() for block in self.blocks)
 
     @cached_property
     def unbatched(self) -> "Proximable":

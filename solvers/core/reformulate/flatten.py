@@ -12,12 +12,15 @@ from saddled.solvers.core.oracles import Oracles, Player
 from saddled.solvers.core.problem.model import Objective, Saddle
 from saddled.solvers.core.prox.blocks import (
     Ball,
+    Balls,
     ChiSquareCut,
     CutSimplex,
     EntropyCut,
     L1Ball,
     LorentzCone,
+    LorentzCones,
     NormPower,
+    Norms,
     Simplices,
     Sum,
 )
@@ -36,7 +39,7 @@ def flatten(oracles: Oracles) -> Saddle:
 
 def _kept(player: Player) -> Objective:
     simple = player.simple.unbatched
-    cones = tuple(block for block in simple.blocks if isinstance(block, Ball | LorentzCone))
+    cones = tuple(block for block in simple.blocks if isinstance(block, Ball | Balls | LorentzCone | LorentzCones))
     powers = [block for block in simple.blocks if isinstance(block, NormPower) and block.power > 1]
     smooth = (
         *player.side.smooth,
@@ -69,9 +72,10 @@ def _hand_over(wide: Extension, owner: Growing, simple: Proximable) -> None:
             wide.charge(owner, block.span, members.T, duals)
         elif isinstance(block, CutSimplex):
             wide.charge_term(owner, _divergence(block), other.add(1, lower=0.0, gain=-block.radius))
-        elif isinstance(block, NormPower) and block.power == 1:
+        elif isinstance(block, Norms) or (isinstance(block, NormPower) and block.power == 1):
             duals = other.add(size, gain=-block.centre)
-            other.blocks.append(Ball(duals, 0.0, block.weight))
+            several = isinstance(block, Norms) and Balls(duals, block.grouping, 0.0, block.weight)
+            other.blocks.append(several or Ball(duals, 0.0, block.weight))
             pay_each(1.0, block.span, duals)
         elif isinstance(block, L1Ball):
             distances = owner.add(size)

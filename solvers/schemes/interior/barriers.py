@@ -5,19 +5,41 @@ in the matrix and one in the right-hand side.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Self
 
 import numpy as np
 
-from saddled.solvers.numerics.arrays import Spread, Vec
+from saddled.solvers.numerics.arrays import Mat, Spread, Vec
 from saddled.solvers.numerics.linalg.hessian import Hessian
+from saddled.solvers.numerics.linalg.maps import matrix_of
+from saddled.solvers.numerics.linalg.operator import Operator
+from saddled.solvers.numerics.linalg.symmetric import ALL_DENSE
 
 SPREAD = 10.0
 """A product s·λ within this factor of the level counts as central."""
+WIDE = 3
+"""Times as many columns as rows, and entries in a row."""
 Move = tuple[Vec, Vec]
 """The changes of s and of λ."""
+
+
+@dataclass
+class Bordered(Hessian):
+    """Keeps AᵀA as A where that has far fewer entries. Each row of A then becomes an unknown of the Newton system."""
+
+    roots: list[tuple[slice, Mat]] = field(default_factory=list)
+
+    def add_gram(self, span: slice, op: Operator, weights: Vec) -> None:
+        if is_wide(op) and weights.min() >= 0:
+            self.roots.append((span, Operator(matrix_of(op)).scaled_rows(np.sqrt(weights))))
+        else:
+            super().add_gram(span, op, weights)
+
+
+def is_wide(op: Operator) -> bool:
+    return WIDE * op.rows <= op.cols and op.cols > ALL_DENSE and op.stored > op.rows * WIDE
 
 
 @dataclass(frozen=True)
@@ -34,7 +56,7 @@ class Barrier(ABC):
         """Add the force of these multipliers on the variables."""
 
     @abstractmethod
-    def add_curvature(self, into: Hessian) -> None: ...
+    def add_curvature(self, into: Bordered) -> None: ...
 
     @abstractmethod
     def aim(self, level: float, predicted: Move | None) -> Vec:
@@ -69,7 +91,7 @@ class BoundBarrier(Barrier):
     def push(self, multiplier: Vec, into: Vec) -> None:
         into[self.index] += multiplier if self.sign > 0 else -multiplier
 
-    def add_curvature(self, into: Hessian) -> None:
+    def add_curvature(self, into: Bordered) -> None:
         into.diagonal[self.index] += self.multiplier / self.s
 
     def aim(self, level: float, predicted: Move | None) -> Vec:

@@ -1,32 +1,80 @@
-"""The barrier of all second-order cones together, under the scaling of Nesterov and Todd."""
+"""The barrier of one player's balls and second-order cones together, under the scaling of Nesterov and Todd."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
 
 import numpy as np
+import scipy.sparse as sp
 
-from saddled.solvers.numerics.arrays import Vec, width
-from saddled.solvers.numerics.linalg.hessian import Hessian
-from saddled.solvers.schemes.interior.barriers import Barrier, Move
+from saddled.solvers.core.prox.blocks import Ball, Balls, Block, Grouping, Groups
+from saddled.solvers.numerics.arrays import Mat, Vec, full, width
+from saddled.solvers.schemes.interior.barriers import Barrier, Bordered, Move
+
+SMALL = 5
+"""The curvature of a cone with more entries is a diagonal and a square, which gets an unknown of its own."""
 
 
 class Stack:
     """Vectors (head, tail) laid end to end, one for each cone ‖tail‖ ≤ head.
 
-    A span of z moves all of a cone's entries, or only the tail of a ball, whose head is its radius.
+    The player's `span` of z moves all of a cone's entries, or only the tail of a ball, whose head is its radius.
     """
 
-    def __init__(self, spans: list[slice], sizes: list[int]) -> None:
-        self.spans, self.sizes = spans, np.array(sizes)
-        ends = np.cumsum(sizes)
-        self.heads = ends - self.sizes
-        self.moved = [slice(end - width(span), end) for span, end in zip(spans, ends.tolist(), strict=True)]
-        self.in_stack, self.in_z = (
-            np.concatenate([np.arange(s.start, s.stop) for s in of]) for of in (self.moved, spans)
-        )
-        self.mirror = np.full(ends[-1], -1.0)
+    def __init__(self, span: slice, blocks: list[Block]) -> None:
+        tables = [_table(block) for block in blocks]
+        self.span = span
+        self.sizes = np.concatenate([np.full(len(index), index.shape[1]) for index, _ in tables])
+        self.heads = np.cumsum(self.sizes) - self.sizes
+        self._index, self._offset = (np.concatenate([pair[k].ravel() for pair in tables]) for k in range(2))
+        self.in_stack = np.flatnonzero(self._index >= 0)
+        self.in_z = span.start + self._index[self.in_stack]
+        self.is_ball = self._index[self.heads] < 0
+        self.mirror = np.full(self._index.size, -1.0)
         self.mirror[self.heads] = 1.0
+
+    def embedded(self, z: Vec) -> Vec:
+        found = np.zeros(self._index.size)
+        found[self.in_stack] = z[self.in_z]
+        return found
+
+    def slacks(self, z: Vec) -> Vec:
+        return np.asarray(self.embedded(z) + self._offset)
+
+    def move_inside(self, z: Vec, lower: Vec, upper: Vec, units: Vec) -> None:
+        """In place: at most half way out of each ball, within the bounds, and well up each cone."""
+        s, ball = self.slacks(z), self.spread(self.is_ball)
+        nearest = ball * np.clip(0.0, self.slacks(lower), self.slacks(upper))
+        room = (s[self.heads] - self.lengths(nearest)) / 2
+        share = np.where(self.is_ball, room / np.maximum(self.lengths(s - nearest), room), 1.0)
+        heights = 2 * self.lengths(s) + np.sqrt(np.add.reduceat(self.embedded(units) ** 2, self.heads))
+        z[self.in_z] = (self.joined(heights, nearest + (s - nearest) * self.spread(share)) - self._offset)[
+            self.in_stack
+        ]
+
+    @cached_property
+    def _patterns(self) -> tuple[Mat, Vec, Vec, Mat]:
+        """Of the small cones' blocks, with the two stack entries of each stored one; and of the large cones' rows."""
+        cone, size = self.spread(np.arange(self.sizes.size))[self.in_stack], width(self.span)
+        small, shape = self.sizes[cone] <= SMALL, (self.sizes.size, size)
+        members, long = (
+            sp.csr_array((self.in_stack[kind] + 1, (cone[kind], self._index[self.in_stack[kind]])), shape)
+            for kind in (small, ~small)
+        )
+        blocks, place = sp.csr_array(members.T.sign() @ members.sign()), np.zeros(size, np.intp)
+        place[self._index[self.in_stack]] = self.in_stack
+        rows = np.repeat(place, np.diff(blocks.indptr))
+        return blocks, rows, place[blocks.indices], long[self.sizes > SMALL]
+
+    def add_squares(self, v: Vec, into: Bordered) -> None:
+        """vvᵀ for each cone."""
+        blocks, left, right, long = self._patterns
+        if left.size:
+            into.blocks.append(
+                (self.span, sp.csr_array((v[left] * v[right], blocks.indices, blocks.indptr), blocks.shape))
+            )
+        if long.nnz:
+            into.roots.append((self.span, sp.csr_array((v[long.data - 1], long.indices, long.indptr), long.shape)))
 
     def spread(self, each: Vec) -> Vec:
         return np.repeat(each, self.sizes)
@@ -36,13 +84,17 @@ class Stack:
         products[self.heads] = 0.0
         return np.asarray(np.add.reduceat(products, self.heads))
 
+    def lengths(self, v: Vec) -> Vec:
+        """Of the tails."""
+        return np.asarray(np.sqrt(self.tail_dot(v, v)))
+
     def joined(self, heads: Vec, tails: Vec) -> Vec:
         """`tails` is overwritten."""
         tails[self.heads] = heads
         return tails
 
     def depth(self, v: Vec) -> Vec:
-        head, length = v[self.heads], np.sqrt(self.tail_dot(v, v))
+        head, length = v[self.heads], self.lengths(v)
         if not (head > length).all():
             raise FloatingPointError("rounding has put the point on the cone")
         return np.asarray(np.sqrt((head - length) * (head + length)))
@@ -53,7 +105,17 @@ class Stack:
         unit, heads = v / self.spread(depth), self.heads
         along = unit[heads] * dv[heads] - self.tail_dot(unit, dv)
         across = dv - self.spread((along + dv[heads]) / (unit[heads] + 1)) * unit
-        return float(((np.sqrt(self.tail_dot(across, across)) - along) / depth).max())
+        return float(((self.lengths(across) - along) / depth).max())
+
+
+def _table(block: Block) -> tuple[Vec, Vec]:
+    """With a row for each cone: the coordinates, or −1 for the head of a ball, and what is added to them."""
+    grouping = block.grouping if isinstance(block, Groups) else Grouping(1, width(block.span))
+    index = grouping.rows(np.arange(block.span.start, block.span.stop))
+    if not isinstance(block, Ball | Balls):
+        return index, np.zeros(index.shape)
+    centres = grouping.rows(full(block.centre, index.size))
+    return np.insert(index, 0, -1, axis=1), np.column_stack([full(block.radius, len(index)), -centres])
 
 
 @dataclass(frozen=True)
@@ -62,7 +124,7 @@ class SecondOrder(Barrier):
 
     @property
     def degree(self) -> int:
-        return len(self.stack.spans)
+        return int(self.stack.sizes.size)
 
     @cached_property
     def _scaling(self) -> tuple[Vec, Vec, Vec]:
@@ -84,11 +146,10 @@ class SecondOrder(Barrier):
     def push(self, multiplier: Vec, into: Vec) -> None:
         into[self.stack.in_z] += multiplier[self.stack.in_stack]
 
-    def add_curvature(self, into: Hessian) -> None:
+    def add_curvature(self, into: Bordered) -> None:
         (eta, w, _), stack = self._scaling, self.stack
         into.diagonal[stack.in_z] -= (stack.mirror / eta**2)[stack.in_stack]
-        factors, vectors = (2 / eta[stack.heads] ** 2).tolist(), stack.mirror * w
-        into.outers += zip(stack.spans, factors, (vectors[moved] for moved in stack.moved), strict=True)
+        stack.add_squares(2**0.5 / eta * stack.mirror * w, into)
 
     def aim(self, level: float, predicted: Move | None) -> Vec:
         stack, heads = self.stack, self.stack.heads
@@ -101,8 +162,7 @@ class SecondOrder(Barrier):
         return self._scale(stack.joined(head, (goal - stack.spread(head) * v) / stack.spread(v[heads])), -1)
 
     def follow(self, dz: Vec, aim: Vec) -> Move:
-        ds = np.zeros(self.s.size)
-        ds[self.stack.in_stack] = dz[self.stack.in_z]
+        ds = self.stack.embedded(dz)
         return ds, aim - self.multiplier - self._scale(self._scale(ds, -1), -1)
 
     def reach(self, move: Move) -> float:
@@ -110,8 +170,8 @@ class SecondOrder(Barrier):
         return 1 / fall if fall > 0 else inf
 
 
-def on_cones(cones: list[tuple[slice, Vec, float]]) -> SecondOrder:
-    """The barrier of these spans and slacks, with the multipliers that centre each at its level."""
-    spans, slacks, levels = map(list, zip(*cones, strict=True))
-    stack, s = Stack(spans, [slack.size for slack in slacks]), np.concatenate(slacks)
-    return SecondOrder(s, stack.spread(np.array(levels) / stack.depth(s) ** 2) * stack.mirror * s, stack)
+def on_cones(stack: Stack, z: Vec, slope: Vec, level: float) -> SecondOrder:
+    """With the multipliers that centre each cone at the level, or a ball at what holds the slope back."""
+    s = stack.slacks(z)
+    levels = np.maximum(level, stack.is_ball * stack.lengths(stack.embedded(slope)) * s[stack.heads])
+    return SecondOrder(s, stack.spread(levels / stack.depth(s) ** 2) * stack.mirror * s, stack)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from saddled.solvers.core.problem.model import Saddle
-from saddled.solvers.core.prox.blocks import L1Ball
+from saddled.solvers.core.prox.blocks import Block, L1Ball, Simplices, Sum
 from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm, WeightedTerm
 from saddled.solvers.core.terms.smooth import Quadratic, Smooth
 from saddled.solvers.numerics import cost
@@ -16,13 +16,16 @@ from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.linalg.ordering import MOST_HUBS, Ordering, cheapest_split, ordered
 from saddled.solvers.numerics.linalg.symmetric import ALL_DENSE, USUAL_USES
 from saddled.solvers.schemes.base import Task
-from saddled.solvers.schemes.interior.field import is_wide
+from saddled.solvers.schemes.interior.barriers import is_wide
+from saddled.solvers.schemes.interior.rectangles import rectangles_of
 from saddled.solvers.schemes.quasi_newton.outer import is_curved
 
 MOST_ENTRIES = 4e7
 """Of the factors. Past this they would dwarf the data."""
 HASTY_USES = 5
 """Before much is at stake, an order is sought as if for this few factorisations."""
+LONG, MOST_SEARCHED = 5, 5e6
+"""Entries in each line of a sparse matrix, and in all, between which dense data is looked for in it."""
 LOPSIDED, FEWEST_DENSE = 10, 50_000
 """From this ratio of rows to columns and these entries on, Gram matrices beat the pivots of a simplex method."""
 
@@ -31,6 +34,10 @@ LOPSIDED, FEWEST_DENSE = 10, 50_000
 class Effort:
     step: Cost
     entries: float
+
+
+def _is_round(block: Block) -> bool:
+    return not isinstance(block, Sum | Simplices | L1Ball)
 
 
 def _effort(saddle: Saddle, *, look: bool, thorough: bool) -> Effort:
@@ -42,7 +49,9 @@ def _effort(saddle: Saddle, *, look: bool, thorough: bool) -> Effort:
         for side in sides
     )
     terms: list[Smooth] = [*saddle.x.differentiable, *saddle.y.differentiable]
-    step = cost.vector_ops(330, 1.5 * size) + cost.vector_ops(30 * sum(side.simple.block_count for side in sides))
+    step = cost.vector_ops(330, 1.5 * size) + sum(
+        (cost.vector_ops(400, 0.5 * size) for side in sides if any(map(_is_round, side.simple.blocks))), cost.FREE
+    )
     step = sum((*(6 * term.cost for term in terms), *(10 * coupling.cost for coupling in saddle.couplings)), step)
     hubs: set[int] = set()
     tangled = linked = stored = products = 0
@@ -56,6 +65,12 @@ def _effort(saddle: Saddle, *, look: bool, thorough: bool) -> Effort:
             continue
         inner = item.term if isinstance(item, WeightedTerm) else item
         bordered = isinstance(item, Bilinear) or is_wide(op)
+        entries = op.stored
+        if isinstance(item, Bilinear) and op.sparse and LONG * max(op.rows, op.cols) < entries < MOST_SEARCHED:
+            for _, _, block in rectangles_of(op, op.matrix)[1]:
+                hubs.add(short := min(block.shape))
+                step += cost.vector_ops(8, block.size) + cost.matrix_product(short, block.size / short, short)
+                entries = rectangles_of(op, op.matrix)[0].nnz
         if isinstance(inner, Smooth) and inner.has_full_hessian:
             hubs.add(op.cols)
             step += inner.hessian_cost
@@ -64,14 +79,14 @@ def _effort(saddle: Saddle, *, look: bool, thorough: bool) -> Effort:
             hubs.add(short)
             step += cost.vector_ops(8, op.stored)
             step += cost.FREE if isinstance(inner, Quadratic) else cost.matrix_product(short, op.stored / short, short)
-        elif op.stored > max(op.rows, op.cols) or is_wide(op):
+        elif entries > max(op.rows, op.cols) or is_wide(op):
             if bordered:
                 linked += min(op.rows, op.cols)
             else:
                 tangled = max(tangled, op.cols)
-            stored += op.stored
-            products += (own := op.stored**2 // max(op.rows, op.cols))
-            step += cost.sparse_assembly(op.stored if bordered else 3 * op.stored + 0.2 * own, 0)
+            stored += entries
+            products += (own := entries**2 // max(op.rows, op.cols))
+            step += cost.sparse_assembly(entries if bordered else 3 * entries + 0.2 * own, 0)
     if size <= ALL_DENSE:
         return Effort(step + cost.dense_factorisation(size), size**2)
     core, tangled = sum(hubs), max(tangled, min(linked, saddle.x.dim, saddle.y.dim))
@@ -108,7 +123,9 @@ def _ordering(saddle: Saddle, uses: int) -> Ordering | None:
             size += 0 if square else op.rows
     for top, left, coupling in placed:
         if (op := coupling.operator) is not None and op.sparse:
-            coo = sp.coo_array(op.matrix if isinstance(coupling, Bilinear) else coupling.jacobian(saddle.x.start))
+            coo = sp.coo_array(
+                rectangles_of(op, op.matrix)[0] if isinstance(coupling, Bilinear) else coupling.jacobian(saddle.x.start)
+            )
             pairs.append((coo.row + top, coo.col + left))
     i, j = map(np.concatenate, zip(*pairs, strict=True))
     none = np.zeros(size, bool)
@@ -131,7 +148,7 @@ def _judged(task: Task) -> Effort:
 
 def refusal(task: Task) -> str | None:
     if not all(side.simple.has_barrier for side in (task.oracles.saddle.x, task.oracles.saddle.y)):
-        return "has no barrier for a set of matrices, or for balls whose coordinates are interleaved"
+        return "has no barrier for a set of matrices, or for exponential and power cones"
     entries = _judged(task).entries
     if entries > MOST_ENTRIES:
         return f"needs a Newton system that can be factored, and this one could fill to {entries:.0e} entries"

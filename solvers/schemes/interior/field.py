@@ -1,43 +1,24 @@
 """Both players' gradients as one vector field of z = (x, y), and its Newton system."""
 
-from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from saddled.solvers.core.oracles import Oracles, Player
-from saddled.solvers.core.prox.blocks import Block
+from saddled.solvers.core.terms.couplings import Bilinear
 from saddled.solvers.core.terms.smooth import Smooth
 from saddled.solvers.numerics.arrays import Mat, Vec, full, is_zero
-from saddled.solvers.numerics.linalg.hessian import Hessian
 from saddled.solvers.numerics.linalg.maps import matrix_of
 from saddled.solvers.numerics.linalg.merge import merged
-from saddled.solvers.numerics.linalg.operator import Operator
-from saddled.solvers.numerics.linalg.symmetric import ALL_DENSE, Symmetric
-
-WIDE = 3
-"""Times as many columns as rows, and entries in a row."""
+from saddled.solvers.numerics.linalg.symmetric import Symmetric
+from saddled.solvers.schemes.interior.barriers import Bordered
+from saddled.solvers.schemes.interior.cones import Stack
+from saddled.solvers.schemes.interior.rectangles import rectangles_of
 
 
 def shifted(span: slice, by: int) -> slice:
     return slice(span.start + by, span.stop + by)
-
-
-@dataclass
-class Bordered(Hessian):
-    """Keeps AᵀA as A where that has far fewer entries. Each row of A then becomes an unknown of the Newton system."""
-
-    roots: list[tuple[slice, Mat]] = field(default_factory=list)
-
-    def add_gram(self, span: slice, op: Operator, weights: Vec) -> None:
-        if is_wide(op) and weights.min() >= 0:
-            self.roots.append((span, Operator(matrix_of(op)).scaled_rows(np.sqrt(weights))))
-        else:
-            super().add_gram(span, op, weights)
-
-
-def is_wide(op: Operator) -> bool:
-    return WIDE * op.rows <= op.cols and op.cols > ALL_DENSE and op.stored > op.rows * WIDE
 
 
 class Field:
@@ -62,9 +43,9 @@ class Field:
         return self.saddle.bilinear and not curved and all(is_zero(side.simple.terms.entropy) for side in sides)
 
     @cached_property
-    def cones(self) -> list[tuple[slice, Block]]:
-        sides = ((0, self.saddle.x), (self.n, self.saddle.y))
-        return [(shifted(block.span, start), block) for start, side in sides for block in side.simple.blocks]
+    def cones(self) -> list[Stack]:
+        sides = ((slice(0, self.n), self.saddle.x), (slice(self.n, self.size), self.saddle.y))
+        return [Stack(span, list(side.simple.blocks)) for span, side in sides if side.simple.blocks]
 
     def __call__(self, x: Vec, y: Vec) -> Vec:
         z = np.concatenate([x, y])
@@ -73,16 +54,25 @@ class Field:
         return np.asarray(slope * self.moving)
 
     def jacobians(self, x: Vec) -> list[tuple[slice, slice, Mat]]:
-        return merged([(coupling.rows, coupling.cols, coupling.jacobian(x)) for coupling in self.saddle.couplings])
+        parts = []
+        for coupling in self.saddle.couplings:
+            rows, cols = coupling.rows, coupling.cols
+            block = matrix_of(coupling.op) if isinstance(coupling, Bilinear) else coupling.jacobian(x)
+            if isinstance(coupling, Bilinear) and sp.issparse(block):
+                block, dense = rectangles_of(coupling.op, block)
+                parts += [(shifted(i, rows.start), shifted(j, cols.start), each) for i, j, each in dense]
+            parts.append((rows, cols, block))
+        return merged(parts)
 
-    def system(self, x: Vec, y: Vec, added: Hessian) -> Symmetric:
+    def system(self, x: Vec, y: Vec, added: Bordered) -> Symmetric:
         """The derivative of the field plus `added`, with y's rows negated, which makes it symmetric."""
         n, diagonal = self.n, added.diagonal + self.quad
         diagonal[self._entropic] += self.entropy[self._entropic] / np.concatenate([x, y])[self._entropic]
         blocks = [(shifted(rows, n), cols, block) for rows, cols, block in self.jacobians(x)]
         for rows, cols, block in (item.cross(x, y) for item in self.saddle.curved):
             blocks.append((shifted(rows, n), cols, block))
-        outers, roots = list(added.outers), []
+        blocks += [(span, span, self.signs[span.start] * block) for span, block in added.blocks]
+        outers, roots = [], list(added.roots)
         for start, player, z in ((0, self.oracles.x, x), (n, self.oracles.y, y)):
             hessian = self._hessian(player, z, x, y)
             diagonal[start : start + z.size] += hessian.diagonal

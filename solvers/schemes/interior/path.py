@@ -11,11 +11,10 @@ from saddled.solvers.core.problem.constants import ProblemConstants
 from saddled.solvers.core.reformulate.flatten import flatten
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import TINY, Spread, Vec, norm
-from saddled.solvers.numerics.linalg.hessian import Hessian
 from saddled.solvers.numerics.linalg.symmetric import Factoriser, Solve
 from saddled.solvers.numerics.work import charge
 from saddled.solvers.schemes.base import Inner
-from saddled.solvers.schemes.interior.barriers import Barrier, BoundBarrier, Move
+from saddled.solvers.schemes.interior.barriers import Barrier, Bordered, BoundBarrier, Move
 from saddled.solvers.schemes.interior.field import Field
 from saddled.solvers.schemes.interior.start import centred_barriers, find_units, inside, shares
 
@@ -112,7 +111,7 @@ class Path:
     def _factor(self, sizes: Vec, merit: float) -> Solve:
         """A proximal term that fades with the merit gives every free coordinate some curvature."""
         point = self.point
-        added = Hessian(max(self.damping * merit, self.floor) / sizes.size / (sizes * sizes + TINY))
+        added = Bordered(max(self.damping * merit, self.floor) / sizes.size / (sizes * sizes + TINY))
         for barrier in point.barriers:
             barrier.add_curvature(added)
         solve = self.factorise(self.field.system(point.x, point.y, added))

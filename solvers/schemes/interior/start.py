@@ -4,9 +4,9 @@ from math import sqrt
 
 import numpy as np
 
-from saddled.solvers.core.prox.blocks import Ball, Simplices, Sum
+from saddled.solvers.core.prox.blocks import Ball, Balls, Simplices, Sum
 from saddled.solvers.core.prox.proximable import Proximable
-from saddled.solvers.numerics.arrays import Vec, full, norm, width
+from saddled.solvers.numerics.arrays import Vec, norm, width
 from saddled.solvers.numerics.linalg.block_matrix import BlockMatrix
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.schemes.interior.barriers import Barrier, on_bounds
@@ -44,12 +44,11 @@ def shares(simple: Proximable, size: int) -> Vec:
     """The size of one coordinate of a simplex or a ball, and ∞ elsewhere."""
     found = np.full(size, np.inf)
     for block in simple.unbatched.blocks:
+        count = block.grouping.size if isinstance(block, Simplices | Balls) else width(block.span)
         if isinstance(block, Sum | Simplices):
-            found[block.span] = block.hull()[1] / (
-                block.grouping.size if isinstance(block, Simplices) else width(block.span)
-            )
-        elif isinstance(block, Ball):
-            found[block.span] = np.minimum(found[block.span], block.radius / width(block.span) ** 0.5)
+            found[block.span] = block.hull()[1] / count
+        elif isinstance(block, Ball | Balls):
+            found[block.span] = np.minimum(found[block.span], (block.hull()[1] - block.centre) / count**0.5)
     return found
 
 
@@ -77,13 +76,8 @@ def inside(field: Field, z: Vec, units: Vec) -> Vec:
     """A point near z that is a unit away from each bound, or midway between two."""
     margin = np.minimum(np.maximum(units, 1e-8 * np.abs(z)), (field.upper - field.lower) / 2)
     z = np.minimum(np.maximum(z, field.lower + margin), field.upper - margin)
-    for span, block in field.cones:
-        if isinstance(block, Ball):
-            nearest = np.clip(block.centre, field.lower[span], field.upper[span])
-            room = (block.radius - norm(nearest - block.centre)) / 2
-            z[span] = nearest + (z[span] - nearest) * min(1.0, room / max(norm(z[span] - nearest), room))
-        else:
-            z[span.start] = 2 * norm(z[span][1:]) + norm(units[span])
+    for stack in field.cones:
+        stack.move_inside(z, field.lower, field.upper, units)
     return np.asarray(z)
 
 
@@ -96,13 +90,4 @@ def centred_barriers(field: Field, z: Vec, slope: Vec, units: Vec) -> list[Barri
     coupled = norm(units[field.n :] * _coupling(field, z).row_norms(units[: field.n])) / z.size**0.5
     level = max(float(np.abs(slope * units).mean()), 0.1 * coupled) or 1.0
     barriers: list[Barrier] = [on_bounds(index, sign, s, level) for index, sign, s in sides]
-    cones = []
-    for span, block in field.cones:
-        ball = isinstance(block, Ball)
-        s = (
-            np.append(block.radius, z[span] - full(block.centre, width(span)))
-            if isinstance(block, Ball)
-            else z[span].copy()
-        )
-        cones.append((span, s, max(level, norm(slope[span]) * float(s[0])) if ball else level))
-    return [*barriers, on_cones(cones)] if cones else barriers
+    return [*barriers, *(on_cones(stack, z, slope, level) for stack in field.cones)]

@@ -9,6 +9,7 @@ from tests.model.stating import model
 
 RANDOM = np.random.default_rng(0)
 A, B = RANDOM.normal(size=(30, 48)), RANDOM.normal(size=(30, 3))
+INTERIOR = "interior_point"
 DATA = {"A": A, "B": B, "b": B[:, 0]}
 
 
@@ -29,6 +30,34 @@ def test_groups_of_a_fit_have_a_prox_in_any_layout(l1, axis, method):
     truth = cp.sum_squares(A @ x - B[:, 0]) + l1 * cp.norm1(x) + 6 * groups
     result = agrees(model(text, [], "x:48", **DATA), truth, method=method)
     assert not any("Lifted" in note for note in result.plan.notes)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize("size", [2, 8])
+def test_the_interior_path_takes_many_cones_in_any_layout(size, axis):
+    shape, x = (size, -1)[:: 1 - 2 * axis], cp.Variable(48)
+    lengths = f"norm(reshape(x, {shape}), 2, axis={axis})"
+    truth = cp.norm(cp.reshape(x, shape, order="F"), 2, axis=axis)
+    fit = cp.sum_squares(A @ x - B[:, 0])
+    agrees(model(f"sum_squares(A @ x - b) + sum({lengths})", [], "x:48", **DATA), fit + cp.sum(truth), method=INTERIOR)
+    stated = model(f"sum_squares(A @ x - b) + sum_squares(pos({lengths} - 0.1))", [], "x:48", **DATA)
+    agrees(stated, fit + cp.sum_squares(cp.pos(truth - 0.1)), method=INTERIOR)
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["minimised", "maximised"])
+def test_dense_rows_beside_slacks_are_solved(sign):
+    rng, x = np.random.default_rng(1), cp.Variable(30)
+    C, d = rng.normal(size=(500, 30)), rng.normal(size=500)
+    stated = model(f"{sign} * sum(s)", ["-s <= C @ x - d <= s"], *["x:30 s:500", ""][::sign], C=C, d=d)
+    result, truth = solve(stated, {"method": INTERIOR}), cp.Problem(cp.Minimize(cp.norm1(C @ x - d))).solve("CLARABEL")
+    assert result.status == "solved" and result.value == pytest.approx(sign * truth, rel=3e-6)
+
+
+@pytest.mark.parametrize("weight", [1, 300], ids=["smooth at the solution", "at its tip"])
+def test_a_norm_of_any_order_may_start_at_its_tip(weight):
+    x = cp.Variable(48)
+    stated = model(f"sum_squares(A @ x - b) + {weight} * norm(x, 3)", [], "x:48", **DATA)
+    agrees(stated, cp.sum_squares(A @ x - B[:, 0]) + weight * cp.norm(x, 3))
 
 
 def test_a_semidefinite_variable_under_further_cones_comes_back_symmetric():

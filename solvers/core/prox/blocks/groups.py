@@ -57,7 +57,7 @@ class Groups(Block):
         return replace(self, span=slice(0, width(span)), grouping=Grouping(width(span) // size, size), **own)
 
     def pieces(self) -> list[Block] | None:
-        return None if self.grouping.strided else self.singles()
+        return [self]
 
     def listed(self) -> list[Block]:
         """The blocks that stand for these groups in a `Proximable`."""
@@ -112,9 +112,6 @@ class Simplices(Groups):
 
     def hull(self) -> tuple[Spread, Spread]:
         return 0.0, self.grouping.spread(self.total)
-
-    def pieces(self) -> list[Block] | None:
-        return [self]
 
     def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
         active = self.grouping.rows(z).sum(axis=1) >= REACHED * self.total if self.at_most else True
