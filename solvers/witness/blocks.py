@@ -238,6 +238,8 @@ class Duals:
                 nearest = block.rule.inside(wanted := cancelling(slope + self._hinted_pressure()))
                 misled = np.linalg.norm(nearest - wanted) < MISLED * np.linalg.norm(block.g - wanted)
                 return nearest if misled else block.g
+        if not block.guessed and isinstance(block.rule, rules.Norm) and block.rule.p == np.inf:
+            return block.g  # no route has it in a prox, so its face at the response says nothing
         found = block.rule.absorbed(block.g, block.z, wanted := cancelling(slope), block.near)
         spoils = not (block.guessed or self.responds) and np.linalg.norm(found - wanted) > np.linalg.norm(
             block.g - wanted

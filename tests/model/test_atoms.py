@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import signal, special
 
-from saddled.solvers import Model
+from saddled.solvers import Model, solve
 from saddled.solvers.model.arguments import EXTREMA
 from saddled.solvers.model.atoms import ATOMS
 from saddled.solvers.model.conic.duel import Duel
@@ -152,6 +152,34 @@ def test_the_contract(text):
         result = conic(stated(text, weights, names, pins, **{f"{name}0": at[name] for name in names}))
         assert result.status == "solved"
         assert result.certificate.lower - 1e-12 <= value(at) <= result.certificate.upper + 1e-12
+
+
+@pytest.mark.parametrize("place", ["a term", "a constraint", "an argument"])
+@pytest.mark.parametrize("text", [text for text, sample in SAMPLES.items() if sample[0] in (CONVEX, CONCAVE)])
+def test_no_atom_needs_clarabel(text, place):
+    """A limit on oracle calls rules Clarabel out, since it calls none."""
+    curvature, reference = SAMPLES[text]
+    names, sign = reference.__code__.co_varnames, 1 if curvature == CONVEX else -1
+    at = point(0, names)
+    convex, level = f"{sign} * sum({text})", sign * float(np.sum(reference(**at)))
+    pull = " + ".join(f"sum_squares({name} - {name}0)" for name in names)
+    objective = pull + {"a term": f" + {convex}", "an argument": f" + huber(pos({convex} - level + 1))"}.get(place, "")
+    rows = [f"{convex} <= level - 0.05"] * (place == "a constraint")
+    variables = " ".join(":".join([name, *map(str, SHAPES[name]), *["symmetric"] * (name == "P")]) for name in names)
+    case = model(objective, rows, variables, level=level, **DATA, **{f"{name}0": at[name] for name in names})
+    result = solve(case, {"max_oracle_calls": 100_000})
+    assert (result.status, result.certificate.kind) == ("solved", "duality_gap")
+    assert result.method != "clarabel" and result.value == pytest.approx(conic(case).value, abs=3e-6, rel=3e-6)
+
+
+@pytest.mark.parametrize("text", [text for text, sample in SAMPLES.items() if sample[0] == SADDLE])
+def test_no_saddle_atom_needs_clarabel(text):
+    at = point(0, names := SAMPLES[text][1].__code__.co_varnames)
+    case = stated(text, 1.0, names, **{f"{name}0": at[name] for name in names})
+    case["objective"] += "".join(f" {'+-'[name in 'yY']} sum_squares({name} - {name}0)" for name in names)
+    result = solve(case, {"max_oracle_calls": 100_000})
+    assert result.status == "solved" and result.method != "clarabel"
+    assert result.value == pytest.approx(conic(case).value, abs=3e-6, rel=3e-6)
 
 
 @pytest.mark.parametrize(

@@ -57,6 +57,7 @@ CASES = {
     "two classes": (RIDGE + "sum(log_sum_exp(hstack([b[:, None], (A @ x)[:, None]]), axis=1))", [], "x:8", "", 8),
     "a quantile": (RIDGE + "0.3 * sum(pos(A @ x - b)) + k @ neg(A @ x - b)", [], "x:8", "", 8),
     "a norm of sizes": (RIDGE + "norm1(pos(A @ x - b))", [], "x:8", "", 8),
+    "a size with two uses": (RIDGE + "norm1(A @ x) + sum(abs(A @ x) + power(abs(A @ x), 1.5))", [], "x:8", "", 8),
     "a squared norm": ("norm(r)**2 + norm(x)**2", ["r == A @ x - b"], "x:8 r:20", "", 8),
     "rows": (RIDGE + "0", [f"A[{i}] @ x <= 0.1 * k[{i}]" for i in ROWS], "x:8", "", 8),
     "rows of slacks": (RIDGE + "sum(s)", [f"A[{i}] @ x >= 1 - s[{i}]" for i in ROWS], "x:8 s:20:nonneg", "", 8),

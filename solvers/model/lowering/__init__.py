@@ -12,7 +12,7 @@ import numpy as np
 from saddled.solvers.core.problem.model import Saddle
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.model.expressions import Affine, VariableNode
-from saddled.solvers.model.form import Call, Constraint, Form, Game, Part
+from saddled.solvers.model.form import Call, Constraint, Form, Game
 from saddled.solvers.model.lowering.barriers import without_implied_domains
 from saddled.solvers.model.lowering.costs import Costs
 from saddled.solvers.model.lowering.couplings import Couplings
@@ -21,12 +21,14 @@ from saddled.solvers.model.lowering.lifting import Undo, lifted
 from saddled.solvers.model.lowering.maxima import without_maxima
 from saddled.solvers.model.lowering.multipliers import NormalShares
 from saddled.solvers.model.lowering.refusal import NoNativeForm, Refusals, Subject
-from saddled.solvers.numerics.arrays import Vec, gather
+from saddled.solvers.numerics.arrays import Spread, Vec, gather
 
 __all__ = ["Lowered", "NoNativeForm", "lower"]
 
 MOST_LIFTINGS = 8
 """Each round lifts all that was refused, so that two or three are usual."""
+ASIDE = 0.01
+"""Of a unit: how far a start lies from the tip of a norm, unevenly, so that no difference of its entries is 0."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ def _placed(form: Form, game: Game, undo: list[Undo], *, is_lifted: bool) -> Low
     refusals.check()
     factors = [pair.x for pair in game.pairs], [pair.y for pair in game.pairs]
     x, y = (
-        Costs(domain, refusals, from_inside=_is_steep(part, expressions, bool(game.couplings)))
+        Costs(domain, refusals, _start(domain, _calls(part.cost, *expressions), bool(game.couplings)))
         for domain, part, expressions in zip(domains, (game.x, game.y), factors, strict=True)
     )
     x.add(game.x.cost + game.constant)
@@ -115,8 +117,25 @@ def _placed(form: Form, game: Game, undo: list[Undo], *, is_lifted: bool) -> Low
     return Lowered(saddle, x.domain, y.domain, undo)
 
 
-def _is_steep(part: Part, factors: list[Affine], in_saddle_atoms: bool) -> bool:
-    """Whether a slope may be infinite on the bounds. An entropy's is, but the prox takes that in."""
-    calls = [node for expression in (part.cost, *factors) for node in expression.terms if isinstance(node, Call)]
+def _calls(*expressions: Affine) -> list[Call]:
+    return [node for expression in expressions for node in expression.terms if isinstance(node, Call)]
+
+
+def _start(domain: Domain, calls: list[Call], in_saddle_atoms: bool) -> Spread:
+    """Away from where a call has no slope: the bounds for a logarithm or a root, and 0 for a norm that is kept smooth.
+
+    An entropy's slope is infinite on the bounds too, but the prox takes that in.
+    """
     limited = [call for call in calls if call.function.nonnegative or call.function.semidefinite is not None]
-    return in_saddle_atoms or any(not call.args[-1].is_constant for call in limited)
+    norms = [call for call in calls if call.function.name == "norm" and call.params["p"] != 2]
+    pointed = any(not np.any(call.args[0].offset) for call in norms)
+    if not (pointed or in_saddle_atoms or any(not call.args[-1].is_constant for call in limited)):
+        return 0.0
+    lower, upper = domain.assembly.lower, domain.assembly.upper
+    step = np.minimum((upper - lower) / 2, np.maximum(1.0, np.abs(np.clip(0.0, lower, upper))))
+    start = np.where(lower >= 0, lower + step, np.where(upper <= 0, upper - step, 0.0))
+    if pointed:
+        start += ASIDE * step * np.random.default_rng(0).random(start.size)
+    for item in domain.matrices.sets:
+        start[item.span] = np.eye(*item.block.shape).ravel() * item.block.symmetric
+    return start

@@ -20,13 +20,10 @@ from saddled.solvers.numerics.linalg.operator import Operator
 
 
 class Costs:
-    def __init__(self, domain: Domain, refusals: Refusals, *, from_inside: bool) -> None:
-        """`from_inside` starts away from the bounds, where a logarithm or a root has no slope."""
+    def __init__(self, domain: Domain, refusals: Refusals, default: Spread) -> None:
+        """`default` is the start of the coordinates that the caller gave none."""
         self.domain, self.assembly, self.coordinates = domain, domain.assembly, domain.coordinates
         self.simple = self.assembly.domain()
-        default: Spread = _inside(self.assembly.lower, self.assembly.upper) if from_inside else 0.0
-        for item in domain.matrices.sets if from_inside else ():
-            default[item.span] = np.eye(*item.block.shape).ravel() * item.block.symmetric
         self.start, self.refusals = self.coordinates.start(default), refusals
         self.terms = TermMaker(self.coordinates, self.simple, self.start, domain.exact_bounds)
         self.folded: list[tuple[slice, Operator]] = []
@@ -149,9 +146,3 @@ def _by_coordinates(piece: Piece, image: Image, weights: Spread) -> tuple[Piece,
     if pick is None or pick.is_diagonal or grouping is None or (found := regular(grouping.rows(pick.index))) is None:
         return piece, weights
     return replace(piece.of_entries(np.argsort(pick.index)), grouping=found[1]), part(weights, found[2])
-
-
-def _inside(lower: Vec, upper: Vec) -> Vec:
-    """0 where that is inside the bounds; else 1 from the nearer bound, or their middle."""
-    step = np.minimum((upper - lower) / 2, np.maximum(1.0, np.abs(np.clip(0.0, lower, upper))))
-    return np.where(lower >= 0, lower + step, np.where(upper <= 0, upper - step, 0.0))

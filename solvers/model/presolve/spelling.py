@@ -30,6 +30,8 @@ class Respelling:
     """The new one, if one is needed."""
     back: Callable[[Sequence[Vec], Callable[[Call], Vec]], Slopes]
     """From its slopes, and the weight on each replaced call, the slopes of the calls as they were spelt."""
+    reading: str = ""
+    """For the note, where the new call's name does not say it."""
 
 
 def respelt(uses: Uses) -> Step | None:
@@ -45,7 +47,7 @@ def respelt(uses: Uses) -> Step | None:
         return None
     rewriter = Rewriter({node: value for found in chosen for node, value in found.replaced.items()})
     readings = [
-        f"{new.place.quoted} as {new.function.name}" if (new := found.call) else "`abs` of a size as that size"
+        f"{new.place.quoted} as {found.reading or new.function.name}" if (new := found.call) else found.reading
         for found in chosen
     ]
     note = f"Presolve read {listed(readings)}."
@@ -57,7 +59,9 @@ def _back(uses: Uses, rewriter: Rewriter, chosen: list[Respelling], hints: Model
     adjoint = Adjoint(uses, hints)
     for found in chosen:
         if (slopes := adjoint.slopes.pop(found.call, None) if found.call else ()) is not None:
-            adjoint.slopes |= found.back(slopes, lambda call: adjoint.gradient(call).reshape(call.shape))
+            for call, own in found.back(slopes, lambda call: adjoint.gradient(call).reshape(call.shape)).items():
+                known = adjoint.slopes.get(call)
+                adjoint.slopes[call] = like(known, [a + b for a, b in zip(known, own, strict=True)]) if known else own
     return replace(hints, slopes=adjoint.slopes)
 
 
@@ -76,7 +80,7 @@ def _of_a_size(call: Call, _: Uses) -> Respelling | None:
     (u,) = call.args
     if is_linear(u) or least(interval(u)[0]) < 0:
         return None
-    return Respelling({call: u}, None, lambda _, weight: {call: [weight(call)]})
+    return Respelling({call: u}, None, lambda _, weight: {call: [weight(call)]}, "`abs` of a size as that size")
 
 
 def _flattened(call: Call, uses: Uses) -> Respelling | None:
@@ -202,6 +206,16 @@ def _sum_of_squares(call: Call, uses: Uses) -> Respelling | None:
     return Respelling({call: new.expression.sum(axis)}, new, back)
 
 
+def _unshared(call: Call, uses: Uses) -> Respelling | None:
+    """A power of a size is smooth. Where that size has other uses, whose kink it is, the power gets a copy of it."""
+    inner = sole_call(call.args[0])
+    if inner is None or inner.function.name not in ("abs", "maximum", "norm") or len(uses.of[inner]) == 1:
+        return None
+    copy = Call(inner.function, inner.args, inner.params, inner.shape, inner.place)
+    new = Call(call.function, [copy.expression.reshaped(call.shape)], call.params, call.shape, call.place)
+    return Respelling({call: new.expression}, copy, lambda slopes, _: {inner: slopes}, "smooth within its power")
+
+
 def _narrowed(expression: Affine) -> Affine:
     """A slice of a stack, without the blocks that it leaves out."""
     terms = {node: found for node, op in expression.terms.items() if (found := _blocks_within(op)) is not None}
@@ -228,5 +242,6 @@ RULES: dict[str, tuple[Callable[[Call, Uses], Respelling | None], ...]] = {
     "maximum": (_flattened, _absolute, _of_a_list, _other_part),
     "max": (_pairwise,),
     "log_sum_exp": (_logistic,),
-    "square": (_sum_of_squares,),
+    "square": (_sum_of_squares, _unshared),
+    "power": (_unshared,),
 }
