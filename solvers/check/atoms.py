@@ -336,7 +336,7 @@ class Quadratic(Atom):
     """zᵀPz. Its dual is the step from the point to where the tangent is taken."""
 
     name, axis = "quad_form", 0
-    MODULI = 2.0**-24, 2.0**-34
+    MODULI = 2.0**-10, 2.0**-24, 2.0**-34
     """The shares of its diagonal by which P is first tried, so that a slope's rounding has curvature to pay for it."""
 
     def __init__(self, P: Ball, known: dict[str, Any], key: str) -> None:

@@ -20,7 +20,7 @@ from saddled.solvers.spec.result import Certificate, Multipliers
 from saddled.solvers.witness.box import Box, is_stated
 from saddled.solvers.witness.proposal import Proposal
 from saddled.solvers.witness.proving import MOVES, Adviser, found_at, traced_inside
-from saddled.solvers.witness.search import ROUNDS
+from saddled.solvers.witness.search import ROUNDING, ROUNDS
 from saddled.solvers.witness.tape import Tape
 
 MOST_PRECISE = 300_000
@@ -56,7 +56,7 @@ def certify(
     budget = max(tolerance, certificate.error) * (proposal.unit or max(1.0, abs(value or 0.0)))
     bounded = claimed or certificate.kind == "duality_gap"
     rounds = ROUNDS if claimed and certificate.kind != "stationarity" else ROUNDS_UNFINISHED * bounded
-    needless = set[tuple[int, Effort]]()
+    needless = set[tuple[int, Effort | None]]()
     for point, effort in _attempts(statement, proposal, thorough=claimed):
         if (id(point), effort) in needless:
             continue
@@ -78,8 +78,7 @@ def certify(
             best = answer, verdict, found
         if verdict.error <= tolerance and (verdict.checked == "independent" or not found.convex or proposal.swept):
             break
-        if verdict.kind == "duality_gap" and verdict.gap:
-            needless |= {(id(point), "precise")} if _blur(found) < 0.01 * verdict.gap else {(id(point), "wary")}
+        needless.add((id(point), _needless(t, found, verdict, budget)))
     if best is None:
         return Refusal(words, None, Answer(proposal.variables))
     answer, verdict, found = best
@@ -97,6 +96,15 @@ def _attempts(statement: Statement, proposal: Proposal, *, thorough: bool) -> It
     small = sum(np.size(each) for each in proposal.variables.values()) <= MOST_PRECISE
     for effort in get_args(Effort) if thorough and small else ("plain",):
         yield from ((point, effort) for point in points)
+
+
+def _needless(t: Trace, found: Finding, verdict: Certificate, budget: float) -> Effort | None:
+    """Better hints move no point and remove no rounding, and more digits remove nothing else."""
+    if found.broken:
+        return None if t.inner else "wary"
+    if verdict.gap and (verdict.kind == "duality_gap" or verdict.gap > budget):
+        return "precise" if _blur(found) < 0.01 * verdict.gap else "wary"
+    return "wary" if max(found.x.residual, found.y.residual) <= ROUNDING else None
 
 
 def _blur(found: Finding) -> float:

@@ -4,6 +4,7 @@ This is the last resort for a witness, where a route's hints are too rough or ar
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -24,27 +25,31 @@ from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.spec.errors import ProblemError
 from saddled.solvers.spec.place import Place
-from saddled.solvers.witness.newton import affordable
+from saddled.solvers.witness.factoring import affordable
 from saddled.solvers.witness.proposal import Proposal
 from saddled.solvers.witness.tape import Tape, TooLarge, applied
 
 TOLERANCE = 1e-7
 """The engine is asked for a thousandth of it."""
 RUNS = 2
+DEARER = 3
+"""It may take this many times as long as the solve has. Without a witness that would go on, and might never end."""
 NOWHERE = Place.whole("/model", "")
 
 
 def responses(tape: Tape) -> Iterator[Proposal]:
-    """There are none if that would take longer than the solve has."""
+    """There are none if that would take far longer than the solve has."""
     goal, called = tape.goal, [node for node in tape.nodes if node.atom and node.argument]
     shapes = [node.edges[0].parent.shape for node in called if node.atom and node.atom.whole]
     shapes += [each.value.shape[:1] for each in goal.constraints if each.relation == "<<"]
     cones = sum(np.prod(node.edges[0].parent.shape, dtype=int) for node in called)
     extent = Extent([tape.size, 0], tape.entries, int(cones), [sum(shape) ** 2 / 2 for shape in shapes])
-    if extent.seconds() > affordable():
+    if extent.seconds(0) > (most := DEARER * affordable()):
         return
     try:
         written = _Written(tape)
+        if extent.seconds() > most and extent.seconds(replace(extent, rows=written.expressions).filled_order()) > most:
+            return
         duel = Duel(written.game, plain_rays=False)
     except (TooLarge, ProblemError, NotImplementedError):
         return
@@ -92,6 +97,7 @@ class _Written:
         objective = goal.objective and goal.objective.node
         cost = Affine((), changes[objective].terms if objective in changes else {}) * goal.sign
         rows = [*self.rows.values(), *self.ties.values(), *self.site.findings.constraints]
+        self.expressions = [row.expression for row in rows]
         self.game = Game(Part(MINIMISER, [*self.moves.values()], cost, rows), Part(MAXIMISER, [], Affine((), {}), []))
 
     def _through(self, node: Node, change: Affine) -> Affine:

@@ -69,7 +69,9 @@ class Block:
 
 
 class Duals:
-    def __init__(self, goal: Goal, proposal: Proposal, spare: float, earlier: Mapping[str, Array]) -> None:
+    def __init__(
+        self, goal: Goal, proposal: Proposal, spare: float, earlier: Mapping[str, Array], *, keeps_hints: bool
+    ) -> None:
         """`spare` is what may be lost against the route's own bound, and `earlier` a witness to start from."""
         self.goal, self.proposal, self.spare, self.earlier = goal, proposal, spare, earlier
         self.objective = goal.objective.node if goal.objective and goal.objective.players & goal.player else None
@@ -86,6 +88,8 @@ class Duals:
         self.share = proposal.shares[goal.player - 1] if outermost else 1.0
         shift = tape.vector(proposal.anchors) - self.point if hinted and proposal.anchors else None
         self.shifts = tape.push(shift, {}) if shift is not None and shift.any() else {}
+        self.keeps_hints = keeps_hints
+        """Whether only Newton steps may change a dual that has a hint."""
         self.atoms: dict[Node, Block] = {}
         self.factored: list[Callable[[Array], Array]] = []
         """The last Newton system's solver."""
@@ -283,19 +287,17 @@ class Duals:
         """Nonsmooth atoms and cones that act on the variables directly take up what they can; then the simplices."""
         direct = [block for block in self.blocks if block.picked is not None]
         direct.sort(key=lambda block: isinstance(block.rule, rules.Norm))  # a group takes what its entries have left
-        balls = self._balls(direct)
-        for block in (block for block in direct if block not in balls.values()):
+        limits = self._limits(direct)
+        for block in (block for block in direct if block.guessed or not self.keeps_hints):
             assert block.picked is not None
             if not block.rule.smooth and np.any(scale := block.weight * block.picked.factor.mid):
                 g = self._absorbed(block, slope, scale)
                 self.scatter(block, (g - block.g) * scale, slope)
                 block.g, block.low = g, None
                 self.tape.symmetrised(slope)
-        for row, block in balls.items():
-            self._support(row, block, slope)
-        sizes = self._bounding(direct, lambda atom: isinstance(atom, atoms.Kink) and bool(atom.lower))
-        for row, block in sizes.items():
-            self._hold(row, block, slope)
+        for row, block in limits.items():
+            if row.guessed or not self.keeps_hints:
+                self._hold(row, block, slope)
         sums = [
             (block, found) for block in self.rows if block.constraint and (found := self.box.sums(block.constraint))
         ]
@@ -308,68 +310,58 @@ class Duals:
                 self.response = np.array(self.response)
                 block.g, self.response[places] = self.box.level(block.constraint, places, factor, block.g, slope)
                 block.low, block.guessed = None, False
-        for block in direct:
-            if block.atom and (isinstance(block.rule, LogDet) or isinstance(block.atom.atom, atoms.Entropy)):
-                self._nudge(block, slope)
         return slope
 
-    def _nudge(self, block: Block, slope: Array) -> None:
-        """A dual that has room on all sides takes a small slope, at the cost of its square."""
-        assert block.picked is not None
-        loose = self._loose(slope)
-        if np.all(scale := block.weight * block.picked.factor.mid) and block.low is None:
-            change = -coordinates_of(self.tape, block.picked, loose) / scale
-            if isinstance(block.rule, LogDet):
-                is_small = abs(change).max() <= NUDGE * abs(block.g).max()
-            else:  # by the entropy's conjugate
-                mass = np.exp(block.g - 1)
-                is_small = np.sum(block.weight * (np.exp(block.g + change - 1) - mass * (1 + change))) <= self.spare
-            if is_small:
-                block.g = block.g + change
+    def nudge(self, slope: Array) -> bool:
+        """A smooth atom of the coordinates takes their slope at the cost of its square, if that is less. In place."""
+        found = False
+        for block in self.atoms.values():
+            rule, picked = block.rule, block.picked
+            if picked is None or block.is_curvature or block.low is not None:
+                continue
+            scale = block.weight * picked.factor.mid
+            if isinstance(rule, LogDet) and np.all(scale):
+                change = -coordinates_of(self.tape, picked, self._loose(slope)) / scale
+                change *= abs(change).max() <= NUDGE * abs(block.g).max()
+            elif isinstance(rule, rules.Smooth):
+                own = coordinates_of(self.tape, picked, slope)
+                room = coordinates_of(self.tape, picked, self.box.distance(self.response, slope))
+                g = block.g + (change := -own / scale)
+                cost = block.weight * change * change / (2 * np.minimum(rule.curvature(block.g), rule.curvature(g)))
+                change = np.where((cost < np.minimum(abs(own) * room, self.spare)) & (rule.inside(g) == g), change, 0.0)
+            else:
+                continue
+            if change.any():
+                block.g, found = block.g + change, True
                 self.scatter(block, change * scale, slope)
                 self.tape.symmetrised(slope)
+        return found
 
-    def _bounding(self, direct: list[Block], is_meant: Callable[[object], bool]) -> dict[Block, Block]:
-        """The constraints that bound each output of such an atom of the coordinates, with that atom."""
+    def _limits(self, direct: list[Block]) -> dict[Block, Block]:
+        """The constraints that bound sizes or Euclidean norms of the coordinates, each with its atom."""
         found: dict[Block, Block] = {}
         for row in (row for row in self.rows if row.constraint and row.constraint.relation == "<="):
             edge, *others = row.node.edges
             block = self.atoms.get(edge.parent) if edge.kind == "add" and edge.setting > 0 and not others else None
-            if not row.node.atom and block in direct and block and is_meant(edge.parent.atom):
-                found[row] = block
+            match edge.parent.atom:
+                case atoms.Kink(lower=-1.0) | atoms.Norm(p=2) if block in direct and block and not row.node.atom:
+                    found[row] = block
         return found
 
     def _hold(self, row: Block, block: Block, slope: Array) -> None:
-        """A bound on sizes takes what nothing else holds, as a box does. The slope is brought up to date."""
-        assert block.picked is not None
-        loose = self._loose(slope)
-        factor, before = block.picked.factor.mid, block.weight * block.g
-        if np.all(factor) and np.array_equal(block.weight, row.g):  # nothing else weighs the atom
-            wanted = before - coordinates_of(self.tape, block.picked, loose) / factor
-            block.weight, block.g, block.low = abs(wanted), np.sign(wanted), None
-            row.g, row.low, row.guessed = abs(wanted), None, False
-            self.scatter(block, (wanted - before) * factor, slope)
-            self.tape.symmetrised(slope)
-
-    def _balls(self, direct: list[Block]) -> dict[Block, Block]:
-        """The constraints that bound Euclidean norms of coordinates which nothing else holds, with their atoms."""
-        if not (found := self._bounding(direct, lambda atom: isinstance(atom, atoms.Norm) and atom.p == 2)):
-            return found
-        held = 1.0 * (np.isfinite(self.box.lower) | np.isfinite(self.box.upper))
-        for block in direct:
-            self.scatter(block, 1.0, held)
-        alone = (b.picked and np.all(coordinates_of(self.tape, b.picked, held) == 1) for b in found.values())
-        return found if all(alone) else {}
-
-    def _support(self, row: Block, block: Block, slope: Array) -> None:
-        """A ball's multiplier is the length of the slope against it. The slope is brought up to date."""
+        """Such a bound takes what nothing else holds, by the length of that. The slope is brought up to date."""
         assert block.picked is not None and block.atom is not None and block.atom.atom is not None
         factor, axis, before = block.picked.factor.mid, block.atom.atom.axis, block.weight * block.g
-        wanted = before - coordinates_of(self.tape, block.picked, slope) / factor
-        block.weight = np.sqrt(np.square(wanted).sum(axis, keepdims=True)) * (1 + 8 * EPS)
-        block.g = np.where(block.weight > 0, wanted / block.weight, 0.0)
-        row.g, row.low, row.guessed = block.weight.reshape(row.node.shape), None, False
+        if not np.all(factor):
+            return
+        wanted = before - coordinates_of(self.tape, block.picked, self._loose(slope)) / factor
+        length = abs(wanted) if axis is None else np.sqrt(np.square(wanted).sum(axis, keepdims=True)) * (1 + 8 * EPS)
+        others = block.weight - spread(block.atom, row.g)
+        block.weight = np.maximum(length, others)
+        block.g, block.low = wanted / (block.weight + TINY), None
+        row.g, row.low, row.guessed = (block.weight - others).reshape(row.node.shape), None, False
         self.scatter(block, (wanted - before) * factor, slope)
+        self.tape.symmetrised(slope)
 
     def written(self, slope: Array | None) -> Witness:
         """With a slope, the stated bounds get their multipliers too."""

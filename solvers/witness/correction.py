@@ -5,9 +5,11 @@ import numpy as np
 from saddled.solvers.check import atoms
 from saddled.solvers.check.balls import EPS, Array, two_sum
 from saddled.solvers.check.graph import Node
+from saddled.solvers.check.lagrangian import LAST_DIGITS
 from saddled.solvers.witness import rules
 from saddled.solvers.witness.blocks import NEAREST, Block, Duals
-from saddled.solvers.witness.newton import System, Term
+from saddled.solvers.witness.factoring import Term
+from saddled.solvers.witness.newton import System
 from saddled.solvers.witness.opponent import Opponent
 from saddled.solvers.witness.rules import TINY, Leeway, Metric
 from saddled.solvers.witness.tape import Tape
@@ -42,8 +44,12 @@ def correct(duals: Duals, slope: Array, sizes: Array, opponent: Opponent | None,
     """All duals at once. The slope that presses on a bound is one of them, and so is the opponent's point, if given."""
     distance = duals.box.distance(duals.response, slope)
     pressure, distance = (np.where(distance < np.inf, each, 0.0) for each in (abs(slope), distance))
-    compliance = pressure * pressure / (pressure * distance + duals.spare)
+    costs = pressure * distance
+    costly = max(int(np.count_nonzero(costs * costs.size > duals.spare)), 1)
+    compliance = pressure * pressure / (costs + duals.spare / costly)
     target = np.where(pressure > 0, np.sign(slope) * compliance * distance, slope)
+    if not duals.goal.precise:  # steps against rounding would keep the slopes of small terms from ever settling
+        target = np.where(abs(target) <= LAST_DIGITS / 4 * sizes, 0.0, target)
     margin = _margin(duals, sizes) * (not thorough)
     short = (margin != 0) & (slope * np.sign(margin) < abs(margin))
     target, compliance = np.where(short, slope - margin, target), np.where(short, 0.0, compliance)
@@ -78,7 +84,7 @@ def _step(
     naturals = {block: _natural_size(block, worth) for block in blocks}
     overall = max(float(np.max(abs(target), where=free, initial=0.0) / (sizes.max() + TINY)), LEAST_NEED)
     metrics = {b: _metric(b, duals.spare, need if b.rule.entrywise else overall, naturals[b]) for b in blocks}
-    terms = [Term.of(block.node, metric, block.weight) for block, metric in metrics.items()]
+    terms = [Term(block.node, metric, np.maximum(block.weight, 0.0)) for block, metric in metrics.items()]
     tape = duals.tape if opponent else Tape(duals.goal, [block.node for block in blocks])
     slopes = {node: block.g for node, block in duals.atoms.items()}
     system, earlier = System(tape, slopes, terms, compliance, free, opponent), duals.factored if free.all() else []

@@ -11,11 +11,11 @@ from saddled.solvers.check.balls import EPS, Array
 from saddled.solvers.check.graph import AFFINE, Node
 from saddled.solvers.check.lagrangian import allowance, is_curved
 from saddled.solvers.check.trace import Constraint, Goal
+from saddled.solvers.witness import polyhedra
 from saddled.solvers.witness.box import Box
 from saddled.solvers.witness.catalogue import subgradients
 from saddled.solvers.witness.matrix_rules import positive_part
 from saddled.solvers.witness.newton import PROBES
-from saddled.solvers.witness.polyhedra import restored
 from saddled.solvers.witness.rules import TINY
 from saddled.solvers.witness.tape import Tape, spread
 
@@ -23,9 +23,10 @@ GROWTH = 6
 """Of the margin, from one attempt to the next."""
 DENSE_ROWS, DENSE_ENTRIES = 1000, 1_000_000
 """Up to this size the rows are written out once the iterative solver has had its turn."""
-MOST_STEPS = 300
+QUICK_STEPS, MOST_STEPS = 30, 300
+"""Of an iterative solver: where a factorisation can follow, and elsewhere."""
 SPARSE_ATTEMPTS = range(1, 5)
-"""In these a polyhedron is factored. The first is iterative, and the last ones may leave a bound."""
+"""In these a polyhedron, or many tangents, are factored. The first is iterative; the last may leave a bound."""
 EVEN_FACTORS = 1.5, 4.0, 16.0
 """Times the length that the worst breach needs at the best rate of any row."""
 LEFT = 0.1
@@ -91,6 +92,14 @@ def _dead_rows(constraint: Constraint) -> list[Rows]:
     return [Rows(node, -read(ball.mid), read, write, lambda d: d, None)]
 
 
+def _margin(constraint: Constraint, boost: float) -> Array:
+    """By which each entry is to hold."""
+    if constraint.value.bend == AFFINE or constraint.relation == "==":
+        return np.zeros(constraint.value.count)
+    ball = constraint.value.ball
+    return np.ravel(boost * (2 * ball.error + 4 * EPS * ball.size + np.maximum(ball.mid, 0.0) / 8))
+
+
 def _rows(constraint: Constraint, boost: float, reach: Array) -> Rows:
     """`reach` is how much the move may change this value. What is nearer to its limit than that is held there."""
     ball, node = constraint.value.ball, constraint.value.node
@@ -117,8 +126,7 @@ def _rows(constraint: Constraint, boost: float, reach: Array) -> Rows:
         )
     value, sizes = np.ravel(ball.mid), np.ravel(np.broadcast_to(ball.size, ball.shape))
     sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
-    margin = np.ravel(boost * (2 * ball.error + 4 * EPS * ball.size + np.maximum(ball.mid, 0.0) / 8))
-    margin *= constraint.value.bend != AFFINE
+    margin = _margin(constraint, boost)
     kept = np.flatnonzero((value > -(margin + reach * sizes)) | (constraint.relation == "=="))
     slack, least = (-value, -np.inf) if constraint.relation == "==" else (-value - margin, 0.0)
 
@@ -145,37 +153,52 @@ def inward(goal: Goal, attempt: int, *, hasty: bool) -> list[Array] | None:
     tape = Tape(goal, [each.value.node for each in goal.constraints if each.value.node])
     box = Box(tape)
     point = np.clip(box.point, box.lower, box.upper)
-    beyond_bounds = any(each in box.others for each in broken)
-    if beyond_bounds and attempt in SPARSE_ATTEMPTS and (found := restored(box, point)) is not None:
-        point = found
-    elif beyond_bounds and np.array_equal(point, box.point):
-        boost = float(GROWTH**attempt) * (attempt >= 0)
-        miss = max(float(np.max(np.asarray(each.excess)) / (np.max(each.value.ball.size) + TINY)) for each in broken)
-        reach = min(10 * boost * (miss + 16 * EPS), 1e-3)
-        slopes = subgradients(tape.nodes, reach)
-        scale = np.minimum(point - box.lower, box.upper - point)
-        if attempt % 2:
-            scale = np.minimum(scale, abs(point) + (attempt > 1) * 1e-3 * (abs(point).max() or 1.0))
-        else:
-            scale = np.minimum(scale / (1e3 * reach), abs(point).max() or 1.0)
-        if attempt > 3:  # a coordinate may have to leave its bound
-            scale = np.maximum(scale, 1e-6 * (scale.max() or 1.0))
-        if products := [node for node in tape.nodes if node.exclusive and len(node.edges) == 2]:
-            seeds = {edge.parent: np.ones(edge.parent.shape) for node in products for edge in tape.edges[node]}
-            uncertain = tape.pull(seeds, lambda node, weight: spread(node, weight) + 0 * slopes[node], 1) > 0
-            scale = np.where(uncertain, RELUCTANCE * scale, scale)
-        rows = [_rows(each, boost, reach) for each in box.others]
-        linear = Linearised(tape, slopes, rows + [row for each in box.others for row in _dead_rows(each)])
-        ends = box.lower - point, box.upper - point
-        if attempt < 0 or (move := linear.even_move(scale, centring=hasty)) is None:
-            move = linear.least_move(scale, written_out=attempt != 0 or bool(products))
-        move = np.clip(move, *ends)
-        if not linear.breach(move)[0] <= LEFT**2 * linear.breach(0 * move)[0]:
-            move = linear.descent(*ends)
-        vanished = abs(point + move) <= VANISHED * np.where(point == 0, abs(move).max(initial=0.0), abs(point))
-        point = np.clip(np.where(vanished, 0.0, point + move), box.lower, box.upper)
+    if any(each in box.others for each in broken):
+        point = _stepped(box, point, broken, attempt, hasty=hasty)
     point = tape.symmetrised(point + 0.0)
     return [point[tape.spans[variable.node]].reshape(variable.point.shape) for variable in goal.variables]
+
+
+def _stepped(box: Box, point: Array, broken: list[Constraint], attempt: int, *, hasty: bool) -> Array:
+    """`point` is the box's own, put within the bounds."""
+    tape, boost = box.tape, float(GROWTH**attempt) * (attempt >= 0)
+    miss = max(float(np.max(np.asarray(each.excess)) / (np.max(each.value.ball.size) + TINY)) for each in broken)
+    slopes = subgradients(tape.nodes, reach := min(10 * boost * (miss + 16 * EPS), 1e-3))
+    count = sum(each.value.count for each in box.others)
+    is_large = count > DENSE_ROWS or count * tape.size > DENSE_ENTRIES
+    is_sparse = polyhedra.applies(box) and (is_large or all(each.value.bend == AFFINE for each in box.others))
+
+    def restored() -> Array | None:
+        return polyhedra.restored(box, point, slopes, [_margin(each, boost) for each in box.others])
+
+    if is_sparse and attempt in SPARSE_ATTEMPTS and (found := restored()) is not None:
+        return found
+    if not np.array_equal(point, box.point):
+        return point
+    scale = np.minimum(point - box.lower, box.upper - point)
+    if attempt % 2:
+        scale = np.minimum(scale, abs(point) + (attempt > 1) * 1e-3 * (abs(point).max() or 1.0))
+    else:
+        scale = np.minimum(scale / (1e3 * reach), abs(point).max() or 1.0)
+    if attempt > 3:  # a coordinate may have to leave its bound
+        scale = np.maximum(scale, 1e-6 * (scale.max() or 1.0))
+    if products := [node for node in tape.nodes if node.exclusive and len(node.edges) == 2]:
+        seeds = {edge.parent: np.ones(edge.parent.shape) for node in products for edge in tape.edges[node]}
+        uncertain = tape.pull(seeds, lambda node, weight: spread(node, weight) + 0 * slopes[node], 1) > 0
+        scale = np.where(uncertain, RELUCTANCE * scale, scale)
+    rows = [_rows(each, boost, reach) for each in box.others]
+    rows += [row for each in box.others for row in _dead_rows(each)]
+    may_factor, ends = is_sparse and attempt == 0, (box.lower - point, box.upper - point)
+    linear = Linearised(tape, slopes, rows, QUICK_STEPS if may_factor else MOST_STEPS)
+    if attempt < 0 or (move := linear.even_move(scale, centring=hasty)) is None:
+        move = linear.least_move(scale, written_out=attempt != 0 or bool(products))
+    move = np.clip(move, *ends)
+    if not linear.breach(move)[0] <= LEFT**2 * linear.breach(0 * move)[0]:
+        if may_factor and (found := restored()) is not None:
+            return found
+        move = linear.descent(*ends)
+    vanished = abs(point + move) <= VANISHED * np.where(point == 0, abs(move).max(initial=0.0), abs(point))
+    return np.clip(np.where(vanished, 0.0, point + move), box.lower, box.upper)
 
 
 @dataclass(frozen=True)
@@ -183,6 +206,7 @@ class Linearised:
     tape: Tape
     slopes: dict[Node, Array]
     rows: list[Rows]
+    steps: int = MOST_STEPS
 
     def _ahead(self, move: Array) -> list[Array]:
         changes = self.tape.push(self.tape.symmetrised(np.array(move)), self.slopes)
@@ -247,7 +271,7 @@ class Linearised:
             lambda parts: scale * self._back(np.split(weights * parts, ends)),
             dtype=np.float64,
         )
-        limits = {"atol": min(enough, 1e-9), "btol": enough, "iter_lim": MOST_STEPS}
+        limits = {"atol": min(enough, 1e-9), "btol": enough, "iter_lim": self.steps}
         return unit * lsqr(operator, weights * target / unit, **limits)[0]
 
     def least_move(self, scale: Array, *, written_out: bool) -> Array:

@@ -27,7 +27,7 @@ class Quadratic(Rule):
         return 2 * (self.P @ z)
 
     def metric(self, g: Array, z: Array, leeway: Leeway) -> Metric:
-        return Metric(2 * abs(self.P.diagonal()), lambda d: 2 * (self.P @ d))
+        return Metric(2 * abs(self.P.diagonal()), lambda d: 2 * (self.P @ d), matrix=self.P)
 
 
 class Fraction(Rule):
@@ -61,6 +61,12 @@ def _rebuilt(vectors: Array, values: Array) -> Array:
     return root @ root.T
 
 
+def _turned(matrices: Array, basis: Array, weights: Array) -> Array:
+    """A column for each symmetric matrix: its triangle in this basis, whose squares then add up with these weights."""
+    upper = np.triu_indices(len(basis))
+    return ((basis.T @ matrices @ basis)[:, *upper] * np.sqrt(weights * (2 - np.eye(len(basis))))[upper]).T
+
+
 def positive_part(matrix: Array) -> Array:
     values, vectors = np.linalg.eigh(matrix)
     return _rebuilt(vectors, values)
@@ -76,7 +82,11 @@ class LogDet(Rule):
         return (g + g.T) / 2
 
     def metric(self, g: Array, z: Array, leeway: Leeway) -> Metric:
-        return Metric(np.outer(g.diagonal(), g.diagonal()), lambda d: g @ ((d + d.T) / 2) @ g)
+        def root(columns: Array) -> Array:
+            values, vectors = np.linalg.eigh(-g)
+            return _turned(columns.T.reshape(-1, *g.shape), vectors, np.outer(abs(values), abs(values)))
+
+        return Metric(np.outer(g.diagonal(), g.diagonal()), lambda d: g @ ((d + d.T) / 2) @ g, root)
 
 
 @dataclass
@@ -152,9 +162,7 @@ class Spectral(Rule):
             return found if self.symmetric else found[:rows, rows:]
 
         def root(columns: Array) -> Array:
-            upper = np.triu_indices(len(basis))
-            weights = np.sqrt(each * (2 - np.eye(len(basis))) / (1 if self.symmetric else 2))[upper]
-            return ((basis.T @ self._square(columns.T.reshape(-1, *z.shape)) @ basis)[:, *upper] * weights).T
+            return _turned(self._square(columns.T.reshape(-1, *z.shape)), basis, each / (1 if self.symmetric else 2))
 
         diagonal = (basis * basis) @ each @ (basis * basis).T
         return Metric(diagonal if self.symmetric else diagonal[:rows, rows:], apply, root)

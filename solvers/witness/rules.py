@@ -23,6 +23,10 @@ class Metric:
     apply: Callable[[Array], Array] | None = None
     root: Callable[[Array], Array] | None = None
     """Multiplies columns by an R for which RᵀR stands for it better than the diagonal does."""
+    matrix: Array = None
+    """Half of it, if that is at hand."""
+    normals: tuple[Array, int] | None = None
+    """A v and an axis along which the whole is RᵀR, for R = (I − v vᵀ) √diagonal."""
 
     def times(self, change: Array) -> Array:
         return self.diagonal * change if self.apply is None else self.apply(change)
@@ -67,7 +71,12 @@ def across(diagonal: Array, normal: Array, axis: int | None, outward: Array = 0.
     """The diagonal, but with moves along a normal of the set held to the readiness `outward`."""
     pull = diagonal * normal
     stiffness = (pull * normal).sum(axis, keepdims=True) + outward + TINY
-    return Metric(diagonal, lambda d: diagonal * d - pull * ((pull * d).sum(axis, keepdims=True) / stiffness))
+    v = np.sqrt(diagonal / (stiffness + np.sqrt(stiffness) * np.sqrt(outward))) * normal
+
+    def apply(d: Array) -> Array:
+        return diagonal * d - pull * ((pull * d).sum(axis, keepdims=True) / stiffness)
+
+    return Metric(diagonal, apply, normals=None if axis is None else (v, axis))
 
 
 @dataclass

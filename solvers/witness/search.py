@@ -17,7 +17,7 @@ from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.witness import shrinking
 from saddled.solvers.witness.blocks import Duals
 from saddled.solvers.witness.correction import correct, fit_sets
-from saddled.solvers.witness.newton import DENSE_ORDER
+from saddled.solvers.witness.factoring import DENSE_ORDER
 from saddled.solvers.witness.proposal import Proposal
 from saddled.solvers.witness.rules import TINY
 from saddled.solvers.witness.tape import Tape
@@ -30,6 +30,10 @@ QUICK_ROUNDS = 2
 """In these the Newton system is first tried without a factorisation."""
 MOST_OPPOSED = 1e-2
 """The residual beyond which cancelling it by the other player's point is no small move."""
+ROUNDING = 1e-12
+"""A smaller residual is put down to the arithmetic, and not to the hints."""
+HOPELESS = 100
+"""While the fall is this many times the gap that would pass, a smaller residual is no progress."""
 NOISE = 1e-9
 """Of a slope's terms."""
 Merit = tuple[float, float]
@@ -38,9 +42,12 @@ Respond = Callable[[Tape], Iterator[Proposal]]
 
 
 class Search:
-    def __init__(self, goal: Goal, proposal: Proposal, budget: float, earlier: Mapping[str, Array]) -> None:
+    def __init__(
+        self, goal: Goal, proposal: Proposal, budget: float, earlier: Mapping[str, Array], *, keeps_hints: bool = False
+    ) -> None:
         """`budget` is the gap that would pass."""
-        self.goal, self.budget, self.duals = goal, budget, Duals(goal, proposal, SPARE * budget, earlier)
+        self.goal, self.budget = goal, budget
+        self.duals = Duals(goal, proposal, SPARE * budget, earlier, keeps_hints=keeps_hints)
         self.merit: Merit = 0.0, 0.0
         self.deferred = False
         """Whether a slope was left to the opponent's point."""
@@ -59,11 +66,12 @@ class Search:
         return float(np.max(abs(self.slope), where=endless, initial=0.0) / (self.sizes().max() + TINY))
 
     def witness(self, rounds: int, *, may_defer: bool) -> Witness:
-        duals, precise, is_stopped = self.duals, self.goal.precise, running_counter().is_stopped
-        if not duals.tape.nodes:
+        if not (duals := self.duals).tape.nodes:
             return Witness({})
         self.slope = duals.slope()
         self.slope = duals.absorb(duals.slope() if duals.share_with_domains() else self.slope)
+        if not self._is_settled() and duals.nudge(slope := np.array(self.slope)):
+            self.slope, self._sizes = slope, None
         sets = [block for block in duals.rows if block.picked is None and not Tape(self.goal, [block.node]).data]
         unfitted = duals.proposal.duals is None and any(block.guessed or duals.responds for block in sets)
         if unfitted and not self._is_settled():
@@ -75,29 +83,28 @@ class Search:
         elif may_defer and self._needs_opponent():
             self.merit, self.deferred = (self.miss + TINY, 0.0), True
             return duals.written(self.slope)
+        return self._corrected(rounds)
+
+    def _corrected(self, rounds: int) -> Witness:
+        """The best witness that so many Newton steps reach."""
+        duals, precise, is_stopped = self.duals, self.goal.precise, running_counter().is_stopped
         best, self.merit, idle = None, (np.inf, np.inf), 0
         # A large system's steps are dear, so a witness that is all but settled gets only those that improve on it.
-        wary = (
-            duals.tape.size > DENSE_ORDER and bool(rounds) and not self._is_settled() and 0 < self.miss <= MOST_RESIDUAL
-        )
+        is_large = duals.tape.size > DENSE_ORDER and bool(rounds)
+        wary = is_large and not self._is_settled() and 0 < self.miss <= MOST_RESIDUAL
+        patience = 0 if not duals.blocks else 1 if wary else PATIENCE
         for turn in range(rounds + 1):
             self.slope = self._precise_slope() if precise else self.slope
             if self._is_settled() or not rounds:
                 self.merit = 0.0, 0.0
                 return self._written()
-            if turn or wary or duals.proposal.duals is not None:
+            if turn or patience < PATIENCE or duals.proposal.duals is not None:
                 merit, least = self.merit_of(found := self._written()), self.merit
-                idle = (
-                    0 if merit[0] < least[0] / 2 or (merit[0] <= least[0] and merit[1] < 0.9 * least[1]) else idle + 1
-                )
+                is_better = merit[0] <= least[0] and merit[1] < 0.9 * least[1]
+                idle = 0 if is_better or (merit[0] < least[0] / 2 and merit[1] < HOPELESS * self.budget) else idle + 1
                 if best is None or merit < least:
                     best, self.merit = found, merit
-                if (
-                    turn == rounds
-                    or idle >= (1 if wary else PATIENCE)
-                    or merit <= (0.0, self.budget / 4)
-                    or is_stopped()
-                ):
+                if turn == rounds or idle >= patience or merit <= (0.0, self.budget / 4) or is_stopped():
                     break
             if not turn:
                 self.centre()
@@ -126,7 +133,8 @@ class Search:
 
     def _refresh(self, *, absorb: bool) -> None:
         self.slope, self._sizes = self.duals.slope(), None
-        self.slope = self.duals.absorb(self.slope) if absorb else self.slope
+        if absorb:
+            self.duals.nudge(self.duals.absorb(self.slope))
 
     @cached_property
     def _widths(self) -> Array:
@@ -195,16 +203,17 @@ def searched(
     *,
     may_defer: bool = False,
 ) -> tuple[Witness, Search]:
-    """Hints can mislead. So there is a try without the route's best response, and then any that `respond` gives."""
+    """Closed forms can mislead. So there is a try with the route's duals as they are, then any that `respond` gives."""
     found = (search := Search(goal, proposal, budget, earlier)).witness(rounds, may_defer=may_defer)
-    if search.deferred or (search.merit <= (0.0, budget) and not respond):
+    if search.deferred or not search.duals.blocks:
         return found, search
-    others = chain(
-        [replace(proposal, responses={})] * search.duals.responds, respond(search.duals.tape) if respond else ()
-    )
+    if not respond and search.merit[0] <= ROUNDING and search.merit[1] <= budget:  # more digits will help, or nothing
+        return found, search
+    differs = search.duals.responds or any(b.picked and not b.rule.smooth for b in search.duals.blocks)
+    others = chain([replace(proposal, responses={})] * differs, respond(search.duals.tape) if respond else ())
     search.merit = search.merit_of(found) if respond else search.merit
     while search.merit > (0.0, budget / 2 if respond else budget) and (hints := next(others, None)):
-        second = Search(goal, hints, budget, earlier if hints.duals is None else {})
+        second = Search(goal, hints, budget, earlier if hints.duals is None else {}, keeps_hints=True)
         other = second.witness(rounds, may_defer=False)
         second.merit = second.merit_of(other) if respond else second.merit
         if second.merit < search.merit:

@@ -12,7 +12,8 @@ from saddled.solvers.check.lagrangian import LAST_DIGITS
 from saddled.solvers.witness import rules
 from saddled.solvers.witness.blocks import Block, Duals
 from saddled.solvers.witness.correction import VANISHED
-from saddled.solvers.witness.newton import DENSE_ORDER, System, Term
+from saddled.solvers.witness.factoring import DENSE_ORDER, Term
+from saddled.solvers.witness.newton import System
 from saddled.solvers.witness.opponent import Opponent
 from saddled.solvers.witness.rules import TINY, Leeway, Metric
 
@@ -69,7 +70,7 @@ def _even(duals: Duals, block: Block) -> Metric:
     """A smooth atom keeps the shape of its Hessian."""
     leeway = Leeway(np.zeros(()), np.ones(()))
     shape = block.rule.metric(block.g, block.z, leeway).diagonal if isinstance(block.rule, rules.Smooth) else 1.0
-    return Metric(shape / _norm(_system(duals, [Term.of(block.node, Metric(shape), block.weight)], None)))
+    return Metric(shape / _norm(_system(duals, [Term(block.node, Metric(shape), abs(block.weight))], None)))
 
 
 def shrink(duals: Duals, slope: Array, most_lost: float, opponent: Opponent | None = None) -> None:
@@ -84,7 +85,7 @@ def shrink(duals: Duals, slope: Array, most_lost: float, opponent: Opponent | No
         opponent.readiness /= _norm(_system(duals, [], opponent))
         points, sets = [*points, box.point], [*sets, lambda g: np.clip(g, box.lower, box.upper)]
         worth += float(slack @ abs(box.point))
-    terms = [Term.of(block.node, metric, block.weight) for block, metric in zip(blocks, metrics, strict=True)]
+    terms = [Term(block.node, metric, abs(block.weight)) for block, metric in zip(blocks, metrics, strict=True)]
     system, enough, affordable = _system(duals, terms, opponent), LAST_DIGITS * duals.sizes(), False
     for _ in range(ROUNDS):
         slope = slope * system.free

@@ -59,6 +59,15 @@ class Tape:
                 block[:] = join(block, block.T)
         return vector
 
+    def copies(self) -> Array:
+        """How many coordinates each stands for, if a symmetric matrix is known by its upper triangle."""
+        found = np.ones(self.size)
+        for variable in self.goal.variables:
+            if variable.symmetric:
+                order = len(variable.point)
+                found[self.spans[variable.node]] = np.ravel(2 * np.tri(order).T - np.eye(order))
+        return found
+
     def pull(
         self,
         seeds: Mapping[Node, Array],
@@ -132,7 +141,7 @@ class Tape:
             elif node.atom:
                 shape, axis = edges[0].parent.shape, node.atom.axis
                 matrix = scaled_rows(np.broadcast_to(slopes.get(node, 0.0), shape), found[edges[0].parent])
-                matrix = _totals(shape, axis, matrix) if node.atom.whole or axis is not None else matrix
+                matrix = totals(shape, axis, matrix) if node.atom.whole or axis is not None else matrix
             else:
                 parts = [applied(edge, found[edge.parent], node.shape) for edge in edges]
                 matrix = sum(parts[1:], parts[0])
@@ -212,7 +221,7 @@ def scaled_rows(factors: Array, matrix: Array) -> Array:
     return sp.csr_array((entries, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
 
 
-def _totals(shape: tuple[int, ...], axis: int | None, matrix: Array) -> Array:
+def totals(shape: tuple[int, ...], axis: int | None, matrix: Array) -> Array:
     """The sums of its rows along an axis, if they are laid out in this shape."""
     if not sp.issparse(matrix):
         return (matrix.sum(0) if axis is None else matrix.reshape(*shape, -1).sum(axis)).reshape(-1, matrix.shape[1])
@@ -234,7 +243,7 @@ def applied(edge: Edge, inner: Array, shape: tuple[int, ...]) -> Array:
         placing = sp.csr_array((np.ones(rows.size), (rows, np.arange(rows.size))), (count, rows.size))
         return placing @ (inner if count * inner.shape[1] <= DENSE_ENTRIES else sp.csr_array(inner))
     if edge.kind == "sum":
-        return _totals(before, edge.setting, inner)
+        return totals(before, edge.setting, inner)
     if edge.kind == "filter":
         _afford(count * count)
         return sp.csr_array([np.ravel(edge.setting[0](unit.reshape(before))) for unit in np.eye(count)]).T @ inner

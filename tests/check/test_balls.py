@@ -1,13 +1,15 @@
 """The checker's arithmetic holds the exact result, as fractions give it, and its spectral facts are true."""
 
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from saddled.solvers.check import spectra
+from saddled.solvers.check import atoms, spectra
 from saddled.solvers.check.balls import Ball
+from saddled.solvers.check.graph import picked_back
 
 exact = np.vectorize(Fraction, otypes=[object])
 
@@ -40,6 +42,30 @@ def test_a_chain_of_operations_whose_terms_cancel(seed, precise):
     pair = drawn(5)
     for _ in range(8):
         assert_holds(*(pair := changed(*pair)))
+
+
+@pytest.mark.parametrize("subscripts", [np.s_[:-1, 1:, ::2], (np.array([0, 0, 3]), np.s_[1:])], ids=["slices", "lists"])
+def test_weights_on_overlapping_selections_add_up(subscripts):
+    rng, picks, truth = np.random.default_rng(0), [], exact(np.zeros(9))
+    for subscript in subscripts:
+        a, b = rng.normal(size=(2, truth[subscript].size)) * 10.0 ** rng.integers(-8, 9, truth[subscript].size)
+        picks.append((subscript, Ball(a) * Ball(b)))
+        np.add.at(truth, subscript, exact(a) * exact(b))
+    assert_holds(picked_back(picks, (9,)), truth)
+
+
+@pytest.mark.parametrize("radius", [0.0, 1e-13, 9e-4, 0.3])
+def test_exp_and_entropy_hold_their_values_at_both_ends_of_a_ball(radius):
+    mid = np.geomspace(0.4, 300, 40)
+    for atom, function in ((atoms.Exp(), Decimal.exp), (atoms.Entropy(), lambda t: t * t.ln())):
+        found = atom.value(Ball(mid, np.full(40, radius) if radius else None))
+        for sign in (-1, 1):
+            assert_holds(found, exact([function(Decimal(each) + sign * Decimal(radius)) for each in mid]))
+
+
+def test_the_symmetric_part_of_a_matrix_is_held():
+    matrix = np.random.default_rng(0).normal(size=(6, 6)) * 10.0 ** np.arange(6)
+    assert_holds(spectra.symmetric(spectra.symmetric(Ball(matrix))), (exact(matrix) + exact(matrix.T)) / 2)
 
 
 @pytest.mark.parametrize("order", [3, 40, 260])

@@ -1,0 +1,48 @@
+"""A good point gets its duality gap from the scheme that found it, with no other scheme's help."""
+
+import numpy as np
+import pytest
+
+import saddled
+from saddled.solvers.check.balls import STRIP
+from tests.model.stating import model
+
+RNG = np.random.default_rng(0)
+
+
+def landing(steps=150):
+    """Its thrust's norm is both paid for and bounded, and its many equations form a chain."""
+    rows = ["V[1:] == V[:-1] + h * (U + g)", "P[1:] == P[:-1] + h / 2 * (V[1:] + V[:-1])", "norm(U, 2, axis=1) <= 8"]
+    rows += ["P[0] == p", "V[0] == v", "P[-1] == 0", "V[-1] == 0"]
+    names = f"P:{steps + 1}:3 V:{steps + 1}:3 U:{steps}:3"
+    data = {"h": 60 / steps, "g": [0, 0, -3.7], "p": [1000, 500, 1500], "v": [-40, 20, -60]}
+    return model("h * sum(norm(U, 2, axis=1))", rows, names, **data)
+
+
+def risk_parity():
+    returns = RNG.normal(size=(90, 60)) + RNG.normal(size=(90, 1))
+    return model("quad_form(x, S) / 2 - mean(log(x))", [], "x:60", S=np.cov(returns.T))
+
+
+def cut():
+    return model("sum(C * X)", ["diag(X) == 1"], "X:20:20:PSD", C=RNG.normal(size=(20, 20)))
+
+
+@pytest.mark.parametrize("build", [landing, risk_parity, cut])
+@pytest.mark.parametrize("method", ["auto", "clarabel"])
+def test_the_first_answer_is_proved(build, method):
+    result = saddled.solve(stated := build(), method=method)
+    assert (result.status, result.certificate.kind) == ("solved", "duality_gap")
+    assert not any("refused" in note for note in result.plan.notes)
+    assert saddled.verify(stated, result).holds
+
+
+@pytest.mark.parametrize("place", [0, STRIP - 1, STRIP, 2 * STRIP])
+def test_one_wrong_coordinate_of_many_is_seen(place):
+    stated = model("sum_squares(x - b)", ["x >= 0"], f"x:{2 * STRIP + 1}", b=np.ones(2 * STRIP + 1))
+    result = saddled.solve(stated)
+    assert result.status == "solved" and saddled.verify(stated, result).holds
+    stated["data"]["b"][place] = 2.0
+    shifted = {"lower": result.certificate.lower + 1, "upper": result.certificate.upper + 1}
+    claim = {"value": result.value + 1, "certificate": result.certificate.model_copy(update=shifted)}
+    assert not saddled.verify(stated, result.model_copy(update=claim)).holds
