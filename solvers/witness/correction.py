@@ -1,5 +1,7 @@
 """The cheapest change of the duals that cancels what is left of a player's slope, to first order."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from saddled.solvers.check import atoms
@@ -18,6 +20,8 @@ VANISHED = 1e-7
 """A dual that a step shrinks by this factor is meant to be 0. Noise in its place could never be cancelled."""
 LEAST_NEED = 1e-9
 """The share of its natural size by which a dual on its boundary is always free to leave it."""
+MOST_LEAD = 100.0
+"""Multipliers of equations cost nothing to move, but more of a lead would leave the other duals below the rounding."""
 MOST_MARGIN = 1e-5
 """Of a slope's terms."""
 LEAST_WORTH = 5e7
@@ -54,8 +58,8 @@ def correct(duals: Duals, slope: Array, sizes: Array, opponent: Opponent | None,
     short = (margin != 0) & (slope * np.sign(margin) < abs(margin))
     target, compliance = np.where(short, slope - margin, target), np.where(short, 0.0, compliance)
     slack = np.maximum(abs(margin), pressure * (not thorough)) / 2
-    blocks, everywhere = [block for block in duals.blocks if np.any(block.weight)], np.ones(slope.size, bool)
-    _step(duals, blocks, blocks, target, sizes, compliance, everywhere, opponent, thorough=thorough, slack=slack)
+    blocks, free = [block for block in duals.blocks if np.any(block.weight)], duals.box.lower < duals.box.upper
+    _step(duals, blocks, blocks, target, sizes, compliance, free, opponent, thorough=thorough, slack=slack)
 
 
 def _margin(duals: Duals, sizes: Array) -> Array:
@@ -84,11 +88,20 @@ def _step(
     naturals = {block: _natural_size(block, worth) for block in blocks}
     overall = max(float(np.max(abs(target), where=free, initial=0.0) / (sizes.max() + TINY)), LEAST_NEED)
     metrics = {b: _metric(b, duals.spare, need if b.rule.entrywise else overall, naturals[b]) for b in blocks}
-    terms = [Term(block.node, metric, np.maximum(block.weight, 0.0)) for block, metric in metrics.items()]
     tape = duals.tape if opponent else Tape(duals.goal, [block.node for block in blocks])
     slopes = {node: block.g for node, block in duals.atoms.items()}
-    system, earlier = System(tape, slopes, terms, compliance, free, opponent), duals.factored if free.all() else []
-    changes = tape.push(system.solve(-target, slack, [] if opponent else earlier, thorough=thorough), slopes)
+
+    def system(of: Iterable[Block]) -> System:
+        terms = [Term(block.node, metrics[block], np.maximum(block.weight, 0.0)) for block in of]
+        return System(tape, slopes, terms, compliance, free, opponent)
+
+    equations = [block for block in blocks if isinstance(block.rule, rules.Rows) and block.rule.equal]
+    if equations and (others := [block for block in blocks if block not in equations]):
+        ratios = system(blocks).diagonal / system(others).diagonal
+        if (shared := ratios[(ratios > 2) & (ratios < np.inf)]).size and (lead := np.median(shared)) > MOST_LEAD:
+            metrics |= {block: Metric(metrics[block].diagonal * (MOST_LEAD / lead)) for block in equations}
+    earlier = duals.factored if moving is blocks and not opponent else []
+    changes = tape.push(system(blocks).solve(-target, slack, earlier, thorough=thorough), slopes)
     if opponent is not None:
         opponent.move = opponent.answer(changes)
     for block in moving:

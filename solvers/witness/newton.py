@@ -67,9 +67,13 @@ class System:
         return self.compliance + self._opponents_diagonal()
 
     @cached_property
+    def diagonal(self) -> Array:
+        return self._pulled(((term.node, term.diagonal) for term in self.terms), 2) + self._own
+
+    @cached_property
     def _scale(self) -> Array:
         """It makes the diagonal 1, and is 0 where an equation is left out."""
-        diagonal = self._pulled(((term.node, term.diagonal) for term in self.terms), 2) + self._own
+        diagonal = self.diagonal
         return np.where(self.free & (diagonal > 0) & np.isfinite(diagonal), 1 / np.sqrt(diagonal), 0.0)
 
     def times(self, d: Array) -> Array:

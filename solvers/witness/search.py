@@ -15,7 +15,7 @@ from saddled.solvers.check.rooms import rooms_of
 from saddled.solvers.check.trace import Goal, Witness
 from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.witness import shrinking
-from saddled.solvers.witness.blocks import Duals
+from saddled.solvers.witness.blocks import Block, Duals
 from saddled.solvers.witness.correction import correct, fit_sets
 from saddled.solvers.witness.factoring import DENSE_ORDER
 from saddled.solvers.witness.proposal import Proposal
@@ -75,8 +75,7 @@ class Search:
         sets = [block for block in duals.rows if block.picked is None and not Tape(self.goal, [block.node]).data]
         unfitted = duals.proposal.duals is None and any(block.guessed or duals.responds for block in sets)
         if unfitted and not self._is_settled():
-            fit_sets(duals, self.slope, self.sizes(), sets)
-            self._refresh(absorb=True)
+            self._fit(sets)
         if rounds and shrinking.applies(duals) and not self._is_settled():
             shrinking.shrink(duals, self.slope, self.budget / 8)
             self._refresh(absorb=False)
@@ -84,6 +83,17 @@ class Search:
             self.merit, self.deferred = (self.miss + TINY, 0.0), True
             return duals.written(self.slope)
         return self._corrected(rounds)
+
+    def _fit(self, sets: list[Block]) -> None:
+        """Undone if it spoils multipliers that the route gave."""
+        blocks, miss, slope = self.duals.blocks, self.miss, self.slope
+        before = [(block.g, block.weight) for block in blocks]
+        fit_sets(self.duals, slope, self.sizes(), sets)
+        self._refresh(absorb=True)
+        if not any(block.guessed for block in sets) and self.miss > max(miss, MOST_OPPOSED):
+            for block, (g, weight) in zip(blocks, before, strict=True):
+                block.g, block.weight = g, weight
+            self.slope, self._sizes = slope, None
 
     def _corrected(self, rounds: int) -> Witness:
         """The best witness that so many Newton steps reach."""
