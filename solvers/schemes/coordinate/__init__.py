@@ -29,7 +29,7 @@ SHORTEST_ROWS = 4
 VISIT = 40
 """Going to a coordinate at random misses the cache, and costs as much as this many entries of a vector."""
 FEWEST_ENTRIES = 50_000
-"""On less data other schemes solve in about 0.1 s, and such a job is not to wait for a compiler."""
+"""Of the dual of a problem with rows. On less data an engine is as quick, and less hurt by their conditioning."""
 
 
 def _view(task: Task) -> Oracles | None:
@@ -57,12 +57,8 @@ def _comes_to_rest(task: Task) -> bool:
 
 
 def speciality(task: Task) -> str | None:
-    large = _entries(task) >= FEWEST_ENTRIES
-    return (
-        "Each coordinate of one side has an exact step, and most come to rest"
-        if large and _comes_to_rest(task)
-        else None
-    )
+    suited = (not task.oracles.saddle.couplings or _entries(task) >= FEWEST_ENTRIES) and _comes_to_rest(task)
+    return "Each coordinate of one side has an exact step, and most come to rest" if suited else None
 
 
 def predicted_cost(task: Task) -> Cost:

@@ -17,6 +17,8 @@ from saddled.solvers.schemes.engines.refine import run
 
 LARGEST = 20_000_000
 """Entries of a program. An engine keeps several copies of them."""
+SMALL = 3000
+"""Up to this many entries an engine is done in the time that it takes to predict the other schemes."""
 PIVOTS = 2.0
 """Simplex iterations for each row or column of the smaller side, as is typical after presolve."""
 LARGE_BASIS = 1000
@@ -65,6 +67,15 @@ def _constrained(task: Task) -> str | None:
     return "The problem is a quadratic program with constraints" if has_rows and degree(saddle) == 2 else None
 
 
+def _quadratic(task: Task) -> str | None:
+    """With two players a small program is left to the rule for strong convexity."""
+    saddle = task.oracles.saddle
+    has_sums = not task.lifting.original.couplings and (saddle.x.simple.blocks or saddle.y.simple.blocks)
+    if has_sums and entries(saddle) <= SMALL and degree(saddle) == 2:
+        return "The problem is a small quadratic program"
+    return _constrained(task)
+
+
 def _simplex_cost(task: Task) -> Cost:
     saddle = task.oracles.saddle
     size, sides = entries(saddle), sorted((saddle.x.dim, saddle.y.dim))
@@ -81,7 +92,7 @@ def _interior_cost(task: Task) -> Cost:
     steps = cost.newton_steps(piqp.STEPS, entries(saddle), fill)
     if degree(saddle) == 1:
         return TO_A_VERTEX * steps if _has_large_basis(task) else steps + _simplex_cost(task)
-    return steps if _constrained(task) else max(steps, interior.SCHEME.cost(task))
+    return steps if _quadratic(task) else max(steps, interior.SCHEME.cost(task))
 
 
 SCHEMES = (
@@ -104,7 +115,7 @@ SCHEMES = (
         run=partial(run, piqp.solve),
         cost=_interior_cost,
         refusal=partial(_refusal, 2, "needs a quadratic program, with matrices in the terms of one player only"),
-        speciality=_constrained,
+        speciality=_quadratic,
         interruptible=False,
     ),
 )

@@ -17,8 +17,8 @@ OUTCOMES: dict[str, Any] = {
     "kIterationLimit": "unfinished",
     "kTimeLimit": "interrupted",
 }
-FILLED = 0.25
-"""Presolve finds nothing in a matrix that is this full, and takes as long as the solve."""
+FILLED, SMALL = 0.25, 2500
+"""In a matrix that is this full, or has this few entries, presolve takes longer than it saves."""
 OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -30,20 +30,23 @@ def solve(program: QuadraticProgram, patience: int = 1, seconds: float = np.inf)
     """By the dual simplex method, which ends on a vertex. `patience` multiplies the limit on iterations.
 
     HiGHS keeps one scheduler for each calling thread, and fails if a later run there wants another number of threads.
-    So this run has a thread of its own, and neither meets nor fixes the setting of the caller's own HiGHS.
+    So a run leaves none behind, and one that fails is made again on a new thread, away from the caller's own HiGHS.
     """
+    if (answer := _solve(program, patience, seconds)) is not None:
+        return answer
     with ThreadPoolExecutor(1, "highs") as thread:
-        return thread.submit(_solve, program, patience, seconds).result()
+        answer = thread.submit(_solve, program, patience, seconds).result()
+    return answer or EngineAnswer("failed", np.zeros(program.cost.size), np.zeros(program.row_lower.size), 0)
 
 
-def _solve(program: QuadraticProgram, patience: int, seconds: float) -> EngineAnswer:
+def _solve(program: QuadraticProgram, patience: int, seconds: float) -> EngineAnswer | None:
     engine, matrix, (m, n) = highspy.Highs(), program.matrix, program.matrix.shape
     for name, value in (
         OPTIONS | {"simplex_iteration_limit": min(patience * ITERATIONS * (m + n + 100), 2**30)}
     ).items():
         engine.setOptionValue(name, value)
     engine.setOptionValue("time_limit", seconds)
-    if matrix.nnz > FILLED * m * n:
+    if program.entries <= SMALL or matrix.nnz > FILLED * m * n:
         engine.setOptionValue("presolve", "off")
     rowwise, minimise = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
     bounds = program.lower, program.upper, program.row_lower, program.row_upper
@@ -51,11 +54,12 @@ def _solve(program: QuadraticProgram, patience: int, seconds: float) -> EngineAn
     continuous = np.zeros(n, dtype=np.int32)
     passed = engine.passModel(n, m, matrix.nnz, rowwise, minimise, 0.0, program.cost, *bounds, *arrays, continuous)
     if passed == highspy.HighsStatus.kError or engine.run() == highspy.HighsStatus.kError:
-        return EngineAnswer("failed", np.zeros(n), np.zeros(m), 0)
+        return None
     found, outcome = engine.getSolution(), OUTCOMES.get(engine.getModelStatus().name, "failed")
     x = np.array(found.col_value) if found.value_valid else np.zeros(n)
     multipliers = -np.array(found.row_dual) if found.dual_valid else np.zeros(m)
     if outcome == "infeasible":
         _, exists, ray = engine.getDualRay()
         multipliers = -np.array(ray) if exists else np.zeros(m)
+    highspy.Highs.resetGlobalScheduler(True)
     return EngineAnswer(outcome, x, multipliers, max(int(engine.getInfo().simplex_iteration_count), 0))

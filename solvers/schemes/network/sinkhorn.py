@@ -39,6 +39,8 @@ def _sides(network: Network) -> tuple[Vec, Vec]:
 
 
 def network_of(task: Task) -> Network | None:
+    if all(is_zero(player.simple.terms.entropy) for player in (task.oracles.x, task.oracles.y)):
+        return None
     for network in networks(task):
         terms = network.view.x.simple.terms
         even = not isinstance(terms.entropy, np.ndarray) and terms.entropy > 0
