@@ -8,9 +8,12 @@ import numpy as np
 from saddled.solvers.bounds.position import ROUNDING, Minorant, Position, feasible
 from saddled.solvers.bounds.response import Gain
 from saddled.solvers.bounds.verdict import Witnesses
+from saddled.solvers.check.lagrangian import LAST_DIGITS
 from saddled.solvers.core.oracles import Oracles, Player
 from saddled.solvers.numerics.arrays import TINY, Vec, largest
 
+FORGIVEN = 0.75 * LAST_DIGITS
+"""A row or a slope may miss by this share of its terms: what the checker forgives, less its own rounding."""
 NEGLIGIBLE = 1e-3
 """An allowance below this share of the gap that would pass is bounded, and not worked out."""
 VANISHING = 1e-3
@@ -98,7 +101,7 @@ class GapEstimator:
         inside, breaches = True, {"x": 0.0, "y": 0.0}
         for player in (o.x, o.y):
             for support, violations, sizes in at.rows(player):
-                inside = inside and bool((violations <= ROUNDING * sizes).all())
+                inside = inside and bool((violations <= FORGIVEN * sizes).all())
                 breaches[player.name] += float(np.abs(at.duals[support]) @ violations)
         infeasibility = 0.0 if inside else at.infeasibility(VANISHING)
         return GapEstimate(at, for_x, for_y, allowance, inside, infeasibility, breaches["x"], breaches["y"])
@@ -119,7 +122,7 @@ class GapEstimator:
         for block in (block for block in player.simple.blocks if block.is_cone):
             sizes[block.span] = sizes[block.span].max()
         relative, in_value = excess / (sizes + TINY), float(excess @ np.abs(at.x if player.name == "x" else at.y))
-        if largest(relative) <= ROUNDING:
+        if largest(relative) <= FORGIVEN:
             return BestResponseGap(gain, amount, in_value=in_value)
         vanishing = (relative > self.tolerance) & (np.asarray(player.simple.terms.linear) == 0)
         for term in player.side.differentiable:

@@ -21,6 +21,7 @@ from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Mat, Vec, full, norm, width
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.linalg.assemble import assembled
+from saddled.solvers.numerics.linalg.compressed import from_sorted, transposed
 from saddled.solvers.numerics.linalg.hessian import Hessian
 from saddled.solvers.numerics.linalg.least_norm import TooCostly
 from saddled.solvers.numerics.linalg.operator import Operator
@@ -172,7 +173,7 @@ class Recession:
         view, x = self.view, self._in_order(anchor, other)[0]
         self._afford(cost.sparse_assembly(sum(op.stored for k in view.saddle.couplings if (op := k.operator))))
         blocks = [(coupling.rows, coupling.cols, coupling.jacobian(x)) for coupling in view.saddle.couplings]
-        parts = [(r, c, -block) if view.is_swapped else (c, r, block.T) for r, c, block in blocks]
+        parts = [(r, c, -block) if view.is_swapped else (c, r, transposed(block)) for r, c, block in blocks]
         return assembled((anchor.size, other.size), parts)
 
     def _hessian(self, anchor: Vec, other: Vec, moved: Vec) -> Mat:
@@ -242,7 +243,7 @@ class Recession:
         if sets := [self.sets[row - self.index.size - len(self.cones)] for row in rows[second:]]:
             parts.append((slice(second, rows.size), own, _gradients(sets, other)))
         if self.anchored and first:
-            spread = sp.csr_array((np.ones(first), moved, np.arange(first + 1)), shape=(first, anchor.size))
+            spread = from_sorted((first, anchor.size), np.ones(first), np.arange(first), moved)
             parts.append((slice(0, first), slice(other.size, z.size), self._hessian(anchor, other, moved) @ spread))
         return assembled((rows.size, z.size), parts)
 

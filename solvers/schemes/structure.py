@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
 from saddled.solvers.bounds.response import gain
 from saddled.solvers.core.oracles import Oracles, Player
 from saddled.solvers.core.terms.couplings import Bilinear
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Mat, Vec, gather, is_zero, largest
+from saddled.solvers.numerics.linalg.assemble import assembled
 from saddled.solvers.numerics.linalg.maps import matrix_of
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.work import charge
@@ -49,22 +49,9 @@ class CouplingMatrix:
 
     def sparse(self) -> Mat:
         """sign · A, by rows."""
-        blocks = [(rows.start, cols.start, matrix_of(op)) for rows, cols, op in self.parts]
-        whole = assembled(blocks, (self.view.y.dim, self.view.x.dim))
+        blocks = [(rows, cols, matrix_of(op)) for rows, cols, op in self.parts]
+        whole = assembled((self.view.y.dim, self.view.x.dim), blocks, sparse=True)
         return -whole if self.view.is_swapped else whole
-
-
-def assembled(blocks: list[tuple[int, int, Mat]], shape: tuple[int, int]) -> Mat:
-    """The sum of blocks, each with its first row and column, as one sparse matrix by rows."""
-    if len(blocks) == 1 and blocks[0][2].shape == shape:
-        return sp.csr_array(blocks[0][2])
-    total = sp.csr_array(shape)
-    for row, column, block in blocks:
-        a = sp.csr_array(block)
-        starts = np.pad(a.indptr, (row, shape[0] - row - a.shape[0]), mode="edge")
-        total = total + sp.csr_array((a.data, a.indices + column, starts), shape=shape)
-        charge(cost.sparse_assembly(0) + cost.vector_ops(4, total.nnz))
-    return total
 
 
 def views(oracles: Oracles) -> tuple[Oracles, ...]:

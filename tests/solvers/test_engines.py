@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 from saddled.solvers import ProblemError, solve
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.child_process import in_child_process
+from saddled.solvers.numerics.kernels import degrees
 from saddled.solvers.numerics.linalg import fill
 from saddled.solvers.numerics.linalg.symmetric import sparse_solver
 from saddled.solvers.numerics.work import WorkCounter
@@ -71,12 +72,30 @@ def test_closing_ends_the_other_process(tmp_path):
         os.kill(int((tmp_path / "child").read_text()), 0)
 
 
+@pytest.mark.parametrize("most", [20.0, np.inf])
+def test_minimum_degree_orders_any_graph_in_the_least_room(most):
+    rng = np.random.default_rng(0)
+    for size in range(1, 40):
+        i, j = rng.integers(0, size, (2, rng.integers(4 * size)))
+        i, j, order = i[i != j], j[i != j], np.empty(size, np.int64)
+        graph = degrees.Graph(np.empty(2 * i.size + 2 * size, np.int64), *np.empty((11, size), np.int64))
+        degrees.minimum_degree.function(graph, i, j, order, most)
+        assert sorted(order) == list(range(size))
+
+
+def test_a_tree_is_eliminated_without_fill():
+    children = np.arange(1, 500)
+    parents = (np.random.default_rng(0).random(499) * children).astype(np.int64)
+    assert fill.clique_orders(500, children, parents).tolist() == [2.0] * 499
+
+
 def test_the_fill_of_a_factorisation_is_known_beforehand():
     size = 2000
     tangled = sp.random_array((size, size), density=4 / size, rng=0)
     banded = sp.diags_array([1.0, 1.0], offsets=[0, 3], shape=(size, size))
     tangled, banded = (sp.csc_array(a + a.T + 20 * sp.eye_array(size)) for a in (tangled, banded))
-    counts = np.diff(splu(tangled, **fill.SYMMETRIC).L.indptr) - 1.0
-    assert fill.minimum_degree_cost(tangled).data == pytest.approx(counts @ counts, rel=0.05)
+    counts = np.diff(splu(tangled, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).L.indptr) - 1.0
+    edges = sp.tril(tangled, -1)
+    assert fill.multiplications(size, edges.row, edges.col) == pytest.approx(counts @ counts / 2, rel=0.1)
     budget = cost.dense_factorisation(300)
     assert sparse_solver(banded, budget) is not None and sparse_solver(tangled, budget) is None

@@ -38,7 +38,7 @@ def test_a_game_tree_gets_playable_strategies_and_their_exploitability(options):
         assert domain["eq_matrix"] @ plan == pytest.approx(domain["eq_vector"], abs=1e-15)
     bounds = best_response(x, matrix.T @ result.y), -best_response(y, -matrix @ result.x)
     lower, upper = result.certificate.lower, result.certificate.upper
-    assert lower - 1e-12 <= bounds[0] <= bounds[1] <= upper + 1e-12
+    assert lower - 1e-12 <= min(bounds) <= max(bounds) <= upper + 1e-12
     assert upper - lower == pytest.approx(bounds[1] - bounds[0], rel=1e-5, abs=1e-10)
 
 

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.numerics.arrays import Mat, Vec
+from saddled.solvers.numerics.linalg.compressed import by_rows
 from saddled.solvers.numerics.linalg.operator import Operator, best_form
 
 UNBOUNDED = 1e20
@@ -48,7 +49,7 @@ class Rows:
 def read_rows(matrix: Mat, limits: Vec, span: slice, labels: Labels, *, equal: bool, lower: Vec, upper: Vec) -> Rows:
     """Rows with one entry tighten `lower` and `upper`, the block's bounds. The others make a support term."""
     rows = matrix
-    if sp.issparse(matrix):
+    if sp.issparse(matrix) and not (rows := by_rows(matrix)).data.all():
         (rows := sp.csr_array(matrix, copy=True)).eliminate_zeros()
     counts = np.diff(rows.indptr) if sp.issparse(rows) else np.count_nonzero(rows, axis=1)
     idle = (counts == 0) & (limits == 0) if equal else ((counts == 0) & (limits >= 0)) | _endless(rows, limits)

@@ -13,6 +13,7 @@ from saddled.solvers.core.terms.smooth import Entropy, LogSumExp, MeanLoss, Powe
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.numerics.arrays import Mat, Spread, Vec, compact, full, width
 from saddled.solvers.numerics.linalg import maps
+from saddled.solvers.numerics.linalg.compressed import by_rows
 from saddled.solvers.numerics.linalg.operator import Operator, best_form
 from saddled.solvers.spec import terms
 from saddled.solvers.spec.arrays import AnyMatrix, CooMatrix, CsrMatrix, DenseMatrix
@@ -40,7 +41,7 @@ class Reader:
             matrix = sp.csr_array((full(spec.values, spec.indices.size), spec.indices, spec.indptr), shape=spec.shape)
         else:
             matrix = (self.uploads or {})[spec.id]
-        if sp.issparse(matrix) and not (matrix := sp.csr_array(matrix)).has_canonical_format:
+        if sp.issparse(matrix) and not (matrix := by_rows(matrix)).has_canonical_format:
             matrix = matrix.copy()
             matrix.sum_duplicates()
         return best_form(matrix.astype(np.float64, copy=False))

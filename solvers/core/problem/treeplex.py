@@ -9,11 +9,11 @@ from functools import reduce
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import scipy.sparse as sp
 
 from saddled.solvers.core.problem.model import Objective, Saddle
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.numerics.arrays import Vec, full, largest
+from saddled.solvers.numerics.linalg.compressed import by_rows
 
 DEEPEST = 200
 """A pass takes a few array operations for each level, so a longer chain is left to the general repair."""
@@ -107,7 +107,7 @@ def _levels(side: Objective, support: SupportTerm) -> tuple[Level, ...]:
     reached: Vec = lower == upper
     if (lower < 0).any() or lower[~reached].any():
         return ()
-    rows = sp.csr_array(support.op.matrix)
+    rows = by_rows(support.op.matrix)
     counts, offsets = np.diff(rows.indptr), full(support.offset, support.op.rows)
     if not counts.all() or rows.nnz > support.op.rows + support.op.cols:  # a child once, and one parent to a row
         return ()

@@ -9,7 +9,7 @@ import clarabel
 import numpy as np
 
 from saddled.solvers.numerics.arrays import Vec
-from saddled.solvers.numerics.linalg.merge import entries
+from saddled.solvers.numerics.linalg.compressed import entries
 
 Triples = tuple[Vec, Vec, Vec]
 """A matrix by its values, rows and columns. Its last row and column have entries."""

@@ -169,11 +169,6 @@ def sparse_factorisation(order: float, factor_entries: float) -> Cost:
     return Cost(price, multiplications / 4, 1)
 
 
-def banded_factorisation(entries: float, multiplications: float) -> Cost:
-    """From the sum of the rows' widths, and the sum of their squares."""
-    return Cost(FACTORED_ENTRY * entries + SUPERNODAL_MULTIPLICATION * multiplications, multiplications, 1)
-
-
 def engine(iterations: float, entries: float, factorisations: float = 0) -> Cost:
     """One run of an outside engine on a problem of this many entries.
 

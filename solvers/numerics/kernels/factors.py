@@ -37,6 +37,19 @@ class Scratch(NamedTuple):
 
 
 @kernel
+def list_by_rows(rows: Indices, columns: Indices, lower: Triangle, sources: Indices) -> float:
+    """A counting sort, from `starts` that are 0. It writes where each entry came from."""
+    for row in rows:
+        lower.starts[row] += 1
+    for i in range(1, lower.starts.size):
+        lower.starts[i] += lower.starts[i - 1]
+    for p in range(rows.size - 1, -1, -1):
+        lower.starts[rows[p]] -= 1
+        lower.columns[lower.starts[rows[p]]], sources[lower.starts[rows[p]]] = columns[p], p
+    return 0.0
+
+
+@kernel
 def count_columns(lower: Triangle, parents: Ints, marks: Ints, counts: Ints, most: float) -> float:
     """The elimination tree of the first `counts.size` columns, and their entries in L. It gives up beyond `most`."""
     total = 0.0

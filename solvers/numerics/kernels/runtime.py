@@ -23,7 +23,7 @@ from saddled.solvers.numerics.work import running_counter
 
 P = ParamSpec("P")
 
-MODULES = ("grams", "factors", "trees", "coordinates", "strips", "networks", "pieces")
+MODULES = ("grams", "factors", "degrees", "trees", "coordinates", "strips", "networks", "pieces")
 """Those that hold kernels, in the order in which they are compiled."""
 ENTRY = "kernel"
 """The one function that an object file exports."""

@@ -1,84 +1,74 @@
 """What a sparse factorisation will cost, known before it begins. It cannot be interrupted once it has."""
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import spilu
 
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import Mat, Vec
-from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.arrays import Vec
+from saddled.solvers.numerics.kernels import degrees
+from saddled.solvers.numerics.kernels.factors import Triangle, count_columns, list_by_rows
 from saddled.solvers.numerics.work import charge
 
-SAFE_ORDER = 1500
-"""Even a full factor of this order takes a fraction of a second."""
 LONGEST = cost.dense_factorisation(6000)
 """The most that one factorisation may cost, and so by how much it can outlast a time limit: about 3 s."""
-ORDERED, OVERSTATED = 150_000, 30
-"""Ordering a tangled matrix is itself slow. It is tried up to this many entries, or this many budgets."""
-SYMMETRIC = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-"""A minimum-degree ordering, and no pivoting, which would undo it."""
+MOST_ENTRIES = 6e7
+"""Of L. Past this it would dwarf the data."""
+CROWDED = 10.0
+"""An unknown with this many times √n neighbours goes last. Following its degree would take most of the time."""
+MOST_VISITS, VISITS_AN_EDGE = 5e6, 30.0
+"""A search that needs more than their sum is deep in a tangle, which fills in whatever the order."""
+VISIT = 12.0
+"""Going to a neighbour at random costs as much as this many entries of a vector."""
 
 
-def envelope_cost(matrix: Mat) -> Cost:
-    """At least the cost of factoring a symmetric matrix, from a banded ordering with the fullest rows last."""
-    matrix, size = sp.csr_array(matrix), matrix.shape[0]
-    full = np.diff(matrix.indptr) > 10 * np.sqrt(size)
-    if full.any():
-        matrix = matrix[~full][:, ~full]
-    charge(cost.sparse_assembly(matrix.nnz))
-    widths = np.zeros(matrix.shape[0])
-    if matrix.nnz:
-        place, filled = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True)), np.diff(matrix.indptr) > 0
-        widths[filled] = place[filled] - np.minimum.reduceat(place[matrix.indices], matrix.indptr[:-1][filled])
-    widths = np.append(np.maximum(widths, 0) + full.sum(), np.arange(full.sum()))
-    return cost.banded_factorisation(float(widths.sum()), float(widths @ widths))
+def minimum_degree(size: int, i: Vec, j: Vec) -> Vec:
+    """An order for the graph with these edges."""
+    crowded = np.bincount(i, minlength=size) + np.bincount(j, minlength=size) > CROWDED * np.sqrt(size)
+    kept, order = (i != j) & ~(crowded[i] | crowded[j]), np.empty(size, np.int64)
+    i, j = i[kept].astype(np.int64), j[kept].astype(np.int64)
+    pool = np.empty(3 * i.size + 2 * size, np.int64)
+    graph = degrees.Graph(pool, *np.empty((len(degrees.Graph._fields) - 1, size), np.int64))
+    visits = degrees.minimum_degree(graph, i, j, order, MOST_VISITS + VISITS_AN_EDGE * i.size)
+    charge(cost.vector_ops(40) + cost.compiled(0, VISIT * (visits + pool.size)))
+    return np.append(order[~crowded[order]], np.flatnonzero(crowded))
 
 
-def minimum_degree_cost(matrix: Mat) -> Cost:
-    """The exact cost under the ordering that SuperLU will use."""
-    counts = _elimination(matrix)[0]
-    charge(cost.vector_ops(matrix.nnz // 4))
-    return cost.banded_factorisation(float(counts.sum()), float(counts @ counts))
+def inverse(order: Vec) -> Vec:
+    places = np.empty(order.size, np.int32)
+    places[order] = np.arange(order.size, dtype=np.int32)
+    return places
 
 
-def graph(size: int, i: Vec, j: Vec) -> Mat:
-    return sp.csc_array((np.ones(2 * i.size), (np.r_[i, j], np.r_[j, i])), shape=(size, size))
+def pattern(places: Vec, i: Vec, j: Vec) -> tuple[Triangle, Vec]:
+    """Of these entries once the unknowns are in their places; and for each of its entries, which of them it is."""
+    first, second = places.view(np.uint32)[i], places.view(np.uint32)[j]
+    lower = Triangle(np.zeros(places.size + 1, np.uint32), np.empty(i.size, np.uint32))
+    list_by_rows(np.maximum(first, second), np.minimum(first, second), lower, sources := np.empty(i.size, np.uint32))
+    charge(cost.vector_ops(15) + cost.compiled(0, VISIT * i.size))
+    return lower, sources
+
+
+def columns(lower: Triangle, leading: int, most: float) -> tuple[Vec, Vec] | None:
+    """The parent and the entries of each of the leading columns of L. None if those are more than `most`."""
+    parents, counts = np.full(leading, -1), np.zeros(leading, np.int64)
+    entries = count_columns(lower, parents, np.empty(lower.starts.size - 1, np.int64), counts, most)
+    charge(cost.vector_ops(4, entries))
+    return None if entries > most else (parents, counts)
+
+
+def _eliminated(size: int, i: Vec, j: Vec) -> tuple[Vec, Vec] | None:
+    return columns(pattern(inverse(minimum_degree(size, i, j)), i, j)[0], size, MOST_ENTRIES)
+
+
+def multiplications(size: int, i: Vec, j: Vec) -> float:
+    """Of factoring a matrix with these entries on one side of its diagonal, by minimum degree."""
+    found = _eliminated(size, i, j)
+    return size**3 / 6 if found is None else float(np.square(found[1], dtype=np.float64).sum()) / 2
 
 
 def clique_orders(size: int, i: Vec, j: Vec) -> Vec:
     """Of the maximal cliques of the graph with these edges, once elimination has made it chordal."""
-    counts, parents = _elimination(graph(size, i, j))
-    maximal = np.ones(size, bool)
-    maximal[parents[counts == counts[parents] + 1]] = False
-    return np.asarray(counts[maximal] + 1)
-
-
-def minimum_degree(matrix: Mat) -> Vec:
-    """SuperLU's ordering, from an incomplete factorisation that drops everything."""
-    pattern, size = sp.csc_array(matrix), matrix.shape[0]
-    pattern = sp.csc_array((np.ones(pattern.nnz), pattern.indices, pattern.indptr), shape=pattern.shape)
-    dominant = sp.csc_array(pattern + sp.diags_array(np.full(size, 2.0 * size)))
-    return np.argsort(spilu(dominant, drop_tol=1.0, fill_factor=1, **SYMMETRIC).perm_c)
-
-
-def _elimination(matrix: Mat) -> tuple[Vec, Vec]:
-    """Each column's count in the Cholesky factor, and its parent.
-
-    Each column passes its rows, as the bits of one integer, to its parent.
-    """
-    pattern, size = sp.csc_array(matrix), matrix.shape[0]
-    pattern = sp.csc_array((np.ones(pattern.nnz), pattern.indices, pattern.indptr), shape=pattern.shape)
-    order = minimum_degree(pattern)
-    lower = sp.tril(pattern[order][:, order], -1, format="csc")
-    inherited, counts, parents = [0] * size, np.zeros(size), np.arange(size)
-    starts, rows = lower.indptr.tolist(), lower.indices.tolist()
-    for column in range(size):
-        below, inherited[column] = inherited[column], 0
-        for row in rows[starts[column] : starts[column + 1]]:
-            below |= 1 << (size - 1 - row)
-        if below:
-            counts[column], top = below.bit_count(), below.bit_length() - 1
-            parents[column] = size - 1 - top
-            inherited[size - 1 - top] |= below ^ (1 << top)
-    return counts, parents
+    if (found := _eliminated(size, i, j)) is None:
+        return np.array([float(size)])
+    (parents, counts), maximal = found, np.ones(size, bool)
+    maximal[parents[(parents >= 0) & (counts == counts[parents] + 1)]] = False
+    return np.asarray(counts[maximal] + 1.0)

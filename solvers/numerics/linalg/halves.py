@@ -8,13 +8,7 @@ import scipy.sparse as sp
 
 from saddled.solvers.numerics.arrays import Mat, Vec
 from saddled.solvers.numerics.kernels.cores import side_by_side
-
-
-def _compressed(kind: type, shape: tuple[int, int], data: Vec, indices: Vec, indptr: Vec) -> Mat:
-    """On these very arrays. The constructor would copy a view of a larger one."""
-    matrix = kind(shape, dtype=data.dtype)
-    matrix.data, matrix.indices, matrix.indptr = data, indices, indptr
-    return matrix
+from saddled.solvers.numerics.linalg.compressed import compressed, transposed
 
 
 class Halves:
@@ -28,8 +22,8 @@ class Halves:
             if sparse:
                 starts, size = matrix.indptr[span.start : span.stop + 1], span.stop - span.start
                 arrays = matrix.data[starts[0] : starts[-1]], matrix.indices[starts[0] : starts[-1]], starts - starts[0]
-                half = _compressed(sp.csr_array, (size, cols), *arrays)
-                self._parts.append((span, half, _compressed(sp.csc_array, (cols, size), *arrays)))
+                half = compressed(sp.csr_array, (size, cols), *arrays)
+                self._parts.append((span, half, transposed(half)))
             else:
                 self._parts.append((span, matrix[span], matrix[span].T))
 

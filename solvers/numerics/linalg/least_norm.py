@@ -9,6 +9,7 @@ from scipy.linalg import lstsq
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Mat, Vec
 from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg.compressed import by_rows, transposed
 from saddled.solvers.numerics.linalg.spectrum import cholesky
 from saddled.solvers.numerics.linalg.symmetric import sparse_solver
 from saddled.solvers.numerics.work import charge
@@ -37,14 +38,14 @@ def least_norm(matrix: Mat, most: Cost) -> Callable[[Vec], Vec]:
         charge(cost.dense_factorisation(min(rows, cols)) + cost.matrix_product(rows, cols, min(rows, cols)))
         return lambda b: np.asarray(lstsq(dense, b, cond=RANK, lapack_driver="gelsy", check_finite=False)[0])
     tall = rows > 2 * cols
-    short = matrix.T if tall else matrix
-    solve, transposed = _normal_solver(short, most), matrix.T
+    flipped = transposed(matrix)
+    solve = _normal_solver(flipped if tall else matrix, most)
 
     def shortest(b: Vec) -> Vec:
         z = np.zeros(cols)
         for step in range(1 + REFINEMENTS):
             left = b - matrix @ z if step else b
-            z += solve(transposed @ left) if tall else transposed @ solve(left)
+            z += solve(flipped @ left) if tall else flipped @ solve(left)
         charge(2 * (1 + REFINEMENTS) * cost.sparse_product(matrix.size, rows + cols))
         return z
 
@@ -54,7 +55,7 @@ def least_norm(matrix: Mat, most: Cost) -> Callable[[Vec], Vec]:
 def _normal_solver(matrix: Mat, most: Cost) -> Callable[[Vec], Vec]:
     order, cols = matrix.shape
     if sp.issparse(matrix):
-        matrix = sp.csr_array(matrix)
+        matrix = by_rows(matrix)
         counts = np.bincount(matrix.indices, minlength=cols).astype(np.float64)
         products = float(counts @ counts)
         forming = cost.sparse_product(2 * products, 0) + cost.sparse_assembly(min(products, order * order))
@@ -63,12 +64,11 @@ def _normal_solver(matrix: Mat, most: Cost) -> Callable[[Vec], Vec]:
     if most < forming:
         raise TooCostly
     charge(forming)
-    normal = matrix @ matrix.T
+    normal = matrix @ transposed(matrix)
     scale, dense = normal.diagonal().max(), cost.dense_factorisation(order, definite=True)
-    if sp.issparse(normal) and order > SPARSE_ORDER and normal.nnz < FILLED * order * order:
-        shifted = normal + sp.diags_array(np.full(order, SHIFTS[0] * scale))
-        if (solve := sparse_solver(shifted, most if order > DENSE_ORDER else min(most, dense))) is not None:
-            return solve
+    thin = sp.issparse(normal) and order > SPARSE_ORDER and normal.nnz < FILLED * order * order
+    if thin and (solve := sparse_solver(normal, most if order > DENSE_ORDER else min(most, dense), SHIFTS[0] * scale)):
+        return solve
     if order > DENSE_ORDER or most < dense:
         raise TooCostly
     normal = normal.toarray() if sp.issparse(normal) else normal

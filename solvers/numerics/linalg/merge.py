@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from saddled.solvers.numerics.arrays import Mat, Vec, width
+from saddled.solvers.numerics.arrays import Mat, width
+from saddled.solvers.numerics.linalg.compressed import entries
 
 Part = tuple[slice, slice, Mat]
 """The rows and the columns on which a block is added."""
@@ -61,15 +62,6 @@ def _stacked(parts: list[Part]) -> tuple[list[Part], list[Part]]:
             stack[rows.start - cover.start : rows.stop - cover.start] += block
         stacks.append((cover, cols, stack))
     return stacks, rest
-
-
-def entries(block: Mat) -> tuple[Vec, Vec, Vec]:
-    """The values, rows and columns of those that are not zero."""
-    if sp.issparse(block):
-        coo = block.tocoo()
-        return coo.data, coo.row, coo.col
-    i, j = block.nonzero()
-    return block[i, j], i, j
 
 
 def _as_sparse(parts: list[Part]) -> Part:

@@ -12,6 +12,7 @@ from saddled.solvers.numerics.arrays import TINY, Mat, Vec, largest, norm
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.kernels.grams import half_gram
 from saddled.solvers.numerics.kernels.signature import FlatRows, rows_of
+from saddled.solvers.numerics.linalg.compressed import by_rows, transposed, with_data
 from saddled.solvers.numerics.linalg.halves import Halves
 from saddled.solvers.numerics.linalg.spectrum import FEWEST_STEPS, OVERSHOOT, ritz_range
 from saddled.solvers.numerics.work import charge
@@ -42,7 +43,7 @@ def best_form(matrix: Mat) -> Mat:
     """The matrix in the form whose products are fastest. A large sparse one always stays sparse."""
     rows, cols = matrix.shape
     if sp.issparse(matrix):
-        return matrix.toarray() if rows * cols <= SMALL else sp.csr_array(matrix)
+        return matrix.toarray() if rows * cols <= SMALL else by_rows(matrix)
     if rows * cols * SPARSE > SMALL:
         sample = matrix[:: max(1, rows // SAMPLED_ROWS)]
         if np.count_nonzero(sample) < SPARSE * sample.size and np.count_nonzero(matrix) < SPARSE * matrix.size:
@@ -68,7 +69,7 @@ class Operator:
 
     def __init__(self, matrix: Mat, *, is_data: bool = True) -> None:
         self.matrix, self.is_data = matrix, is_data
-        self.transposed = matrix.T
+        self.transposed = transposed(matrix)
         self.sparse: bool = sp.issparse(matrix)
         self.rows: int = matrix.shape[0]
         self.cols: int = matrix.shape[1]
@@ -98,14 +99,14 @@ class Operator:
     @cached_property
     def _products(self) -> tuple[Callable[[Vec], Vec], Callable[[Vec], Vec]]:
         a = self.matrix
-        by_rows, by_columns = (
+        is_by_rows, is_by_columns = (
             (a.format == "csr", a.format == "csc") if self.sparse else (a.flags.c_contiguous, a.flags.f_contiguous)
         )
         worthwhile = self.cost.price >= HALVED and self.stored >= HALVED_LINE * max(self.rows, self.cols)
-        if not (worthwhile and (by_rows or by_columns)):
+        if not (worthwhile and (is_by_rows or is_by_columns)):
             return a.__matmul__, self.transposed.__matmul__
-        halves = Halves(a if by_rows else self.transposed)
-        return (halves.mul, halves.rmul) if by_rows else (halves.rmul, halves.mul)
+        halves = Halves(a if is_by_rows else self.transposed)
+        return (halves.mul, halves.rmul) if is_by_rows else (halves.rmul, halves.mul)
 
     @property
     def T(self) -> "Operator":
@@ -187,20 +188,19 @@ class Operator:
         charge(self.cost + cost.vector_ops(2, self.stored))
         a = self.matrix
         if self.sparse:
-            return np.asarray(type(a)((a.data * a.data, a.indices, a.indptr), shape=a.shape) @ weights)
+            return np.asarray(with_data(a, a.data * a.data) @ weights)
         return np.concatenate([np.square(a[rows]) @ weights for rows in self._chunks()])
 
     @cached_property
     def _absolute(self) -> Mat:
         """|A|, if it is cheap to keep."""
         if self.sparse:
-            a = self.matrix
-            return type(a)((np.abs(a.data), a.indices, a.indptr), shape=a.shape)
+            return with_data(self.matrix, np.abs(self.matrix.data))
         return np.abs(self.matrix) if self.stored <= MOST_COPIED else None
 
     @cached_property
     def _absolute_transposed(self) -> Mat:
-        return self._absolute.T
+        return transposed(self._absolute)
 
     def _chunks(self) -> list[slice]:
         step = max(1, CHUNK // self.cols)

@@ -14,10 +14,11 @@ import scipy.sparse as sp
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import EPS, TINY, Mat, Vec, largest
 from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg.compressed import from_sorted, transposed, with_data
 from saddled.solvers.numerics.linalg.least_norm import least_norm
 from saddled.solvers.numerics.work import charge
 
-HOLDS = 4 * EPS
+HOLDS = 16 * EPS
 """A condition holds once it is missed by no more than this share of its terms."""
 ROUNDS = 30
 """Newton steps gain only a factor of e each where a loss has no minimiser. Elsewhere two or three suffice."""
@@ -119,8 +120,9 @@ class _Step:
         room, matrix = np.minimum(z - conditions.lower, conditions.upper - z), conditions.jacobian(z, rows)
         charge(cost.sparse_assembly(matrix.size, 2) if sp.issparse(matrix) else cost.vector_ops(20, matrix.size))
         sizes, spare, squares = reading.sizes[rows], spare[rows], _squares(matrix)
-        tightness = np.sqrt(np.divide(1, sizes * sizes, out=np.zeros(rows.size), where=sizes > SMALLEST) @ squares)
-        moving = np.flatnonzero((room > 0) & (np.ones(rows.size) @ squares > 0))
+        columns = transposed(squares)
+        tightness = np.sqrt(columns @ np.divide(1, sizes * sizes, out=np.zeros(rows.size), where=sizes > SMALLEST))
+        moving = np.flatnonzero((room > 0) & (columns @ np.ones(rows.size) > 0))
         units = np.maximum(np.abs(z), np.divide(1, tightness, out=np.zeros(z.size), where=tightness > 0))
         weights = np.minimum(room, reach * units)
         lengths = np.sqrt(squares @ (weights * weights) + spare * spare)
@@ -148,7 +150,7 @@ def _stay(size: int) -> Callable[[Vec], Vec]:
 
 def _squares(matrix: Mat) -> Mat:
     if sp.issparse(matrix):
-        return sp.csr_array((matrix.data**2, matrix.indices, matrix.indptr), shape=matrix.shape)
+        return with_data(matrix, matrix.data**2)
     return matrix * matrix
 
 
@@ -165,5 +167,6 @@ def _with_slacks(matrix: Mat, rows: Vec, moving: Vec, weights: Vec, slacks: Vec)
     kept = places[matrix.indices] >= 0
     i, j = np.repeat(np.arange(rows.size), np.diff(matrix.indptr))[kept], matrix.indices[kept]
     data = np.append(rows[i] * matrix.data[kept] * weights[j], slacks[roomy])
-    index = np.append(i, roomy), np.append(places[j], size + np.arange(roomy.size))
-    return sp.csr_array((data, index), shape=(rows.size, size + roomy.size))
+    i, j = np.append(i, roomy), np.append(places[j], size + np.arange(roomy.size))
+    order = i.argsort(kind="stable") if roomy.size else slice(None)
+    return from_sorted((rows.size, size + roomy.size), data[order], i[order], j[order])

@@ -16,9 +16,11 @@ from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import EPS, TINY, Mat, Vec, largest, width
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.kernels import factors
+from saddled.solvers.numerics.linalg.compressed import by_rows
+from saddled.solvers.numerics.linalg.fill import MOST_ENTRIES
 from saddled.solvers.numerics.linalg.merge import Part, merged
 from saddled.solvers.numerics.linalg.operator import Operator
-from saddled.solvers.numerics.linalg.ordering import MOST_ENTRIES, MOST_HUBS, Ordering, ordered
+from saddled.solvers.numerics.linalg.ordering import MOST_HUBS, Ordering, ordered
 from saddled.solvers.numerics.linalg.spectrum import cholesky
 from saddled.solvers.numerics.work import charge
 
@@ -283,12 +285,12 @@ class Factoriser:
         return solve
 
 
-def sparse_solver(matrix: Mat, most: Cost) -> Solve | None:
-    """For one definite or quasi-definite matrix. None if that would cost too much, or a pivot is zero."""
-    whole, matrix = slice(0, matrix.shape[0]), sp.csr_array(matrix)
+def sparse_solver(matrix: Mat, most: Cost, shift: float = 0.0) -> Solve | None:
+    """For one definite or quasi-definite matrix, plus shift·I. None if that would cost too much, or a pivot is zero."""
+    whole, matrix, added = slice(0, matrix.shape[0]), by_rows(matrix), np.full(matrix.shape[0], shift)
     try:
-        analysis = Analysis(matrix.diagonal(), parts := [(whole, whole, matrix)], [], None, 1)
-        return Elimination(analysis, np.zeros(whole.stop), parts, []).solve if analysis.ordering.cost < most else None
+        analysis = Analysis(matrix.diagonal() + added, parts := [(whole, whole, matrix)], [], None, 1)
+        return Elimination(analysis, added, parts, []).solve if analysis.ordering.cost < most else None
     except np.linalg.LinAlgError:
         return None
 

@@ -16,10 +16,11 @@ from saddled.solvers.core.terms.smooth import MeanLoss
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import TINY, Mat, Spread, Vec, compact, full, is_zero, least, most, part, width
 from saddled.solvers.numerics.kernels.coordinates import Terms
+from saddled.solvers.numerics.linalg.assemble import assembled
 from saddled.solvers.numerics.linalg.maps import matrix_of
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.work import charge
-from saddled.solvers.schemes.structure import CouplingMatrix, assembled, at_rest
+from saddled.solvers.schemes.structure import CouplingMatrix, at_rest
 
 MOST_FLAT = 4
 """Coordinates of the other player that may lack a ridge, such as an intercept. They get proximal steps."""
@@ -86,16 +87,10 @@ class LeastSquares:
 
     def _matrix(self, squares: list[Square], size: int) -> Mat:
         dim = self.view.x.dim
-        blocks = [(s.span.start, s.at.start, matrix_of(s.op).T) for s in squares]
+        blocks = [(s.span, s.at, matrix_of(s.op).T) for s in squares]
         charge(cost.vector_ops(6, sum(s.op.stored for s in squares)))
-        if 2 * sum(s.op.stored for s in squares if not s.op.sparse) < dim * size:
-            matrix = assembled(blocks, (dim, size))
-        elif len(blocks) == 1 and blocks[0][2].shape == (dim, size):
-            matrix = np.ascontiguousarray(blocks[0][2])
-        else:
-            matrix = np.zeros((dim, size))
-            for square, (_, _, block) in zip(squares, blocks, strict=True):
-                matrix[square.span, square.at] += block.toarray() if sp.issparse(block) else block
+        matrix = assembled((dim, size), blocks)
+        matrix = matrix if sp.issparse(matrix) else np.ascontiguousarray(matrix)
         if not isinstance(self.roots, np.ndarray):
             return matrix
         return sp.csr_array(matrix * self.roots) if sp.issparse(matrix) else matrix * self.roots

@@ -14,6 +14,7 @@ from saddled.solvers.core.terms.couplings import Bilinear
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Mat, Vec, full, is_zero, width
 from saddled.solvers.numerics.linalg.assemble import assembled
+from saddled.solvers.numerics.linalg.compressed import by_rows, from_sorted, transposed
 from saddled.solvers.numerics.linalg.hessian import Hessian
 from saddled.solvers.numerics.work import charge
 from saddled.solvers.schemes.base import Step
@@ -83,7 +84,7 @@ def pose(oracles: Oracles) -> Posed:
     if _columns_are_x(flat):
         program, base, rows = _program(flat.x, flat.y, coupling)
         return Posed(program, "x", saddle.x, saddle.y, base, rows)
-    program, base, rows = _program(flat.y, flat.x, sp.csr_array(-coupling.T))
+    program, base, rows = _program(flat.y, flat.x, by_rows(-transposed(coupling)))
     return Posed(program, "y", saddle.y, saddle.x, base, rows)
 
 
@@ -116,7 +117,9 @@ def _program(own: Objective, other: Objective, coupling: Mat) -> tuple[Quadratic
         matrix = sp.hstack([matrix, sp.csr_array(slacks, shape=(rows.size, extra))], format="csr")
     hessian.diagonal = np.concatenate([hessian.diagonal, np.zeros(capped.size), quad[curved]])
     program = QuadraticProgram(
-        np.concatenate([slope + coupling.T @ base if base.any() else slope, (upper - lower)[capped], 0.0 * curved]),
+        np.concatenate(
+            [slope + transposed(coupling) @ base if base.any() else slope, (upper - lower)[capped], 0.0 * curved]
+        ),
         matrix,
         np.where(np.isfinite(lower), -np.inf, limits),
         np.where(np.isfinite(upper) & np.isinf(lower), np.inf, limits),
@@ -141,6 +144,6 @@ def _explicit(hessian: Hessian) -> Mat | None:
         return None
     size = hessian.diagonal.size
     parts = [(span, span, block) for span, block in hessian.blocks if width(span)]
-    if hessian.diagonal.any():
-        parts.append((slice(0, size), slice(0, size), sp.diags_array(hessian.diagonal, format="csr")))
+    if (at := np.flatnonzero(hessian.diagonal)).size:
+        parts.append((slice(0, size), slice(0, size), from_sorted((size, size), hessian.diagonal[at], at, at)))
     return assembled((size, size), parts, sparse=True)

@@ -59,7 +59,7 @@ def run(engine: Engine, task: Task) -> Steps:
     task.oracles.enter("engine")
     posed = pose(task.oracles)
     program = posed.program
-    fill = (yield from piqp.fill(program)) if engine is piqp.solve else cost.FREE
+    fill = piqp.fill(program) if engine is piqp.solve else cost.FREE
     if not fill < piqp.UNWEIGHED:
         charge(fill)  # in advance, so that the planner can let cheaper schemes try first
     attempt = partial(_attempt, partial(answer_of, engine, fill=fill), task, posed)

@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Mat, Vec, full, gather
 from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.linalg.compressed import entries
 from saddled.solvers.numerics.linalg.maps.base import LinearMap, effort_of, matrix_of
 from saddled.solvers.numerics.linalg.maps.selection import Selection
-from saddled.solvers.numerics.linalg.merge import entries
 from saddled.solvers.numerics.linalg.operator import FILLED, SMALL, Operator
 
 Placed = tuple[slice, slice, Operator]

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from saddled.solvers.numerics.arrays import Mat, compact
+from saddled.solvers.numerics.linalg.compressed import entries
 from saddled.solvers.numerics.linalg.maps.base import LinearMap
 from saddled.solvers.numerics.linalg.maps.composite import BlockSum, Composition, nonzeros
 from saddled.solvers.numerics.linalg.maps.kronecker import Kronecker
@@ -21,7 +22,6 @@ from saddled.solvers.numerics.linalg.maps.stencil import (
     aligned,
     fastest,
 )
-from saddled.solvers.numerics.linalg.merge import entries
 from saddled.solvers.numerics.linalg.operator import FILLED, MOST_COPIED, Operator, best_form
 
 CALL = 20_000

@@ -10,11 +10,11 @@ from saddled.solvers.numerics.arrays import Mat, Vec
 from saddled.solvers.numerics.kernels.runtime import CompilerError
 from saddled.solvers.numerics.kernels.signature import FlatRows, indices, rows_of
 from saddled.solvers.numerics.kernels.strips import TiledProduct, find_strips
+from saddled.solvers.numerics.linalg.assemble import assembled
 from saddled.solvers.numerics.linalg.maps import BlockSum, Kronecker, Stencil, matrix_of
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.work import charge
 from saddled.solvers.schemes.primal_dual.fused.tiling import TILE, Tiling
-from saddled.solvers.schemes.structure import assembled
 
 SHORTEST = 12
 """Strips that are on average shorter are no faster than compressed rows."""
@@ -106,8 +106,8 @@ def split(parts: list[tuple[slice, slice, Operator]], x: Tiling, y: Tiling) -> t
         elif not x.reordered and (strips := _strips(rows, op, y)) is not None:
             found.append(strips.moved(rows.start, cols.start))
         else:
-            rest.append((rows.start, cols.start, matrix_of(op)))
-    matrix: Mat = assembled(rest, (y.simple.dim, x.simple.dim)) if rest else None
+            rest.append((rows, cols, matrix_of(op)))
+    matrix: Mat = assembled((y.simple.dim, x.simple.dim), rest[::-1], sparse=True) if rest else None
     if rest and y.reordered:
         matrix = matrix[y.inward(np.arange(y.simple.dim), np.int64)]
     if rest and x.reordered:
