@@ -42,7 +42,7 @@ class Ball:
         low: Array = None,
         precise: bool = False,
     ) -> None:
-        self.mid: Array = np.float64(mid) if isinstance(mid, int | float) else mid
+        self.mid: Array = np.float64(mid) if isinstance(mid, (int, float)) else mid
         self.rad, self.terms, self.rel, self.low, self.precise = rad, terms, rel, low, precise or low is not None
         self._abs: Array = None
         self._transposed: Ball | None = None
@@ -57,7 +57,7 @@ class Ball:
 
     @property
     def is_sparse(self) -> bool:
-        return not isinstance(self.mid, np.ndarray | np.generic)
+        return not isinstance(self.mid, (np.ndarray, np.generic))
 
     @property
     def is_exact(self) -> bool:
@@ -273,11 +273,11 @@ def spread_to(part: Array, shape: tuple[int, ...]) -> Array:
 
 def strips(ball: Ball, *others: Array) -> Iterator[tuple[Any, ...]]:
     """The ball and arrays of its shape, flat and a strip at a time. A scalar stands for all entries."""
+    if len(ball.shape) == 1 and ball.mid.size <= STRIP:
+        yield ball, *others
+        return
     flat = ball.map(lambda part: part.reshape(-1))
     others = tuple(each.reshape(-1) if isinstance(each, np.ndarray) and each.ndim else each for each in others)
-    if flat.mid.size <= STRIP:
-        yield flat, *others
-        return
     for start in range(0, flat.mid.size, STRIP):
         strip = slice(start, start + STRIP)
         yield flat[strip], *(at(each, strip) for each in others)

@@ -271,12 +271,12 @@ class Selection:
             join.at(into.reshape(-1), np.ravel(self.places), np.ravel(spread_to(np.asarray(each), self.shape)))
 
 
-_ONE = Ball(1.0)
+ONE = Ball(1.0)
 
 
 def selection(node: Node, player: int) -> Selection | None:
     if not node.edges:
-        return Selection(node, None, _ONE, node.shape)
+        return Selection(node, None, ONE, node.shape)
     edges = node.moving(player)
     if node.atom or len(edges) != 1 or (kind := edges[0].kind) in ("join", "sum", "left", "right", "filter"):
         return None

@@ -8,7 +8,7 @@ import numpy as np
 
 from saddled.solvers.check import atoms, spectra
 from saddled.solvers.check.balls import EPS, SAFE, Array, Ball, spread_to
-from saddled.solvers.check.graph import Node, Selection, selection
+from saddled.solvers.check.graph import ONE, Node, Selection, selection
 from saddled.solvers.check.trace import Constraint, Goal
 
 UP = 1 + 4 * EPS
@@ -62,20 +62,21 @@ class Rooms:
 
     def _limit(self, picked: Selection, sign: float, rise: Array) -> None:
         """The selection, times the sign, can rise by no more."""
-        factor = picked.factor
-        least = np.maximum(abs(factor.mid) - factor.reach, 0.0)
-        ends, room = self._ends.setdefault(picked.variable, [np.inf, np.inf]), rise * (UP / least)
+        factor, ends = picked.factor, self._ends.setdefault(picked.variable, [np.inf, np.inf])
+        least = abs(factor.mid) - factor.reach
+        room = rise * (UP / least)
         for i, way in enumerate((-sign, sign)):
             limits = (way * factor.mid > 0) & (least > 0)
-            if not (count := np.count_nonzero(limits)):
-                continue
-            ends[i] = ends[i] if isinstance(ends[i], np.ndarray) else np.full(picked.variable.shape, np.inf)
-            picked.put(np.fmin, ends[i], room if count == limits.size else np.where(limits, room, np.inf))
+            if count := np.count_nonzero(limits) if limits.shape else limits:
+                ends[i] = ends[i] if isinstance(ends[i], np.ndarray) else np.full(picked.variable.shape, np.inf)
+                picked.put(np.fmin, ends[i], room if count == limits.size else np.where(limits, room, np.inf))
 
     def _fall(self, picked: Selection) -> Array:
         """Of each entry of a selection, by what is known so far."""
         factor, ends = picked.factor, self.of(picked.variable)
-        down, up = (picked.of(end) if np.ndim(end) else end for end in ends)
+        down, up = (picked.of(end) if isinstance(end, np.ndarray) else end for end in ends)
+        if factor is ONE:
+            return spread_to(np.asarray(down), picked.shape)
         move = np.where(factor.lower > 0, down, np.where(factor.upper < 0, up, np.inf))
         return spread_to(move * (abs(factor.mid) + factor.reach), picked.shape)
 

@@ -46,10 +46,13 @@ class Constraint:
 
     @cached_property
     def excess(self) -> Array | None:
-        """At least by how much each entry is broken. None if all hold."""
+        """At least by how much each entry is broken, or about how much a matrix. None if it is proved to hold."""
         ball = self.value.ball
         if self.relation == "<<":
-            return None if spectra.exceeds(-ball, 0.0) else np.maximum(spectra.eigenvalues(ball).upper[-1], 1e-300)
+            if spectra.exceeds(-ball, 0.0):
+                return None
+            top = np.linalg.eigvalsh(ball.mid + ball.mid.T)[-1] / 2
+            return np.maximum(top + len(ball.mid) * UNIT * ball.size.max(), 1e-300)
         if self.relation == "==":
             return missed if (missed := abs(ball.mid) + ball.error).any() else None
         if (self.keeps_sign and ball.mid.max() <= 0) or (upper := ball.upper).max() <= 0:

@@ -18,7 +18,7 @@ from saddled.solvers.model.lowering import Lowered
 from saddled.solvers.numerics.arrays import Mat, full
 from saddled.solvers.numerics.kernels import warm_up as warm_kernels
 from saddled.solvers.numerics.work import WorkCounter
-from saddled.solvers.pipeline import steps
+from saddled.solvers.pipeline import heap, steps
 from saddled.solvers.pipeline.answer import Answer
 from saddled.solvers.pipeline.blackbox.route import Caller, OracleRoute
 from saddled.solvers.pipeline.emptiness import refuse_empty
@@ -39,10 +39,6 @@ from saddled.solvers.spec.request import Options, Problem, SolveRequest
 from saddled.solvers.spec.result import Plan, Progress, Result, Status
 from saddled.solvers.spec.shapes import check_shapes
 from saddled.solvers.spec.survey import MatrixInfo, is_small
-
-RECYCLED_BYTES = 15 << 20
-"""glibc keeps freed blocks up to the size of the largest that it has seen freed, and gives larger ones back to the
-system. Until it has seen this one, each temporary vector would pay for its pages anew, which doubles its cost."""
 
 
 def solve(
@@ -70,9 +66,9 @@ def solve(
     options = options if isinstance(options, Options) else parse(Options, options or {}, "/options")
     if resume is not None:
         problem, options = resumed(problem, options, resume)
-    return steps.solve(
-        problem, matrices or {}, options, Listeners(on_progress, should_stop, on_checkpoint), resume, caller
-    )
+    listeners = Listeners(on_progress, should_stop, on_checkpoint)
+    with heap.recycling():
+        return steps.solve(problem, matrices or {}, options, listeners, resume, caller)
 
 
 def as_statement(problem: Problem | Model | Mapping[str, Any]) -> Problem | Model:
@@ -151,11 +147,15 @@ def warm_up(*, kernels: bool = False) -> None:
 
     With `kernels`, also load the compiled steps, and start a process that compiles those that are not cached yet.
     """
-    if kernels:  # a process that only checks requests should give its memory back
-        np.empty(RECYCLED_BYTES, dtype=np.uint8)
+
+    def tiny(problem: Mapping[str, Any]) -> None:
+        """It leaves the heap alone, since a process that only checks requests should give its memory back."""
+        steps.solve(as_statement(problem), {}, Options(), Listeners(), None, Caller())
+
+    if kernels:
         warm_kernels()
     player = {"dim": 2, "domain": {"type": "simplex"}}
-    solve({"x": player, "y": player, "coupling": [{"type": "bilinear", "matrix": [[1.0, 2.0], [3.0, 1.0]]}]})
+    tiny({"x": player, "y": player, "coupling": [{"type": "bilinear", "matrix": [[1.0, 2.0], [3.0, 1.0]]}]})
     rows = {"dim": 2, "domain": {"type": "polyhedron", "ub_matrix": [[-1.0, -2.0]], "ub_vector": [-1.0], "lower": 0.0}}
     for term in ({"type": "linear", "coefficients": 1.0}, {"type": "squared_norm"}):
-        solve({"x": rows, "y": {"dim": 1}, "f": [term]})
+        tiny({"x": rows, "y": {"dim": 1}, "f": [term]})

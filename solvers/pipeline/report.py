@@ -167,7 +167,8 @@ class Report:
         routes = [route for portfolio in self.parts.portfolios for route in portfolio.routes]
         runs = [run for portfolio in self.parts.portfolios for run in portfolio.policy.started]
         ran = " or ".join(dict.fromkeys(run.name for run in runs))
-        given = self.monitor.options.model_dump(include=set(SCHEME_OPTIONS), exclude_defaults=True) if ran else {}
+        named = (options := self.monitor.options).model_fields_set & SCHEME_OPTIONS.keys()
+        given = options.model_dump(include=named, exclude_defaults=True) if ran and named else {}
         unused = [
             f"options.{name} was not used by {ran}. It applies to {SCHEME_OPTIONS[name]}."
             for name in given

@@ -10,13 +10,16 @@ Factors = list[tuple[str, Tree]]
 
 class Idioms:
     def __init__(self, model: Model) -> None:
-        self._variables = model.variables.keys()
-        self._scalars = {name for name, datum in model.data.items() if getattr(datum, "ndim", None) == 0}
+        self._model = model
 
     def __call__(self, tree: Tree) -> Tree:
+        formula = tree.place.formula
+        return self._rewritten(tree) if formula.count("@") > 1 or "/" in formula else tree
+
+    def _rewritten(self, tree: Tree) -> Tree:
         if not tree.parts:
             return tree
-        parts = tuple(map(self, tree.parts))
+        parts = tuple(map(self._rewritten, tree.parts))
         if any(new is not old for new, old in zip(parts, tree.parts, strict=True)):
             tree = replace(tree, parts=parts)
         if tree.kind == "product" and tree.marks.count("@") > 1:
@@ -26,11 +29,12 @@ class Idioms:
         return tree
 
     def _varies(self, tree: Tree) -> bool:
-        return not self._variables.isdisjoint(names_in(tree))
+        groups = self._model.minimize, self._model.maximize, self._model.local
+        return any(name in group for name in names_in(tree) for group in groups)
 
     def _is_scalar(self, tree: Tree) -> bool:
         if tree.kind == "name":
-            return tree.text in self._scalars
+            return getattr(self._model.data.get(tree.text), "ndim", None) == 0
         is_arithmetic = tree.kind in ("number", "sum", "product", "power")
         return is_arithmetic and all(map(self._is_scalar, tree.parts))
 

@@ -63,7 +63,7 @@ class Block:
     @property
     def curvature(self) -> Array:
         """What the checker keeps for each entry. Of a quadratic form, only while its tangent is at the point."""
-        if self.atom is not None and isinstance(form := self.atom.atom, atoms.Quadratic) and not np.any(self.step):
+        if self.atom is not None and isinstance(form := self.atom.atom, atoms.Quadratic) and not self.step.any():
             return max(form.modulus or 0.0, 0.0) * form.P.mid.diagonal()
         return float(self.is_curvature)
 
@@ -211,7 +211,7 @@ class Duals:
         """The factors of the squares that the checker keeps."""
         found = np.zeros(self.tape.size)
         for block in self.atoms.values():
-            if block.picked is not None and np.any(each := block.curvature):
+            if block.picked is not None and np.count_nonzero(each := block.curvature):
                 self.scatter(block, each * np.maximum(block.weight, 0.0) * block.picked.factor.mid**2, found)
         return found
 
@@ -290,7 +290,7 @@ class Duals:
         limits = self._limits(direct)
         for block in (block for block in direct if block.guessed or not self.keeps_hints):
             assert block.picked is not None
-            if not block.rule.smooth and np.any(scale := block.weight * block.picked.factor.mid):
+            if not block.rule.smooth and (scale := block.weight * block.picked.factor.mid).any():
                 g = self._absorbed(block, slope, scale)
                 self.scatter(block, (g - block.g) * scale, slope)
                 block.g, block.low = g, None

@@ -47,8 +47,8 @@ class Box:
                     picked.put(join, limits[tape.spans[picked.variable]], values)
         if self.bounds:
             self.lower, self.upper = tape.symmetrised(self.lower, np.maximum), tape.symmetrised(self.upper, np.minimum)
-            if np.any(self.lower - self.upper > 64 * EPS * abs(self.lower)):  # they need multipliers to prove that
-                self.others += [constraint for constraint, _, _ in self.bounds]
+            if (self.lower > self.upper).any() and np.any(self.lower - self.upper > 64 * EPS * abs(self.lower)):
+                self.others += [constraint for constraint, _, _ in self.bounds]  # they need multipliers to prove that
                 self.bounds, self.lower[:], self.upper[:] = [], -np.inf, np.inf
 
     def distance(self, z: Array, slope: Array) -> Array:
@@ -107,7 +107,7 @@ class Box:
         if picked is None or picked.factor.shape or not picked.factor.mid or picked.variable not in self.tape.spans:
             return None
         places = coordinates_of(self.tape, picked, np.arange(self.tape.size))
-        places = (places if axis is None else np.moveaxis(places, axis, -1)).reshape(constraint.value.count, -1)
+        places = (places if axis is None else np.swapaxes(places, axis, -1)).reshape(constraint.value.count, -1)
         usable = np.isfinite(self.lower[places]).all() and not any(each.symmetric for each in self.tape.goal.variables)
         factor *= float(picked.factor.mid)
         return (places, factor) if usable and (factor > 0 or constraint.relation == "==") else None

@@ -52,8 +52,6 @@ def correct(duals: Duals, slope: Array, sizes: Array, opponent: Opponent | None,
     costly = max(int(np.count_nonzero(costs * costs.size > duals.spare)), 1)
     compliance = pressure * pressure / (costs + duals.spare / costly)
     target = np.where(pressure > 0, np.sign(slope) * compliance * distance, slope)
-    if not duals.goal.precise:  # steps against rounding would keep the slopes of small terms from ever settling
-        target = np.where(abs(target) <= LAST_DIGITS / 4 * sizes, 0.0, target)
     margin = _margin(duals, sizes) * (not thorough)
     short = (margin != 0) & (slope * np.sign(margin) < abs(margin))
     target, compliance = np.where(short, slope - margin, target), np.where(short, 0.0, compliance)
@@ -101,7 +99,8 @@ def _step(
         if (shared := ratios[(ratios > 2) & (ratios < np.inf)]).size and (lead := np.median(shared)) > MOST_LEAD:
             metrics |= {block: Metric(metrics[block].diagonal * (MOST_LEAD / lead)) for block in equations}
     earlier = duals.factored if moving is blocks and not opponent else []
-    changes = tape.push(system(blocks).solve(-target, slack, earlier, thorough=thorough), slopes)
+    noise = LAST_DIGITS / 8 * sizes * (not duals.goal.precise)
+    changes = tape.push(system(blocks).solve(-target, slack, noise, earlier, thorough=thorough), slopes)
     if opponent is not None:
         opponent.move = opponent.answer(changes)
     for block in moving:

@@ -19,6 +19,8 @@ from saddled.solvers.witness.tape import Tape, TooLarge, scaled_rows, totals, wi
 Solve = Callable[[Array], Array]
 ORTHOGONAL_ORDER, DENSE_ORDER = 300, 3000
 """Up to the first order a QR factorisation, which does not square the condition; up to the second, Cholesky's."""
+FILLED = 0.1
+"""Rows with a greater share of entries are multiplied as dense ones."""
 FEW_ROWS = 8
 """Rows that are this many times fewer than the unknowns border the matrix, and so do long ones."""
 ROOT_ENTRIES = 2_000_000
@@ -112,7 +114,9 @@ def _orthogonal(roots: list[Array], own: Array, most: cost.Cost) -> Solve | None
 
 def _normal(roots: list[Array], squares: list[Array], own: Array, most: cost.Cost) -> Solve | None:
     """The diagonal is about 1. A ridge of the size of its rounding makes the matrix definite."""
-    order, dense = own.size, [each for each in (*roots, *squares) if not sp.issparse(each)]
+    if (order := own.size) <= DENSE_ORDER:
+        roots = [_dense(each) if each.size > FILLED * each.shape[0] * order else each for each in roots]
+    dense = [each for each in (*roots, *squares) if not sp.issparse(each)]
     if dense and order <= DENSE_ORDER:
         if not (price := cost.matrix_product(order, sum(map(len, dense)) + order, order)) < most:
             return None

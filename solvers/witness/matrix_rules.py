@@ -9,7 +9,7 @@ from saddled.solvers.check import atoms, spectra
 from saddled.solvers.check.balls import EPS, Array, Ball
 from saddled.solvers.witness.rules import TINY, Box, Leeway, Metric, Rule, across
 
-SPREAD = 30.0
+SPREAD = 2.0
 """A spectral dual moves at most this much more readily than it turns. More would only spoil the conditioning."""
 TIE_BREAK = 1e-3
 """The argument's share in the matrix whose eigenvectors are taken for the dual's. It tells equal eigenvalues apart."""
@@ -112,11 +112,12 @@ class Spectral(Rule):
 
     def holds(self, g: Array) -> bool:
         """To a rounding that the checker forgives."""
-        values = np.linalg.eigvalsh(g) if self.symmetric else np.linalg.svd(g, compute_uv=False)
-        nearest = self.values.inside(values) if self.values else np.maximum(values, 0.0)
-        if not np.all(abs(nearest - values) <= 16 * EPS * abs(values).max()):
+        if self.symmetric and not spectra.exceeds(Ball(g), -spectra.rounding_of(len(g)) / 2):
             return False
-        return not self.symmetric or spectra.exceeds(Ball(g), -spectra.rounding_of(len(g)) / 2)
+        if self.values is None:
+            return True
+        values = np.linalg.eigvalsh(g) if self.symmetric else np.linalg.svd(g, compute_uv=False)
+        return bool(np.all(abs(self.values.inside(values) - values) <= 16 * EPS * abs(values).max()))
 
     def inside(self, g: Array) -> Array:
         g = (g + g.T) / 2 if self.symmetric else g

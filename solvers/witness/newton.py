@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,19 @@ from saddled.solvers.witness.factoring import Solve, Term, factored
 from saddled.solvers.witness.opponent import Opponent
 from saddled.solvers.witness.tape import Tape, spread
 
-QUICK_STEPS, ROUGH_STEPS = 10, 100
+
+class Effort(NamedTuple):
+    """Steps of conjugate gradients: in all, and within which the residual must halve."""
+
+    steps: int
+    patience: int
+
+
+QUICK, ROUGH = Effort(100, 3), Effort(100, 100)
 """With a diagonal preconditioner, before a factorisation is thought of. The second is for equations with slack."""
-FACTORED_STEPS = 60
+FACTORED = Effort(60, 12)
 """The factorisation may leave out what is not diagonal in a metric, and these steps make up for it."""
-MOST_STEPS = 400
-PATIENCE = 12
-"""After a factorisation, the steps within which the residual must halve."""
+UNFACTORED = Effort(400, 400)
 PROBES = 6
 REDUCTION = 1e-10
 """Of the residual in one solve. The caller refines."""
@@ -89,33 +96,32 @@ class System:
         self,
         target: Array,
         slack: Array,
-        steps: int,
+        effort: Effort,
         precondition: Solve | None = None,
         start: Array = None,
     ) -> tuple[Array, bool]:
         """The best of so many steps, and whether it misses no equation by more than its slack."""
         kept = (scale := self._scale) > 0
         start = np.zeros(target.size) if start is None else np.where(kept, start / scale, 0.0)
-        target, patience = np.where(kept, target * scale, 0.0), PATIENCE if precondition else steps
-        turn = precondition or (lambda residual: residual)
-        found, done = _conjugate_gradients(self._apply, target, start, turn, steps, patience, slack * scale)
+        target, turn = np.where(kept, target * scale, 0.0), precondition or (lambda residual: residual)
+        found, done = _conjugate_gradients(self._apply, target, start, turn, *effort, slack * scale)
         return self.tape.symmetrised(found * scale), done
 
-    def solve(self, target: Array, slack: Array, earlier: list[Solve], *, thorough: bool) -> Array:
-        """Each equation may be missed by its slack. `earlier` keeps the last factorisation, which may serve again."""
+    def solve(self, target: Array, slack: Array, noise: Array, earlier: list[Solve], *, thorough: bool) -> Array:
+        """An equation may be missed by its slack or its noise. `earlier` keeps the last factorisation for reuse."""
         found, scale = None, self._scale
+        effort, slack = ROUGH if ((slack * scale)[scale > 0] > 0).all() else QUICK, np.maximum(slack, noise)
         size = self.tape.size
         is_small = size * size * (size + sum(prod(term.node.shape) for term in self.terms)) <= FEW_PRODUCTS
         if not (thorough or is_small):
-            steps = ROUGH_STEPS if ((slack * scale)[scale > 0] > 0).all() else QUICK_STEPS
-            found, done = self.iterate(target, slack, steps, *map(self._rescaled, earlier))
+            found, done = self.iterate(target, slack, effort, *map(self._rescaled, earlier))
             if done:
                 return found
         direct = factored(self.tape, self.slopes, self.terms, self._own, scale, orthogonal=thorough or is_small)
         if direct is None:
-            return self.iterate(target, slack, MOST_STEPS, None, found)[0]
+            return self.iterate(target, slack, UNFACTORED, None, found)[0]
         earlier[:] = [lambda residual: scale * direct(scale * residual)]
-        return self.iterate(target, slack, FACTORED_STEPS, direct, found)[0]
+        return self.iterate(target, slack, FACTORED, direct, found)[0]
 
     def _rescaled(self, solve: Solve) -> Solve:
         back = np.where(self._scale > 0, 1 / self._scale, 0.0)

@@ -70,6 +70,8 @@ class Search:
             return Witness({})
         self.slope = duals.slope()
         self.slope = duals.absorb(duals.slope() if duals.share_with_domains() else self.slope)
+        if self._is_settled() and not self.goal.precise:
+            return self._written()
         if not self._is_settled() and duals.nudge(slope := np.array(self.slope)):
             self.slope, self._sizes = slope, None
         sets = [block for block in duals.rows if block.picked is None and not Tape(self.goal, [block.node]).data]

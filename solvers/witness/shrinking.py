@@ -13,7 +13,7 @@ from saddled.solvers.witness import rules
 from saddled.solvers.witness.blocks import Block, Duals
 from saddled.solvers.witness.correction import VANISHED
 from saddled.solvers.witness.factoring import DENSE_ORDER, Term
-from saddled.solvers.witness.newton import System
+from saddled.solvers.witness.newton import Effort, System
 from saddled.solvers.witness.opponent import Opponent
 from saddled.solvers.witness.rules import TINY, Leeway, Metric
 
@@ -23,7 +23,7 @@ ROUGH = 0.2
 """While duals are still cut back, a step need only leave this share of the largest slope."""
 REFLECTION = 2.0
 """A dual that has left its set is put back inside by this many times its excess, or the next step would undo it."""
-ROUNDS, STEPS = 25, 300
+ROUNDS, STEPS = 25, Effort(300, 300)
 """Of corrections, and of conjugate gradients in one."""
 
 

@@ -41,7 +41,11 @@ class Tape:
             self.size += variable.point.size
         factors = (edge.factor for edges in self.edges.values() for edge in edges if edge.kind in ("left", "right"))
         self.data = sum(factor.mid.size for factor in factors if factor is not None and len(factor.shape) == 2)
-        self.entries = self.data + sum(prod(node.shape) for node in self.nodes)
+        self._pass = cost.dense_product(self.data)
+
+    @property
+    def entries(self) -> int:
+        return int(self.data + sum(prod(node.shape) for node in self.nodes))
 
     def vector(self, values: Mapping[str, Array]) -> Array:
         """A variable that is not given, or is a copy of a local, is at the point."""
@@ -82,7 +86,7 @@ class Tape:
         `met` receives the weights on the products of two players. If `sparse`, parts of weight 0 are not entered.
         """
         weights, picked, found = dict(seeds), dict[Node, Array](), np.zeros(self.size)
-        charge(cost.dense_product(self.data))
+        charge(self._pass)
         for node in reversed(self.nodes):
             weight = weights.pop(node, None)
             if node in picked:
@@ -107,7 +111,7 @@ class Tape:
     def push(self, move: Array, slopes: Mapping[Node, Array]) -> dict[Node, Array]:
         """How each node changes along a move, with each atom as the linear function of these slopes."""
         found: dict[Node, Array] = {}
-        charge(cost.dense_product(self.data))
+        charge(self._pass)
         for node in self.nodes:
             edges = self.edges[node]
             if not edges:
