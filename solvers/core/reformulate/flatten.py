@@ -1,4 +1,4 @@
-"""Restates a problem with smooth terms, boxes and second-order cones only: the form that a barrier can take.
+"""Restates a problem with smooth terms, boxes and symmetric cones only: the form that a barrier can take.
 
 Sums, l1 terms, l1 balls and divergences become multipliers of the other player. The variables so far stay in front.
 """
@@ -13,6 +13,7 @@ from saddled.solvers.core.problem.model import Objective, Saddle
 from saddled.solvers.core.prox.blocks import (
     Ball,
     Balls,
+    Block,
     ChiSquareCut,
     CutSimplex,
     EntropyCut,
@@ -22,12 +23,14 @@ from saddled.solvers.core.prox.blocks import (
     NormPower,
     Norms,
     Simplices,
+    Spectral,
     Sum,
 )
 from saddled.solvers.core.prox.proximable import Proximable
 from saddled.solvers.core.reformulate.extend import Extension, Growing, picker, summer
 from saddled.solvers.core.terms.smooth import Entropy, PowerNorm, Quadratic, Smooth
 from saddled.solvers.numerics.arrays import Spread, full, part, width
+from saddled.solvers.numerics.linalg.operator import Operator, best_form
 
 
 def flatten(oracles: Oracles) -> Saddle:
@@ -39,14 +42,15 @@ def flatten(oracles: Oracles) -> Saddle:
 
 def _kept(player: Player) -> Objective:
     simple = player.simple.unbatched
-    cones = tuple(block for block in simple.blocks if isinstance(block, Ball | Balls | LorentzCone | LorentzCones))
+    cones: list[Block] = [b for b in simple.blocks if isinstance(b, Ball | Balls | LorentzCone | LorentzCones)]
+    cones += [Spectral(b.span, b.shape, symmetric=True) for b in simple.blocks if isinstance(b, Spectral)]
     powers = [block for block in simple.blocks if isinstance(block, NormPower) and block.power > 1]
     smooth = (
         *player.side.smooth,
         *(PowerNorm(block.span, block.weight, block.power, block.centre) for block in powers),
     )
     return replace(
-        player.side, simple=replace(simple, terms=replace(simple.terms, l1=0.0), blocks=cones), smooth=smooth
+        player.side, simple=replace(simple, terms=replace(simple.terms, l1=0.0), blocks=tuple(cones)), smooth=smooth
     )
 
 
@@ -65,6 +69,9 @@ def _hand_over(wide: Extension, owner: Growing, simple: Proximable) -> None:
         if isinstance(block, Sum):
             duals = other.add(1, lower=0.0 if block.at_most else -np.inf, gain=-block.total)
             wide.charge(owner, block.span, summer(1.0, block.span), duals)
+        elif isinstance(block, Spectral) and block.total < np.inf:
+            duals = other.add(1, lower=0.0 if block.at_most else -np.inf, gain=-block.total)
+            wide.charge(owner, block.span, Operator(best_form(sp.eye_array(block.shape[0]).reshape((1, size)))), duals)
         elif isinstance(block, Simplices):
             groups = block.grouping
             duals = other.add(groups.count, lower=0.0 if block.at_most else -np.inf, gain=-block.total)

@@ -25,6 +25,10 @@ Move = tuple[Vec, Vec]
 """The changes of s and of λ."""
 
 
+def shifted(span: slice, by: int) -> slice:
+    return slice(span.start + by, span.stop + by)
+
+
 @dataclass
 class Bordered(Hessian):
     """Keeps AᵀA as A where that has far fewer entries. Each row of A then becomes an unknown of the Newton system."""

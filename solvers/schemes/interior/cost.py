@@ -6,18 +6,19 @@ from math import log
 import numpy as np
 import scipy.sparse as sp
 
-from saddled.solvers.core.problem.model import Saddle
-from saddled.solvers.core.prox.blocks import Block, L1Ball, Simplices, Sum
+from saddled.solvers.core.problem.model import Objective, Saddle
+from saddled.solvers.core.prox.blocks import Block, L1Ball, Simplices, Spectral, Sum
 from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm, WeightedTerm
 from saddled.solvers.core.terms.smooth import Quadratic, Smooth
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import is_zero, width
+from saddled.solvers.numerics.arrays import is_zero, part, width
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.linalg.ordering import MOST_HUBS, Ordering, cheapest_split, ordered
 from saddled.solvers.numerics.linalg.symmetric import ALL_DENSE, USUAL_USES
 from saddled.solvers.schemes.base import Task
 from saddled.solvers.schemes.interior.barriers import is_wide
 from saddled.solvers.schemes.interior.rectangles import rectangles_of
+from saddled.solvers.schemes.interior.semidefinite import MOST_MET, TABLE_PASSES, elimination_cost, step_cost, triangle
 from saddled.solvers.schemes.quasi_newton.outer import is_curved
 
 MOST_ENTRIES = 4e7
@@ -37,7 +38,49 @@ class Effort:
 
 
 def _is_round(block: Block) -> bool:
-    return not isinstance(block, Sum | Simplices | L1Ball)
+    return not isinstance(block, Sum | Simplices | L1Ball | Spectral)
+
+
+def _matrices(side: Objective) -> list[Spectral]:
+    return [block for block in side.simple.blocks if isinstance(block, Spectral)]
+
+
+def _overlap(first: slice, second: slice) -> int:
+    return max(min(first.stop, second.stop) - max(first.start, second.start), 0)
+
+
+def _semidefinite(saddle: Saddle) -> tuple[Cost, int, set[object]]:
+    """What the cones cost in a step, the order of the dense part that they leave, and the terms that this covers."""
+    step, kept, met, covered = cost.FREE, 0, [0], set[object]()
+    smaller, _ = sorted((saddle.x, saddle.y), key=lambda side: sum(width(block.span) for block in _matrices(side)))
+    for side, other in ((saddle.x, saddle.y), (saddle.y, saddle.x)):
+        mirrored = sum(width(block.span) - triangle(block.shape[0]) for block in _matrices(other))
+        for block in _matrices(side):
+            order, span, rows, entries = block.shape[0], block.span, 0, 0.0
+            plain = is_zero(part(side.simple.terms.quad, span)) and not (side is smaller and _matrices(other))
+            for item in saddle.couplings:
+                own, far = (item.cols, item.rows) if side is saddle.x else (item.rows, item.cols)
+                if (share := _overlap(own, span) / width(own)) and (op := item.operator) is not None:
+                    rows, entries = rows + width(far), entries + share * op.stored
+                    plain &= isinstance(item, Bilinear) or side is saddle.y
+                    covered |= {item} if isinstance(item, Bilinear) else set()
+            rows = min(rows + order * len(saddle.curved), other.dim - mirrored)
+            for term in (term for term in side.differentiable if _overlap(term.span, span)):
+                op = term.operator
+                plain &= op is not None and is_wide(op) and not term.has_full_hessian
+                rows, entries = (rows + op.rows, entries + op.stored) if op else (rows, entries)
+            step += step_cost(order) + cost.sparse_assembly(entries, 6)
+            if plain and rows <= MOST_MET * triangle(order):
+                step += elimination_cost(rows, order, entries)
+                met.append(rows)
+            else:
+                kept += triangle(order)
+                step += cost.vector_ops(2 * TABLE_PASSES, triangle(order) ** 2)
+                step += min(
+                    cost.compiled(entries**2 / max(rows, 1)),
+                    cost.matrix_product(triangle(order), rows, triangle(order)),
+                )
+    return step, kept + max(met), covered
 
 
 def _effort(saddle: Saddle, *, look: bool, thorough: bool) -> Effort:
@@ -53,7 +96,8 @@ def _effort(saddle: Saddle, *, look: bool, thorough: bool) -> Effort:
         (cost.vector_ops(400, 0.5 * size) for side in sides if any(map(_is_round, side.simple.blocks))), cost.FREE
     )
     step = sum((*(6 * term.cost for term in terms), *(10 * coupling.cost for coupling in saddle.couplings)), step)
-    hubs: set[int] = set()
+    cones, order, covered = _semidefinite(saddle)
+    step, hubs = step + cones, {order}
     tangled = linked = stored = products = 0
     items: list[Smooth | CouplingTerm] = [
         *terms,
@@ -61,7 +105,7 @@ def _effort(saddle: Saddle, *, look: bool, thorough: bool) -> Effort:
         *(coupling for item in saddle.curved for coupling in item.couplings),
     ]
     for item in items:
-        if (op := item.operator) is None:
+        if (op := item.operator) is None or item in covered:
             continue
         inner = item.term if isinstance(item, WeightedTerm) else item
         bordered = isinstance(item, Bilinear) or is_wide(op)
@@ -97,7 +141,7 @@ def _effort(saddle: Saddle, *, look: bool, thorough: bool) -> Effort:
         + cost.dense_factorisation(core + tangled) * (1 if tangled <= MOST_HUBS else 10),
         (core + tangled) ** 2,
     )
-    if not look or saddle.curved or tangled < 500 or stored > (2e6 if thorough else 4e5):
+    if not look or saddle.curved or order or tangled < 500 or stored > (2e6 if thorough else 4e5):
         return filled
     if (found := _ordering(saddle, USUAL_USES if thorough else HASTY_USES)) is None:
         return filled
@@ -148,7 +192,7 @@ def _judged(task: Task) -> Effort:
 
 def refusal(task: Task) -> str | None:
     if not all(side.simple.has_barrier for side in (task.oracles.saddle.x, task.oracles.saddle.y)):
-        return "has no barrier for a set of matrices, or for exponential and power cones"
+        return "has no barrier for singular values, or for exponential and power cones"
     entries = _judged(task).entries
     if entries > MOST_ENTRIES:
         return f"needs a Newton system that can be factored, and this one could fill to {entries:.0e} entries"
@@ -159,6 +203,8 @@ def speciality(task: Task) -> str | None:
     o = task.oracles
     if o.transcript:
         return None
+    if _matrices(o.saddle.x) or _matrices(o.saddle.y):
+        return "A semidefinite cone has a barrier"
     if any(not (item.is_linear_in("x") or item.is_linear_in("y")) for item in o.saddle.curved):
         return "The coupling is curved in both players"
     few, many = sorted((o.x, o.y), key=lambda player: player.dim)

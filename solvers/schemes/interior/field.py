@@ -6,19 +6,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from saddled.solvers.core.oracles import Oracles, Player
+from saddled.solvers.core.prox.blocks import Spectral
 from saddled.solvers.core.terms.couplings import Bilinear
 from saddled.solvers.core.terms.smooth import Smooth
 from saddled.solvers.numerics.arrays import Mat, Vec, full, is_zero
 from saddled.solvers.numerics.linalg.maps import matrix_of
 from saddled.solvers.numerics.linalg.merge import merged
 from saddled.solvers.numerics.linalg.symmetric import Symmetric
-from saddled.solvers.schemes.interior.barriers import Bordered
+from saddled.solvers.schemes.interior.barriers import Bordered, shifted
 from saddled.solvers.schemes.interior.cones import Stack
 from saddled.solvers.schemes.interior.rectangles import rectangles_of
-
-
-def shifted(span: slice, by: int) -> slice:
-    return slice(span.start + by, span.stop + by)
+from saddled.solvers.schemes.interior.semidefinite import square
 
 
 class Field:
@@ -45,12 +43,22 @@ class Field:
     @cached_property
     def cones(self) -> list[Stack]:
         sides = ((slice(0, self.n), self.saddle.x), (slice(self.n, self.size), self.saddle.y))
-        return [Stack(span, list(side.simple.blocks)) for span, side in sides if side.simple.blocks]
+        found = ((span, [b for b in side.simple.blocks if not isinstance(b, Spectral)]) for span, side in sides)
+        return [Stack(span, blocks) for span, blocks in found if blocks]
+
+    @cached_property
+    def matrices(self) -> list[slice]:
+        """The semidefinite ones, in order."""
+        sides = ((0, self.saddle.x), (self.n, self.saddle.y))
+        found = (shifted(b.span, first) for first, side in sides for b in side.simple.blocks if isinstance(b, Spectral))
+        return sorted(found, key=lambda span: span.start)
 
     def __call__(self, x: Vec, y: Vec) -> Vec:
         z = np.concatenate([x, y])
         slope = np.concatenate([self.oracles.slope_x(x, y), self.oracles.slope_y(x, y)]) + self.quad * z - self.pull
         slope[self._entropic] += self.entropy[self._entropic] * (1 + np.log(z[self._entropic]))
+        for span in self.matrices:
+            slope[span] = square(slope[span]).ravel()
         return np.asarray(slope * self.moving)
 
     def jacobians(self, x: Vec) -> list[tuple[slice, slice, Mat]]:

@@ -16,18 +16,21 @@ from saddled.solvers.numerics.work import charge
 from saddled.solvers.schemes.base import Inner
 from saddled.solvers.schemes.interior.barriers import Barrier, Bordered, BoundBarrier, Move
 from saddled.solvers.schemes.interior.field import Field
+from saddled.solvers.schemes.interior.semidefinite import Reduced, Semidefinite
 from saddled.solvers.schemes.interior.start import centred_barriers, find_units, inside, shares
 
 ROUGH = 1e-6
 """A Newton step with a larger relative error shows that the pivots have become too small."""
 TO_BOUNDARY = 0.99
 """A step goes at most this share of the way to the nearest barrier."""
+CAUTION = 0.09
+"""That share falls by up to this as the step gets shorter, which keeps the next one long (Toh, Todd and Tütüncü)."""
 SHORT = 0.1
 """A corrected step that reaches less far is compared with a plain one that aims nearer the centre."""
 LEAST_DAMPING, MOST_DAMPING = 1e-4, 1e2
 """Of the proximal term, in units of the merit. It rises tenfold after a step that had to be cut back."""
 MOST_HALVINGS = 30
-LONG, RECENTRINGS = 0.5, 2
+LONG, RECENTRINGS = 0.8, 4
 """A step that reaches less far is corrected towards the centre, at most this often."""
 
 
@@ -114,7 +117,9 @@ class Path:
         added = Bordered(max(self.damping * merit, self.floor) / sizes.size / (sizes * sizes + TINY))
         for barrier in point.barriers:
             barrier.add_curvature(added)
-        solve = self.factorise(self.field.system(point.x, point.y, added))
+        system = self.field.system(point.x, point.y, added)
+        cones = [barrier for barrier in point.barriers if isinstance(barrier, Semidefinite)]
+        solve = Reduced(system, cones, self.field.signs, self.factorise) if cones else self.factorise(system)
         charge(cost.vector_ops(200, sizes.size))
         return solve
 
@@ -178,7 +183,7 @@ class Path:
             self.floor = min(100 * max(self.damping * merit, self.floor), max(self.floor, 100 * merit))
         elif self.factorise.error < 1e-3 * ROUGH:
             self.floor /= 5
-        length = min(1.0, TO_BOUNDARY * direction.reach)
+        length = min(1.0, (TO_BOUNDARY - CAUTION * max(1 - direction.reach, 0.0)) * direction.reach)
         for attempt in range(MOST_HALVINGS):
             after = self._after(direction, length)
             reached = self.merit(after, sizes)

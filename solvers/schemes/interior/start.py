@@ -4,7 +4,7 @@ from math import sqrt
 
 import numpy as np
 
-from saddled.solvers.core.prox.blocks import Ball, Balls, Simplices, Sum
+from saddled.solvers.core.prox.blocks import Ball, Balls, Simplices, Spectral, Sum
 from saddled.solvers.core.prox.proximable import Proximable
 from saddled.solvers.numerics.arrays import Vec, norm, width
 from saddled.solvers.numerics.linalg.block_matrix import BlockMatrix
@@ -12,6 +12,7 @@ from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.schemes.interior.barriers import Barrier, on_bounds
 from saddled.solvers.schemes.interior.cones import on_cones
 from saddled.solvers.schemes.interior.field import Field
+from saddled.solvers.schemes.interior.semidefinite import Semidefinite, square
 
 PASSES, FEW_PASSES, LARGE = 20, 4, 100_000
 """Of balancing. From this many coordinates on, four passes cost as much as a Newton step on a plain problem."""
@@ -37,7 +38,10 @@ def _factors(field: Field, z: Vec) -> Vec:
             else:
                 parts.append((term.span, slice(cols, cols := cols + op.rows), op.T))
     r, c = BlockMatrix(rows, cols, tuple(parts)).balance(PASSES if rows + cols < LARGE else FEW_PASSES)
-    return np.append(c[: a.cols], r[: a.rows])
+    factors = np.append(c[: a.cols], r[: a.rows])
+    for span in field.matrices:  # the diagonal sets the size of all entries
+        factors[span] = np.median(square(factors[span]).diagonal())
+    return factors
 
 
 def shares(simple: Proximable, size: int) -> Vec:
@@ -47,6 +51,8 @@ def shares(simple: Proximable, size: int) -> Vec:
         count = block.grouping.size if isinstance(block, Simplices | Balls) else width(block.span)
         if isinstance(block, Sum | Simplices):
             found[block.span] = block.hull()[1] / count
+        elif isinstance(block, Spectral):
+            found[block.span] = block.total / block.shape[0]
         elif isinstance(block, Ball | Balls):
             found[block.span] = np.minimum(found[block.span], (block.hull()[1] - block.centre) / count**0.5)
     return found
@@ -78,16 +84,22 @@ def inside(field: Field, z: Vec, units: Vec) -> Vec:
     z = np.minimum(np.maximum(z, field.lower + margin), field.upper - margin)
     for stack in field.cones:
         stack.move_inside(z, field.lower, field.upper, units)
+    for span in field.matrices:
+        matrix = square(z[span])
+        z[span] = np.ravel(matrix + units[span].mean() * np.eye(len(matrix)))
     return np.asarray(z)
 
 
 def centred_barriers(field: Field, z: Vec, slope: Vec, units: Vec) -> list[Barrier]:
     """Barriers whose multipliers are about large enough to hold the field back."""
-    sides = []
-    for sign, bound in ((1.0, field.lower), (-1.0, field.upper)):
-        if (index := np.flatnonzero(np.isfinite(bound) & field.moving)).size:
-            sides.append((index, sign, sign * (z[index] - bound[index])))
     coupled = norm(units[field.n :] * _coupling(field, z).row_norms(units[: field.n])) / z.size**0.5
     level = max(float(np.abs(slope * units).mean()), 0.1 * coupled) or 1.0
-    barriers: list[Barrier] = [on_bounds(index, sign, s, level) for index, sign, s in sides]
-    return [*barriers, *(on_cones(stack, z, slope, level) for stack in field.cones)]
+    barriers: list[Barrier] = [on_cones(each, z, slope, level) for each in field.cones]
+    for sign, bound in ((1.0, field.lower), (-1.0, field.upper)):
+        if (index := np.flatnonzero(np.isfinite(bound) & field.moving)).size:
+            barriers.append(on_bounds(index, sign, sign * (z[index] - bound[index]), level))
+    for span in field.matrices:
+        matrix = square(z[span])
+        own = max(level, norm(slope[span]) * norm(z[span]) / len(matrix))
+        barriers.append(Semidefinite(z[span].copy(), own * np.linalg.inv(matrix).ravel(), span))
+    return barriers

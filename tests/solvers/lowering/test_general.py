@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from saddled.solvers import solve
-from tests.model.stating import model
+from tests.model.stating import conic, model
 
 RANDOM = np.random.default_rng(0)
 A, B = RANDOM.normal(size=(30, 48)), RANDOM.normal(size=(30, 3))
@@ -60,12 +60,33 @@ def test_a_norm_of_any_order_may_start_at_its_tip(weight):
     agrees(stated, cp.sum_squares(A @ x - B[:, 0]) + weight * cp.norm(x, 3))
 
 
-def test_a_semidefinite_variable_under_further_cones_comes_back_symmetric():
+SEMIDEFINITE = {
+    "equations": ("-sum(S * X)", ["diag(X) == 1"], "X:6:6:PSD"),
+    "an equation beside its mirror image": ("sum(S * X)", ["X[:3, :3] == S[:3, :3]"], "X:6:6:PSD"),
+    "more rows than entries": ("sum(abs(A[:, :36] @ vec(X) - b)) + norm1(X)", ["trace(X) <= 2"], "X:6:6:PSD"),
+    "a square": ("sum_squares(X + 1 - S)", ["diag(X) == 1"], "X:6:6:PSD"),
+    "a fit": ("sum_squares(A[:9, :36] @ vec(X) - b[:9]) + trace(X)", [], "X:6:6:PSD"),
+    "an eigenvalue": ("lambda_max(S + diag(x))", ["sum(x) == 0"], "x:6"),
+    "two inequalities": ("sum(x) + sum_squares(x)", ["diag(x) >> S", "diag(x[::-1]) >> S"], "x:6"),
+    "a determinant": ("sum(S * X) - log_det(X)", ["X << S"], "X:6:6:PSD"),
+}
+
+
+@pytest.mark.parametrize("name", SEMIDEFINITE)
+def test_the_interior_path_takes_semidefinite_cones(name):
+    stated = model(*SEMIDEFINITE[name], S=np.cov(A[:6]), **DATA)
+    result = solve(stated, {"method": INTERIOR})
+    assert (result.status, result.certificate.kind) == ("solved", "duality_gap") and result.iterations < 30
+    assert result.value == pytest.approx(conic(stated).value, rel=3e-6, abs=3e-6)
+
+
+@pytest.mark.parametrize("method", ["augmented_lagrangian", INTERIOR])
+def test_a_semidefinite_variable_under_further_cones_comes_back_symmetric(method):
     flows, P = RANDOM.normal(size=(2, 6, 6)) / 4 - np.eye(6), cp.Variable((6, 6), PSD=True)
     rows = [f"{name}.T @ P + P @ {name} << -I" for name in "FG"]
     stated = model("trace(P)", rows, "P:6:6:PSD", F=flows[0], G=flows[1], I=np.eye(6))
     truth = cp.Problem(cp.Minimize(cp.trace(P)), [F.T @ P + P @ F << -np.eye(6) for F in flows]).solve("CLARABEL")
-    result = solve(stated, {"method": "augmented_lagrangian"})
+    result = solve(stated, {"method": method})
     assert result.status == "solved" and result.value == pytest.approx(truth, rel=3e-6)
 
 

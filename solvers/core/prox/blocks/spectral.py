@@ -44,6 +44,9 @@ class Spectral(Block):
         reach = min(self.total, self.most)
         return -reach, reach
 
+    def pieces(self) -> list[Block] | None:
+        return [self] if self.symmetric and self.most == np.inf else None
+
     def restrict(self, terms: Separable) -> Separable:
         return terms
 
