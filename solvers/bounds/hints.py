@@ -83,7 +83,7 @@ def ray_hints(proof: Proof, lifting: Lifting, change: ChangeOfVariables, reduced
     runner: Literal["x", "y"] = "x" if proof.name == "x" else "y"
     other, dims = "y" if runner == "x" else "x", {"x": saddle.x.dim, "y": saddle.y.dim}
     along = {"x": np.zeros(lifted.x.dim), "y": np.zeros(lifted.y.dim), runner: proof.direction}
-    own = change.outer(runner, proof.direction[: dims[runner]], direction=True)
+    own = change.outer(runner, proof.direction[: dims[runner]])
     duals = _duals(lifting, saddle, along["x"], along["y"])
     weights = (largest(item.values) for item in conflict(saddle, runner, own, duals))
     factor = 1 / (largest(own) or max(weights, default=0.0) or 1.0)

@@ -190,10 +190,9 @@ class RayFinder:
             return self._examine(offered[0], x, offered[1], gated=False)
         for name, side, z in (("y", self.saddle.y, y), ("x", self.saddle.x, x)):
             earlier, self._earlier[name] = self._earlier[name], z
-            if side.dim and not side.simple.coercive and np.isfinite(z).all():
-                for drift in (z - earlier, z - side.start):
-                    if found := self._examine(name, x, drift, gated=True):
-                        return found
+            may_run = side.dim and not side.simple.coercive and np.isfinite(z).all()
+            if may_run and (found := self._examine(name, x, z - earlier, gated=True)):
+                return found
         return None
 
     def _examine(self, name: str, x: Vec, d: Vec, *, gated: bool) -> Proof | None:

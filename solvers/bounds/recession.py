@@ -15,7 +15,7 @@ from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.core.prox.blocks import Ball, Block, L1Ball, LorentzCone, Sum
 from saddled.solvers.core.prox.blocks.groups import Groups
 from saddled.solvers.core.prox.proximable import Proximable
-from saddled.solvers.core.terms.couplings import Bilinear, WeightedLoss
+from saddled.solvers.core.terms.couplings import Bilinear
 from saddled.solvers.core.terms.smooth import MeanLoss, Quadratic
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Mat, Vec, full, norm, width
@@ -137,24 +137,10 @@ class Recession:
     def _slopes(self, anchor: Vec, other: Vec) -> Vec:
         return np.asarray(self.view.slope_x(anchor, other) + self.view.x.simple.terms.linear)
 
-    @cached_property
-    def _least_sizes(self) -> Vec:
-        """Where a loss has no minimiser its slopes all vanish, so they are measured against their sizes at 0."""
-        side = self.view.x.side
-        origin, sizes = side.simple.project(np.zeros(side.dim)), np.zeros(side.dim)
-        for term in side.differentiable:
-            sizes[term.span] += term.gradient_size(origin) if term.samples else 0.0
-        for coupling in self.nonlinear_couplings:
-            sizes[coupling.cols] += (
-                coupling.gradient_size(origin, self.other) if isinstance(coupling, WeightedLoss) else 0.0
-            )
-        return sizes
-
     def read(self, z: Vec) -> Reading:
         anchor, other = self.split(z)
         slopes = self._slopes(anchor, other)
         sizes = slope_sizes(self.view.saddle, self.view.x.name, *self._in_order(anchor, other))
-        sizes = np.maximum(sizes, self._least_sizes) if self.anchored else sizes
         excesses = [(_excess(block, slopes[block.span])[0], float(norm(sizes[block.span]))) for block in self.cones]
         excesses += [_excess(block, other[block.span])[:2] for block in self.sets]
         values, terms = np.array(excesses).reshape(-1, 2).T

@@ -7,8 +7,6 @@ from dataclasses import replace
 from math import inf
 from typing import Literal
 
-import numpy as np
-
 from saddled.solvers.bounds.convex import GapEstimate, GapEstimator
 from saddled.solvers.bounds.repairs import Repairs
 from saddled.solvers.bounds.unit import Unit
@@ -77,10 +75,6 @@ class TerminationCheck:
         if (restored := self.repairs.restored(verdict.candidate)) is None:
             return verdict
         found = self._judged(restored)[0]
-        if found.error > self.tolerance and (anchor := restored.anchor_x) is not None:
-            moved = replace(restored, x=np.append(anchor, restored.x[anchor.size :]))
-            if (moved_too := self.repairs.restored(moved)) is not None:  # the anchor may be the better point
-                found = min(found, self._judged(moved_too)[0], key=lambda option: option.error)
         return found if found.error <= max(self.tolerance, verdict.error) else verdict
 
     def _unmended(self, verdict: Verdict) -> Verdict:

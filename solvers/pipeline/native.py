@@ -54,14 +54,14 @@ class Prepared:
         for reduced in (whole, fewer) if fewer.answers and options.method in SCHEMES else (fewer,):
             change, constants = ChangeOfVariables.of(reduced.saddle), ProblemConstants(reduced.saddle)
             warnings, lifting = [*reduced.saddle.warnings, *constants.accept(given)], lift(change.saddle)
-            own, lifted = ProblemConstants(change.saddle) if change.changes else constants, lifting.saddle
+            own, lifted = ProblemConstants(change.saddle) if change.change else constants, lifting.saddle
             oracles = Oracles.of(lifted, own.carried_to(lifted), running_counter())
             task = Task(lifting, oracles, options, lifted.x.start, lifted.y.start, options.tolerance)
             if reduced is fewer or SCHEMES[options.method].refusal(task) is None:
                 break
         task.notes += [
             *change.notes,
-            *["The given constants do not hold in these coordinates."] * bool(given and change.changes),
+            *["The given constants do not hold in these coordinates."] * bool(given and change.change),
         ]
         return cls(reduced, change, task, constants, warnings)
 

@@ -16,8 +16,6 @@ from saddled.solvers.portfolio.stopping import Schedule, StallDetector
 from saddled.solvers.schemes.base import Step, Steps
 from saddled.solvers.spec.result import Status
 
-REFINING = 5
-"""A scheme whose first exact answer fails may go on to this many times its work, as the next one usually passes."""
 _TURN = cost.vector_ops(5)
 """The driver's own part in each step."""
 UNCHECKED = 1.0
@@ -38,7 +36,6 @@ class Run:
     work: float = 0.0
     loop: str = "setup"
     least_error: float = inf
-    extended: bool = False
     traced_at: int = 0
     """The iteration of its last check for a fine trace."""
 
@@ -118,8 +115,6 @@ class Driver:
                 continue
             run.iterations += step.iterations
             self.monitor.iterations += step.iterations
-            if (step.final or step.ray is not None) and not run.extended:
-                budget, run.extended = max(budget, REFINING * run.work), True
             if step.ray is not None:
                 if self._shows_ray(run, step):
                     return "no_saddle_point"

@@ -2,12 +2,10 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, lsqr
 
 from saddled.solvers.core.problem.model import Saddle
 from saddled.solvers.core.reformulate.substitution import Freedom, Substitution
-from saddled.solvers.core.terms.losses import Squared
-from saddled.solvers.core.terms.smooth import MeanLoss, Quadratic
+from saddled.solvers.core.terms.smooth import Quadratic
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import EPS, Vec, full, largest, norm
 from saddled.solvers.numerics.linalg import accurate
@@ -28,8 +26,6 @@ MOST_COLUMNS = 64
 GLANCE, SAMPLE = 24, 400
 """Rows of each matrix: to find the nearly constant columns, and to compare columns."""
 MOST_MATRICES = 100
-INDICATOR_STEPS = 60
-"""Of LSQR. One family of indicators takes one step, and each further one a few."""
 PASSES = 3
 """Each pass of Gram and Schmidt removes up to 16 digits of what the others explain."""
 
@@ -76,8 +72,6 @@ def collinear(saddle: Saddle) -> Substitution | None:
     if side.dim > MOST_COLUMNS:
         columns = np.unique(np.concatenate([span.start + _nearly_constant(op) for span, op in matrices]))
     mixing = _among(saddle, matrices, columns) if 2 <= columns.size <= MOST_COLUMNS else {}
-    if side.dim > MOST_COLUMNS and 0 < columns.size <= MOST_COLUMNS:
-        mixing |= _on_indicators(saddle, matrices, np.setdiff1d(columns, list(mixing)), list(mixing))
     if not mixing:
         return None
     units = np.ones(side.dim)
@@ -86,37 +80,7 @@ def collinear(saddle: Saddle) -> Substitution | None:
         size = max(largest(accurate.affine(_sample(op, GLANCE), mixing[j][span])) for span, op in matrices)
         units[j] = 2.0 ** -np.frexp(size)[1]
         mixing[j] = mixing[j] * units[j]
-    return Substitution(np.zeros(side.dim), units, mixing)
-
-
-def _on_indicators(
-    saddle: Saddle, matrices: list[tuple[slice, Operator]], columns: Vec, replaced: list[int]
-) -> dict[int, Vec]:
-    """Centres the nearly constant columns that are left, if free indicator columns add up to an intercept."""
-    span, op = max(matrices, key=lambda item: item[1].rows)
-    left = [int(j) for j in columns if span.start <= j < span.stop]
-    entries = _sample(op, GLANCE, np.array(left, dtype=np.intp) - span.start)
-    if not left or not np.ptp(entries, axis=0).all() or op.rows < op.cols:
-        return {}
-    rows = np.abs(_sample(op, GLANCE))
-    mixable = Freedom.of(saddle).mixed
-    mixable &= largest(entries) ** 2 > STIFF * full(saddle.x.simple.terms.quad, saddle.x.dim)
-    mixable[[*left, *replaced]] = False  # so that T stays triangular
-    if not (indicators := mixable[span] & ((rows == 0) | (rows == 1)).all(axis=0)).any():
-        return {}
-    counts = indicators / np.sqrt(np.maximum(op.column_squares, 1.0))
-    scaled = LinearOperator(
-        (op.rows, op.cols), lambda v: op.mul(counts * v), lambda u: counts * op.rmul(u), dtype=float
-    )
-    weights = counts * lsqr(scaled, np.ones(op.rows), atol=EPS, btol=EPS, iter_lim=INDICATOR_STEPS)[0]
-    if largest(op.mul(weights) - 1) > COLLINEAR**3:
-        return {}
-    mixing = {}
-    for j, level in zip(left, entries.mean(axis=0), strict=True):
-        combination = np.zeros(saddle.x.dim)
-        combination[span], combination[j] = -level * weights, 1.0
-        mixing[j] = combination
-    return mixing
+    return Substitution(units, mixing)
 
 
 def _among(saddle: Saddle, matrices: list[tuple[slice, Operator]], columns: Vec) -> dict[int, Vec]:
@@ -137,23 +101,6 @@ def _among(saddle: Saddle, matrices: list[tuple[slice, Operator]], columns: Vec)
         mixing[int(columns[order[j]])] = np.zeros(side.dim)
         mixing[int(columns[order[j]])][columns[order]] = combination
     return mixing
-
-
-def centred_targets(saddle: Saddle) -> Substitution | None:
-    """Where the targets of a fit are all but equal, as timestamps are, a free intercept is counted from their level."""
-    side = saddle.x
-    for term in side.differentiable:
-        if not (isinstance(term, MeanLoss) and isinstance(term.data.loss, Squared)):
-            continue
-        op, level = term.data.op, float(term.data.target[0])
-        if 0 < np.ptp(term.data.target) < COLLINEAR * abs(level) and not isinstance(op, LinearMap):
-            rows = _sample(op, GLANCE)
-            free = Freedom.of(saddle).mixed & (full(side.simple.terms.quad, side.dim) == 0)
-            if (constant := (np.ptp(rows, axis=0) == 0) & (rows[0] != 0) & free[term.span]).any():
-                origin = np.zeros(side.dim)
-                origin[term.span.start + constant.argmax()] = level / rows[0, constant.argmax()]
-                return Substitution(origin, np.ones(side.dim), {})
-    return None
 
 
 def _is_suspect(table: Vec) -> bool:

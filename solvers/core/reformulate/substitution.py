@@ -1,4 +1,4 @@
-"""The same problem after x = origin + T x′. New data is rounded once, whatever cancels in it.
+"""The same problem after x = T x′. New data is rounded once, whatever cancels in it.
 
 Where T mixes coordinates, it may do so only in rows that `Freedom.mixed` allows.
 """
@@ -12,10 +12,10 @@ import scipy.sparse as sp
 from saddled.solvers.core.problem.model import Objective, Saddle
 from saddled.solvers.core.prox.separable import Separable
 from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm, MixedLoss, WeightedLoss, WeightedTerm
-from saddled.solvers.core.terms.losses import Adjusted, Squared
-from saddled.solvers.core.terms.smooth import LogSumExp, MeanLoss, PowerNorm, Quadratic, Samples, Smooth
+from saddled.solvers.core.terms.losses import Squared
+from saddled.solvers.core.terms.smooth import LogSumExp, MeanLoss, Samples, Smooth
 from saddled.solvers.core.terms.support import SupportTerm
-from saddled.solvers.numerics.arrays import Mat, Spread, Vec, compact, full, gather, is_zero, part, width
+from saddled.solvers.numerics.arrays import Mat, Vec, compact, full, gather, part, width
 from saddled.solvers.numerics.linalg import accurate, maps
 from saddled.solvers.numerics.linalg.operator import Operator, best_form
 
@@ -25,7 +25,7 @@ class Freedom:
     """Masks of the coordinates of x: what a substitution may do to each."""
 
     scaled: Vec
-    """Give it another origin and another unit."""
+    """Give it another unit."""
     mixed: Vec
     """Add multiples of other coordinates to it."""
 
@@ -33,23 +33,19 @@ class Freedom:
     def of(cls, saddle: Saddle) -> "Freedom":
         side = saddle.x
         terms, (lower, upper) = side.simple.terms, side.simple.hull
-        moved = full(terms.entropy, side.dim) == 0
-        moved &= not saddle.curved
+        scaled = (full(terms.entropy, side.dim) == 0) & (not saddle.curved)
         for block in side.simple.blocks:
-            moved[block.span] = False
-        mapped = np.ones(side.dim, dtype=bool)
+            scaled[block.span] = False
         for term in (*side.differentiable, *(coupling.term for coupling in saddle.weighted_terms)):
-            moved[term.span] &= type(term) in (MeanLoss, LogSumExp, Quadratic, PowerNorm)
-            mapped[term.span] &= type(term) in (MeanLoss, LogSumExp)
+            scaled[term.span] &= type(term) in (MeanLoss, LogSumExp)
         for coupling in saddle.couplings:
-            moved[coupling.cols] &= type(coupling) in (Bilinear, WeightedLoss, MixedLoss, WeightedTerm)
+            scaled[coupling.cols] &= type(coupling) in (Bilinear, WeightedLoss, MixedLoss, WeightedTerm)
         free = np.isinf(lower) & np.isinf(upper) & (full(terms.l1, side.dim) == 0)
-        return cls(moved & mapped, moved & mapped & free)
+        return cls(scaled, scaled & free)
 
 
 @dataclass(frozen=True, eq=False)
 class Substitution:
-    origin: Vec
     units: Vec
     """The diagonal of T."""
     mixing: dict[int, Vec]
@@ -66,27 +62,25 @@ class Substitution:
     @cached_property
     def mixed(self) -> Vec:
         """A mask of the rows of T with entries off the diagonal."""
-        return np.diff(self.matrix.indptr) > 1 if self.mixing else np.zeros(self.units.size, dtype=bool)
+        return np.asarray(np.diff(self.matrix.indptr) > 1)
 
     def outer(self, z: Vec) -> Vec:
-        return accurate.affine(self.matrix, z, self.origin) if self.mixing else self.origin + self.units * z
+        return accurate.affine(self.matrix, z)
 
     def inner(self, z: Vec) -> Vec:
         """T is triangular in some order, so each refinement settles at least one more mixed column."""
-        found = (z - self.origin) / self.units
-        for _ in range(len(self.mixing) + 2 if self.mixing else 0):
-            found = found + accurate.affine(self.matrix, -found, z - self.origin) / self.units
+        found = z / self.units
+        for _ in range(len(self.mixing) + 2):
+            found = found + accurate.affine(self.matrix, -found, z) / self.units
         return np.asarray(found)
 
     def touches(self, span: slice) -> bool:
-        return bool(self.origin[span].any() or (self.units[span] != 1).any() or self.mixed[span].any())
+        return bool((self.units[span] != 1).any() or self.mixed[span].any())
 
-    def affine(self, span: slice, op: Operator, offset: Spread) -> tuple[slice, Operator, Spread]:
-        """Of A z[span] + offset: the new span, matrix and offset."""
-        if self.origin[span].any():
-            offset = accurate.affine(op.matrix, self.origin[span], offset)
-        if (self.units[span] == 1).all() and not self.mixed[span].any():
-            return span, op, offset
+    def linear(self, span: slice, op: Operator) -> tuple[slice, Operator]:
+        """Of A z[span]: the new span and matrix."""
+        if not self.touches(span):
+            return span, op
         matrix, units = op.matrix, self.units[span]
         scaled = sp.csr_array(matrix @ sp.diags_array(units)) if op.sparse else matrix * units
         columns = {j: accurate.affine(matrix, t[span]) for j, t in self.mixing.items() if t[span].any()}
@@ -102,39 +96,29 @@ class Substitution:
             scaled = np.pad(scaled, ((0, 0), (span.start - wide.start, wide.stop - span.stop)))
             for column, values in columns.items():
                 scaled[:, column - wide.start] = values
-        return wide, Operator(scaled, is_data=op.is_data), offset
+        return wide, Operator(scaled, is_data=op.is_data)
 
     def support(self, support: SupportTerm) -> SupportTerm:
-        span, op, offset = self.affine(support.span, support.op, support.offset)
-        return replace(support, span=span, op=op, offset=offset)
+        span, op = self.linear(support.span, support.op)
+        return replace(support, span=span, op=op)
 
     def samples(self, data: Samples) -> Samples:
-        if isinstance(data.loss, Squared):
-            span, op, offset = self.affine(data.span, data.op, -data.target)
-            return Samples(span, op, data.loss, -offset)
-        span, op, offset = self.affine(data.span, data.op, 0.0)
-        return Samples(span, op, data.loss if is_zero(offset) else Adjusted(data.loss, offset=offset), data.target)
+        return Samples(*self.linear(data.span, data.op), data.loss, data.target)
 
     def term(self, term: Smooth) -> Smooth:
         if not self.touches(term.span):
             return term
         if isinstance(term, MeanLoss):
             return MeanLoss(term.weight, self.samples(term.data))
-        if isinstance(term, LogSumExp):
-            span, op, offset = self.affine(term.span, term.op, term.offset)
-            return LogSumExp(span, term.weight, op, offset)
-        assert isinstance(term, Quadratic | PowerNorm)
-        centre = compact(term.centre - self.origin[term.span])
-        if isinstance(term, PowerNorm):
-            return PowerNorm(term.span, term.weight, term.power, centre)
-        moved = Quadratic(term.span, term.weight, term.op.matrix, centre, term.rounding)
-        moved.convex, moved.modulus = term.convex, term.modulus
-        return moved
+        assert isinstance(term, LogSumExp)
+        span, op = self.linear(term.span, term.op)
+        return LogSumExp(span, term.weight, op, term.offset)
 
     def coupling(self, coupling: CouplingTerm) -> CouplingTerm:
-        """Of a coupling that is not bilinear."""
         if not self.touches(coupling.cols):
             return coupling
+        if isinstance(coupling, Bilinear):
+            return Bilinear(coupling.rows, *self.linear(coupling.cols, coupling.op))
         if isinstance(coupling, WeightedTerm):
             return WeightedTerm(coupling.row, self.term(coupling.term))
         assert isinstance(coupling, WeightedLoss)
@@ -144,18 +128,17 @@ class Substitution:
 
     def side(self, side: Objective) -> Objective:
         """A ridge on mixed coordinates is no longer separable, and becomes a least-squares term."""
-        terms, origin, units = side.simple.terms, self.origin, self.units
+        terms, units = side.simple.terms, self.units
         linear = full(terms.linear, side.dim)
-        constant = accurate.dot(linear, origin, side.simple.constant)
         ridged = np.flatnonzero(self.mixed & (full(terms.quad, side.dim) > 0))
         fields = {
             "quad": np.where(self.mixed, 0.0, terms.quad * units * units),
-            "linear": accurate.affine(self.matrix.T, linear, self._lost(side)) if self.mixing else linear * units,
+            "linear": accurate.affine(self.matrix.T, linear, self._lost(side)),
             "l1": terms.l1 * units,
             "entropy": terms.entropy,
         }
-        fields |= {name: (getattr(terms, name) - origin) / units for name in ("centre", "kink", "lower", "upper")}
-        simple = replace(side.simple, terms=Separable(**{k: compact(v) for k, v in fields.items()}), constant=constant)
+        fields |= {name: getattr(terms, name) / units for name in ("centre", "kink", "lower", "upper")}
+        simple = replace(side.simple, terms=Separable(**{k: compact(v) for k, v in fields.items()}))
         smooth = [*side.smooth, *([_ridge(side, ridged)] if ridged.size else [])]
         return replace(
             side,
@@ -182,20 +165,11 @@ def _ridge(side: Objective, ridged: Vec) -> MeanLoss:
 
 
 def substituted(saddle: Saddle, change: Substitution) -> Saddle:
-    simple, couplings = saddle.y.simple, list[CouplingTerm]()
-    linear = np.array(full(simple.terms.linear, simple.dim))
-    for coupling in saddle.couplings:
-        if isinstance(coupling, Bilinear):
-            cols, op, offset = change.affine(coupling.cols, coupling.op, -linear[coupling.rows])
-            linear[coupling.rows], coupling = -offset, Bilinear(coupling.rows, cols, op)
-        else:
-            coupling = change.coupling(coupling)
-        couplings.append(coupling)
-    y = replace(saddle.y, simple=replace(simple, terms=replace(simple.terms, linear=compact(linear))))
+    couplings = tuple(map(change.coupling, saddle.couplings))
     supports = tuple(
         replace(weighted, support=change.support(weighted.support)) for weighted in saddle.weighted_supports
     )
-    return replace(saddle, x=change.side(saddle.x), y=y, couplings=tuple(couplings), weighted_supports=supports)
+    return replace(saddle, x=change.side(saddle.x), couplings=couplings, weighted_supports=supports)
 
 
 def counterparts(saddle: Saddle, changed: Saddle) -> dict[SupportTerm, SupportTerm]:

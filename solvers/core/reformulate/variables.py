@@ -4,10 +4,10 @@ A date beside an intercept is nearly the same column, so every gradient along th
 a column is replaced by what is left of it after the free ones, which centres it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from saddled.solvers.core.problem.model import Saddle
-from saddled.solvers.core.reformulate.collinear import centred_targets, collinear
+from saddled.solvers.core.reformulate.collinear import collinear
 from saddled.solvers.core.reformulate.substitution import Substitution, substituted
 from saddled.solvers.numerics.arrays import Vec
 
@@ -16,27 +16,21 @@ from saddled.solvers.numerics.arrays import Vec
 class ChangeOfVariables:
     saddle: Saddle
     """The problem in these coordinates."""
-    changes: tuple[Substitution, ...] = ()
-    """In the order in which they were made."""
-    notes: tuple[str, ...] = ()
+    change: Substitution | None = None
 
     @classmethod
     def of(cls, saddle: Saddle) -> "ChangeOfVariables":
-        found = cls(saddle)
-        if not saddle.convex:  # a gradient mapping is a claim in the caller's coordinates
-            return found
-        if (change := collinear(saddle)) is not None:
-            listed = ", ".join(f"x[{j}]" for j in change.mixing)
-            found = found._after(change, f"The nearly collinear columns of {listed} were centred on the others.")
-        if (change := centred_targets(found.saddle)) is not None:
-            found = found._after(change, "The targets were centred on the intercept.")
-        return found
+        """A nonconvex problem keeps the caller's coordinates, since a gradient mapping is a claim in those."""
+        change = collinear(saddle) if saddle.convex else None
+        return cls(substituted(saddle, change), change) if change else cls(saddle)
 
-    def _after(self, change: Substitution, note: str) -> "ChangeOfVariables":
-        return ChangeOfVariables(substituted(self.saddle, change), (*self.changes, change), (*self.notes, note))
+    @property
+    def notes(self) -> list[str]:
+        if self.change is None:
+            return []
+        listed = ", ".join(f"x[{j}]" for j in self.change.mixing)
+        return [f"The nearly collinear columns of {listed} were centred on the others."]
 
-    def outer(self, name: str, z: Vec, *, direction: bool = False) -> Vec:
+    def outer(self, name: str, z: Vec) -> Vec:
         """The named player's point, or direction, in the caller's coordinates."""
-        for change in reversed(self.changes) if name == "x" else ():
-            z = (replace(change, origin=0 * change.origin) if direction else change).outer(z)
-        return z
+        return self.change.outer(z) if self.change and name == "x" else z

@@ -48,8 +48,3 @@ def affine(matrix: Mat, z: Vec, offset: Spread = 0.0) -> Vec:
         rows, block = slice(start, start + step), matrix[start : start + step]
         out[rows] = _sums(block.ravel(), np.tile(z, len(block)), np.repeat(np.arange(len(block)), z.size), offset[rows])
     return out
-
-
-def dot(coefficients: Spread, z: Vec, constant: float = 0.0) -> float:
-    """coefficients · z + constant."""
-    return float(affine(full(coefficients, z.size)[None, :], z, constant)[0])

@@ -24,8 +24,6 @@ SAFE_SQUARE = 1e140
 """Between this and its inverse, the squares in a length neither overflow nor vanish."""
 INVARIANT = 1e-10
 """A new direction this short beside the eigenvalues means that the steps span an invariant subspace."""
-DOMINANT = 0.01
-"""A diagonal that exceeds its row by this share proves a modulus that is worth having."""
 EVEN_DIAGONAL = 100
 """Within this ratio one number serves as the modulus of all coordinates."""
 TRIED_SHARES = (0.95, 0.5, 0.05)
@@ -147,10 +145,6 @@ def modulus(matrix: Mat, summands: int = 0) -> Modulus:
         proved = np.zeros(size)
         proved[support] = modulus(matrix[support][:, support], summands).proved
         return Modulus(proved)
-    if _stays_sparse(matrix):
-        margin = dominance(matrix) - (size + summands) * EPS * diagonal
-        if (margin > DOMINANT * diagonal).all():
-            return Modulus(margin, float(margin.min()))
     solve = cholesky(matrix)
     if solve is None:
         return Modulus()

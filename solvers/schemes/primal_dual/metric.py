@@ -8,7 +8,7 @@ import numpy as np
 from saddled.solvers.core.oracles import Oracles, Player
 from saddled.solvers.core.prox.blocks import Sum
 from saddled.solvers.core.terms.couplings import Bilinear
-from saddled.solvers.numerics.arrays import Spread, Vec, compact, full, gather, least, most, norm, width
+from saddled.solvers.numerics.arrays import Spread, Vec, compact, full, least, most, norm, width
 from saddled.solvers.numerics.linalg.block_matrix import BlockMatrix, unevenness
 from saddled.solvers.numerics.linalg.spectrum import ritz_range
 
@@ -22,9 +22,6 @@ class Metric:
 
     x: Spread
     y: Spread
-    shape_x: Spread
-    """The shape of the smooth terms' curvature, by coordinate: the float 1 if it is about even."""
-    shape_y: Spread
     proved: bool = False
     """Whether that rests on a bound of the matrix's norm, and not on an estimate."""
 
@@ -66,14 +63,14 @@ def find_metric(oracles: Oracles, *, thorough: bool = False) -> Metric:
     else:
         size = oracles.L_xy * c * r
     size = size or 1.0
-    return Metric(size / (c * c), size / (r * r), _shape(oracles.x), _shape(oracles.y))
+    return Metric(size / (c * c), size / (r * r))
 
 
 def even_metric(oracles: Oracles) -> Metric:
     """From the largest sums of a row and of a column: a bound on the norm that is sharp for differences on a grid."""
     a = coupling_of(oracles)
     columns, rows = (most(b.abs_mul(np.ones(b.cols))) or 1.0 for b in (a.transposed, a))
-    return Metric(columns, rows, 1.0, 1.0, proved=True)
+    return Metric(columns, rows, proved=True)
 
 
 class Tangent:
@@ -100,18 +97,6 @@ def _offset(oracles: Oracles, a: BlockMatrix) -> bool:
             if norm(product(across)) > 0.7 * oracles.L_xy * norm(across):
                 return True
     return False
-
-
-def _shape(player: Player) -> Spread:
-    if not player.side.differentiable:
-        return 1.0
-    diagonal = gather(player.dim, [(term.span, term.hessian_diagonal()) for term in player.side.differentiable])
-    if unevenness(diagonal) < EVEN**2:
-        return 1.0
-    diagonal = np.maximum(diagonal / diagonal.max(), 1e-60)
-    for block in player.simple.blocks:
-        diagonal[block.span] = diagonal[block.span].max()
-    return diagonal
 
 
 def _own_factors(player: Player) -> Spread | None:

@@ -15,7 +15,6 @@ from saddled.solvers.numerics.arrays import Spread, Vec, is_zero, least, most, n
 from saddled.solvers.numerics.linalg.block_matrix import BlockMatrix
 from saddled.solvers.numerics.linalg.maps import LinearMap
 from saddled.solvers.numerics.linalg.operator import Operator
-from saddled.solvers.numerics.linalg.spectrum import ritz_range
 from saddled.solvers.numerics.work import charge
 from saddled.solvers.schemes.primal_dual.metric import Metric, coupling_of
 from saddled.solvers.schemes.primal_dual.squares import SeparableSquares
@@ -58,24 +57,13 @@ def _cast(values: Spread, dtype: type) -> Spread:
 class Half:
     """One player's share of a step. Smooth terms that have no prox are linearised, at a heavier prox weight."""
 
-    def __init__(self, player: Player, metric: Spread, shape: Spread, curvature: float, dtype: type) -> None:
+    def __init__(self, player: Player, metric: Spread, curvature: float, dtype: type) -> None:
         self.player, self.metric, self.curvature = player, _cast(metric, dtype), curvature
         self.plain = _is_plain(player)
         terms = player.simple.terms
         self.terms = Separable(*(_cast(getattr(terms, item.name), dtype) for item in fields(terms)))
-        self.shape, self._root = shape, shape**0.5
         self._last: tuple[Vec, Vec] | None = None
         self.entrywise = Entrywise.of(player.side)
-        if isinstance(shape, np.ndarray) and not self.entrywise:
-            self.curvature = self._curvature_at_start()
-
-    def _curvature_at_start(self) -> float:
-        """Of the smooth terms, in units of `shape`."""
-        start, root = self.player.side.start, self._root
-        here, step = self._gradient(start), 1e-4 * max(1.0, norm(root * start))
-        return (
-            1.05 * ritz_range(lambda v: (self._gradient(start + step * v / root) - here) / (step * root), start.size)[1]
-        )
 
     def _gradient(self, z: Vec) -> Vec:
         side, gradient = self.player.side, self.player.gradient(z)
@@ -83,9 +71,9 @@ class Half:
 
     def _smooth_gradient(self, z: Vec) -> Vec:
         """The curvature is raised whenever two gradients show it too low."""
-        gradient, root = self._gradient(z), self._root
-        if self._last is not None and (moved := norm(root * (z - self._last[0]))) > 1e-9 * norm(root * z):
-            self.curvature = max(self.curvature, norm((gradient - self._last[1]) / root) / moved)
+        gradient = self._gradient(z)
+        if self._last is not None and (moved := norm(z - self._last[0])) > 1e-9 * norm(z):
+            self.curvature = max(self.curvature, norm(gradient - self._last[1]) / moved)
         self._last = z, gradient
         return gradient
 
@@ -97,7 +85,7 @@ class Half:
             return self.entrywise.prox(z, -sign * pull, factor * self.metric)
         if self.player.side.differentiable:
             pull = pull - sign * self._smooth_gradient(z)
-        weight, terms = factor * self.metric + self.curvature * self.shape, self.terms
+        weight, terms = factor * self.metric + self.curvature, self.terms
         if not self.plain:
             return self.player.prox(z, -sign * pull, weight)
         self.player.count_prox()
@@ -142,9 +130,9 @@ class Plain(Stepper):
         self.of_x = (
             ExactHalf(squares, most(metric.x))
             if squares
-            else Half(oracles.x, metric.x, metric.shape_x, oracles.x.L + oracles.L_xx, self.dtype)
+            else Half(oracles.x, metric.x, oracles.x.L + oracles.L_xx, self.dtype)
         )
-        self.of_y = Half(oracles.y, metric.y, metric.shape_y, oracles.y.L + oracles.L_yy, self.dtype)
+        self.of_y = Half(oracles.y, metric.y, oracles.y.L + oracles.L_yy, self.dtype)
         self.a: BlockMatrix = coupling_of(oracles)
         if single:
             self.a = replace(self.a, parts=tuple((rows, cols, _single(op)) for rows, cols, op in self.a.parts))

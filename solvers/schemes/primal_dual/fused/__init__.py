@@ -90,7 +90,7 @@ class FusedLayout:
         x, y = (
             _by_segment(tiling, heaviest_rows(to, tiling)) for to, tiling in ((self.to_x, self.x), (self.to_y, self.y))
         )
-        return Metric(x, y, 1.0, 1.0, proved=True)
+        return Metric(x, y, proved=True)
 
 
 class TiledPlayer:
