@@ -6,6 +6,7 @@ targets lower the variation, whatever the features are.
 
 from collections.abc import Iterator
 from functools import cached_property
+from math import isfinite
 
 import numpy as np
 
@@ -47,7 +48,6 @@ def _width(side: Objective, span: slice) -> float:
 class Unit:
     def __init__(self, oracles: Oracles, scale: float) -> None:
         self.oracles, self.scale = oracles, scale
-        self._origin: tuple[Vec, ...] = tuple(player.simple.nearest(0.0) for player in (oracles.x, oracles.y))
         self._at_origin: tuple[float, list[float]] | None = None
 
     def level(self, value: float) -> float:
@@ -57,9 +57,9 @@ class Unit:
     def __call__(self, at: Position, gap: float) -> float:
         """A point with a gap above the level fails in any unit, so none is worked out for it."""
         level, variation = self.level(at.value), 0.0
-        if self._origin and all(map(np.array_equal, (at.x, at.y), self._origin)):
+        if gap >= level and self._at_origin is None and self._is_origin(at):
             self._reference(at)  # most solves start there, which spares evaluating it later
-        if gap >= level or self._payoffs >= level:
+        if gap >= level or LENIENCY * self._payoffs >= level:
             return level
         value, summands = self._reference(at)
         small = min(1.0, self._payoffs + sum(map(abs, summands)) or SCALELESS * self.scale)
@@ -71,6 +71,13 @@ class Unit:
                 return level
         return min(level, max(LENIENCY * variation, min(1.0, small + variation)))
 
+    @cached_property
+    def _origin(self) -> tuple[Vec, Vec]:
+        return self.oracles.x.simple.nearest(0.0), self.oracles.y.simple.nearest(0.0)
+
+    def _is_origin(self, at: Position) -> bool:
+        return np.array_equal(at.x, self._origin[0]) and np.array_equal(at.y, self._origin[1])
+
     def _reference(self, at: Position) -> tuple[float, list[float]]:
         """The value and its summands at the point of the domains that is nearest to 0.
 
@@ -80,12 +87,10 @@ class Unit:
             own = [*curved_values(at.saddle.x.simple, at.x), *curved_values(at.saddle.y.simple, at.y)]
             return at.value, [-summand for summand in (*at.summands(), *own)]
         if self._at_origin is None:
-            x, y = self._origin
-            there = (
-                at if np.array_equal(at.x, x) and np.array_equal(at.y, y) else Position(at.oracles, x, y, Witnesses())
-            )
+            there = at if self._is_origin(at) else Position(at.oracles, *self._origin, Witnesses())
             own = [*curved_values(at.saddle.x.simple, there.x), *curved_values(at.saddle.y.simple, there.y)]
-            self._origin, self._at_origin = (), (there.value, np.nan_to_num([*there.summands(), *own]).tolist())
+            self._at_origin = there.value, [each if isfinite(each) else 0.0 for each in (*there.summands(), *own)]
+            del self._origin
         return self._at_origin
 
     @cached_property

@@ -84,6 +84,13 @@ def full(v: Spread, size: int) -> Vec:
     return v if isinstance(v, np.ndarray) and v.ndim else np.full(size, v, dtype=np.float64)
 
 
+def repeated(v: Spread, size: int) -> Vec:
+    """As `full`, for reading only: one number takes no memory. It is many times quicker than `broadcast_to`."""
+    if isinstance(v, np.ndarray) and v.ndim:
+        return v
+    return np.ndarray((size,), np.float64, np.float64(v), strides=(0,))
+
+
 def joined(blocks: Sequence[tuple[int, Spread]]) -> Spread:
     """Blocks of these sizes and values, one after the other; one float if they all have it."""
     values = [compact(value) for size, value in blocks if size]

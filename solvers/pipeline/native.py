@@ -26,15 +26,14 @@ from saddled.solvers.numerics.work import charge, running_counter
 from saddled.solvers.portfolio import planner
 from saddled.solvers.portfolio.registry import SCHEMES
 from saddled.solvers.portfolio.route import Entrant, Offer, Route
+from saddled.solvers.portfolio.settings import SETTINGS
 from saddled.solvers.schemes.base import Step, Steps, Task
 from saddled.solvers.spec.request import Options
 from saddled.solvers.spec.result import Plan
 from saddled.solvers.witness.proposal import Proposal
 
-SMALL = 1_000
-"""Entries and coordinates. Up to this size the start is always checked, so that even an engine's trace shows a fall."""
 LARGE = 1_000_000
-"""So it is from these coordinates on. The gap's unit needs the value there, which takes a quarter more memory later."""
+"""From these coordinates on the start is always checked. The gap's unit needs it, and later that takes more memory."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +102,8 @@ class NativeRoute(Route):
         self._bounds = {choice.first.name: choice.first.bounds(task)}
         self._start, coordinates = Step(task.x, task.y), task.x.size + task.y.size
         watched = warm or options.fine_trace or options.max_oracle_calls
-        self._hurried = not (choice.compared or watched) and entries + coordinates > SMALL and coordinates < LARGE
+        quick = not choice.compared or (options.method == "auto" and self.first().predicted <= SETTINGS.margin)
+        self._hurried = quick and not (watched or task.paper_variant) and coordinates < LARGE
         o, dims = task.oracles, task.lifting.original.x.dim + task.lifting.original.y.dim
         self._check_arithmetic = cost.vector_ops(80) + cost.vector_ops(25, dims) + o.x.prox_cost + o.y.prox_cost
         self.pass_price, self.check_price = o.data_cost.price, (self._check_arithmetic + 2 * o.data_cost).price
@@ -147,7 +147,7 @@ class NativeRoute(Route):
 
     @property
     def defers_start(self) -> bool:
-        """Our own start is hardly worth a check before a quick specialist."""
+        """Our own start is hardly worth a check before a quick scheme."""
         return self._hurried
 
     def steps(self, name: str) -> Steps:

@@ -16,7 +16,7 @@ from saddled.solvers.core.prox.proximable import Proximable
 from saddled.solvers.core.prox.separable import Separable
 from saddled.solvers.core.terms.smooth import Entropy, PowerNorm, Quadratic, Smooth
 from saddled.solvers.core.terms.support import SupportTerm
-from saddled.solvers.numerics.arrays import Spread, Vec, compact, full, is_zero, least, part, width
+from saddled.solvers.numerics.arrays import Spread, Vec, compact, full, is_zero, least, part, repeated, width
 from saddled.solvers.numerics.linalg import maps
 from saddled.solvers.spec.errors import ProblemError
 
@@ -118,10 +118,7 @@ class Assembly:
             for entry in left
             if isinstance(support := entry.term, SupportTerm)
         ]
-        self.lower, self.upper = (np.broadcast_to(end, self.dim) for end in (separable.lower, separable.upper))
-        self._in_block = self._in_l1_ball = np.broadcast_to(
-            False, self.dim
-        )  # so that an assembly that is kept is small
+        self.lower, self.upper = repeated(separable.lower, self.dim), repeated(separable.upper, self.dim)
         return Objective(
             simple,
             simple.nearest(start),

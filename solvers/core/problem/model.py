@@ -15,7 +15,7 @@ from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm, Weighte
 from saddled.solvers.core.terms.curved import CurvedCoupling
 from saddled.solvers.core.terms.smooth import Smooth
 from saddled.solvers.core.terms.support import SupportTerm, WeightedSupport
-from saddled.solvers.numerics.arrays import Spread, Vec, compact, gather, least, width
+from saddled.solvers.numerics.arrays import Spread, Vec, compact, gather, least, repeated, width
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.linalg.spectrum import Modulus
 
@@ -71,7 +71,7 @@ class Objective:
         """The strong convexity of the smooth terms, by coordinate, as far as it is proved."""
         if not self._moduli:
             return 0.0
-        pieces = [(span, np.broadcast_to(modulus.proved, width(span))) for span, modulus in self._moduli]
+        pieces = [(span, repeated(modulus.proved, width(span))) for span, modulus in self._moduli]
         return compact(self.simple.evened(gather(self.dim, pieces)))
 
     @cached_property

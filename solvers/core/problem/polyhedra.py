@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.numerics.arrays import Mat, Vec
-from saddled.solvers.numerics.linalg.compressed import by_rows
+from saddled.solvers.numerics.linalg.compressed import by_rows, of_rows
 from saddled.solvers.numerics.linalg.operator import Operator, best_form
 
 UNBOUNDED = 1e20
@@ -61,9 +61,11 @@ def read_rows(matrix: Mat, limits: Vec, span: slice, labels: Labels, *, equal: b
     bound = limits[single] / entry
     np.minimum.at(upper, column[equal | (entry > 0)], bound[equal | (entry > 0)])
     np.maximum.at(lower, column[equal | (entry < 0)], bound[equal | (entry < 0)])
-    kept, support = np.flatnonzero((counts != 1) & ~idle), None
+    kept, support = np.flatnonzero(mask := (counts != 1) & ~idle), None
     if kept.size:
-        op = Operator(matrix if kept.size == limits.size else best_form(matrix[kept]))
+        op = Operator(
+            matrix if kept.size == limits.size else best_form(of_rows(rows, mask) if sp.issparse(rows) else rows[kept])
+        )
         name = f"the polyhedron's {'equations' if equal else 'inequalities'}"
         support = SupportTerm(name, span, op, -limits[kept], "box", -np.inf if equal else 0.0, np.inf)
     return Rows(labels, equal, support, kept, single, column + span.start, entry, bound)

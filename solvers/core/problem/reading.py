@@ -13,7 +13,7 @@ from saddled.solvers.core.terms.smooth import Entropy, LogSumExp, MeanLoss, Powe
 from saddled.solvers.core.terms.support import SupportTerm
 from saddled.solvers.numerics.arrays import Mat, Spread, Vec, compact, full, width
 from saddled.solvers.numerics.linalg import maps
-from saddled.solvers.numerics.linalg.compressed import by_rows
+from saddled.solvers.numerics.linalg.compressed import by_rows, compressed
 from saddled.solvers.numerics.linalg.operator import Operator, best_form
 from saddled.solvers.spec import terms
 from saddled.solvers.spec.arrays import AnyMatrix, CooMatrix, CsrMatrix, DenseMatrix
@@ -38,7 +38,9 @@ class Reader:
         if isinstance(spec, CooMatrix):
             matrix = sp.csr_array((full(spec.values, spec.rows.size), (spec.rows, spec.cols)), shape=spec.shape)
         elif isinstance(spec, CsrMatrix):
-            matrix = sp.csr_array((full(spec.values, spec.indices.size), spec.indices, spec.indptr), shape=spec.shape)
+            index = np.int32 if spec.indices.size < 2**31 else np.int64
+            values, columns = full(spec.values, spec.indices.size), spec.indices.astype(index, copy=False)
+            matrix = compressed(sp.csr_array, (spec.shape[0], spec.shape[1]), values, columns, spec.indptr)
         else:
             matrix = (self.uploads or {})[spec.id]
         if sp.issparse(matrix) and not (matrix := by_rows(matrix)).has_canonical_format:

@@ -1,6 +1,7 @@
 """The size of the objective as the data gives it, so that tiny units do not make every point pass."""
 
 from collections.abc import Iterator
+from math import isinf
 
 import numpy as np
 
@@ -49,8 +50,14 @@ def _is_multiplier(side: Objective) -> bool:
 
 def _reach(side: Objective) -> float:
     """The size of an entry of the variable: its bound, or 1 where it has none."""
-    ends = map(np.abs, side.simple.ends)
-    return max(float(np.where(np.isinf(end), 1.0, end).max()) for end in ends)
+    return max(
+        float(np.where(np.isinf(end), 1.0, np.abs(end)).max()) if isinstance(end, np.ndarray) else _size(end)
+        for end in side.simple.ends
+    )
+
+
+def _size(bound: float) -> float:
+    return 1.0 if isinf(bound) else abs(float(bound))
 
 
 def _own_sizes(side: Objective, reach: float) -> Iterator[float]:

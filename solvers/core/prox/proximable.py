@@ -10,7 +10,19 @@ from saddled.solvers.core.prox.blocks.batching import batched
 from saddled.solvers.core.prox.blocks.derivative import Derivative
 from saddled.solvers.core.prox.separable import Separable
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import TINY, Spread, Vec, compact, full, is_zero, least, most, part, width
+from saddled.solvers.numerics.arrays import (
+    TINY,
+    Spread,
+    Vec,
+    compact,
+    full,
+    is_zero,
+    least,
+    most,
+    part,
+    repeated,
+    width,
+)
 from saddled.solvers.numerics.cost import Cost
 
 ROUNDING = 1e-14
@@ -89,7 +101,7 @@ class Proximable:
     @cached_property
     def hull(self) -> tuple[Vec, Vec]:
         """`ends` with an entry for each coordinate."""
-        return np.broadcast_to(self.ends[0], self.dim), np.broadcast_to(self.ends[1], self.dim)
+        return repeated(self.ends[0], self.dim), repeated(self.ends[1], self.dim)
 
     @cached_property
     def bounded(self) -> bool:

@@ -36,6 +36,16 @@ def by_rows(matrix: Mat) -> Mat:
     return matrix if type(matrix) is sp.csr_array else sp.csr_array(matrix.tocsr())
 
 
+def of_rows(matrix: Mat, mask: Vec) -> Mat:
+    """These rows of a matrix that is compressed by rows. It may be the matrix itself."""
+    if mask.all():
+        return matrix
+    counts = matrix.indptr[1:] - matrix.indptr[:-1]
+    kept, starts = mask.repeat(counts), np.zeros(np.count_nonzero(mask) + 1, matrix.indptr.dtype)
+    counts[mask].cumsum(out=starts[1:])
+    return compressed(sp.csr_array, (starts.size - 1, matrix.shape[1]), matrix.data[kept], matrix.indices[kept], starts)
+
+
 def from_sorted(shape: tuple[int, int], data: Vec, i: Vec, j: Vec) -> Mat:
     """From entries that come row by row, each once."""
     return compressed(sp.csr_array, shape, data, j.astype(np.int32), np.searchsorted(i, np.arange(shape[0] + 1)))

@@ -60,6 +60,12 @@ class Cutting:
         return self.objection(found[0]) if all(map(self.objection, found)) else None
 
     def _cost(self, task: Task, roles: Roles) -> Cost:
+        known: dict[tuple[int, counts.Shape], Cost] = task.memory.setdefault(self.name, {})
+        if (key := (id(roles), roles.shape)) not in known:
+            known[key] = self._modelled(task, roles)
+        return known[key]
+
+    def _modelled(self, task: Task, roles: Roles) -> Cost:
         if isinstance(roles.view.x.simple, WithOracle):  # cuts would ask where such a term may be infinite
             return cost.PROHIBITIVE
         digits = task.digits + (0.0 if roles.region.box.finite else 2 + log(roles.region.dim + 1))

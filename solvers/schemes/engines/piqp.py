@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.cost import Cost
-from saddled.solvers.numerics.linalg.compressed import compressed, entries, transposed
+from saddled.solvers.numerics.linalg.compressed import compressed, entries, of_rows, transposed
 from saddled.solvers.numerics.linalg.fill import multiplications
 from saddled.solvers.schemes.engines.program import EngineAnswer, QuadraticProgram
 
@@ -17,8 +17,6 @@ OUTCOMES: dict[str, Any] = {
     "PIQP_PRIMAL_INFEASIBLE": "infeasible",
     "PIQP_DUAL_INFEASIBLE": "unbounded",
 }
-SETTINGS = {"eps_abs": 1e-9, "eps_rel": 1e-10, "eps_duality_gap_abs": 1e-10, "eps_duality_gap_rel": 1e-10}
-"""A digit beyond its defaults, which costs about one iteration and tells the active bounds from the others."""
 STEPS = 20
 """Its typical number of iterations."""
 UNWEIGHED = cost.newton_steps(STEPS, 0, 4e8)
@@ -48,13 +46,11 @@ def solve(program: QuadraticProgram, patience: int = 1) -> EngineAnswer:
     hessian = sp.csr_array((n, n)) if program.hessian is None else program.hessian
     dense = program.entries >= FILLED * n * (n + m)
     engine = piqp.DenseSolver() if dense else piqp.SparseSolver()
-    for name, value in SETTINGS.items():
-        setattr(engine.settings, name, value)
     if dense:
         rows = program.matrix.toarray()
         P, E, G = map(np.asfortranarray, (hessian.toarray(), rows[equal], rows[~equal]))
     else:
-        blocks = transposed(hessian), program.matrix[equal].tocsc(), program.matrix[~equal].tocsc()
+        blocks = transposed(hessian), *(of_rows(program.matrix, mask).tocsc() for mask in (equal, ~equal))
         P, E, G = (compressed(sp.csc_matrix, a.shape, a.data, a.indices, a.indptr) for a in blocks)
     ranges = program.row_lower[~equal], program.row_upper[~equal]
     engine.setup(P, program.cost, E, program.row_upper[equal], G, *ranges, program.lower, program.upper)
