@@ -11,7 +11,7 @@ from saddled.solvers.check.balls import EPS, Array
 from saddled.solvers.check.graph import Node, Selection, selection
 from saddled.solvers.check.trace import MAXIMISER, MINIMISER, Constraint, Goal, Witness
 from saddled.solvers.witness import rules
-from saddled.solvers.witness.box import Box, coordinates_of, is_stated
+from saddled.solvers.witness.box import Box, coordinates_of, is_stated, limited_atom
 from saddled.solvers.witness.catalogue import rule_for
 from saddled.solvers.witness.hints import listed_for, multiplier_hint, slope_hint
 from saddled.solvers.witness.matrix_rules import LogDet, Spectral
@@ -25,8 +25,6 @@ NUDGE = 1e-5
 """Of the largest entry of a determinant's dual."""
 ABSORBING = 20
 """What cancelling a slope exactly may cost, in units of the spare part of the gap."""
-MISLED = 1e-2
-"""A matrix's hint is dropped for the nearest one that cancels the slope, if that leaves only this share of it."""
 
 
 @dataclass(eq=False)
@@ -239,9 +237,7 @@ class Duals:
                 block.guessed = False
                 return wanted
             if not block.guessed:
-                nearest = block.rule.inside(wanted := cancelling(slope + self._hinted_pressure()))
-                misled = np.linalg.norm(nearest - wanted) < MISLED * np.linalg.norm(block.g - wanted)
-                return nearest if misled else block.g
+                return block.g
         if not block.guessed and isinstance(block.rule, rules.Norm) and block.rule.p == np.inf:
             return block.g  # no route has it in a prox, so its face at the response says nothing
         found = block.rule.absorbed(block.g, block.z, wanted := cancelling(slope), block.near)
@@ -265,15 +261,6 @@ class Duals:
         self.atoms = {} if found else self.atoms  # the weights within the arguments have changed
         return found
 
-    def _hinted_pressure(self) -> Array:
-        """What the route's multipliers of the bounds add to the slope."""
-        seeds: dict[Node, Array] = {}
-        for constraint, _, _ in self.box.bounds:
-            hint = multiplier_hint(self.proposal.multipliers.get(constraint.key), constraint)
-            if hint is not None and constraint.value.node:
-                seeds[constraint.value.node] = hint
-        return self.tape.pull(seeds, lambda _, weight: weight)
-
     def centre(self) -> bool:
         """Gives the matrices that can absorb a slope the room to do so. Returns whether there are any."""
         found = False
@@ -281,6 +268,27 @@ class Duals:
             if isinstance(block.rule, Spectral) and block.picked is not None and np.all(block.weight > 0):
                 block.g, found = block.rule.centred(block.g, block.z, self.spare / np.max(block.weight)), True
                 block.guessed = False
+        return found
+
+    def saved(self) -> Callable[[], None]:
+        """Returns what brings the duals back to where they are now."""
+        states = [(block, block.g, block.low, block.step, block.weight) for block in self.blocks]
+
+        def restore() -> None:
+            for block, *state in states:
+                block.g, block.low, block.step, block.weight = state
+
+        return restore
+
+    def purify(self, sizes: Array) -> bool:
+        """Holds at 0 the multipliers that are smaller than their rows' slack, each in its own unit. True if any are."""
+        found, worth = False, float(sizes @ abs(self.point)) + TINY
+        for block in self.rows:
+            if block.constraint and block.constraint.relation == "<=":
+                terms = block.constraint.value.ball.size
+                block.stuck = block.g * terms * terms * block.g.size < -block.z * worth
+                found |= bool(np.any(block.g * block.stuck))
+                block.g = np.where(block.stuck, 0.0, block.g)
         return found
 
     def absorb(self, slope: Array) -> Array:
@@ -340,12 +348,10 @@ class Duals:
     def _limits(self, direct: list[Block]) -> dict[Block, Block]:
         """The constraints that bound sizes or Euclidean norms of the coordinates, each with its atom."""
         found: dict[Block, Block] = {}
-        for row in (row for row in self.rows if row.constraint and row.constraint.relation == "<="):
-            edge, *others = row.node.edges
-            block = self.atoms.get(edge.parent) if edge.kind == "add" and edge.setting > 0 and not others else None
-            match edge.parent.atom:
-                case atoms.Kink(lower=-1.0) | atoms.Norm(p=2) if block in direct and block and not row.node.atom:
-                    found[row] = block
+        for row in self.rows:
+            match node := row.constraint and limited_atom(row.constraint):
+                case Node(atom=atoms.Kink(lower=-1.0) | atoms.Norm(p=2)) if self.atoms.get(node) in direct:
+                    found[row] = self.atoms[node]
         return found
 
     def _hold(self, row: Block, block: Block, slope: Array) -> None:

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from saddled.solvers.check.balls import EPS, Array
-from saddled.solvers.check.graph import Selection, selection
+from saddled.solvers.check import atoms
+from saddled.solvers.check.balls import EPS, Array, Ball
+from saddled.solvers.check.graph import Node, Selection, selection
 from saddled.solvers.check.rooms import bound_of
 from saddled.solvers.check.trace import Constraint
-from saddled.solvers.witness.tape import Tape
+from saddled.solvers.witness.tape import Tape, spread
 
 SHADE = 1 - 2.0**-47
 """A bound's multiplier leaves this little of the slope, which then presses on the bound whatever the rounding."""
@@ -22,6 +23,15 @@ def is_stated(constraint: Constraint) -> bool:
     """Whether the caller wrote it as a constraint, or as the rows of a polyhedron."""
     own = constraint.key.rpartition("@")[2]
     return own.endswith("_matrix") or own.startswith("/model/subject_to") or ("@" in constraint.key and "/" not in own)
+
+
+def limited_atom(constraint: Constraint) -> Node | None:
+    """The atom, if the constraint only says that it is at most a constant."""
+    node = constraint.value.node
+    if node is None or node.atom or constraint.relation != "<=" or len(node.edges) != 1:
+        return None
+    (edge,) = node.edges
+    return edge.parent if edge.kind == "add" and edge.setting > 0 and edge.parent.atom else None
 
 
 class Box:
@@ -50,6 +60,29 @@ class Box:
             if (self.lower > self.upper).any() and np.any(self.lower - self.upper > 64 * EPS * abs(self.lower)):
                 self.others += [constraint for constraint, _, _ in self.bounds]  # they need multipliers to prove that
                 self.bounds, self.lower[:], self.upper[:] = [], -np.inf, np.inf
+
+    def take_in_sizes(self) -> None:
+        """Makes bounds of the limits on the sizes of single coordinates. No tangent stands for both their sides."""
+        for constraint in list(self.others):
+            match node := limited_atom(constraint):
+                case Node(
+                    atom=atoms.Kink(lower=-1.0) | atoms.Norm(p=np.inf), argument=Ball() as z, value=Ball() as size
+                ):
+                    picked = selection(node.edges[0].parent, self.tape.goal.player)
+                    if picked is None or picked.variable not in self.tape.spans or not np.all(picked.factor.mid):
+                        continue
+                    at, most = (
+                        coordinates_of(self.tape, picked, self.point),
+                        spread(node, size.mid - constraint.value.ball.mid),
+                    )
+                    ends = [at + (way * most - z.mid) / picked.factor.mid for way in (-1.0, 1.0)]
+                    picked.put(np.maximum, self.lower[self.tape.spans[picked.variable]], np.minimum(*ends))
+                    picked.put(np.minimum, self.upper[self.tape.spans[picked.variable]], np.maximum(*ends))
+                    self.others.remove(constraint)
+        self.lower, self.upper = (
+            self.tape.symmetrised(self.lower, np.maximum),
+            self.tape.symmetrised(self.upper, np.minimum),
+        )
 
     def distance(self, z: Array, slope: Array) -> Array:
         """To the bound that the slope presses towards. `z` must not be changed in place."""

@@ -1,6 +1,7 @@
 """The cheapest change of the duals that cancels what is left of a player's slope, to first order."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +17,10 @@ from saddled.solvers.witness.opponent import Opponent
 from saddled.solvers.witness.rules import TINY, Leeway, Metric
 from saddled.solvers.witness.tape import Tape
 
+RETREAT = 1e-6
+"""Of the room that a dual near its boundary is granted, after a step has pushed some across."""
+MOST_ROOM, EVENING = 1e4, 1e-2
+"""The first limit on any dual's room, as a multiple of what the slope needs, and the factor on each later one."""
 VANISHED = 1e-7
 """A dual that a step shrinks by this factor is meant to be 0. Noise in its place could never be cancelled."""
 LEAST_NEED = 1e-9
@@ -26,6 +31,24 @@ MOST_MARGIN = 1e-5
 """Of a slope's terms."""
 LEAST_WORTH = 5e7
 """Of the objective's terms, in units of what may be lost: the inverse of the usual tolerance and its spare share."""
+
+
+@dataclass(frozen=True)
+class Trust:
+    """The room that a dual is taken to have, as multiples of what the slope needs."""
+
+    least: float = 1.0
+    """Added to that of one which is inside its set."""
+    most: float = np.inf
+
+    def after_failure(self, *, was_solved: bool) -> "Trust":
+        """A step that solved its system was spoilt at the boundary. One that did not had too uneven a metric."""
+        if was_solved and self.least == 1:
+            return Trust(RETREAT, self.most)
+        return Trust(1.0, min(self.most * EVENING, MOST_ROOM))
+
+
+FULL = Trust()
 
 
 def fit_sets(duals: Duals, slope: Array, sizes: Array, sets: list[Block]) -> None:
@@ -44,8 +67,13 @@ def fit_sets(duals: Duals, slope: Array, sizes: Array, sets: list[Block]) -> Non
     _step(duals, blocks, sets, slope, sizes, np.zeros(slope.size), free, None, thorough=False)
 
 
-def correct(duals: Duals, slope: Array, sizes: Array, opponent: Opponent | None, *, thorough: bool) -> None:
-    """All duals at once. The slope that presses on a bound is one of them, and so is the opponent's point, if given."""
+def correct(
+    duals: Duals, slope: Array, sizes: Array, opponent: Opponent | None, *, thorough: bool, trust: Trust = FULL
+) -> bool:
+    """All duals at once. The slope that presses on a bound is one of them, and so is the opponent's point, if given.
+
+    Returns whether the linear system was solved.
+    """
     distance = duals.box.distance(duals.response, slope)
     pressure, distance = (np.where(distance < np.inf, each, 0.0) for each in (abs(slope), distance))
     costs = pressure * distance
@@ -57,7 +85,9 @@ def correct(duals: Duals, slope: Array, sizes: Array, opponent: Opponent | None,
     target, compliance = np.where(short, slope - margin, target), np.where(short, 0.0, compliance)
     slack = np.maximum(abs(margin), pressure * (not thorough)) / 2
     blocks, free = [block for block in duals.blocks if np.any(block.weight)], duals.box.lower < duals.box.upper
-    _step(duals, blocks, blocks, target, sizes, compliance, free, opponent, thorough=thorough, slack=slack)
+    return _step(
+        duals, blocks, blocks, target, sizes, compliance, free, opponent, thorough=thorough, slack=slack, trust=trust
+    )
 
 
 def _margin(duals: Duals, sizes: Array) -> Array:
@@ -80,12 +110,15 @@ def _step(
     *,
     thorough: bool,
     slack: Array = 0.0,
-) -> None:
+    trust: Trust = FULL,
+) -> bool:
     need = min(max(float(np.max(abs(target) / (sizes + TINY), where=free, initial=0.0)), LEAST_NEED), 1.0)
     worth = max(float(sizes @ abs(duals.point)), LEAST_WORTH * duals.spare)
     naturals = {block: _natural_size(block, worth) for block in blocks}
     overall = max(float(np.max(abs(target), where=free, initial=0.0) / (sizes.max() + TINY)), LEAST_NEED)
-    metrics = {b: _metric(b, duals.spare, need if b.rule.entrywise else overall, naturals[b]) for b in blocks}
+    metrics = {b: _metric(b, duals.spare, need if b.rule.entrywise else overall, naturals[b], trust) for b in blocks}
+    if trust.most < np.inf:
+        compliance = np.minimum(compliance, (trust.most * need * sizes) ** 2 / duals.spare)
     tape = duals.tape if opponent else Tape(duals.goal, [block.node for block in blocks])
     slopes = {node: block.g for node, block in duals.atoms.items()}
 
@@ -100,13 +133,15 @@ def _step(
             metrics |= {block: Metric(metrics[block].diagonal * (MOST_LEAD / lead)) for block in equations}
     earlier = duals.factored if moving is blocks and not opponent else []
     noise = LAST_DIGITS / 8 * sizes * (not duals.goal.precise)
-    changes = tape.push(system(blocks).solve(-target, slack, noise, earlier, thorough=thorough), slopes)
+    found, is_solved = system(blocks).solve(-target, slack, noise, earlier, thorough=thorough)
+    changes = tape.push(found, slopes)
     if opponent is not None:
         opponent.move = opponent.answer(changes)
     for block in moving:
         change = (block.weight > 0) * metrics[block].times(changes[block.node])
         if np.isfinite(change).all():
             _update(duals, block, change, changes[block.node], naturals[block])
+    return is_solved
 
 
 def _natural_size(block: Block, worth: float) -> Array:
@@ -118,13 +153,12 @@ def _natural_size(block: Block, worth: float) -> Array:
     return worth / (top if block.constraint.relation == "<<" else np.where(terms > 0, terms, top))
 
 
-def _metric(block: Block, spare: float, need: float, natural: Array) -> Metric:
+def _metric(block: Block, spare: float, need: float, natural: Array, trust: Trust) -> Metric:
     equal = block.constraint is not None and block.constraint.relation == "=="
-    floor, cost = (
-        np.where(block.stuck, 0.0, natural * (1.0 if equal else need)),
-        spare / (np.maximum(block.weight, 0.0) + TINY),
-    )
-    return block.rule.metric(block.g, block.z, Leeway(np.asarray(cost), floor))
+    floor = np.where(block.stuck, 0.0, natural * (1.0 if equal else need))
+    cost = np.asarray(spare / (np.maximum(block.weight, 0.0) + TINY))
+    leeway = Leeway(cost, floor, trust.most * need * natural, 1.0 if equal else trust.least)
+    return block.rule.metric(block.g, block.z, leeway)
 
 
 def _update(duals: Duals, block: Block, change: Array, move: Array, natural: Array) -> None:

@@ -29,6 +29,8 @@ FEW_GROUPS, LONG_GROUP = 4, 16
 """The normals of so few groups are left to the conjugate gradients, and those that would fill in sparse rows."""
 MOST_PRODUCTS, LONG_ROW = 3e6, 30
 """Where multiplying the rows out would take more than the first, those longer than the second stay as they are."""
+SHORT_ROW = 3
+"""If the product fills in, only rows of so few entries are multiplied out."""
 LEAST_ALLOWED = 0.5
 """Modelled seconds that a factorisation may take, however quick the solve was."""
 
@@ -125,9 +127,15 @@ def _normal(roots: list[Array], squares: list[Array], own: Array, most: cost.Cos
     stacked = sp.vstack([sp.csr_array((0, order)), *map(sp.csr_array, roots)], format="csr")
     products = np.diff(stacked.indptr).astype(np.float64) ** 2
     longest = 10 * order if products.sum() < MOST_PRODUCTS else min(10 * order, LONG_ROW**2)
-    long = products > (1 if (products > 1).sum() < order / FEW_ROWS else longest)
-    short, border = stacked[~long], stacked[long]
-    corner = sum(squares, short.T @ short + sp.diags_array(own + (1e-10 if long.any() else 1e-14)))
-    system = sp.block_array([[corner, border.T], [border, -sp.eye_array(border.shape[0])]]) if long.any() else corner
-    solve = sparse_solver(sp.csr_array(system), most)
-    return solve and (lambda residual: solve(np.append(residual, np.zeros(border.shape[0])))[:order])
+    few = (products > 1).sum() < order / FEW_ROWS
+    for long in (products > (1 if few else longest), products > SHORT_ROW**2):
+        short, border = stacked[~long], stacked[long]
+        corner = sum(squares, short.T @ short + sp.diags_array(own + (1e-10 if long.any() else 1e-14)))
+        system = sp.block_array([[corner, border.T], [border, -sp.eye_array(long.sum())]]) if long.any() else corner
+        if (solve := sparse_solver(sp.csr_array(system), most)) is not None:
+            return _leading(solve, order, system.shape[0])
+    return None
+
+
+def _leading(solve: Solve, order: int, whole: int) -> Solve:
+    return lambda residual: solve(np.append(residual, np.zeros(whole - order)))[:order]

@@ -151,7 +151,7 @@ def inward(goal: Goal, attempt: int, *, hasty: bool) -> list[Array] | None:
     if not broken:
         return None
     tape = Tape(goal, [each.value.node for each in goal.constraints if each.value.node])
-    box = Box(tape)
+    (box := Box(tape)).take_in_sizes()
     point = np.clip(box.point, box.lower, box.upper)
     if any(each in box.others for each in broken):
         point = _stepped(box, point, broken, attempt, hasty=hasty)
@@ -169,7 +169,7 @@ def _stepped(box: Box, point: Array, broken: list[Constraint], attempt: int, *, 
     is_sparse = polyhedra.applies(box) and (is_large or all(each.value.bend == AFFINE for each in box.others))
 
     def restored() -> Array | None:
-        return polyhedra.restored(box, point, slopes, [_margin(each, boost) for each in box.others])
+        return polyhedra.restored(box, point, slopes, [_margin(each, boost) for each in box.others], np.sqrt(reach))
 
     if is_sparse and attempt in SPARSE_ATTEMPTS and (found := restored()) is not None:
         return found

@@ -149,9 +149,10 @@ class Spectral(Rule):
         basis = np.linalg.eigh(dual + TIE_BREAK * ratio * argument)[1]
         duals, levels = ((basis * (each @ basis)).sum(0) for each in (dual, argument))
         boxed, top = isinstance(self.values, Box), 0.0 if self.values is None else levels.max()
-        room = np.maximum(1 - abs(duals) if boxed else abs(duals), 0.0) + np.max(leeway.floor)
+        room = np.maximum(1 - abs(duals) if boxed else abs(duals), 0.0) + leeway.share * np.max(leeway.floor)
         slack = abs(levels if boxed else top - (levels if self.symmetric else abs(levels)))
         reach = np.minimum.outer(room, room) + abs(np.subtract.outer(duals, duals))
+        reach = np.minimum(reach, np.max(leeway.ceiling))
         apart = np.maximum.outer(slack, slack) + abs(np.subtract.outer(levels, levels))
         each = reach * reach / (reach * (apart + apart.max() / SPREAD) + leeway.cost.max() + TINY)
         normal = np.diag(np.ones(rows) if self.symmetric else np.sign(duals)) * (self.values is not None and not boxed)

@@ -31,6 +31,8 @@ UNFACTORED = Effort(400, 400)
 PROBES = 6
 REDUCTION = 1e-10
 """Of the residual in one solve. The caller refines."""
+SOLVED = 1e-6
+"""Of the true residual. That of the conjugate gradients drifts from it where the system is all but singular."""
 FEW_PRODUCTS = 3e6
 """A QR factorisation of no more multiplications is quicker than the quick steps. A larger one is a last resort."""
 
@@ -107,8 +109,13 @@ class System:
         found, done = _conjugate_gradients(self._apply, target, start, turn, *effort, slack * scale)
         return self.tape.symmetrised(found * scale), done
 
-    def solve(self, target: Array, slack: Array, noise: Array, earlier: list[Solve], *, thorough: bool) -> Array:
-        """An equation may be missed by its slack or its noise. `earlier` keeps the last factorisation for reuse."""
+    def solve(
+        self, target: Array, slack: Array, noise: Array, earlier: list[Solve], *, thorough: bool
+    ) -> tuple[Array, bool]:
+        """The solution, and whether it is one. An equation may be missed by its slack or its noise.
+
+        `earlier` keeps the last factorisation for reuse.
+        """
         found, scale = None, self._scale
         effort, slack = ROUGH if ((slack * scale)[scale > 0] > 0).all() else QUICK, np.maximum(slack, noise)
         size = self.tape.size
@@ -116,12 +123,13 @@ class System:
         if not (thorough or is_small):
             found, done = self.iterate(target, slack, effort, *map(self._rescaled, earlier))
             if done:
-                return found
+                return found, True
         direct = factored(self.tape, self.slopes, self.terms, self._own, scale, orthogonal=thorough or is_small)
-        if direct is None:
-            return self.iterate(target, slack, UNFACTORED, None, found)[0]
-        earlier[:] = [lambda residual: scale * direct(scale * residual)]
-        return self.iterate(target, slack, FACTORED, direct, found)[0]
+        if direct is not None:
+            earlier[:] = [lambda residual: scale * direct(scale * residual)]
+        found = self.iterate(target, slack, UNFACTORED if direct is None else FACTORED, direct, found)[0]
+        left, whole = (np.linalg.norm(scale * each) for each in (self.times(found) - target, target))
+        return found, bool(left <= SOLVED * whole)
 
     def _rescaled(self, solve: Solve) -> Solve:
         back = np.where(self._scale > 0, 1 / self._scale, 0.0)
@@ -142,7 +150,7 @@ def _conjugate_gradients(
     enough, best, least = REDUCTION**2 * float(target @ target), start, float(residual @ residual)
     direction, before, record, deadline = np.zeros(target.size), np.inf, least, patience
     for step in range(steps):
-        record, deadline = (least, step + patience) if least < record / 4 else (record, deadline)
+        record, deadline = (least, step + max(patience, step // 3)) if least < record / 4 else (record, deadline)
         if least <= enough or step >= deadline or running_counter().is_stopped():
             break
         turned = precondition(residual)

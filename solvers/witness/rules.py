@@ -38,9 +38,17 @@ class Leeway:
     """What a move across the whole set may cost, for each unit of the atom's weight."""
     floor: Array
     """The distance from its boundary that a dual on it is given, so that it can leave."""
+    ceiling: Array = np.inf
+    """No dual counts as further from its boundary than this. More freedom would only spoil the conditioning."""
+    share: float = 1.0
+    """Of the floor, for a dual that is not on its boundary."""
+
+    def room(self, distance: Array) -> Array:
+        floor = self.floor if self.share == 1 else np.where(distance > 0, self.share, 1.0) * self.floor
+        return np.maximum(distance, 0.0) + floor
 
     def metric(self, distance: Array, slack: Array) -> Array:
-        distance = np.maximum(distance, 0.0) + self.floor
+        distance = np.minimum(self.room(distance), self.ceiling)
         return distance * distance / (distance * abs(slack) + self.cost + TINY)
 
 

@@ -16,7 +16,7 @@ from saddled.solvers.check.trace import Goal, Witness
 from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.witness import shrinking
 from saddled.solvers.witness.blocks import Block, Duals
-from saddled.solvers.witness.correction import correct, fit_sets
+from saddled.solvers.witness.correction import FULL, correct, fit_sets
 from saddled.solvers.witness.factoring import DENSE_ORDER
 from saddled.solvers.witness.proposal import Proposal
 from saddled.solvers.witness.rules import TINY
@@ -34,6 +34,10 @@ ROUNDING = 1e-12
 """A smaller residual is put down to the arithmetic, and not to the hints."""
 HOPELESS = 100
 """While the fall is this many times the gap that would pass, a smaller residual is no progress."""
+CLEARLY = 2.0
+"""The route's own duals come before the closed forms if they miss by this many times less."""
+ENOUGH = 0.4
+"""The share of the gap that would pass at which a search ends. The other player and the rounding need the rest."""
 NOISE = 1e-9
 """Of a slope's terms."""
 Merit = tuple[float, float]
@@ -49,6 +53,7 @@ class Search:
         self.goal, self.budget = goal, budget
         self.duals = Duals(goal, proposal, SPARE * budget, earlier, keeps_hints=keeps_hints)
         self.merit: Merit = 0.0, 0.0
+        self.enough = ENOUGH * budget
         self.deferred = False
         """Whether a slope was left to the opponent's point."""
         self._sizes: Array = None
@@ -65,20 +70,27 @@ class Search:
         endless = self.duals.box.distance(self.duals.response, self.slope) == np.inf
         return float(np.max(abs(self.slope), where=endless, initial=0.0) / (self.sizes().max() + TINY))
 
+    def start(self) -> "Search":
+        """With all that has a closed form."""
+        if not (duals := self.duals).tape.nodes:
+            self.slope = np.zeros(duals.tape.size)
+            return self
+        self.slope = duals.slope()
+        self.slope = duals.absorb(duals.slope() if duals.share_with_domains() else self.slope)
+        if not self.is_settled() and duals.nudge(slope := np.array(self.slope)):
+            self.slope, self._sizes = slope, None
+        if duals.proposal.duals is None and not self.is_settled():
+            sets = [block for block in duals.rows if block.picked is None and not Tape(self.goal, [block.node]).data]
+            if any(block.guessed or duals.responds for block in sets):
+                self._fit(sets)
+        return self
+
     def witness(self, rounds: int, *, may_defer: bool) -> Witness:
         if not (duals := self.duals).tape.nodes:
             return Witness({})
-        self.slope = duals.slope()
-        self.slope = duals.absorb(duals.slope() if duals.share_with_domains() else self.slope)
-        if self._is_settled() and not self.goal.precise:
+        if self.is_settled() and not self.goal.precise:
             return self._written()
-        if not self._is_settled() and duals.nudge(slope := np.array(self.slope)):
-            self.slope, self._sizes = slope, None
-        sets = [block for block in duals.rows if block.picked is None and not Tape(self.goal, [block.node]).data]
-        unfitted = duals.proposal.duals is None and any(block.guessed or duals.responds for block in sets)
-        if unfitted and not self._is_settled():
-            self._fit(sets)
-        if rounds and shrinking.applies(duals) and not self._is_settled():
+        if rounds and shrinking.applies(duals) and not self.is_settled():
             shrinking.shrink(duals, self.slope, self.budget / 8)
             self._refresh(absorb=False)
         elif may_defer and self._needs_opponent():
@@ -86,44 +98,56 @@ class Search:
             return duals.written(self.slope)
         return self._corrected(rounds)
 
+    def purify(self) -> "Search":
+        if self.duals.purify(self.sizes()):
+            self._refresh(absorb=False)
+        return self
+
     def _fit(self, sets: list[Block]) -> None:
         """Undone if it spoils multipliers that the route gave."""
-        blocks, miss, slope = self.duals.blocks, self.miss, self.slope
-        before = [(block.g, block.weight) for block in blocks]
+        restore, miss, slope = self.duals.saved(), self.miss, self.slope
         fit_sets(self.duals, slope, self.sizes(), sets)
         self._refresh(absorb=True)
         if not any(block.guessed for block in sets) and self.miss > max(miss, MOST_OPPOSED):
-            for block, (g, weight) in zip(blocks, before, strict=True):
-                block.g, block.weight = g, weight
+            restore()
             self.slope, self._sizes = slope, None
 
     def _corrected(self, rounds: int) -> Witness:
-        """The best witness that so many Newton steps reach."""
+        """The best witness that so many Newton steps reach. A step that fails is taken again with less trust."""
         duals, precise, is_stopped = self.duals, self.goal.precise, running_counter().is_stopped
-        best, self.merit, idle = None, (np.inf, np.inf), 0
-        # A large system's steps are dear, so a witness that is all but settled gets only those that improve on it.
-        is_large = duals.tape.size > DENSE_ORDER and bool(rounds)
-        wary = is_large and not self._is_settled() and 0 < self.miss <= MOST_RESIDUAL
-        patience = 0 if not duals.blocks else 1 if wary else PATIENCE
+        best, self.merit, idle, trust, was_solved = None, (np.inf, np.inf), 0, FULL, False
+        # A large system's steps are dear, so a witness that is all but settled gets fewer that do not improve on it.
+        wary = duals.tape.size > DENSE_ORDER and bool(rounds) and 0 < self.miss <= MOST_RESIDUAL
+        patience, restore = (PATIENCE - wary) * bool(duals.blocks), duals.saved()
         for turn in range(rounds + 1):
             self.slope = self._precise_slope() if precise else self.slope
-            if self._is_settled() or not rounds:
+            if self.is_settled() or not rounds:
                 self.merit = 0.0, 0.0
                 return self._written()
-            if turn or patience < PATIENCE or duals.proposal.duals is not None:
+            if turn or patience < PATIENCE or self._may_do():
                 merit, least = self.merit_of(found := self._written()), self.merit
                 is_better = merit[0] <= least[0] and merit[1] < 0.9 * least[1]
                 idle = 0 if is_better or (merit[0] < least[0] / 2 and merit[1] < HOPELESS * self.budget) else idle + 1
+                trust = trust.after_failure(was_solved=was_solved) if idle else trust
                 if best is None or merit < least:
-                    best, self.merit = found, merit
-                if turn == rounds or idle >= patience or merit <= (0.0, self.budget / 4) or is_stopped():
+                    best, self.merit, restore = found, merit, duals.saved()
+                else:
+                    restore()
+                    self._refresh(absorb=False)
+                    self.slope = self._precise_slope() if precise else self.slope
+                if turn == rounds or idle >= patience or merit <= (0.0, self.enough) or is_stopped():
                     break
             if not turn:
                 self.centre()
-            correct(duals, self.slope, self.sizes(), None, thorough=turn >= QUICK_ROUNDS or precise)
+            thorough = turn >= QUICK_ROUNDS or precise
+            was_solved = correct(duals, self.slope, self.sizes(), None, thorough=thorough, trust=trust)
             self._refresh(absorb=not precise)
         assert best is not None
         return best
+
+    def _may_do(self) -> bool:
+        """Whether the duals are worth showing to the checker before any step."""
+        return self.duals.proposal.duals is not None or self.miss <= ROUNDING or self._cost() <= self.enough
 
     def _written(self) -> Witness:
         """A contradiction names no bound that only noise presses on."""
@@ -134,7 +158,7 @@ class Search:
     def _needs_opponent(self) -> bool:
         """Whether only the opponent's point can cancel the slope, or moving it may spare a factorisation."""
         duals = self.duals
-        if not duals.weights or self._is_settled() or self.miss > MOST_OPPOSED:
+        if not duals.weights or self.is_settled() or self.miss > MOST_OPPOSED:
             return False
         beyond_duals = (self._costs() == np.inf) & (abs(self.slope) > 2 * LAST_DIGITS * self.sizes()) & ~duals.acts_on()
         return bool(beyond_duals.any()) or (not duals.earlier and shrinking.is_large_fit(duals))
@@ -162,21 +186,22 @@ class Search:
         each = np.fmax(steepness * np.fmin(duals.box.distance(duals.response, self.slope), self._widths), 0.0)
         return np.fmin(each, steepness * steepness / (4 * bend)) if (bend := duals.curvature()).any() else each
 
-    def _is_settled(self) -> bool:
+    def is_settled(self) -> bool:
         """Whether what is left of the slope costs next to nothing."""
         if self._settled is None or self._settled[0] is not self.slope:
-            self._settled = self.slope, self._costs_little()
+            self._settled = self.slope, self._cost() <= self.duals.spare
         return self._settled[1]
 
-    def _costs_little(self) -> bool:
+    def _cost(self) -> float:
+        """Of what is left of the slope."""
         duals, slope = self.duals, self.slope
         if not np.isfinite(slope.sum()):
-            return False
-        if (each := self._costs()).sum() <= duals.spare:
-            return True
+            return np.inf
+        if (whole := (each := self._costs()).sum()) <= duals.spare:
+            return float(whole)
         forgiven = abs(slope) <= LAST_DIGITS * self.sizes()
         charge = np.minimum(each, abs(slope * duals.point)).sum(where=forgiven) if self.goal.precise else 0.0
-        return bool(each.sum(where=~forgiven) + charge <= duals.spare)
+        return float(each.sum(where=~forgiven) + charge)
 
     def _side(self, witness: Witness) -> Side | None:
         try:
@@ -215,19 +240,33 @@ def searched(
     *,
     may_defer: bool = False,
 ) -> tuple[Witness, Search]:
-    """Closed forms can mislead. So there is a try with the route's duals as they are, then any that `respond` gives."""
-    found = (search := Search(goal, proposal, budget, earlier)).witness(rounds, may_defer=may_defer)
+    """Closed forms can mislead, so the route's duals are also tried as they are: first, if they then miss by less.
+
+    Next come those duals without their noise, and last any that `respond` gives.
+    """
+
+    def kept(hints: Proposal | None = None) -> Search:
+        hints = hints or replace(proposal, responses={})
+        return Search(goal, hints, budget, earlier if hints.duals is None else {}, keeps_hints=True).start()
+
+    first = Search(goal, proposal, budget, earlier).start()
+    differs = first.duals.responds or any(b.picked and not b.rule.smooth for b in first.duals.blocks)
+    others: Iterator[Search] = (kept() for _ in range(differs))
+    if differs and rounds and not first.is_settled() and first.miss > ROUNDING:
+        second = kept()
+        first, second = (second, first) if second.miss < first.miss / CLEARLY else (first, second)
+        others = iter([second])
+    found = (search := first).witness(rounds, may_defer=may_defer)
     if search.deferred or not search.duals.blocks:
         return found, search
     if not respond and search.merit[0] <= ROUNDING and search.merit[1] <= budget:  # more digits will help, or nothing
         return found, search
-    differs = search.duals.responds or any(b.picked and not b.rule.smooth for b in search.duals.blocks)
-    others = chain([replace(proposal, responses={})] * differs, respond(search.duals.tape) if respond else ())
+    purified = (kept().purify() for _ in range(bool(search.duals.rows)))
+    others = chain(purified, others, map(kept, respond(search.duals.tape)) if respond else ())
     search.merit = search.merit_of(found) if respond else search.merit
-    while search.merit > (0.0, budget / 2 if respond else budget) and (hints := next(others, None)):
-        second = Search(goal, hints, budget, earlier if hints.duals is None else {}, keeps_hints=True)
-        other = second.witness(rounds, may_defer=False)
-        second.merit = second.merit_of(other) if respond else second.merit
-        if second.merit < search.merit:
-            found, search = other, second
+    while search.merit > (0.0, budget / 2 if respond else budget) and (rival := next(others, None)):
+        other = rival.witness(rounds, may_defer=False)
+        rival.merit = rival.merit_of(other) if respond else rival.merit
+        if rival.merit < search.merit:
+            found, search = other, rival
     return found, search

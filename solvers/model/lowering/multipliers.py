@@ -45,9 +45,8 @@ class NormalShares:
     def _share(self, simple: Proximable, z: Vec, slope: Vec) -> None:
         weight = (largest(slope) + largest(simple.terms.pull) or 1.0) / (largest(z) or 1.0)
         self.z = simple.prox(z, slope, weight)
-        self.normal = z - self.z
-        self.normal *= weight
-        self.normal -= slope
+        proximal = weight * (z - self.z)
+        self.normal = proximal - slope
         _subtract_slopes(self.normal, simple, self.z)
         self.play = np.zeros(z.size)
         """How much of the normal a support term at the point can take up."""
@@ -56,7 +55,7 @@ class NormalShares:
             np.copyto(self.play, self.terms.l1, where=self.z == self.terms.kink)
             self.free &= self.play == 0
         self._share_among_sets()
-        self._share_among_matrices()
+        self._share_among_matrices(proximal)
         self._share_among_bounds()
 
     def _add(self, linear: Linear | Constraint, rows: slice | Vec, values: Vec) -> None:
@@ -106,11 +105,17 @@ class NormalShares:
         self.normal[span] -= sums.grouping.spread(values)
         self._add(sums.linear, sums.order, values / full(sums.factors, values.size)[sums.order])
 
-    def _share_among_matrices(self) -> None:
-        """The part of the normal that belongs to the cone is orthogonal to the point."""
+    def _share_among_matrices(self, proximal: Vec) -> None:
+        """The part of the normal that belongs to the cone is orthogonal to the point.
+
+        A linear function on a spectraplex needs no `proximal` term to have a best response, and is better off without.
+        """
         for item in self.domain.matrices.sets:
             block, normal = item.block, self.normal[item.span].reshape(item.block.shape)
             level = float(normal.ravel() @ self.z[item.span]) / min(block.total, block.most)
+            if item.trace is not None and is_zero(part(self.terms.quad, item.span)):
+                normal = normal - proximal[item.span].reshape(block.shape)
+                level = float(block.spectrum(normal.ravel()).max())
             level = max(level, 0.0) if block.at_most else level
             if not block.symmetric:
                 self._add(item.constraint, slice(0, 1), np.array([level / item.factor]))
