@@ -53,6 +53,21 @@ def portfolio(rng: Generator, n: int) -> Problem:
     }
 
 
+def wide_logistic(rng: Generator, m: int, d: int) -> Problem:
+    a = rng.normal(size=(m, d))
+    fit = {"type": "loss", "loss": "logistic", "matrix": a, "target": np.sign(a[:, :15].sum(1) + rng.normal(size=m))}
+    return {"x": {"dim": d}, "y": {"dim": 1}, "f": [fit, {"type": "norm", "order": "l1", "weight": 0.03}]}
+
+
+def deblurring(rng: Generator, side: int) -> Problem:
+    """By a 5 by 5 filter that is not separable."""
+    shifts, weights = [sp.eye_array(side, k=k) for k in range(-2, 3)], rng.dirichlet(np.ones(25)).reshape(5, 5)
+    blur = sp.csr_array(sum(weight * sp.kron(shifts[i], shifts[j]) for (i, j), weight in np.ndenumerate(weights)))
+    problem = families.total_variation(rng, side, 0.02)
+    fit = {"type": "loss", "loss": "squared", "matrix": blur, "target": blur @ problem["f"][0]["center"]}
+    return problem | {"f": [fit | {"weight": side * side}]}
+
+
 VARIATIONS: dict[str, Callable[[Generator], Problem]] = {
     "logistic, mu 1e-6": partial(robust_fit, m=5000, d=100, mu=1e-6),
     "logistic, bold adversary": partial(robust_fit, m=5000, d=100, rho=1e-3),
@@ -82,5 +97,7 @@ VARIATIONS: dict[str, Callable[[Generator], Problem]] = {
     "quadratic, stiff": partial(families.quadratic_saddle, n=300, m=200, mu_x=1e-3, mu_y=1e-3, l_f=100.0, l_h=100.0),
     "linear program": partial(linear_program, m=300, n=600),
     "lasso": partial(lasso, m=500, d=2000),
+    "logistic, wide and sparse": partial(wide_logistic, m=300, d=10_000),
+    "deblurring, not separable": partial(deblurring, side=128),
     "portfolio, 1000": partial(portfolio, n=1000),
 }

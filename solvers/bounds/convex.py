@@ -119,8 +119,6 @@ class GapEstimator:
         if gain.descent is None:
             return BestResponseGap(gain, amount)
         sizes, excess = at.slope_sizes(player), np.maximum(gain.descent, 0)
-        for block in (block for block in player.simple.blocks if block.is_cone):
-            sizes[block.span] = sizes[block.span].max()
         relative, in_value = excess / (sizes + TINY), float(excess @ np.abs(at.x if player.name == "x" else at.y))
         if largest(relative) <= FORGIVEN:
             return BestResponseGap(gain, amount, in_value=in_value)

@@ -33,8 +33,6 @@ MARGIN = 4 * RAY_ROUNDING
 """The rate of gain must be at least this large beside its terms."""
 FIRST_GATE = 0.03
 """How nearly a drift must be a ray to be worth cleaning. Each failure narrows it to a third of its own miss."""
-FAINT = 1e-6
-"""Entries of a drift that are this small, and smaller than its miss, are left over from the start."""
 CLEANING = 8 * AFFORDABLE
 """There is no other way to a proof, so cleaning may cost more than a repair."""
 
@@ -207,7 +205,7 @@ class RayFinder:
         if gated:
             if not (miss := contest.miss(d)) < self._gates[name]:
                 return None
-            self._gates[name], d = max(miss / 3, RAY_ROUNDING), np.where(np.abs(d) > min(miss, FAINT), d, 0.0)
+            self._gates[name] = max(miss / 3, RAY_ROUNDING)
         try:
             contest, d = contest.cleaned(d)
         except (TooCostly, np.linalg.LinAlgError):

@@ -16,7 +16,7 @@ from saddled.solvers.core.prox.blocks import Ball, Block, L1Ball, LorentzCone, S
 from saddled.solvers.core.prox.blocks.groups import Groups
 from saddled.solvers.core.prox.proximable import Proximable
 from saddled.solvers.core.terms.couplings import Bilinear
-from saddled.solvers.core.terms.smooth import MeanLoss, Quadratic
+from saddled.solvers.core.terms.smooth import MeanLoss
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Mat, Vec, full, norm, width
 from saddled.solvers.numerics.cost import Cost
@@ -202,23 +202,7 @@ class Recession:
             self._afford(cost.matrix_product(op.cols, op.cols, op.cols))
         return op.gram(term.share * term.data.curvatures(anchor))
 
-    @cached_property
-    def _constant_jacobian(self) -> Mat | None:
-        """Of all conditions, for a linear or quadratic program."""
-        view = self.view
-        quadratic = all(isinstance(term, Quadratic) for term in view.x.side.differentiable)
-        if not (
-            view.saddle.bilinear and quadratic and all(isinstance(block, Sum) for block in (*self.sets, *self.cones))
-        ):
-            return None
-        return self._jacobian(self.start, np.arange(self.index.size + len(self.sets)))
-
     def jacobian(self, z: Vec, rows: Vec) -> Mat:
-        if (whole := self._constant_jacobian) is None:
-            return self._jacobian(z, rows)
-        return whole if rows.size == whole.shape[0] else whole[rows]
-
-    def _jacobian(self, z: Vec, rows: Vec) -> Mat:
         anchor, other = self.split(z)
         first, second = np.searchsorted(rows, [self.index.size, self.index.size + len(self.cones)])
         moved, own = self.index[rows[:first]], slice(0, other.size)

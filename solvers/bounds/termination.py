@@ -22,8 +22,6 @@ RETRY = 0.2
 """A repair that has failed is tried again once the error has fallen by this factor."""
 HOPELESS = 1e-2
 """A scheme's last point is repaired unless its error is above this."""
-LOOSER = 1e3
-"""A proved gap is reported in place of residuals unless it is this many times larger."""
 SMALL_VALUE = 1e3
 """Once the value is proved not to be 0, the unit is at most this many times it, however large the unused data is."""
 HEADROOM = 4
@@ -63,12 +61,11 @@ class TerminationCheck:
         ]
         if (found := self.repairs.scaled(verdict.candidate, names)) is None:
             return None
-        most = LOOSER * max(verdict.error, self.tolerance)
         level = abs(verdict.value - x.simple.constant + y.simple.constant)
         if found[1] < 0.5 and (1 - found[1]) * level > self.tolerance * verdict.unit:
             return None  # the bound would be little better than 0
         scaled = self._judged(found[0])[0]
-        return scaled if scaled.kind == "duality_gap" and scaled.error <= most else None
+        return scaled if scaled.kind == "duality_gap" else None
 
     def _restored(self, verdict: Verdict) -> Verdict:
         assert verdict.candidate is not None

@@ -21,29 +21,12 @@ def matmul(left: Affine, right: Affine) -> Affine:
         if left.is_sparse and right.is_sparse:
             per_column = np.bincount(left.constant.indices, minlength=left.shape[1])
             require_size(min(per_column @ np.diff(right.constant.indptr).astype(float), shape[0] * shape[1]))
-        return _Combination(left, right) if len(shape) == 1 else Affine.of(left.matrix @ right.matrix)
+        return Affine.of(left.matrix @ right.matrix)
     if isinstance(left, _Diagonal) or isinstance(right, _Diagonal):
         return _diagonal_product(left, right).reshaped(shape)
-    known, other = (left, right) if left.is_constant else (right, left)
-    if isinstance(known, _Combination) and not shape:
-        return other.mapped(known.as_row(), shape)
     if left.is_constant:
         return right.mapped(maps.sandwich(_rows(left.matrix), None, right.shape), shape)
     return left.mapped(maps.sandwich(None, _rows(right.matrix.T), left.shape), shape)
-
-
-class _Combination(Affine):
-    """The product of a constant matrix and a constant vector. It remembers them, for when its rounding matters."""
-
-    def __init__(self, left: Affine, right: Affine) -> None:
-        product = np.asarray(left.matrix @ right.matrix)
-        super().__init__(product.shape, {}, product)
-        self._factors = (left.array, right.matrix) if len(left.shape) == 1 else (right.array, left.matrix.T)
-
-    def as_row(self) -> Operator:
-        row, (weights, matrix) = Operator(self.constant[None, :]), self._factors
-        row.unrounded = maps.Composition(Operator(weights[None, :]), Operator(matrix))
-        return row
 
 
 class _Diagonal(Affine):

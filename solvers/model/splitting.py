@@ -30,9 +30,9 @@ def split(objective: Affine, x: Holdings, y: Holdings, prover: Prover | None, *,
             assert isinstance(node, Call)
             couplings += [_coupling(call, weight, x[0], y[0]) for call, weight in _by_weight(node, weights)]
         elif x[0] in node.players or (not node.players and weights[0] > 0):
-            own[0][node] = _row(weights, objective.terms[node])
+            own[0][node] = _row(weights)
         else:
-            own[1][node] = _row(-weights, maps.scale(-1.0, objective.terms[node]))
+            own[1][node] = _row(-weights)
     parts = [Part(side[0], side[1], Affine((), terms), side[2]) for side, terms in zip((x, y), own, strict=True)]
     if prover is not None:
         prover.cost(parts[0].cost, x[0], minimises=True, may_be_nonconvex=outermost)
@@ -40,12 +40,10 @@ def split(objective: Affine, x: Holdings, y: Holdings, prover: Prover | None, *,
     return Game(parts[0], parts[1], pairs, couplings, float(np.sum(objective.offset)))
 
 
-def _row(weights: Vec, unrounded: Operator) -> Operator:
+def _row(weights: Vec) -> Operator:
     """A cost's coefficients are not among the matrices whose products are counted."""
     same = compact(weights)
-    row = Operator(weights[None, :], is_data=False) if isinstance(same, np.ndarray) else maps.row(same, weights.size)
-    row.unrounded = unrounded
-    return row
+    return Operator(weights[None, :], is_data=False) if isinstance(same, np.ndarray) else maps.row(same, weights.size)
 
 
 def _by_weight(call: Call, weights: Vec) -> Iterator[tuple[Call, float]]:

@@ -16,7 +16,6 @@ from saddled.solvers.core.terms.curved import CurvedCoupling
 from saddled.solvers.core.terms.smooth import Smooth
 from saddled.solvers.core.terms.support import SupportTerm, WeightedSupport
 from saddled.solvers.numerics.arrays import Spread, Vec, compact, gather, least, repeated, width
-from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.linalg.spectrum import Modulus
 
 CHEAP_MODULUS = 3e7
@@ -36,8 +35,6 @@ class Objective:
     supports: tuple[SupportTerm, ...] = ()
     rows: tuple[Rows, ...] = ()
     """The rows of its polyhedra as the request has them."""
-    folded: tuple[tuple[slice, Operator], ...] = ()
-    """Maps with one row, whose rounded entries were added to the linear term."""
 
     @classmethod
     def absent(cls) -> "Objective":

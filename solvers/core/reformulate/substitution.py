@@ -15,8 +15,8 @@ from saddled.solvers.core.terms.couplings import Bilinear, CouplingTerm, MixedLo
 from saddled.solvers.core.terms.losses import Squared
 from saddled.solvers.core.terms.smooth import LogSumExp, MeanLoss, Samples, Smooth
 from saddled.solvers.core.terms.support import SupportTerm
-from saddled.solvers.numerics.arrays import Mat, Vec, compact, full, gather, part, width
-from saddled.solvers.numerics.linalg import accurate, maps
+from saddled.solvers.numerics.arrays import Mat, Vec, compact, full, part, width
+from saddled.solvers.numerics.linalg import accurate
 from saddled.solvers.numerics.linalg.operator import Operator, best_form
 
 
@@ -133,7 +133,7 @@ class Substitution:
         ridged = np.flatnonzero(self.mixed & (full(terms.quad, side.dim) > 0))
         fields = {
             "quad": np.where(self.mixed, 0.0, terms.quad * units * units),
-            "linear": accurate.affine(self.matrix.T, linear, self._lost(side)),
+            "linear": accurate.affine(self.matrix.T, linear),
             "l1": terms.l1 * units,
             "entropy": terms.entropy,
         }
@@ -148,13 +148,7 @@ class Substitution:
             coupled=tuple(map(self.term, side.coupled)),
             supports=tuple(map(self.support, side.supports)),
             rows=(),
-            folded=(),
         )
-
-    def _lost(self, side: Objective) -> Vec:
-        """What the linear term lost when it was multiplied out. Once columns are centred, it is not negligible."""
-        errors = [(span, maps.folding_error(row)) for span, row in side.folded]
-        return np.asarray(self.matrix.T @ gather(side.dim, errors))
 
 
 def _ridge(side: Objective, ridged: Vec) -> MeanLoss:

@@ -16,7 +16,6 @@ from saddled.solvers.model.lowering.refusal import NoNativeForm, Refusals
 from saddled.solvers.model.lowering.terms import TermMaker, by_rows, slopes, weighed
 from saddled.solvers.numerics.arrays import TINY, Spread, Vec, compact, full, part, width
 from saddled.solvers.numerics.linalg import maps
-from saddled.solvers.numerics.linalg.operator import Operator
 
 
 class Costs:
@@ -26,7 +25,6 @@ class Costs:
         self.simple = self.assembly.domain()
         self.start, self.refusals = self.coordinates.start(default), refusals
         self.terms = TermMaker(self.coordinates, self.simple, self.start, domain.exact_bounds)
-        self.folded: list[tuple[slice, Operator]] = []
 
     def add(self, cost: Affine) -> None:
         found = expanded(cost)
@@ -40,7 +38,6 @@ class Costs:
         for variable, op in cost.terms.items():
             image = self.coordinates.image(Affine(cost.shape, {variable: op}))
             self.assembly.add_linear(image.span, compact(image.op.rmul(np.ones(1))))
-            self.folded.append((image.span, image.op))
 
     def add_piece(self, piece: Piece, each: Vec) -> None:
         if not each.any():
@@ -137,7 +134,7 @@ class Costs:
             absent = Objective.absent()
             return replace(absent, simple=replace(absent.simple, constant=self.assembly.constant))
         side = self.assembly.assemble(self.start, self.domain.supports)
-        return replace(side, rows=tuple(self.domain.linear.read), folded=tuple(self.folded))
+        return replace(side, rows=tuple(self.domain.linear.read))
 
 
 def _by_coordinates(piece: Piece, image: Image, weights: Spread) -> tuple[Piece, Spread]:

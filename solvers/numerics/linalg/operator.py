@@ -64,8 +64,6 @@ class Operator:
 
     is_data = True
     """Whether the entries are the caller's. Those of an identity or a selection are not."""
-    unrounded: "Operator | None" = None
-    """The product or the sum of maps that this one was multiplied out from."""
 
     def __init__(self, matrix: Mat, *, is_data: bool = True) -> None:
         self.matrix, self.is_data = matrix, is_data

@@ -5,11 +5,10 @@ from math import sqrt
 from saddled.solvers.core import typical
 from saddled.solvers.core.oracles import Oracles, Player, operators
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import largest, least
+from saddled.solvers.numerics.arrays import largest, least, most
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.schemes.base import Scheme, Task
 from saddled.solvers.schemes.primal_dual import basis, fused
-from saddled.solvers.schemes.primal_dual.fused.tiling import has_tiles
 from saddled.solvers.schemes.primal_dual.iterate import run
 from saddled.solvers.schemes.primal_dual.metric import coupling_of
 from saddled.solvers.schemes.primal_dual.squares import squares_of
@@ -70,12 +69,12 @@ def speciality(task: Task) -> str | None:
 
 
 def _is_small_image(o: Oracles) -> bool:
-    """Too small for compiled steps. A bounded y tells a penalty on differences from the rows of a staircase program."""
+    """A linear program that is too small for compiled steps. A bounded y tells differences from a staircase's rows."""
     ops = operators(o.saddle)
     if not (o.saddle.bilinear and all(op.sparse for op in ops) and sum(op.stored for op in ops) >= SMALLEST_GRID):
         return False
-    plain = all(player.prox_friendly and has_tiles(player.simple) for player in (o.x, o.y))
-    return plain and o.y.simple.bounded and not least(o.y.simple.curvature) and all(map(fused.may_slide, ops))
+    flat = all(p.prox_friendly and not (p.simple.blocks or most(p.simple.curvature)) for p in (o.x, o.y))
+    return flat and o.y.simple.bounded and all(map(fused.may_slide, ops))
 
 
 def _cost(task: Task) -> Cost:

@@ -1,6 +1,6 @@
 """The primal-dual step as array operations, for any bilinear problem."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from math import sqrt
 
 import numpy as np
@@ -8,8 +8,7 @@ import scipy.sparse as sp
 
 from saddled.solvers.core.oracles import Oracles, Player
 from saddled.solvers.core.problem.entrywise import Entrywise
-from saddled.solvers.core.prox.blocks import Sum, onto_simplex
-from saddled.solvers.core.prox.separable import Separable
+from saddled.solvers.core.prox.blocks import Sum
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Spread, Vec, is_zero, least, most, norm
 from saddled.solvers.numerics.linalg.block_matrix import BlockMatrix
@@ -59,9 +58,6 @@ class Half:
 
     def __init__(self, player: Player, metric: Spread, curvature: float, dtype: type) -> None:
         self.player, self.metric, self.curvature = player, _cast(metric, dtype), curvature
-        self.plain = _is_plain(player)
-        terms = player.simple.terms
-        self.terms = Separable(*(_cast(getattr(terms, item.name), dtype) for item in fields(terms)))
         self._last: tuple[Vec, Vec] | None = None
         self.entrywise = Entrywise.of(player.side)
 
@@ -78,29 +74,14 @@ class Half:
         return gradient
 
     def step(self, z: Vec, pull: Vec, sign: float, factor: float) -> Vec:
-        """The prox step from z along sign·pull. `pull` may be overwritten."""
+        """The prox step from z along sign·pull."""
         if self.entrywise:
             self.player.count_prox()
             charge(self.player.prox_cost)
             return self.entrywise.prox(z, -sign * pull, factor * self.metric)
         if self.player.side.differentiable:
             pull = pull - sign * self._smooth_gradient(z)
-        weight, terms = factor * self.metric + self.curvature, self.terms
-        if not self.plain:
-            return self.player.prox(z, -sign * pull, weight)
-        self.player.count_prox()
-        charge(self.player.prox_cost)
-        if not is_zero(terms.pull):
-            (np.add if sign > 0 else np.subtract)(pull, terms.pull, out=pull)
-        pull *= sign / weight
-        pull += z
-        if not is_zero(terms.quad):
-            pull *= weight / (weight + terms.quad)
-        for block in self.player.simple.blocks:
-            assert isinstance(block, Sum)
-            pull -= pull.max()
-            return onto_simplex(pull, block.total)
-        return pull.clip(terms.lower, terms.upper, out=pull) if terms.has_lower or terms.has_upper else pull
+        return self.player.prox(z, pull if sign < 0 else -pull, factor * self.metric + self.curvature)
 
     def length(self, dz: Vec) -> float:
         if isinstance(self.metric, np.ndarray):

@@ -21,7 +21,6 @@ class Block(ABC):
     """Whether it is one simplex, ball, cone or power of a norm, whose faces a scheme may work with directly."""
     isotropic = False
     """Whether it has a prox only where its whole block has one weight."""
-    is_cone = False
 
     @abstractmethod
     def argmin(self, terms: Separable, a: Spread, b: Vec, rest: Vec) -> Vec:

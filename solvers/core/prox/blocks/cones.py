@@ -27,7 +27,6 @@ class DualCones(Block):
     """Each consecutive triple lies in the dual of a cone. The block has no terms beyond a quadratic."""
 
     elementary = False
-    is_cone = True
 
     @property
     def grouping(self) -> Grouping:

@@ -300,8 +300,6 @@ class Norms(Radials):
 class LorentzCones(Groups):
     """In each group, the first entry is at least the length of the others."""
 
-    is_cone = True
-
     def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
         return cone_derivative(self.grouping, soft, b)
 

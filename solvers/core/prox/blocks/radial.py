@@ -157,8 +157,6 @@ class NormPower(Radial):
 class LorentzCone(Block):
     """‖z[1:]‖₂ ≤ z[0]. It arises from lifting only, so its block has no terms beyond a quadratic."""
 
-    is_cone = True
-
     def derivative(self, soft: Vec, a: Spread, b: Vec, z: Vec) -> Derivative:
         return cone_derivative(Grouping(1, z.size), soft, b)
 

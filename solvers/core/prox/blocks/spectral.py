@@ -77,7 +77,7 @@ class Spectral(Block):
         return float(max(*misses, skew, 0.0)) / (sqrt(max(self.shape)) * norm(z) + TINY)
 
     @property
-    def is_cone(self) -> bool:  # type: ignore[override]
+    def is_cone(self) -> bool:
         return min(self.total, self.most) == np.inf
 
     def truncated(self, z: Vec, slope: Vec, l1: Spread) -> tuple[Block, Vec] | None:

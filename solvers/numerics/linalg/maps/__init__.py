@@ -16,7 +16,6 @@ from saddled.solvers.numerics.linalg.maps.algebra import (
 from saddled.solvers.numerics.linalg.maps.base import LinearMap, matrix_of
 from saddled.solvers.numerics.linalg.maps.composite import BlockSum, Composition, entries_of, nonzeros
 from saddled.solvers.numerics.linalg.maps.convolution import Convolution, convolution
-from saddled.solvers.numerics.linalg.maps.exact import folding_error
 from saddled.solvers.numerics.linalg.maps.khatri_rao import KhatriRao
 from saddled.solvers.numerics.linalg.maps.kronecker import Kronecker, axis_sum, difference, sandwich
 from saddled.solvers.numerics.linalg.maps.selection import Selection, Window, diagonal, identity, row, take
@@ -45,7 +44,6 @@ __all__ = [
     "entries_of",
     "explicit",
     "fastest",
-    "folding_error",
     "identity",
     "matrix_of",
     "nonzeros",

@@ -19,19 +19,12 @@ def _is_multiple(op: Operator) -> bool:
     return isinstance(op, Selection) and op.is_diagonal and op.is_uniform
 
 
-def _is_sign(op: Selection) -> bool:
-    return op.is_uniform and abs(op.weights) == 1 and op.unrounded is None
-
-
 def _merged(outer: Operator, inner: Operator) -> Operator | None:
     if isinstance(outer, Selection):
         if outer.is_identity:
             return inner
         if isinstance(inner, Selection):
-            merged = outer.after(inner)
-            if not (_is_sign(outer) and inner.unrounded is None) and not (_is_sign(inner) and outer.unrounded is None):
-                merged.unrounded = Composition(outer, inner)
-            return merged
+            return outer.after(inner)
         if _is_multiple(outer) and isinstance(inner, Kronecker | Stencil):
             return inner.times(outer.weights)
         if _is_multiple(outer) and isinstance(inner, BlockSum) and len(inner.parts) <= MOST_SCALED:
@@ -85,12 +78,9 @@ def _moved(span: slice, by: int) -> slice:
 
 def add(ops: Sequence[Operator]) -> Operator:
     rows, cols = ops[0].rows, ops[0].cols
-    found = block_sum(rows, cols, [(slice(0, rows), slice(0, cols), op) for op in ops])
     if len(ops) > 1 and all(isinstance(op, Selection) and op.is_diagonal for op in ops):
-        merged = diagonal(sum(op.weights for op in ops if isinstance(op, Selection)), rows)
-        merged.unrounded = found
-        return merged
-    return found
+        return diagonal(sum(op.weights for op in ops if isinstance(op, Selection)), rows)
+    return block_sum(rows, cols, [(slice(0, rows), slice(0, cols), op) for op in ops])
 
 
 def stack(ops: Sequence[Operator]) -> Operator:
