@@ -23,6 +23,8 @@ OF_CVXPYS_COMPILER = ("canon_backend", "enforce_dpp", "ignore_dpp")
 """Arguments of CVXPY's own `solve` that have no bearing here."""
 OF_OTHER_SOLVERS = ("solver", "solver_path", "gp", "qcp", "nlp", "requires_grad")
 """Those that ask for what only CVXPY's own `solve` does, unless they are None or False."""
+ENGINES = ("highs", "piqp", "clarabel")
+"""They take no start. The last answer could only be checked, and for new parameters it would fail."""
 
 _earlier: WeakKeyDictionary[Any, tuple[Transcript, dict[str, Any]]] = WeakKeyDictionary()
 """For each living problem, its model and its last solution."""
@@ -44,7 +46,7 @@ def solve(
     It takes the arguments of `saddled.solve`, with `scheme` for `method`. The whole result is left in
     `problem.solver_stats.extra_stats`.
     """
-    for parameter in problem.parameters():
+    for parameter in (parameters := problem.parameters()):
         if getattr(parameter, "sparse_idx", None) is None and parameter.value is None:
             raise error.ParameterError(f"The parameter {parameter.name()} has no value.")
     if name := next(filter(options.get, OF_OTHER_SOLVERS), None):
@@ -58,7 +60,8 @@ def solve(
         result = translation.fill_in(solve_request(model, **options))
     except ProblemError as refusal:
         raise (NotSolvable if problem.is_dcp() else NotConvex)(refusal.faults) from None
-    _earlier[problem] = translation.transcript, result.variables if result.status == "solved" else {}
+    is_start = result.status == "solved" and not (result.method in ENGINES and parameters)
+    _earlier[problem] = translation.transcript, result.variables if is_start else {}
     if verbose:
         print(result.message)
     if problem.status == cvxpy.SOLVER_ERROR:
