@@ -10,15 +10,13 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from saddled.solvers.bounds import sets
 from saddled.solvers.bounds.position import proved_curvature, slope_sizes
 from saddled.solvers.core.oracles import Oracles
-from saddled.solvers.core.prox.blocks import Ball, Block, L1Ball, LorentzCone, Sum
-from saddled.solvers.core.prox.blocks.groups import Groups
-from saddled.solvers.core.prox.proximable import Proximable
 from saddled.solvers.core.terms.couplings import Bilinear
 from saddled.solvers.core.terms.smooth import MeanLoss
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import Mat, Vec, full, norm, width
+from saddled.solvers.numerics.arrays import Mat, Vec, full, width
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.linalg.assemble import assembled
 from saddled.solvers.numerics.linalg.compressed import from_sorted, transposed
@@ -27,42 +25,6 @@ from saddled.solvers.numerics.linalg.least_norm import TooCostly
 from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.linalg.restoration import Reading
 from saddled.solvers.numerics.linalg.symmetric import ALL_DENSE
-
-MOST_SETS = 2000
-"""Each simplex, ball or cone is read on its own, in Python."""
-
-
-def _sets(simple: Proximable) -> list[Block]:
-    """Raises TooCostly for sets that the repair cannot keep a point in."""
-    found: list[Block] = []
-    for block in (block for block in simple.blocks if block.is_constraint):
-        listable = isinstance(block, Groups) and not block.grouping.strided and block.grouping.count <= MOST_SETS
-        found += block.singles() if isinstance(block, Groups) and listable else [block]
-    if len(found) > MOST_SETS or not all(isinstance(block, Sum | Ball | L1Ball | LorentzCone) for block in found):
-        raise TooCostly
-    return found
-
-
-def _excess(block: Block, z: Vec) -> tuple[float, float, Vec]:
-    """How far a block is outside its set, the size of the terms of that, and its gradient."""
-    if isinstance(block, Sum):
-        return float(z.sum()) - block.total, block.total, np.ones(z.size)
-    if isinstance(block, LorentzCone):
-        length = norm(z[1:])
-        return length - z[0], length + abs(z[0]), np.append(-1.0, z[1:] / (length or 1.0))
-    assert isinstance(block, Ball | L1Ball)
-    offset = z - block.centre
-    if isinstance(block, L1Ball):
-        return float(np.abs(offset).sum()) - block.radius, block.radius + float(np.abs(z).sum()), np.sign(offset)
-    return norm(offset) - block.radius, block.radius + norm(z), offset / (norm(offset) or 1.0)
-
-
-def _gradients(blocks: list[Block], z: Vec) -> Mat:
-    columns = np.concatenate([np.arange(block.span.start, block.span.stop) for block in blocks])
-    data = np.concatenate([_excess(block, z[block.span])[2] for block in blocks])
-    return sp.csr_array(
-        (data, columns, np.cumsum([0, *(width(block.span) for block in blocks)])), shape=(len(blocks), z.size)
-    )
 
 
 class Recession:
@@ -73,11 +35,9 @@ class Recession:
         simple, saddle = view.x.simple, view.saddle
         flat = np.asarray(proved_curvature(saddle, view.x.name, own if view.is_swapped else other)) == 0
         down, up = (ends & flat for ends in simple.open_ends)
-        self.cones = (
-            [block for block in _sets(simple) if isinstance(block, LorentzCone)] if down.any() or up.any() else []
-        )
-        for block in self.cones:
-            down[block.span] = up[block.span] = False
+        self.cones = [each for each in sets.families(simple) if each.kind == "cone"] if down.any() or up.any() else []
+        for family in self.cones:
+            down[family.places] = up[family.places] = False
         self.index = np.flatnonzero(down | up)
         if saddle.curved and self.exist:
             raise TooCostly  # such couplings offer no mixed second derivative
@@ -93,8 +53,8 @@ class Recession:
         return bool(self.index.size or self.cones)
 
     @cached_property
-    def sets(self) -> list[Block]:
-        return _sets(self.view.y.simple)
+    def _sets(self) -> list[sets.Family]:
+        return sets.families(self.view.y.simple)
 
     @property
     def start(self) -> Vec:
@@ -105,15 +65,10 @@ class Recession:
         """The anchor need only stay where the gradients exist. In an l1 ball, what is at the centre stays there."""
         player, terms, size = self.view.x, self.view.y.simple.terms, self.other.size
         lower, upper = np.array(full(terms.lower, size)), np.array(full(terms.upper, size))
-        for block in self.sets:
-            if isinstance(block, L1Ball):
-                offset = self.other[block.span] - block.centre
-                lower[block.span] = np.where(
-                    offset >= 0, np.maximum(lower[block.span], block.centre), lower[block.span]
-                )
-                upper[block.span] = np.where(
-                    offset <= 0, np.minimum(upper[block.span], block.centre), upper[block.span]
-                )
+        for family in (each for each in self._sets if each.kind == "l1 ball"):
+            at, centre = family.places, family.centre
+            lower[at] = np.where(self.other[at] >= centre, np.maximum(lower[at], centre), lower[at])
+            upper[at] = np.where(self.other[at] <= centre, np.minimum(upper[at], centre), upper[at])
         if not self.anchored:
             return [lower, upper]
         ends = player.simple.hull if player.must_be_feasible else (-np.inf, np.inf)
@@ -141,14 +96,15 @@ class Recession:
         anchor, other = self.split(z)
         slopes = self._slopes(anchor, other)
         sizes = slope_sizes(self.view.saddle, self.view.x.name, *self._in_order(anchor, other))
-        excesses = [(_excess(block, slopes[block.span])[0], float(norm(sizes[block.span]))) for block in self.cones]
-        excesses += [_excess(block, other[block.span])[:2] for block in self.sets]
-        values, terms = np.array(excesses).reshape(-1, 2).T
-        least = [
-            0.0 if isinstance(block, Sum) and not block.at_most else -np.inf for block in (*self.cones, *self.sets)
-        ]
-        ends = np.append(self._ends[0], least), np.append(self._ends[1], np.zeros(values.size))
-        return Reading(np.append(slopes[self.index], values), *ends, np.append(sizes[self.index], terms))
+        if not (self.cones or self._sets):
+            return Reading(slopes[self.index], *self._ends, sizes[self.index])
+        found = [(each.excess(slopes)[0], np.linalg.norm(sizes[each.places], axis=1)) for each in self.cones]
+        found += [each.excess(other) for each in self._sets]
+        values, terms = map(np.concatenate, zip((slopes[self.index], sizes[self.index]), *found, strict=True))
+        least = [np.full(len(each.places), 0.0 if each.equal else -np.inf) for each in (*self.cones, *self._sets)]
+        lower, upper = np.concatenate([self._ends[0], *least]), np.zeros(values.size)
+        upper[: self.index.size] = self._ends[1]
+        return Reading(values, lower, upper, terms)
 
     def _afford(self, work: Cost) -> None:
         if self.most < work:
@@ -204,14 +160,15 @@ class Recession:
 
     def jacobian(self, z: Vec, rows: Vec) -> Mat:
         anchor, other = self.split(z)
-        first, second = np.searchsorted(rows, [self.index.size, self.index.size + len(self.cones)])
+        first, second = np.searchsorted(rows, ends := [self.index.size, self.index.size + sets.count(self.cones)])
         moved, own = self.index[rows[:first]], slice(0, other.size)
         coupling = self._coupling(anchor, other)
         parts = [(slice(0, first), own, coupling if first == anchor.size else coupling[moved])]
-        if cones := [self.cones[row - self.index.size] for row in rows[first:second]]:
-            parts.append((slice(first, second), own, _gradients(cones, self._slopes(anchor, other)) @ coupling))
-        if sets := [self.sets[row - self.index.size - len(self.cones)] for row in rows[second:]]:
-            parts.append((slice(second, rows.size), own, _gradients(sets, other)))
+        if second > first:
+            outward = sets.gradients(self.cones, self._slopes(anchor, other), rows[first:second] - ends[0])
+            parts.append((slice(first, second), own, outward @ coupling))
+        if rows.size > second:
+            parts.append((slice(second, rows.size), own, sets.gradients(self._sets, other, rows[second:] - ends[1])))
         if self.anchored and first:
             spread = from_sorted((first, anchor.size), np.ones(first), np.arange(first), moved)
             parts.append((slice(0, first), slice(other.size, z.size), self._hessian(anchor, other, moved) @ spread))

@@ -10,6 +10,7 @@ from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import Mat, Vec
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.linalg.compressed import by_rows, transposed
+from saddled.solvers.numerics.linalg.operator import Operator
 from saddled.solvers.numerics.linalg.spectrum import cholesky
 from saddled.solvers.numerics.linalg.symmetric import sparse_solver
 from saddled.solvers.numerics.work import charge
@@ -54,7 +55,10 @@ def least_norm(matrix: Mat, most: Cost) -> Callable[[Vec], Vec]:
 
 def _normal_solver(matrix: Mat, most: Cost) -> Callable[[Vec], Vec]:
     order, cols = matrix.shape
-    if sp.issparse(matrix):
+    op = Operator(transposed(matrix), is_data=False)
+    if is_full := op.sparse and order <= DENSE_ORDER and cost.has_dense_gram(op):
+        forming = cost.gram(op)
+    elif op.sparse:
         matrix = by_rows(matrix)
         counts = np.bincount(matrix.indices, minlength=cols).astype(np.float64)
         products = float(counts @ counts)
@@ -63,8 +67,8 @@ def _normal_solver(matrix: Mat, most: Cost) -> Callable[[Vec], Vec]:
         forming = cost.matrix_product(order, cols, order)
     if most < forming:
         raise TooCostly
-    charge(forming)
-    normal = matrix @ transposed(matrix)
+    charge(cost.FREE if is_full else forming)
+    normal = op.gram(np.ones(cols)) if is_full else matrix @ transposed(matrix)
     scale, dense = normal.diagonal().max(), cost.dense_factorisation(order, definite=True)
     thin = sp.issparse(normal) and order > SPARSE_ORDER and normal.nnz < FILLED * order * order
     if thin and (solve := sparse_solver(normal, most if order > DENSE_ORDER else min(most, dense), SHIFTS[0] * scale)):
