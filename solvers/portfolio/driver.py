@@ -1,6 +1,7 @@
 """The one loop that runs every scheme on every route: limits, cancellation, quick tests, the best point, progress."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import inf, isfinite
 from typing import Literal
 
@@ -92,6 +93,7 @@ class Driver:
         tally.enter(run.loop)
         origin, last = tally.spent - run.work, unchecked
         calls, most_calls = tally.calls, 0
+        is_stopped = self.monitor.interruption if run.entrant.interruptible else partial(self._within_step, run)
         while True:
             most_calls, calls = max(most_calls, tally.calls - calls), tally.calls
             outcome: Status | Literal["paused"] | None = self._limit(run, most_calls)
@@ -99,7 +101,7 @@ class Driver:
                 outcome = "paused"
             if outcome is None:
                 try:
-                    tally.is_stopped = self.monitor.interruption
+                    tally.is_stopped = is_stopped
                     step = next(run.steps)
                 except CompilerError:
                     outcome = self.monitor.interruption() or "stalled"
@@ -180,6 +182,12 @@ class Driver:
         if self.monitor.report_is_due:
             self._report(run)
         return None
+
+    def _within_step(self, run: Run) -> Status | None:
+        """What an engine asks in the middle of its one long step."""
+        if self.monitor.report_is_due:
+            self._report(run)
+        return self.monitor.interruption()
 
     def _passes(self, run: Run, step: Step) -> bool:
         verdict = self._check(run, step)

@@ -3,6 +3,7 @@
 import os
 import time
 
+import highspy
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -55,6 +56,21 @@ def test_the_answer_is_the_same_from_another_process(monkeypatch, quadratic, met
     there = solve(problem)
     assert (here.method, here.value) == (method, pytest.approx(value))
     assert (list(here.x), here.iterations) == (list(there.x), there.iterations)
+
+
+def test_highs_is_stopped_between_its_iterations(monkeypatch):
+    problem, running, run = program(0, 200, 120, density=0.1)[0], [], highspy.Highs.run
+    monkeypatch.setattr(highspy.Highs, "run", lambda engine: running.append(engine) or run(engine))
+    assert solve(problem, {"method": "highs"}, should_stop=lambda: bool(running)).status == "cancelled"
+    assert [engine.getModelStatus().name for engine in running] == ["kInterrupt"]
+
+    def interrupt():
+        if running[1:]:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        solve(problem, {"method": "highs"}, should_stop=interrupt)
+    assert solve(problem, {"method": "highs"}).status == "solved"
 
 
 def test_closing_ends_the_other_process(tmp_path):

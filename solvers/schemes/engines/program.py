@@ -61,7 +61,7 @@ class EngineAnswer:
     """What an engine says. It is a proposal only: the certificate decides."""
 
     outcome: Literal["optimal", "infeasible", "unbounded", "unfinished", "interrupted", "failed"]
-    """`unfinished` means that the limit on iterations was met, and `interrupted` that on time."""
+    """`unfinished` means that the limit on iterations was met, and `interrupted` that it was told to stop."""
     x: Vec
     multipliers: Vec
     """Of the rows: the Lagrangian is the objective + multipliers·(matrix·x − bound). If infeasible, a ray."""

@@ -13,7 +13,7 @@ import numpy as np
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.child_process import in_child_process
 from saddled.solvers.numerics.cost import Cost
-from saddled.solvers.numerics.work import charge
+from saddled.solvers.numerics.work import charge, running_counter
 from saddled.solvers.schemes.base import Inner, Step, Steps, Task
 from saddled.solvers.schemes.engines import highs, piqp
 from saddled.solvers.schemes.engines.posing import Posed, pose
@@ -26,21 +26,23 @@ PATIENCE = 8
 """A run that meets its limit on iterations begins again with this many times as many, which wastes a seventh."""
 INLINE = 150_000
 """A program with more entries may take seconds, so its engine runs in a process that a cancel can end."""
-INLINE_BASIS, INLINE_SECONDS = 5000, 1.0
-"""HiGHS can stop itself. Up to this order of the basis it gets this long, before it begins again in such a process."""
+INLINE_BASIS = 5000
+"""HiGHS can be told to stop between iterations. Up to this order of the basis, those are short enough."""
 QUICK = cost.newton_steps(piqp.STEPS, INLINE, 1e8)
-"""So does a run of PIQP whose factors fill in more than this: about a second. Starting the process takes 30 ms."""
+"""A run of PIQP whose factors fill in more than this, about a second, gets a process, which takes 30 ms to start."""
 
 
 def _asked(engine: Engine, program: QuadraticProgram, patience: int, fill: Cost) -> Inner[EngineAnswer]:
-    """Where it runs decides nothing: a run that is begun again gives the same answer."""
+    """Where it runs decides nothing."""
     yield None
-    if program.entries <= INLINE and engine is not highs.solve and fill < QUICK:
+    is_light = min(program.matrix.shape) <= INLINE_BASIS if engine is highs.solve else fill < QUICK
+    if program.entries > INLINE or not is_light:
+        return (yield from in_child_process(partial(engine, program, patience)))
+    if engine is not highs.solve:
         return engine(program, patience)
-    small = program.entries <= INLINE and engine is highs.solve and min(program.matrix.shape) <= INLINE_BASIS
-    if small and (answer := highs.solve(program, patience, INLINE_SECONDS)).outcome != "interrupted":
-        return answer
-    return (yield from in_child_process(partial(engine, program, patience)))
+    while (answer := highs.solve(program, patience, running_counter().is_stopped)).outcome == "interrupted":
+        yield None
+    return answer
 
 
 def answer_of(engine: Engine, program: QuadraticProgram, fill: Cost = cost.FREE) -> Inner[EngineAnswer]:
