@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
@@ -11,18 +10,16 @@ from saddled.solvers.check.balls import EPS, Array
 from saddled.solvers.check.graph import Node, Selection, selection
 from saddled.solvers.check.trace import MAXIMISER, MINIMISER, Constraint, Goal, Witness
 from saddled.solvers.witness import rules
-from saddled.solvers.witness.box import Box, coordinates_of, is_stated, limited_atom
+from saddled.solvers.witness.box import Box, coordinates_of, is_stated
 from saddled.solvers.witness.catalogue import rule_for
 from saddled.solvers.witness.hints import listed_for, multiplier_hint, slope_hint
-from saddled.solvers.witness.matrix_rules import LogDet, Spectral
+from saddled.solvers.witness.matrix_rules import Spectral
 from saddled.solvers.witness.proposal import Proposal
 from saddled.solvers.witness.rules import TINY, Rule
 from saddled.solvers.witness.tape import Tape, spread
 
 NEAREST = 1e-6
 """The share of its terms within which an argument may be taken to lie on a kink, if that costs little enough."""
-NUDGE = 1e-5
-"""Of the largest entry of a determinant's dual."""
 ABSORBING = 20
 """What cancelling a slope exactly may cost, in units of the spare part of the gap."""
 
@@ -218,58 +215,6 @@ class Duals:
         assert block.picked is not None
         block.picked.put(np.add, into[self.tape.spans[block.picked.variable]], each)
 
-    def _loose(self, slope: Array) -> Array:
-        """The part of a slope that no bound holds."""
-        return np.where(self.box.distance(self.response, slope) < np.inf, 0.0, slope)
-
-    def _absorbed(self, block: Block, slope: Array, scale: Array) -> Array:
-        """A matrix takes all of the slope that no bound holds, or nothing: an entry of 0 must be met exactly."""
-
-        def cancelling(slope: Array) -> Array:
-            assert block.picked is not None
-            found = block.g - np.where(scale != 0, coordinates_of(self.tape, block.picked, slope) / scale, 0.0)
-            return np.where(abs(found) <= 4 * EPS * abs(block.g), 0.0, found)
-
-        if isinstance(block.rule, Spectral):
-            wanted = cancelling(self._loose(slope))
-            cost = np.max(block.weight) * np.vdot(block.g - wanted, block.z)
-            if cost <= ABSORBING * self.spare and block.rule.holds(wanted):
-                block.guessed = False
-                return wanted
-            if not block.guessed:
-                return block.g
-        if not block.guessed and isinstance(block.rule, rules.Norm) and block.rule.p == np.inf:
-            return block.g  # no route has it in a prox, so its face at the response says nothing
-        found = block.rule.absorbed(block.g, block.z, wanted := cancelling(slope), block.near)
-        spoils = not (block.guessed or self.responds) and np.linalg.norm(found - wanted) > np.linalg.norm(
-            block.g - wanted
-        )
-        return block.g if spoils else found
-
-    def share_with_domains(self) -> bool:
-        """At the edge of an atom's domain a route's slope holds the domain's multiplier too. True if any did."""
-        found = False
-        rows = [row for row in self.rows if row.constraint and "/domain" in row.key and row.constraint.relation == "<="]
-        for row, (node, block) in product(rows, self.atoms.items()):
-            if row.node.edges[0].parent is block.node and row.key.startswith(
-                f"multiplier:{node.key.rpartition('/')[0]}/"
-            ):
-                hint = slope_hint(self.proposal, node, (*block.rule.names, "rel_entr"))
-                surplus = 0.0 if hint is None else np.maximum(block.weight * block.g - hint, 0.0)
-                if np.any(surplus := np.where(surplus * abs(row.z) <= self.spare / row.z.size, surplus, 0.0)):
-                    row.g, found = row.g + surplus, True
-        self.atoms = {} if found else self.atoms  # the weights within the arguments have changed
-        return found
-
-    def centre(self) -> bool:
-        """Gives the matrices that can absorb a slope the room to do so. Returns whether there are any."""
-        found = False
-        for block in self.blocks:
-            if isinstance(block.rule, Spectral) and block.picked is not None and np.all(block.weight > 0):
-                block.g, found = block.rule.centred(block.g, block.z, self.spare / np.max(block.weight)), True
-                block.guessed = False
-        return found
-
     def saved(self) -> Callable[[], None]:
         """Returns what brings the duals back to where they are now."""
         states = [(block, block.g, block.low, block.step, block.weight) for block in self.blocks]
@@ -279,95 +224,6 @@ class Duals:
                 block.g, block.low, block.step, block.weight = state
 
         return restore
-
-    def purify(self, sizes: Array) -> bool:
-        """Holds at 0 the multipliers that are smaller than their rows' slack, each in its own unit. True if any are."""
-        found, worth = False, float(sizes @ abs(self.point)) + TINY
-        for block in self.rows:
-            if block.constraint and block.constraint.relation == "<=":
-                terms = block.constraint.value.ball.size
-                block.stuck = block.g * terms * terms * block.g.size < -block.z * worth
-                found |= bool(np.any(block.g * block.stuck))
-                block.g = np.where(block.stuck, 0.0, block.g)
-        return found
-
-    def absorb(self, slope: Array) -> Array:
-        """Nonsmooth atoms and cones that act on the variables directly take up what they can; then the simplices."""
-        direct = [block for block in self.blocks if block.picked is not None]
-        direct.sort(key=lambda block: isinstance(block.rule, rules.Norm))  # a group takes what its entries have left
-        limits = self._limits(direct)
-        for block in (block for block in direct if block.guessed or not self.keeps_hints):
-            assert block.picked is not None
-            if not block.rule.smooth and (scale := block.weight * block.picked.factor.mid).any():
-                g = self._absorbed(block, slope, scale)
-                self.scatter(block, (g - block.g) * scale, slope)
-                block.g, block.low = g, None
-                self.tape.symmetrised(slope)
-        for row, block in limits.items():
-            if row.guessed or not self.keeps_hints:
-                self._hold(row, block, slope)
-        sums = [
-            (block, found) for block in self.rows if block.constraint and (found := self.box.sums(block.constraint))
-        ]
-        touched = np.zeros(slope.size if sums else 0)
-        for block in direct if sums else ():
-            separable = isinstance(block.atom and block.atom.atom, atoms.Square | atoms.Entropy)
-            self.scatter(block, 1.0 * (separable or not block.rule.smooth), touched)
-        for block, (places, factor) in sums:
-            if block.constraint and (self.objective or block.guessed) and not touched[places].any():
-                self.response = np.array(self.response)
-                block.g, self.response[places] = self.box.level(block.constraint, places, factor, block.g, slope)
-                block.low, block.guessed = None, False
-        return slope
-
-    def nudge(self, slope: Array) -> bool:
-        """A smooth atom of the coordinates takes their slope at the cost of its square, if that is less. In place."""
-        found = False
-        for block in self.atoms.values():
-            rule, picked = block.rule, block.picked
-            if picked is None or block.is_curvature or block.low is not None:
-                continue
-            scale = block.weight * picked.factor.mid
-            if isinstance(rule, LogDet) and np.all(scale):
-                change = -coordinates_of(self.tape, picked, self._loose(slope)) / scale
-                change *= abs(change).max() <= NUDGE * abs(block.g).max()
-            elif isinstance(rule, rules.Smooth):
-                own = coordinates_of(self.tape, picked, slope)
-                room = coordinates_of(self.tape, picked, self.box.distance(self.response, slope))
-                g = block.g + (change := -own / scale)
-                cost = block.weight * change * change / (2 * np.minimum(rule.curvature(block.g), rule.curvature(g)))
-                change = np.where((cost < np.minimum(abs(own) * room, self.spare)) & (rule.inside(g) == g), change, 0.0)
-            else:
-                continue
-            if change.any():
-                block.g, found = block.g + change, True
-                self.scatter(block, change * scale, slope)
-                self.tape.symmetrised(slope)
-        return found
-
-    def _limits(self, direct: list[Block]) -> dict[Block, Block]:
-        """The constraints that bound sizes or Euclidean norms of the coordinates, each with its atom."""
-        found: dict[Block, Block] = {}
-        for row in self.rows:
-            match node := row.constraint and limited_atom(row.constraint):
-                case Node(atom=atoms.Kink(lower=-1.0) | atoms.Norm(p=2)) if self.atoms.get(node) in direct:
-                    found[row] = self.atoms[node]
-        return found
-
-    def _hold(self, row: Block, block: Block, slope: Array) -> None:
-        """Such a bound takes what nothing else holds, by the length of that. The slope is brought up to date."""
-        assert block.picked is not None and block.atom is not None and block.atom.atom is not None
-        factor, axis, before = block.picked.factor.mid, block.atom.atom.axis, block.weight * block.g
-        if not np.all(factor):
-            return
-        wanted = before - coordinates_of(self.tape, block.picked, self._loose(slope)) / factor
-        length = abs(wanted) if axis is None else np.sqrt(np.square(wanted).sum(axis, keepdims=True)) * (1 + 8 * EPS)
-        others = block.weight - spread(block.atom, row.g)
-        block.weight = np.maximum(length, others)
-        block.g, block.low = wanted / (block.weight + TINY), None
-        row.g, row.low, row.guessed = (block.weight - others).reshape(row.node.shape), None, False
-        self.scatter(block, (wanted - before) * factor, slope)
-        self.tape.symmetrised(slope)
 
     def written(self, slope: Array | None) -> Witness:
         """With a slope, the stated bounds get their multipliers too."""

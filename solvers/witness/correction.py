@@ -23,6 +23,10 @@ MOST_ROOM, EVENING = 1e4, 1e-2
 """The first limit on any dual's room, as a multiple of what the slope needs, and the factor on each later one."""
 VANISHED = 1e-7
 """A dual that a step shrinks by this factor is meant to be 0. Noise in its place could never be cancelled."""
+TOLERATED = 25
+"""Pressure on distant bounds is eased if it costs this many times the spare gap. That makes a step far longer."""
+LEAST_TERMS = 1e-3
+"""Of a typical row's. Smaller ones come of a point that is near 0 there, and say nothing of the row's unit."""
 LEAST_NEED = 1e-9
 """The share of its natural size by which a dual on its boundary is always free to leave it."""
 MOST_LEAD = 100.0
@@ -79,7 +83,8 @@ def correct(
     costs = pressure * distance
     costly = max(int(np.count_nonzero(costs * costs.size > duals.spare)), 1)
     compliance = pressure * pressure / (costs + duals.spare / costly)
-    target = np.where(pressure > 0, np.sign(slope) * compliance * distance, slope)
+    eased = np.sign(slope) * compliance * distance * (costs.sum() > TOLERATED * duals.spare)
+    target = np.where(pressure > 0, eased, slope)
     margin = _margin(duals, sizes) * (not thorough)
     short = (margin != 0) & (slope * np.sign(margin) < abs(margin))
     target, compliance = np.where(short, slope - margin, target), np.where(short, 0.0, compliance)
@@ -133,6 +138,7 @@ def _step(
             metrics |= {block: Metric(metrics[block].diagonal * (MOST_LEAD / lead)) for block in equations}
     earlier = duals.factored if moving is blocks and not opponent else []
     noise = LAST_DIGITS / 8 * sizes * (not duals.goal.precise)
+    target = np.where(abs(target) <= noise, 0.0, target)  # or it could drown a real miss among far smaller terms
     found, is_solved = system(blocks).solve(-target, slack, noise, earlier, thorough=thorough)
     changes = tape.push(found, slopes)
     if opponent is not None:
@@ -150,7 +156,10 @@ def _natural_size(block: Block, worth: float) -> Array:
         return 1.0
     terms = np.asarray(block.constraint.value.ball.size)
     top = terms.max() or 1.0
-    return worth / (top if block.constraint.relation == "<<" else np.where(terms > 0, terms, top))
+    if block.constraint.relation == "<<":
+        return worth / top
+    terms = np.where(terms > 0, terms, top)
+    return worth / np.maximum(terms, LEAST_TERMS * np.median(terms))
 
 
 def _metric(block: Block, spare: float, need: float, natural: Array, trust: Trust) -> Metric:

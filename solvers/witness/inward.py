@@ -23,6 +23,8 @@ GROWTH = 6
 """Of the margin, from one attempt to the next."""
 DENSE_ROWS, DENSE_ENTRIES = 1000, 1_000_000
 """Up to this size the rows are written out once the iterative solver has had its turn."""
+FEW_ENTRIES = 50_000
+"""Beyond these, sparse tangents come before that."""
 QUICK_STEPS, MOST_STEPS = 30, 300
 """Of an iterative solver: where a factorisation can follow, and elsewhere."""
 SPARSE_ATTEMPTS = range(1, 5)
@@ -165,7 +167,7 @@ def _stepped(box: Box, point: Array, broken: list[Constraint], attempt: int, *, 
     miss = max(float(np.max(np.asarray(each.excess)) / (np.max(each.value.ball.size) + TINY)) for each in broken)
     slopes = subgradients(tape.nodes, reach := min(10 * boost * (miss + 16 * EPS), 1e-3))
     count = sum(each.value.count for each in box.others)
-    is_large = count > DENSE_ROWS or count * tape.size > DENSE_ENTRIES
+    is_large = count > DENSE_ROWS or count * tape.size > FEW_ENTRIES
     is_sparse = polyhedra.applies(box) and (is_large or all(each.value.bend == AFFINE for each in box.others))
 
     def restored() -> Array | None:

@@ -14,7 +14,7 @@ from saddled.solvers.check.lagrangian import LAST_DIGITS, Side, bounded
 from saddled.solvers.check.rooms import rooms_of
 from saddled.solvers.check.trace import Goal, Witness
 from saddled.solvers.numerics.work import running_counter
-from saddled.solvers.witness import shrinking
+from saddled.solvers.witness import closed_forms, shrinking
 from saddled.solvers.witness.blocks import Block, Duals
 from saddled.solvers.witness.correction import FULL, correct, fit_sets
 from saddled.solvers.witness.factoring import DENSE_ORDER
@@ -76,8 +76,8 @@ class Search:
             self.slope = np.zeros(duals.tape.size)
             return self
         self.slope = duals.slope()
-        self.slope = duals.absorb(duals.slope() if duals.share_with_domains() else self.slope)
-        if not self.is_settled() and duals.nudge(slope := np.array(self.slope)):
+        self.slope = closed_forms.absorb(duals, duals.slope() if closed_forms.share_with_domains(duals) else self.slope)
+        if not self.is_settled() and closed_forms.nudge(duals, slope := np.array(self.slope)):
             self.slope, self._sizes = slope, None
         if duals.proposal.duals is None and not self.is_settled():
             sets = [block for block in duals.rows if block.picked is None and not Tape(self.goal, [block.node]).data]
@@ -98,9 +98,11 @@ class Search:
             return duals.written(self.slope)
         return self._corrected(rounds)
 
-    def purify(self) -> "Search":
-        if self.duals.purify(self.sizes()):
-            self._refresh(absorb=False)
+    def purified(self) -> "Search | None":
+        """None if that changes nothing."""
+        if not closed_forms.purify(self.duals, self.sizes()):
+            return None
+        self._refresh(absorb=False)
         return self
 
     def _fit(self, sets: list[Block]) -> None:
@@ -139,7 +141,7 @@ class Search:
                     break
             if not turn:
                 self.centre()
-            thorough = turn >= QUICK_ROUNDS or precise
+            thorough = turn >= QUICK_ROUNDS or precise or trust is not FULL
             was_solved = correct(duals, self.slope, self.sizes(), None, thorough=thorough, trust=trust)
             self._refresh(absorb=not precise)
         assert best is not None
@@ -164,13 +166,13 @@ class Search:
         return bool(beyond_duals.any()) or (not duals.earlier and shrinking.is_large_fit(duals))
 
     def centre(self) -> None:
-        if self.duals.centre():
+        if closed_forms.centre(self.duals):
             self._refresh(absorb=False)
 
     def _refresh(self, *, absorb: bool) -> None:
         self.slope, self._sizes = self.duals.slope(), None
         if absorb:
-            self.duals.nudge(self.duals.absorb(self.slope))
+            closed_forms.nudge(self.duals, closed_forms.absorb(self.duals, self.slope))
 
     @cached_property
     def _widths(self) -> Array:
@@ -259,9 +261,9 @@ def searched(
     found = (search := first).witness(rounds, may_defer=may_defer)
     if search.deferred or not search.duals.blocks:
         return found, search
-    if not respond and search.merit[0] <= ROUNDING and search.merit[1] <= budget:  # more digits will help, or nothing
-        return found, search
-    purified = (kept().purify() for _ in range(bool(search.duals.rows)))
+    if not respond and TINY != search.merit[0] <= ROUNDING and search.merit[1] <= budget:
+        return found, search  # more digits will help, or nothing
+    purified = filter(None, (kept().purified() for _ in range(bool(search.duals.rows))))
     others = chain(purified, others, map(kept, respond(search.duals.tape)) if respond else ())
     search.merit = search.merit_of(found) if respond else search.merit
     while search.merit > (0.0, budget / 2 if respond else budget) and (rival := next(others, None)):

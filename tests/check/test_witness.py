@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import saddled
 from saddled.solvers.check.balls import STRIP
@@ -28,7 +29,31 @@ def cut():
     return model("sum(C * X)", ["diag(X) == 1"], "X:20:20:PSD", C=RNG.normal(size=(20, 20)))
 
 
-@pytest.mark.parametrize("build", [landing, risk_parity, cut])
+def spikes(steps=600):
+    """Its norm's slope in the offset vanishes at the solution, so a tangent would let the offset move any distance."""
+    rng = np.random.default_rng(1)
+    trace = lfilter([1], [1, -0.95], rng.random(steps) < 0.02) + 0.3 * rng.normal(size=steps)
+    rows = ["s == c[1:] - 0.95 * c[:-1]", "s >= 0", "c[0] >= 0", f"norm(y - c - b) <= {0.3 * steps**0.5}"]
+    return model("sum(s)", rows, f"c:{steps} s:{steps - 1} b", y=trace)
+
+
+def sizing(gates=120):
+    """Most of its rows are slack, and their multipliers are all that many slopes consist of."""
+    rng = np.random.default_rng(0)
+    i = rng.integers(0, gates - 10, 3 * gates)
+    rows = ["T[j] >= T[i] + 1 + exp(-x[j])", "T >= exp(-x)", f"sum(exp(x)) <= {3 * gates}", "x >= 0"]
+    return model("max(T)", rows, f"x:{gates} T:{gates}", i=i, j=i + rng.integers(1, 10, i.size))
+
+
+def worst_covariance():
+    """The limits on the sizes of its diagonal entries are 0."""
+    rng = np.random.default_rng(0)
+    S = np.cov(rng.normal(size=(12, 30)))
+    data = {"S": S, "D": 0.3 * (1 - np.eye(12)), "w": rng.normal(size=12)}
+    return model("-quad_form(w, V)", ["abs(V - S) <= D"], "V:12:12:PSD", **data)
+
+
+@pytest.mark.parametrize("build", [landing, risk_parity, cut, spikes, sizing, worst_covariance])
 @pytest.mark.parametrize("method", ["auto", "clarabel"])
 def test_the_first_answer_is_proved(build, method):
     result = saddled.solve(stated := build(), method=method)
