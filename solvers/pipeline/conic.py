@@ -1,7 +1,7 @@
 """The conic route: the whole problem as one conic program, for Clarabel."""
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -62,7 +62,7 @@ class ConicRoute(Route):
     @classmethod
     def as_first(cls, formulas: Formulas, monitor: Monitor, reason: str, notes: list[str]) -> "ConicRoute":
         """Raises ProblemError if the program is beyond its limits."""
-        route = cls(lambda: formulas, lambda: Extent([0], 0, 0), monitor)
+        route = cls(lambda: formulas, Extent, monitor)
         route.reason, route.notes, route.data_entries = reason, notes, max(route.duel.stored, 1)
         return route
 
@@ -79,20 +79,18 @@ class ConicRoute(Route):
         return self._measure()
 
     def first(self) -> Entrant:
-        return Entrant(NAME, self, self._extent.seconds(), interruptible=False)
+        """It is first hoped that nothing fills in."""
+        return Entrant(NAME, self, self._extent.seconds, interruptible=False, closer_look=lambda: self._with_fill)
 
     def entrants(self, *, thorough: bool) -> list[Entrant]:
-        """Where fill would be most of the cost, it is first hoped that there is none."""
-        entrant, extent = self.first(), self._extent
-        if extent.entries <= estimate.MOST_SURVEYED and entrant.predicted > 2 * extent.seconds(0):
-            return [replace(entrant, predicted=extent.seconds(0), closer_look=self._with_fill)]
-        return [entrant]
+        return [self.first()]
 
+    @cached_property
     def _with_fill(self) -> float:
         try:
-            return self._extent.seconds(estimate.of_form(self.formulas.form).filled_order())
+            return estimate.of_duel(self.duel).seconds
         except ProblemError:
-            return self._extent.seconds()
+            return np.inf
 
     def plan(self, ran: str, notes: list[str]) -> Plan:
         return Plan(method=NAME, reason=self.reason, notes=notes)

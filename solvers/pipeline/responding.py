@@ -4,7 +4,6 @@ This is the last resort for a witness, where a route's hints are too rough or ar
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -14,7 +13,7 @@ from saddled.solvers.check import atoms
 from saddled.solvers.check.graph import Node
 from saddled.solvers.model.atoms import entrywise, matrix, reducing
 from saddled.solvers.model.conic.duel import Duel
-from saddled.solvers.model.conic.estimate import Extent
+from saddled.solvers.model.conic.estimate import Extent, block_entries, of_duel
 from saddled.solvers.model.conic.hints import read
 from saddled.solvers.model.expressions import Affine, VariableNode, total
 from saddled.solvers.model.form import Constraint, Game, Part
@@ -41,17 +40,15 @@ def responses(tape: Tape) -> Iterator[Proposal]:
     """There are none if that would take far longer than the solve has."""
     goal, called = tape.goal, [node for node in tape.nodes if node.atom and node.argument]
     shapes = [node.edges[0].parent.shape for node in called if node.atom and node.atom.whole]
-    shapes += [each.value.shape[:1] for each in goal.constraints if each.relation == "<<"]
+    shapes += [each.value.shape for each in goal.constraints if each.relation == "<<"]
     cones = sum(np.prod(node.edges[0].parent.shape, dtype=int) for node in called)
-    extent = Extent([tape.size, 0], tape.entries, int(cones), [sum(shape) ** 2 / 2 for shape in shapes])
-    if extent.seconds(0) > (most := DEARER * affordable()):
+    if Extent(tape.entries, cones, sum(map(block_entries, shapes))).seconds > (most := DEARER * affordable()):
         return
     try:
-        written = _Written(tape)
-        if extent.seconds() > most and extent.seconds(replace(extent, rows=written.expressions).filled_order()) > most:
-            return
-        duel = Duel(written.game, plain_rays=False)
+        duel = Duel((written := _Written(tape)).game, plain_rays=False)
     except (TooLarge, ProblemError, NotImplementedError):
+        return
+    if of_duel(duel).seconds > most:
         return
     is_stopped = running_counter().is_stopped
     for candidate in islice(filter(None, duel.candidates(TOLERANCE, lambda: 0.0 if is_stopped() else np.inf)), RUNS):
@@ -97,7 +94,6 @@ class _Written:
         objective = goal.objective and goal.objective.node
         cost = Affine((), changes[objective].terms if objective in changes else {}) * goal.sign
         rows = [*self.rows.values(), *self.ties.values(), *self.site.findings.constraints]
-        self.expressions = [row.expression for row in rows]
         self.game = Game(Part(MINIMISER, [*self.moves.values()], cost, rows), Part(MAXIMISER, [], Affine((), {}), []))
 
     def _through(self, node: Node, change: Affine) -> Affine:

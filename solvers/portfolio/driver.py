@@ -151,7 +151,7 @@ class Driver:
         return "no_saddle_point" if outcome == "stalled" and self._shows_ray(run, unchecked) else outcome
 
     def _examine(self, run: Run, step: Step) -> Status | None:
-        before = self.least_error
+        before = min(self.least_error, UNCHECKED)
         if (verdict := self._check(run, step)) is None:
             run.schedule.record(run.iterations, step.estimate, inf)
             return "stalled" if not np.isfinite(step.x).all() or run.stall.stalled(inf, 0.0, run.work) else None
@@ -211,7 +211,7 @@ class Driver:
         if verdict is None or not all(map(isfinite, (verdict.value, verdict.error, *verdict.measures.values()))):
             return None
         run.least_error = min(run.least_error, route.weighed(verdict.error))
-        if verdict.kind == "duality_gap":
+        if verdict.kind == "duality_gap" and verdict.floor < UNCHECKED:  # far out, rounding hides a clash of rows
             self.bounded.add(route)
         if route.best is None or verdict.error < route.best.verdict.error:
             route.best = Best(route, verdict, step, run.name)

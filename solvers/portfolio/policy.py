@@ -9,10 +9,13 @@ from math import expm1, inf, log, sqrt
 from typing import Literal
 
 from saddled.solvers.portfolio.driver import Driver, Run
+from saddled.solvers.portfolio.planner import LOW_DIMENSION
 from saddled.solvers.portfolio.route import Entrant, Route
 from saddled.solvers.portfolio.settings import SETTINGS
 from saddled.solvers.portfolio.stopping import Schedule
 from saddled.solvers.spec.result import Status
+
+HALF_THE_DIGITS = 1e-8
 
 
 @dataclass(eq=False)
@@ -73,7 +76,8 @@ class Policy:
         self.notes: list[str] = []
         self._pass_price = self.routes[0].pass_price
         self.first = self.leader = self._member(self.routes[0].first())
-        self.first.trial = max(self.first.trial, min(self.first.promised, SETTINGS.head_start))
+        if self.first.run.name in LOW_DIMENSION:
+            self.first.trial = max(self.first.trial, min(self.first.promised, SETTINGS.head_start))
         self._alone = driver.options.method != "auto" or driver.options.variant == "paper"
         """Whether the leader keeps its turn unless it stalls."""
         self._rivals: list[Member] = []
@@ -96,7 +100,9 @@ class Policy:
 
     def has_cheap_route(self, besides: Route) -> bool:
         tried = {run.route for run in self.started} | {besides, self.first.run.route}
-        return any(route.first().predicted <= SETTINGS.margin for route in self.routes if route not in tried)
+        entrants = (route.first() for route in self.routes if route not in tried)
+        most = max(SETTINGS.margin, sum(run.work for run in self.started))
+        return any(each.predicted <= most and (not each.closer_look or each.closer_look() <= most) for each in entrants)
 
     def leave(self, route: Route, cause: str) -> bool:
         """Give this route no more turns. False if there is no other."""
@@ -116,12 +122,6 @@ class Policy:
         if not history:
             self.started.append(run)
             history.append((0.0, driver.least_error))
-            if member is self.first and run.entrant.steady and run.entrant.has_trial and not self._alone:
-                # A look within the first turn keeps the plunge of the first steps out of the forecast.
-                early = driver.drive(run, SETTINGS.first_look * member.trial)
-                history.append((run.work, min(run.least_error, run.schedule.least_sharp)))
-                if early != "paused":
-                    return early
         outcome = driver.drive(run, inf if self._alone else max(SETTINGS.growth * run.work, member.trial))
         history.append((run.work, min(run.least_error, run.schedule.least_sharp)))
         member.promised = min(member.promised, run.work + member.forecast(self.tolerance))
@@ -169,10 +169,10 @@ class Policy:
 
     def _replace_leader(self) -> bool:
         """After it has stalled. At rounding no scheme of its route could do better, nor another route unless the
-        checker has refused this one."""
+        checker has refused this one, or the rounding is that of multipliers which have run off."""
         route = self.leader.run.route
         if route.best is not None and route.best.verdict.error < max(1e-14, 4 * route.best.verdict.floor):
-            return route.severity > 1 and self.leave(route, "stalled")
+            return (route.severity > 1 or route.best.verdict.error > HALF_THE_DIGITS) and self.leave(route, "stalled")
         if (rival := self._challenger(inf)) is not None:
             self._hand_over(rival, "stalled")
         return rival is not None

@@ -14,9 +14,7 @@ class Settings:
     trial_passes: float = 300.0
     """A first turn is this share of the scheme's prediction, or this many data passes if that is less."""
     head_start: float = 0.2
-    """That of the plan's choice lasts as long as it is predicted to need, up to this much."""
-    first_look: float = 0.4
-    """The share of that turn after which a Newton scheme's error is noted, to forecast from."""
+    """Cuts gain their digits late, so a plan that begins with them has what it is predicted to need, up to this."""
     growth: float = 1.5
     """A scheme is judged again each time that its work has grown by this factor."""
     horizon: float = 10.0

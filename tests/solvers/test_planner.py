@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from saddled.solvers import ProblemError, methods, solve
 from saddled.solvers.model.conic import estimate
+from saddled.solvers.model.conic.duel import Duel
 from saddled.solvers.model.reading import read
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.work import charge
@@ -236,9 +237,9 @@ def test_a_stiff_banded_problem_is_given_to_a_method_that_factors_it():
 
 
 def test_clarabel_is_not_predicted_a_dense_factorisation_of_a_grid():
-    def order(stated):
-        return estimate.of_form(read(as_statement(stated), {})).filled_order()
+    def seconds(stated):
+        return estimate.of_duel(Duel(read(as_statement(stated), {}).game)).seconds
 
-    assert 60 <= order(model("tv(U)", ["sum(U) == 1"], "U:60:60")) <= 400
     rows = sp.random_array((4000, 2000), density=0.003, rng=np.random.default_rng(0), format="csr")
-    assert order(model("norm1(A @ x - 1)", [], "x:2000", A=rows)) >= 2000
+    grid, tangle = model("tv(U)", ["sum(U) == 1"], "U:60:60"), model("norm1(A @ x - 1)", [], "x:2000", A=rows)
+    assert 10 * seconds(grid) < seconds(tangle)

@@ -1,80 +1,55 @@
-"""What Clarabel would take on a problem, before any cone is written."""
+"""What Clarabel would take on a problem: at least, before any cone is written, and then from its program."""
 
-from dataclasses import dataclass, field
-
-import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from dataclasses import dataclass
 
 from saddled.solvers.core.oracles import operators
 from saddled.solvers.core.problem.model import Saddle
-from saddled.solvers.model.expressions import Affine, Node, VariableNode
+from saddled.solvers.model.conic.duel import Duel
+from saddled.solvers.model.expressions import Node
 from saddled.solvers.model.form import Call, Extremum, Form, Product
-from saddled.solvers.model.ranges import nonzeros
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.work import charge
+from saddled.solvers.numerics.linalg.compressed import entries
+from saddled.solvers.numerics.linalg.fill import multiplications
 
-ITERATIONS = 25
+ITERATIONS = 30
 SET_UP = cost.sparse_assembly(0, matrices=100)
 """Writing the cones, and reading the answer."""
-LOGARITHMS_PER_CONE = 500
-"""One iteration's work on the cones of one entry of an atom costs as much as this many."""
-MOST_SURVEYED = 2_000_000
-"""Entries up to which the fill is estimated from the pattern."""
-LONG_ROW = 30
-"""A longer row adds one to the order of the dense part, in place of joining all of its variables."""
-SEPARATORS = 3
-"""Nested dissection of a grid costs as much as a dense matrix of this many times its width."""
+ENTRY, ROW, BLOCK_ENTRY, MULTIPLICATION = 1.2e-7, 2e-7, 4e-8, 3e-10
+"""Prices in one iteration. Fitted to 150 kinds of problems, they are typically off by a factor of 1.7."""
 
 
 @dataclass(frozen=True)
 class Extent:
-    variables: list[int]
-    """Of each player."""
-    entries: int
-    cones: int
-    blocks: list[float] = field(default_factory=list)
-    """The orders of the dense blocks of semidefinite cones."""
-    rows: list[Affine] = field(default_factory=list)
+    entries: float = 0.0
+    rows: float = 0.0
+    blocks: float = 0.0
+    """The entries of the dense blocks of semidefinite cones."""
+    fill: float = 0.0
+    """The multiplications of one factorisation."""
 
-    def seconds(self, dense: int | None = None) -> float:
-        """`dense` is the order of the part that fills in. It is at most that of the smaller player."""
-        most = min(self.variables) or max(self.variables)
-        dense = most if dense is None else min(dense, most)
-        step = cost.dense_factorisation(dense) + cost.matrix_product(dense, self.entries / max(dense, 1), dense) * 3
-        step += cost.sparse_assembly(self.entries, 0) + cost.transcendental(LOGARITHMS_PER_CONE * self.cones)
-        step = sum((3 * cost.dense_factorisation(order) for order in self.blocks), step)
-        return (SET_UP + ITERATIONS * step).price
+    @property
+    def seconds(self) -> float:
+        step = ENTRY * self.entries + ROW * self.rows + BLOCK_ENTRY * self.blocks + MULTIPLICATION * self.fill
+        return SET_UP.price + ITERATIONS * step
 
-    def filled_order(self) -> int:
-        """From the bandwidth of the graph in which each row joins its variables."""
-        first: dict[Node, int] = {}
-        found, height, width = [(np.zeros(0, int), np.zeros(0, int))], 0, 0
-        for expression in self.rows:
-            for node, op in expression.terms.items():
-                if isinstance(node, VariableNode):
-                    if node not in first:
-                        first[node], width = width, width + node.size
-                    _, i, j = nonzeros(op)
-                    found.append((i + height, j + first[node]))
-            height += expression.size
-        i, j = map(np.concatenate, zip(*found, strict=True))
-        long = np.bincount(i, minlength=height) > LONG_ROW
-        i, j = i[~long[i]], j[~long[i]]
-        pattern = sp.csr_array((np.ones(i.size, bool), (i, j)), shape=(height, width))
-        graph = sp.csr_array(pattern.T @ pattern)
-        charge(cost.sparse_assembly(i.size + graph.nnz, 3))
-        if not graph.nnz:
-            return int(long.sum())
-        place, edges = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True)), graph.tocoo()
-        return int(SEPARATORS * (place[edges.row] - place[edges.col]).max() + long.sum())
+
+def block_entries(shape: tuple[int, ...]) -> float:
+    """Of the least semidefinite cone that a matrix of this shape needs."""
+    return (max(shape) ** 2 / 2) ** 2
+
+
+def of_duel(duel: Duel) -> Extent:
+    program = duel.program(duel.first)
+    assert program is not None
+    (m, n), (_, i, j) = program.rows.matrix.shape, entries(program.rows.matrix)
+    return Extent(i.size, m, program.rows.blocks, multiplications(m + n, i + n, j))
 
 
 def of_form(form: Form) -> Extent:
     parts = (form.game.x, form.game.y, *(extremum.game.y for extremum in form.extrema))
     constraints = [constraint for part in parts for constraint in part.constraints]
     rows = [form.objective, *(constraint.expression for constraint in constraints)]
-    blocks = [c.expression.size / 2 for c in constraints if c.kind == "<<"]
+    blocks = sum(block_entries(c.expression.shape) for c in constraints if c.kind == "<<")
     cones, seen = sum(c.expression.size for c in constraints), set[Node]()
     for expression in rows:  # which grow on the way
         for node in [node for node in expression.terms if node not in seen]:
@@ -83,16 +58,15 @@ def of_form(form: Form) -> Extent:
                 rows += node.args
                 cones += sum(arg.size for arg in node.args)
                 matrices = (arg.shape for arg in node.args if node.function.layout == "whole" and len(arg.shape) == 2)
-                blocks += [sum(shape) ** 2 / 2 for shape in matrices]
+                blocks += sum(map(block_entries, matrices))
             elif isinstance(node, Product):
                 rows += [node.left, node.right]
             elif isinstance(node, Extremum):
                 rows.append(node.objective)
-    entries = sum(op.stored for expression in rows for op in expression.terms.values())
-    return Extent([sum(v.size for v in part.variables) for part in parts[:2]], entries, cones, blocks, rows)
+    return Extent(sum(op.stored for expression in rows for op in expression.terms.values()), cones, blocks)
 
 
 def of_saddle(saddle: Saddle) -> Extent:
     """For the `problem` form, before it is restated. Each row of a matrix is taken for a cone."""
     ops, sizes = list(operators(saddle)), [saddle.x.dim, saddle.y.dim]
-    return Extent(sizes, sum(op.stored for op in ops) + sum(sizes), sum(op.rows for op in ops) + sum(sizes))
+    return Extent(sum(op.stored for op in ops) + sum(sizes), sum(op.rows for op in ops) + sum(sizes))
