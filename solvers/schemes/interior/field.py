@@ -54,7 +54,11 @@ class Field:
         return sorted(found, key=lambda span: span.start)
 
     def __call__(self, x: Vec, y: Vec) -> Vec:
+        """It is not finite outside the domain of a term, whatever that term's formula gives there."""
         z = np.concatenate([x, y])
+        for side, own in ((self.saddle.x, x), (self.saddle.y, y)):
+            if any(not term.everywhere and term.value(own) == np.inf for term in side.differentiable):
+                return np.full(z.size, np.nan)
         slope = np.concatenate([self.oracles.slope_x(x, y), self.oracles.slope_y(x, y)]) + self.quad * z - self.pull
         slope[self._entropic] += self.entropy[self._entropic] * (1 + np.log(z[self._entropic]))
         for span in self.matrices:

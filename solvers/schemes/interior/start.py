@@ -16,12 +16,19 @@ from saddled.solvers.schemes.interior.semidefinite import Semidefinite, square
 
 PASSES, FEW_PASSES, LARGE = 20, 4, 100_000
 """Of balancing. From this many coordinates on, four passes cost as much as a Newton step on a plain problem."""
+JITTER = 0.1
+"""Of a coordinate's size: how far from the start the sizes of curved constraints are taken."""
+TAMING, MOST_TAMINGS = 4.0, 8
+"""The factor by which units are cut where the field explodes, and how often."""
+CONE_LEAD = 10.0
+"""A cone's first multiplier is this many times larger than a bound's. Too small a one is much slower to recover."""
 
 
 def _coupling(field: Field, z: Vec) -> BlockMatrix:
-    """The Jacobian of g a little aside of z, which is often just where a constraint's gradient vanishes."""
-    x = z[: field.n] if field.saddle.bilinear else field.oracles.x.project(z[: field.n] + 0.1 / sqrt(field.n))
-    parts = tuple((rows, cols, Operator(block)) for rows, cols, block in field.jacobians(x))
+    """The derivative of y's gains in x."""
+    x, y = z[: field.n], z[field.n :]
+    blocks = *field.jacobians(x), *(item.cross(x, y) for item in field.saddle.curved)
+    parts = tuple((rows, cols, Operator(block)) for rows, cols, block in blocks)
     return BlockMatrix(field.size - field.n, field.n, parts)
 
 
@@ -64,13 +71,39 @@ def find_units(field: Field, z: Vec, most: Vec) -> Vec:
     Too large a unit costs a few steps, and too small a one can cost the solve. So a typical one is at least 1.
     """
     n, most = field.n, np.minimum(most, field.upper - field.lower)
-    spans, factors = (slice(0, n), slice(n, None)), _factors(field, z)
+    spans, factors = (slice(0, n), slice(n, None)), _factors(field, _off_centre(field, z, most))
     units = np.concatenate([factors[span] / _typical(factors[span]) for span in spans])
     inner = inside(field, z, np.minimum(units, most))
     pull = factors * field(inner[:n], inner[n:])
     for own, other in (spans, spans[::-1]):
         units[own] = np.maximum(units[own], factors[own] * max(_typical(pull[other]), _typical((z / factors)[own])))
-    return np.asarray(np.where(field.moving, np.minimum(units, most), 0.0))
+    units = np.where(field.moving, np.minimum(units, most), 0.0)
+    return units if field.affine else _tamed(field, z, units)
+
+
+def _off_centre(field: Field, z: Vec, most: Vec) -> Vec:
+    """A start is often the centre of a curved constraint, where its gradient vanishes and says nothing of its size."""
+    if field.saddle.bilinear:
+        return z
+    sizes = np.where(most < np.inf, most, np.abs(z) + 1 / sqrt(z.size))
+    moved = z + JITTER * sizes * np.random.default_rng(0).uniform(-1, 1, z.size)
+    moved = np.clip(moved, (z + field.lower) / 2, (z + field.upper) / 2)
+    return moved if np.isfinite(field(moved[: field.n], moved[field.n :]).sum()) else z
+
+
+def _tamed(field: Field, z: Vec, units: Vec) -> Vec:
+    """Smaller, while the field a unit away grows faster than a fourth power: Newton leaves an exponential slowly."""
+
+    def strength(units: Vec) -> float:
+        inner = inside(field, z, units)
+        return norm(field(inner[: field.n], inner[field.n :]))
+
+    now = strength(units)
+    for _ in range(MOST_TAMINGS):
+        if now <= TAMING**4 * (now := strength(units / TAMING)):
+            break
+        units = units / TAMING
+    return units
 
 
 def _typical(values: Vec) -> float:
@@ -94,7 +127,7 @@ def centred_barriers(field: Field, z: Vec, slope: Vec, units: Vec) -> list[Barri
     """Barriers whose multipliers are about large enough to hold the field back."""
     coupled = norm(units[field.n :] * _coupling(field, z).row_norms(units[: field.n])) / z.size**0.5
     level = max(float(np.abs(slope * units).mean()), 0.1 * coupled) or 1.0
-    barriers: list[Barrier] = [on_cones(each, z, slope, level) for each in field.cones]
+    barriers: list[Barrier] = [on_cones(each, z, slope, CONE_LEAD * level) for each in field.cones]
     for sign, bound in ((1.0, field.lower), (-1.0, field.upper)):
         if (index := np.flatnonzero(np.isfinite(bound) & field.moving)).size:
             barriers.append(on_bounds(index, sign, sign * (z[index] - bound[index]), level))
