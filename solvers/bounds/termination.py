@@ -14,7 +14,7 @@ from saddled.solvers.bounds.verdict import Candidate, Verdict, Witnesses
 from saddled.solvers.check.findings import MOST_RESIDUAL
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.core.reformulate.lift import Lifting
-from saddled.solvers.numerics.arrays import EPS
+from saddled.solvers.numerics.arrays import EPS, TINY, largest
 
 SOFTENING = 0.25
 """The error of a point that is not restored grows with this power of its miss, and so tells nearer from farther."""
@@ -44,7 +44,11 @@ class TerminationCheck:
         if scaled is not None and (scaled.error <= self.tolerance or not final):
             return scaled
         near = max(seen.residual, (seen.for_x.amount + seen.for_y.amount) / verdict.unit - verdict.floor)
-        hopeful = min(near, verdict.measures["local_gain"] / verdict.unit) <= HOPELESS  # terms may vanish together
+        local = verdict.measures["local_gain"] / verdict.unit  # a row's terms may all be tiny, and vanish together
+        hopeful = min(near, local) <= HOPELESS
+        if local <= self.tolerance and near > HOPELESS:
+            rows = (row for player in (self.oracles.x, self.oracles.y) for row in seen.at.rows(player))
+            near = max([local, *(largest(misses) / (largest(sizes) + TINY) for _, misses, sizes in rows)]) / HOPELESS
         if near <= min(self.tolerance, self._next_repair) or (final and hopeful):
             self._next_repair = RETRY * near
             verdict = self._restored(verdict)

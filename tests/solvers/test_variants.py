@@ -55,7 +55,7 @@ def test_vaidyas_gradients_grow_with_the_root_of_the_condition_number():
         }
         result = printed(problem, "vaidya", 1e-4)
         assert result.oracle_calls["hess_y"] == result.oracle_calls.get("hess_x", 0) == 0
-        assert not any(work.factorisations for loop, work in result.work_by_loop.items() if loop != "setup")
+        assert result.work_by_loop["cuts"].factorisations == result.work_by_loop["inner"].factorisations == 0
         return result.oracle_calls_by_loop["inner"]["grad_f"] / result.oracle_calls_by_loop["cuts"]["grad_y_G"]
 
     assert 0.4 <= np.log(gradients(300) / gradients(3)) / np.log(100) <= 0.65

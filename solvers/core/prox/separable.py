@@ -6,8 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.special import wrightomega
 
+from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import TINY, Spread, Vec, compact, is_zero, least, most, part, total
+from saddled.solvers.numerics.work import charge
 
+OMEGA = 15
+"""Wright's function takes as long as this many logarithms. A search for a multiplier may call it often."""
 LONG = 1000
 """Above this size one pass of `clip` makes up for its slow call."""
 
@@ -103,5 +107,8 @@ class Separable:
         exponent, ratio = b / self.entropy - 1, np.divide(a, self.entropy)
         with_entropy = np.exp(exponent)
         if not is_zero(a):
-            with_entropy = np.where(ratio > 0, wrightomega(exponent + np.log(ratio)) / ratio, with_entropy)
+            both = np.broadcast_to((ratio > 0) & (ratio < np.inf), exponent.shape)
+            exponent, ratio = exponent[both], np.broadcast_to(ratio, both.shape)[both]
+            charge(cost.transcendental(OMEGA * ratio.size))
+            with_entropy[both] = wrightomega(exponent + np.log(ratio)) / ratio
         return np.where(self.entropy > 0, with_entropy, z)

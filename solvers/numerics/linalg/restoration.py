@@ -122,6 +122,9 @@ class _Step:
         sizes, spare, squares = reading.sizes[rows], spare[rows], _squares(matrix)
         columns = transposed(squares)
         tightness = np.sqrt(columns @ np.divide(1, sizes * sizes, out=np.zeros(rows.size), where=sizes > SMALLEST))
+        held = (reading.misses[rows] != 0) & (squares @ (1.0 * (room > 0)) == 0)
+        if held.any():  # only a coordinate that leaves its bound can meet these
+            room = np.where(columns @ (1.0 * held) > 0, conditions.upper - conditions.lower, room)
         moving = np.flatnonzero((room > 0) & (columns @ np.ones(rows.size) > 0))
         units = np.maximum(np.abs(z), np.divide(1, tightness, out=np.zeros(z.size), where=tightness > 0))
         weights = np.minimum(room, reach * units)

@@ -19,6 +19,7 @@ from saddled.solvers.numerics.linalg.hessian import Hessian
 from saddled.solvers.numerics.work import charge
 from saddled.solvers.schemes.base import Step
 from saddled.solvers.schemes.engines.program import EngineAnswer, QuadraticProgram
+from saddled.solvers.schemes.interior.barriers import Bordered
 
 TALL = 4
 """A linear program with this many times more rows than columns is posed as its dual, whose basis is smaller."""
@@ -60,7 +61,7 @@ class Posed:
 
     def step(self, answer: EngineAnswer) -> Step:
         other = self.base.copy()
-        other[self.rows] += answer.multipliers
+        other[self.rows] += answer.multipliers[: self.rows.size]
         points = answer.x[: self.own.dim], self.other.simple.terms.clip(other[: self.other.dim])
         x, y = points if self.columns == "x" else points[::-1]
         return Step(x, y, 0.0, iterations=answer.iterations, final=True)
@@ -72,7 +73,7 @@ class Posed:
     def conflict(self, multipliers: Vec) -> tuple[str, Vec]:
         """The ray of one that is infeasible."""
         direction = np.zeros(self.base.size)
-        direction[self.rows] = multipliers
+        direction[self.rows] = multipliers[: self.rows.size]
         return "y" if self.columns == "x" else "x", direction[: self.other.dim]
 
 
@@ -127,13 +128,39 @@ def _program(own: Objective, other: Objective, coupling: Mat) -> tuple[Quadratic
         np.append(full(own.simple.terms.upper, own.dim), np.full(extra, np.inf)),
         _explicit(hessian),
     )
-    return program, base, rows
+    return _with_squares(program, hessian.roots), base, rows
 
 
-def _objective(side: Objective) -> tuple[Vec, Hessian]:
+def _with_squares(program: QuadraticProgram, roots: list[tuple[slice, Mat]]) -> QuadraticProgram:
+    """Each ½‖Rx‖² of a wide R as ½‖t‖² with the rows Rx = t, which come last. RᵀR would be far larger."""
+    if not roots:
+        return program
+    (m, n), ends = program.matrix.shape, np.cumsum([0, *(root.shape[0] for _, root in roots)])
+    count, zeros = int(ends[-1]), np.zeros(ends[-1])
+    parts = [
+        (slice(m + first, m + first + root.shape[0]), span, root)
+        for first, (span, root) in zip(ends, roots, strict=False)
+    ]
+    parts += [
+        (slice(0, m), slice(0, n), program.matrix),
+        (slice(m, m + count), slice(n, n + count), -sp.eye_array(count, format="csr")),
+    ]
+    hessian = sp.csr_array((n, n)) if program.hessian is None else program.hessian
+    return QuadraticProgram(
+        np.append(program.cost, zeros),
+        assembled((m + count, n + count), parts, sparse=True),
+        np.append(program.row_lower, zeros),
+        np.append(program.row_upper, zeros),
+        np.append(program.lower, zeros - np.inf),
+        np.append(program.upper, zeros + np.inf),
+        sp.block_diag([hessian, sp.eye_array(count)], format="csr"),
+    )
+
+
+def _objective(side: Objective) -> tuple[Vec, Bordered]:
     """The gradient and the Hessian at 0."""
     origin, terms = np.zeros(side.dim), side.simple.terms
-    hessian = Hessian(np.array(full(terms.quad, side.dim)))
+    hessian = Bordered(np.array(full(terms.quad, side.dim)))
     for term in side.differentiable:
         term.add_hessian(origin, hessian)
     return side.gradient(side.differentiable, origin) - terms.pull, hessian

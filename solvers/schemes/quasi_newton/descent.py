@@ -20,6 +20,8 @@ LEAST_DAMPING, FIRST_DAMPING = 1e-10, 1e-4
 """Shares of the typical curvature. They keep Newton's step finite where too few coordinates of the response move."""
 BLEND = 0.03
 """The share of the typical curvature in a diagonal preconditioner, for the kinks that a step is about to cross."""
+RARE = 1e-3
+"""Under an entropy no coordinate counts as a smaller share of the mean. A short step may raise it by many orders."""
 MOST_PRODUCTS, FORCING = 100, 0.3
 """Conjugate gradients end when a step adds less than this share of the mean decrease (Nash and Sofer)."""
 
@@ -49,7 +51,8 @@ class Descent:
         self._by_products = any(middle.implicit for _, middle in proxes)
         typical = curvature.main_diagonal() + (0.0 if function.rough is None else function.penalties / u.size)
         if at.response.size:
-            soft = 1 / (function.weights + inner.quad + inner.entropy / np.maximum(at.response, TINY))
+            sizes = np.maximum(at.response, RARE * np.abs(at.response).mean() + TINY)
+            soft = 1 / (function.weights + inner.quad + inner.entropy / sizes)
             typical += column_squares(function.jacobian(u, at.response), soft)
         self.typical = np.where(typical > 0, typical, typical.max() or 1.0)
         self._set_diagonal(curvature)

@@ -6,10 +6,12 @@ response, and its weight falls. Only the coordinates that are not at a bound ent
 
 from math import sqrt
 
+import numpy as np
+
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.core.prox.blocks import Simplices, Sum
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import width
+from saddled.solvers.numerics.arrays import full, width
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.schemes.base import Step, Steps, Task
 from saddled.solvers.schemes.iterations.tilt import Tilt, TiltTimer
@@ -71,7 +73,12 @@ def speciality(task: Task) -> str | None:
         return None
     if is_spectral(view):
         return "A set of matrices has a projection whose derivative is cheap to apply"
-    if view.x.dim <= curvature.LARGEST and view.y.dim >= TALL * view.x.dim and is_curved(view.y) and saddle.bilinear:
+    if (
+        view.x.dim <= curvature.LARGEST
+        and view.y.dim >= TALL * view.x.dim
+        and _is_mostly_curved(view)
+        and saddle.bilinear
+    ):
         return "A few multipliers face many coordinates whose best response has a closed form"
     if view.x.dim > MOST_SPECIAL:
         return None
@@ -79,6 +86,12 @@ def speciality(task: Task) -> str | None:
         return None
     easy = view.x.simple.is_free_quadratic and view.x.mu > 0 and view.y.simple.bounded and not is_curved(view.y)
     return "A few coordinates with a ridge face the worst mix of many losses" if easy else None
+
+
+def _is_mostly_curved(view: Oracles) -> bool:
+    """Whether the inner player's best response is unique, in all but fewer coordinates than the outer player has."""
+    inner = view.y.simple
+    return int(np.count_nonzero(full(inner.curvature + inner.terms.entropy, inner.dim) <= 0)) < view.x.dim
 
 
 def _is_fit(view: Oracles) -> bool:

@@ -37,6 +37,7 @@ class Penalties:
         cuts = np.zeros(y.size + 1, dtype=bool)
         for span in (slice(0, y.size), *spans, *(rows for rows, _, _ in jacobian.parts)):
             cuts[[span.start, span.stop]] = True
+        cuts[1:-1] |= np.diff(full(inner.terms.entropy, y.size) > 0)
         for block in inner.blocks:
             cuts[block.span.start + 1 : block.span.stop] = False
         self.ends = np.flatnonzero(cuts)

@@ -107,3 +107,31 @@ def test_a_fit_with_signs_is_proved(split):
     truth = cp.Problem(cp.Minimize(cp.sum(cp.logistic(columns @ x - B[:, 0])))).solve("CLARABEL")
     assert result.status == "solved" and result.value == pytest.approx(truth, rel=3e-6)
     assert split or result.certificate.kind == "duality_gap"
+
+
+def test_a_barycentre_whose_marginals_have_far_tails_gets_a_gap():
+    grid = np.linspace(0, 1, 30)
+    a, b = (bump / bump.sum() for bump in np.exp(-60 * (grid - [[0.2], [0.85]]) ** 2))
+    text = " + ".join(f"sum(C * {plan}) - 0.01 * sum(entr({plan}))" for plan in "PQ")
+    rows = ["sum(P, axis=1) == a", "sum(Q, axis=1) == b", "sum(P, axis=0) == q", "sum(Q, axis=0) == q"]
+    stated = model(text, rows, "P:30:30:nonneg Q:30:30:nonneg q:30", C=np.subtract.outer(grid, grid) ** 2, a=a, b=b)
+    result = solve(stated, {"method": "augmented_lagrangian"})
+    assert (result.status, result.certificate.kind) == ("solved", "duality_gap")
+    assert result.variables["q"] @ grid == pytest.approx((a + b) @ grid / 2, abs=2e-3)
+
+
+def test_piqp_takes_a_factor_model_without_its_covariance():
+    rng, x = np.random.default_rng(0), cp.Variable(900, nonneg=True)
+    F, d = rng.normal(size=(4, 900)), rng.uniform(1, 2, 900)
+    stated = model("sum_squares(F @ x - 3) + sum_squares(d * x)", ["d @ x == 2"], "x:900:nonneg", F=F, d=d)
+    truth = cp.Problem(cp.Minimize(cp.sum_squares(F @ x - 3) + cp.sum_squares(cp.multiply(d, x))), [d @ x == 2])
+    result = solve(stated, {"method": "piqp"})
+    assert result.status == "solved" and result.value == pytest.approx(truth.solve("CLARABEL"), rel=3e-6)
+
+
+def test_the_interior_path_may_start_at_the_centre_of_a_curved_set():
+    rows, q = ["sum(p) == 1", "p >= 0", "sum(kl_div(p, q)) <= 0.1"], np.full(30, 1 / 30)
+    stated = model("weighted_norm2(A @ x - b, p) + 0.1 * norm1(x)", rows, "x:10", "p:30", A=A[:, :10], b=B[:, 0], q=q)
+    result = solve(stated, {"method": INTERIOR})
+    assert result.status == "solved" and result.iterations < 40
+    assert result.value == pytest.approx(conic(stated).value, rel=3e-6)
