@@ -28,7 +28,7 @@ def _conditioning(view: Oracles) -> float:
     player = view.x
     if not player.mu:
         return 0.0
-    ratio = (typical.own(player) + view.L_xx) / (player.mu + typical.extra_modulus(view))
+    ratio = (typical.own(player) + view.L_xx) / player.mu
     return ratio if player.simple.is_free_quadratic else min(ratio, (1 if player.simple.blocks else 5) * sqrt(ratio))
 
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.numerics import cost
@@ -17,7 +16,7 @@ from saddled.solvers.numerics.kernels.pieces import label_pieces
 from saddled.solvers.numerics.kernels.signature import indices
 from saddled.solvers.numerics.work import charge
 from saddled.solvers.schemes.base import Inner, Step, Steps, Task
-from saddled.solvers.schemes.primal_dual import basis, fused
+from saddled.solvers.schemes.primal_dual import basis
 from saddled.solvers.schemes.primal_dual.metric import coupling_of
 
 Solver = Callable[[Vec, Vec], Inner[tuple[Vec, Vec] | None]]
@@ -80,10 +79,6 @@ def _pieces(o: Oracles, edges: Vec, y: Vec) -> Vec:
     margin = 1e-6 * np.abs(y)
     joined = ((y - margin > box.lower) & (y + margin < box.upper))[rows]
     charge(cost.compiled(4 * edges.size).off_data)
-    if not fused.applies(o):  # a small job is not to wait for a compiler
-        ends = tuple(edges.reshape(-1, 2)[joined].T)
-        graph = sp.csr_array((np.ones(ends[0].size, dtype=bool), ends), shape=(o.x.dim, o.x.dim))
-        return np.asarray(connected_components(graph, directed=False)[1])
     labels = np.arange(o.x.dim)
     label_pieces(edges, indices(np.flatnonzero(joined)), labels)
     return labels

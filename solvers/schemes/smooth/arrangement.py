@@ -41,7 +41,7 @@ class Profile:
         """Of the view's minimiser. Without prices by hand, a price is the modelled time of a call and its step."""
         player: Player = view.x
         own = 0.0 if player.prox_friendly else max(typical.own(player), 1e-9 * mu)
-        shape = mu + typical.extra_modulus(view), own, typical.own_block(view), typical.least_coupling(view)
+        shape = mu, own, view.L_xx, typical.least_coupling(view)
         batching = Batching(player) if sampled and player.samples else None
         if prices is None:
             step = step_cost(player.dim)

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from saddled.solvers.core import typical
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.numerics.arrays import Vec
 from saddled.solvers.numerics.cost import Cost
@@ -55,9 +54,7 @@ def _plan(o: Oracles, mu_x: float, mu_y: float, rank: Rank) -> tuple[Arrangement
         if outer_mu and inner_mu:
             outer = Profile.of(view, outer_mu, None)
             inner = Profile.of(view.swapped(), inner_mu, None)
-            found.append(
-                (arrange(outer, inner, typical.L_xy(o), 0.0, swapped=view.is_swapped, order="sliding"), induced)
-            )
+            found.append((arrange(outer, inner, o.L_xy, 0.0, swapped=view.is_swapped, order="sliding"), induced))
     return min(found, key=lambda item: item[0].cost)
 
 

@@ -11,7 +11,6 @@ from functools import partial
 
 import numpy as np
 
-from saddled.solvers.core import typical
 from saddled.solvers.core.oracles import Oracles
 from saddled.solvers.numerics.arrays import Vec
 from saddled.solvers.numerics.cost import Cost
@@ -49,12 +48,11 @@ def plan(
     o: Oracles, mu_x: float, mu_y: float, loops: LoopSettings, prices: OraclePrices | None, sampled: bool
 ) -> Arrangement:
     of_x, of_y = Profile.of(o, mu_x, prices, sampled=sampled), Profile.of(o.swapped(), mu_y, prices, sampled=sampled)
-    L_xy = typical.L_xy(o)
     order: Order = "priced" if loops.H2 is None and loops.H3 is None else "direct"
     return cheapest(
-        search_H1(outer, inner, L_xy, swapped=name == "y", order=order)
+        search_H1(outer, inner, o.L_xy, swapped=name == "y", order=order)
         if loops.H1 is None
-        else arrange(outer, inner, L_xy, loops.H1, swapped=name == "y", order=order)
+        else arrange(outer, inner, o.L_xy, loops.H1, swapped=name == "y", order=order)
         for name, outer, inner in (("x", of_x, of_y), ("y", of_y, of_x))
         if loops.outer in (None, name)
     )

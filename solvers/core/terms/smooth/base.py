@@ -101,10 +101,6 @@ class Smooth(ABC):
         """What a run is likely to meet."""
         return self.lipschitz
 
-    def typical_modulus(self, dim: int) -> float:
-        """What it is likely to add to the modulus of a player with this many coordinates, though that is not proved."""
-        return 0.0
-
     @property
     def modulus(self) -> Modulus:
         return Modulus()

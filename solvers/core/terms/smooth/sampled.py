@@ -1,14 +1,13 @@
 """Terms of the rows of a matrix: a mean of losses, and the smooth maximum."""
 
 from functools import cached_property
-from math import sqrt
 
 import numpy as np
 
 from saddled.solvers.core.terms.losses import Loss
 from saddled.solvers.core.terms.smooth.base import Smooth, along_ray
 from saddled.solvers.numerics import cost
-from saddled.solvers.numerics.arrays import EPS, Memo, Spread, Vec, largest, least, width
+from saddled.solvers.numerics.arrays import EPS, Memo, Spread, Vec, largest, least
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.linalg.hessian import Hessian
 from saddled.solvers.numerics.linalg.maps import Kronecker, as_selection
@@ -18,11 +17,6 @@ from saddled.solvers.numerics.work import charge
 
 WIDEST_GRAM = 3000
 """Of least squares. With more columns the Gram matrix passes 70 MB, and its factorisation a second."""
-
-
-def tallness(rows: int, cols: int) -> float:
-    """σ²_min/σ²_max of a random matrix of this shape (Marchenko and Pastur)."""
-    return max((sqrt(rows) - sqrt(cols)) / (sqrt(rows) + sqrt(cols)), 0.0) ** 2
 
 
 class Samples:
@@ -63,11 +57,6 @@ class Samples:
     def cost(self) -> Cost:
         return 2 * self.op.cost + self._pointwise
 
-    def typical_modulus(self, dim: int) -> float:
-        """Of the sum of the losses, for a player with this many coordinates."""
-        shape = tallness(self.op.rows, self.op.cols) if width(self.span) == dim else 0.0
-        return 0.3 * shape * self.loss.most_curvature * least(self.op.column_squares) if shape else 0.0
-
     def data_size(self, reach: float) -> float:
         at_zero = largest(self.loss.evaluate(np.zeros(self.op.rows), self.target)[0])
         return max(at_zero, min(self.op.largest * reach, self.loss.most_slope) * self.op.largest * reach)
@@ -99,9 +88,6 @@ class MeanLoss(Smooth):
     @property
     def quadratic_map(self) -> Operator | None:
         return self.data.op if self.data.loss.is_quadratic else None
-
-    def typical_modulus(self, dim: int) -> float:
-        return self.share * self.data.typical_modulus(dim)
 
     def hessian_diagonal(self) -> Vec:
         return self.data.op.column_squares * (self.share * self.data.loss.most_curvature)
