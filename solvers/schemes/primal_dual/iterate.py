@@ -137,10 +137,13 @@ def _stepper(task: Task) -> Stepper:
 
 
 def _wait(count: int, steps: int, before: float, gap: float, target: float) -> float:
-    """Steps until the gap is measured again: until it would pass if it fell as it did in the last `steps`."""
+    """Steps until the gap is measured again: until it would pass if it fell as it did in the last `steps`.
+
+    But at most a quarter more, so that each turn that the portfolio gives ends with a fresh gap.
+    """
     if gap <= target:
         return count / 32
-    return min(steps * log(gap / target) / log(before / gap), count) if before > gap else count / 4
+    return min(steps * log(gap / target) / log(before / gap) if before > gap else inf, count / 4)
 
 
 def run(task: Task) -> Steps:
