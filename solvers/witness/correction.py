@@ -27,6 +27,8 @@ TOLERATED = 25
 """Pressure on distant bounds is eased if it costs this many times the spare gap. That makes a step far longer."""
 LEAST_TERMS = 1e-3
 """Of a typical row's. Smaller ones come of a point that is near 0 there, and say nothing of the row's unit."""
+RIDGE = 1e-13
+"""Of a system that has been evened."""
 LEAST_NEED = 1e-9
 """The share of its natural size by which a dual on its boundary is always free to leave it."""
 MOST_LEAD = 100.0
@@ -129,7 +131,7 @@ def _step(
 
     def system(of: Iterable[Block]) -> System:
         terms = [Term(block.node, metrics[block], np.maximum(block.weight, 0.0)) for block in of]
-        return System(tape, slopes, terms, compliance, free, opponent)
+        return System(tape, slopes, terms, compliance, free, opponent, RIDGE * (trust.most < np.inf))
 
     equations = [block for block in blocks if isinstance(block.rule, rules.Rows) and block.rule.equal]
     if equations and (others := [block for block in blocks if block not in equations]):

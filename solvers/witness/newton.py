@@ -47,6 +47,8 @@ class System:
     free: Array
     """The other coordinates stay at 0, and their equations are left out."""
     opponent: Opponent | None
+    ridge: float = 0.0
+    """A share of the diagonal. It keeps the step finite where rounding leaves a singular system no solution."""
 
     def _pulled(self, listed: Iterable[tuple[Node, Array]], power: int = 0) -> Array:
         seeds: dict[Node, Array] = {}
@@ -92,7 +94,8 @@ class System:
         return self._pulled(seeds) + self.compliance * d
 
     def _apply(self, d: Array) -> Array:
-        return self._scale * self.times(d * self._scale)
+        found = self._scale * self.times(d * self._scale)
+        return found + self.ridge * d if self.ridge else found
 
     def iterate(
         self,
