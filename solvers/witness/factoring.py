@@ -19,6 +19,8 @@ from saddled.solvers.witness.tape import Tape, TooLarge, scaled_rows, totals, wi
 Solve = Callable[[Array], Array]
 ORTHOGONAL_ORDER, DENSE_ORDER = 300, 3000
 """Up to the first order a QR factorisation, which does not square the condition; up to the second, Cholesky's."""
+SPARSE_ORDER = 500
+"""Beyond it a few dense rows do not make the whole matrix dense."""
 FILLED = 0.1
 """Rows with a greater share of entries are multiplied as dense ones."""
 FEW_ROWS = 8
@@ -119,7 +121,7 @@ def _normal(roots: list[Array], squares: list[Array], own: Array, most: cost.Cos
     if (order := own.size) <= DENSE_ORDER:
         roots = [_dense(each) if each.size > FILLED * each.shape[0] * order else each for each in roots]
     dense = [each for each in (*roots, *squares) if not sp.issparse(each)]
-    if dense and order <= DENSE_ORDER:
+    if dense and order <= DENSE_ORDER and (order <= SPARSE_ORDER or FEW_ROWS * sum(map(len, dense)) > order):
         if not (price := cost.matrix_product(order, sum(map(len, dense)) + order, order)) < most:
             return None
         charge(price)

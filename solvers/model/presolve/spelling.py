@@ -1,7 +1,7 @@
 """One spelling for calls that are the same function: the one that has the cheapest place in the core."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -32,6 +32,8 @@ class Respelling:
     """From its slopes, and the weight on each replaced call, the slopes of the calls as they were spelt."""
     reading: str = ""
     """For the note, where the new call's name does not say it."""
+    renewed: dict[Call, Call] = field(default_factory=dict)
+    """Further new calls, each with the replaced one that has the same slopes."""
 
 
 def respelt(uses: Uses) -> Step | None:
@@ -58,6 +60,7 @@ def _back(uses: Uses, rewriter: Rewriter, chosen: list[Respelling], hints: Model
     hints = rewriter.back(hints)
     adjoint = Adjoint(uses, hints)
     for found in chosen:
+        adjoint.slopes |= {old: adjoint.slopes.pop(new) for new, old in found.renewed.items() if new in adjoint.slopes}
         if (slopes := adjoint.slopes.pop(found.call, None) if found.call else ()) is not None:
             for call, own in found.back(slopes, lambda call: adjoint.gradient(call).reshape(call.shape)).items():
                 known = adjoint.slopes.get(call)
@@ -213,7 +216,7 @@ def _unshared(call: Call, uses: Uses) -> Respelling | None:
         return None
     copy = Call(inner.function, inner.args, inner.params, inner.shape, inner.place)
     new = Call(call.function, [copy.expression.reshaped(call.shape)], call.params, call.shape, call.place)
-    return Respelling({call: new.expression}, copy, lambda slopes, _: {inner: slopes}, "smooth within its power")
+    return Respelling({call: new.expression}, copy, lambda slopes, _: {inner: slopes}, "smooth within its power", {new: call})
 
 
 def _narrowed(expression: Affine) -> Affine:

@@ -16,6 +16,7 @@ from saddled.solvers.core.prox.separable import Separable
 from saddled.solvers.numerics import cost
 from saddled.solvers.numerics.arrays import EPS, TINY, Spread, Vec, compact, is_zero, least, most, part, width
 from saddled.solvers.numerics.cost import Cost
+from saddled.solvers.numerics.work import charge
 
 MOST_LISTED = 100
 """Up to this many, the most that cutting planes could search, groups are listed as blocks that every scheme knows."""
@@ -152,7 +153,9 @@ class Simplices(Groups):
             z = within.argmin(a, shifted - nu, rest)
             return z.sum(axis=1, keepdims=True) - total, z
 
-        z = crossings(trial, *bracket(within, a, shifted.min(axis=1, keepdims=True), total), 4 * EPS * total)
+        low, high = bracket(within, a, shifted.min(axis=1, keepdims=True), total)
+        if not (terms.is_quadratic and least(a) > 0) or (z := _newton(within, a, shifted, total)) is None:
+            z = crossings(trial, low, high, 4 * EPS * total)
         if self.at_most:
             loose = within.argmin(a, b, rest)
             z = np.where(loose.sum(axis=1, keepdims=True) <= total, loose, z)
@@ -182,6 +185,26 @@ class Simplices(Groups):
     def violation(self, z: Vec) -> float:
         excess = self.grouping.rows(z).sum(axis=1) - self.total
         return max(most((excess if self.at_most else np.abs(excess)) / np.maximum(self.total, TINY)), 0.0)
+
+
+def _newton(box: Separable, a: Spread, b: Vec, total: Spread) -> Vec | None:
+    """Each row's sum is piecewise linear in its multiplier, so Newton steps usually end on all roots within a few."""
+    inverse = np.broadcast_to(1 / a, b.shape)
+    nu = ((b * inverse).sum(axis=1, keepdims=True) - total) / inverse.sum(axis=1, keepdims=True)
+    low, high = np.full(nu.shape, -np.inf), np.full(nu.shape, np.inf)
+    for _ in range(NEWTON_STEPS):
+        charge(cost.vector_ops(25, b.size / 3))
+        z = box.clip((free := (b - nu) * inverse).copy())
+        moving, excess = np.where(z == free, inverse, 0.0), z.sum(axis=1, keepdims=True) - total
+        step = excess / (moving.sum(axis=1, keepdims=True) + TINY)
+        if (settled := (np.abs(excess) <= 4 * EPS * total) | (np.abs(step) <= 8 * EPS * np.abs(nu))).all():
+            z = box.clip(z - np.where(moving > 0, step, 0.0) * moving)
+            return z if (np.abs(z.sum(axis=1, keepdims=True) - total) <= 16 * EPS * total).all() else None
+        low, high = np.where(excess > 0, nu, low), np.where(excess > 0, high, nu)
+        inside = (low < nu + step) & (nu + step < high) & moving.any(axis=1, keepdims=True)
+        if not np.isfinite(nu := np.where(settled, nu, np.where(inside, nu + step, (low + high) / 2))).all():
+            break
+    return None
 
 
 @dataclass(frozen=True, eq=False)
