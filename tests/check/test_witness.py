@@ -53,7 +53,15 @@ def worst_covariance():
     return model("-quad_form(w, V)", ["abs(V - S) <= D"], "V:12:12:PSD", **data)
 
 
-@pytest.mark.parametrize("build", [landing, risk_parity, cut, spikes, sizing, worst_covariance])
+def reservoir(nodes=255):
+    """Presolve removes g, which has a price and a square, and the multipliers of its rows must bear both."""
+    rng, parents = np.random.default_rng(0), np.arange(nodes - 1) // 2
+    rows = ["v[1:] <= v[parents] + w - u[1:]", "v[0] <= 300 - u[0]", "0 <= v <= 500", "u <= 120", "u + g >= d"]
+    data = {"parents": parents, "w": rng.gamma(3, 20, nodes - 1), "d": rng.uniform(80, 160, nodes)}
+    return model("sum(20 * g + 0.1 * square(g))", rows, f"v:{nodes} u:{nodes}:nonneg g:{nodes}:nonneg", **data)
+
+
+@pytest.mark.parametrize("build", [landing, risk_parity, cut, spikes, sizing, worst_covariance, reservoir])
 @pytest.mark.parametrize("method", ["auto", "clarabel"])
 def test_the_first_answer_is_proved(build, method):
     result = saddled.solve(stated := build(), method=method)

@@ -216,7 +216,9 @@ def _unshared(call: Call, uses: Uses) -> Respelling | None:
         return None
     copy = Call(inner.function, inner.args, inner.params, inner.shape, inner.place)
     new = Call(call.function, [copy.expression.reshaped(call.shape)], call.params, call.shape, call.place)
-    return Respelling({call: new.expression}, copy, lambda slopes, _: {inner: slopes}, "smooth within its power", {new: call})
+    return Respelling(
+        {call: new.expression}, copy, lambda slopes, _: {inner: slopes}, "smooth within its power", {new: call}
+    )
 
 
 def _narrowed(expression: Affine) -> Affine:
