@@ -46,9 +46,7 @@ def _absorbed(duals: Duals, block: Block, slope: Array, scale: Array) -> Array:
             return nearest if misled else block.g
     if not block.guessed and isinstance(block.rule, rules.Norm) and block.rule.p == np.inf:
         return block.g  # no route has it in a prox, so its face at the response says nothing
-    found = block.rule.absorbed(block.g, block.z, wanted := cancelling(slope), block.near)
-    spoils = not (block.guessed or duals.responds) and np.linalg.norm(found - wanted) > np.linalg.norm(block.g - wanted)
-    return block.g if spoils else found
+    return block.rule.absorbed(block.g, block.z, cancelling(slope), block.near)
 
 
 def _hinted_pressure(duals: Duals) -> Array:
@@ -138,16 +136,6 @@ def nudge(duals: Duals, slope: Array) -> bool:
             block.g, found = block.g + change, True
             duals.scatter(block, change * scale, slope)
             duals.tape.symmetrised(slope)
-    return found
-
-
-def centre(duals: Duals) -> bool:
-    """Gives the matrices that can absorb a slope the room to do so. Returns whether there are any."""
-    found = False
-    for block in duals.blocks:
-        if isinstance(block.rule, Spectral) and block.picked is not None and np.all(block.weight > 0):
-            block.g, found = block.rule.centred(block.g, block.z, duals.spare / np.max(block.weight)), True
-            block.guessed = False
     return found
 
 

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saddled.solvers.check import atoms
 from saddled.solvers.check.balls import EPS, Array, two_sum
-from saddled.solvers.check.graph import Node
 from saddled.solvers.check.lagrangian import LAST_DIGITS
 from saddled.solvers.witness import rules
 from saddled.solvers.witness.blocks import NEAREST, Block, Duals
@@ -183,22 +181,8 @@ def _update(duals: Duals, block: Block, change: Array, move: Array, natural: Arr
         return
     noise = (block.g == 0) & (abs(g) <= EPS * natural * (not rule.smooth))
     kept = np.where(noise | (abs(g) <= VANISHED * abs(block.g)), 0.0, g)
-    if block.atom and _is_even(block.atom) and any(each.atom for each in Tape(duals.goal, [block.node]).nodes):
-        kept = np.where(kept * np.where(block.z == 0, 1.0, block.z) < 0, 0.0, kept)
     if isinstance(rule, rules.Smooth) and rule.upper == -TINY:  # its conjugate has a pole at 0
         kept = np.minimum(g, block.g / 10)
     inside = rule.inside(kept)
     block.stuck = (block.stuck | (abs(inside - g) > abs(change) / 2)) & (abs(inside - block.g) <= abs(change) / 2)
     block.g, block.low = inside, np.where(inside == g, low, 0.0) if duals.goal.precise else None
-
-
-def _is_even(node: Node) -> bool:
-    """Whether it falls and then rises, so that its slope on a curved argument must keep that argument's sign."""
-    match node.atom:
-        case atoms.Kink(lower=lower):
-            return bool(lower)
-        case atoms.Power(even=even):
-            return even
-        case atoms.Norm(p=p):
-            return p > 1
-    return isinstance(node.atom, atoms.Square | atoms.Huber)

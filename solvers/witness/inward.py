@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult, minimize, nnls
+from scipy.optimize import nnls
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from saddled.solvers.check.balls import EPS, Array
@@ -35,8 +35,6 @@ LEFT = 0.1
 """A step that leaves more than this share of the breach, to first order, has failed."""
 VANISHED = 1e-6
 """A coordinate that a step shrinks by this factor is meant to be 0. A row whose terms are all noise never holds."""
-RELUCTANCE = 1e-3
-"""Of a coordinate that multiplies a local. Moving it changes the worst case, which the linear model does not see."""
 
 
 @dataclass(frozen=True)
@@ -184,21 +182,17 @@ def _stepped(box: Box, point: Array, broken: list[Constraint], attempt: int, *, 
         scale = np.minimum(scale / (1e3 * reach), abs(point).max() or 1.0)
     if attempt > 3:  # a coordinate may have to leave its bound
         scale = np.maximum(scale, 1e-6 * (scale.max() or 1.0))
-    if products := [node for node in tape.nodes if node.exclusive and len(node.edges) == 2]:
-        seeds = {edge.parent: np.ones(edge.parent.shape) for node in products for edge in tape.edges[node]}
-        uncertain = tape.pull(seeds, lambda node, weight: spread(node, weight) + 0 * slopes[node], 1) > 0
-        scale = np.where(uncertain, RELUCTANCE * scale, scale)
+    has_locals = any(node.exclusive and len(node.edges) == 2 for node in tape.nodes)
     rows = [_rows(each, boost, reach) for each in box.others]
     rows += [row for each in box.others for row in _dead_rows(each)]
     may_factor, ends = is_sparse and attempt == 0, (box.lower - point, box.upper - point)
     linear = Linearised(tape, slopes, rows, QUICK_STEPS if may_factor else MOST_STEPS)
     if attempt < 0 or (move := linear.even_move(scale, centring=hasty)) is None:
-        move = linear.least_move(scale, written_out=attempt != 0 or bool(products))
+        move = linear.least_move(scale, written_out=attempt != 0 or has_locals)
     move = np.clip(move, *ends)
-    if not linear.breach(move)[0] <= LEFT**2 * linear.breach(0 * move)[0]:
-        if may_factor and (found := restored()) is not None:
-            return found
-        move = linear.descent(*ends)
+    has_failed = may_factor and not linear.breach(move) <= LEFT**2 * linear.breach(0 * move)
+    if has_failed and (found := restored()) is not None:
+        return found
     vanished = abs(point + move) <= VANISHED * np.where(point == 0, abs(move).max(initial=0.0), abs(point))
     return np.clip(np.where(vanished, 0.0, point + move), box.lower, box.upper)
 
@@ -224,10 +218,10 @@ class Linearised:
     def _pulled(self, seeds: dict[Node, Array]) -> Array:
         return self.tape.pull(seeds, lambda node, weight: spread(node, weight) * self.slopes[node], sparse=True)
 
-    def breach(self, move: Array) -> tuple[float, list[Array]]:
-        """Its square, and its parts."""
-        parts = [each.beyond(change - each.slack) for each, change in zip(self.rows, self._ahead(move), strict=True)]
-        return sum(float(part @ part) for part in parts), parts
+    def breach(self, move: Array) -> float:
+        """Its square."""
+        parts = (each.beyond(change - each.slack) for each, change in zip(self.rows, self._ahead(move), strict=True))
+        return sum(float(part @ part) for part in parts)
 
     def even_move(self, scale: Array, *, centring: bool) -> Array | None:
         """Along one direction, if that soon mends all near inequalities. It solves no system in them.
@@ -293,26 +287,6 @@ class Linearised:
         else:
             move = self._iterated(scale, target, 1.0, 1e-6 if unit > 1e-12 else 1e-2)
         return np.nan_to_num(scale * move)
-
-    def descent(self, lower: Array, upper: Array) -> Array:
-        """On the squared breach. Where more rows are near than can be held, some must be left."""
-        start = np.zeros(self.tape.size)
-        first, parts = self.breach(start)
-        unit = first / (np.linalg.norm(self._back(parts)) + TINY)
-
-        def measured(move: Array) -> tuple[float, Array]:
-            square, parts = self.breach(unit * move)
-            return square / first, 2 * unit / first * self._back(parts)
-
-        def watch(intermediate_result: OptimizeResult) -> None:
-            if intermediate_result.fun < 1e-8:
-                raise StopIteration
-
-        if not 0 < unit < np.inf:
-            return start
-        bounds, limits = Bounds(lower / unit, upper / unit), {"maxfun": MOST_STEPS, "ftol": 1e-12, "gtol": 0.0}
-        found = minimize(measured, start, jac=True, method="L-BFGS-B", bounds=bounds, callback=watch, options=limits)
-        return np.nan_to_num(unit * found.x)
 
 
 def _least_distance(matrix: Array, most: Array, one_sided: Array) -> Array | None:

@@ -13,8 +13,6 @@ SPREAD = 2.0
 """A spectral dual moves at most this much more readily than it turns. More would only spoil the conditioning."""
 TIE_BREAK = 1e-3
 """The argument's share in the matrix whose eigenvectors are taken for the dual's. It tells equal eigenvalues apart."""
-MOST_MARGIN = 1e-6
-"""Of a dual's own size."""
 
 
 class Quadratic(Rule):
@@ -122,13 +120,6 @@ class Spectral(Rule):
     def inside(self, g: Array) -> Array:
         g = (g + g.T) / 2 if self.symmetric else g
         return g if self.holds(g) else self._mapped(g, self.values.inside if self.values else lambda values: values)
-
-    def centred(self, g: Array, z: Array, cost: float) -> Array:
-        """As far from the boundary as this cost allows."""
-        if not self.symmetric:
-            return g * max(1 - cost / (abs(np.vdot(g, z)) + TINY), 1 - MOST_MARGIN)
-        margin = min(cost / (np.linalg.norm(z) * np.sqrt(len(z)) + TINY), MOST_MARGIN * g.diagonal().mean())
-        return g * (1 - len(g) * margin * (self.values is not None)) + margin * np.eye(len(g))
 
     def absorbed(self, g: Array, z: Array, wanted: Array, near: Array) -> Array:
         """Moreau's identity: the wanted dual, pushed along z, has its projection on the face of z."""

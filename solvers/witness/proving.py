@@ -117,7 +117,6 @@ def opposed(t: Trace, adviser: Adviser) -> dict[str, Array] | None:
         others = [goal for goal in _goals(t) if goal.player != player]
         opponent = Opponent(others, player, search.duals.weights, search.duals.spare)
         if opponent.products and min(search.miss, search.merit[0]) <= MOST_OPPOSED:
-            search.centre()
             if shrinking.applies(search.duals, opponent):
                 shrinking.shrink(search.duals, search.slope, search.budget / 8, opponent)
             else:

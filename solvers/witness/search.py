@@ -17,7 +17,6 @@ from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.witness import closed_forms, shrinking
 from saddled.solvers.witness.blocks import Block, Duals
 from saddled.solvers.witness.correction import FULL, correct, fit_sets
-from saddled.solvers.witness.factoring import DENSE_ORDER
 from saddled.solvers.witness.proposal import Proposal
 from saddled.solvers.witness.rules import TINY
 from saddled.solvers.witness.tape import Tape
@@ -118,15 +117,13 @@ class Search:
         """The best witness that so many Newton steps reach. A step that fails is taken again with less trust."""
         duals, precise, is_stopped = self.duals, self.goal.precise, running_counter().is_stopped
         best, self.merit, idle, trust, was_solved = None, (np.inf, np.inf), 0, FULL, False
-        # A large system's steps are dear, so a witness that is all but settled gets fewer that do not improve on it.
-        wary = duals.tape.size > DENSE_ORDER and bool(rounds) and 0 < self.miss <= MOST_RESIDUAL
-        patience, restore = (PATIENCE - wary) * bool(duals.blocks), duals.saved()
+        patience, restore = PATIENCE * bool(duals.blocks), duals.saved()
         for turn in range(rounds + 1):
             self.slope = self._precise_slope() if precise else self.slope
             if self.is_settled() or not rounds:
                 self.merit = 0.0, 0.0
                 return self._written()
-            if turn or patience < PATIENCE or self._may_do():
+            if turn or not patience or self._may_do():
                 merit, least = self.merit_of(found := self._written()), self.merit
                 is_better = merit[0] <= least[0] and merit[1] < 0.9 * least[1]
                 idle = 0 if is_better or (merit[0] < least[0] / 2 and merit[1] < HOPELESS * self.budget) else idle + 1
@@ -139,8 +136,6 @@ class Search:
                     self.slope = self._precise_slope() if precise else self.slope
                 if turn == rounds or idle >= patience or merit <= (0.0, self.enough) or is_stopped():
                     break
-            if not turn:
-                self.centre()
             thorough = turn >= QUICK_ROUNDS or precise or trust is not FULL
             was_solved = correct(duals, self.slope, self.sizes(), None, thorough=thorough, trust=trust)
             self._refresh(absorb=not precise)
@@ -149,7 +144,7 @@ class Search:
 
     def _may_do(self) -> bool:
         """Whether the duals are worth showing to the checker before any step."""
-        return self.duals.proposal.duals is not None or self.miss <= ROUNDING or self._cost() <= self.enough
+        return self.duals.proposal.duals is not None or self.miss <= MOST_RESIDUAL or self._cost() <= self.enough
 
     def _written(self) -> Witness:
         """A contradiction names no bound that only noise presses on."""
@@ -164,10 +159,6 @@ class Search:
             return False
         beyond_duals = (self._costs() == np.inf) & (abs(self.slope) > 2 * LAST_DIGITS * self.sizes()) & ~duals.acts_on()
         return bool(beyond_duals.any()) or (not duals.earlier and shrinking.is_large_fit(duals))
-
-    def centre(self) -> None:
-        if closed_forms.centre(self.duals):
-            self._refresh(absorb=False)
 
     def _refresh(self, *, absorb: bool) -> None:
         self.slope, self._sizes = self.duals.slope(), None
