@@ -15,7 +15,11 @@ from benchmarks.wide.case import GROUPS, Case
 from benchmarks.wide.timing import AGREEMENT, LIMIT, Run, apart, forked
 from saddled import solvers
 
-SETS = {"wide": ("respelt", "neighbour", "new"), "further": ("further", "varied", "assorted"), "untuned": ("untuned",)}
+SETS = {
+    "wide": ("respelt", "neighbour", "new"),
+    "further": ("further", "varied", "assorted", "mixed"),
+    "untuned": ("untuned",),
+}
 """Each has a mean of its own. A workload whose time has led to a change in the solver must leave `untuned`."""
 COLUMNS = {
     "workload": "name",

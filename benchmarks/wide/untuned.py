@@ -1,200 +1,200 @@
 """Kinds that are held out: they are timed, and never profiled or looked into. One that is must move to `further`."""
 
+from itertools import combinations_with_replacement
+
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from scipy.special import expit
-from sklearn.linear_model import ElasticNet
-from sklearn.svm import LinearSVR
+from sklearn.svm import LinearSVC
 
 from benchmarks.wide.case import LP, QP, SDP, Case, lbfgs, least, model, psd, simplex, workload
-from benchmarks.wide.data import features, grid_arcs, phantom, regression, returns
+from benchmarks.wide.data import classification, features, grid_arcs, regression, returns
+
+
+def grid_incidence(side):
+    """Of a square grid, with one arc for each edge."""
+    tails, heads = (ends[: ends.size // 2] for ends in grid_arcs(side))
+    signs, arcs = np.repeat([1.0, -1.0], tails.size), np.tile(np.arange(tails.size), 2)
+    return sp.csr_array((signs, (np.r_[heads, tails], arcs)), shape=(side * side, tails.size))
 
 
 @workload
-def positive_elastic_net(seed):
-    (A, b, lam), m, n = regression(seed, 400, 2500, share=0.01), 400, 2500
+def squared_slacks(seed):
+    """A support vector machine that pays for the squares of its slacks."""
+    (A, t), m, n = classification(seed, 6000, 200), 6000, 200
 
     def cvxpy():
-        w = cp.Variable(n, nonneg=True)
-        return least(cp.sum_squares(A @ w - b) / (2 * m) + lam * (cp.sum(w) + cp.sum_squares(w) / 2))
+        w = cp.Variable(n)
+        return least(cp.sum_squares(w) / 2 + 0.1 * cp.sum_squares(cp.pos(1 - cp.multiply(t, A @ w))))
 
     def specialist(tol):
-        w = ElasticNet(2 * lam, fit_intercept=False, positive=True, tol=tol, max_iter=100000).fit(A, b).coef_
-        return np.mean((A @ w - b) ** 2) / 2 + lam * (w.sum() + w @ w / 2)
+        w = LinearSVC(C=0.1, fit_intercept=False, tol=tol, dual=False).fit(A, t).coef_[0]
+        return w @ w / 2 + 0.1 * np.square(np.maximum(1 - t * (A @ w), 0)).sum()
 
-    text = "norm(r)**2 / (2 * m) + lam * (sum(w) + norm(w)**2 / 2)"
-    stated = model({"w": n, "r": m}, {}, text, ["A @ w - r == b", "w >= 0"], A=A, b=b, m=m, lam=lam)
+    stated = model({"w": n, "s": m}, {}, "w @ w / 2 + 0.1 * sum_squares(s)", ["t * (A @ w) >= 1 - s"], A=A, t=t)
     return Case(stated, cvxpy, specialist, peers=QP)
 
 
 @workload
-def support_vector_regression(seed):
-    (A, b, _), m, n, mu = regression(seed, 4000, 80), 4000, 80, 1e-2
+def kernel_logistic(seed):
+    (A, t), m = classification(seed, 600, 20), 600
+    K = np.exp(-np.square(A[:, None] - A).sum(axis=2) / 20)
+
+    def function(a):
+        scores = K @ a
+        return np.logaddexp(0, -t * scores).sum() + 0.1 * a @ scores, K @ (0.2 * a - t * expit(-t * scores))
 
     def cvxpy():
-        w = cp.Variable(n)
-        return least(cp.mean(cp.pos(cp.abs(A @ w - b) - 0.5)) + mu / 2 * cp.sum_squares(w))
+        a = cp.Variable(m)
+        return least(cp.sum(cp.logistic(-cp.multiply(t, K @ a))) + 0.1 * cp.quad_form(a, cp.psd_wrap(K)))
 
-    def specialist(tol):
-        settings = {"fit_intercept": False, "max_iter": 10**6, "random_state": 0}
-        w = LinearSVR(epsilon=0.5, C=1 / (mu * m), tol=100 * tol, **settings).fit(A, b).coef_
-        return np.maximum(np.abs(A @ w - b) - 0.5, 0).mean() + mu / 2 * w @ w
-
-    rows = ["A @ w - b <= 0.5 + over", "b - A @ w <= 0.5 + under", "over >= 0", "under >= 0"]
-    text = "mean(over + under) + mu / 2 * sum_squares(w)"
-    return Case(model({"w": n, "over": m, "under": m}, {}, text, rows, A=A, b=b, mu=mu), cvxpy, specialist)
+    stated = model({"a": m}, {}, "sum(logistic(-t * (K @ a))) + 0.1 * quad_form(a, K)", K=K, t=t)
+    return Case(stated, cvxpy, lambda tol: lbfgs(function, np.zeros(m), tol))
 
 
 @workload
-def wasserstein_regression(seed):
-    """Least absolute deviations against every distribution within a transport distance of the sample."""
-    (A, b, _), n = regression(seed, 2000, 100), 100
+def worst_client(seed):
+    """Least squares for the worst mix of forty clients, within a distance of the even mix."""
+    (A, b, _), clients, n = regression(seed, 4000, 60), 40, 60
+    b, M = b * np.repeat(np.linspace(0.8, 1.2, clients), 100), np.kron(np.eye(clients), np.full(100, 0.01))
 
     def cvxpy():
-        w = cp.Variable(n)
-        return least(cp.mean(cp.abs(A @ w - b)) + 0.1 * cp.norm(cp.hstack([w, np.ones(1)])))
+        w, z = cp.Variable(n), cp.Variable(clients)
+        return least(cp.mean(z) + 0.1 * cp.norm(z - cp.mean(z)), M @ cp.square(A @ w - b) <= z)
 
-    return Case(model({"w": n}, {}, "mean(abs(A @ w - b)) + 0.1 * norm(hstack([w, 1]))", A=A, b=b), cvxpy)
+    rows = [*simplex("p"), "norm(p - 1 / 40) <= 0.1"]
+    return Case(model({"w": n}, {"p": clients}, "p @ (M @ square(A @ w - b))", rows, A=A, b=b, M=M), cvxpy)
 
 
 @workload
-def interval_least_squares(seed):
-    """Each entry of the matrix may be off by a known amount."""
-    (A, b, _), n = regression(seed, 600, 120), 120
-    R = 0.02 * np.abs(A)
-
-    def cvxpy():
-        w = cp.Variable(n)
-        return least(cp.norm(cp.abs(A @ w - b) + R @ cp.abs(w)))
-
-    return Case(model({"w": n}, {}, "norm(abs(A @ w - b) + R @ abs(w))", A=A, b=b, R=R), cvxpy)
-
-
-@workload
-def downside_portfolio(seed):
-    """The least semivariance for a mean return, with a limit on turnover."""
-    days, n = 2500, 150
-    R = returns(seed, days, n)
-    mu = R.mean(0)
+def absolute_deviation(seed):
+    """A portfolio of least mean absolute deviation, with a limit on its turnover."""
+    R, n = returns(seed, 1500, 120), 120
+    mean, old = R.mean(axis=0), np.full(n, 1 / n)
 
     def cvxpy():
         w = cp.Variable(n, nonneg=True)
-        rows = [cp.sum(w) == 1, mu @ w >= mu.mean(), cp.norm1(w - 1 / n) <= 0.8]
-        return least(cp.mean(cp.square(cp.neg(R @ w))), *rows)
+        rows = cp.sum(w) == 1, cp.norm1(w - old) <= 0.6, mean @ w >= mean @ old
+        return least(cp.mean(cp.abs((R - mean) @ w)), *rows)
 
-    rows = [*simplex("w"), "mu @ w >= mean(mu)", "norm1(w - 1 / n) <= 0.8"]
-    return Case(model({"w": n}, {}, "mean(square(neg(R @ w)))", rows, R=R, mu=mu, n=n), cvxpy, peers=QP)
-
-
-@workload
-def interdiction(seed):
-    """One player routes a flow through a grid, and the other spends a budget on delaying its arcs."""
-    rng, k = np.random.default_rng(seed), 35
-    u, v = grid_arcs(k)
-    m = len(u)
-    N = sp.csr_array((np.repeat([1.0, -1.0], m), (np.r_[v, u], np.tile(np.arange(m), 2))))
-    d, length, delay = np.r_[-1.0, np.zeros(k * k - 2), 1.0], rng.uniform(1, 2, m), rng.uniform(1, 5, m)
-
-    def cvxpy():
-        x, price = cp.Variable(m, nonneg=True), cp.Variable(nonneg=True)
-        return least(length @ x + 100 * price + cp.sum(cp.pos(cp.multiply(delay, x) - price)), N @ x == d)
-
-    rows = ["x >= 0", "N @ x == d", "0 <= y <= 1", "sum(y) <= 100"]
-    stated = model({"x": m}, {"y": m}, "(length + delay * y) @ x", rows, N=N, d=d, length=length, delay=delay)
-    return Case(stated, cvxpy, peers=LP)
+    rows = [*simplex("w"), "norm1(w - old) <= 0.6", "mu @ w >= mu @ old"]
+    return Case(model({"w": n}, {}, "mean(abs(R @ w - mu @ w))", rows, R=R, mu=mean, old=old), cvxpy, peers=LP)
 
 
 @workload
-def bradley_terry(seed):
-    """Strengths from paired comparisons."""
-    rng, n, m = np.random.default_rng(seed), 1500, 20000
-    first, strength = rng.integers(n, size=m), rng.normal(size=n)
-    pair = np.array([first, (first + rng.integers(1, n, m)) % n])
-    won = np.sign(strength[pair[0]] - strength[pair[1]] + rng.logistic(size=m))
-    D = sp.csr_array((np.r_[won, -won], (np.tile(np.arange(m), 2), pair.ravel())))
+def sparse_against_box(seed):
+    """A zero-sum game in which one player has a budget of absolute size, and the other a box and a ridge."""
+    rng, n = np.random.default_rng(seed), 500
+    A, c = rng.normal(size=(n, n)) / n**0.5, rng.normal(size=n)
 
     def cvxpy():
-        s = cp.Variable(n)
-        return least(cp.sum(cp.logistic(-D @ s)) + 0.05 * cp.sum_squares(s), cp.sum(s) == 0)
+        x = cp.Variable(n)
+        return least(0.05 * cp.sum(cp.huber(10 * (A @ x + c), 1)), cp.norm1(x) <= 150)
 
-    def loss(s):
-        u = -(D @ s)
-        return np.logaddexp(0, u).sum() + 0.05 * s @ s, 0.1 * s - D.T @ expit(u)
-
-    stated = model({"s": n}, {}, "sum(logistic(-D @ s)) + 0.05 * sum_squares(s)", ["sum(s) == 0"], D=D)
-    return Case(stated, cvxpy, lambda tol: lbfgs(loss, np.zeros(n), tol))
+    rows, text = ["norm1(x) <= 150", "-1 <= y <= 1"], "y @ (A @ x + c) - 0.05 * sum_squares(y)"
+    return Case(model({"x": n}, {"y": n}, text, rows, A=A, c=c), cvxpy, peers=QP)
 
 
 @workload
-def power_control(seed):
-    """The geometric program for the best worst ratio of signal to interference, in the logarithms of the powers."""
-    rng, n = np.random.default_rng(seed), 100
-    G = np.log(rng.exponential(0.01, (n, n)))
+def pipe_network(seed):
+    """Flows that dissipate least, with losses that grow as the square of the flow."""
+    rng, N = np.random.default_rng(seed), grid_incidence(50)[1:]
+    demand, resistance = rng.random(N.shape[0]) / 100, rng.uniform(0.5, 2, N.shape[1])
 
     def cvxpy():
-        x = cp.Variable(n, bounds=[-3, 0])
-        levels = cp.log_sum_exp(G + np.ones((n, 1)) @ x[None, :], axis=1) - x
-        return least(cp.max(levels) + 0.01 * cp.sum(cp.exp(x)))
+        q = cp.Variable(N.shape[1])
+        return least(resistance @ cp.power(cp.abs(q), 3), N @ q == demand)
 
-    rows = ["log_sum_exp(G + x, axis=1) - x <= worst", "-3 <= x <= 0"]
-    return Case(model({"x": n, "worst": ()}, {}, "worst + 0.01 * sum(exp(x))", rows, G=G), cvxpy)
+    return Case(
+        model({"q": N.shape[1]}, {}, "r @ power(abs(q), 3)", ["N @ q == d"], N=N, d=demand, r=resistance), cvxpy
+    )
 
 
 @workload
-def second_order_denoising(seed):
-    """A robust fit of an image, with a penalty on its second differences."""
-    rng, n = np.random.default_rng(seed), 80
-    B = phantom(rng, n) + 0.05 * rng.standard_t(2, (n, n))
+def sparse_precision(seed):
+    """The sparsest matrix that nearly inverts a covariance (CLIME)."""
+    n = 40
+    S = np.cov(features(np.random.default_rng(seed), 100, n).T)
 
     def cvxpy():
-        U = cp.Variable((n, n))
-        bends = cp.sum(cp.abs(cp.diff(U, 2, axis=0))) + cp.sum(cp.abs(cp.diff(U, 2, axis=1)))
-        return least(cp.sum(cp.huber(U - B, 0.1)) + 0.05 * bends)
+        X = cp.Variable((n, n))
+        return least(cp.sum(cp.abs(X)), cp.abs(S @ X - np.eye(n)) <= 0.1)
 
-    text = "sum(huber(U - B, 0.1)) + 0.05 * (sum(abs(diff(U, 2, axis=0))) + sum(abs(diff(U, 2, axis=1))))"
-    return Case(model({"U": (n, n)}, {}, text, B=B), cvxpy, tolerance=1e-4)
+    return Case(model({"X": (n, n)}, {}, "sum(abs(X))", ["abs(S @ X - I) <= 0.1"], S=S, I=np.eye(n)), cvxpy, peers=LP)
 
 
 @workload
-def e_optimal(seed):
-    """The design of experiments whose worst direction is known best."""
-    m, n = 400, 20
-    V = features(np.random.default_rng(seed), m, n)
-    K = (V[:, :, None] * V[:, None]).reshape(m, -1).T
+def laplacian_trend(seed):
+    """A signal on a grid whose Laplacian is sparse."""
+    rng, N = np.random.default_rng(seed), grid_incidence(60)
+    L, wave = sp.csr_array(N @ N.T), np.sin(np.arange(60) / 8)
+    b = np.outer(wave, np.abs(wave)).ravel() + 0.2 * rng.normal(size=3600)
 
     def cvxpy():
-        p = cp.Variable(m, nonneg=True)
-        return least(-cp.lambda_min(cp.reshape(K @ p, (n, n), order="F")), cp.sum(p) == 1)
+        x = cp.Variable(b.size)
+        return least(cp.sum_squares(x - b) / 2 + 0.5 * cp.norm1(L @ x))
 
-    return Case(model({"p": m}, {}, "-lambda_min(V.T @ diag(p) @ V)", simplex("p"), V=V), cvxpy, peers=SDP)
+    return Case(model({"x": b.size}, {}, "sum_squares(x - b) / 2 + 0.5 * norm1(L @ x)", L=L, b=b), cvxpy, peers=QP)
 
 
 @workload
-def metric_learning(seed):
-    """A semidefinite metric under which each point is nearer to one partner than to another, by a margin."""
-    rng, m, n = np.random.default_rng(seed), 1000, 20
-    near, far = features(rng, m, n) * rng.uniform(0.3, 1.3, n), features(rng, m, n)
-    K = (near[:, :, None] * near[:, None] - far[:, :, None] * far[:, None]).reshape(m, -1)
+def sum_of_squares(seed):
+    """A lower bound on a quartic in eight variables, by its Gram matrix."""
+    rng, terms = np.random.default_rng(seed), list(combinations_with_replacement(range(9), 2))
+    products = np.unique([sorted(a + b) for a in terms for b in terms], axis=0, return_inverse=True)[1].ravel()
+    K, order = sp.csr_array((np.ones(products.size), (products, np.arange(products.size)))), len(terms)
+    c, constant = 0.3 * rng.normal(size=K.shape[0]), np.eye(1, K.shape[0])[0]
+    c += 3 * K @ np.eye(order).ravel()
 
     def cvxpy():
-        M = cp.Variable((n, n), PSD=True)
-        return least(cp.mean(cp.pos(1 + K @ cp.vec(M, order="F"))) + 0.1 * cp.trace(M))
+        G, t = cp.Variable((order, order), PSD=True), cp.Variable()
+        return least(-t, K @ cp.vec(G, order="F") + t * constant == c)
 
-    return Case(model({"M": psd(n)}, {}, "mean(pos(1 + K @ vec(M))) + 0.1 * trace(M)", K=K), cvxpy, peers=SDP)
+    stated = model({"G": psd(order), "t": ()}, {}, "-t", ["K @ vec(G) + t * e == c"], K=K, e=constant, c=c)
+    return Case(stated, cvxpy, peers=SDP)
 
 
 @workload
-def hankel_identification(seed):
-    """A system of low order from its noisy response, by the nuclear norm of a Hankel matrix."""
-    rng, k = np.random.default_rng(seed), 40
-    steps = np.arange(2 * k - 1)
-    b = (0.96**steps * np.cos(np.outer(rng.uniform(0.1, 1.5, 3), steps))).sum(0) + 0.1 * rng.normal(size=len(steps))
-    H = sp.csr_array((np.ones(k * k), (np.arange(k * k), np.add.outer(np.arange(k), np.arange(k)).ravel())))
+def hanging_chain(seed):
+    """It has uneven weights, and part of it lies on the floor."""
+    links = 1000
+    weights = np.random.default_rng(seed).uniform(0.5, 1.5, links + 1) / links
 
     def cvxpy():
-        h = cp.Variable(len(steps))
-        return least(cp.sum_squares(h - b) + 0.1 * cp.normNuc(cp.reshape(H @ h, (k, k), order="F")))
+        P = cp.Variable((links + 1, 2))
+        ends = P[0] == np.array([0.0, 3.0]), P[links] == np.array([10.0, 4.0])
+        return least(weights @ P[:, 1], cp.norm(cp.diff(P, axis=0), 2, axis=1) <= 0.014, P[:, 1] >= 0, *ends)
 
-    text = "sum_squares(h - b) + 0.1 * normNuc(reshape(H @ h, (40, 40)))"
-    return Case(model({"h": len(steps)}, {}, text, H=H, b=b), cvxpy, peers=SDP)
+    rows = ["norm(diff(P, axis=0), 2, axis=1) <= 0.014", "P[:, 1] >= 0", "P[0] == left", "P[-1] == right"]
+    data = {"w": weights, "left": np.array([0.0, 3.0]), "right": np.array([10.0, 4.0])}
+    return Case(model({"P": (links + 1, 2)}, {}, "w @ P[:, 1]", rows, **data), cvxpy)
+
+
+@workload
+def topic_weights(seed):
+    """Counts of words explained by known topics, under the divergence of Kullback and Leibler."""
+    rng, shape = np.random.default_rng(seed), (12, 40)
+    W = rng.dirichlet(np.full(200, 0.3), shape[0]).T
+    V = 1.0 + rng.poisson(W @ rng.gamma(0.5, 200, shape))
+
+    def cvxpy():
+        H = cp.Variable(shape, nonneg=True)
+        return least(cp.sum(cp.kl_div(V, W @ H)) + 0.05 * cp.sum(H))
+
+    return Case(model({"H": shape}, {}, "sum(kl_div(V, W @ H)) + 0.05 * sum(H)", ["H >= 0"], V=V, W=W), cvxpy)
+
+
+@workload
+def epidemic_control(seed):
+    """The cheapest protection that bounds the spectral radius of the contacts: a geometric program."""
+    rng, n = np.random.default_rng(seed), 500
+    i, j = np.repeat(np.arange(n), 6), (np.arange(n)[:, None] + rng.integers(-15, 16, (n, 6))).ravel() % n
+    C, price = sp.csr_array((rng.random(i.size), (i, np.arange(i.size)))), rng.uniform(1, 3, n)
+
+    def cvxpy():
+        rate, u = cp.Variable(n), cp.Variable(n)
+        return least(price @ cp.exp(-rate), C @ cp.exp(rate[i] + u[j] - u[i]) <= 1, rate <= 0, cp.abs(u) <= 3)
+
+    rows = ["C @ exp(rate[i] + u[j] - u[i]) <= 1", "rate <= 0", "abs(u) <= 3"]
+    return Case(model({"rate": n, "u": n}, {}, "c @ exp(-rate)", rows, C=C, c=price, i=i, j=j), cvxpy)
