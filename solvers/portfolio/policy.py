@@ -16,6 +16,7 @@ from saddled.solvers.portfolio.stopping import Schedule
 from saddled.solvers.spec.result import Status
 
 HALF_THE_DIGITS = 1e-8
+"""More rounding than this is seldom the problem's own. It comes of a point that has run far out."""
 
 
 @dataclass(eq=False)

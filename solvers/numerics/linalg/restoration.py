@@ -16,7 +16,7 @@ from saddled.solvers.numerics.arrays import EPS, TINY, Mat, Vec, largest
 from saddled.solvers.numerics.cost import Cost
 from saddled.solvers.numerics.linalg.compressed import from_sorted, transposed, with_data
 from saddled.solvers.numerics.linalg.least_norm import least_norm
-from saddled.solvers.numerics.work import charge
+from saddled.solvers.numerics.work import charge, running_counter
 
 HOLDS = 16 * EPS
 """A condition holds once it is missed by no more than this share of its terms."""
@@ -97,7 +97,7 @@ def restore(conditions: Conditions, z: Vec, most: Cost) -> tuple[Vec, float]:
         best = (z, worst) if worst < best[1] else best
         digits = float(np.log10(np.maximum(shares / HOLDS, 1.0)).sum())
         idle, fewest = (0, digits) if digits < 0.97 * fewest else (idle + 1, fewest)
-        if worst <= HOLDS or idle >= PATIENCE:
+        if worst <= HOLDS or idle >= PATIENCE or running_counter().is_stopped():
             break
         if step is None or worst > CHORD * before or not step.covers(shares > HOLDS):
             step = _Step.at(conditions, z, reading, min(1.0, REACH * worst), most)
