@@ -201,8 +201,9 @@ class Library:
         return self._form(x, P.ball, 1.0 if P.ball.mid.diagonal().sum() >= 0 else -1.0)
 
     def _form(self, x: Value, P: Ball, sign: float = 1.0, known: dict[str, Any] | None = None) -> Value:
-        entries = np.count_nonzero((P.size.data if P.is_sparse else P.size) != 0)
-        if entries == np.count_nonzero(P.size.diagonal()) and (sign * P.mid.diagonal() >= 0).all():
+        """A diagonal one is a sum of squares. But those would forbid a ray to move a coordinate of weight 0."""
+        entries, runs = np.count_nonzero((P.size.data if P.is_sparse else P.size) != 0), x.players & self.t.runner
+        if entries == np.count_nonzero(P.size.diagonal()) and (sign * P.mid.diagonal() >= 0).all() and not runs:
             return self.square(x) @ Value(P.map(lambda part: part.diagonal()))
         known = self.t.known if known is None else known
         found = self._call(atoms.Quadratic(P if sign > 0 else -P, known, self.t.unique(f"{self.key}/modulus")), x)

@@ -28,6 +28,7 @@ def test_planted_answers_are_found(seed):
 
 HARD = {
     "a tiny cost of a variable in no row": ("unbounded_lp/units/8/7", 2),
+    "a ray along a zero of a diagonal form": ("unbounded_qp/units/0/18", 0),
     "a tiny game beside huge dominated payoffs": ("game/units/8/9", 4),
     "tiny costs that all have few bits": ("lagrangian/units/8/10", 1),
     "an anchor far along a flat direction": ("qp/units/8/16", 1),
