@@ -32,7 +32,9 @@ def squared_slacks(seed):
         w = LinearSVC(C=0.1, fit_intercept=False, tol=tol, dual=False).fit(A, t).coef_[0]
         return w @ w / 2 + 0.1 * np.square(np.maximum(1 - t * (A @ w), 0)).sum()
 
-    stated = model({"w": n, "s": m}, {}, "w @ w / 2 + 0.1 * sum_squares(s)", ["t * (A @ w) >= 1 - s"], A=A, t=t)
+    stated = model(
+        {"w": n, "s": m}, {}, "sum_squares(w) / 2 + 0.1 * sum_squares(s)", ["t * (A @ w) >= 1 - s"], A=A, t=t
+    )
     return Case(stated, cvxpy, specialist, peers=QP)
 
 

@@ -17,6 +17,7 @@ from saddled.solvers.numerics.work import running_counter
 from saddled.solvers.witness import closed_forms, shrinking
 from saddled.solvers.witness.blocks import Block, Duals
 from saddled.solvers.witness.correction import FULL, correct, fit_sets
+from saddled.solvers.witness.factoring import DENSE_ORDER
 from saddled.solvers.witness.proposal import Proposal
 from saddled.solvers.witness.rules import TINY
 from saddled.solvers.witness.tape import Tape
@@ -117,7 +118,9 @@ class Search:
         """The best witness that so many Newton steps reach. A step that fails is taken again with less trust."""
         duals, precise, is_stopped = self.duals, self.goal.precise, running_counter().is_stopped
         best, self.merit, idle, trust, was_solved = None, (np.inf, np.inf), 0, FULL, False
-        patience, restore = PATIENCE * bool(duals.blocks), duals.saved()
+        # A large system's steps are dear, so a witness that is all but settled gets fewer that do not improve on it.
+        wary = duals.tape.size > DENSE_ORDER and 0 < self.miss <= MOST_RESIDUAL
+        patience, restore = (PATIENCE - wary) * bool(duals.blocks), duals.saved()
         for turn in range(rounds + 1):
             self.slope = self._precise_slope() if precise else self.slope
             if self.is_settled() or not rounds:
@@ -252,8 +255,10 @@ def searched(
     found = (search := first).witness(rounds, may_defer=may_defer)
     if search.deferred or not search.duals.blocks:
         return found, search
-    if not respond and TINY != search.merit[0] <= ROUNDING and search.merit[1] <= budget:
-        return found, search  # more digits will help, or nothing
+    if not respond and search.merit[0] <= ROUNDING and search.merit[1] <= budget:
+        if search.merit[0] != TINY:  # more digits will help, or nothing
+            return found, search
+        others = iter(())  # the closed forms were right, and only noise is left
     purified = filter(None, (kept().purified() for _ in range(bool(search.duals.rows))))
     others = chain(purified, others, map(kept, respond(search.duals.tape)) if respond else ())
     search.merit = search.merit_of(found) if respond else search.merit
