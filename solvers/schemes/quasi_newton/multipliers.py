@@ -33,7 +33,7 @@ EASY_STEPS, HARD_STEPS = 3, 12
 """A stage that took no more than the first lets the weight fall fast; one that took the second leaves it as it is."""
 FAST_FALL, SLOW_FALL = 6.0, 2.5
 BEHIND = 20.0
-"""So does one that leaves the outer error this many times the inner. A lighter weight would only stiffen it."""
+"""So does one whose conjugate gradients, being cut short, leave the outer error this many times the inner."""
 PLAIN_STEPS = 10
 """This many steps without a Hessian count as one of Newton's."""
 LONGEST_STAGE, IDLE_STAGES = 600, 30
@@ -177,5 +177,5 @@ def stages(task: Task, view: Oracles) -> Steps:
         idle = 0 if steps else idle + 1
         newton = descent.factors - factors or steps / (1 if descent.products else PLAIN_STEPS)
         factor = FAST_FALL if newton <= EASY_STEPS else SLOW_FALL if newton < HARD_STEPS else 1.0
-        factor = factor if for_x <= BEHIND * for_y else 1.0
+        factor = 1.0 if descent.products and for_x > BEHIND * for_y else factor
         descent.restart(at.point, changed=penalties.advance(at, factor))
